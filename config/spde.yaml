@@ -1,0 +1,167 @@
+# A mapping with the keys smoke, laptop and paper gives one value for each preset.
+title: Carhuancho Mantripp, Multilevel Monte Carlo for Stochastic PDEs (Oxford, 2025)
+reach: {smoke: 1e8, laptop: 1e9, paper: 1e14}
+
+cases:
+  mode-nearest: &mode
+    label: nearest
+    model: stochastic-heat
+    parameters: {qoi: mode, coupling: nearest}
+    screen: &screen
+      smoke: {max_level: 4, samples: [1e4, 1e4, 1e4, 4e3, 1e3]}
+      laptop: {max_level: 5, samples: [2e5, 2e5, 2e5, 5e4, 1e4, 2e3]}
+      # The dissertation takes 10,000, which leaves the finest means within their noise.
+      paper: {max_level: 6, samples: 1e6}
+    methods: [mc, mlmc]
+    tolerances:
+      smoke: [1e-2, 1e-3]
+      laptop: [1e-2, 3e-3, 1e-3, 3e-4]
+      paper: [0.1, 0.05, 0.02, 0.01, 5e-3, 1e-3, 3e-4, 1e-4, 3e-5]
+  mode-central: {<<: *mode, label: central, parameters: {qoi: mode, coupling: central}}
+  mode-element: {<<: *mode, label: element, parameters: {qoi: mode, coupling: element}}
+  mode-fourier: {<<: *mode, label: fourier, parameters: {qoi: mode, coupling: fourier}}
+
+  energy-nearest: &energy
+    <<: *mode
+    parameters: {qoi: energy, coupling: nearest}
+    tolerances:
+      smoke: [1e-2, 5e-3]
+      laptop: [1e-2, 5e-3, 2e-3, 1e-3]
+      paper: [0.1, 0.05, 0.02, 0.01, 5e-3, 1e-3, 5e-4, 2e-4]
+  energy-central: {<<: *energy, label: central, parameters: {qoi: energy, coupling: central}}
+  energy-element: {<<: *energy, label: element, parameters: {qoi: energy, coupling: element}}
+  energy-fourier: {<<: *energy, label: fourier, parameters: {qoi: energy, coupling: fourier}}
+
+  density-nearest: &density
+    label: nearest
+    model: dean-kawasaki
+    parameters: {coupling: nearest}
+    screen: *screen
+    methods: [mc, mlmc]
+    tolerances:
+      smoke: [1e-2, 2e-3]
+      laptop: [1e-2, 5e-3, 1e-3, 5e-4]
+      paper: [0.05, 0.01, 5e-3, 1e-3, 3e-4, 1e-4, 3e-5]
+  density-central: {<<: *density, label: central, parameters: {coupling: central}}
+  density-fourier: {<<: *density, label: fourier, parameters: {coupling: fourier}}
+
+experiments:
+  threads:
+    kind: speed-up
+    model: stochastic-heat
+    parameters: {qoi: mode, coupling: element}
+    rmse: {smoke: 3e-4, laptop: 1e-4, paper: 2e-5}
+
+figures:
+  figure-3.1:
+    kind: validation
+    cases: &modes [mode-nearest, mode-central, mode-element, mode-fourier]
+    caption: >-
+      The heat equation's squared first mode. (a) and (b): the corrections' mean and variance, with
+      95% intervals. (c): multilevel estimates. (d): the telescoping sum, level by level.
+  figure-3.2:
+    kind: validation
+    cases: &energies [energy-nearest, energy-central, energy-element, energy-fourier]
+    caption: >-
+      The same for the heat equation's energy. Its corrections do not fall from level 2 to level 3,
+      and then approach first order.
+  figure-3.3:
+    kind: validation
+    cases: &densities [density-nearest, density-central, density-fourier]
+    caption: The same for the Dean–Kawasaki equation's squared fluctuation in the sin x mode.
+  figure-4.1:
+    kind: cost
+    panels: {"Heat, first mode": *modes, "Heat, energy": *energies, Dean–Kawasaki: *densities}
+    caption: >-
+      Cost × ε² of multilevel and plain Monte Carlo, pilots included, in cell updates and in
+      core-seconds. A level line is the best order there is. Hollow markers are predicted from the
+      screening, for runs beyond this preset's reach.
+  speed-up:
+    kind: speed-up
+    experiment: threads
+    caption: One adaptive multilevel run of the heat equation, on more and more threads.
+
+tables:
+  table-3.1:
+    kind: rates
+    cases: *modes
+    caption: >-
+      Rates for the heat equation's first mode, with 95% intervals. gamma counts cell updates, and
+      gamma_seconds measured time.
+  table-3.2: {kind: rates, cases: *energies, caption: Rates for the heat equation's energy.}
+  table-3.3: {kind: rates, cases: *densities, caption: Rates for the Dean–Kawasaki equation.}
+  runs-mode: {kind: runs, cases: *modes, caption: Every run for the first mode.}
+  runs-energy: {kind: runs, cases: *energies, caption: Every run for the energy.}
+  runs-density: {kind: runs, cases: *densities, caption: Every run for Dean–Kawasaki.}
+
+claims:
+  - {kind: rate, case: mode-nearest, rate: alpha, published: 2.0,
+     source: Table 3.1, claim: "Heat mode, nearest: α"}
+  - {kind: rate, case: mode-nearest, rate: beta, published: 2.07,
+     source: Table 3.1, claim: "Heat mode, nearest: β"}
+  - {kind: rate, case: mode-nearest, rate: gamma_seconds, published: 3.02,
+     source: Table 3.1, claim: "Heat mode, nearest: γ"}
+  - {kind: rate, case: mode-central, rate: alpha, published: 1.86,
+     source: Table 3.1, claim: "Heat mode, central: α"}
+  - {kind: rate, case: mode-central, rate: beta, published: 2.08,
+     source: Table 3.1, claim: "Heat mode, central: β"}
+  - {kind: rate, case: mode-central, rate: gamma_seconds, published: 3.02,
+     source: Table 3.1, claim: "Heat mode, central: γ"}
+  - {kind: rate, case: mode-element, rate: alpha, published: 1.96,
+     source: Table 3.1, claim: "Heat mode, element: α"}
+  - {kind: rate, case: mode-element, rate: beta, published: 4.0,
+     source: Table 3.1, claim: "Heat mode, element: β"}
+  - {kind: rate, case: mode-element, rate: gamma_seconds, published: 3.0,
+     source: Table 3.1, claim: "Heat mode, element: γ"}
+  - {kind: rate, case: energy-nearest, rate: alpha, published: 2.0,
+     source: Table 3.2, claim: "Heat energy, nearest: α",
+     note: &copied Table 3.2 repeats Table 3.1. The energy's own α is 1 and its β with elements 3.}
+  - {kind: rate, case: energy-nearest, rate: beta, published: 2.07,
+     source: Table 3.2, claim: "Heat energy, nearest: β"}
+  - {kind: rate, case: energy-nearest, rate: gamma_seconds, published: 3.02,
+     source: Table 3.2, claim: "Heat energy, nearest: γ"}
+  - {kind: rate, case: energy-central, rate: alpha, published: 1.86,
+     source: Table 3.2, claim: "Heat energy, central: α", note: *copied}
+  - {kind: rate, case: energy-central, rate: beta, published: 2.08,
+     source: Table 3.2, claim: "Heat energy, central: β"}
+  - {kind: rate, case: energy-central, rate: gamma_seconds, published: 3.02,
+     source: Table 3.2, claim: "Heat energy, central: γ"}
+  - {kind: rate, case: energy-element, rate: alpha, published: 1.96,
+     source: Table 3.2, claim: "Heat energy, element: α", note: *copied}
+  - {kind: rate, case: energy-element, rate: beta, published: 4.0,
+     source: Table 3.2, claim: "Heat energy, element: β", note: *copied}
+  - {kind: rate, case: energy-element, rate: gamma_seconds, published: 3.0,
+     source: Table 3.2, claim: "Heat energy, element: γ"}
+  - {kind: rate, case: density-nearest, rate: alpha, published: 2.11,
+     source: Table 3.3, claim: "Dean–Kawasaki, nearest: α"}
+  - {kind: rate, case: density-nearest, rate: beta, published: 1.95,
+     source: Table 3.3, claim: "Dean–Kawasaki, nearest: β"}
+  - {kind: rate, case: density-nearest, rate: gamma_seconds, published: 3.0,
+     source: Table 3.3, claim: "Dean–Kawasaki, nearest: γ"}
+  - {kind: rate, case: density-central, rate: alpha, published: 1.95,
+     source: Table 3.3, claim: "Dean–Kawasaki, central: α"}
+  - {kind: rate, case: density-central, rate: beta, published: 1.95,
+     source: Table 3.3, claim: "Dean–Kawasaki, central: β"}
+  - {kind: rate, case: density-central, rate: gamma_seconds, published: 2.98,
+     source: Table 3.3, claim: "Dean–Kawasaki, central: γ"}
+  - {kind: limit, case: mode-element, published: 0.10, margin: 0.005,
+     source: Section 3.2.4, claim: "Heat mode: the mean",
+     note: The published value has 2 in place of √2 in the mode. The exact one is 0.0502962.}
+  - {kind: limit, case: energy-element, published: 0.0833333, margin: 0.005,
+     source: Section 3.2.4, claim: "Heat energy: the mean is about 1/12"}
+  - {kind: finest-level, case: mode-element, rmse: 1e-3, published: 3, margin: 1,
+     source: Section 3.2.4, claim: "Heat mode, element: finest level at ε = 0.001"}
+  - {kind: finest-level, case: mode-nearest, rmse: 1e-3, published: 5, margin: 1,
+     source: Section 3.2.4, claim: "Heat mode, nearest: finest level at ε = 0.001"}
+  - {kind: finest-level, case: energy-element, rmse: 1e-3, published: 6, margin: 1,
+     source: Section 3.2.4, claim: "Heat energy, element: finest level at ε = 0.001"}
+  - {kind: finest-level, case: energy-nearest, rmse: 1e-3, published: 12, margin: 1,
+     source: Section 3.2.4, claim: "Heat energy, nearest: finest level at ε = 0.001"}
+  - {kind: cost-exponent, case: mode-element, method: mlmc, published: 2, margin: 0.3,
+     source: Section 2.1, claim: "Heat mode, element: MLMC costs ε^-2"}
+  - {kind: cost-exponent, case: mode-nearest, method: mlmc, published: 2.5, margin: 0.3,
+     source: Section 2.1, claim: "Heat mode, nearest: MLMC costs ε^-2.5"}
+  - {kind: cost-exponent, case: mode-nearest, method: mc, published: 3.5, margin: 0.3,
+     source: Section 2.1, claim: "Heat mode: MC costs ε^-3.5"}
+  - {kind: cost-exponent, case: density-nearest, method: mlmc, published: 2.5, margin: 0.3,
+     source: Section 2.1, claim: "Dean–Kawasaki, nearest: MLMC costs ε^-2.5"}

@@ -1,0 +1,84 @@
+# The same sources become one extension module per instruction set.
+
+# Files with a routine that Python calls, and those routines.
+entry_sources = files(
+  'parabolic/dean_kawasaki.f90',
+  'parabolic/stochastic_heat.f90',
+  'random/variates.f90',
+  'stats/central_moments.f90',
+)
+entry_points = [
+  'central_sums',
+  'draw_normals',
+  'draw_uniforms',
+  'solve_dean_kawasaki',
+  'solve_heat',
+]
+support_sources = files(
+  'common/runtime.f90',
+  'parabolic/half_shift.f90',
+  'parabolic/nested_noise.f90',
+)
+# Hashes need integers that wrap. The flag slows other loops, so these files are built apart.
+wrapping_sources = files('random/streams.f90')
+
+if meson.get_compiler('fortran').get_id() != 'gcc'
+  error('pyuq builds with gfortran. Install it, or select it with FC=gfortran.')
+endif
+
+variants = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64'
+  variants += {
+    'avx2': ['-march=x86-64-v3'],
+    'avx512': ['-march=x86-64-v4', '-mprefer-vector-width=512'],
+  }
+endif
+
+# No -ffast-math: it reorders sums, and switches the whole process to flush-to-zero.
+common_flags = ['-fno-math-errno', '-fno-trapping-math', '-fno-semantic-interposition']
+
+includes = run_command(
+  py, '-c', 'import numpy, numpy.f2py as f; print(numpy.get_include()); print(f.get_include())',
+  check: true,
+).stdout().strip().split('\n')
+# As flags, since meson refuses include paths into a virtual environment inside the checkout.
+numpy = declare_dependency(compile_args: ['-I' + includes[0], '-I' + includes[1]])
+openmp = dependency('openmp', language: 'fortran')
+fortran_object = configure_file(
+  output: 'fortranobject.c',
+  command: [
+    py, '-c', 'import shutil, sys; shutil.copy(*sys.argv[1:])',
+    includes[1] / 'fortranobject.c', '@OUTPUT@',
+  ],
+)
+
+foreach variant, flags : variants
+  name = '_' + variant
+  wrappers = custom_target(
+    name + '_wrappers',
+    input: entry_sources,
+    output: [name + 'module.c', name + '-f2pywrappers2.f90'],
+    command: [
+      py, '-m', 'numpy.f2py', '--quiet', '--lower', '-m', name,
+      '--f2cmap', files('f2cmap'), '--build-dir', '@OUTDIR@',
+      '@INPUT@', 'only:', entry_points, ':',
+    ],
+  )
+  wrapping = static_library(
+    name + '_wrapping',
+    wrapping_sources,
+    fortran_args: common_flags + flags + ['-fwrapv'],
+    dependencies: openmp,
+    pic: true,
+  )
+  py.extension_module(
+    name,
+    [entry_sources, support_sources, wrappers, fortran_object],
+    fortran_args: common_flags + flags,
+    dependencies: [numpy, openmp],
+    link_with: wrapping,
+    link_language: 'fortran',
+    subdir: 'pyuq/kernels',
+    install: true,
+  )
+endforeach

@@ -1,0 +1,48 @@
+"""Statistics of time-dependent PDEs and SDEs with random inputs, to a stated accuracy.
+
+The public interface is the names in this module and in `pyuq.models`. Each is imported on first
+use, so that `import pyuq` is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pyuq import models as models
+    from pyuq.errors import SampleError as SampleError
+    from pyuq.errors import StatisticsWarning as StatisticsWarning
+    from pyuq.estimators.mc import mc as mc
+    from pyuq.estimators.mlmc import mlmc as mlmc
+    from pyuq.estimators.screen import screen as screen
+    from pyuq.results.estimate import Estimate as Estimate
+    from pyuq.results.loading import load as load
+    from pyuq.results.screening import Screening as Screening
+    from pyuq.sampling.replay import replay as replay
+
+_HOMES = {
+    "Estimate": "results.estimate",
+    "SampleError": "errors",
+    "Screening": "results.screening",
+    "StatisticsWarning": "errors",
+    "load": "results.loading",
+    "mc": "estimators.mc",
+    "mlmc": "estimators.mlmc",
+    "replay": "sampling.replay",
+    "screen": "estimators.screen",
+}
+__all__ = ["models"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "models":
+        return import_module("pyuq.models")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("pyuq")
+    if name in _HOMES:
+        return getattr(import_module(f"pyuq.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'pyuq' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from pyuq.cli import main
+
+main()

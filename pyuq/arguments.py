@@ -1,0 +1,36 @@
+"""Checks of users' arguments. Each raises a `ValueError` that names the argument."""
+
+import math
+import secrets
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+SEED_LIMIT = 2**63
+
+
+def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """`value` as an int. A float such as 1e6 is taken if it is whole."""
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not is_whole or not least <= int(value) <= most:
+        bounds = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
+        raise ValueError(f"{name} must be a whole number {bounds}, not {value!r}")
+    return int(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be a positive, finite number, not {value!r}")
+    return float(value)
+
+
+def seed_or_fresh(seed: Any) -> int:
+    return secrets.randbits(32) if seed is None else whole("seed", seed, 0, SEED_LIMIT - 1)
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """What to tell someone who wrote `word` where one of `choices` belongs."""
+    choices = list(choices)
+    close = get_close_matches(str(word), choices, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"

@@ -1,0 +1,141 @@
+"""`pyuq screen` and `pyuq run`."""
+
+import inspect
+import json
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import pyuq
+from pyuq.arguments import suggest
+from pyuq.cli.output import NOT_CONVERGED, Json, print_result
+from pyuq.errors import StatisticsWarning
+from pyuq.files import check_writable
+
+ModelName = Annotated[str, typer.Argument(help="One of those that `pyuq models` lists.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of the model.")
+]
+Samples = Annotated[str | None, Option(metavar="N[,N...]", help="A count, or one for each level.")]
+MaxLevel = Annotated[int | None, Option(help="The finest level to use.")]
+Seed = Annotated[int | None, Option(help="By default one is drawn, and recorded.")]
+Threads = Annotated[int | None, Option(help="By default every core that may be used.")]
+Out = Annotated[Path | None, Option(help="A NetCDF file to save the result in.")]
+Progress = Annotated[
+    bool | None, Option("--progress/--no-progress", help="By default, shown on a terminal.")
+]
+
+
+def screen(
+    model: ModelName,
+    settings: Settings = None,
+    max_level: MaxLevel = None,
+    samples: Samples = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    out: Out = None,
+    progress: Progress = None,
+    as_json: Json = False,
+) -> None:
+    """Measure a model's corrections level by level, and fit their rates."""
+    options = {"max_level": max_level, "samples": _counts(samples), "seed": seed}
+    options["threads"] = threads
+    _sample(pyuq.screen, model, settings, options, out, progress, as_json)
+
+
+def run(
+    model: ModelName,
+    settings: Settings = None,
+    method: Annotated[str, Option(help="mc or mlmc.")] = "mlmc",
+    rmse: Annotated[float | None, Option(help="The error to reach, bias included.")] = None,
+    level: Annotated[int | None, Option(help="With --samples, for one level.")] = None,
+    samples: Samples = None,
+    max_level: MaxLevel = None,
+    max_work: Annotated[float | None, Option(help="A limit, in the model's units.")] = None,
+    max_seconds: Annotated[float | None, Option(help="A limit on the elapsed time.")] = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    out: Out = None,
+    progress: Progress = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate a model's mean and variance."""
+    from pyuq.estimators.catalogue import METHODS, estimator
+
+    if method not in METHODS:
+        raise ValueError(f"there is no method {method!r}; {suggest(method, METHODS)}")
+    options = {
+        "rmse": rmse,
+        "level": level,
+        "samples": _counts(samples),
+        "max_level": max_level,
+        "max_work": max_work,
+        "max_seconds": max_seconds,
+        "seed": seed,
+        "threads": threads,
+    }
+    _sample(estimator(method), model, settings, options, out, progress, as_json)
+
+
+def _sample(
+    function: Callable[..., Any],
+    name: str,
+    settings: list[str] | None,
+    options: dict[str, Any],
+    out: Path | None,
+    progress: bool | None,
+    as_json: bool,
+) -> None:
+    from pyuq.models.registry import build_model
+
+    model = build_model(name, _parameters(settings or []))
+    options = {option: value for option, value in options.items() if value is not None}
+    for option in options.keys() - inspect.signature(function).parameters.keys():
+        raise ValueError(f"{function.__name__} takes no --{option.replace('_', '-')}")
+    if out is not None:
+        check_writable("--out", out)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StatisticsWarning)  # The result lists them.
+        shown = sys.stderr.isatty() if progress is None else progress
+        result = function(model, progress=shown, **options)
+    try:
+        if out is not None:
+            result.save(out)
+    finally:
+        print_result(result, as_json)
+    if not getattr(result, "converged", True):
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _parameters(settings: list[str]) -> dict[str, Any]:
+    parameters: dict[str, Any] = {}
+    for setting in settings:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not (name and equals):
+            raise ValueError(f"--set takes NAME=VALUE, not {setting!r}")
+        name = name.replace("-", "_")
+        if name in parameters:
+            raise ValueError(f"--set gives {name} twice")
+        try:
+            parameters[name] = json.loads(text)
+        except ValueError:
+            parameters[name] = text
+    return parameters
+
+
+def _counts(text: str | None) -> Any:
+    if text is None:
+        return None
+    parts = text.split(",")
+    if any(part.startswith("0") and len(part) == 3 for part in parts[1:]):
+        raise ValueError(f"--samples {text}: commas part the levels, so write 10000 or 1e4")
+    try:
+        numbers = [float(part) for part in parts]
+    except ValueError:
+        raise ValueError(f"--samples takes numbers such as 1e4 or 800,200, not {text!r}") from None
+    return numbers if len(numbers) > 1 else numbers[0]

@@ -1,0 +1,34 @@
+"""`pyuq show` and `pyuq plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import pyuq
+from pyuq.cli.output import Json, print_result
+
+Saved = Annotated[Path, typer.Argument(help="A saved result, screening or checkpoint.")]
+
+
+def show(file: Saved, as_json: Json = False) -> None:
+    """Print a saved result."""
+    print_result(pyuq.load(file), as_json)
+
+
+def plot(
+    file: Saved,
+    out: Annotated[
+        Path | None, typer.Option(help="A .png, .pdf or .svg file. By default FILE as .png.")
+    ] = None,
+) -> None:
+    """Draw a saved result."""
+    import matplotlib
+
+    matplotlib.use("agg")
+    result = pyuq.load(file)
+    out = out or file.with_suffix(".png")
+    if out.exists() and out.samefile(file):
+        raise ValueError(f"the figure would replace {file}: name another file with --out")
+    result.plot(out)
+    print(out)

@@ -1,0 +1,1 @@
+"""One file per method: which samples to ask for, and when to stop."""

@@ -1,0 +1,14 @@
+"""The estimators by name, for the command line and the workflow."""
+
+from collections.abc import Callable
+from typing import Literal, get_args
+
+import pyuq
+from pyuq.results.estimate import Estimate
+
+MethodName = Literal["mc", "mlmc"]
+METHODS: tuple[str, ...] = get_args(MethodName)
+
+
+def estimator(name: str) -> Callable[..., Estimate]:
+    return getattr(pyuq, name)

@@ -1,0 +1,27 @@
+"""Checks of the sample counts that users give."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pyuq.arguments import whole
+from pyuq.models.protocol import Model
+from pyuq.sampling.blocks import SAMPLE_LIMIT
+from pyuq.sampling.limits import check_level
+
+
+def check_count(samples: Any, name: str = "samples") -> int:
+    """An error bar takes two samples."""
+    return whole(name, samples, 2, SAMPLE_LIMIT)
+
+
+def is_list(samples: Any) -> bool:
+    return not isinstance(samples, str) and (isinstance(samples, Sequence) or np.ndim(samples) > 0)
+
+
+def check_counts(model: Model, samples: Any) -> list[int]:
+    if not is_list(samples) or not len(samples):
+        raise ValueError(f"samples must list a count for each level from 0 up, not {samples!r}")
+    check_level(model, "the last level of samples", len(samples) - 1)
+    return [check_count(count, f"samples[{level}]") for level, count in enumerate(samples)]

@@ -1,0 +1,41 @@
+"""Reasons to doubt a level table."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from pyuq.models.protocol import Model
+from pyuq.stats.levels import Level, consistency
+from pyuq.stats.rates import REGIME_MARGIN, fit_rates
+
+_HEAVY_TAILS = 100  # Giles's threshold of kurtosis
+
+
+def doubts(model: Model, levels: Sequence[Level]) -> list[str]:
+    if not levels:
+        return []
+    found = list(model.caveats(levels[-1].level))
+    heavy = max(levels, key=lambda level: level.kurtosis if level.kurtosis > 0 else 0)
+    if heavy.kurtosis > _HEAVY_TAILS:
+        found.append(
+            f"heavy tails: the kurtosis on level {heavy.level} is {heavy.kurtosis:.0f}, so a few "
+            "rare samples carry the variance, and the error bar may be too small"
+        )
+    found += broken_links(levels)
+    if len(levels) > 3:
+        rates = fit_rates(levels)
+        if rates.intervals["beta"][1] < REGIME_MARGIN:
+            found.append(
+                f"the corrections' variance does not decay (beta = {rates.beta:.2f}), so "
+                "multilevel sampling gains nothing over plain sampling"
+            )
+    return found
+
+
+def broken_links(levels: Sequence[Level]) -> list[str]:
+    return [
+        f"the telescoping sum looks broken: level {below.level}'s mean differs by {4 * gap:.2g} "
+        "standard errors between its fine and its coarse samples, so the coupling may change the "
+        "coarse solve's law"
+        for below, above in pairwise(levels)
+        if (gap := consistency(below, above)) > 1
+    ]

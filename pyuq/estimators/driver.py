@@ -1,0 +1,162 @@
+"""Runs a method: takes its requests in stages, keeps to the budget, and raises its warnings."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Generic
+
+from pyuq import kernels
+from pyuq.arguments import positive, seed_or_fresh, whole
+from pyuq.errors import StatisticsWarning
+from pyuq.estimators.method import Method, R, Unreachable
+from pyuq.estimators.progress import progress_bar
+from pyuq.files import PathLike
+from pyuq.models.protocol import Model
+from pyuq.results.state import State
+from pyuq.sampling.blocks import SAMPLE_LIMIT
+from pyuq.sampling.limits import check_memory
+from pyuq.sampling.sampler import Request, Sampler
+
+_VERSION = version("pyuq")
+_MOST_THREADS = 4096
+
+
+@dataclass
+class Options:
+    """The arguments that the estimators share, checked."""
+
+    seed: int | None
+    threads: int | None
+    executor: Executor | None
+    checkpoint: PathLike | None
+    progress: bool
+    max_work: float | None = None
+    max_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.threads is not None:
+            self.threads = whole("threads", self.threads, 1, _MOST_THREADS)
+        if self.executor is not None and not callable(getattr(self.executor, "submit", None)):
+            raise ValueError(
+                f"executor must be a concurrent.futures.Executor, not {self.executor!r}"
+            )
+        if self.max_work is not None:
+            self.max_work = positive("max_work", self.max_work)
+        if self.max_seconds is not None:
+            self.max_seconds = positive("max_seconds", self.max_seconds)
+
+    @property
+    def budgeted(self) -> bool:
+        return self.max_work is not None or self.max_seconds is not None
+
+
+def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
+    """Run `method`, which is known to users as `name`, to its end."""
+    if options.budgeted and not method.adaptive:
+        raise ValueError("max_work and max_seconds limit a run with rmse: leave them out")
+    result = _Run(name, model, method, options).complete()
+    for message in result.warnings:
+        warnings.warn(message, StatisticsWarning, stacklevel=3)
+    return result
+
+
+class _Run(Generic[R]):
+    def __init__(self, name: str, model: Model, method: Method[R], options: Options) -> None:
+        self.name = name
+        self.method = method
+        self.options = options
+        seed = seed_or_fresh(options.seed)
+        self.sampler = Sampler(model, seed, options.threads, options.executor)
+        self.pending: Request = {}
+
+    def complete(self) -> R:
+        deadline = time.monotonic() + (self.options.max_seconds or math.inf)
+        requests = self.method.requests(self.sampler)
+        first = next(requests)
+        self._check_first(first)
+        with progress_bar(self.name, self.options.progress) as self.report:
+            try:
+                # Without the first samples there would be nothing to report.
+                self._fulfil(first, first, math.inf)
+                for wish, stage in self._stages(requests):
+                    self._fulfil(stage, wish, deadline)
+            except Unreachable as reason:
+                return self._result(str(reason))
+        return self._result(None)
+
+    def _check_first(self, request: Request) -> None:
+        check_memory(self.sampler.model, max(stream.level for stream in request))
+        cost, budget = self.sampler.cost(request), self.options.max_work
+        if budget is not None and cost > budget:
+            raise ValueError(
+                f"max_work is {budget:.3g}, but the first samples alone take {cost:.3g}: raise it"
+            )
+
+    def _stages(self, requests: Iterator[Request]) -> Iterator[tuple[Request, Request]]:
+        """Each wish of the method, with the part of it to take before the method thinks again."""
+        for wish in requests:
+            most = max(wish.values())
+            if most > SAMPLE_LIMIT and not self.options.budgeted:
+                raise Unreachable(
+                    f"it would take {most:.2g} samples on one level, and the limit is "
+                    f"{SAMPLE_LIMIT:.2g}"
+                )
+            try:
+                check_memory(self.sampler.model, max(stream.level for stream in wish))
+            except ValueError as error:
+                raise Unreachable(str(error)) from None
+            yield wish, self._affordable(self._stage(wish))
+
+    def _stage(self, wish: Request) -> Request:
+        """A count far above the present one rests on a rough variance, so go part of the way."""
+        stage = {}
+        for stream, wanted in wish.items():
+            have = self.sampler.count(stream)
+            far = stream.divisible and 0 < 4 * have < wanted
+            stage[stream] = min(16 * have, wanted // 2) if far else wanted
+        return stage
+
+    def _affordable(self, stage: Request) -> Request:
+        budget = self.options.max_work or math.inf
+        left, cost = budget - self.sampler.work(), self.sampler.cost(stage)
+        if cost <= left:
+            return stage
+        missing = self.sampler.shortfall(stage)
+        if all(stream.divisible and self.sampler.count(stream) for stream in missing):
+            cut = {s: self.sampler.count(s) + int(n * left / cost) for s, n in missing.items()}
+            if self.sampler.shortfall(cut):
+                return cut
+        raise Unreachable(f"max_work={budget:.3g} allows no further step")
+
+    def _fulfil(self, request: Request, wish: Request, deadline: float) -> None:
+        planned = self.sampler.work() + self.sampler.cost(wish)
+        finest = max(stream.level for stream in (*request, *self.sampler.tallies))
+
+        def tick() -> None:
+            if self.options.progress:
+                self.report(self.sampler.work(), planned, finest)
+            if time.monotonic() > deadline:
+                raise Unreachable(f"max_seconds={self.options.max_seconds:g} ran out")
+
+        self.pending = request
+        self.sampler.extend(request, tick)
+        self.pending = {}
+
+    def _result(self, stopped: str | None) -> R:
+        sampler = self.sampler
+        record = {
+            "method": self.name,
+            "model": sampler.model.model_name(),
+            "parameters": sampler.model.parameters(),
+            "seed": sampler.seed,
+            "work": sampler.work(),
+            "seconds": math.fsum(tally.seconds for tally in sampler.tallies.values()),
+            "version": _VERSION,
+            "kernels": kernels.VARIANT,
+            "_state": State(dict(sampler.tallies), dict(self.pending)),
+        }
+        return self.method.result(sampler, record, stopped)

@@ -1,0 +1,57 @@
+"""Predicts the cost of an adaptive run from a screening."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyuq.estimators.goal import bias_allowance, sampling_allowance
+from pyuq.estimators.points import optimal_counts
+from pyuq.stats.bias import tail_sum
+from pyuq.stats.rates import RESOLVED
+
+_DEEPEST = 40
+
+
+class Forecast(NamedTuple):
+    level: int
+    work: float
+    seconds: float  # on one core like the screening's
+
+
+def forecast(
+    rows: Sequence[Mapping[str, float]], rates: Mapping[str, float], method: str, rmse: float
+) -> Forecast:
+    """`rows` are a screening's level table, which its `rates` extend to finer levels.
+
+    A rate that the screening left open is taken as 1 for the mean and 0 for a variance. Pilot
+    samples are not counted.
+    """
+
+    def extended(column: str, growth: float, known: int = len(rows)) -> np.ndarray:
+        values = np.abs([row[column] for row in rows[:known]])
+        return np.append(values, values[-1] * 2 ** (growth * np.arange(1, _DEEPEST - known + 1)))
+
+    def rate(name: str, least: float, default: float) -> float:
+        return default if math.isnan(rates[name]) else max(rates[name], least)
+
+    resolved = [abs(row["mean"]) > RESOLVED * row["standard_error"] for row in rows]
+    known = max([1, *np.flatnonzero(resolved)]) + 1
+    sizes = extended("mean", -rate("alpha", 0.5, 1), known)
+    for level in range(2, _DEEPEST):
+        bias = tail_sum(sizes[1 : level + 1], np.zeros(level))
+        if bias <= bias_allowance(rmse):
+            break
+    target = sampling_allowance(rmse, min(bias, bias_allowance(rmse)))
+
+    work = extended("work", rates["gamma"])[: level + 1]
+    seconds = extended("seconds", rates["gamma"])[: level + 1]
+    if method == "mlmc":
+        variances = extended("variance", -rate("beta", 0, 0))[: level + 1]
+        counts = optimal_counts(variances, work, target)
+    else:
+        counts = np.zeros(level + 1)
+        fine_share = 1 / (1 + 2 ** -rates["gamma"])  # of a coupled sample's cost
+        counts[level] = fine_share * extended("fine_variance", -rate("beta0", 0, 0))[level] / target
+    return Forecast(level, float(np.sum(counts * work)), float(np.sum(counts * seconds)))

@@ -1,0 +1,106 @@
+"""A tolerance: how it is split between bias and sampling error, and when it needs a finer level."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pyuq.arguments import positive
+from pyuq.estimators.method import Unreachable
+from pyuq.estimators.points import Points
+from pyuq.models.protocol import Model
+from pyuq.sampling.limits import check_level
+from pyuq.sampling.sampler import Request
+from pyuq.stats.bias import is_silent
+from pyuq.stats.levels import Level
+from pyuq.stats.rates import RESOLVED
+
+_FIRST_LEVELS = 3  # two corrections: the fewest that the bias test can pass on with care
+_SILENT_WORK = 1e6  # times level 0's: where the search for an output that varies is given up
+
+
+def bias_allowance(rmse: float) -> float:
+    return rmse / math.sqrt(2)
+
+
+def sampling_allowance(rmse: float, bias: float) -> float:
+    """The variance that an acceptable bias leaves. A quarter is held back, in case it is wrong."""
+    return rmse * rmse - max(bias * bias, rmse * rmse / 4)
+
+
+@dataclass(frozen=True)
+class Goal:
+    model: Model
+    points: Points
+    rmse: float
+    max_level: int
+    capped: bool  # whether max_level is the user's, and not the model's own
+    budgeted: bool  # whether the user has limited the work or the time
+
+    @classmethod
+    def checked(
+        cls, model: Model, points: Points, rmse: Any, max_level: Any, budgeted: bool
+    ) -> "Goal":
+        capped = max_level is not None
+        max_level = model.finest_level if max_level is None else max_level
+        max_level = check_level(model, "max_level", max_level, least=1)
+        return cls(model, points, positive("rmse", rmse), max_level, capped, budgeted)
+
+    def pilot(self) -> Request:
+        levels = range(min(_FIRST_LEVELS, self.max_level + 1))
+        return self.points.corrections([self.points.pilot(self.model, level) for level in levels])
+
+    def at_limit(self, levels: Sequence[Level]) -> bool:
+        return levels[-1].level >= self.max_level
+
+    def accepts(self, bias: float, levels: Sequence[Level]) -> bool:
+        """Where no finer level may be added, the bias may take nearly all the tolerance."""
+        return bias <= (0.95 * self.rmse if self.at_limit(levels) else bias_allowance(self.rmse))
+
+    def variance_target(self, bias: float, levels: Sequence[Level]) -> float:
+        if self.accepts(bias, levels):
+            return sampling_allowance(self.rmse, bias)
+        if not self.at_limit(levels):
+            return sampling_allowance(self.rmse, 0.0)
+        # Enough to be sure that the bias is real; more would not lessen the error.
+        return max(self.rmse**2 / 10, 0.0 if math.isnan(bias) else bias**2 / 100)
+
+    def is_plainly_biased(self, bias: float, noise: float, levels: Sequence[Level]) -> bool:
+        """Whether a finer level is needed whatever more samples show. `noise` is a variance."""
+        if self.accepts(bias, levels) or self.at_limit(levels):
+            return False
+        return math.isnan(bias) or bias > 4 * math.sqrt(noise)
+
+    def refine(self, bias: float, levels: Sequence[Level]) -> Request:
+        """The request that adds a level. Raises `Unreachable` if none may be, or none would do."""
+        finer = len(levels)
+        counts = [level.samples for level in levels]
+        if is_silent(levels):
+            if self.at_limit(levels) or self.model.work(finer) > _SILENT_WORK * levels[0].work:
+                raise Unreachable(
+                    f"the output was the same in all {sum(counts):,} samples on levels 0 to "
+                    f"{finer - 1}, so its error is unknown"
+                )
+            counts = [4 * samples for samples in counts]  # It may be a rare event.
+        elif self.at_limit(levels):
+            raise self.too_biased(bias)
+        elif not (self.capped or self.budgeted):
+            needed = self._least_level(levels)
+            if needed > self.max_level:
+                raise Unreachable(
+                    f"the bias would need level {needed} or more, and the finest is "
+                    f"{self.max_level}"
+                )
+        return self.points.corrections([*counts, self.points.pilot(self.model, finer)])
+
+    def too_biased(self, bias: float) -> Unreachable:
+        return Unreachable(f"the bias is {bias:.2g} at max_level={self.max_level}")
+
+    def _least_level(self, levels: Sequence[Level]) -> int:
+        """The level that the bias needs, on a hopeful view of its rate."""
+        before, last = levels[-2].correction, levels[-1].correction
+        size = last.size - RESOLVED * math.sqrt(last.error_variance)
+        if size <= 0 or before.size == 0:
+            return 0
+        rate = min(max(math.log2(before.size / size) + 0.25, 1), 2)
+        return levels[-1].level + math.ceil((math.log2(size) - math.log2(self.rmse)) / rate)

@@ -1,0 +1,180 @@
+"""Plain Monte Carlo, on one level."""
+
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyuq.estimators.assembly import assemble
+from pyuq.estimators.counts import check_count
+from pyuq.estimators.driver import Options, drive
+from pyuq.estimators.goal import Goal, bias_allowance
+from pyuq.estimators.method import Method
+from pyuq.estimators.points import Points, RandomPoints
+from pyuq.files import PathLike
+from pyuq.models.protocol import Model
+from pyuq.results.estimate import Estimate
+from pyuq.sampling.blocks import Stream
+from pyuq.sampling.limits import check_level, check_model
+from pyuq.sampling.sampler import Request, Sampler
+from pyuq.stats.bias import level_biases, remaining_bias
+from pyuq.stats.levels import Level, cautious_error_variances
+
+
+@dataclass
+class AdaptiveSingleLevel(Method[Estimate]):
+    """Samples corrections until they show which level is fine enough, and then that level."""
+
+    goal: Goal
+    adaptive = True
+
+    def requests(self, sampler: Sampler) -> Iterator[Request]:
+        goal, points = self.goal, self.goal.points
+        yield goal.pilot()
+        while True:
+            levels = points.telescope(sampler)
+            bias = remaining_bias(levels)
+            errors = cautious_error_variances(levels)
+            sharper = self._sharper_corrections(bias, levels, errors)
+            if goal.budgeted and self._noise_outweighs(bias, levels[-1]):
+                # The budget may end the run at any step, so keep the two errors in balance.
+                yield points.corrections([2 * levels[-1].samples], levels[-1].level)
+            elif sharper and not goal.is_plainly_biased(bias, errors[-1], levels):
+                yield sharper
+            elif goal.accepts(bias, levels) or (goal.at_limit(levels) and not math.isnan(bias)):
+                break
+            else:
+                yield goal.refine(bias, levels)
+
+        biases = level_biases(levels)
+        level = self._choose(biases)
+        bias = biases[level]
+        stream, target = Stream(level, False), goal.variance_target(bias, levels)
+        while True:
+            single = points.single(sampler, level)
+            if single is None:
+                yield points.request(stream, points.pilot(sampler.model, level))
+            elif (error := cautious_error_variances([single]))[0] > target:
+                own = points.summary(sampler, stream)
+                borrowed = single.samples - (own.samples if own else 0)
+                yield points.request(stream, points.counts([single], error, target)[0] - borrowed)
+            elif goal.accepts(bias, levels):
+                return
+            else:
+                raise goal.too_biased(bias)
+
+    def _choose(self, biases: Sequence[float]) -> int:
+        """The coarsest level that is fine enough, or else the finest."""
+        allowed = (level for level, b in enumerate(biases) if b <= bias_allowance(self.goal.rmse))
+        return next(allowed, len(biases) - 1)
+
+    def _noise_outweighs(self, bias: float, finest: Level) -> bool:
+        return bias_allowance(self.goal.rmse) < bias < math.sqrt(finest.fine.error_variance)
+
+    def _sharper_corrections(
+        self, bias: float, levels: Sequence[Level], errors: np.ndarray
+    ) -> Request:
+        """The samples that let the bias test see corrections of a fifth of the tolerance."""
+        goal, finest = self.goal, levels[-1]
+        request: dict[Stream, int] = {}
+        for level in levels[1:]:
+            target = goal.rmse**2 / 25
+            if goal.at_limit(levels):
+                target = goal.variance_target(bias, levels) / 3
+            elif finest.fine.variance > 0:
+                # Where corrections vary as much as the output, that would cost more than the
+                # estimate itself. Then the cheaper levels have to bear the test.
+                share = level.correction.variance / (2 * finest.fine.variance)
+                target = max(target, goal.rmse**2 * share * math.sqrt(level.work / finest.work))
+            if errors[level.level] > target:
+                counts = goal.points.counts([level], errors[[level.level]], target)
+                request |= goal.points.corrections(counts, level.level)
+        return request
+
+    def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
+        goal = self.goal
+        levels = goal.points.telescope(sampler)
+        biases = level_biases(levels)
+        found = [single for k in range(len(levels)) if (single := goal.points.single(sampler, k))]
+        if stopped:  # A coarser level may have got further.
+            found.sort(key=lambda one: -(biases[one.level] ** 2 + one.fine.error_variance))
+        else:
+            found = [one for one in found if one.level == self._choose(biases)]
+        return assemble(
+            sampler.model,
+            found[-1:],
+            record,
+            stopped,
+            bias=biases[found[-1].level] if found else math.nan,
+            requested_rmse=goal.rmse,
+            evidence=levels,
+        )
+
+
+@dataclass
+class FixedSingleLevel(Method[Estimate]):
+    points: Points
+    level: int
+    samples: int
+
+    def requests(self, sampler: Sampler) -> Iterator[Request]:
+        yield self.points.request(Stream(self.level, False), self.samples)
+
+    def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
+        single = self.points.summary(sampler, Stream(self.level, False))
+        return assemble(sampler.model, [single] if single else [], record, stopped)
+
+
+def check_single_level_choice(rmse: Any, level: Any, samples: Any, max_level: Any) -> None:
+    adaptive = rmse is not None and level is None and samples is None
+    fixed = rmse is None and max_level is None and level is not None and samples is not None
+    if not (adaptive or fixed):
+        raise ValueError("give either rmse (with max_level if you like), or level and samples")
+
+
+def mc(
+    model: Model,
+    *,
+    rmse: float | None = None,
+    level: int | None = None,
+    samples: int | None = None,
+    max_level: int | None = None,
+    max_work: float | None = None,
+    max_seconds: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+) -> Estimate:
+    """Estimate a model's mean from independent samples on one level.
+
+    Parameters
+    ----------
+    rmse
+        The root-mean-square error to reach, bias included. The level is chosen from a pilot of
+        corrections, whose work is counted.
+    level, samples
+        In place of `rmse`. One level cannot show its own bias, so `bias` and `rmse` are NaN.
+    max_level, max_work, max_seconds, seed, threads, executor, checkpoint, progress
+        As for `mlmc`.
+
+    Examples
+    --------
+    >>> import pyuq
+    >>> result = pyuq.mc(pyuq.models.DeanKawasaki(), level=2, samples=10_000, seed=1)
+    >>> result.standard_error < 2e-3
+    True
+    """
+    check_model(model)
+    options = Options(seed, threads, executor, checkpoint, progress, max_work, max_seconds)
+    points = RandomPoints()
+    check_single_level_choice(rmse, level, samples, max_level)
+    if rmse is None:
+        fixed = FixedSingleLevel(points, check_level(model, "level", level), check_count(samples))
+        return drive("mc", model, fixed, options)
+    goal = Goal.checked(model, points, rmse, max_level, options.budgeted)
+    return drive("mc", model, AdaptiveSingleLevel(goal), options)

@@ -1,0 +1,113 @@
+"""Multilevel Monte Carlo (Giles, "Multilevel Monte Carlo methods", 2015)."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+from pyuq.estimators.assembly import assemble
+from pyuq.estimators.counts import check_counts
+from pyuq.estimators.driver import Options, drive
+from pyuq.estimators.goal import Goal
+from pyuq.estimators.method import Method
+from pyuq.estimators.points import Points, RandomPoints
+from pyuq.files import PathLike
+from pyuq.models.protocol import Model
+from pyuq.results.estimate import Estimate
+from pyuq.sampling.limits import check_model
+from pyuq.sampling.sampler import Request, Sampler
+from pyuq.stats.bias import remaining_bias
+from pyuq.stats.levels import cautious_error_variances
+
+
+@dataclass
+class AdaptiveMultilevel(Method[Estimate]):
+    goal: Goal
+    adaptive = True
+
+    def requests(self, sampler: Sampler) -> Iterator[Request]:
+        goal, points = self.goal, self.goal.points
+        yield goal.pilot()
+        while True:
+            levels = points.telescope(sampler)
+            bias = remaining_bias(levels)
+            errors = cautious_error_variances(levels)
+            target = goal.variance_target(bias, levels)
+            if errors.sum() > target and not goal.is_plainly_biased(bias, errors.sum(), levels):
+                yield points.corrections(points.counts(levels, errors, target))
+            elif goal.accepts(bias, levels):
+                return
+            else:
+                yield goal.refine(bias, levels)
+
+    def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
+        levels = self.goal.points.telescope(sampler)
+        bias, rmse = remaining_bias(levels), self.goal.rmse
+        return assemble(sampler.model, levels, record, stopped, bias=bias, requested_rmse=rmse)
+
+
+@dataclass
+class FixedMultilevel(Method[Estimate]):
+    points: Points
+    counts: Sequence[int]
+
+    def requests(self, sampler: Sampler) -> Iterator[Request]:
+        yield self.points.corrections(self.counts)
+
+    def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
+        levels = self.points.telescope(sampler)
+        return assemble(sampler.model, levels, record, stopped, bias=remaining_bias(levels))
+
+
+def mlmc(
+    model: Model,
+    *,
+    rmse: float | None = None,
+    samples: Sequence[int] | None = None,
+    max_level: int | None = None,
+    max_work: float | None = None,
+    max_seconds: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+) -> Estimate:
+    """Estimate a model's mean as E[P_0] + Σ E[P_l - P_(l-1)], each term from its own samples.
+
+    Parameters
+    ----------
+    rmse
+        The root-mean-square error to reach, bias included. Levels and counts are then chosen.
+    samples
+        In place of `rmse`: the number of samples on each level, from level 0 up.
+    max_level, max_work, max_seconds
+        Limits on a run with `rmse`. One that meets a limit warns, and has `converged=False`.
+    seed
+        A whole number. Without one, a seed is drawn and recorded in the result.
+    threads
+        By default every core that the process may use. The result does not depend on it.
+    executor
+        A `concurrent.futures` executor to run the blocks on, each with `threads` threads.
+    checkpoint
+        A file that the run saves itself in, and goes on from if it is there.
+    progress
+        Whether to show a progress bar on standard error.
+
+    Examples
+    --------
+    >>> import pyuq
+    >>> model = pyuq.models.StochasticHeat(qoi="mode")
+    >>> result = pyuq.mlmc(model, rmse=1e-3, seed=1)
+    >>> result.converged, abs(result.mean - model.exact_mean()) < 3e-3
+    (True, True)
+    """
+    check_model(model)
+    options = Options(seed, threads, executor, checkpoint, progress, max_work, max_seconds)
+    points = RandomPoints()
+    if (rmse is None) == (samples is None) or (rmse is None and max_level is not None):
+        raise ValueError("give either rmse (with max_level if you like) or samples=[N0, N1, ...]")
+    if rmse is None:
+        return drive("mlmc", model, FixedMultilevel(points, check_counts(model, samples)), options)
+    goal = Goal.checked(model, points, rmse, max_level, options.budgeted)
+    return drive("mlmc", model, AdaptiveMultilevel(goal), options)

@@ -1,0 +1,89 @@
+"""The kind of points that a method samples at, and how their error falls with their number."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import count
+
+import numpy as np
+
+from pyuq.models.protocol import Model
+from pyuq.sampling.blocks import Stream, Tally
+from pyuq.sampling.sampler import Request, Sampler
+from pyuq.sampling.summaries import summarise
+from pyuq.stats.levels import Level
+
+
+class Points(ABC):
+    @abstractmethod
+    def request(self, stream: Stream, samples: int) -> Request:
+        """The request for `samples` samples in all of `stream`."""
+
+    @abstractmethod
+    def summary(self, sampler: Sampler, stream: Stream) -> Level | None:
+        """None if the stream has too few samples for an error bar."""
+
+    @abstractmethod
+    def single(self, sampler: Sampler, level: int) -> Level | None:
+        """The output on one level, from the samples that are best used for it."""
+
+    @abstractmethod
+    def pilot(self, model: Model, level: int) -> int:
+        """The samples to start a level with."""
+
+    @abstractmethod
+    def counts(self, levels: Sequence[Level], errors: np.ndarray, target: float) -> list[int]:
+        """Cheap counts that bring the sum of `errors`, the levels' error variances, to `target`."""
+
+    def corrections(self, counts: Sequence[int], first: int = 0) -> Request:
+        """The request for counts[i] samples of the correction on level first + i."""
+        request: dict[Stream, int] = {}
+        for level, samples in enumerate(counts, first):
+            request |= self.request(Stream.correction(level), samples)
+        return request
+
+    def telescope(self, sampler: Sampler) -> list[Level]:
+        """The terms of the telescoping sum, from level 0 to the last that has an error bar."""
+        levels = []
+        for level in count():
+            summary = self.summary(sampler, Stream.correction(level))
+            if summary is None:
+                break
+            levels.append(summary)
+        return levels
+
+
+def optimal_counts(variances: np.ndarray, work: np.ndarray, target: float) -> np.ndarray:
+    """The N_l ∝ √(V_l/C_l) that give Σ V_l/N_l = `target` for the least Σ N_l C_l (Giles 2008)."""
+    return np.sqrt(variances / work) * (np.sqrt(variances * work).sum() / target)
+
+
+class RandomPoints(Points):
+    """Independent samples."""
+
+    def request(self, stream: Stream, samples: int) -> Request:
+        return {stream: samples}
+
+    def summary(self, sampler: Sampler, stream: Stream) -> Level | None:
+        if sampler.count(stream) < 2:
+            return None
+        return summarise(sampler.model, stream, [sampler.tallies[stream]])
+
+    def single(self, sampler: Sampler, level: int) -> Level | None:
+        # The fine halves of the level's corrections are samples of its output too.
+        found = (sampler.tallies.get(Stream(level, coupled)) for coupled in (True, False))
+        parts = [Tally({"fine": t.series["fine"]}, t.seconds) for t in found if t]
+        if sum(part.count for part in parts) < 2:
+            return None
+        return summarise(sampler.model, Stream(level, False), [sum(parts[1:], start=parts[0])])
+
+    def pilot(self, model: Model, level: int) -> int:
+        return max(16, 16 * round(16 * math.sqrt(model.work(0) / model.work(level))))
+
+    def counts(self, levels: Sequence[Level], errors: np.ndarray, target: float) -> list[int]:
+        variances = errors * [level.samples for level in levels]
+        work = np.array([level.work for level in levels])
+        # Aiming 2% under the target spares a string of tiny top-ups.
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            wanted = np.nan_to_num(optimal_counts(variances, work, 0.98 * target), posinf=1e300)
+        return [math.ceil(samples) for samples in wanted]

@@ -1,0 +1,85 @@
+"""Samples every level's correction, to see how a model behaves before estimating anything."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+from pyuq.estimators.counts import check_count, check_counts, is_list
+from pyuq.estimators.diagnostics import doubts
+from pyuq.estimators.driver import Options, drive
+from pyuq.estimators.method import Method
+from pyuq.estimators.points import RandomPoints
+from pyuq.files import PathLike
+from pyuq.models.protocol import Model
+from pyuq.results.screening import Screening
+from pyuq.results.table import level_table
+from pyuq.sampling.limits import check_level, check_model
+from pyuq.sampling.sampler import Request, Sampler
+from pyuq.stats.rates import classify, fit_rates
+
+
+@dataclass
+class Screen(Method[Screening]):
+    counts: Sequence[int]
+
+    def requests(self, sampler: Sampler) -> Iterator[Request]:
+        yield RandomPoints().corrections(self.counts)
+
+    def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Screening:
+        levels = RandomPoints().telescope(sampler)
+        rates = fit_rates(levels)
+        return Screening(
+            **record,
+            warnings=(*([stopped] if stopped else []), *doubts(sampler.model, levels)),
+            rates=rates,
+            regime=classify(rates),
+            _table=level_table(levels),
+        )
+
+
+def screen(
+    model: Model,
+    *,
+    max_level: int | None = None,
+    samples: int | Sequence[int] = 1000,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+) -> Screening:
+    """Measure each level's correction, fit the rates, and name the regime.
+
+    Parameters
+    ----------
+    max_level
+        The finest level, at least 2. By default 4, or the last that `samples` lists.
+    samples
+        The samples on every level, or a list with a count for each.
+    seed, threads, executor, checkpoint, progress
+        As for `mlmc`.
+
+    Examples
+    --------
+    >>> import pyuq
+    >>> model = pyuq.models.StochasticHeat(coupling="element")
+    >>> screening = pyuq.screen(model, max_level=4, samples=10_000, seed=1)
+    >>> round(screening.rates.beta), screening.regime
+    (4, 'I')
+    """
+    check_model(model)
+    options = Options(seed, threads, executor, checkpoint, progress)
+    if max_level is None:
+        max_level = len(samples) - 1 if is_list(samples) else min(4, model.finest_level)  # type: ignore[arg-type]
+    max_level = check_level(model, "max_level", max_level, least=2)
+    counts = (
+        check_counts(model, samples)
+        if is_list(samples)
+        else [check_count(samples)] * (max_level + 1)
+    )
+    if len(counts) != max_level + 1:
+        raise ValueError(
+            f"samples lists {len(counts)} counts, but max_level={max_level} needs {max_level + 1}"
+        )
+    return drive("screen", model, Screen(counts), options)

@@ -1,0 +1,19 @@
+"""The compiled kernels: which variant is loaded, how a call is steered, and how it fails."""
+
+from pyuq.kernels.control import control, halt, steered
+from pyuq.kernels.status import KernelFailure, check
+from pyuq.kernels.variants import VARIANT, compiled, supported_variants
+
+LANES = 16  # samples that a kernel steps together, as in fkernels/random/streams.f90
+
+__all__ = [
+    "LANES",
+    "VARIANT",
+    "KernelFailure",
+    "check",
+    "compiled",
+    "control",
+    "halt",
+    "steered",
+    "supported_variants",
+]

@@ -1,0 +1,48 @@
+"""The two words that every kernel takes: its number of threads, and a flag that ends it early.
+
+They travel beside the call and not through the models, which have no use for them.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from pyuq.machine import default_threads
+
+_current = threading.local()
+_lock = threading.Lock()
+_running: dict[int, tuple[str, np.ndarray]] = {}
+_halted: deque[str] = deque(maxlen=64)  # for calls that start just after their job was halted
+
+
+def control() -> np.ndarray:
+    """The words for a kernel called from this thread."""
+    words = getattr(_current, "words", None)
+    return np.array([default_threads(), 0], np.int32) if words is None else words
+
+
+@contextmanager
+def steered(threads: int, job: str = "") -> Iterator[None]:
+    """Kernels called inside use `threads` threads, and return early after `halt(job)`."""
+    outer = getattr(_current, "words", None)
+    with _lock:
+        _current.words = words = np.array([threads, job in _halted], np.int32)
+        _running[id(words)] = job, words
+    try:
+        yield
+    finally:
+        _current.words = outer
+        with _lock:
+            del _running[id(words)]
+
+
+def halt(job: str) -> None:
+    """End this process's kernel calls that belong to `job`."""
+    with _lock:
+        _halted.append(job)
+        for owner, words in _running.values():
+            if owner == job:
+                words[1] = 1

@@ -1,0 +1,24 @@
+"""Turns the status codes of fkernels/common/runtime.f90 into exceptions."""
+
+import numpy as np
+
+_CAUSES = {
+    1: "it was interrupted",
+    2: "its work space could not be allocated",
+}
+
+
+class KernelFailure(Exception):
+    """Sample number `offset` of a kernel call failed."""
+
+    def __init__(self, cause: str, offset: int) -> None:
+        super().__init__(cause, offset)
+        self.cause = cause
+        self.offset = offset
+
+
+def check(status: np.ndarray) -> None:
+    """Raise for the first sample whose status is not zero."""
+    if status.any():
+        offset = int(np.flatnonzero(status)[0])
+        raise KernelFailure(_CAUSES[int(status[offset])], offset)

@@ -1,0 +1,84 @@
+"""The Dean–Kawasaki equation."""
+
+import math
+from functools import cache
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from pyuq import kernels
+from pyuq.models.declaration import Positive, declare
+from pyuq.models.parabolic import COUPLINGS, ParabolicModel
+from pyuq.random.draws import Draws
+
+_FEWEST_PER_CELL = 10
+_QUADRATURE_CELLS = 64  # The density is analytic and periodic, so these integrate it to rounding.
+
+
+@cache
+def initial_density(cells: int) -> np.ndarray:
+    """Z₀(1 + exp(-cos²x/2)/√(2π)) at x = 2πj/cells, where Z₀ gives it unit mass."""
+
+    def profile(points: int) -> np.ndarray:
+        x = 2 * math.pi * np.arange(points) / points
+        return 1 + np.exp(-(np.cos(x) ** 2) / 2) / math.sqrt(2 * math.pi)
+
+    return profile(cells) / (2 * math.pi * profile(_QUADRATURE_CELLS).mean())
+
+
+@declare
+class DeanKawasaki(ParabolicModel):
+    """Fluctuations in the density of N independent Brownian particles on a circle.
+
+    ρ_t = ρ_xx/2 + (√ρ ξ)_x/√N on [0, 2π), by explicit finite differences. The output is
+    N (∫ (ρ - E ρ) sin x dx)² at `final_time`. Level l has 2^(l+2) cells.
+
+    Parameters
+    ----------
+    coupling
+        How the coarse grid's noise is made from the fine grid's. "fourier" makes the corrections'
+        variance fall twice as fast as "nearest" and "central" do.
+    particles
+        N. The scheme needs about ten or more in each cell.
+    final_time
+        When the output is taken.
+    """
+
+    length: ClassVar[float] = 2 * math.pi
+    coarsest_cells: ClassVar[int] = 4
+
+    coupling: Literal["nearest", "central", "fourier"] = "fourier"
+    particles: Annotated[Positive, Field(ge=1)] = 2e6
+    final_time: Annotated[Positive, Field(le=1e6)] = 0.25
+
+    def _solve_chain(self, finest: int, grids: int, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        return kernels.compiled.dean_kawasaki.solve_dean_kawasaki(
+            kernels.control(),
+            draws.key,
+            draws.start,
+            draws.count,
+            grids,
+            COUPLINGS[self.coupling],
+            initial_density(self.cells(finest)),
+            self.steps(finest),
+            self.final_time,
+            self.particles,
+        )
+
+    def caveats(self, level: int) -> list[str]:
+        cells = self.cells(level)
+        fewest = self.particles * initial_density(cells).min() * self.length / cells
+        if fewest >= _FEWEST_PER_CELL:
+            return []
+        return [
+            f"a cell on level {level} holds only {fewest:.2g} particles, and with fewer than "
+            f"{_FEWEST_PER_CELL} the density can turn negative: raise particles or lower max_level"
+        ]
+
+    def exact_mean(self) -> float:
+        """The mean of the output for the particles themselves, whatever their number."""
+        x = self.length * np.arange(_QUADRATURE_CELLS) / _QUADRATURE_CELLS
+        overlap = self.length * np.mean(initial_density(_QUADRATURE_CELLS) * np.cos(2 * x))
+        time = self.final_time
+        return float(-math.expm1(-time) * (1 + math.exp(-time) * overlap) / 2)

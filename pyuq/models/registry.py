@@ -1,0 +1,39 @@
+"""Finds a model by its name."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, get_args, get_origin
+
+from pyuq import models
+from pyuq.arguments import suggest
+from pyuq.models.protocol import Model
+
+
+def built_in() -> dict[str, type[Model]]:
+    classes = (getattr(models, name) for name in models.__all__)
+    return {cls.model_name(): cls for cls in classes}
+
+
+def model_class(name: str) -> type[Model]:
+    classes = built_in()
+    if name not in classes:
+        raise ValueError(f"there is no model {name!r}; {suggest(name, classes)}")
+    return classes[name]
+
+
+def build_model(name: str, parameters: Mapping[str, Any]) -> Model:
+    return model_class(name)(**parameters)
+
+
+def parameter_choices(cls: type[Model]) -> dict[str, dict[str, Any]]:
+    """Each parameter's default, and the words that it may be if it is one of a list."""
+
+    def choices(annotation: Any) -> list[Any]:
+        if get_origin(annotation) is Literal:
+            return list(get_args(annotation))
+        return [choice for part in get_args(annotation) for choice in choices(part)]
+
+    fields = cls.__pydantic_fields__  # type: ignore[attr-defined]
+    return {
+        name: {"default": field.default, "choices": choices(field.annotation)}
+        for name, field in fields.items()
+    }

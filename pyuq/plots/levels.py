@@ -1,0 +1,55 @@
+"""Panels that show a level table. A table is a mapping from column names to arrays."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pyuq.plots.style import guide, level_axis, log_errorbar, log_scale
+from pyuq.results.table import Table
+from pyuq.stats.rates import Z95
+
+
+def correction_means(axes: Axes, table: Table, **style: Any) -> None:
+    level, mean, error = (table[name][1:] for name in ("level", "mean", "standard_error"))
+    log_errorbar(axes, level, mean, Z95 * error, **style)
+    axes.set_ylabel(r"$|E[P_\ell - P_{\ell-1}]|$")
+    level_axis(axes)
+    log_scale(axes)
+
+
+def correction_variances(axes: Axes, table: Table, **style: Any) -> None:
+    """With the output's own variance, dashed."""
+    spread = np.sqrt(np.abs(np.nan_to_num(table["kurtosis"], nan=1) - 1) / table["samples"])
+    variance = table["variance"]
+    log_errorbar(axes, table["level"][1:], variance[1:], Z95 * (spread * variance)[1:], **style)
+    own = np.where(table["fine_variance"] > 0, table["fine_variance"], np.nan)
+    axes.plot(table["level"], own, "--", color=style["color"], linewidth=0.8)
+    axes.set_ylabel(r"Var$[P_\ell - P_{\ell-1}]$; dashed, Var$[P_\ell]$")
+    level_axis(axes)
+    log_scale(axes)
+
+
+def rate_guide(axes: Axes, table: Table, column: str, rate: float) -> None:
+    """A line that falls at `rate`, a little under the column's last three levels."""
+    level, values = table["level"][1:][-3:], np.abs(table[column][1:][-3:])
+    if np.isfinite(rate) and len(level) > 1 and values.min() > 0:
+        line = 2.0 ** (-rate * level)
+        height = np.exp(np.mean(np.log(values / line))) / 3
+        guide(axes, level, height * line, rf"$2^{{{-rate:.3g}\ell}}$")
+        axes.margins(x=0.14)
+
+
+def running_estimate(axes: Axes, table: Table, shift: float = 0.0, **style: Any) -> None:
+    """The telescoping sum of a scalar, up to each level."""
+    error = Z95 * np.sqrt(np.cumsum(table["standard_error"] ** 2))
+    axes.errorbar(table["level"] + shift, np.cumsum(table["mean"]), error, **style)
+    axes.set_ylabel(r"estimate of $E[P_\ell]$")
+    level_axis(axes)
+
+
+def sample_counts(axes: Axes, table: Table, **style: Any) -> None:
+    axes.plot(table["level"], table["samples"], **style)
+    axes.set_ylabel("samples")
+    level_axis(axes)
+    log_scale(axes)

@@ -1,0 +1,100 @@
+"""The picture of one estimate or screening."""
+
+import textwrap
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pyuq.files import PathLike
+from pyuq.plots import levels
+from pyuq.plots.outputs import output_panel
+from pyuq.plots.style import GUIDE, level_axis, literal, log_scale, look, panels, save
+from pyuq.results.estimate import Estimate
+from pyuq.results.result import Result
+from pyuq.results.screening import Screening
+
+Panel = tuple[str, Callable[[Axes], None]]  # a title, and what draws it
+
+
+def plot_result(result: Result, path: PathLike | None) -> Figure:
+    if not len(result._table["level"]):
+        raise ValueError("this checkpoint has too few samples to draw: let its run go on")
+    if isinstance(result, Screening):
+        parts = _screening_panels(result)
+    else:
+        assert isinstance(result, Estimate)
+        parts = _estimate_panels(result)
+    rows = 1 if len(parts) < 4 else 2
+    with panels(rows, -(-len(parts) // rows)) as (figure, axes):
+        for panel, (title, draw) in zip(axes.flat, parts, strict=False):
+            draw(panel)
+            panel.set_title(title)
+        for panel in axes.flat[len(parts) :]:
+            panel.remove()
+        title = textwrap.fill(result._title(), 52 * axes.shape[1])
+        figure.suptitle(literal(title), fontsize=9)
+    if path is not None:
+        save(figure, path)
+    return figure
+
+
+def _screening_panels(screening: Screening) -> list[Panel]:
+    table, rates = screening._table, screening.rates
+
+    def means(axes: Axes) -> None:
+        levels.correction_means(axes, table, **look(0))
+        levels.rate_guide(axes, table, "mean", rates.alpha)
+
+    def variances(axes: Axes) -> None:
+        levels.correction_variances(axes, table, **look(0))
+        levels.rate_guide(axes, table, "variance", rates.beta)
+
+    def work(axes: Axes) -> None:
+        axes.plot(table["level"], table["work"], **look(0))
+        axes.set(ylabel="work per sample", yscale="log")
+        level_axis(axes)
+
+    def checks(axes: Axes) -> None:
+        axes.plot(table["level"], table["kurtosis"] / 100, label="kurtosis / 100", **look(0))
+        axes.plot(table["level"], table["consistency"], label="consistency", **look(1))
+        axes.axhline(1, **GUIDE)
+        axes.set_ylabel("doubtful above 1")
+        axes.legend()
+        level_axis(axes)
+        log_scale(axes)
+
+    return [
+        (rf"Mean: $\alpha$ = {rates.alpha:.2f}", means),
+        (rf"Variance: $\beta$ = {rates.beta:.2f}, $\beta_0$ = {rates.beta0:.2f}", variances),
+        (rf"Work: $\gamma$ = {rates.gamma:.2f}", work),
+        (f"Checks; regime {screening.regime or 'not settled'}", checks),
+    ]
+
+
+def _estimate_panels(estimate: Estimate) -> list[Panel]:
+    table, coordinates = estimate._table, estimate._layout.coordinates
+    mean, variance = estimate._arrays["mean"], estimate._arrays["variance"]
+
+    def table_panel(draw: Callable[..., None]) -> Callable[[Axes], None]:
+        return partial(draw, table=table, **look(0))
+
+    parts: list[Panel] = [("Estimate, with 95% intervals", table_panel(levels.running_estimate))]
+    if coordinates:
+        spread = np.sqrt(np.maximum(variance, 0))
+        parts = [
+            (
+                "Mean" if mean.ndim == 2 else "Mean ± one standard deviation",
+                lambda axes: output_panel(axes, coordinates, mean, "mean", spread),
+            ),
+            ("Variance", lambda axes: output_panel(axes, coordinates, variance, "variance")),
+        ]
+    if len(table["level"]) > 1:
+        parts += [
+            ("Samples", table_panel(levels.sample_counts)),
+            ("Mean of the corrections", table_panel(levels.correction_means)),
+            ("Variance of the corrections", table_panel(levels.correction_variances)),
+        ]
+    return parts

@@ -1,0 +1,108 @@
+"""One look for every figure."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter
+from numpy.typing import ArrayLike
+
+from pyuq.files import PathLike, write_whole
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^DvPX"
+GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.9, "linestyle": ":"}
+
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.prop_cycle": plt.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.92",
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "errorbar.capsize": 2,
+    "image.cmap": "cividis",
+}
+
+
+def look(index: int) -> dict[str, Any]:
+    """The colour and the marker of a figure's series number `index`."""
+    return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def literal(text: str) -> str:
+    """Users' text, kept from being read as a formula."""
+    return text.replace("$", r"\$")
+
+
+@contextmanager
+def panels(
+    rows: int, columns: int, size: tuple[float, float] = (3.9, 3.0), **options: Any
+) -> Iterator[tuple[Figure, np.ndarray]]:
+    """A figure and its axes, shape (rows, columns). `size` is each panel's, in inches."""
+    with plt.rc_context(_SETTINGS):
+        inches = (size[0] * columns, size[1] * rows)
+        yield plt.subplots(
+            rows, columns, figsize=inches, layout="constrained", squeeze=False, **options
+        )
+
+
+def level_axis(axes: Axes) -> None:
+    axes.set_xlabel(r"level $\ell$")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def tolerance_axis(axes: Axes, tolerances: Sequence[float]) -> None:
+    axes.set(xscale="log", xlabel=r"requested RMSE $\varepsilon$")
+    axes.set_xticks(tolerances, [f"{tolerance:g}" for tolerance in tolerances])
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def log_scale(axes: Axes) -> None:
+    """Make the y axis logarithmic, if it has anything to show that way."""
+    if any(np.any(np.asarray(line.get_ydata(), float) > 0) for line in axes.lines):
+        axes.set_yscale("log")
+
+
+def log_errorbar(axes: Axes, x: ArrayLike, y: ArrayLike, error: ArrayLike, **style: Any) -> None:
+    """|y| ± error for a logarithmic axis. A bar that would reach zero stops at a tenth of |y|."""
+    size = np.abs(np.asarray(y, float))
+    size = np.where(size > 0, size, np.nan)
+    axes.errorbar(x, size, [np.fmin(error, 0.9 * size), error], elinewidth=0.8, **style)
+
+
+def guide(axes: Axes, x: ArrayLike, y: ArrayLike, label: str) -> None:
+    """A reference slope, named at its end."""
+    x, y = np.asarray(x), np.asarray(y)
+    axes.plot(x, y, **GUIDE)
+    axes.annotate(
+        label, (x[-1], y[-1]), (2, 0), textcoords="offset points", va="center", color="0.25"
+    )
+
+
+def save(figure: Figure, *paths: PathLike) -> None:
+    """Write the figure in the format that each path's ending names, and close it."""
+    try:
+        for path in paths:
+            ending = Path(path).suffix[1:].lower()
+            if ending not in ("png", "pdf", "svg"):
+                raise ValueError(f"a figure's name must end in .png, .pdf or .svg, not {path!s}")
+            image = io.BytesIO()
+            figure.savefig(image, format=ending, dpi=160)
+            write_whole(path, image.getvalue())
+    finally:
+        plt.close(figure)

@@ -1,0 +1,1 @@
+"""Random inputs: keyed streams, Sobol points and random fields."""

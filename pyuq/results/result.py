@@ -1,0 +1,97 @@
+"""What estimates and screenings have in common."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from pyuq.files import PathLike
+from pyuq.results import netcdf
+from pyuq.results.netcdf import Contents
+from pyuq.results.state import State
+from pyuq.results.table import COLUMNS, Table, format_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_PLAIN = ("method", "model", "seed", "work", "seconds", "version", "kernels")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(ABC):
+    method: str
+    model: str
+    parameters: Mapping[str, Any]
+    seed: int
+    work: float
+    seconds: float
+    warnings: tuple[str, ...]
+    version: str
+    kernels: str
+    _table: Table
+    _state: State
+
+    @property
+    def levels(self) -> "pd.DataFrame":
+        """One row for each level. docs/interface.md describes the columns."""
+        import pandas as pd
+
+        return pd.DataFrame(dict(self._table)).set_index("level")
+
+    def save(self, path: PathLike) -> None:
+        """Write a NetCDF-4 file, whole or not at all. `pyuq.load` and xarray open it."""
+        netcdf.write(path, self._contents())
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the result. With a `path`, save the picture there and do not leave it open."""
+        from pyuq.plots.results import plot_result
+
+        return plot_result(self, path)
+
+    def __repr__(self) -> str:
+        return "\n".join([self._summary(), *(f"warning: {text}" for text in self.warnings)])
+
+    def _summary(self) -> str:
+        return "\n".join([self._title(), *self._headline(), "", format_table(self._table)])
+
+    def _title(self) -> str:
+        settings = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
+        return f"{self.method} of {self.model}({settings}), seed {self.seed}"
+
+    @abstractmethod
+    def _headline(self) -> list[str]: ...
+
+    def _as_data(self) -> dict[str, Any]:
+        """Everything but the moments, in plain Python types."""
+        rows = zip(*(self._table[name].tolist() for name in COLUMNS), strict=True)
+        return {name: getattr(self, name) for name in _PLAIN} | {
+            "parameters": dict(self.parameters),
+            "warnings": list(self.warnings),
+            "levels": [dict(zip(COLUMNS, row, strict=True)) for row in rows],
+        }
+
+    def _contents(self) -> Contents:
+        attributes = {name: getattr(self, name) for name in _PLAIN}
+        attributes["parameters"] = json.dumps(dict(self.parameters))
+        attributes["warnings"] = json.dumps(self.warnings)
+        variables: dict[str, netcdf.Variable] = {
+            _stored_name(name): (("level",), self._table[name]) for name in COLUMNS
+        }
+        return Contents(attributes, variables | self._state.variables())
+
+    @classmethod
+    def _fields(cls, contents: Contents) -> dict[str, Any]:
+        """The inverse of `_contents`."""
+        attributes = contents.attributes
+        return {name: attributes[name] for name in _PLAIN} | {
+            "parameters": json.loads(attributes["parameters"]),
+            "warnings": tuple(json.loads(attributes["warnings"])),
+            "_table": {name: contents.array(_stored_name(name)) for name in COLUMNS},
+            "_state": State.from_contents(contents),
+        }
+
+
+def _stored_name(column: str) -> str:
+    return column if column == "level" else f"level_{column}"

@@ -1,0 +1,59 @@
+"""The level table."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pyuq.stats.levels import Level, consistency
+
+Table = Mapping[str, np.ndarray]
+
+_FORMATS = {
+    "level": "d",
+    "samples": ",d",
+    "mean": ".4e",
+    "variance": ".3e",
+    "standard_error": ".2e",
+    "fine_mean": ".6g",
+    "fine_variance": ".3e",
+    "kurtosis": ".1f",
+    "consistency": ".2f",
+    "work": ".3g",
+    "seconds": ".2e",
+}
+COLUMNS = tuple(_FORMATS)
+_PRINTED = ("level", "samples", "mean", "variance", "fine_mean", "kurtosis", "consistency", "work")
+
+
+def level_table(levels: Sequence[Level]) -> Table:
+    rows = [
+        (
+            level.level,
+            level.samples,
+            level.correction.scalar_mean,
+            level.correction.variance,
+            math.sqrt(level.correction.error_variance),
+            level.fine.scalar_mean,
+            level.fine.variance,
+            level.kurtosis,
+            consistency(levels[index - 1], level) if index else math.nan,
+            level.work,
+            level.seconds,
+        )
+        for index, level in enumerate(levels)
+    ]
+    return {
+        name: np.array([row[index] for row in rows], np.int64 if spec[-1] == "d" else float)
+        for index, (name, spec) in enumerate(_FORMATS.items())
+    }
+
+
+def format_table(table: Table) -> str:
+    """The main columns, to fit a terminal."""
+    columns = []
+    for name in _PRINTED:
+        cells = ["-" if math.isnan(x) else format(x, _FORMATS[name]) for x in table[name].tolist()]
+        width = max(map(len, [name, *cells]))
+        columns.append([cell.rjust(width) for cell in [name, *cells]])
+    return "\n".join("  ".join(row) for row in zip(*columns, strict=True))

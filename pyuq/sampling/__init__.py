@@ -1,0 +1,1 @@
+"""Runs blocks of samples, and merges their moments in index order."""

@@ -1,0 +1,126 @@
+"""A block is a run of consecutive samples of one stream. Only its moments leave it."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pyuq import kernels
+from pyuq.errors import SampleError
+from pyuq.models.protocol import Model
+from pyuq.random.draws import Draws
+from pyuq.stats.moments import Moments
+
+SAMPLE_LIMIT = 2**40  # in one stream
+
+
+class Stream(NamedTuple):
+    """An endless list of samples on `level`, which if `coupled` are solved one level down too."""
+
+    level: int
+    coupled: bool
+
+    @classmethod
+    def correction(cls, level: int) -> "Stream":
+        """The stream of one term of the telescoping sum."""
+        return cls(level, level > 0)
+
+    @property
+    def levels(self) -> tuple[int, ...]:
+        return (self.level - 1, self.level) if self.coupled else (self.level,)
+
+    @property
+    def divisible(self) -> bool:
+        """Whether any number of its samples is as good, for its cost, as any other."""
+        return True
+
+    def work(self, model: Model) -> float:
+        return sum(model.work(level) for level in self.levels)
+
+
+@dataclass(frozen=True)
+class Block:
+    seed: int
+    stream: Stream
+    start: int
+    count: int
+
+    def draws(self) -> Draws:
+        levels = self.stream.levels
+        return Draws(self.seed, (len(levels), *levels), self.start, self.count)
+
+    def failure(self, cause: str, offset: int) -> SampleError:
+        sample = {**self.stream._asdict(), "index": self.start + offset, "seed": self.seed}
+        return SampleError(cause, sample)
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """The merged moments of consecutive samples of a stream.
+
+    Every tally has the series "fine". A coupled one has "coarse" and "correction" too, and, if
+    the output has several components, "square": the correction's squared norm.
+    """
+
+    series: Mapping[str, Moments]
+    seconds: float  # on one core
+
+    @property
+    def count(self) -> int:
+        return self.series["fine"].count
+
+    def __add__(self, other: "Tally") -> "Tally":
+        series = {name: moments + other.series[name] for name, moments in self.series.items()}
+        return Tally(series, self.seconds + other.seconds)
+
+
+def solve_block(model: Model, block: Block) -> list[np.ndarray]:
+    """The block's outputs on each of its levels, coarsest first."""
+    levels = block.stream.levels
+    try:
+        outputs = [np.asarray(output, float) for output in model.solve(levels, block.draws())]
+    except kernels.KernelFailure as failure:
+        raise block.failure(failure.cause, failure.offset) from None
+    shapes = [output.shape for output in outputs]
+    expected = [(block.count, *model.layout(level).shape) for level in levels]
+    if shapes != expected:
+        raise ValueError(f"on levels {levels} the model returned shapes {shapes}, not {expected}")
+    return outputs
+
+
+def tally_block(model: Model, block: Block, threads: int, job: str) -> Tally:
+    """Solve a block on up to `threads` threads, and reduce it to moments."""
+    started = time.perf_counter()
+    threads = min(threads, math.ceil(block.count / model.batch))
+    with kernels.steered(threads, job):
+        outputs = solve_block(model, block)
+    fine = outputs[-1].reshape(block.count, -1)
+    values = {"fine": fine}
+    if block.stream.coupled:
+        level = block.stream.level
+        values["coarse"] = outputs[0].reshape(block.count, -1)
+        with np.errstate(invalid="ignore", over="ignore"):  # reported below
+            correction = fine - model.refine(outputs[0], level - 1).reshape(fine.shape)
+            values["correction"] = correction
+            if fine.shape[1] > 1:
+                weights = model.layout(level).weights.ravel()
+                values["square"] = np.einsum("ij,ij,j->i", correction, correction, weights)[:, None]
+    series = {name: Moments.of(array) for name, array in values.items()}
+    for name, moments in series.items():
+        if not np.isfinite(moments.sums).all():
+            raise _blame(block, name, values[name])
+    return Tally(series, (time.perf_counter() - started) * threads)
+
+
+def _blame(block: Block, name: str, values: np.ndarray) -> SampleError:
+    """The error for the sample that made a series' moments infinite or NaN."""
+    largest = np.abs(values).max(axis=1)
+    which = "coarse output" if name == "coarse" else "output"
+    broken = np.flatnonzero(~np.isfinite(largest))
+    if len(broken):
+        return block.failure(f"its {which} is {largest[broken[0]]}", int(broken[0]))
+    cause = f"its {which} is so large that its moments overflow"
+    return block.failure(cause, int(largest.argmax()))

@@ -1,0 +1,124 @@
+"""Brings streams up to the sample counts that an estimator asks for."""
+
+import math
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from queue import Empty, SimpleQueue
+
+from pyuq import kernels
+from pyuq.machine import default_threads, usable_cores, usable_memory
+from pyuq.models.protocol import Model
+from pyuq.sampling.blocks import Block, Stream, Tally, tally_block
+from pyuq.sampling.limits import block_memory
+
+Request = Mapping[Stream, int]  # the samples that each stream should have in all
+
+_PATIENCE = 0.1  # seconds between calls of `tick` while no block ends
+_BLOCKS_PER_WORKER = 8  # in flight or waiting to be merged; this bounds the memory
+
+
+class Sampler:
+    """The samples of one model and seed. `tallies` always hold each stream's first samples."""
+
+    def __init__(
+        self, model: Model, seed: int, threads: int | None = None, executor: Executor | None = None
+    ) -> None:
+        self.model = model
+        self.seed = seed
+        self.threads = threads
+        self.executor = executor
+        self.tallies: dict[Stream, Tally] = {}
+
+    def count(self, stream: Stream) -> int:
+        return self.tallies[stream].count if stream in self.tallies else 0
+
+    def work(self) -> float:
+        return math.fsum(t.count * stream.work(self.model) for stream, t in self.tallies.items())
+
+    def shortfall(self, request: Request) -> dict[Stream, int]:
+        """The samples that `request` would add to each stream that it adds to."""
+        missing = {stream: count - self.count(stream) for stream, count in request.items()}
+        return {stream: count for stream, count in missing.items() if count > 0}
+
+    def cost(self, request: Request) -> float:
+        missing = self.shortfall(request)
+        return math.fsum(count * stream.work(self.model) for stream, count in missing.items())
+
+    def extend(self, request: Request, tick: Callable[[], None] = lambda: None) -> None:
+        """Fulfil `request`. `tick` is called often, between merges, and may raise to stop."""
+        missing = self.shortfall(request)
+        if not missing:
+            return
+        size = {stream: self.model.block_size(stream.level) for stream in missing}
+        blocks = sum(math.ceil(count / size[stream]) for stream, count in missing.items())
+        # The dearest blocks go first, so that cheap ones fill the gaps at the end.
+        order = sorted(missing, key=lambda s: -min(size[s], missing[s]) * s.work(self.model))
+        queue = (b for s in order for b in self._blocks(s, self.count(s), request[s], size[s]))
+
+        job = uuid.uuid4().hex
+        with ExitStack() as stack:
+            if self.executor is None:
+                # Kernels release the GIL. Threads that have no block of their own join the others
+                # through OpenMP, and this thread stays free to answer signals.
+                threads = self.threads or default_threads()
+                largest = block_memory(self.model, max(stream.level for stream in missing))
+                threads = max(1, int(min(threads, usable_memory() / largest)))
+                workers = min(threads, blocks)
+                executor: Executor = ThreadPoolExecutor(workers, "pyuq")
+                stack.callback(executor.shutdown, wait=False)
+                threads //= workers
+            else:
+                executor, threads = self.executor, self.threads or 1
+                workers = getattr(executor, "_max_workers", None) or 4 * usable_cores()
+            stack.callback(kernels.halt, job)
+            self._drain(
+                queue,
+                lambda block: executor.submit(tally_block, self.model, block, threads, job),
+                _BLOCKS_PER_WORKER * workers,
+                tick,
+            )
+
+    def _blocks(self, stream: Stream, start: int, stop: int, size: int) -> Iterator[Block]:
+        """Blocks end at multiples of `size`, so a run that resumes cuts them in the same places."""
+        while start < stop:
+            end = min((start // size + 1) * size, stop)
+            yield Block(self.seed, stream, start, end - start)
+            start = end
+
+    def _drain(
+        self,
+        queue: Iterator[Block],
+        submit: Callable[[Block], Future[Tally]],
+        window: int,
+        tick: Callable[[], None],
+    ) -> None:
+        """Keep `window` blocks in flight, and merge each stream's in index order."""
+        flights: dict[Stream, deque[Future[Tally]]] = {}
+        landed: SimpleQueue[Stream] = SimpleQueue()
+        unmerged = 0
+        try:
+            while True:
+                while unmerged < window and (block := next(queue, None)):
+                    future = submit(block)
+                    flights.setdefault(block.stream, deque()).append(future)
+                    future.add_done_callback(lambda _, s=block.stream: landed.put(s))  # type: ignore[misc]
+                    unmerged += 1
+                if not unmerged:
+                    return
+                tick()
+                try:
+                    stream = landed.get(timeout=_PATIENCE)
+                except Empty:
+                    continue
+                while flights[stream] and flights[stream][0].done():
+                    tally = flights[stream].popleft().result()
+                    before = self.tallies.get(stream)
+                    self.tallies[stream] = before + tally if before else tally
+                    unmerged -= 1
+        finally:
+            for futures in flights.values():
+                for future in futures:
+                    future.cancel()

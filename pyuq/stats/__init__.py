@@ -1,0 +1,1 @@
+"""Statistics that know nothing of models: moments, level summaries, rates and bias."""

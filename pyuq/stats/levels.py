@@ -1,0 +1,150 @@
+"""What the samples of one level say about its output and its correction."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+
+from pyuq.stats.moments import Moments
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """One sampled quantity. Arrays are pointwise, and floats are in the norm of `weights`."""
+
+    moments: Moments
+    weights: np.ndarray
+    pointwise_error_variance: np.ndarray  # the variance of `mean`
+
+    @classmethod
+    def of(cls, replicates: Sequence[Moments], weights: np.ndarray) -> "Summary":
+        """From one set of independent samples, or from several independent replicates."""
+        pooled = reduce(add, replicates)
+        if len(replicates) == 1:
+            return cls(pooled, weights, pooled.central(2) / (pooled.count - 1))
+        means = Moments.of(np.array([replicate.mean for replicate in replicates]))
+        return cls(pooled, weights, means.central(2) / (means.count - 1))
+
+    def integral(self, values: np.ndarray) -> float:
+        # Not a dot product: BLAS sums in an order that depends on its threads.
+        return float(np.sum(self.weights * values))
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.moments.mean
+
+    @property
+    def pointwise_variance(self) -> np.ndarray:
+        """Unbiased even for dependent samples, since E (x - mean)² = Var x - Var mean."""
+        return self.moments.central(2) + self.pointwise_error_variance
+
+    @cached_property
+    def variance(self) -> float:
+        return self.integral(self.pointwise_variance)
+
+    @cached_property
+    def error_variance(self) -> float:
+        return self.integral(self.pointwise_error_variance)
+
+    @cached_property
+    def size(self) -> float:
+        """The norm of the mean. With several components, less what sampling noise adds to it."""
+        noise = self.error_variance if self.weights.size > 1 else 0.0
+        return math.sqrt(max(self.integral(self.mean**2) - noise, 0.0))
+
+    @property
+    def scalar_mean(self) -> float:
+        """The mean of a scalar, with its sign; otherwise `size`."""
+        return float(self.mean[0]) if self.weights.size == 1 else self.size
+
+    @cached_property
+    def kurtosis(self) -> float:
+        """E|x - mean|⁴/(E|x - mean|²)² for a scalar, and an upper bound on that otherwise."""
+        second = self.integral(self.moments.central(2))
+        if second == 0:
+            return math.nan
+        return (self.integral(np.sqrt(np.abs(self.moments.central(4)))) / second) ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The samples of one term of a telescoping sum. With no coarse solve, correction is fine."""
+
+    level: int
+    work: float  # per sample
+    seconds: float  # per sample, on one core
+    replicates: int  # 1 for independent samples
+    correction: Summary
+    fine: Summary
+    coarse: Summary | None  # on the coarse grid
+    square: Moments | None  # of the correction's squared norm, if it has several components
+
+    @property
+    def samples(self) -> int:
+        return self.correction.moments.count
+
+    @cached_property
+    def kurtosis(self) -> float:
+        """Of the correction.
+
+        Beside a moving shock each cell has heavy tails, though the norm has none. The spread of
+        the squared norm then gives a far sharper figure than the pointwise bound.
+        """
+        bound = self.correction.kurtosis
+        if self.square is None or math.isnan(bound):
+            return bound
+        return min(bound, 1 + float(self.square.central(2)[0]) / self.correction.variance**2)
+
+    def relative_variance_error(self, kurtosis: float) -> float:
+        """The standard deviation of a sample variance, over the variance."""
+        n = self.samples
+        return math.sqrt(max(kurtosis - (n - 3) / (n - 1), 0.0) / n) if kurtosis > 0 else 0.0
+
+
+def consistency(below: Level, above: Level) -> float:
+    """How far two estimates of one level's mean lie apart, in units of four standard errors.
+
+    One is the fine output of `below` and the other the coarse output of `above`. More than 1
+    suggests that the coupling changes the coarse law, so that the sum does not telescope.
+    """
+    one, other = below.fine, above.coarse
+    assert other is not None
+    noise = one.error_variance + other.error_variance
+    if below.replicates == 1:  # A few skewed samples understate their variance.
+        variance = max(one.variance, other.variance)
+        noise = variance * (1 / below.samples + 1 / above.samples)
+    gap = math.sqrt(one.integral((one.mean - other.mean) ** 2))
+    rounding = 1e-14 * math.sqrt(one.integral(one.mean**2))
+    return gap / (4 * math.sqrt(noise) + rounding) if gap else 0.0
+
+
+def cautious_error_variances(levels: Sequence[Level]) -> np.ndarray:
+    """The variance of each level's mean, raised where few samples may have understated it.
+
+    A variance is taken one standard deviation above its estimate. A thinly sampled correction
+    may also have missed the rare samples that carry its variance. So it is pooled with what the
+    level below predicts, weighted as the number of samples it takes to meet one of those.
+    """
+    cautious = []
+    for index, level in enumerate(levels):
+        error_variance = level.correction.error_variance
+        if level.replicates > 1:
+            cautious.append(error_variance * (1 + math.sqrt(2 / (level.replicates - 1))))
+            continue
+        variance = level.correction.variance
+        raised = variance * (1 + level.relative_variance_error(level.kurtosis))
+        # Level 0 is no correction, and predicts one only for want of anything better.
+        if index > 1 or (index == 1 and variance == 0):
+            below = levels[index - 1]
+            decay = 0.25
+            if index > 2 and levels[index - 2].correction.variance > 0:
+                decay = min(below.correction.variance / levels[index - 2].correction.variance, 1)
+            weight = below.kurtosis if below.kurtosis > 0 else 0.0
+            predicted = decay * below.correction.variance
+            pooled = (level.samples * variance + weight * predicted) / (level.samples + weight)
+            raised = max(raised, pooled)
+        cautious.append(raised / level.samples)
+    return np.array(cautious)

@@ -1,0 +1,119 @@
+"""Rates of decay and growth from level to level, with confidence intervals, and the regime."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyuq.stats.levels import Level
+
+Z95 = 1.959963984540054
+FIT_LEVELS = 3  # Rates are limits, so only the finest levels with a usable figure are fitted.
+RESOLVED = 3  # standard errors that a mean must lie from zero for its logarithm to be of use
+REGIME_MARGIN = 0.3  # Rates closer than this count as equal.
+
+
+class Slope(NamedTuple):
+    value: float
+    error: float
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """At 95% confidence."""
+        return self.value - Z95 * self.error, self.value + Z95 * self.error
+
+
+def fit_slope(x: ArrayLike, values: ArrayLike, relative_errors: ArrayLike) -> Slope:
+    """The slope of log₂ `values` against `x`, by weighted least squares.
+
+    Where the points stray from a line by more than their errors explain, all errors are widened
+    alike until they do explain it (Paule and Mandel's rule).
+    """
+    x = np.asarray(x, float)
+    if len(x) < 2:
+        return Slope(math.nan, math.nan)
+    y = np.log2(np.asarray(values, float))
+    variance = (np.asarray(relative_errors, float) / math.log(2)) ** 2 + 1e-24
+
+    def fit(extra: float) -> tuple[Slope, float]:
+        weight = 1 / (variance + extra)
+        dx, dy = x - np.average(x, weights=weight), y - np.average(y, weights=weight)
+        spread = np.sum(weight * dx**2)
+        slope = np.sum(weight * dx * dy) / spread
+        return Slope(float(slope), float(spread**-0.5)), np.sum(weight * (dy - slope * dx) ** 2)
+
+    freedom = len(x) - 2
+    if freedom == 0 or fit(0)[1] <= freedom:
+        return fit(0)[0]
+    low, high = 0.0, float(len(x) * np.var(y))
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (middle, high) if fit(middle)[1] > freedom else (low, middle)
+    return fit(high)[0]
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Powers of two per level. A rate that the samples cannot give is NaN.
+
+    The correction's mean falls at `alpha` and its variance at `beta`. The output's own variance
+    falls at `beta0`, and work grows at `gamma`. `intervals` has each one's 95% interval.
+    """
+
+    alpha: float
+    beta: float
+    beta0: float
+    gamma: float
+    intervals: Mapping[str, tuple[float, float]]
+
+
+def fit_rates(levels: Sequence[Level]) -> Rates:
+    """The rates of `levels`, which run from 0 up."""
+
+    def decay(points: list[tuple[int, float, float]]) -> Slope:
+        level, value, error = np.array(points[-FIT_LEVELS:]).reshape(-1, 3).T
+        return fit_slope(-level, value, error)
+
+    means, variances, fine_variances = [], [], []
+    for level in levels[1:]:
+        correction, fine = level.correction, level.fine
+        error = math.sqrt(correction.error_variance)
+        if correction.size > RESOLVED * error:
+            means.append((level.level, correction.size, error / correction.size))
+        if correction.variance > 0:
+            spread = level.relative_variance_error(level.kurtosis)
+            variances.append((level.level, correction.variance, spread))
+        if fine.variance > 0:
+            spread = level.relative_variance_error(fine.kurtosis)
+            fine_variances.append((level.level, fine.variance, spread))
+    slopes = {
+        "alpha": decay(means),
+        "beta": decay(variances),
+        "beta0": decay(fine_variances),
+        "gamma": decay([(level.level, 1 / level.work, 0.0) for level in levels[1:]]),
+    }
+    return Rates(
+        **{name: slope.value for name, slope in slopes.items()},
+        intervals={name: slope.interval for name, slope in slopes.items()},
+    )
+
+
+def classify(rates: Rates) -> str | None:
+    """The regime of Hu, Jin, Li and Zhang, or None where the intervals do not settle it.
+
+    I: β > β₀, and multilevel sampling pays. II: β ≈ β₀ > 0. III: β ≈ β₀ ≈ 0.
+    """
+    low, high = rates.intervals["beta"]
+    low0, high0 = rates.intervals["beta0"]
+    gap, width = rates.beta - rates.beta0, math.hypot(high - low, high0 - low0) / 2
+    if gap - width > REGIME_MARGIN:
+        return "I"
+    if abs(gap) + width < REGIME_MARGIN:
+        if low0 > REGIME_MARGIN:
+            return "II"
+        if low0 > -REGIME_MARGIN and high0 < REGIME_MARGIN:
+            return "III"
+    return None

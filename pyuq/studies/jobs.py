@@ -1,0 +1,42 @@
+"""The workflow's jobs. Each is described in full by its JSON, which is its rule's parameter.
+
+Snakemake reruns a job whose parameter changes, so a job holds only what its output depends on.
+"""
+
+import json
+import warnings
+from abc import abstractmethod
+from collections.abc import Iterator
+from importlib import import_module
+from typing import Any
+
+from pyuq.errors import StatisticsWarning
+from pyuq.files import write_whole
+from pyuq.studies.declarations import Strict
+
+
+class Job(Strict):
+    output: str
+
+    @abstractmethod
+    def perform(self) -> Iterator[str]:
+        """Write the output, and yield lines for the log."""
+
+    def run(self) -> list[str]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", StatisticsWarning)  # Results list them, for the log.
+            return list(self.perform())
+
+    def to_json(self) -> str:
+        name = f"{type(self).__module__.rpartition('.')[2]}.{type(self).__name__}"
+        return json.dumps({"job": name, **self.model_dump()})
+
+    def write(self, record: dict[str, Any]) -> None:
+        write_whole(self.output, json.dumps(record))
+
+
+def parse_job(text: str) -> Job:
+    """Only the job's own module is imported, to keep a short job short."""
+    data = json.loads(text)
+    module, _, name = data.pop("job").partition(".")
+    return getattr(import_module(f"pyuq.studies.{module}"), name).model_validate(data)

@@ -1,0 +1,124 @@
+"""Turns the studies into the workflow's jobs, each under the name of its output."""
+
+import re
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pyuq.arguments import suggest
+from pyuq.studies import paths
+from pyuq.studies.jobs import Job
+from pyuq.studies.product_jobs import ClaimsJob, ExperimentJob, FigureJob, SummaryJob, TableJob
+from pyuq.studies.products import Evidence, Product
+from pyuq.studies.reading import PRESETS
+from pyuq.studies.sampling_jobs import RatesJob, RunJob, ScreenJob
+from pyuq.studies.study import Study, read_study
+
+_SETTINGS = ("preset", "studies")
+_RULES = ("all", "screen", "rates", "run", "experiment", "figure", "table", "claims", "summary")
+
+
+@dataclass(frozen=True)
+class Step:
+    job: Job
+    inputs: list[str]
+
+
+class Plan:
+    """`config` is Snakemake's. `shipped` is the folder of the built-in studies."""
+
+    def __init__(self, config: Mapping[str, Any], shipped: Path) -> None:
+        for key in config:
+            if key not in _SETTINGS:
+                raise ValueError(f"--config has no key {key!r}; {suggest(key, _SETTINGS)}")
+        self.preset = config.get("preset", "laptop")
+        if self.preset not in PRESETS:
+            raise ValueError(f"there is no preset {self.preset!r}; {suggest(self.preset, PRESETS)}")
+        own = config.get("studies", [])
+        own = [Path(str(name)) for name in (own if isinstance(own, list) else str(own).split(","))]
+        files = {path.stem: path for path in [*sorted(shipped.glob("*.yaml")), *own]}
+        for name, path in files.items():
+            if name in _RULES or not re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII):
+                raise ValueError(
+                    f"{path}: a study is named after its file, by letters, digits, - and _, "
+                    f"and not as one of the rules ({', '.join(_RULES)}): rename the file"
+                )
+        self.studies = {name: read_study(path, self.preset) for name, path in files.items()}
+        self.steps: dict[str, Step] = {}
+        for name, study in self.studies.items():
+            self._add_cases(f"results/{name}", study)
+            self._add_products(name, f"results/{name}", study)
+        parts = [f"results/{name}/claims.json" for name in self.studies]
+        self._add(SummaryJob(output="results/claims.csv", parts=parts), parts)
+
+    def targets(self, study: str) -> list[str]:
+        return [output for output in self.steps if output.startswith(f"results/{study}/")]
+
+    def _add(self, job: Job, inputs: Iterable[str] = ()) -> None:
+        self.steps[job.output] = Step(job, list(inputs))
+
+    def _add_cases(self, folder: str, study: Study) -> None:
+        for name, case in study.cases.items():
+            problem = case.problem()
+            screening, rates = f"{folder}/{paths.screening(name)}", f"{folder}/{paths.rates(name)}"
+            seed = _seed(study, paths.screening(name))
+            counts = case.screen.counts()
+            self._add(ScreenJob(output=screening, problem=problem, samples=counts, seed=seed))
+            self._add(RatesJob(output=rates, screening=screening), [screening])
+            for method in case.methods:
+                for rmse in case.tolerances:
+                    file = paths.run(name, method, rmse)
+                    job = RunJob(
+                        output=f"{folder}/{file}",
+                        problem=problem,
+                        rates=rates,
+                        method=method,
+                        rmse=rmse,
+                        seed=_seed(study, file),
+                        reach=study.reach,
+                    )
+                    self._add(job, [rates])
+
+    def _add_products(self, study_name: str, folder: str, study: Study) -> None:
+        def add(cls: Any, file: str, products: Iterable[Product], **fields: Any) -> None:
+            evidence = _evidence(folder, study, products)
+            inputs = [f"{folder}/{name}" for name in evidence.files]
+            self._add(cls(output=f"{folder}/{file}", evidence=evidence, **fields), inputs)
+
+        for name, experiment in study.experiments.items():
+            file = paths.experiment(name)
+            seed = _seed(study, file)
+            self._add(ExperimentJob(output=f"{folder}/{file}", experiment=experiment, seed=seed))
+        for name, figure in study.figures.items():
+            add(FigureJob, f"figures/{name}.png", [figure], figure=figure)
+        for name, table in study.tables.items():
+            add(TableJob, f"tables/{name}.csv", [table], table=table)
+        claims = study.claims
+        add(ClaimsJob, "claims.json", claims, study=study_name, preset=self.preset, claims=claims)
+
+
+def _seed(study: Study, file: str) -> int:
+    """Every job has a seed of its own, so that the study's estimates are independent."""
+    return zlib.crc32(f"{study.seed} {file}".encode())
+
+
+def _evidence(folder: str, study: Study, products: Iterable[Product]) -> Evidence:
+    files: list[str] = []
+    cases: list[str] = []
+    for needs in (product.needs() for product in products):
+        cases += [*needs.rates, *needs.runs]
+        files += [*map(paths.rates, needs.rates), *map(paths.experiment, needs.experiments)]
+        for name in needs.runs:
+            case = study.cases[name]
+            methods = needs.methods or case.methods
+            files += [
+                paths.run(name, method, rmse) for method in methods for rmse in case.tolerances
+            ]
+    return Evidence(
+        folder=folder,
+        files=list(dict.fromkeys(files)),
+        labels={name: study.cases[name].label or name for name in cases},
+        problems={name: study.cases[name].problem() for name in cases},
+    )

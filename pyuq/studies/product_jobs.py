@@ -1,0 +1,78 @@
+"""The jobs that make a study's experiments, figures, tables and claims."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+from pyuq.files import write_whole
+from pyuq.machine import default_threads
+from pyuq.studies.jobs import Job
+from pyuq.studies.kinds import AnyClaim, AnyExperiment, AnyFigure, AnyTable
+from pyuq.studies.products import Evidence
+from pyuq.studies.tables import as_csv, as_html
+
+
+class ExperimentJob(Job):
+    experiment: AnyExperiment
+    seed: int
+
+    def perform(self) -> Iterator[str]:
+        self.write(self.experiment.compute(self.seed, default_threads()))
+        yield f"wrote {self.output}"
+
+
+class FigureJob(Job):
+    figure: AnyFigure
+    evidence: Evidence
+
+    def perform(self) -> Iterator[str]:
+        from pyuq.plots.style import save
+
+        save(self.figure.draw(self.evidence), self.output, Path(self.output).with_suffix(".pdf"))
+        yield f"wrote {self.output}"
+
+
+class TableJob(Job):
+    table: AnyTable
+    evidence: Evidence
+
+    def perform(self) -> Iterator[str]:
+        text = as_csv(self.table.rows(self.evidence))
+        write_whole(self.output, text)
+        yield text
+
+
+class ClaimsJob(Job):
+    """One study's claims, as JSON for `SummaryJob` and as CSV beside it."""
+
+    study: str
+    preset: str
+    claims: list[AnyClaim]
+    evidence: Evidence
+
+    def perform(self) -> Iterator[str]:
+        rows = []
+        for claim in self.claims:
+            finding = claim.measure(self.evidence)
+            ours, low, high = (float(f"{value:.4g}") for value in finding)
+            rows.append(
+                {"study": self.study, "source": claim.source, "claim": claim.claim}
+                | {"published": claim.published, "ours": ours, "low": low, "high": high}
+                | {"margin": claim.margin, "verdict": claim.verdict(finding)}
+                | {"preset": self.preset, "note": claim.note}
+            )
+        self.write({"claims": rows})
+        write_whole(Path(self.output).with_suffix(".csv"), as_csv(rows))
+        yield as_csv(rows)
+
+
+class SummaryJob(Job):
+    """Every study's claims in one table, as CSV and as a page for the report."""
+
+    parts: list[str]
+
+    def perform(self) -> Iterator[str]:
+        rows = [row for part in self.parts for row in json.loads(Path(part).read_text())["claims"]]
+        write_whole(self.output, as_csv(rows))
+        write_whole(Path(self.output).with_suffix(".html"), as_html("Published claims", rows))
+        yield f"{len(rows)} claims"

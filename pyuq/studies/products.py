@@ -1,0 +1,127 @@
+"""The four things that a study makes from its runs, and the evidence that they are made from."""
+
+import json
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from pyuq.studies import paths
+from pyuq.studies.declarations import Positive, Problem, Strict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Cases whose rates are read, cases whose runs are read, and experiments."""
+
+    rates: Sequence[str] = ()
+    runs: Sequence[str] = ()
+    experiments: Mapping[str, type["Experiment"]] = field(default_factory=dict)
+    methods: Sequence[str] = ()  # of the runs; by default all that each case has
+
+
+class Evidence(Strict):
+    """The files that a product needs, and what it may know of their cases."""
+
+    folder: str
+    files: list[str]
+    labels: dict[str, str]
+    problems: dict[str, Problem]
+
+    def _read(self, file: str) -> Record:
+        return json.loads(Path(self.folder, file).read_text())
+
+    def rates(self, case: str) -> Record:
+        return self._read(paths.rates(case))
+
+    def experiment(self, name: str) -> Record:
+        return self._read(paths.experiment(name))
+
+    def runs(self, case: str, method: str | None = None) -> list[Record]:
+        """Loosest tolerance first. One with "predicted" true was out of reach, and was not run."""
+        found = [self._read(file) for file in self.files if file.startswith(f"runs/{case}/")]
+        found = [run for run in found if method in (None, run["method"])]
+        return sorted(found, key=lambda run: -run["requested_rmse"])
+
+    def finished(self, case: str, method: str) -> list[Record]:
+        return [run for run in self.runs(case, method) if not run["predicted"]]
+
+
+def columns(record: Record) -> dict[str, np.ndarray]:
+    """The level table of a run or of a case's rates."""
+    rows = record["levels"]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+class Experiment(Strict):
+    """A computation that is neither a screening nor an adaptive run."""
+
+    @abstractmethod
+    def compute(self, seed: int, threads: int) -> Record: ...
+
+    def work(self) -> float:
+        """Roughly, in cell updates."""
+        return 0.0
+
+    def is_timed(self) -> bool:
+        """Whether it needs a machine to itself."""
+        return False
+
+
+class Product(Strict):
+    @abstractmethod
+    def needs(self) -> Needs: ...
+
+
+class FigureKind(Product):
+    caption: str
+
+    @abstractmethod
+    def draw(self, evidence: Evidence) -> "Figure": ...
+
+
+class TableKind(Product):
+    caption: str
+
+    @abstractmethod
+    def rows(self, evidence: Evidence) -> list[Record]: ...
+
+
+class Finding(NamedTuple):
+    """Our value, and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+class ClaimKind(Product):
+    claim: str
+    source: str
+    published: float = Field(allow_inf_nan=False)
+    margin: Positive = 0.2
+    note: str = ""
+
+    @abstractmethod
+    def measure(self, evidence: Evidence) -> Finding: ...
+
+    def verdict(self, finding: Finding) -> str:
+        """A NaN fails every comparison, and so is not resolved."""
+        if (
+            finding.low > self.published + self.margin
+            or finding.high < self.published - self.margin
+        ):
+            return "differs"
+        sharp = finding.high - finding.low <= 2 * self.margin
+        if sharp and abs(finding.value - self.published) <= self.margin:
+            return "reproduced"
+        return "not resolved at this preset"

@@ -1,0 +1,107 @@
+"""Reads a study's YAML file strictly, and picks one preset's values from it."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pyuq.arguments import suggest
+
+PRESETS = ("smoke", "laptop", "paper")
+_MOST_BYTES = 2**20
+_MOST_VALUES = 100_000  # with aliases written out
+_DEEPEST = 32
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key and deep nesting, and reads 1e-3 as a number, as YAML 1.2 does."""
+
+    depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.depth += 1
+        if self.depth > _DEEPEST:
+            raise ValueError(f"it is nested more than {_DEEPEST} deep")
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
+
+    def compose_mapping_node(self, anchor: Any) -> Any:
+        node, seen = super().compose_mapping_node(anchor), set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise ValueError(f"line {key.start_mark.line + 1} repeats the key {key.value!r}")
+            seen.add(str(key.value))
+        return node
+
+    def construct_document(self, node: Any) -> Any:
+        """Count the values first, since aliases can make a short file vast, or endless."""
+        waiting, count = [(node, 0)], 0
+        while waiting:
+            (item, depth), count = waiting.pop(), count + 1
+            if count > _MOST_VALUES or depth > _DEEPEST:
+                raise ValueError(
+                    f"its aliases make over {_MOST_VALUES:,} values, or nest over {_DEEPEST} deep"
+                )
+            if isinstance(item, yaml.MappingNode):
+                waiting += [(value, depth + 1) for _, value in item.value]
+            elif isinstance(item, yaml.SequenceNode):
+                waiting += [(value, depth + 1) for value in item.value]
+        return super().construct_document(node)
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float",
+    re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"),
+    list("-+.0123456789"),
+)
+
+
+def _decode(raw: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in raw[:2]:  # UTF-16 with no mark
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is not Unicode text: save the file as UTF-8") from None
+
+
+def read_yaml(path: Path) -> Any:
+    with path.open("rb") as file:
+        raw = file.read(_MOST_BYTES + 1)
+    if len(raw) > _MOST_BYTES:
+        raise ValueError(f"it is larger than {_MOST_BYTES:,} bytes")
+    try:
+        return yaml.load(_decode(raw), _Loader)
+    except yaml.MarkedYAMLError as error:
+        where = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise ValueError(f"{where}{error.problem}") from None
+    except yaml.YAMLError as error:
+        raise ValueError(str(error).splitlines()[0]) from None
+
+
+def at_preset(value: Any, preset: str, where: str = "") -> Any:
+    """Replace every mapping whose keys are the presets' names by its value for `preset`."""
+    if isinstance(value, list):
+        return [at_preset(item, preset, f"{where}.{index}") for index, item in enumerate(value)]
+    if not isinstance(value, dict):
+        return value
+    if value.keys().isdisjoint(PRESETS):
+        return {key: at_preset(item, preset, f"{where}.{key}") for key, item in value.items()}
+    for key in value:
+        if key not in PRESETS:
+            raise ValueError(f"{where[1:]}: there is no preset {key!r}; {suggest(key, PRESETS)}")
+    if preset not in value:
+        raise ValueError(f"{where[1:]} has no value for the preset {preset!r}")
+    return at_preset(value[preset], preset, where)

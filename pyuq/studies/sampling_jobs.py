@@ -1,0 +1,74 @@
+"""The jobs of a case: screen it, fit its rates, and run one method at one tolerance."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import pyuq
+from pyuq.estimators.catalogue import estimator
+from pyuq.estimators.forecast import Forecast, forecast
+from pyuq.stats.rates import FIT_LEVELS, fit_slope
+from pyuq.studies.declarations import Problem
+from pyuq.studies.jobs import Job
+
+_TIMING_NOISE = 0.1  # relative, on a machine that runs other jobs too
+
+
+class ScreenJob(Job):
+    problem: Problem
+    samples: list[int]
+    seed: int
+
+    def perform(self) -> Iterator[str]:
+        screening = pyuq.screen(self.problem.build(), samples=self.samples, seed=self.seed)
+        screening.save(self.output)
+        yield str(screening)
+
+
+class RatesJob(Job):
+    """Adds the growth of measured time, which is the γ that papers report, to the other rates."""
+
+    screening: str
+
+    def perform(self) -> Iterator[str]:
+        record = pyuq.load(self.screening)._as_data()
+        rows = record["levels"][1:][-FIT_LEVELS:]
+        levels, seconds = ([row[name] for row in rows] for name in ("level", "seconds"))
+        slope = fit_slope(levels, seconds, np.full(len(rows), _TIMING_NOISE))
+        record["rates"]["gamma_seconds"] = slope.value
+        record["rates"]["intervals"]["gamma_seconds"] = slope.interval
+        self.write(record)
+        yield json.dumps(record["rates"], indent=2)
+
+
+class RunJob(Job):
+    """The result goes beside the output, as NetCDF. A run that is out of reach is predicted."""
+
+    problem: Problem
+    rates: str
+    method: str
+    rmse: float
+    seed: int
+    reach: float
+
+    def forecast(self) -> Forecast:
+        record = json.loads(Path(self.rates).read_text())
+        return forecast(record["levels"], record["rates"], self.method, self.rmse)
+
+    def perform(self) -> Iterator[str]:
+        saved = Path(self.output).with_suffix(".nc")
+        level, work, seconds = self.forecast()
+        yield f"predicted: level {level}, work {work:.3g}, {seconds:.3g} core-seconds"
+        if work > self.reach:
+            saved.unlink(missing_ok=True)  # It would be that of other settings.
+            run = {"method": self.method, "requested_rmse": self.rmse, "finest_level": level}
+            self.write(run | {"work": work, "seconds": seconds, "predicted": True})
+            yield f"not run: the preset's reach is {self.reach:.3g}"
+            return
+        result = estimator(self.method)(self.problem.build(), rmse=self.rmse, seed=self.seed)
+        result.save(saved)
+        run = result._as_data()
+        self.write(run | {"finest_level": run["levels"][-1]["level"], "predicted": False})
+        yield str(result)

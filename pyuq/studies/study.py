@@ -1,0 +1,73 @@
+"""A study as its YAML file declares it."""
+
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import ValidationError, model_validator
+
+from pyuq.arguments import suggest
+from pyuq.models.declaration import explain
+from pyuq.studies.declarations import Case, Name, Positive, Strict, Whole
+from pyuq.studies.kinds import AnyClaim, AnyExperiment, AnyFigure, AnyTable
+from pyuq.studies.products import Needs, Product
+from pyuq.studies.reading import at_preset, read_yaml
+
+
+class Study(Strict):
+    title: str
+    seed: Whole = 1
+    reach: Positive = 1e18  # A run that is predicted to take more work than this is not made.
+    cases: dict[Name, Case] = {}
+    experiments: dict[Name, AnyExperiment] = {}
+    figures: dict[Name, AnyFigure] = {}
+    tables: dict[Name, AnyTable] = {}
+    claims: list[AnyClaim] = []
+
+    @model_validator(mode="after")
+    def _references_exist(self) -> Self:
+        products: dict[str, Product] = {f"figures.{name}": f for name, f in self.figures.items()}
+        products |= {f"tables.{name}": table for name, table in self.tables.items()}
+        products |= {f"claims.{index}": claim for index, claim in enumerate(self.claims)}
+        for where, product in products.items():
+            if fault := self._fault(product.needs()):
+                raise ValueError(f"{where}: {fault}")
+        return self
+
+    def _fault(self, needs: Needs) -> str | None:
+        for case in (*needs.rates, *needs.runs):
+            if case not in self.cases:
+                return f"there is no case {case!r}; {suggest(case, self.cases)}"
+        for case in needs.runs:
+            methods = self.cases[case].methods
+            if not (methods and self.cases[case].tolerances):
+                return f"the case {case!r} needs methods and tolerances"
+            for method in set(needs.methods) - set(methods):
+                return f"the case {case!r} needs the method {method!r}"
+        for name, kind in needs.experiments.items():
+            if name not in self.experiments:
+                return f"there is no experiment {name!r}; {suggest(name, self.experiments)}"
+            if not isinstance(self.experiments[name], kind):
+                return f"the experiment {name!r} is of another kind"
+        return None
+
+
+def _describe(error: Any) -> str:
+    where = ".".join(map(str, error["loc"]))
+    if error["type"] == "missing":
+        return f"{where} is missing"
+    return f"{where}: {explain(error)}" if where else explain(error)
+
+
+def read_study(path: Path, preset: str) -> Study:
+    try:
+        data = at_preset(read_yaml(path), preset)
+        if not isinstance(data, dict):
+            raise ValueError("a study is a mapping, with keys such as title and cases")
+        return Study.model_validate(data)
+    except ValidationError as failure:
+        causes = "\n  ".join(dict.fromkeys(map(_describe, failure.errors()[:10])))
+        raise ValueError(f"{path}:\n  {causes}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    except OSError as error:
+        raise ValueError(f"{path}: {error.strerror}") from None

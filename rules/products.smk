@@ -1,0 +1,90 @@
+FIGURE = "results/{study}/figures/{name}.png"
+TABLE = "results/{study}/tables/{name}.csv"
+CLAIMS = "results/{study}/claims.json"
+SUMMARY = "results/claims.csv"
+
+
+rule figure:
+    input:
+        inputs_of(FIGURE),
+    output:
+        report(
+            FIGURE,
+            caption="captions/product.rst",
+            category="{study}",
+            subcategory="Figures",
+            labels={"figure": "{name}"},
+        ),
+        "results/{study}/figures/{name}.pdf",
+    log:
+        "results/logs/{study}/figure/{name}.log",
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        job=job_of(FIGURE),
+        caption=caption_of("figures"),
+    shell:
+        STEP
+
+
+rule table:
+    input:
+        inputs_of(TABLE),
+    output:
+        report(
+            TABLE,
+            caption="captions/product.rst",
+            category="{study}",
+            subcategory="Tables",
+            labels={"table": "{name}"},
+        ),
+    log:
+        "results/logs/{study}/table/{name}.log",
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        job=job_of(TABLE),
+        caption=caption_of("tables"),
+    shell:
+        STEP
+
+
+rule claims:
+    input:
+        inputs_of(CLAIMS),
+    output:
+        CLAIMS,
+        "results/{study}/claims.csv",
+    log:
+        "results/logs/{study}/claims.log",
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        job=job_of(CLAIMS),
+    shell:
+        STEP
+
+
+rule summary:
+    input:
+        inputs_of(SUMMARY),
+    output:
+        report(SUMMARY, caption="captions/claims.rst", category="Claims", labels={"as": "CSV"}),
+        report(
+            "results/claims.html",
+            caption="captions/claims.rst",
+            category="Claims",
+            labels={"as": "page"},
+        ),
+    log:
+        "results/logs/summary.log",
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        job=job_of(SUMMARY),
+    shell:
+        STEP
