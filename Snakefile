@@ -1,4 +1,4 @@
-"""Regenerates the papers' tables and figures. See docs/workflow.md."""
+# Regenerates the papers' tables and figures. See docs/workflow.md.
 
 
 include: "rules/common.smk"

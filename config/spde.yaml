@@ -12,14 +12,17 @@ cases:
       laptop: {max_level: 5, samples: [2e5, 2e5, 2e5, 5e4, 1e4, 2e3]}
       # The dissertation takes 10,000, which leaves the finest means within their noise.
       paper: {max_level: 6, samples: 1e6}
+    # On one level, central and fourier have the law of nearest, so its MC runs stand for them.
     methods: [mc, mlmc]
     tolerances:
       smoke: [1e-2, 1e-3]
       laptop: [1e-2, 3e-3, 1e-3, 3e-4]
       paper: [0.1, 0.05, 0.02, 0.01, 5e-3, 1e-3, 3e-4, 1e-4, 3e-5]
-  mode-central: {<<: *mode, label: central, parameters: {qoi: mode, coupling: central}}
+  mode-central:
+    {<<: *mode, label: central, parameters: {qoi: mode, coupling: central}, methods: [mlmc]}
   mode-element: {<<: *mode, label: element, parameters: {qoi: mode, coupling: element}}
-  mode-fourier: {<<: *mode, label: fourier, parameters: {qoi: mode, coupling: fourier}}
+  mode-fourier:
+    {<<: *mode, label: fourier, parameters: {qoi: mode, coupling: fourier}, methods: [mlmc]}
 
   energy-nearest: &energy
     <<: *mode
@@ -28,9 +31,11 @@ cases:
       smoke: [1e-2, 5e-3]
       laptop: [1e-2, 5e-3, 2e-3, 1e-3]
       paper: [0.1, 0.05, 0.02, 0.01, 5e-3, 1e-3, 5e-4, 2e-4]
-  energy-central: {<<: *energy, label: central, parameters: {qoi: energy, coupling: central}}
+  energy-central:
+    {<<: *energy, label: central, parameters: {qoi: energy, coupling: central}, methods: [mlmc]}
   energy-element: {<<: *energy, label: element, parameters: {qoi: energy, coupling: element}}
-  energy-fourier: {<<: *energy, label: fourier, parameters: {qoi: energy, coupling: fourier}}
+  energy-fourier:
+    {<<: *energy, label: fourier, parameters: {qoi: energy, coupling: fourier}, methods: [mlmc]}
 
   density-nearest: &density
     label: nearest
@@ -42,8 +47,10 @@ cases:
       smoke: [1e-2, 2e-3]
       laptop: [1e-2, 5e-3, 1e-3, 5e-4]
       paper: [0.05, 0.01, 5e-3, 1e-3, 3e-4, 1e-4, 3e-5]
-  density-central: {<<: *density, label: central, parameters: {coupling: central}}
-  density-fourier: {<<: *density, label: fourier, parameters: {coupling: fourier}}
+  density-central:
+    {<<: *density, label: central, parameters: {coupling: central}, methods: [mlmc]}
+  density-fourier:
+    {<<: *density, label: fourier, parameters: {coupling: fourier}, methods: [mlmc]}
 
 experiments:
   threads:
@@ -75,7 +82,8 @@ figures:
     caption: >-
       Cost × ε² of multilevel and plain Monte Carlo, pilots included, in cell updates and in
       core-seconds. A level line is the best order there is. Hollow markers are predicted from the
-      screening, for runs beyond this preset's reach.
+      screening, for runs beyond this preset's reach. Plain Monte Carlo is the same for the nearest,
+      central and Fourier couplings.
   speed-up:
     kind: speed-up
     experiment: threads

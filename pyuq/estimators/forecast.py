@@ -8,6 +8,7 @@ import numpy as np
 
 from pyuq.estimators.goal import bias_allowance, sampling_allowance
 from pyuq.estimators.points import optimal_counts
+from pyuq.models.protocol import Model
 from pyuq.stats.bias import tail_sum
 from pyuq.stats.rates import RESOLVED
 
@@ -21,7 +22,11 @@ class Forecast(NamedTuple):
 
 
 def forecast(
-    rows: Sequence[Mapping[str, float]], rates: Mapping[str, float], method: str, rmse: float
+    model: Model,
+    rows: Sequence[Mapping[str, float]],
+    rates: Mapping[str, float],
+    method: str,
+    rmse: float,
 ) -> Forecast:
     """`rows` are a screening's level table, which its `rates` extend to finer levels.
 
@@ -30,7 +35,7 @@ def forecast(
     """
 
     def extended(column: str, growth: float, known: int = len(rows)) -> np.ndarray:
-        values = np.abs([row[column] for row in rows[:known]])
+        values = np.array([row[column] for row in rows[:known]])
         return np.append(values, values[-1] * 2 ** (growth * np.arange(1, _DEEPEST - known + 1)))
 
     def rate(name: str, least: float, default: float) -> float:
@@ -38,9 +43,9 @@ def forecast(
 
     resolved = [abs(row["mean"]) > RESOLVED * row["standard_error"] for row in rows]
     known = max([1, *np.flatnonzero(resolved)]) + 1
-    sizes = extended("mean", -rate("alpha", 0.5, 1), known)
+    means = extended("mean", -rate("alpha", model.slowest_decay, 1), known)
     for level in range(2, _DEEPEST):
-        bias = tail_sum(sizes[1 : level + 1], np.zeros(level))
+        bias = tail_sum(means[1 : level + 1], np.zeros(level), model.slowest_decay)
         if bias <= bias_allowance(rmse):
             break
     target = sampling_allowance(rmse, min(bias, bias_allowance(rmse)))

@@ -17,6 +17,7 @@ from pyuq.stats.rates import RESOLVED
 
 _FIRST_LEVELS = 3  # two corrections: the fewest that the bias test can pass on with care
 _SILENT_WORK = 1e6  # times level 0's: where the search for an output that varies is given up
+_SILENT_SAMPLES = 2**18  # the most that the search takes on one level
 
 
 def bias_allowance(rmse: float) -> float:
@@ -81,7 +82,12 @@ class Goal:
                     f"the output was the same in all {sum(counts):,} samples on levels 0 to "
                     f"{finer - 1}, so its error is unknown"
                 )
-            counts = [4 * samples for samples in counts]  # It may be a rare event.
+            # It may be a rare event, so spend on each level as much as on the new one's pilot.
+            pilot = self.points.pilot(self.model, finer) * self.model.work(finer)
+            counts = [
+                max(level.samples, min(math.ceil(pilot / level.work), _SILENT_SAMPLES))
+                for level in levels
+            ]
         elif self.at_limit(levels):
             raise self.too_biased(bias)
         elif not (self.capped or self.budgeted):

@@ -36,7 +36,7 @@ class AdaptiveSingleLevel(Method[Estimate]):
         yield goal.pilot()
         while True:
             levels = points.telescope(sampler)
-            bias = remaining_bias(levels)
+            bias = remaining_bias(levels, sampler.model.slowest_decay)
             errors = cautious_error_variances(levels)
             sharper = self._sharper_corrections(bias, levels, errors)
             if goal.budgeted and self._noise_outweighs(bias, levels[-1]):
@@ -49,7 +49,7 @@ class AdaptiveSingleLevel(Method[Estimate]):
             else:
                 yield goal.refine(bias, levels)
 
-        biases = level_biases(levels)
+        biases = level_biases(levels, sampler.model.slowest_decay)
         level = self._choose(biases)
         bias = biases[level]
         stream, target = Stream(level, False), goal.variance_target(bias, levels)
@@ -97,7 +97,7 @@ class AdaptiveSingleLevel(Method[Estimate]):
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         goal = self.goal
         levels = goal.points.telescope(sampler)
-        biases = level_biases(levels)
+        biases = level_biases(levels, sampler.model.slowest_decay)
         found = [single for k in range(len(levels)) if (single := goal.points.single(sampler, k))]
         if stopped:  # A coarser level may have got further.
             found.sort(key=lambda one: -(biases[one.level] ** 2 + one.fine.error_variance))

@@ -30,7 +30,7 @@ class AdaptiveMultilevel(Method[Estimate]):
         yield goal.pilot()
         while True:
             levels = points.telescope(sampler)
-            bias = remaining_bias(levels)
+            bias = remaining_bias(levels, sampler.model.slowest_decay)
             errors = cautious_error_variances(levels)
             target = goal.variance_target(bias, levels)
             if errors.sum() > target and not goal.is_plainly_biased(bias, errors.sum(), levels):
@@ -42,7 +42,7 @@ class AdaptiveMultilevel(Method[Estimate]):
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         levels = self.goal.points.telescope(sampler)
-        bias, rmse = remaining_bias(levels), self.goal.rmse
+        bias, rmse = remaining_bias(levels, sampler.model.slowest_decay), self.goal.rmse
         return assemble(sampler.model, levels, record, stopped, bias=bias, requested_rmse=rmse)
 
 
@@ -56,7 +56,13 @@ class FixedMultilevel(Method[Estimate]):
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         levels = self.points.telescope(sampler)
-        return assemble(sampler.model, levels, record, stopped, bias=remaining_bias(levels))
+        return assemble(
+            sampler.model,
+            levels,
+            record,
+            stopped,
+            bias=remaining_bias(levels, sampler.model.slowest_decay),
+        )
 
 
 def mlmc(

@@ -66,6 +66,10 @@ class DeanKawasaki(ParabolicModel):
             self.particles,
         )
 
+    @property
+    def slowest_decay(self) -> float:
+        return 1.75  # The order is 2, and is approached from below.
+
     def caveats(self, level: int) -> list[str]:
         cells = self.cells(level)
         fewest = self.particles * initial_density(cells).min() * self.length / cells

@@ -34,7 +34,7 @@ class ParabolicModel(Model):
         return self.coarsest_cells << level
 
     def steps(self, level: int) -> int:
-        """Level 0 takes the fewest equal steps of at most dx²/4, and each next level 4 times more."""
+        """Level 0 takes the fewest equal steps of at most dx²/4, and each next one 4 for 1."""
         longest = (self.length / self.coarsest_cells) ** 2 / 4
         return math.ceil(self.final_time / longest * (1 - 1e-12)) * 4**level
 

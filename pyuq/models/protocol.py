@@ -37,6 +37,14 @@ class Model(ABC):
     def finest_level(self) -> int:
         """The highest level that may be asked for."""
 
+    @property
+    def slowest_decay(self) -> float:
+        """The bias test assumes that corrections fall at least at this rate α, in the end.
+
+        A model whose weak order is known saves levels by saying so.
+        """
+        return 0.5
+
     def layout(self, level: int) -> Layout:
         return Layout.scalar()
 

@@ -56,6 +56,11 @@ class StochasticHeat(ParabolicModel):
             self.mode if self.qoi == "mode" else 0,
         )
 
+    @property
+    def slowest_decay(self) -> float:
+        # The orders are 2 and 1, and the energy's is approached from below.
+        return 1.75 if self.qoi == "mode" else 0.75
+
     def exact_mean(self) -> float:
         """The mean of the output for the equation itself."""
         time = self.final_time

@@ -14,7 +14,7 @@ from pyuq.results.table import Table
 from pyuq.stats.rates import Z95
 
 Run = Mapping[str, Any]
-_LINES = {"mlmc": "-", "mc": "--", "mlqmc": "-.", "qmc": ":"}
+_LINES: dict[str, Any] = {"mlmc": "-", "mc": "--", "mlqmc": "-.", "qmc": ":"}
 
 
 def decay_panels(

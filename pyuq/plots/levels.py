@@ -36,7 +36,7 @@ def rate_guide(axes: Axes, table: Table, column: str, rate: float) -> None:
     if np.isfinite(rate) and len(level) > 1 and values.min() > 0:
         line = 2.0 ** (-rate * level)
         height = np.exp(np.mean(np.log(values / line))) / 3
-        guide(axes, level, height * line, rf"$2^{{{-rate:.3g}\ell}}$")
+        guide(axes, level, height * line, rf"$2^{{{-rate:.3g}\ell}}$".replace("-1\\", "-\\"))
         axes.margins(x=0.14)
 
 

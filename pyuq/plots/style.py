@@ -82,7 +82,7 @@ def log_errorbar(axes: Axes, x: ArrayLike, y: ArrayLike, error: ArrayLike, **sty
     """|y| ± error for a logarithmic axis. A bar that would reach zero stops at a tenth of |y|."""
     size = np.abs(np.asarray(y, float))
     size = np.where(size > 0, size, np.nan)
-    axes.errorbar(x, size, [np.fmin(error, 0.9 * size), error], elinewidth=0.8, **style)
+    axes.errorbar(x, size, np.array([np.fmin(error, 0.9 * size), error]), elinewidth=0.8, **style)
 
 
 def guide(axes: Axes, x: ArrayLike, y: ArrayLike, label: str) -> None:

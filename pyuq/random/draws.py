@@ -1,7 +1,7 @@
 """The random inputs of a run of samples, as a pure function of (seed, stream, index)."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from hashlib import blake2b
 
 import numpy as np
 
@@ -10,12 +10,10 @@ from pyuq import kernels
 _NOISE, _INPUTS = 0, 1
 
 
-@lru_cache(maxsize=1024)
 def derive_key(seed: int, *path: int) -> np.ndarray:
     """256 bits for one purpose. Different paths give independent keys."""
-    key = np.random.SeedSequence(seed, spawn_key=path).generate_state(4, np.uint64).view(np.int64)
-    key.flags.writeable = False
-    return key
+    words = np.array([seed, *path], "<u8")
+    return np.frombuffer(blake2b(words.tobytes(), digest_size=32).digest(), "<i8")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What estimates and screenings have in common."""
 
 import json
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -54,10 +55,13 @@ class Result(ABC):
         return "\n".join([self._summary(), *(f"warning: {text}" for text in self.warnings)])
 
     def _summary(self) -> str:
-        return "\n".join([self._title(), *self._headline(), "", format_table(self._table)])
+        title = textwrap.fill(self._title(), 100, subsequent_indent="    ")
+        return "\n".join([title, *self._headline(), "", format_table(self._table)])
 
     def _title(self) -> str:
-        settings = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
+        settings = ", ".join(
+            f"{name}={value}" for name, value in self.parameters.items() if value is not None
+        )
         return f"{self.method} of {self.model}({settings}), seed {self.seed}"
 
     @abstractmethod

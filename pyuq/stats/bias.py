@@ -1,6 +1,7 @@
 """The bias that is left beyond the finest level, from the sizes of the last corrections.
 
-docs/methods.md gives the reasons for each step.
+docs/methods.md gives the reasons for each step. The constants are empirical: they keep the real
+error within the tolerance on the families of corrections in tests/test_calibration.py.
 """
 
 import math
@@ -10,47 +11,63 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.stats.levels import Level, cautious_error_variances
+from pyuq.stats.rates import RESOLVED
 
-_WINDOW = 4  # corrections that are looked at
-_RATES = np.linspace(0.5, 2, 16)  # the rates α that are thought possible
-_MISFIT = 0.1  # of the finest correction from a geometric law; it doubles with each level back
+_WINDOW = 4  # corrections that are fitted, up to the last one that stands out of its noise
+_FASTEST = 2.0  # No faster decay is believed.
+_IRREGULAR = 0.5  # the rate that is assumed just after a change of sign
+_MISFIT = 0.1  # of that correction from a geometric law
+_GROWTH = 1.25  # of the misfit with each level back
+_PLAUSIBLE = 4.0  # the rise in χ² up to which a rate still fits: two standard deviations
+_SIGN_ERRORS = 1.5  # standard errors from zero at which a correction is taken to have a sign
 
 
-def tail_sum(sizes: ArrayLike, errors: ArrayLike) -> float:
-    """A cautious root-mean-square of the sum of the corrections that follow `sizes`.
+def tail_sum(means: ArrayLike, errors: ArrayLike, slowest: float) -> float:
+    """A cautious size for the sum of the corrections that follow `means`.
 
-    `errors` are the standard errors of `sizes`. The corrections are taken to be c 2^(-αl), and
-    the result is averaged over the c and α that the data allow.
+    `errors` are the standard errors of `means`. The corrections are taken to be c 2^(-αl), with
+    the smallest α from `slowest` up that the data allow.
     """
-    size = np.array(sizes, float)[-_WINDOW:]
-    error = np.array(errors, float)[-_WINDOW:]
-    unit = max(size.max(), error.max())
+    mean, error = np.array(means, float), np.array(errors, float)
+    visible = np.flatnonzero(np.abs(mean) >= RESOLVED * error)
+    anchor = visible[-1] if len(visible) else 0
+    first = max(anchor + 1 - _WINDOW, 0)
+    unit = max(np.abs(mean[first:]).max(), error[first:].max())
     if unit == 0:
         return 0.0
-    size, error = size / unit, error / unit
+    mean, error = mean[first:] / unit, error[first:] / unit
+    size = np.abs(mean)
 
-    if len(size) >= 3 and 2 * (size[-1] - 2 * error[-1]) > size[-3] + 2 * error[-3]:
-        # The decay is plainly slower than any in _RATES.
-        fall = (size[-3] + 2 * error[-3]) / (size[-1] - 2 * error[-1])
-        return unit * size[-1] / (max(math.sqrt(fall), 2**0.1) - 1)
+    if span := min(len(size) - 1, 2):
+        before, last = size[-1 - span] + 2 * error[-1 - span], size[-1] - 2 * error[-1]
+        if last * 2 ** (slowest * span) > before:  # The decay is plainly slower than `slowest`.
+            rate = max(math.log2(before / last) / span, 0.1) if before else 0.1
+            return unit * size[-1] / (2**rate - 1)
 
     # A correction that is changing sign can be small by accident.
     for i in range(1, len(size)):
-        size[i] = max(size[i], (size[i - 1] - 2 * error[i - 1]) / 2 ** _RATES[-1])
+        size[i] = max(size[i], (size[i - 1] - 2 * error[i - 1]) / 2**_FASTEST)
 
-    # Two corrections fit any rate, so they are no evidence for one.
-    rates = _RATES if len(size) >= 3 else _RATES[:1]
-    back = np.arange(len(size))[::-1]
+    signs = np.sign(mean) * (np.abs(mean) > _SIGN_ERRORS * error)
+    if {-1, 1} <= set(signs[-3:]):  # No law has set in yet.
+        rates = np.array([min(slowest, _IRREGULAR)])
+    else:  # Two corrections fit any rate, so they are no evidence for one.
+        rates = np.linspace(slowest, max(slowest, _FASTEST), 16 if len(size) > 2 else 1)
+
+    index = np.arange(len(size))
     envelope = np.maximum.accumulate(size[::-1])[::-1]
-    precision = 1 / (error**2 + (_MISFIT * 2.0**back * envelope) ** 2 + 1e-30)
-    shape = 2.0 ** np.outer(rates, back)
+    allowed = _MISFIT * _GROWTH ** np.maximum(anchor - first - index, 0) * envelope
+    precision = 1 / (error**2 + allowed**2 + 1e-30)
+    shape = 2.0 ** np.outer(rates, index[::-1])
     information = (precision * shape**2).sum(axis=1)
     finest = (precision * shape * size).sum(axis=1) / information
     misfit = (precision * (size - finest[:, None] * shape) ** 2).sum(axis=1)
-    weight = np.exp((misfit.min() - misfit) / 2)
-    # A first-order term can hide under a second-order one, and outlasts it.
-    squared_tail = (finest**2 + 1 / information) / (2 ** np.minimum(rates, 1) - 1) ** 2
-    return unit * math.sqrt(np.average(squared_tail, weights=weight))
+    chosen = np.argmax(misfit <= misfit.min() + _PLAUSIBLE)
+    # One standard error more, since a run stops when noise makes the corrections look small.
+    last = finest[chosen] + information[chosen] ** -0.5
+    # A first-order term can hide under a second-order one and outlast it, unless the model knows
+    # that there is none.
+    return unit * last / (2 ** min(rates[chosen], max(slowest, 1)) - 1)
 
 
 def is_silent(levels: Sequence[Level]) -> bool:
@@ -60,17 +77,17 @@ def is_silent(levels: Sequence[Level]) -> bool:
     )
 
 
-def remaining_bias(levels: Sequence[Level]) -> float:
+def remaining_bias(levels: Sequence[Level], slowest: float) -> float:
     """The bias of the last of `levels`, which run from 0 up. NaN if they cannot tell."""
     if len(levels) < 2 or is_silent(levels):
         return math.nan
     errors = np.sqrt(cautious_error_variances(levels))
-    return tail_sum([level.correction.size for level in levels[1:]], errors[1:])
+    return tail_sum([level.correction.scalar_mean for level in levels[1:]], errors[1:], slowest)
 
 
-def level_biases(levels: Sequence[Level]) -> list[float]:
+def level_biases(levels: Sequence[Level], slowest: float) -> list[float]:
     """The bias of each level: that of the last, plus the sizes of the corrections in between."""
-    biases = [remaining_bias(levels)]
+    biases = [remaining_bias(levels, slowest)]
     for level, error in zip(levels[:0:-1], cautious_error_variances(levels)[:0:-1], strict=True):
         biases.insert(0, biases[0] + math.sqrt(level.correction.size**2 + error))
     return biases

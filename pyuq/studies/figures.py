@@ -24,7 +24,7 @@ class RatesFigure(FigureKind):
         from pyuq.plots.style import panels
 
         with panels(1, 2) as (figure, axes):
-            decay_panels(*axes[0], self._screenings(evidence))
+            decay_panels(axes[0, 0], axes[0, 1], self._screenings(evidence))
         return figure
 
     def _screenings(self, evidence: Evidence) -> list:
@@ -54,8 +54,8 @@ class ValidationFigure(RatesFigure):
             for case in self.cases
         ]
         with panels(2, 2) as (figure, axes):
-            decay_panels(*axes[0], self._screenings(evidence))
-            convergence_panels(*axes[1], runs, exact)
+            decay_panels(axes[0, 0], axes[0, 1], self._screenings(evidence))
+            convergence_panels(axes[1, 0], axes[1, 1], runs, exact)
         return figure
 
 

@@ -34,7 +34,7 @@ class RatesJob(Job):
 
     def perform(self) -> Iterator[str]:
         record = pyuq.load(self.screening)._as_data()
-        rows = record["levels"][1:][-FIT_LEVELS:]
+        rows = record["levels"][1:][-FIT_LEVELS - 1 :]  # One more, since timings are noisy.
         levels, seconds = ([row[name] for row in rows] for name in ("level", "seconds"))
         slope = fit_slope(levels, seconds, np.full(len(rows), _TIMING_NOISE))
         record["rates"]["gamma_seconds"] = slope.value
@@ -55,7 +55,9 @@ class RunJob(Job):
 
     def forecast(self) -> Forecast:
         record = json.loads(Path(self.rates).read_text())
-        return forecast(record["levels"], record["rates"], self.method, self.rmse)
+        return forecast(
+            self.problem.build(), record["levels"], record["rates"], self.method, self.rmse
+        )
 
     def perform(self) -> Iterator[str]:
         saved = Path(self.output).with_suffix(".nc")
@@ -69,6 +71,6 @@ class RunJob(Job):
             return
         result = estimator(self.method)(self.problem.build(), rmse=self.rmse, seed=self.seed)
         result.save(saved)
-        run = result._as_data()
-        self.write(run | {"finest_level": run["levels"][-1]["level"], "predicted": False})
+        data = result._as_data()
+        self.write(data | {"finest_level": data["levels"][-1]["level"], "predicted": False})
         yield str(result)

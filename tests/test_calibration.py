@@ -1,0 +1,33 @@
+"""Over many seeds, the real root-mean-square error is within the one asked for."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from toys import Gaussian
+
+import pyuq
+from pyuq.models import DeanKawasaki, StochasticHeat
+
+SEEDS = 60
+# An estimator whose error were exactly the tolerance would pass this 999 times in 1000.
+BOUND = np.sqrt(stats.chi2.ppf(0.999, SEEDS) / SEEDS)
+
+FAMILIES = {
+    "half order": (Gaussian(terms=((0.02, 0.5),), beta=1), 4e-3),
+    "first order": (Gaussian(), 3e-3),
+    "second order, dear levels": (Gaussian(terms=((-0.075, 2),), gamma=3), 3e-3),
+    "corrections change sign": (Gaussian(terms=((0.05, 1), (-0.4, 2))), 2e-3),
+    "heat energy": (StochasticHeat("energy", "nearest"), 7e-3),
+    "Dean-Kawasaki": (DeanKawasaki("nearest"), 8e-3),
+}
+
+
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")  # One run in many looks doubtful.
+@pytest.mark.parametrize("estimator", [pyuq.mc, pyuq.mlmc])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_real_error_is_near_the_tolerance(estimator, family):
+    model, rmse = FAMILIES[family]
+    exact = 0 if isinstance(model, Gaussian) else model.exact_mean()
+    results = [estimator(model, rmse=rmse, seed=seed, threads=1) for seed in range(SEEDS)]
+    assert all(result.converged and result.rmse <= rmse for result in results)
+    assert 0.4 < np.sqrt(np.mean([(result.mean - exact) ** 2 for result in results])) / rmse < BOUND

@@ -1,0 +1,92 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+
+import pyuq
+from pyuq import kernels
+
+RUN = ["run", "stochastic-heat", "--seed", "1"]
+
+
+def test_run_show_and_plot(cli, tmp_path):
+    ran = cli(
+        *RUN, "--set", "qoi=energy", "--set", "final-time=1e-1", "--rmse", 5e-3, "--out", "h.nc"
+    )
+    model = pyuq.models.StochasticHeat("energy", final_time=0.1)
+    assert json.loads(cli("show", "h.nc", "--json").stdout)["mean"] == (
+        pyuq.mlmc(model, rmse=5e-3, seed=1).mean
+    )
+    assert cli("show", "h.nc").stdout == ran.stdout
+    assert ran.stderr == ""
+    cli("plot", "h.nc")
+    assert (tmp_path / "h.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_screen_prints_strict_json(cli):
+    text = cli("screen", "dean-kawasaki", "--samples", "1e4", "--seed", 1, "--json").stdout
+    data = json.loads(text, parse_constant=pytest.fail)
+    assert data["regime"] == "I"
+    assert data["levels"][0]["consistency"] is None
+
+
+def test_models_lists_parameters(cli):
+    assert "--set qoi=mode  (or energy)" in cli("models").stdout
+    assert "particles" in json.loads(cli("models", "--json").stdout)["dean-kawasaki"]["parameters"]
+
+
+def test_a_missed_tolerance_exits_3_and_is_saved(cli, tmp_path):
+    done = cli(*RUN, "--rmse", 1e-5, "--max-level", 2, "--out", "h.nc", status=3)
+    assert done.stderr.count("was not met") == 1
+    assert not pyuq.load(tmp_path / "h.nc").converged
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "stochastic-hat", "--rmse", 1], "did you mean 'stochastic-heat'"),
+        ([*RUN, "--rmse", 1, "--set", "qoi"], "NAME=VALUE"),
+        ([*RUN, "--rmse", 1, "--method", "mlcm"], "did you mean 'mlmc'"),
+        ([*RUN, "--level", 1, "--samples", 10], "mlmc takes no --level"),
+        ([*RUN, "--samples", "10,000"], "write 10000"),
+        ([*RUN, "--rmse", 1e-6, "--out", "nowhere/h.nc"], "folder does not exist"),
+        (["show", "absent.nc"], "absent.nc"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(cli, arguments, message):
+    (line,) = cli(*arguments, status=2).stderr.splitlines()
+    assert message in line
+
+
+@pytest.mark.parametrize("variant", kernels.supported_variants())
+@pytest.mark.parametrize("name", ["StochasticHeat", "DeanKawasaki"])
+def test_kernel_variants_agree_to_rounding(cli, variant, name):
+    model = getattr(pyuq.models, name)()
+    arguments = ["run", model.model_name(), "--samples", "99,50,20,20", "--seed", 1, "--json"]
+    data = json.loads(cli(*arguments, PYUQ_KERNELS=variant).stdout)
+    here = pyuq.mlmc(model, samples=[99, 50, 20, 20], seed=1)
+    assert data["kernels"] == variant
+    assert data["standard_error"] == pytest.approx(here.standard_error, rel=1e-11)
+
+
+def test_info_shows_the_variant_and_refuses_an_unknown_one(cli):
+    assert "kernels           baseline" in cli("info", PYUQ_KERNELS="baseline").stdout
+    assert "PYUQ_KERNELS is 'sse9'" in cli("info", PYUQ_KERNELS="sse9", status=2).stderr
+
+
+def test_a_terminal_gets_a_progress_bar():
+    leader, follower = pty.openpty()
+    command = [sys.executable, "-m", "pyuq", *RUN, "--rmse", "1e-3"]
+    environment = os.environ | {"TERM": "xterm"}
+    subprocess.run(command, stderr=follower, stdout=subprocess.DEVNULL, env=environment, check=True)
+    assert b"mlmc to level" in os.read(leader, 2**16)
+    os.close(leader)
+    os.close(follower)
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import pyuq, sys; sys.exit(len({'numpy', 'pandas', 'pydantic'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -1,0 +1,67 @@
+import math
+from functools import reduce
+from operator import add
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from pyuq.stats.bias import tail_sum
+from pyuq.stats.moments import Moments
+from pyuq.stats.rates import fit_slope
+
+
+@given(
+    st.lists(st.integers(1, 40), min_size=1, max_size=6),
+    st.sampled_from([1, 3]),
+    st.sampled_from([0.0, 1e9]),
+)
+def test_merged_moments_are_those_of_all_the_samples(sizes, components, offset):
+    values = np.random.default_rng(0).exponential(size=(sum(sizes), components)) + offset
+    merged = reduce(add, map(Moments.of, np.split(values, np.cumsum(sizes)[:-1])))
+    shifted, tolerance = values - offset, 1e-12 + offset * 1e-14
+    assert merged.count == len(values)
+    np.testing.assert_allclose(merged.mean - offset, shifted.mean(0), atol=tolerance)
+    for order in (2, 3, 4):
+        expected = ((shifted - shifted.mean(0)) ** order).mean(0)
+        np.testing.assert_allclose(merged.central(order), expected, rtol=tolerance, atol=tolerance)
+
+
+@pytest.mark.parametrize("components", [1, 2])
+def test_equal_samples_have_no_variance_at_all(components):
+    moments = Moments.of(np.full((37, components), 0.1)) + Moments.of(np.full((3, components), 0.1))
+    assert np.all(moments.mean == 0.1)
+    assert not moments.sums[1:].any()
+
+
+def test_slope_intervals_cover():
+    rng, x = np.random.default_rng(0), np.arange(3)
+    errors = np.array([0.01, 0.03, 0.1])
+    slopes = [fit_slope(x, 4.0**x * (1 + errors * rng.normal(size=3)), errors) for _ in range(400)]
+    covered = sum(low < 2 < high for low, high in (slope.interval for slope in slopes))
+    assert covered >= stats.binom.ppf(1e-3, 400, 0.95)
+    assert np.median([slope.error for slope in slopes]) < 0.06
+
+
+def test_curvature_widens_an_interval_and_one_point_gives_none():
+    assert fit_slope([0, 1, 2], [1, 2, 16], [1e-3] * 3).error > 0.3
+    assert math.isnan(fit_slope([0], [1], [0.1]).value)
+
+
+@pytest.mark.parametrize("alpha", [0.25, 0.5, 1, 2, 3])
+@pytest.mark.parametrize("levels", [2, 3, 6])
+def test_tail_of_a_geometric_series_is_not_understated(alpha, levels):
+    means = 2.0 ** (-alpha * np.arange(levels))
+    exact = means[-1] / (2**alpha - 1)
+    assert tail_sum(means, np.zeros(levels), 0.5) >= exact * (1 - 1e-12)
+    if levels > 2 and alpha <= 2:
+        assert tail_sum(means, np.zeros(levels), alpha) < 1.2 * exact
+
+
+@pytest.mark.parametrize("crossing", np.arange(2, 8, 0.25))
+def test_a_correction_that_passes_through_zero_does_not_hide_the_bias(crossing):
+    level = np.arange(7)
+    error = 2.0**-level - 2 ** (crossing - 1) * 4.0**-level / 1.5  # its difference vanishes there
+    assert tail_sum(np.diff(error), np.zeros(6), 0.5) > 0.7 * abs(error[-1])

@@ -1,0 +1,128 @@
+import csv
+import json
+import math
+from pathlib import Path
+
+import pytest
+
+import pyuq
+from pyuq.estimators.forecast import forecast
+from pyuq.studies.claims import RateClaim
+from pyuq.studies.plan import Plan
+from pyuq.studies.products import Finding
+from pyuq.studies.reading import PRESETS
+from pyuq.studies.study import read_study
+
+CONFIG = Path(__file__).parents[1] / "config"
+STUDY = """\
+title: Tiny
+reach: 1e7
+cases:
+  heat:
+    label: "=1+1 $\\\\bad{ <b>"
+    model: stochastic-heat
+    parameters: {coupling: element}
+    screen: {max_level: 4, samples: 4e3}
+    methods: [mc, mlmc]
+    tolerances: {smoke: [1e-2], laptop: [1e-2, 3e-4], paper: [1e-5]}
+figures:
+  cost: {kind: cost, panels: {Heat: [heat]}, caption: "It's *not* {bold} $(touch x) <i>"}
+tables:
+  rates: {kind: rates, cases: [heat], caption: Rates}
+claims:
+  - {kind: rate, case: heat, rate: beta, published: 4, source: "<b>", claim: "@β"}
+  - {kind: limit, case: heat, published: 0.1, margin: 0.01, source: here, claim: mean}
+"""
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_shipped_studies_are_valid(preset):
+    assert "results/spde/figures/figure-3.1.png" in Plan({"preset": preset}, CONFIG).steps
+
+
+def test_a_study_runs_and_a_changed_tolerance_reruns_only_what_needs_it(cli, tmp_path):
+    (tmp_path / "tiny.yaml").write_text(STUDY)
+    command = ["reproduce", "tiny", "--cores", 2, "--config", "studies=tiny.yaml"]
+    cli(*command)
+    folder = tmp_path / "results" / "tiny"
+    claims = list(csv.DictReader((folder / "claims.csv").open()))
+    assert [row["verdict"] for row in claims] == ["reproduced", "differs"]
+    assert claims[0]["claim"] == "'@β"
+    assert "'=1+1" in (folder / "tables" / "rates.csv").read_text()
+    assert json.loads((folder / "runs/heat/mc/0.0003.json").read_text())["predicted"]
+    assert pyuq.load(folder / "runs/heat/mlmc/0.0003.nc").converged
+    assert not (tmp_path / "x").exists()
+
+    before = {path: path.stat().st_mtime_ns for path in folder.rglob("*.*")}
+    (tmp_path / "tiny.yaml").write_text(STUDY.replace("[1e-2, 3e-4]", "[2e-2, 3e-4]"))
+    cli(*command)
+    changed = {
+        path.name for path in folder.rglob("*.*") if path.stat().st_mtime_ns != before.get(path)
+    }
+    assert changed == {"0.02.json", "0.02.nc", "cost.png", "cost.pdf", "claims.json", "claims.csv"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("tolerances", "tolerences", "cases.heat: there is no key 'tolerences'; did you mean"),
+        ("laptop:", "labtop:", "no preset 'labtop'"),
+        ("coupling:", "couplin:", "no parameter 'couplin'"),
+        ("3e-4", "'3e-4'", "tolerances.1: must be a valid number"),
+        ("3e-4", "-3e-4", "greater than 0"),
+        ("3e-4", "0.01", "tolerances has a value twice"),
+        ("cases: [heat]", "cases: [heet]", "tables.rates: there is no case 'heet'"),
+        ("[mc, mlmc]", "[mc]", "needs the method 'mlmc'"),
+        ("kind: cost", "kind: costs", "costs"),
+        ("reach: 1e7", "title: Again", "line 2 repeats the key 'title'"),
+        ("reach: 1e7", "reach: [", r"line \d"),
+        ("reach: 1e7", "reach: &a [*a]", "nest over 32 deep"),
+        ("reach: 1e7", "reach: " + "[" * 99, "nested more than 32 deep"),
+        ("  heat:", "  ../heat:", "pattern"),
+    ],
+)
+def test_a_mistake_in_a_study_is_named(tmp_path, old, new, message):
+    (tmp_path / "tiny.yaml").write_text(STUDY.replace(old, new, 1))
+    with pytest.raises(ValueError, match=message):
+        read_study(tmp_path / "tiny.yaml", "laptop")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_a_study_reads_alike_in_any_unicode_encoding(tmp_path, encoding):
+    (tmp_path / "plain.yaml").write_text(STUDY)
+    (tmp_path / "other.yaml").write_text(STUDY, encoding, newline="\r\n")
+    assert read_study(tmp_path / "other.yaml", "smoke") == read_study(
+        tmp_path / "plain.yaml", "smoke"
+    )
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [({"presett": "smoke"}, "did you mean 'preset'"), ({"preset": "smok"}, "did you mean 'smoke'")],
+)
+def test_a_mistake_in_the_configuration_is_named(config, message):
+    with pytest.raises(ValueError, match=message):
+        Plan(config, CONFIG)
+
+
+@pytest.mark.parametrize(
+    ("finding", "verdict"),
+    [
+        ((2.1, 2.0, 2.2), "reproduced"),
+        ((2.4, 2.3, 2.5), "differs"),
+        ((2.3, 2.15, 2.45), "not resolved at this preset"),
+        ((2.0, 1.0, 3.0), "not resolved at this preset"),
+        ((math.nan,) * 3, "not resolved at this preset"),
+    ],
+)
+def test_verdicts(finding, verdict):
+    claim = RateClaim(kind="rate", case="a", rate="beta", published=2, source="", claim="")
+    assert claim.verdict(Finding(*finding)) == verdict
+
+
+@pytest.mark.parametrize(("method", "rmse"), [("mc", 1.5e-3), ("mlmc", 2e-4)])
+def test_a_forecast_is_within_a_factor_of_two_of_the_run(method, rmse):
+    model = pyuq.models.StochasticHeat()
+    data = pyuq.screen(model, samples=4000, seed=1)._as_data()
+    predicted = forecast(model, data["levels"], data["rates"], method, rmse)
+    assert 0.5 < predicted.work / getattr(pyuq, method)(model, rmse=rmse, seed=2).work < 2
