@@ -123,7 +123,7 @@ claims:
      source: Table 3.1, claim: "Heat mode, element: γ"}
   - {kind: rate, case: energy-nearest, rate: alpha, published: 2.0,
      source: Table 3.2, claim: "Heat energy, nearest: α",
-     note: &copied Table 3.2 repeats Table 3.1. The energy's own α is 1 and its β with elements 3.}
+     note: &copied Table 3.2 repeats Table 3.1. The energy has α = 1 and for elements β = 3.}
   - {kind: rate, case: energy-nearest, rate: beta, published: 2.07,
      source: Table 3.2, claim: "Heat energy, nearest: β"}
   - {kind: rate, case: energy-nearest, rate: gamma_seconds, published: 3.02,

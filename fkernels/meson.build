@@ -4,18 +4,33 @@
 entry_sources = files(
   'parabolic/dean_kawasaki.f90',
   'parabolic/stochastic_heat.f90',
+  'random/sobol.f90',
   'random/variates.f90',
   'stats/central_moments.f90',
 )
+# Meson does not see Fortran's `include`. A copy that depends on the included file makes it rebuild.
+copy = [py, '-c', 'import shutil, sys; shutil.copy(*sys.argv[1:])']
+foreach law : ['burgers']
+  entry_sources += custom_target(
+    input: 'hyperbolic' / law + '.f90',
+    output: law + '.f90',
+    command: [copy, '@INPUT@', '@OUTPUT@'],
+    depend_files: 'hyperbolic/scalar_law.inc',
+  )
+endforeach
 entry_points = [
   'central_sums',
   'draw_normals',
   'draw_uniforms',
+  'sobol_directions',
+  'sobol_points',
+  'solve_burgers',
   'solve_dean_kawasaki',
   'solve_heat',
 ]
 support_sources = files(
   'common/runtime.f90',
+  'hyperbolic/limiters.f90',
   'parabolic/half_shift.f90',
   'parabolic/nested_noise.f90',
 )
@@ -46,10 +61,7 @@ numpy = declare_dependency(compile_args: ['-I' + includes[0], '-I' + includes[1]
 openmp = dependency('openmp', language: 'fortran')
 fortran_object = configure_file(
   output: 'fortranobject.c',
-  command: [
-    py, '-c', 'import shutil, sys; shutil.copy(*sys.argv[1:])',
-    includes[1] / 'fortranobject.c', '@OUTPUT@',
-  ],
+  command: [copy, includes[1] / 'fortranobject.c', '@OUTPUT@'],
 )
 
 foreach variant, flags : variants
@@ -61,6 +73,7 @@ foreach variant, flags : variants
     command: [
       py, '-m', 'numpy.f2py', '--quiet', '--lower', '-m', name,
       '--f2cmap', files('f2cmap'), '--build-dir', '@OUTDIR@',
+      '--include-paths', meson.current_source_dir() / 'hyperbolic',
       '@INPUT@', 'only:', entry_points, ':',
     ],
   )
@@ -76,6 +89,7 @@ foreach variant, flags : variants
     [entry_sources, support_sources, wrappers, fortran_object],
     fortran_args: common_flags + flags,
     dependencies: [numpy, openmp],
+    include_directories: 'hyperbolic',
     link_with: wrapping,
     link_language: 'fortran',
     subdir: 'pyuq/kernels',

@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     from pyuq.errors import StatisticsWarning as StatisticsWarning
     from pyuq.estimators.mc import mc as mc
     from pyuq.estimators.mlmc import mlmc as mlmc
+    from pyuq.estimators.mlqmc import mlqmc as mlqmc
+    from pyuq.estimators.qmc import qmc as qmc
     from pyuq.estimators.screen import screen as screen
+    from pyuq.random.sobol import Sobol as Sobol
     from pyuq.results.estimate import Estimate as Estimate
     from pyuq.results.loading import load as load
     from pyuq.results.screening import Screening as Screening
@@ -23,10 +26,13 @@ _HOMES = {
     "Estimate": "results.estimate",
     "SampleError": "errors",
     "Screening": "results.screening",
+    "Sobol": "random.sobol",
     "StatisticsWarning": "errors",
     "load": "results.loading",
     "mc": "estimators.mc",
     "mlmc": "estimators.mlmc",
+    "mlqmc": "estimators.mlqmc",
+    "qmc": "estimators.qmc",
     "replay": "sampling.replay",
     "screen": "estimators.screen",
 }

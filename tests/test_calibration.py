@@ -1,5 +1,7 @@
 """Over many seeds, the real root-mean-square error is within the one asked for."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -23,8 +25,13 @@ FAMILIES = {
 
 
 @pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")  # One run in many looks doubtful.
-@pytest.mark.parametrize("estimator", [pyuq.mc, pyuq.mlmc])
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(
+    ("estimator", "family"),
+    [
+        *product([pyuq.mc, pyuq.mlmc], FAMILIES),
+        *product([pyuq.qmc, pyuq.mlqmc], ["first order"]),
+    ],
+)
 def test_real_error_is_near_the_tolerance(estimator, family):
     model, rmse = FAMILIES[family]
     exact = 0 if isinstance(model, Gaussian) else model.exact_mean()

@@ -1,6 +1,5 @@
 import math
 from functools import reduce
-from operator import add
 
 import numpy as np
 import pytest
@@ -17,10 +16,12 @@ from pyuq.stats.rates import fit_slope
     st.lists(st.integers(1, 40), min_size=1, max_size=6),
     st.sampled_from([1, 3]),
     st.sampled_from([0.0, 1e9]),
+    st.booleans(),
 )
-def test_merged_moments_are_those_of_all_the_samples(sizes, components, offset):
+def test_merged_moments_are_those_of_all_the_samples(sizes, components, offset, in_pairs):
     values = np.random.default_rng(0).exponential(size=(sum(sizes), components)) + offset
-    merged = reduce(add, map(Moments.of, np.split(values, np.cumsum(sizes)[:-1])))
+    parts = [Moments.of(part) for part in np.split(values, np.cumsum(sizes)[:-1])]
+    merged = reduce(lambda a, b: Moments.pool([a, b]), parts) if in_pairs else Moments.pool(parts)
     shifted, tolerance = values - offset, 1e-12 + offset * 1e-14
     assert merged.count == len(values)
     np.testing.assert_allclose(merged.mean - offset, shifted.mean(0), atol=tolerance)
@@ -31,7 +32,7 @@ def test_merged_moments_are_those_of_all_the_samples(sizes, components, offset):
 
 @pytest.mark.parametrize("components", [1, 2])
 def test_equal_samples_have_no_variance_at_all(components):
-    moments = Moments.of(np.full((37, components), 0.1)) + Moments.of(np.full((3, components), 0.1))
+    moments = Moments.pool([Moments.of(np.full((n, components), 0.1)) for n in (37, 3)])
     assert np.all(moments.mean == 0.1)
     assert not moments.sums[1:].any()
 
@@ -65,3 +66,9 @@ def test_a_correction_that_passes_through_zero_does_not_hide_the_bias(crossing):
     level = np.arange(7)
     error = 2.0**-level - 2 ** (crossing - 1) * 4.0**-level / 1.5  # its difference vanishes there
     assert tail_sum(np.diff(error), np.zeros(6), 0.5) > 0.7 * abs(error[-1])
+
+
+def test_orthogonal_corrections_add_in_squares():
+    sizes = 2.0 ** (-np.arange(200) / 2)
+    exact = np.sqrt(np.sum(sizes[5:] ** 2))
+    assert exact <= tail_sum(sizes[:5], np.zeros(5), 0.5, cosine=0) < 1.1 * exact

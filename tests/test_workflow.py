@@ -29,6 +29,7 @@ figures:
   cost: {kind: cost, panels: {Heat: [heat]}, caption: "It's *not* {bold} $(touch x) <i>"}
 tables:
   rates: {kind: rates, cases: [heat], caption: Rates}
+  runs: {kind: runs, cases: [heat], caption: Runs, only: [paper]}
 claims:
   - {kind: rate, case: heat, rate: beta, published: 4, source: "<b>", claim: "@β"}
   - {kind: limit, case: heat, published: 0.1, margin: 0.01, source: here, claim: mean}
@@ -67,6 +68,8 @@ def test_a_study_runs_and_a_changed_tolerance_reruns_only_what_needs_it(cli, tmp
     [
         ("tolerances", "tolerences", "cases.heat: there is no key 'tolerences'; did you mean"),
         ("laptop:", "labtop:", "no preset 'labtop'"),
+        ("[paper]", "[papr]", "tables.runs.only: there is no preset 'papr'"),
+        ("[mc, mlmc]", "[qmc, mlmc]", "white noise"),
         ("coupling:", "couplin:", "no parameter 'couplin'"),
         ("3e-4", "'3e-4'", "tolerances.1: must be a valid number"),
         ("3e-4", "-3e-4", "greater than 0"),

@@ -28,6 +28,9 @@ class Gaussian(Model):
     def work(self, level):
         return self.cost_unit * 2.0 ** (self.gamma * level)
 
+    def input_count(self, level):
+        return 2
+
     def block_size(self, level):
         return 4096
 
@@ -57,11 +60,11 @@ class Function(Model):
     def work(self, level):
         return 2.0**level
 
+    def input_count(self, level):
+        return 2
+
     def block_size(self, level):
         return 4096
-
-    def parameters(self):
-        return {}
 
     def layout(self, level):
         return Layout.vector(self.names) if self.names else Layout.scalar()

@@ -2,15 +2,17 @@
 !>
 !> control(1) is the number of threads to use. Another thread sets control(2) to end the call.
 module runtime
-    use, intrinsic :: iso_fortran_env, only: int32
+    use, intrinsic :: iso_fortran_env, only: int32, real64
+    use, intrinsic :: iso_c_binding, only: c_intptr_t, c_loc
     implicit none (type, external)
     private
-    public :: halted, team_size
+    public :: halted, team_size, to_cache_line
 
     ! pyuq/kernels/status.py turns these into exceptions.
     integer(int32), parameter, public :: status_ok = 0
     integer(int32), parameter, public :: status_halted = 1
     integer(int32), parameter, public :: status_no_memory = 2
+    integer(int32), parameter, public :: status_too_many_steps = 3
 
 contains
 
@@ -31,5 +33,12 @@ contains
 
         team_size = max(1, min(control(1), (items - 1)/batch + 1))
     end function team_size
+
+    !> How many elements after this one of an array the next 64-byte line starts.
+    integer function to_cache_line(element)
+        real(real64), intent(in), target :: element
+
+        to_cache_line = int(modulo(-transfer(c_loc(element), 0_c_intptr_t), 64_c_intptr_t))/8
+    end function to_cache_line
 
 end module runtime

@@ -9,7 +9,7 @@ module streams
     use, intrinsic :: iso_fortran_env, only: int64, real64
     implicit none (type, external)
     private
-    public :: seed_lanes, fill_uniforms, fill_normals, mix
+    public :: seed_lanes, fill_uniforms, fill_normals, hash_words
 
     !> Samples that a kernel steps together. pyuq/kernels/__init__.py has the same number.
     integer, parameter, public :: lanes = 16
@@ -19,6 +19,7 @@ module streams
     end type generator
 
     integer(int64), parameter :: bits_of_one = transfer(1.0_real64, 0_int64)
+    integer(int64), parameter :: golden_ratio = -7046029254386353131_int64
 
 contains
 
@@ -26,7 +27,6 @@ contains
     pure subroutine seed_lanes(key, first, source)
         integer(int64), intent(in) :: key(4), first
         type(generator), intent(out) :: source
-        integer(int64), parameter :: golden_ratio = -7046029254386353131_int64
         integer(int64) :: offset(lanes)
         integer :: lane
 
@@ -92,6 +92,15 @@ contains
             end do
         end do
     end subroutine fill_normals
+
+    !> Replace each word w by number w of the SplitMix64 sequence that starts from `key`.
+    pure subroutine hash_words(key, n, words)
+        integer(int64), intent(in) :: key
+        integer, intent(in) :: n
+        integer(int64), intent(inout) :: words(n)
+
+        words = mix(key + words*golden_ratio)
+    end subroutine hash_words
 
     !> A bijective 64-bit hash: the output function of SplitMix64 (Steele, Lea and Flood).
     elemental integer(int64) function mix(word)

@@ -27,7 +27,8 @@ def models(
         for parameter, facts in parameter_choices(cls).items():
             others = [str(choice) for choice in facts["choices"] if choice != facts["default"]]
             alternatives = f"  (or {', '.join(others)})" if others else ""
-            print(f"  --set {parameter}={facts['default']}{alternatives}")
+            default = "..." if facts["default"] is None else facts["default"]
+            print(f"  --set {parameter}={default}{alternatives}")
 
 
 def info(as_json: Json = False) -> None:

@@ -51,10 +51,11 @@ def screen(
 def run(
     model: ModelName,
     settings: Settings = None,
-    method: Annotated[str, Option(help="mc or mlmc.")] = "mlmc",
+    method: Annotated[str, Option(help="mc, qmc, mlmc or mlqmc.")] = "mlmc",
     rmse: Annotated[float | None, Option(help="The error to reach, bias included.")] = None,
     level: Annotated[int | None, Option(help="With --samples, for one level.")] = None,
     samples: Samples = None,
+    replicates: Annotated[int | None, Option(help="Of qmc and mlqmc; 16 by default.")] = None,
     max_level: MaxLevel = None,
     max_work: Annotated[float | None, Option(help="A limit, in the model's units.")] = None,
     max_seconds: Annotated[float | None, Option(help="A limit on the elapsed time.")] = None,
@@ -72,6 +73,7 @@ def run(
     options = {
         "rmse": rmse,
         "level": level,
+        "replicates": replicates,
         "samples": _counts(samples),
         "max_level": max_level,
         "max_work": max_work,

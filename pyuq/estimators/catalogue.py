@@ -6,7 +6,7 @@ from typing import Literal, get_args
 import pyuq
 from pyuq.results.estimate import Estimate
 
-MethodName = Literal["mc", "mlmc"]
+MethodName = Literal["mc", "qmc", "mlmc", "mlqmc"]
 METHODS: tuple[str, ...] = get_args(MethodName)
 
 

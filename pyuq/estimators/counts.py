@@ -1,6 +1,6 @@
 """Checks of the sample counts that users give."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,10 @@ def is_list(samples: Any) -> bool:
     return not isinstance(samples, str) and (isinstance(samples, Sequence) or np.ndim(samples) > 0)
 
 
-def check_counts(model: Model, samples: Any) -> list[int]:
+def check_counts(
+    model: Model, samples: Any, check: Callable[[Any, str], int] = check_count
+) -> list[int]:
     if not is_list(samples) or not len(samples):
         raise ValueError(f"samples must list a count for each level from 0 up, not {samples!r}")
     check_level(model, "the last level of samples", len(samples) - 1)
-    return [check_count(count, f"samples[{level}]") for level, count in enumerate(samples)]
+    return [check(count, f"samples[{level}]") for level, count in enumerate(samples)]

@@ -17,7 +17,6 @@ from pyuq.estimators.progress import progress_bar
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model
 from pyuq.results.state import State
-from pyuq.sampling.blocks import SAMPLE_LIMIT
 from pyuq.sampling.limits import check_memory
 from pyuq.sampling.sampler import Request, Sampler
 
@@ -99,25 +98,27 @@ class _Run(Generic[R]):
     def _stages(self, requests: Iterator[Request]) -> Iterator[tuple[Request, Request]]:
         """Each wish of the method, with the part of it to take before the method thinks again."""
         for wish in requests:
-            most = max(wish.values())
-            if most > SAMPLE_LIMIT and not self.options.budgeted:
-                raise Unreachable(
-                    f"it would take {most:.2g} samples on one level, and the limit is "
-                    f"{SAMPLE_LIMIT:.2g}"
-                )
+            stage = self._affordable(self._stage(wish))
+            # With a budget, a hopeless tolerance just means that all of it is to be spent.
+            for stream, count in (stage if self.options.budgeted else wish).items():
+                if count > stream.limit:
+                    raise Unreachable(
+                        f"it would take {count:.2g} samples on level {stream.level}, and the "
+                        f"limit is {stream.limit:.2g}"
+                    )
             try:
                 check_memory(self.sampler.model, max(stream.level for stream in wish))
             except ValueError as error:
                 raise Unreachable(str(error)) from None
-            yield wish, self._affordable(self._stage(wish))
+            yield wish, stage
 
     def _stage(self, wish: Request) -> Request:
         """A count far above the present one rests on a rough variance, so go part of the way."""
         stage = {}
         for stream, wanted in wish.items():
             have = self.sampler.count(stream)
-            far = stream.divisible and 0 < 4 * have < wanted
-            stage[stream] = min(16 * have, wanted // 2) if far else wanted
+            far = 0 < 4 * have < wanted
+            stage[stream] = stream.round_down(min(16 * have, wanted // 2)) if far else wanted
         return stage
 
     def _affordable(self, stage: Request) -> Request:
@@ -126,8 +127,11 @@ class _Run(Generic[R]):
         if cost <= left:
             return stage
         missing = self.sampler.shortfall(stage)
-        if all(stream.divisible and self.sampler.count(stream) for stream in missing):
-            cut = {s: self.sampler.count(s) + int(n * left / cost) for s, n in missing.items()}
+        if all(map(self.sampler.count, missing)):  # A new level needs its whole pilot.
+            cut = {
+                stream: stream.round_down(self.sampler.count(stream) + count * left / cost)
+                for stream, count in missing.items()
+            }
             if self.sampler.shortfall(cut):
                 return cut
         raise Unreachable(f"max_work={budget:.3g} allows no further step")

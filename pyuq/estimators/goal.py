@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from pyuq.arguments import positive
@@ -13,7 +14,6 @@ from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request
 from pyuq.stats.bias import is_silent
 from pyuq.stats.levels import Level
-from pyuq.stats.rates import RESOLVED
 
 _FIRST_LEVELS = 3  # two corrections: the fewest that the bias test can pass on with care
 _SILENT_WORK = 1e6  # times level 0's: where the search for an output that varies is given up
@@ -45,6 +45,7 @@ class Goal:
         capped = max_level is not None
         max_level = model.finest_level if max_level is None else max_level
         max_level = check_level(model, "max_level", max_level, least=1)
+        points.check(model, min(_FIRST_LEVELS - 1, max_level))
         return cls(model, points, positive("rmse", rmse), max_level, capped, budgeted)
 
     def pilot(self) -> Request:
@@ -97,6 +98,10 @@ class Goal:
                     f"the bias would need level {needed} or more, and the finest is "
                     f"{self.max_level}"
                 )
+        try:
+            self.points.check(self.model, finer)
+        except ValueError as error:
+            raise Unreachable(str(error)) from None
         return self.points.corrections([*counts, self.points.pilot(self.model, finer)])
 
     def too_biased(self, bias: float) -> Unreachable:
@@ -104,9 +109,9 @@ class Goal:
 
     def _least_level(self, levels: Sequence[Level]) -> int:
         """The level that the bias needs, on a hopeful view of its rate."""
-        before, last = levels[-2].correction, levels[-1].correction
-        size = last.size - RESOLVED * math.sqrt(last.error_variance)
-        if size <= 0 or before.size == 0:
-            return 0
-        rate = min(max(math.log2(before.size / size) + 0.25, 1), 2)
-        return levels[-1].level + math.ceil((math.log2(size) - math.log2(self.rmse)) / rate)
+        for below, level in reversed(list(pairwise(levels[1:]))):
+            before, last = below.correction, level.correction
+            if before.is_resolved and last.is_resolved:
+                rate = min(max(math.log2(before.size / last.size) + 0.25, 1), 2)
+                return level.level + int((math.log2(last.size) - math.log2(self.rmse)) / rate)
+        return 0

@@ -52,15 +52,14 @@ class AdaptiveSingleLevel(Method[Estimate]):
         biases = level_biases(levels, sampler.model.slowest_decay)
         level = self._choose(biases)
         bias = biases[level]
-        stream, target = Stream(level, False), goal.variance_target(bias, levels)
+        target = goal.variance_target(bias, levels)
         while True:
             single = points.single(sampler, level)
-            if single is None:
-                yield points.request(stream, points.pilot(sampler.model, level))
-            elif (error := cautious_error_variances([single]))[0] > target:
-                own = points.summary(sampler, stream)
-                borrowed = single.samples - (own.samples if own else 0)
-                yield points.request(stream, points.counts([single], error, target)[0] - borrowed)
+            assert single is not None  # The level's corrections are there to start from.
+            error = cautious_error_variances([single])
+            if error[0] > target:
+                (samples,) = points.counts([single], error, target)
+                yield points.single_request(sampler, level, samples)
             elif goal.accepts(bias, levels):
                 return
             else:

@@ -65,6 +65,11 @@ class FixedMultilevel(Method[Estimate]):
         )
 
 
+def check_multilevel_choice(rmse: Any, samples: Any, max_level: Any) -> None:
+    if (rmse is None) == (samples is None) or (rmse is None and max_level is not None):
+        raise ValueError("give either rmse (with max_level if you like) or samples=[N0, N1, ...]")
+
+
 def mlmc(
     model: Model,
     *,
@@ -111,8 +116,7 @@ def mlmc(
     check_model(model)
     options = Options(seed, threads, executor, checkpoint, progress, max_work, max_seconds)
     points = RandomPoints()
-    if (rmse is None) == (samples is None) or (rmse is None and max_level is not None):
-        raise ValueError("give either rmse (with max_level if you like) or samples=[N0, N1, ...]")
+    check_multilevel_choice(rmse, samples, max_level)
     if rmse is None:
         return drive("mlmc", model, FixedMultilevel(points, check_counts(model, samples)), options)
     goal = Goal.checked(model, points, rmse, max_level, options.budgeted)

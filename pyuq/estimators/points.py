@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 
 from pyuq.models.protocol import Model
-from pyuq.sampling.blocks import Stream, Tally
+from pyuq.sampling.blocks import Stream
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.summaries import summarise
 from pyuq.stats.levels import Level
@@ -28,12 +28,19 @@ class Points(ABC):
         """The output on one level, from the samples that are best used for it."""
 
     @abstractmethod
+    def single_request(self, sampler: Sampler, level: int, samples: int) -> Request:
+        """A step towards `samples` samples in `single`. The first is small, as a pilot is."""
+
+    @abstractmethod
     def pilot(self, model: Model, level: int) -> int:
         """The samples to start a level with."""
 
     @abstractmethod
     def counts(self, levels: Sequence[Level], errors: np.ndarray, target: float) -> list[int]:
         """Cheap counts that bring the sum of `errors`, the levels' error variances, to `target`."""
+
+    def check(self, model: Model, level: int) -> None:  # noqa: B027
+        """Raise `ValueError` if these points cannot drive the model on `level`."""
 
     def corrections(self, counts: Sequence[int], first: int = 0) -> Request:
         """The request for counts[i] samples of the correction on level first + i."""
@@ -72,10 +79,15 @@ class RandomPoints(Points):
     def single(self, sampler: Sampler, level: int) -> Level | None:
         # The fine halves of the level's corrections are samples of its output too.
         found = (sampler.tallies.get(Stream(level, coupled)) for coupled in (True, False))
-        parts = [Tally({"fine": t.series["fine"]}, t.seconds) for t in found if t]
+        parts = [tally.fine() for tally in found if tally]
         if sum(part.count for part in parts) < 2:
             return None
         return summarise(sampler.model, Stream(level, False), [sum(parts[1:], start=parts[0])])
+
+    def single_request(self, sampler: Sampler, level: int, samples: int) -> Request:
+        stream, borrowed = Stream(level, False), sampler.count(Stream(level, True))
+        own = samples - borrowed
+        return {stream: own if sampler.count(stream) else min(own, borrowed)}
 
     def pilot(self, model: Model, level: int) -> int:
         return max(16, 16 * round(16 * math.sqrt(model.work(0) / model.work(level))))

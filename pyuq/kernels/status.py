@@ -5,6 +5,7 @@ import numpy as np
 _CAUSES = {
     1: "it was interrupted",
     2: "its work space could not be allocated",
+    3: "its speeds are so high that it would take over 2^32 time steps",
 }
 
 

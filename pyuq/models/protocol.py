@@ -1,6 +1,7 @@
 """All that sampling and the estimators know of a model."""
 
 import dataclasses
+import json
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -45,6 +46,10 @@ class Model(ABC):
         """
         return 0.5
 
+    def input_count(self, level: int) -> int | None:
+        """The uniforms that a solve takes, or None if it draws white noise as it steps."""
+        return None
+
     def layout(self, level: int) -> Layout:
         return Layout.scalar()
 
@@ -64,7 +69,8 @@ class Model(ABC):
 
     def block_size(self, level: int) -> int:
         """Samples that are solved and reduced together. It must not depend on the machine."""
-        fitting = min(_BLOCK_WORK / self.work(level), _BLOCK_VALUES / self.layout(level).size)
+        values = max(self.layout(level).size, (self.input_count(level) or 0) / 4)
+        fitting = min(_BLOCK_WORK / self.work(level), _BLOCK_VALUES / values)
         return max(self.batch, 1 << max(int(fitting).bit_length() - 1, 0))
 
     def caveats(self, level: int) -> list[str]:
@@ -77,7 +83,13 @@ class Model(ABC):
         return re.sub(r"(?<=[a-z])(?=[A-Z0-9])", "-", cls.__name__).lower()
 
     def parameters(self) -> dict[str, Any]:
-        """What tells this model from others of its class."""
+        """What tells this model from others of its class, in the types that JSON has."""
         if not dataclasses.is_dataclass(self):
             return {}
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return json.loads(json.dumps(values, default=_name_of))
+
+
+def _name_of(value: Any) -> str:
+    """A function or another object is recorded by its name, which unlike its address lasts."""
+    return getattr(value, "__qualname__", type(value).__qualname__)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pyuq.plots import levels
-from pyuq.plots.style import GUIDE, literal, look, panels, tolerance_axis
+from pyuq.plots.style import GUIDE, legend_below, literal, look, panels, rate_label, tolerance_axis
 from pyuq.results.table import Table
 from pyuq.stats.rates import Z95
 
@@ -27,13 +27,13 @@ def decay_panels(
     ):
         guided = set()
         for index, (label, table, rates) in enumerate(screenings):
-            text = rf"{literal(label)}, $\{name}$ = {rates[name]:.2f}"
+            text = f"{literal(label)}, {rate_label(name, rates[name])}"
             draw(axes, table, label=text, **look(index))
             if np.isfinite(rates[name]) and (whole := round(rates[name])) not in guided:
                 guided.add(whole)
                 levels.rate_guide(axes, table, column, whole)
         axes.set_title(title)
-        axes.legend(loc="lower left")
+        legend_below(axes)
 
 
 def convergence_panels(
@@ -68,7 +68,11 @@ def convergence_panels(
 
 
 def cost_figure(groups: Mapping[str, Sequence[tuple[str, Sequence[Run]]]]) -> Figure:
-    """Colour is the case and the line is the method. A hollow marker is a prediction."""
+    """The line is the method, and so is the colour unless a panel has several cases.
+
+    A hollow marker is a prediction.
+    """
+    by_case = any(len(cases) > 1 for cases in groups.values())
     measures = {
         "work": r"work $\times\ \varepsilon^2$",
         "seconds": r"core-seconds $\times\ \varepsilon^2$",
@@ -78,7 +82,7 @@ def cost_figure(groups: Mapping[str, Sequence[tuple[str, Sequence[Run]]]]) -> Fi
         for column, (title, cases) in zip(axes.T, groups.items(), strict=True):
             for panel, (measure, name) in zip(column, measures.items(), strict=True):
                 for index, (_, runs) in enumerate(cases):
-                    _cost_lines(panel, runs, measure, look(index))
+                    _cost_lines(panel, runs, measure, index if by_case else None)
                 panel.set(yscale="log", ylabel=name)
                 tolerance_axis(panel, sorted({r["requested_rmse"] for _, rs in cases for r in rs}))
             column[0].set_title(literal(title))
@@ -86,8 +90,10 @@ def cost_figure(groups: Mapping[str, Sequence[tuple[str, Sequence[Run]]]]) -> Fi
                 keys = [Line2D([], [], label=literal(c[0]), **look(i)) for i, c in enumerate(cases)]
                 column[0].legend(handles=keys)
         keys = [
-            Line2D([], [], color="0.2", linestyle=line, label=method.upper())
-            for method, line in _LINES.items()
+            Line2D(
+                [], [], ls=line, label=method.upper(), **({"color": "0.2"} if by_case else look(i))
+            )
+            for i, (method, line) in enumerate(_LINES.items())
             if any(run["method"] == method for run in every)
         ]
         if any(run["predicted"] for run in every):
@@ -97,8 +103,9 @@ def cost_figure(groups: Mapping[str, Sequence[tuple[str, Sequence[Run]]]]) -> Fi
     return figure
 
 
-def _cost_lines(axes: Axes, runs: Sequence[Run], measure: str, style: dict[str, Any]) -> None:
-    for method, line in _LINES.items():
+def _cost_lines(axes: Axes, runs: Sequence[Run], measure: str, case: int | None) -> None:
+    for index, (method, line) in enumerate(_LINES.items()):
+        style = look(index if case is None else case)
         chosen = [run for run in runs if run["method"] == method]
         rmse, predicted = _column(chosen, "requested_rmse"), _column(chosen, "predicted") > 0
         cost = _column(chosen, measure) * rmse**2

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from pyuq.files import PathLike
 from pyuq.plots import levels
 from pyuq.plots.outputs import output_panel
-from pyuq.plots.style import GUIDE, level_axis, literal, log_scale, look, panels, save
+from pyuq.plots.style import GUIDE, level_axis, literal, log_scale, look, panels, rate_label, save
 from pyuq.results.estimate import Estimate
 from pyuq.results.result import Result
 from pyuq.results.screening import Screening
@@ -67,9 +67,12 @@ def _screening_panels(screening: Screening) -> list[Panel]:
         log_scale(axes)
 
     return [
-        (rf"Mean: $\alpha$ = {rates.alpha:.2f}", means),
-        (rf"Variance: $\beta$ = {rates.beta:.2f}, $\beta_0$ = {rates.beta0:.2f}", variances),
-        (rf"Work: $\gamma$ = {rates.gamma:.2f}", work),
+        (f"Mean: {rate_label('alpha', rates.alpha)}", means),
+        (
+            f"Variance: {rate_label('beta', rates.beta)}, {rate_label('beta0', rates.beta0)}",
+            variances,
+        ),
+        (f"Work: {rate_label('gamma', rates.gamma)}", work),
         (f"Checks; regime {screening.regime or 'not settled'}", checks),
     ]
 

@@ -61,6 +61,15 @@ def panels(
         )
 
 
+def rate_label(name: str, value: float) -> str:
+    symbol = {"beta0": r"$\beta_0$"}.get(name, rf"$\{name}$")
+    return f"{symbol} not resolved" if np.isnan(value) else f"{symbol} = {value:.2f}"
+
+
+def legend_below(axes: Axes) -> None:
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, columnspacing=1)
+
+
 def level_axis(axes: Axes) -> None:
     axes.set_xlabel(r"level $\ell$")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -85,6 +94,12 @@ def log_errorbar(axes: Axes, x: ArrayLike, y: ArrayLike, error: ArrayLike, **sty
     axes.errorbar(x, size, np.array([np.fmin(error, 0.9 * size), error]), elinewidth=0.8, **style)
 
 
+def range_errorbar(axes: Axes, x: ArrayLike, repeats: ArrayLike, **style: Any) -> None:
+    """The median and the range of `repeats`, shape (repeats, len(x))."""
+    low, middle, high = np.quantile(np.asarray(repeats, float), [0, 0.5, 1], axis=0)
+    axes.errorbar(x, middle, np.array([middle - low, high - middle]), elinewidth=0.8, **style)
+
+
 def guide(axes: Axes, x: ArrayLike, y: ArrayLike, label: str) -> None:
     """A reference slope, named at its end."""
     x, y = np.asarray(x), np.asarray(y)
@@ -103,6 +118,7 @@ def save(figure: Figure, *paths: PathLike) -> None:
                 raise ValueError(f"a figure's name must end in .png, .pdf or .svg, not {path!s}")
             image = io.BytesIO()
             figure.savefig(image, format=ending, dpi=160)
+            figure.set_layout_engine("none")  # Laying out takes as long as drawing: do it once.
             write_whole(path, image.getvalue())
     finally:
         plt.close(figure)

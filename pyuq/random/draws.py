@@ -1,34 +1,33 @@
 """The random inputs of a run of samples, as a pure function of (seed, stream, index)."""
 
 from dataclasses import dataclass
-from hashlib import blake2b
 
 import numpy as np
 
 from pyuq import kernels
-
-_NOISE, _INPUTS = 0, 1
-
-
-def derive_key(seed: int, *path: int) -> np.ndarray:
-    """256 bits for one purpose. Different paths give independent keys."""
-    words = np.array([seed, *path], "<u8")
-    return np.frombuffer(blake2b(words.tobytes(), digest_size=32).digest(), "<i8")
+from pyuq.random.keys import Purpose, derive_key
+from pyuq.random.sobol import nested_points
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Samples `start`, ..., `start + count - 1` of the stream that `stream` names."""
+    """Samples `start`, ..., `start + count - 1` of the stream that `stream` names.
+
+    With a `replicate` number they are that replicate's scrambled Sobol points, and not random.
+    """
 
     seed: int
     stream: tuple[int, ...]
     start: int
     count: int
+    replicate: int | None = None
 
     @property
     def key(self) -> np.ndarray:
         """What a kernel makes each sample's white noise from, with the sample's index."""
-        return derive_key(self.seed, _NOISE, *self.stream)
+        if self.replicate is not None:
+            raise ValueError("Sobol points cannot drive white noise: use mc or mlmc")
+        return derive_key(self.seed, Purpose.NOISE, *self.stream)
 
     def noise(self, columns: int) -> np.ndarray:
         """The first standard normals that a kernel draws from `key`, shape (count, columns)."""
@@ -41,7 +40,10 @@ class Draws:
 
         A column is the same however many are asked for.
         """
-        key = derive_key(self.seed, _INPUTS, *self.stream)
+        if self.replicate is not None:
+            key = derive_key(self.seed, Purpose.REPLICATE, self.replicate, *self.stream)
+            return nested_points(key, self.start, self.count, columns)
+        key = derive_key(self.seed, Purpose.INPUTS, *self.stream)
         values = np.empty((self.count, columns), order="F")
         kernels.compiled.variates.draw_uniforms(kernels.control(), key, self.start, values)
         return values

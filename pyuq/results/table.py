@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pyuq.stats.levels import Level, consistency
+from pyuq.stats.levels import Level, alignment, consistency
 
 Table = Mapping[str, np.ndarray]
 
 _FORMATS = {
     "level": "d",
     "samples": ",d",
+    "replicates": "d",
     "mean": ".4e",
     "variance": ".3e",
     "standard_error": ".2e",
@@ -19,6 +20,7 @@ _FORMATS = {
     "fine_variance": ".3e",
     "kurtosis": ".1f",
     "consistency": ".2f",
+    "alignment": ".2f",
     "work": ".3g",
     "seconds": ".2e",
 }
@@ -31,6 +33,7 @@ def level_table(levels: Sequence[Level]) -> Table:
         (
             level.level,
             level.samples,
+            level.replicates,
             level.correction.scalar_mean,
             level.correction.variance,
             math.sqrt(level.correction.error_variance),
@@ -38,6 +41,7 @@ def level_table(levels: Sequence[Level]) -> Table:
             level.fine.variance,
             level.kurtosis,
             consistency(levels[index - 1], level) if index else math.nan,
+            alignment(levels[index - 1], level) if index else math.nan,
             level.work,
             level.seconds,
         )

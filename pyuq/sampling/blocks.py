@@ -12,16 +12,21 @@ from pyuq import kernels
 from pyuq.errors import SampleError
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws
+from pyuq.random.sobol import POINT_LIMIT
 from pyuq.stats.moments import Moments
 
 SAMPLE_LIMIT = 2**40  # in one stream
 
 
 class Stream(NamedTuple):
-    """An endless list of samples on `level`, which if `coupled` are solved one level down too."""
+    """An endless list of samples on `level`, which if `coupled` are solved one level down too.
+
+    They are random, or with a `replicate` number one scrambling of the Sobol points.
+    """
 
     level: int
     coupled: bool
+    replicate: int | None = None
 
     @classmethod
     def correction(cls, level: int) -> "Stream":
@@ -33,9 +38,12 @@ class Stream(NamedTuple):
         return (self.level - 1, self.level) if self.coupled else (self.level,)
 
     @property
-    def divisible(self) -> bool:
-        """Whether any number of its samples is as good, for its cost, as any other."""
-        return True
+    def limit(self) -> int:
+        return SAMPLE_LIMIT if self.replicate is None else POINT_LIMIT
+
+    def round_down(self, count: float) -> int:
+        """To a count that is worth having: Sobol points are even only in powers of two."""
+        return int(count) if self.replicate is None else 1 << int(count).bit_length() >> 1
 
     def work(self, model: Model) -> float:
         return sum(model.work(level) for level in self.levels)
@@ -50,11 +58,15 @@ class Block:
 
     def draws(self) -> Draws:
         levels = self.stream.levels
-        return Draws(self.seed, (len(levels), *levels), self.start, self.count)
+        return Draws(
+            self.seed, (len(levels), *levels), self.start, self.count, self.stream.replicate
+        )
 
     def failure(self, cause: str, offset: int) -> SampleError:
         sample = {**self.stream._asdict(), "index": self.start + offset, "seed": self.seed}
-        return SampleError(cause, sample)
+        return SampleError(
+            cause, {key: value for key, value in sample.items() if value is not None}
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +84,15 @@ class Tally:
     def count(self) -> int:
         return self.series["fine"].count
 
+    def fine(self) -> "Tally":
+        """The same samples, as those of the fine level alone."""
+        return Tally({"fine": self.series["fine"]}, self.seconds)
+
     def __add__(self, other: "Tally") -> "Tally":
-        series = {name: moments + other.series[name] for name, moments in self.series.items()}
+        series = {
+            name: Moments.pool([moments, other.series[name]])
+            for name, moments in self.series.items()
+        }
         return Tally(series, self.seconds + other.seconds)
 
 

@@ -4,24 +4,32 @@ import numpy as np
 
 from pyuq.arguments import SEED_LIMIT, whole
 from pyuq.models.protocol import Model
-from pyuq.sampling.blocks import SAMPLE_LIMIT, Block, Stream, solve_block
+from pyuq.sampling.blocks import Block, Stream, solve_block
 from pyuq.sampling.limits import check_level, check_memory, check_model
 
 
 def replay(
-    model: Model, *, level: int, index: int, seed: int, coupled: bool = False
+    model: Model,
+    *,
+    level: int,
+    index: int,
+    seed: int,
+    coupled: bool = False,
+    replicate: int | None = None,
 ) -> dict[int, float | np.ndarray]:
     """Solve one sample of a run again, in this thread, and return its output on each level.
 
     A `SampleError` gives the arguments: `pyuq.replay(model, **error.sample)`. An output that is
     not finite is returned as it is. `coupled` selects the samples of a correction, which are
-    solved on `level` and on the level below.
+    solved on `level` and on the level below. `replicate` selects a replicate of `qmc` or `mlqmc`.
     """
     level = check_level(check_model(model), "level", level, least=int(coupled))
     check_memory(model, level)
-    stream = Stream(level, coupled)
+    stream = Stream(
+        level, coupled, None if replicate is None else whole("replicate", replicate, 0, 2**31)
+    )
     seed = whole("seed", seed, 0, SEED_LIMIT - 1)
-    outputs = solve_block(model, Block(seed, stream, whole("index", index, 0, SAMPLE_LIMIT), 1))
+    outputs = solve_block(model, Block(seed, stream, whole("index", index, 0, stream.limit - 1), 1))
     return {
         level: output[0] if output.ndim > 1 else float(output[0])
         for level, output in zip(stream.levels, outputs, strict=True)

@@ -5,13 +5,13 @@ error within the tolerance on the families of corrections in tests/test_calibrat
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import pairwise, starmap
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.stats.levels import Level, cautious_error_variances
-from pyuq.stats.rates import RESOLVED
+from pyuq.stats.levels import RESOLVED, Level, alignment, cautious_error_variances
 
 _WINDOW = 4  # corrections that are fitted, up to the last one that stands out of its noise
 _FASTEST = 2.0  # No faster decay is believed.
@@ -22,12 +22,17 @@ _PLAUSIBLE = 4.0  # the rise in χ² up to which a rate still fits: two standard
 _SIGN_ERRORS = 1.5  # standard errors from zero at which a correction is taken to have a sign
 
 
-def tail_sum(means: ArrayLike, errors: ArrayLike, slowest: float) -> float:
+def tail_sum(means: ArrayLike, errors: ArrayLike, slowest: float, cosine: float = 1.0) -> float:
     """A cautious size for the sum of the corrections that follow `means`.
 
     `errors` are the standard errors of `means`. The corrections are taken to be c 2^(-αl), with
-    the smallest α from `slowest` up that the data allow.
+    the smallest α from `slowest` up that the data allow. Any two of them meet at `cosine`.
     """
+
+    def beyond(last: float, rate: float) -> float:
+        ratio = 2**rate
+        return unit * last * math.sqrt(cosine / (ratio - 1) ** 2 + (1 - cosine) / (ratio**2 - 1))
+
     mean, error = np.array(means, float), np.array(errors, float)
     visible = np.flatnonzero(np.abs(mean) >= RESOLVED * error)
     anchor = visible[-1] if len(visible) else 0
@@ -42,19 +47,20 @@ def tail_sum(means: ArrayLike, errors: ArrayLike, slowest: float) -> float:
         before, last = size[-1 - span] + 2 * error[-1 - span], size[-1] - 2 * error[-1]
         if last * 2 ** (slowest * span) > before:  # The decay is plainly slower than `slowest`.
             rate = max(math.log2(before / last) / span, 0.1) if before else 0.1
-            return unit * size[-1] / (2**rate - 1)
+            return beyond(size[-1], rate)
 
     # A correction that is changing sign can be small by accident.
     for i in range(1, len(size)):
         size[i] = max(size[i], (size[i - 1] - 2 * error[i - 1]) / 2**_FASTEST)
 
     signs = np.sign(mean) * (np.abs(mean) > _SIGN_ERRORS * error)
-    if {-1, 1} <= set(signs[-3:]):  # No law has set in yet.
-        rates = np.array([min(slowest, _IRREGULAR)])
-    else:  # Two corrections fit any rate, so they are no evidence for one.
-        rates = np.linspace(slowest, max(slowest, _FASTEST), 16 if len(size) > 2 else 1)
-
     index = np.arange(len(size))
+    if {-1, 1} <= set(signs[-3:]):  # No law has set in yet, so carry on the worst of them.
+        rate = min(slowest, _IRREGULAR)
+        return beyond(np.max((size / 2 ** (rate * index[::-1]))[-3:]), rate)
+
+    # Two corrections fit any rate, so they are no evidence for one.
+    rates = np.linspace(slowest, max(slowest, _FASTEST), 16 if len(size) > 2 else 1)
     envelope = np.maximum.accumulate(size[::-1])[::-1]
     allowed = _MISFIT * _GROWTH ** np.maximum(anchor - first - index, 0) * envelope
     precision = 1 / (error**2 + allowed**2 + 1e-30)
@@ -67,7 +73,16 @@ def tail_sum(means: ArrayLike, errors: ArrayLike, slowest: float) -> float:
     last = finest[chosen] + information[chosen] ** -0.5
     # A first-order term can hide under a second-order one and outlast it, unless the model knows
     # that there is none.
-    return unit * last / (2 ** min(rates[chosen], max(slowest, 1)) - 1)
+    return beyond(last, min(rates[chosen], max(slowest, 1)))
+
+
+def latest_cosine(alignments: Iterable[float]) -> float:
+    """The larger of the last two that are known. With none, corrections are taken to add up."""
+    return max([value for value in alignments if not math.isnan(value)][-2:], default=1.0)
+
+
+def _cosine(levels: Sequence[Level]) -> float:
+    return latest_cosine(starmap(alignment, pairwise(levels)))
 
 
 def is_silent(levels: Sequence[Level]) -> bool:
@@ -82,12 +97,14 @@ def remaining_bias(levels: Sequence[Level], slowest: float) -> float:
     if len(levels) < 2 or is_silent(levels):
         return math.nan
     errors = np.sqrt(cautious_error_variances(levels))
-    return tail_sum([level.correction.scalar_mean for level in levels[1:]], errors[1:], slowest)
+    means = [level.correction.scalar_mean for level in levels[1:]]
+    return tail_sum(means, errors[1:], slowest, _cosine(levels))
 
 
 def level_biases(levels: Sequence[Level], slowest: float) -> list[float]:
     """The bias of each level: that of the last, plus the sizes of the corrections in between."""
-    biases = [remaining_bias(levels, slowest)]
+    biases, cosine = [remaining_bias(levels, slowest)], _cosine(levels)
     for level, error in zip(levels[:0:-1], cautious_error_variances(levels)[:0:-1], strict=True):
-        biases.insert(0, biases[0] + math.sqrt(level.correction.size**2 + error))
+        bias, size = biases[0], math.sqrt(level.correction.size**2 + error)
+        biases.insert(0, math.sqrt(bias**2 + size**2 + 2 * cosine * bias * size))
     return biases

@@ -1,14 +1,15 @@
 """What the samples of one level say about its output and its correction."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from operator import add
+from functools import cached_property
 
 import numpy as np
 
 from pyuq.stats.moments import Moments
+
+RESOLVED = 3  # standard errors from zero at which a mean stands out of its noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Summary:
     @classmethod
     def of(cls, replicates: Sequence[Moments], weights: np.ndarray) -> "Summary":
         """From one set of independent samples, or from several independent replicates."""
-        pooled = reduce(add, replicates)
+        pooled = Moments.pool(replicates)
         if len(replicates) == 1:
             return cls(pooled, weights, pooled.central(2) / (pooled.count - 1))
         means = Moments.of(np.array([replicate.mean for replicate in replicates]))
@@ -56,6 +57,10 @@ class Summary:
         return math.sqrt(max(self.integral(self.mean**2) - noise, 0.0))
 
     @property
+    def is_resolved(self) -> bool:
+        return self.size > RESOLVED * math.sqrt(self.error_variance)
+
+    @property
     def scalar_mean(self) -> float:
         """The mean of a scalar, with its sign; otherwise `size`."""
         return float(self.mean[0]) if self.weights.size == 1 else self.size
@@ -81,6 +86,7 @@ class Level:
     fine: Summary
     coarse: Summary | None  # on the coarse grid
     square: Moments | None  # of the correction's squared norm, if it has several components
+    refine: Callable[[np.ndarray], np.ndarray]  # from the coarse grid to this one
 
     @property
     def samples(self) -> int:
@@ -119,6 +125,22 @@ def consistency(below: Level, above: Level) -> float:
     gap = math.sqrt(one.integral((one.mean - other.mean) ** 2))
     rounding = 1e-14 * math.sqrt(one.integral(one.mean**2))
     return gap / (4 * math.sqrt(noise) + rounding) if gap else 0.0
+
+
+def alignment(below: Level, above: Level) -> float:
+    """An upper bound on the cosine between two levels' mean corrections, in [0, 1].
+
+    A field's corrections are often nearly orthogonal, since each adds detail that the last grid
+    could not hold. It is NaN where either is lost in its noise.
+    """
+    one, other = below.correction, above.correction
+    if below.coarse is None or not (one.is_resolved and other.is_resolved):
+        return math.nan
+    if other.weights.size == 1:
+        return 1.0
+    cosine = other.integral(other.mean * above.refine(one.mean)) / (one.size * other.size)
+    noise = sum(math.sqrt(part.error_variance) / part.size for part in (one, other))
+    return min(max(cosine, 0.0) + noise / 2, 1.0)
 
 
 def cautious_error_variances(levels: Sequence[Level]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Central moments to order four that can be merged without the samples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,21 @@ class Moments:
         """The moments of `values`, shape (samples, components)."""
         return cls(len(values), kernels.compiled.central_moments.central_sums(values.T).T)
 
+    @classmethod
+    def pool(cls, parts: Sequence["Moments"]) -> "Moments":
+        """The moments of all the parts' samples (Pébay 2008)."""
+        if len(parts) == 1:
+            return parts[0]
+        counts = np.array([[part.count] for part in parts], float)
+        means, m2, m3, m4 = np.stack([part.sums for part in parts], axis=1)
+        gaps = means - means[0]
+        shift = (counts * gaps).sum(axis=0) / counts.sum()
+        d = gaps - shift
+        nd = counts * d
+        about = [m2 + d * nd, m3 + d * (3 * m2 + d * nd), m4 + d * (4 * m3 + d * (6 * m2 + d * nd))]
+        sums = np.array([means[0] + shift, *np.sum(about, axis=1)])
+        return cls(sum(part.count for part in parts), sums)
+
     @property
     def mean(self) -> np.ndarray:
         return self.sums[0]
@@ -29,17 +45,3 @@ class Moments:
     def central(self, order: int) -> np.ndarray:
         """The mean of (x - mean)^order over the samples."""
         return self.sums[order - 1] / self.count
-
-    def __add__(self, other: "Moments") -> "Moments":
-        """The moments of both sets, by Pébay's (2008) pairwise formulas."""
-        count = self.count + other.count
-        p, q = self.count / count, other.count / count
-        (mean, a2, a3, a4), (other_mean, b2, b3, b4) = self.sums, other.sums
-        gap = other_mean - mean
-        squared = gap * gap
-        between = (count * p * q) * squared
-        m2 = a2 + b2 + between
-        m3 = a3 + b3 + gap * (between * (p - q) + 3 * (p * b2 - q * a2))
-        m4 = a4 + b4 + 4 * gap * (p * b3 - q * a3)
-        m4 += squared * (between * (1 - 3 * p * q) + 6 * (p * p * b2 + q * q * a2))
-        return Moments(count, np.array([mean + q * gap, m2, m3, m4]))

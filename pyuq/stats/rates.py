@@ -12,7 +12,6 @@ from pyuq.stats.levels import Level
 
 Z95 = 1.959963984540054
 FIT_LEVELS = 3  # Rates are limits, so only the finest levels with a usable figure are fitted.
-RESOLVED = 3  # standard errors that a mean must lie from zero for its logarithm to be of use
 REGIME_MARGIN = 0.3  # Rates closer than this count as equal.
 
 
@@ -80,8 +79,8 @@ def fit_rates(levels: Sequence[Level]) -> Rates:
     means, variances, fine_variances = [], [], []
     for level in levels[1:]:
         correction, fine = level.correction, level.fine
-        error = math.sqrt(correction.error_variance)
-        if correction.size > RESOLVED * error:
+        if correction.is_resolved:
+            error = math.sqrt(correction.error_variance)
             means.append((level.level, correction.size, error / correction.size))
         if correction.variance > 0:
             spread = level.relative_variance_error(level.kurtosis)

@@ -23,7 +23,7 @@ class RatesFigure(FigureKind):
         from pyuq.plots.comparisons import decay_panels
         from pyuq.plots.style import panels
 
-        with panels(1, 2) as (figure, axes):
+        with panels(1, 2, (4.6, 3.6)) as (figure, axes):
             decay_panels(axes[0, 0], axes[0, 1], self._screenings(evidence))
         return figure
 
@@ -53,7 +53,7 @@ class ValidationFigure(RatesFigure):
             [run | {"table": columns(run)} for run in evidence.finished(case, "mlmc")]
             for case in self.cases
         ]
-        with panels(2, 2) as (figure, axes):
+        with panels(2, 2, (4.2, 3.3)) as (figure, axes):
             decay_panels(axes[0, 0], axes[0, 1], self._screenings(evidence))
             convergence_panels(axes[1, 0], axes[1, 1], runs, exact)
         return figure

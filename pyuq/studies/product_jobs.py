@@ -57,7 +57,8 @@ class ClaimsJob(Job):
             ours, low, high = (float(f"{value:.4g}") for value in finding)
             rows.append(
                 {"study": self.study, "source": claim.source, "claim": claim.claim}
-                | {"published": claim.published, "ours": ours, "low": low, "high": high}
+                | {"relation": claim.relation, "published": claim.published}
+                | {"ours": ours, "low": low, "high": high}
                 | {"margin": claim.margin, "verdict": claim.verdict(finding)}
                 | {"preset": self.preset, "note": claim.note}
             )

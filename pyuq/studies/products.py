@@ -1,11 +1,12 @@
 """The four things that a study makes from its runs, and the evidence that they are made from."""
 
 import json
+import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -107,6 +108,7 @@ class Finding(NamedTuple):
 class ClaimKind(Product):
     claim: str
     source: str
+    relation: Literal["about", "at most", "at least"] = "about"
     published: float = Field(allow_inf_nan=False)
     margin: Positive = 0.2
     note: str = ""
@@ -116,12 +118,12 @@ class ClaimKind(Product):
 
     def verdict(self, finding: Finding) -> str:
         """A NaN fails every comparison, and so is not resolved."""
-        if (
-            finding.low > self.published + self.margin
-            or finding.high < self.published - self.margin
-        ):
+        low = -math.inf if self.relation == "at most" else self.published - self.margin
+        high = math.inf if self.relation == "at least" else self.published + self.margin
+        if finding.low > high or finding.high < low:
             return "differs"
+        within = low <= finding.low and finding.high <= high
         sharp = finding.high - finding.low <= 2 * self.margin
-        if sharp and abs(finding.value - self.published) <= self.margin:
+        if within or (sharp and low <= finding.value <= high):
             return "reproduced"
         return "not resolved at this preset"

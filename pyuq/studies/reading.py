@@ -92,16 +92,30 @@ def read_yaml(path: Path) -> Any:
 
 
 def at_preset(value: Any, preset: str, where: str = "") -> Any:
-    """Replace every mapping whose keys are the presets' names by its value for `preset`."""
-    if isinstance(value, list):
-        return [at_preset(item, preset, f"{where}.{index}") for index, item in enumerate(value)]
-    if not isinstance(value, dict):
+    """Replace every mapping whose keys are the presets' names by its value for `preset`.
+
+    A mapping with the key `only`, which lists presets, is left out at the others.
+    """
+    if not isinstance(value, list | dict):
         return value
-    if value.keys().isdisjoint(PRESETS):
-        return {key: at_preset(item, preset, f"{where}.{key}") for key, item in value.items()}
-    for key in value:
-        if key not in PRESETS:
-            raise ValueError(f"{where[1:]}: there is no preset {key!r}; {suggest(key, PRESETS)}")
-    if preset not in value:
-        raise ValueError(f"{where[1:]} has no value for the preset {preset!r}")
-    return at_preset(value[preset], preset, where)
+    if isinstance(value, dict) and not value.keys().isdisjoint(PRESETS):
+        _check_presets(value, where)
+        if preset not in value:
+            raise ValueError(f"{where[1:]} has no value for the preset {preset!r}")
+        return at_preset(value[preset], preset, where)
+    kept = {}
+    for key, item in enumerate(value) if isinstance(value, list) else value.items():
+        if isinstance(item, dict) and "only" in item:
+            item = dict(item)
+            if preset not in _check_presets(item.pop("only"), f"{where}.{key}.only"):
+                continue
+        kept[key] = at_preset(item, preset, f"{where}.{key}")
+    return list(kept.values()) if isinstance(value, list) else kept
+
+
+def _check_presets(names: Any, where: str) -> list[str]:
+    names = list(names) if isinstance(names, list | dict) else [names]
+    for name in names:
+        if name not in PRESETS:
+            raise ValueError(f"{where[1:]}: there is no preset {name!r}; {suggest(name, PRESETS)}")
+    return names

@@ -43,14 +43,14 @@ class SpeedUpFigure(FigureKind):
         return Needs(experiments={self.experiment: SpeedUp})
 
     def draw(self, evidence: Evidence) -> "Figure":
-        from pyuq.plots.style import GUIDE, look, panels
+        from pyuq.plots.style import GUIDE, look, panels, range_errorbar
 
         record = evidence.experiment(self.experiment)
         threads, seconds = record["threads"], np.array(record["seconds"])
-        low, middle, high = np.quantile(seconds[:, :1] / seconds, [0, 0.5, 1], axis=0)
         with panels(1, 1) as (figure, ((axes,),)):
-            spread = [middle - low, high - middle]
-            axes.errorbar(threads, middle, spread, label="median and range", **look(0))
+            range_errorbar(
+                axes, threads, seconds[:, :1] / seconds, label="median and range", **look(0)
+            )
             axes.plot(threads, threads, label="ideal", **GUIDE)
             axes.set(xlabel="threads", ylabel="speed-up", xticks=threads)
             axes.set_title(f"One thread takes {np.median(seconds[:, 0]):.2g} s")

@@ -1,0 +1,63 @@
+"""Multilevel quasi-Monte Carlo: the algorithm of `mlmc`, at Sobol points."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+from pyuq.estimators.counts import check_counts
+from pyuq.estimators.driver import Options, drive
+from pyuq.estimators.goal import Goal
+from pyuq.estimators.mlmc import AdaptiveMultilevel, FixedMultilevel, check_multilevel_choice
+from pyuq.estimators.sobol_points import REPLICATES, SobolPoints
+from pyuq.files import PathLike
+from pyuq.models.protocol import Model
+from pyuq.results.estimate import Estimate
+from pyuq.sampling.limits import check_model
+
+
+def mlqmc(
+    model: Model,
+    *,
+    rmse: float | None = None,
+    samples: Sequence[int] | None = None,
+    replicates: int = REPLICATES,
+    max_level: int | None = None,
+    max_work: float | None = None,
+    max_seconds: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+) -> Estimate:
+    """Estimate each term of the telescoping sum from its own scramblings of the Sobol points.
+
+    The model must have a fixed list of inputs. One that is driven by white noise is refused.
+
+    Parameters
+    ----------
+    rmse
+        The root-mean-square error to reach, bias included. Levels and counts are then chosen.
+    samples
+        In place of `rmse`: the size of a replicate on each level from 0 up, in powers of two.
+    replicates
+        The number of scramblings on each level. With `rmse`, at least 8.
+    max_level, max_work, max_seconds, seed, threads, executor, checkpoint, progress
+        As for `mlmc`.
+
+    Examples
+    --------
+    >>> import pyuq
+    >>> result = pyuq.mlqmc(pyuq.models.Burgers("shock_location"), rmse=5e-3, seed=1)
+    >>> round(float(result.mean.interp(x=0.75)), 1)
+    0.5
+    """
+    check_model(model)
+    options = Options(seed, threads, executor, checkpoint, progress, max_work, max_seconds)
+    points = SobolPoints(replicates, adaptive=rmse is not None)
+    check_multilevel_choice(rmse, samples, max_level)
+    if rmse is None:
+        counts = check_counts(model, samples, points.total)
+        points.check(model, len(counts) - 1)
+        return drive("mlqmc", model, FixedMultilevel(points, counts), options)
+    goal = Goal.checked(model, points, rmse, max_level, options.budgeted)
+    return drive("mlqmc", model, AdaptiveMultilevel(goal), options)

@@ -1,0 +1,96 @@
+"""Independent scramblings of the Sobol points, which grow by doubling."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pyuq.arguments import whole
+from pyuq.estimators.points import Points
+from pyuq.models.protocol import Model
+from pyuq.random.sobol import DIMENSION_LIMIT, POINT_LIMIT
+from pyuq.sampling.blocks import Stream, Tally
+from pyuq.sampling.sampler import Request, Sampler
+from pyuq.sampling.summaries import summarise
+from pyuq.stats.levels import Level
+
+REPLICATES = 16
+_FEWEST_TO_ADAPT = 8  # With fewer, a run too often stops on a spread that is small by chance.
+_BEST_GAIN = 8  # in variance from one doubling: n^-3 is scrambled nets' rate on smooth functions
+
+
+class SobolPoints(Points):
+    """Counts are totals over the replicates, whose spread alone gives the error bar."""
+
+    def __init__(self, replicates: Any, adaptive: bool) -> None:
+        self.replicates = whole("replicates", replicates, _FEWEST_TO_ADAPT if adaptive else 2, 4096)
+
+    def total(self, samples: Any, name: str = "samples") -> int:
+        """The count for a user's `samples` in each replicate."""
+        samples = whole(name, samples, 1, POINT_LIMIT)
+        if samples & (samples - 1):
+            above = 1 << samples.bit_length()
+            raise ValueError(
+                f"{name} must be a power of two, since only those Sobol sets are even: "
+                f"use {above // 2} or {above}, not {samples}"
+            )
+        return samples * self.replicates
+
+    def check(self, model: Model, level: int) -> None:
+        inputs, name = model.input_count(level), type(model).__name__
+        if inputs is None:
+            raise ValueError(
+                f"the model {name} is driven by white noise, which has no fixed list of inputs for "
+                "Sobol points to fill: use mc or mlmc"
+            )
+        if inputs > DIMENSION_LIMIT:
+            raise ValueError(
+                f"the model {name} has {inputs:,} inputs on level {level}, and Sobol points have "
+                f"at most {DIMENSION_LIMIT:,} dimensions: use mc or mlmc"
+            )
+
+    def _streams(self, stream: Stream) -> list[Stream]:
+        return [stream._replace(replicate=index) for index in range(self.replicates)]
+
+    def _tallies(self, sampler: Sampler, stream: Stream) -> list[Tally]:
+        """Those of all the replicates, or none."""
+        found = [sampler.tallies[one] for one in self._streams(stream) if one in sampler.tallies]
+        return found if len(found) == self.replicates else []
+
+    def request(self, stream: Stream, samples: int) -> Request:
+        each = 1 << (-(-samples // self.replicates) - 1).bit_length()
+        return dict.fromkeys(self._streams(stream), each)
+
+    def summary(self, sampler: Sampler, stream: Stream) -> Level | None:
+        tallies = self._tallies(sampler, stream)
+        return summarise(sampler.model, stream, tallies) if tallies else None
+
+    def single(self, sampler: Sampler, level: int) -> Level | None:
+        # Two nets together are no net, so the corrections' fine halves only stand in at first.
+        stream = Stream(level, False)
+        tallies = self._tallies(sampler, stream) or self._tallies(sampler, Stream(level, True))
+        return summarise(sampler.model, stream, [t.fine() for t in tallies]) if tallies else None
+
+    def single_request(self, sampler: Sampler, level: int, samples: int) -> Request:
+        stream = Stream(level, False)
+        if not self._tallies(sampler, stream):
+            samples = 2 * sum(t.count for t in self._tallies(sampler, Stream(level, True)))
+        return self.request(stream, samples)
+
+    def pilot(self, model: Model, level: int) -> int:
+        return self.replicates * max(1, round(16 * math.sqrt(model.work(0) / model.work(level))))
+
+    def counts(self, levels: Sequence[Level], errors: np.ndarray, target: float) -> list[int]:
+        """Double where that removes most variance for its work (Giles and Waterhouse 2009).
+
+        The gain is taken at its best, so a plan may fall short but does not overshoot.
+        """
+        counts, errors = [level.samples for level in levels], errors.copy()
+        costs = np.array([level.samples * level.work for level in levels])
+        while errors.sum() > target and max(counts) <= self.replicates * POINT_LIMIT:
+            best = int(np.argmax(errors / costs))
+            counts[best] *= 2
+            costs[best] *= 2
+            errors[best] /= _BEST_GAIN
+        return counts

@@ -1,0 +1,53 @@
+"""The figures of a convergence experiment, from its record."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pyuq.plots.style import guide, legend_below, log_errorbar, look, panels
+from pyuq.stats.rates import Z95
+
+_METHODS = ("mc", "qmc")
+_QUANTITIES = ("Mean", "Variance")
+
+
+def convergence_figure(record: Mapping[str, Any], slopes: Mapping[str, Sequence[float]]) -> Figure:
+    counts = np.array(record["counts"])
+    with panels(1, 2, (4.2, 3.9)) as (figure, (row,)):
+        for which, (axes, quantity) in enumerate(zip(row, _QUANTITIES, strict=True)):
+            for index, (method, power, text) in enumerate((("mc", 0.5, "1/2"), ("qmc", 1, "1"))):
+                sampling, total = (
+                    np.array(record[method][name])[..., which] ** 2
+                    for name in ("sampling", "total")
+                )
+                rms = np.sqrt(sampling.mean(axis=0))
+                error = sampling.std(axis=0, ddof=1) / np.sqrt(len(sampling)) / (2 * rms)
+                label = f"{method.upper()}, sampling: slope {slopes[method][which]:.2f}"
+                log_errorbar(axes, counts, rms, Z95 * error, label=label, **look(index))
+                colour, label = look(index)["color"], f"{method.upper()}, total"
+                axes.plot(counts, np.sqrt(total.mean(axis=0)), "--", color=colour, label=label)
+                tail = counts[len(counts) // 2 :]
+                line = rms[len(counts) // 2] / 2.5 * (tail / tail[0]) ** -power
+                guide(axes, tail, line, f"$M^{{-{text}}}$")
+            axes.axhline(record["grid"][which], color="0.5", lw=2.5, alpha=0.4, label="grid alone")
+            axes.set(xscale="log", yscale="log", xlabel="samples $M$", ylabel="$L^1$ error")
+            axes.set_title(f"{quantity}, on {len(record['x'])} cells")
+            axes.margins(x=0.13)
+            legend_below(axes)
+    return figure
+
+
+def fields_figure(record: Mapping[str, Any]) -> Figure:
+    truth = "exact" if record["exact"] else "reference run"
+    with panels(1, 2) as (figure, (row,)):
+        for which, (axes, quantity) in enumerate(zip(row, _QUANTITIES, strict=True)):
+            for method in _METHODS:
+                label = f"{method.upper()}, $M$ = {record['shown']}"
+                axes.plot(record["x"], record[method]["shown"][which], label=label)
+            axes.plot(record["x"], record["truth"][which], "k--", linewidth=0.9, label=truth)
+            axes.set(xlabel="$x$", ylabel=f"{quantity.lower()} of $u$", title=quantity)
+        row[1].set_ylim(bottom=0)
+        figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
