@@ -13,6 +13,13 @@ rule all:
         list(plan.steps),
 
 
+rule forecast:
+    localrule: True
+    run:
+        for name in plan.studies:
+            print(f"{name} at {plan.preset}: {plan.core_hours(name):.3g} core-hours predicted")
+
+
 for study in plan.studies:
 
     rule:

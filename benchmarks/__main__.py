@@ -15,6 +15,8 @@ BENCHMARKS = {
         parabolic.couplings,
         burgers.burgers,
         scaling.threads,
+        scaling.ranks,
+        scaling.driver,
         scaling.memory,
     )
 }

@@ -1,12 +1,19 @@
-"""Threads, and memory."""
+"""Threads, MPI ranks, the driver's own cost, and memory."""
 
 import subprocess
 import sys
-from collections.abc import Iterator
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
 
 import pyuq
 from benchmarks.timing import Rate, Row, compare, rate
+from pyuq.random.draws import Draws
 
+_ON_LOOPBACK = Path(__file__).parents[1] / "scripts" / "on-loopback"
 _MODEL = pyuq.models.StochasticHeat("mode", "nearest")
 _COUNTS = [4_000_000, 1_000_000, 200_000, 30_000, 4000, 512]  # as mlmc would choose them
 _WORK = sum(n * (_MODEL.work(k) + (_MODEL.work(k - 1) if k else 0)) for k, n in enumerate(_COUNTS))
@@ -17,6 +24,52 @@ def threads() -> Iterator[Row]:
         return rate(lambda: pyuq.mlmc(_MODEL, samples=_COUNTS, seed=1, threads=count), _WORK)
 
     yield compare("mlmc on two threads / one", speed(2), speed(1), 1.8)
+
+
+def ranks() -> Iterator[Row]:
+    launcher = Path(sys.executable).with_name("mpiexec")
+    if not launcher.exists():
+        raise ImportError("mpich is not installed")
+    code = (
+        "import time, pyuq\n"
+        "with pyuq.mpi_executor(threads=1) as executor:\n"
+        "    if executor:\n"
+        f"        model = pyuq.models.{_MODEL!r}\n"
+        "        pyuq.mlmc(model, samples=[99] * 4, executor=executor)\n"  # for the imports
+        "        started = time.perf_counter()\n"
+        f"        pyuq.mlmc(model, samples={_COUNTS}, seed=1, executor=executor)\n"
+        "        print(time.perf_counter() - started)\n"
+    )
+
+    def speed(count: int) -> Rate:
+        command = [_ON_LOOPBACK, launcher, "-n", str(count), sys.executable, "-c", code]
+        return lambda: _WORK / float(subprocess.check_output(command))
+
+    yield compare("mlmc on two MPI ranks / one", speed(2), speed(1), 1.8)
+
+
+def driver() -> Iterator[Row]:
+    """Everything but the solves: moments, merging, planning and a checkpoint."""
+    inside = []
+
+    class Timed(pyuq.models.StochasticHeat):
+        def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
+            started = time.perf_counter()
+            outputs = super().solve(levels, draws)
+            inside.append(time.perf_counter() - started)
+            return outputs
+
+    shares = []
+    for seed in range(3):
+        inside.clear()
+        with tempfile.TemporaryDirectory() as folder:
+            options = {"seed": seed, "threads": 1, "checkpoint": Path(folder, "run.nc")}
+            started = time.perf_counter()
+            pyuq.mlmc(Timed("mode", "nearest"), rmse=1.3e-4, **options)
+            seconds = time.perf_counter() - started
+        shares.append(100 * (1 - sum(inside) / seconds))
+    met = np.median(shares) < 5
+    yield Row("per cent of a run outside the solver", shares, "< 5", met, f"{seconds:.0f} s runs")
 
 
 def memory() -> Iterator[Row]:

@@ -58,7 +58,7 @@ experiments:
     <<: *convergence
     parameters: {initial: five_shocks}
     level: {laptop: 4, paper: 11}
-    samples: {laptop: 256, paper: 4096}
+    samples: {laptop: 256, paper: 512}
     repeats: 8
   sine:
     {<<: *convergence, parameters: {initial: sine}, level: {laptop: 2, paper: 4}, only: *full}

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pyuq.results.estimate import Estimate as Estimate
     from pyuq.results.loading import load as load
     from pyuq.results.screening import Screening as Screening
+    from pyuq.sampling.mpi import mpi_executor as mpi_executor
     from pyuq.sampling.replay import replay as replay
 
 _HOMES = {
@@ -32,6 +33,7 @@ _HOMES = {
     "mc": "estimators.mc",
     "mlmc": "estimators.mlmc",
     "mlqmc": "estimators.mlqmc",
+    "mpi_executor": "sampling.mpi",
     "qmc": "estimators.qmc",
     "replay": "sampling.replay",
     "screen": "estimators.screen",

@@ -1,6 +1,7 @@
 """Checks of users' arguments. Each raises a `ValueError` that names the argument."""
 
 import math
+import os
 import secrets
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -23,6 +24,15 @@ def positive(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise ValueError(f"{name} must be a positive, finite number, not {value!r}")
     return float(value)
+
+
+def seconds_from(variable: str, default: float) -> float:
+    """The value of an environment variable."""
+    text = os.environ.get(variable) or default
+    try:
+        return positive(variable, float(text))
+    except ValueError:
+        raise ValueError(f"{variable} must be a positive number, not {text!r}") from None
 
 
 def seed_or_fresh(seed: Any) -> int:

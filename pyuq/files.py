@@ -1,5 +1,7 @@
 """Writes files whole or not at all."""
 
+import errno
+import glob
 import os
 import secrets
 from contextlib import suppress
@@ -12,6 +14,12 @@ def _temporary(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
 
 
+def remove_leftovers(path: Path) -> None:
+    """Delete what killed writers of `path` left behind. No other writer may be at work."""
+    for leftover in path.parent.glob(f".{glob.escape(path.name[:100])}.{'[0-9a-f]' * 8}.partial"):
+        leftover.unlink(missing_ok=True)
+
+
 def check_writable(name: str, path: PathLike) -> Path:
     """Raise `ValueError` now if `write_whole(path, ...)` is bound to fail later."""
     target = Path(path).expanduser().resolve()
@@ -22,7 +30,7 @@ def check_writable(name: str, path: PathLike) -> Path:
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
-        cause = "its folder does not exist" if error.errno == 2 else error.strerror
+        cause = "its folder does not exist" if error.errno == errno.ENOENT else error.strerror
         raise ValueError(f"{name} {str(path)!r} cannot be written: {cause}") from None
     return target
 

@@ -13,7 +13,11 @@ except ValueError as error:
     raise WorkflowError(str(error)) from None
 
 # Snakemake sets OMP_NUM_THREADS to each job's threads, and pyuq follows it.
-STEP = shlex.quote(sys.executable) + " -m pyuq step {params.job:q} > {log:q} 2>&1"
+STEP = (
+    "{resources.launch} "
+    + shlex.quote(sys.executable)
+    + " -m pyuq step {params.job:q} > {log:q} 2>&1"
+)
 
 
 wildcard_constraints:
@@ -39,6 +43,44 @@ def inputs_of(pattern):
 
 def job_of(pattern):
     return lambda wildcards: step_of(pattern)(wildcards).job.to_json()
+
+
+def demand_of(pattern):
+    return lambda wildcards: plan.demand(step_of(pattern)(wildcards).job.output)
+
+
+def threads_of(pattern):
+    return lambda wildcards: demand_of(pattern)(wildcards).threads
+
+
+def group_of(pattern, group):
+    return lambda wildcards: group if demand_of(pattern)(wildcards).is_small else None
+
+
+def resources_of(pattern):
+    """A resource that is None is left out. Slurm is given mem_mb_per_cpu alone, if set."""
+    demand = demand_of(pattern)
+
+    def with_mpi(value, otherwise=None):
+        return lambda wildcards: (
+            value(demand(wildcards)) if demand(wildcards).tasks > 1 else otherwise
+        )
+
+    def megabytes(wildcards, threads, attempt):
+        return demand(wildcards).megabytes(threads, attempt)
+
+    return {
+        "runtime": lambda wildcards, attempt: demand(wildcards).minutes(attempt),
+        "tasks": with_mpi(lambda d: d.tasks),
+        "mpi": with_mpi(lambda d: d.cluster.mpi),
+        "launch": with_mpi(lambda d: f"{d.cluster.mpi} -n {d.tasks}", "env"),
+        "mem_mb": megabytes,
+        "mem_mb_per_cpu": lambda wildcards, threads, attempt: (
+            megabytes(wildcards, threads, attempt) // threads
+            if demand(wildcards).tasks > 1
+            else None
+        ),
+    }
 
 
 def caption_of(section):

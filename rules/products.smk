@@ -18,9 +18,11 @@ rule figure:
         "results/{study}/figures/{name}.pdf",
     log:
         "results/logs/{study}/figure/{name}.log",
+    group:
+        group_of(FIGURE, "products")
+    threads: threads_of(FIGURE)
     resources:
-        mem_mb=1000,
-        runtime=5,
+        **resources_of(FIGURE),
     params:
         job=job_of(FIGURE),
         caption=caption_of("figures"),
@@ -41,9 +43,11 @@ rule table:
         ),
     log:
         "results/logs/{study}/table/{name}.log",
+    group:
+        group_of(TABLE, "products")
+    threads: threads_of(TABLE)
     resources:
-        mem_mb=500,
-        runtime=5,
+        **resources_of(TABLE),
     params:
         job=job_of(TABLE),
         caption=caption_of("tables"),
@@ -59,9 +63,11 @@ rule claims:
         "results/{study}/claims.csv",
     log:
         "results/logs/{study}/claims.log",
+    group:
+        group_of(CLAIMS, "products")
+    threads: threads_of(CLAIMS)
     resources:
-        mem_mb=500,
-        runtime=5,
+        **resources_of(CLAIMS),
     params:
         job=job_of(CLAIMS),
     shell:
@@ -81,9 +87,11 @@ rule summary:
         ),
     log:
         "results/logs/summary.log",
+    group:
+        group_of(SUMMARY, "products")
+    threads: threads_of(SUMMARY)
     resources:
-        mem_mb=500,
-        runtime=5,
+        **resources_of(SUMMARY),
     params:
         job=job_of(SUMMARY),
     shell:

@@ -11,9 +11,11 @@ rule screen:
         SCREENING,
     log:
         "results/logs/{study}/screen/{name}.log",
+    group:
+        group_of(SCREENING, "screenings")
+    threads: threads_of(SCREENING)
     resources:
-        mem_mb=1000,
-        runtime=60,
+        **resources_of(SCREENING),
     params:
         job=job_of(SCREENING),
     shell:
@@ -27,9 +29,11 @@ rule rates:
         RATES,
     log:
         "results/logs/{study}/rates/{name}.log",
+    group:
+        group_of(RATES, "screenings")
+    threads: threads_of(RATES)
     resources:
-        mem_mb=500,
-        runtime=5,
+        **resources_of(RATES),
     params:
         job=job_of(RATES),
     shell:
@@ -43,9 +47,11 @@ rule run:
         RUN,
     log:
         "results/logs/{study}/run/{name}/{method}/{rmse}.log",
+    group:
+        group_of(RUN, "runs")
+    threads: threads_of(RUN)
     resources:
-        mem_mb=1000,
-        runtime=60,
+        **resources_of(RUN),
     params:
         job=job_of(RUN),
     shell:
@@ -57,10 +63,11 @@ rule experiment:
         EXPERIMENT,
     log:
         "results/logs/{study}/experiment/{name}.log",
-    threads: lambda wildcards: 64 if step_of(EXPERIMENT)(wildcards).job.experiment.is_timed() else 1
+    group:
+        group_of(EXPERIMENT, "screenings")
+    threads: threads_of(EXPERIMENT)
     resources:
-        mem_mb=1000,
-        runtime=60,
+        **resources_of(EXPERIMENT),
     params:
         job=job_of(EXPERIMENT),
     shell:

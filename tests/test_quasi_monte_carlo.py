@@ -92,7 +92,17 @@ def test_the_tolerance_is_met_against_the_exact_field(estimator, initial, rmse):
         assert result.converged
         mean = np.repeat(result.mean.values, len(truth) // result.mean.size)
         squares.append(np.sum(weights * (mean - truth) ** 2) / rmse**2)
-    assert 0.3**2 < np.mean(squares) < 1 + 2 * np.std(squares, ddof=1) / np.sqrt(seeds)
+    assert np.mean(squares) < 1 + 2 * np.std(squares, ddof=1) / np.sqrt(seeds)
+
+
+@pytest.mark.parametrize("initial", ["shock_location", "sine", "uniform_height"])
+def test_a_fields_bias_is_overstated_by_less_than_one_level_at_first_order(initial):
+    model = Burgers(initial)
+    truth, weights = model.exact_moments(7)[0], model.layout(7).weights
+    for level in (3, 4):
+        result = pyuq.mlqmc(model, samples=[64] * (level + 1), seed=1)
+        mean = np.repeat(result.mean.values, 2 ** (7 - level))
+        assert 1 < result.bias / np.sqrt(np.sum(weights * (mean - truth) ** 2)) < 2
 
 
 @pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 import pytest
+from toys import Breaking
 
 import pyuq
 from pyuq.estimators.forecast import forecast
@@ -11,6 +12,7 @@ from pyuq.studies.claims import RateClaim
 from pyuq.studies.plan import Plan
 from pyuq.studies.products import Finding
 from pyuq.studies.reading import PRESETS
+from pyuq.studies.sampling_jobs import ScreenJob
 from pyuq.studies.study import read_study
 
 CONFIG = Path(__file__).parents[1] / "config"
@@ -101,7 +103,11 @@ def test_a_study_reads_alike_in_any_unicode_encoding(tmp_path, encoding):
 
 @pytest.mark.parametrize(
     ("config", "message"),
-    [({"presett": "smoke"}, "did you mean 'preset'"), ({"preset": "smok"}, "did you mean 'smoke'")],
+    [
+        ({"cluster": {"task": 2}}, "did you mean 'tasks'"),
+        ({"presett": "smoke"}, "did you mean 'preset'"),
+        ({"preset": "smok"}, "did you mean 'smoke'"),
+    ],
 )
 def test_a_mistake_in_the_configuration_is_named(config, message):
     with pytest.raises(ValueError, match=message):
@@ -129,3 +135,30 @@ def test_a_forecast_is_within_a_factor_of_two_of_the_run(method, rmse):
     data = pyuq.screen(model, samples=4000, seed=1)._as_data()
     predicted = forecast(model, data["levels"], data["rates"], method, rmse)
     assert 0.5 < predicted.work / getattr(pyuq, method)(model, rmse=rmse, seed=2).work < 2
+
+
+def test_resources_follow_the_predicted_work():
+    cluster = {"mpi": "srun", "threads": 8, "tasks": 32, "target_minutes": 30}
+    plan = Plan({"preset": "paper", "cluster": cluster}, CONFIG)
+    small, large = (
+        plan.demand(f"results/spde/runs/mode-nearest/mc/{e}.json") for e in (0.01, 3e-5)
+    )
+    beyond = Plan({}, CONFIG).demand("results/spde/runs/energy-nearest/mc/0.001.json")
+    assert small.is_small
+    assert beyond.is_small  # It is only predicted.
+    assert (large.threads, large.is_small) == (8, False)
+    assert 1 < large.tasks <= 32
+    assert large.minutes(1) * 60 * large.threads * large.tasks > large.seconds
+    assert large.minutes(2) == 2 * large.minutes(1)
+
+
+def test_a_retried_job_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "results").mkdir()
+    problem = {"model": "dean-kawasaki"}
+    job = ScreenJob(output="s.nc", problem=problem, samples=[100] * 4, seed=1)
+    with pytest.raises(ZeroDivisionError):
+        list(job.run(Breaking(3)))
+    list(job.run(Breaking(1)))  # one block of the four is left
+    assert pyuq.load("s.nc").levels.samples.tolist() == [100] * 4
+    assert not list((tmp_path / "results" / "checkpoints").iterdir())

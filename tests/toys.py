@@ -1,6 +1,7 @@
 """Small models whose means are known, for testing the estimators apart from the kernels."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,6 +72,18 @@ class Function(Model):
 
     def solve(self, levels, draws):
         return [self.f(level, draws.uniforms(1)[:, 0]) for level in levels]
+
+
+class Breaking(ThreadPoolExecutor):
+    """Fails after a number of blocks, as a node might."""
+
+    def __init__(self, blocks):
+        super().__init__(1)
+        self.left = blocks
+
+    def submit(self, *args, **kwargs):
+        self.left -= 1
+        return super().submit(*args, **kwargs) if self.left >= 0 else super().submit(divmod, 1, 0)
 
 
 def same_bits(one, other):

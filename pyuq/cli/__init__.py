@@ -1,6 +1,7 @@
 """The `pyuq` command."""
 
 import sys
+import warnings
 
 import typer
 
@@ -29,6 +30,7 @@ app.command(hidden=True)(workflow.step)
 
 
 def main() -> None:
+    warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
     try:
         app(prog_name="pyuq")
     except (ValueError, OSError, SampleError) as error:

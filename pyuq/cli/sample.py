@@ -5,6 +5,8 @@ import json
 import sys
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +16,7 @@ from typer import Option
 import pyuq
 from pyuq.arguments import suggest
 from pyuq.cli.output import NOT_CONVERGED, Json, print_result
+from pyuq.cli.ranks import on_first_rank
 from pyuq.errors import StatisticsWarning
 from pyuq.files import check_writable
 
@@ -26,6 +29,10 @@ MaxLevel = Annotated[int | None, Option(help="The finest level to use.")]
 Seed = Annotated[int | None, Option(help="By default one is drawn, and recorded.")]
 Threads = Annotated[int | None, Option(help="By default every core that may be used.")]
 Out = Annotated[Path | None, Option(help="A NetCDF file to save the result in.")]
+Checkpoint = Annotated[Path | None, Option(help="A file to save the run in, and to go on from.")]
+Mpi = Annotated[
+    bool | None, Option("--mpi/--no-mpi", help="By default, used under mpiexec or srun.")
+]
 Progress = Annotated[
     bool | None, Option("--progress/--no-progress", help="By default, shown on a terminal.")
 ]
@@ -39,13 +46,16 @@ def screen(
     seed: Seed = None,
     threads: Threads = None,
     out: Out = None,
+    checkpoint: Checkpoint = None,
+    mpi: Mpi = None,
     progress: Progress = None,
     as_json: Json = False,
 ) -> None:
     """Measure a model's corrections level by level, and fit their rates."""
     options = {"max_level": max_level, "samples": _counts(samples), "seed": seed}
-    options["threads"] = threads
-    _sample(pyuq.screen, model, settings, options, out, progress, as_json)
+    options |= {"threads": threads, "checkpoint": checkpoint}
+    command = partial(_sample, pyuq.screen, model, settings, options, out, progress, as_json)
+    on_first_rank(command, mpi, threads)
 
 
 def run(
@@ -62,6 +72,8 @@ def run(
     seed: Seed = None,
     threads: Threads = None,
     out: Out = None,
+    checkpoint: Checkpoint = None,
+    mpi: Mpi = None,
     progress: Progress = None,
     as_json: Json = False,
 ) -> None:
@@ -80,8 +92,10 @@ def run(
         "max_seconds": max_seconds,
         "seed": seed,
         "threads": threads,
+        "checkpoint": checkpoint,
     }
-    _sample(estimator(method), model, settings, options, out, progress, as_json)
+    command = partial(_sample, estimator(method), model, settings, options, out, progress, as_json)
+    on_first_rank(command, mpi, threads)
 
 
 def _sample(
@@ -92,6 +106,7 @@ def _sample(
     out: Path | None,
     progress: bool | None,
     as_json: bool,
+    executor: Executor | None,
 ) -> None:
     from pyuq.models.registry import build_model
 
@@ -104,7 +119,7 @@ def _sample(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StatisticsWarning)  # The result lists them.
         shown = sys.stderr.isatty() if progress is None else progress
-        result = function(model, progress=shown, **options)
+        result = function(model, progress=shown, executor=executor, **options)
     try:
         if out is not None:
             result.save(out)

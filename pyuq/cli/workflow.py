@@ -2,11 +2,17 @@
 
 import os
 import sys
+from concurrent.futures import Executor
+from itertools import pairwise
 from pathlib import Path
 
 import typer
 
 import pyuq
+from pyuq.cli.ranks import on_first_rank
+from pyuq.sampling.launch import launched_ranks
+
+_CHOOSE_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
 
 
 def workflow_folder() -> Path:
@@ -21,9 +27,16 @@ def reproduce(context: typer.Context) -> None:
 
     Arguments go on to Snakemake: `pyuq reproduce spde --cores 2 --config preset=smoke`.
     """
-    snakefile = workflow_folder() / "Snakefile"
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(snakefile), *context.args]
-    os.execv(sys.executable, command)
+    folder, arguments = workflow_folder(), list(context.args)
+    if not Path("slurm").exists():  # The shipped profile stands in for one of the user's own.
+        shipped = str(folder / "slurm")
+        for index, (before, word) in enumerate(pairwise(["", *arguments])):
+            if (before, word) == ("--profile", "slurm") or word == "--profile=slurm":
+                arguments[index] = word.replace("slurm", shipped)
+    if not any(word.startswith(_CHOOSE_CORES) for word in arguments):
+        arguments.insert(0, "--cores=all")
+    command = [sys.executable, "-m", "snakemake", f"--snakefile={folder / 'Snakefile'}"]
+    os.execv(sys.executable, [*command, *arguments])
 
 
 def step(job: str) -> None:
@@ -31,5 +44,11 @@ def step(job: str) -> None:
     from pyuq.studies.jobs import parse_job
 
     os.environ["MPLBACKEND"] = "agg"
-    for line in parse_job(job).run():
-        print(line)
+
+    def perform(executor: Executor | None) -> None:
+        if executor:
+            print(f"on {launched_ranks()} MPI ranks", flush=True)
+        for line in parse_job(job).run(executor):
+            print(line, flush=True)
+
+    on_first_rank(perform, None)

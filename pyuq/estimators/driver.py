@@ -1,27 +1,32 @@
-"""Runs a method: takes its requests in stages, keeps to the budget, and raises its warnings."""
+"""Runs a method: takes its requests in stages, keeps to the budget, and saves checkpoints."""
 
 import math
+import signal
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
+from contextlib import ExitStack
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Generic
 
-from pyuq import kernels
-from pyuq.arguments import positive, seed_or_fresh, whole
+from pyuq import kernels, signals
+from pyuq.arguments import positive, seconds_from, seed_or_fresh, whole
 from pyuq.errors import StatisticsWarning
 from pyuq.estimators.method import Method, R, Unreachable
-from pyuq.estimators.progress import progress_bar
+from pyuq.estimators.progress import Report, progress_bar
+from pyuq.estimators.resume import restore
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model
+from pyuq.results.checkpoint import Checkpoint, claim
 from pyuq.results.state import State
 from pyuq.sampling.limits import check_memory
 from pyuq.sampling.sampler import Request, Sampler
 
 _VERSION = version("pyuq")
 _MOST_THREADS = 4096
+_UNFINISHED = "this is a checkpoint of a run that had not ended"
 
 
 @dataclass
@@ -55,37 +60,79 @@ class Options:
 
 def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
     """Run `method`, which is known to users as `name`, to its end."""
-    if options.budgeted and not method.adaptive:
+    if options.budgeted and method.rmse is None:
         raise ValueError("max_work and max_seconds limit a run with rmse: leave them out")
-    result = _Run(name, model, method, options).complete()
+    with ExitStack() as stack:
+        checkpoint = None
+        if options.checkpoint is not None:
+            checkpoint = stack.enter_context(claim(options.checkpoint))
+        run = _Run(name, model, method, options, checkpoint)
+        if checkpoint:
+            run.signals = stack.enter_context(signals.deferred())
+        run.report = stack.enter_context(progress_bar(name, options.progress))
+        result = run.complete()
     for message in result.warnings:
         warnings.warn(message, StatisticsWarning, stacklevel=3)
     return result
 
 
 class _Run(Generic[R]):
-    def __init__(self, name: str, model: Model, method: Method[R], options: Options) -> None:
+    report: Report
+    signals: Sequence[int] = ()  # that have come, and are held back
+
+    def __init__(
+        self,
+        name: str,
+        model: Model,
+        method: Method[R],
+        options: Options,
+        checkpoint: Checkpoint | None,
+    ) -> None:
         self.name = name
         self.method = method
         self.options = options
-        seed = seed_or_fresh(options.seed)
+        self.checkpoint = checkpoint
+        self.interval = seconds_from("PYUQ_CHECKPOINT_SECONDS", 60) if checkpoint else math.inf
+        self.next_save = time.monotonic() + self.interval
+        self.deadline = time.monotonic() + (options.max_seconds or math.inf)
+
+        saved = checkpoint.read() if checkpoint else None
+        seed = saved.seed if saved and options.seed is None else seed_or_fresh(options.seed)
         self.sampler = Sampler(model, seed, options.threads, options.executor)
+        self.requests = method.requests(self.sampler)
+        self.first = next(self.requests)
         self.pending: Request = {}
+        if saved:
+            restore(self.sampler, saved, name, self.first, method.rmse is not None)
+            # An unbroken run would meet this request in full before it thought again.
+            if method.rmse and getattr(saved, "requested_rmse", None) == method.rmse:
+                self.pending = saved._state.pending
+        self._check_first(self.first)
 
     def complete(self) -> R:
-        deadline = time.monotonic() + (self.options.max_seconds or math.inf)
-        requests = self.method.requests(self.sampler)
-        first = next(requests)
-        self._check_first(first)
-        with progress_bar(self.name, self.options.progress) as self.report:
-            try:
-                # Without the first samples there would be nothing to report.
-                self._fulfil(first, first, math.inf)
-                for wish, stage in self._stages(requests):
-                    self._fulfil(stage, wish, deadline)
-            except Unreachable as reason:
-                return self._result(str(reason))
-        return self._result(None)
+        """Whatever ends the run, the checkpoint is left with every sample that was merged."""
+        stopped = None
+        try:
+            # Without the first samples there would be nothing to report, so no limit cuts them.
+            self._fulfil(self.first, self.first, math.inf)
+            if self.sampler.shortfall(self.pending):
+                self._fulfil(self._affordable(self.pending), self.pending, self.deadline)
+            for wish, stage in self._stages(self.requests):
+                self._fulfil(stage, wish, self.deadline)
+        except Unreachable as reason:
+            stopped = str(reason)
+        except BaseException:
+            self._save()
+            raise
+        result = self._result(stopped)
+        if self.checkpoint:
+            self.checkpoint.write(result)
+        return result
+
+    def _save(self) -> None:
+        if self.checkpoint:
+            self.checkpoint.write(self._result(_UNFINISHED))
+            self.next_save = time.monotonic() + self.interval
 
     def _check_first(self, request: Request) -> None:
         check_memory(self.sampler.model, max(stream.level for stream in request))
@@ -137,14 +184,20 @@ class _Run(Generic[R]):
         raise Unreachable(f"max_work={budget:.3g} allows no further step")
 
     def _fulfil(self, request: Request, wish: Request, deadline: float) -> None:
+        if not self.sampler.shortfall(request):
+            return
         planned = self.sampler.work() + self.sampler.cost(wish)
         finest = max(stream.level for stream in (*request, *self.sampler.tallies))
 
         def tick() -> None:
             if self.options.progress:
                 self.report(self.sampler.work(), planned, finest)
+            if self.signals:
+                raise Unreachable(f"{signal.Signals(self.signals[0]).name} interrupted the run")
             if time.monotonic() > deadline:
                 raise Unreachable(f"max_seconds={self.options.max_seconds:g} ran out")
+            if time.monotonic() > self.next_save:
+                self._save()
 
         self.pending = request
         self.sampler.extend(request, tick)

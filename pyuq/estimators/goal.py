@@ -59,6 +59,10 @@ class Goal:
         """Where no finer level may be added, the bias may take nearly all the tolerance."""
         return bias <= (0.95 * self.rmse if self.at_limit(levels) else bias_allowance(self.rmse))
 
+    def is_met(self, bias: float, variance: float) -> bool:
+        """A sampling error far under its share, as with Sobol points, leaves the bias more."""
+        return math.hypot(bias, math.sqrt(variance)) <= 0.85 * self.rmse
+
     def variance_target(self, bias: float, levels: Sequence[Level]) -> float:
         if self.accepts(bias, levels):
             return sampling_allowance(self.rmse, bias)

@@ -29,7 +29,10 @@ class AdaptiveSingleLevel(Method[Estimate]):
     """Samples corrections until they show which level is fine enough, and then that level."""
 
     goal: Goal
-    adaptive = True
+
+    @property
+    def rmse(self) -> float:
+        return self.goal.rmse
 
     def requests(self, sampler: Sampler) -> Iterator[Request]:
         goal, points = self.goal, self.goal.points
@@ -42,7 +45,7 @@ class AdaptiveSingleLevel(Method[Estimate]):
             if goal.budgeted and self._noise_outweighs(bias, levels[-1]):
                 # The budget may end the run at any step, so keep the two errors in balance.
                 yield points.corrections([2 * levels[-1].samples], levels[-1].level)
-            elif sharper and not goal.is_plainly_biased(bias, errors[-1], levels):
+            elif sharper and not goal.is_plainly_biased(bias, errors[1:].sum(), levels):
                 yield sharper
             elif goal.accepts(bias, levels) or (goal.at_limit(levels) and not math.isnan(bias)):
                 break

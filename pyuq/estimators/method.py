@@ -15,7 +15,10 @@ class Unreachable(Exception):
 
 
 class Method(ABC, Generic[R]):
-    adaptive = False
+    @property
+    def rmse(self) -> float | None:
+        """The tolerance of a method that adapts. None if it has only its first request."""
+        return None
 
     @abstractmethod
     def requests(self, sampler: Sampler) -> Iterator[Request]:

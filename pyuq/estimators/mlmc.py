@@ -23,7 +23,10 @@ from pyuq.stats.levels import cautious_error_variances
 @dataclass
 class AdaptiveMultilevel(Method[Estimate]):
     goal: Goal
-    adaptive = True
+
+    @property
+    def rmse(self) -> float:
+        return self.goal.rmse
 
     def requests(self, sampler: Sampler) -> Iterator[Request]:
         goal, points = self.goal, self.goal.points
@@ -33,6 +36,8 @@ class AdaptiveMultilevel(Method[Estimate]):
             bias = remaining_bias(levels, sampler.model.slowest_decay)
             errors = cautious_error_variances(levels)
             target = goal.variance_target(bias, levels)
+            if goal.is_met(bias, errors.sum()):
+                return
             if errors.sum() > target and not goal.is_plainly_biased(bias, errors.sum(), levels):
                 yield points.corrections(points.counts(levels, errors, target))
             elif goal.accepts(bias, levels):

@@ -24,6 +24,7 @@ class State:
             if tally := self.tallies.get(stream):
                 widths = {name: moments.mean.size for name, moments in tally.series.items()}
                 row |= {"count": tally.count, "seconds": tally.seconds, "series": widths}
+                row["fingerprint"] = tally.fingerprint
                 sums += [moments.sums for moments in tally.series.values()]
             rows.append(json.dumps(row))
         return {
@@ -44,5 +45,5 @@ class State:
                 series[name] = Moments(row["count"], sums[:, used : used + width])
                 used += width
             if series:
-                tallies[stream] = Tally(series, row["seconds"])
+                tallies[stream] = Tally(series, row["seconds"], row["fingerprint"])
         return cls(tallies, pending)

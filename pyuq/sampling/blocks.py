@@ -79,6 +79,7 @@ class Tally:
 
     series: Mapping[str, Moments]
     seconds: float  # on one core
+    fingerprint: float  # of the first sample's fine output
 
     @property
     def count(self) -> int:
@@ -86,14 +87,14 @@ class Tally:
 
     def fine(self) -> "Tally":
         """The same samples, as those of the fine level alone."""
-        return Tally({"fine": self.series["fine"]}, self.seconds)
+        return Tally({"fine": self.series["fine"]}, self.seconds, self.fingerprint)
 
     def __add__(self, other: "Tally") -> "Tally":
         series = {
             name: Moments.pool([moments, other.series[name]])
             for name, moments in self.series.items()
         }
-        return Tally(series, self.seconds + other.seconds)
+        return Tally(series, self.seconds + other.seconds, self.fingerprint)
 
 
 def solve_block(model: Model, block: Block) -> list[np.ndarray]:
@@ -131,7 +132,8 @@ def tally_block(model: Model, block: Block, threads: int, job: str) -> Tally:
     for name, moments in series.items():
         if not np.isfinite(moments.sums).all():
             raise _blame(block, name, values[name])
-    return Tally(series, (time.perf_counter() - started) * threads)
+    fingerprint = float(np.sum(np.abs(fine[0]) * np.arange(1, fine.shape[1] + 1)))
+    return Tally(series, (time.perf_counter() - started) * threads, fingerprint)
 
 
 def _blame(block: Block, name: str, values: np.ndarray) -> SampleError:

@@ -4,20 +4,22 @@ import math
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from contextlib import ExitStack
+from functools import partial
 from queue import Empty, SimpleQueue
 
 from pyuq import kernels
 from pyuq.machine import default_threads, usable_cores, usable_memory
 from pyuq.models.protocol import Model
 from pyuq.sampling.blocks import Block, Stream, Tally, tally_block
+from pyuq.sampling.crew import Crew, Team
 from pyuq.sampling.limits import block_memory
 
 Request = Mapping[Stream, int]  # the samples that each stream should have in all
 
 _PATIENCE = 0.1  # seconds between calls of `tick` while no block ends
-_BLOCKS_PER_WORKER = 8  # in flight or waiting to be merged; this bounds the memory
+_BLOCKS_PER_SLOT = 32  # in flight or waiting to be merged; this bounds the memory
 
 
 class Sampler:
@@ -58,28 +60,31 @@ class Sampler:
         order = sorted(missing, key=lambda s: -min(size[s], missing[s]) * s.work(self.model))
         queue = (b for s in order for b in self._blocks(s, self.count(s), request[s], size[s]))
 
-        job = uuid.uuid4().hex
+        job, executor = uuid.uuid4().hex, self.executor
         with ExitStack() as stack:
-            if self.executor is None:
-                # Kernels release the GIL. Threads that have no block of their own join the others
-                # through OpenMP, and this thread stays free to answer signals.
-                threads = self.threads or default_threads()
+            if executor is None:
+                # Kernels release the GIL, and this thread stays free to answer signals.
                 largest = block_memory(self.model, max(stream.level for stream in missing))
-                threads = max(1, int(min(threads, usable_memory() / largest)))
-                workers = min(threads, blocks)
-                executor: Executor = ThreadPoolExecutor(workers, "pyuq")
-                stack.callback(executor.shutdown, wait=False)
-                threads //= workers
+                fitting = min(self.threads or default_threads(), usable_memory() / largest)
+                executor = stack.enter_context(Crew(max(1, int(fitting))))
+            if isinstance(executor, Team):
+                # Threads that have no block of their own join the others through OpenMP.
+                slots, halt = executor.slots, executor.halt
+                threads = min(max(slots // blocks, 1), executor.threads)
             else:
-                executor, threads = self.executor, self.threads or 1
-                workers = getattr(executor, "_max_workers", None) or 4 * usable_cores()
-            stack.callback(kernels.halt, job)
-            self._drain(
-                queue,
-                lambda block: executor.submit(tally_block, self.model, block, threads, job),
-                _BLOCKS_PER_WORKER * workers,
-                tick,
-            )
+                slots = getattr(executor, "_max_workers", None) or 4 * usable_cores()
+                threads, halt = self.threads or 1, kernels.halt
+            task = partial(tally_block, self.model, threads=threads, job=job)
+            try:
+                self._drain(
+                    queue,
+                    lambda block: executor.submit(task, block),
+                    _BLOCKS_PER_SLOT * slots,
+                    tick,
+                )
+            except BaseException:
+                halt(job)
+                raise
 
     def _blocks(self, stream: Stream, start: int, stop: int, size: int) -> Iterator[Block]:
         """Blocks end at multiples of `size`, so a run that resumes cuts them in the same places."""

@@ -16,7 +16,7 @@ from pyuq.estimators.sobol_points import SobolPoints
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws
 from pyuq.sampling.blocks import Stream
-from pyuq.sampling.limits import check_level
+from pyuq.sampling.limits import block_memory, check_level
 from pyuq.sampling.sampler import Sampler
 from pyuq.stats.moments import Moments
 from pyuq.stats.rates import Z95
@@ -30,6 +30,7 @@ from pyuq.studies.products import (
     Needs,
     Record,
 )
+from pyuq.studies.resources import Load
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,9 +62,10 @@ class Convergence(Experiment, Problem):
             raise ValueError("the model's output must be a field on a line")
         return self
 
-    def work(self) -> float:
+    def load(self) -> Load:
         runs = 2 * self.repeats + _REFERENCE_REPLICATES * _REFERENCE_FACTOR
-        return runs * self.samples * self.build().work(self.level)
+        model = self.build()
+        return Load(runs * self.samples * model.work(self.level), block_memory(model, self.level))
 
     def compute(self, seed: int, threads: int) -> Record:
         model, stream = self.build(), Stream(self.level, False)

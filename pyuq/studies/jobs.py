@@ -7,6 +7,7 @@ import json
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from importlib import import_module
 from typing import Any
 
@@ -19,13 +20,13 @@ class Job(Strict):
     output: str
 
     @abstractmethod
-    def perform(self) -> Iterator[str]:
+    def perform(self, executor: Executor | None) -> Iterator[str]:
         """Write the output, and yield lines for the log."""
 
-    def run(self) -> list[str]:
+    def run(self, executor: Executor | None = None) -> Iterator[str]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", StatisticsWarning)  # Results list them, for the log.
-            return list(self.perform())
+            yield from self.perform(executor)
 
     def to_json(self) -> str:
         name = f"{type(self).__module__.rpartition('.')[2]}.{type(self).__name__}"

@@ -2,8 +2,9 @@
 
 import re
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +14,30 @@ from pyuq.studies.jobs import Job
 from pyuq.studies.product_jobs import ClaimsJob, ExperimentJob, FigureJob, SummaryJob, TableJob
 from pyuq.studies.products import Evidence, Product
 from pyuq.studies.reading import PRESETS
+from pyuq.studies.resources import Cluster, Demand, Load, run_load, screening_load
 from pyuq.studies.sampling_jobs import RatesJob, RunJob, ScreenJob
-from pyuq.studies.study import Study, read_study
+from pyuq.studies.study import Study, checked, read_study
 
-_SETTINGS = ("preset", "studies")
-_RULES = ("all", "screen", "rates", "run", "experiment", "figure", "table", "claims", "summary")
+_SETTINGS = ("preset", "studies", "cluster")
+_RULES = (
+    "all",
+    "forecast",
+    "screen",
+    "rates",
+    "run",
+    "experiment",
+    "figure",
+    "table",
+    "claims",
+    "summary",
+)
 
 
 @dataclass(frozen=True)
 class Step:
     job: Job
     inputs: list[str]
+    load: Callable[[], Load]  # put off until it is needed, since a run's takes a pilot
 
 
 class Plan:
@@ -36,6 +50,7 @@ class Plan:
         self.preset = config.get("preset", "laptop")
         if self.preset not in PRESETS:
             raise ValueError(f"there is no preset {self.preset!r}; {suggest(self.preset, PRESETS)}")
+        self.cluster = checked(Cluster, config.get("cluster", {}), "cluster")
         own = config.get("studies", [])
         own = [Path(str(name)) for name in (own if isinstance(own, list) else str(own).split(","))]
         files = {path.stem: path for path in [*sorted(shipped.glob("*.yaml")), *own]}
@@ -56,8 +71,14 @@ class Plan:
     def targets(self, study: str) -> list[str]:
         return [output for output in self.steps if output.startswith(f"results/{study}/")]
 
-    def _add(self, job: Job, inputs: Iterable[str] = ()) -> None:
-        self.steps[job.output] = Step(job, list(inputs))
+    def demand(self, output: str) -> Demand:
+        return Demand(self.steps[output].load(), self.cluster)
+
+    def core_hours(self, study: str) -> float:
+        return sum(self.demand(output).seconds for output in self.targets(study)) / 3600
+
+    def _add(self, job: Job, inputs: Iterable[str], load: Callable[[], Load] = Load) -> None:
+        self.steps[job.output] = Step(job, list(inputs), cache(load))
 
     def _add_cases(self, folder: str, study: Study) -> None:
         for name, case in study.cases.items():
@@ -65,7 +86,8 @@ class Plan:
             screening, rates = f"{folder}/{paths.screening(name)}", f"{folder}/{paths.rates(name)}"
             seed = _seed(study, paths.screening(name))
             counts = case.screen.counts()
-            self._add(ScreenJob(output=screening, problem=problem, samples=counts, seed=seed))
+            screen = ScreenJob(output=screening, problem=problem, samples=counts, seed=seed)
+            self._add(screen, [], partial(screening_load, problem.build(), counts))
             self._add(RatesJob(output=rates, screening=screening), [screening])
             for method in case.methods:
                 for rmse in case.tolerances:
@@ -79,7 +101,7 @@ class Plan:
                         seed=_seed(study, file),
                         reach=study.reach,
                     )
-                    self._add(job, [rates])
+                    self._add(job, [rates], partial(run_load, problem, method, rmse, study.reach))
 
     def _add_products(self, study_name: str, folder: str, study: Study) -> None:
         def add(cls: Any, file: str, products: Iterable[Product], **fields: Any) -> None:
@@ -90,7 +112,8 @@ class Plan:
         for name, experiment in study.experiments.items():
             file = paths.experiment(name)
             seed = _seed(study, file)
-            self._add(ExperimentJob(output=f"{folder}/{file}", experiment=experiment, seed=seed))
+            job = ExperimentJob(output=f"{folder}/{file}", experiment=experiment, seed=seed)
+            self._add(job, [], experiment.load)
         for name, figure in study.figures.items():
             add(FigureJob, f"figures/{name}.png", [figure], figure=figure)
         for name, table in study.tables.items():

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from pathlib import Path
 
 from pyuq.files import write_whole
@@ -16,7 +17,7 @@ class ExperimentJob(Job):
     experiment: AnyExperiment
     seed: int
 
-    def perform(self) -> Iterator[str]:
+    def perform(self, executor: Executor | None) -> Iterator[str]:
         self.write(self.experiment.compute(self.seed, default_threads()))
         yield f"wrote {self.output}"
 
@@ -25,7 +26,7 @@ class FigureJob(Job):
     figure: AnyFigure
     evidence: Evidence
 
-    def perform(self) -> Iterator[str]:
+    def perform(self, executor: Executor | None) -> Iterator[str]:
         from pyuq.plots.style import save
 
         save(self.figure.draw(self.evidence), self.output, Path(self.output).with_suffix(".pdf"))
@@ -36,7 +37,7 @@ class TableJob(Job):
     table: AnyTable
     evidence: Evidence
 
-    def perform(self) -> Iterator[str]:
+    def perform(self, executor: Executor | None) -> Iterator[str]:
         text = as_csv(self.table.rows(self.evidence))
         write_whole(self.output, text)
         yield text
@@ -50,7 +51,7 @@ class ClaimsJob(Job):
     claims: list[AnyClaim]
     evidence: Evidence
 
-    def perform(self) -> Iterator[str]:
+    def perform(self, executor: Executor | None) -> Iterator[str]:
         rows = []
         for claim in self.claims:
             finding = claim.measure(self.evidence)
@@ -72,7 +73,7 @@ class SummaryJob(Job):
 
     parts: list[str]
 
-    def perform(self) -> Iterator[str]:
+    def perform(self, executor: Executor | None) -> Iterator[str]:
         rows = [row for part in self.parts for row in json.loads(Path(part).read_text())["claims"]]
         write_whole(self.output, as_csv(rows))
         write_whole(Path(self.output).with_suffix(".html"), as_html("Published claims", rows))

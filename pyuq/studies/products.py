@@ -13,6 +13,7 @@ from pydantic import Field
 
 from pyuq.studies import paths
 from pyuq.studies.declarations import Positive, Problem, Strict
+from pyuq.studies.resources import Load
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,13 +70,8 @@ class Experiment(Strict):
     @abstractmethod
     def compute(self, seed: int, threads: int) -> Record: ...
 
-    def work(self) -> float:
-        """Roughly, in cell updates."""
-        return 0.0
-
-    def is_timed(self) -> bool:
-        """Whether it needs a machine to itself."""
-        return False
+    @abstractmethod
+    def load(self) -> Load: ...
 
 
 class Product(Strict):

@@ -1,14 +1,19 @@
 """The jobs of a case: screen it, fit its rates, and run one method at one tolerance."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import pyuq
 from pyuq.estimators.catalogue import estimator
 from pyuq.estimators.forecast import Forecast, forecast
+from pyuq.estimators.method import R
+from pyuq.results.checkpoint import Checkpoint
 from pyuq.stats.rates import FIT_LEVELS, fit_slope
 from pyuq.studies.declarations import Problem
 from pyuq.studies.jobs import Job
@@ -16,15 +21,33 @@ from pyuq.studies.jobs import Job
 _TIMING_NOISE = 0.1  # relative, on a machine that runs other jobs too
 
 
-class ScreenJob(Job):
+class _SamplingJob(Job):
     problem: Problem
-    samples: list[int]
     seed: int
 
-    def perform(self) -> Iterator[str]:
-        screening = pyuq.screen(self.problem.build(), samples=self.samples, seed=self.seed)
-        screening.save(self.output)
-        yield str(screening)
+    def sample(
+        self, function: Callable[..., R], saved: Path, executor: Executor | None, **options: Any
+    ) -> R:
+        """Run an estimator, going on from what an earlier attempt at this very job left.
+
+        The checkpoint is no output of the rule, since Snakemake deletes those before a retry.
+        """
+        folder = Path("results", "checkpoints")
+        folder.mkdir(exist_ok=True)
+        settings = repr([self.problem, self.seed, function.__name__, options])
+        checkpoint = folder / f"{sha256(settings.encode()).hexdigest()[:16]}.nc"
+        options |= {"seed": self.seed, "executor": executor, "checkpoint": checkpoint}
+        result = function(self.problem.build(), **options)
+        result.save(saved)
+        Checkpoint(checkpoint).remove()
+        return result
+
+
+class ScreenJob(_SamplingJob):
+    samples: list[int]
+
+    def perform(self, executor: Executor | None) -> Iterator[str]:
+        yield str(self.sample(pyuq.screen, Path(self.output), executor, samples=self.samples))
 
 
 class RatesJob(Job):
@@ -32,7 +55,7 @@ class RatesJob(Job):
 
     screening: str
 
-    def perform(self) -> Iterator[str]:
+    def perform(self, executor: Executor | None) -> Iterator[str]:
         record = pyuq.load(self.screening)._as_data()
         rows = record["levels"][1:][-FIT_LEVELS - 1 :]  # One more, since timings are noisy.
         levels, seconds = ([row[name] for row in rows] for name in ("level", "seconds"))
@@ -43,14 +66,12 @@ class RatesJob(Job):
         yield json.dumps(record["rates"], indent=2)
 
 
-class RunJob(Job):
+class RunJob(_SamplingJob):
     """The result goes beside the output, as NetCDF. A run that is out of reach is predicted."""
 
-    problem: Problem
     rates: str
     method: str
     rmse: float
-    seed: int
     reach: float
 
     def forecast(self) -> Forecast:
@@ -59,7 +80,7 @@ class RunJob(Job):
             self.problem.build(), record["levels"], record["rates"], self.method, self.rmse
         )
 
-    def perform(self) -> Iterator[str]:
+    def perform(self, executor: Executor | None) -> Iterator[str]:
         saved = Path(self.output).with_suffix(".nc")
         level, work, seconds = self.forecast()
         yield f"predicted: level {level}, work {work:.3g}, {seconds:.3g} core-seconds"
@@ -69,8 +90,7 @@ class RunJob(Job):
             self.write(run | {"work": work, "seconds": seconds, "predicted": True})
             yield f"not run: the preset's reach is {self.reach:.3g}"
             return
-        result = estimator(self.method)(self.problem.build(), rmse=self.rmse, seed=self.seed)
-        result.save(saved)
+        result = self.sample(estimator(self.method), saved, executor, rmse=self.rmse)
         data = result._as_data()
         self.write(data | {"finest_level": data["levels"][-1]["level"], "predicted": False})
         yield str(result)

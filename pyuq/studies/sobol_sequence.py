@@ -20,6 +20,7 @@ from pyuq.studies.products import (
     Record,
     TableKind,
 )
+from pyuq.studies.resources import Load
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,8 +84,8 @@ class GeneratorSpeed(Experiment):
     kind: Literal["generator-speed"]
     repeats: Samples = 7
 
-    def is_timed(self) -> bool:
-        return True
+    def load(self) -> Load:
+        return Load(timed=True)
 
     def compute(self, seed: int, threads: int) -> Record:
         counts = [4**power for power in range(3, 12)]

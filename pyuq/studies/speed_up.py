@@ -1,5 +1,6 @@
 """How the time of one adaptive run falls with the number of threads."""
 
+import math
 import time
 from typing import TYPE_CHECKING, Literal
 
@@ -8,6 +9,7 @@ import numpy as np
 import pyuq
 from pyuq.studies.declarations import Positive, Problem, Samples
 from pyuq.studies.products import Evidence, Experiment, FigureKind, Needs, Record
+from pyuq.studies.resources import Load, run_load
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,8 +20,9 @@ class SpeedUp(Experiment, Problem):
     rmse: Positive
     repeats: Samples = 3
 
-    def is_timed(self) -> bool:
-        return True
+    def load(self) -> Load:
+        one = run_load(self.problem(), "mlmc", self.rmse, math.inf)
+        return Load(2 * self.repeats * one.work, one.memory, timed=True)
 
     def compute(self, seed: int, threads: int) -> Record:
         counts = sorted({2**power for power in range(threads.bit_length())} | {threads})

@@ -1,7 +1,7 @@
 """A study as its YAML file declares it."""
 
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from pydantic import ValidationError, model_validator
 
@@ -11,6 +11,8 @@ from pyuq.studies.declarations import Case, Name, Positive, Strict, Whole
 from pyuq.studies.kinds import AnyClaim, AnyExperiment, AnyFigure, AnyTable
 from pyuq.studies.products import Needs, Product
 from pyuq.studies.reading import at_preset, read_yaml
+
+S = TypeVar("S", bound=Strict)
 
 
 class Study(Strict):
@@ -58,16 +60,22 @@ def _describe(error: Any) -> str:
     return f"{where}: {explain(error)}" if where else explain(error)
 
 
+def checked(cls: type[S], data: Any, source: object) -> S:
+    """`data` as a `cls`, or a `ValueError` that lists what is wrong with it."""
+    try:
+        return cls.model_validate(data)
+    except ValidationError as failure:
+        causes = "\n  ".join(dict.fromkeys(map(_describe, failure.errors()[:10])))
+        raise ValueError(f"{source}:\n  {causes}") from None
+
+
 def read_study(path: Path, preset: str) -> Study:
     try:
         data = at_preset(read_yaml(path), preset)
-        if not isinstance(data, dict):
-            raise ValueError("a study is a mapping, with keys such as title and cases")
-        return Study.model_validate(data)
-    except ValidationError as failure:
-        causes = "\n  ".join(dict.fromkeys(map(_describe, failure.errors()[:10])))
-        raise ValueError(f"{path}:\n  {causes}") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror}") from None
+    if not isinstance(data, dict):
+        raise ValueError(f"{path}: a study is a mapping, with keys such as title and cases")
+    return checked(Study, data, path)

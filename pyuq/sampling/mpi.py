@@ -1,0 +1,218 @@
+"""An executor over MPI ranks, in which rank 0 computes too.
+
+mpi4py.futures keeps rank 0 for dispatch, which idles half of a two-rank job. Here every rank runs
+tasks on a crew of threads, and one more thread passes messages. It sleeps between looks, since a
+blocking receive spins, and would take a core from the crew.
+"""
+
+import heapq
+import os
+import pickle
+import threading
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import count
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
+
+from pyuq import kernels, signals
+from pyuq.arguments import whole
+from pyuq.sampling.crew import Crew, Team
+from pyuq.sampling.launch import rank_threads, start_mpi
+
+T = TypeVar("T")
+Message = tuple[Any, ...]  # a word, and what goes with it
+
+_DEPTH = 2  # tasks that a thread holds, so that it has the next at hand
+_NAP = 0.002  # seconds between looks for messages
+_SIGNAL_DELAY = 1.0  # A launcher signals every rank, so rank 0 most often needs no telling.
+
+
+@contextmanager
+def mpi_executor(*, threads: int | None = None) -> Iterator[Executor | None]:
+    """Spread blocks over the ranks of an MPI job. Every rank must enter it.
+
+    Rank 0 gets an executor to pass to the estimators. The other ranks work for it until it leaves
+    the `with` block, and then get None::
+
+        with pyuq.mpi_executor() as executor:
+            if executor:
+                pyuq.mlmc(model, rmse=1e-5, seed=1, executor=executor).save("result.nc")
+
+    `threads` is the number on each rank. By default it follows the job's allocation.
+    """
+    threads = None if threads is None else whole("threads", threads, 1, 4096)
+    mpi = start_mpi()
+    communicator = mpi.COMM_WORLD.Dup()
+    share = rank_threads(mpi, communicator)
+    capacities = communicator.allgather(threads or share)
+    post = _Post(communicator, Crew(threads or share))
+    if communicator.rank == 0:
+        with _Dispatcher(post, capacities) as executor:
+            yield executor
+    else:
+        with post.aborting_on_failure():
+            _serve(post)
+        yield None
+    communicator.Free()
+
+
+def _attempt(task: bytes, rank: int) -> bytes:
+    """Run a pickled call. Whatever happens, the answer is a pickled (succeeded, value)."""
+    try:
+        return pickle.dumps((True, pickle.loads(task)()))
+    except BaseException as error:
+        where = f"On MPI rank {rank}:\n{traceback.format_exc()}"
+        if isinstance(error, Exception):
+            with suppress(Exception):  # Not every exception survives pickling.
+                error.add_note(where)
+                answer = pickle.dumps((False, error))
+                pickle.loads(answer)
+                return answer
+        return pickle.dumps((False, RuntimeError(where)))
+
+
+class _Post:
+    """One rank's messages, from other ranks and from its own threads. No call blocks on a peer."""
+
+    def __init__(self, communicator: Any, crew: Crew) -> None:
+        self.communicator = communicator
+        self.rank = communicator.rank
+        self.crew = crew
+        self.inbox: SimpleQueue[Message] = SimpleQueue()
+        self._sending: list[Any] = []
+
+    def send(self, rank: int, *message: Any) -> None:
+        if rank == self.rank:
+            self.inbox.put(message)
+        else:
+            self._sending.append(self.communicator.isend(message, rank))
+
+    def receive(self) -> Message:
+        """The next message, or ("idle",) after a nap."""
+        self._sending = [request for request in self._sending if not request.Test()]
+        if self.inbox.empty() and (matched := self.communicator.improbe()):
+            return matched.recv()
+        try:
+            return self.inbox.get(timeout=_NAP)
+        except Empty:
+            return ("idle",)
+
+    def obey(self, message: Message) -> None:
+        """What every rank does for rank 0."""
+        match message:
+            case ("run", number, task):
+                future = self.crew.submit(_attempt, task, self.rank)
+                future.add_done_callback(
+                    lambda done: self.inbox.put(("done", number, done.result()))
+                )
+            case ("halt", job):
+                kernels.halt(job)
+
+    def close(self) -> None:
+        self.crew.shutdown()
+        while not all(request.Test() for request in self._sending):
+            time.sleep(_NAP)
+
+    @contextmanager
+    def aborting_on_failure(self) -> Iterator[None]:
+        """The others would wait for ever for a rank that no longer passes messages."""
+        try:
+            yield
+        except BaseException:
+            traceback.print_exc()
+            self.communicator.Abort(1)
+
+
+def _serve(post: _Post) -> None:
+    """A signal is passed on to rank 0, which has the checkpoint to write."""
+    with signals.noted() as received:
+        signalled = None
+        while (message := post.receive())[0] != "stop":
+            if message[0] == "done":
+                post.send(0, *message)
+            post.obey(message)
+            if received:
+                signalled = signalled or time.monotonic()
+                if time.monotonic() > signalled + _SIGNAL_DELAY:
+                    post.send(0, "signal", received[0])
+                    received.clear()
+        post.send(0, "stopped")
+        post.close()
+
+
+class _Dispatcher(Team):
+    """Rank 0's executor. Each task goes, in the order given, to the least loaded rank."""
+
+    def __init__(self, post: _Post, capacities: list[int]) -> None:
+        self.slots, self.threads = sum(capacities), min(capacities)
+        self._post = post
+        self._capacities = capacities
+        self._closed = False
+        self._thread = threading.Thread(target=self._dispatch, name="pyuq-mpi", daemon=True)
+        self._thread.start()
+
+    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        if self._closed:
+            raise ValueError("this executor is closed: use it inside its `with` block")
+        future: Future[T] = Future()
+        self._post.inbox.put(("submit", future, pickle.dumps(partial(fn, *args, **kwargs))))
+        return future
+
+    def halt(self, job: str) -> None:
+        kernels.halt(job)
+        self._post.inbox.put(("tell", "halt", job))
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        if not self._closed:
+            self._closed = True
+            self._post.inbox.put(("stop",))
+        self._thread.join()
+
+    def _dispatch(self) -> None:
+        post, others = self._post, range(1, len(self._capacities))
+        waiting: deque[tuple[Future, bytes]] = deque()
+        running: dict[int, tuple[Future, tuple[float, int]]] = {}
+        # A place is a rank's load before it takes the task, and the rank. Rank 0 comes last among
+        # equals, since it has the merging to do as well.
+        places = sorted(
+            (held / threads, -rank)
+            for rank, threads in enumerate(self._capacities)
+            for held in range(_DEPTH * threads)
+        )
+        numbers, signalled = count(), False
+        with post.aborting_on_failure():
+            while (message := post.receive())[0] != "stop":
+                match message:
+                    case ("submit", future, task):
+                        waiting.append((future, task))
+                    case ("done", number, answer):
+                        future, place = running.pop(number)
+                        heapq.heappush(places, place)
+                        succeeded, value = pickle.loads(answer)
+                        (future.set_result if succeeded else future.set_exception)(value)
+                    case ("tell", *order):
+                        for rank in others:
+                            post.send(rank, *order)
+                    case ("signal", number) if not signalled:
+                        signalled = True
+                        os.kill(os.getpid(), number)
+                    case _:
+                        post.obey(message)
+                while waiting and places:
+                    future, task = waiting.popleft()
+                    if future.set_running_or_notify_cancel():
+                        number, place = next(numbers), heapq.heappop(places)
+                        running[number] = future, place
+                        post.send(-place[1], "run", number, task)
+            for rank in others:
+                post.send(rank, "stop")
+            for _ in others:
+                while post.receive()[0] != "stopped":
+                    pass
+            post.close()

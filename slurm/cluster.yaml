@@ -1,0 +1,8 @@
+# How predicted work becomes a request. docs/cluster.md describes each key.
+cluster:
+  mpi: srun --mpi=pmi2 --kill-on-bad-exit=1
+  threads: 8
+  tasks: 32
+  target_minutes: 30
+  max_minutes: 1440
+  speed: 2.0e+8

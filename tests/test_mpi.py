@@ -1,0 +1,116 @@
+"""Real MPI jobs, each in a network that has only loopback."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import mpi_script
+import pytest
+from toys import same_bits
+
+import pyuq
+
+ON_LOOPBACK = Path(__file__).parents[1] / "scripts" / "on-loopback"
+MPIEXEC = Path(sys.executable).with_name("mpiexec")
+RUN = ["-m", "pyuq", "run", "stochastic-heat", "--set", "coupling=nearest", "--seed", "1"]
+HEAT = pyuq.models.StochasticHeat("mode", "nearest")
+
+
+@pytest.fixture
+def launch(tmp_path):
+    if subprocess.run([ON_LOOPBACK, "true"], capture_output=True).returncode:
+        if os.environ.get("CI"):
+            pytest.fail("scripts/on-loopback does not work here")
+        pytest.skip("this user cannot make a network namespace")
+    started = []
+
+    def start(ranks, *arguments, **environment):
+        command = [ON_LOOPBACK, MPIEXEC, "-n", str(ranks), sys.executable, *arguments]
+        started.append(
+            subprocess.Popen(
+                command,
+                cwd=tmp_path,
+                env=os.environ | environment,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+            )
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def finish(process):
+    output = process.communicate(timeout=60)[0]
+    return process.returncode, output
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_any_number_of_ranks_gives_the_serial_bits_and_all_compute(launch, tmp_path, ranks):
+    assert finish(launch(ranks, mpi_script.__file__, "runs")) == (0, "")
+    for name, run in mpi_script.RUNS.items():
+        assert same_bits(pyuq.load(tmp_path / f"{name}.nc"), run())
+    assert len(list(tmp_path.glob("rank-*"))) == ranks
+
+
+def test_the_command_prints_once_and_keeps_its_exit_status(launch, tmp_path):
+    status, output = finish(launch(2, *RUN, "--rmse", "1e-3", "--threads", "2", "--out", "h.nc"))
+    assert (status, output.count("mlmc of")) == (0, 1)
+    assert same_bits(pyuq.load(tmp_path / "h.nc"), pyuq.mlmc(HEAT, rmse=1e-3, seed=1))
+    status, output = finish(launch(2, *RUN, "--rmse", "-1"))
+    assert (status, output.count("rmse must be")) == (2, 1)
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("raise", "On MPI rank 1"),
+        ("odd", "solver broke"),
+        ("exit", "solver broke"),
+        ("nan", "pyuq.replay(model, level=0"),
+        ("crash", ""),
+        ("early", "solver broke"),
+    ],
+)
+def test_an_error_on_one_rank_ends_the_job(launch, fault, message):
+    patience = {"PYUQ_MPI_START_SECONDS": "3"} if fault == "early" else {}
+    status, output = finish(launch(2, mpi_script.__file__, fault, **patience))
+    assert status != 0
+    assert message in output
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signalled_job_goes_on_with_other_ranks(launch, tmp_path, number):
+    arguments, path = [*RUN, "--rmse", "2e-4", "--checkpoint", "run.nc"], tmp_path / "run.nc"
+    process, deadline = launch(2, *arguments), time.monotonic() + 120
+    while not path.with_suffix(".nc.lock").exists() and time.monotonic() < deadline:
+        time.sleep(0.01)
+    time.sleep(0.3)
+    process.send_signal(number)
+    finish(process)
+    assert f"{number.name} interrupted" in pyuq.load(path).warnings[0]
+    assert finish(launch(3, *arguments))[0] == 0
+    assert same_bits(pyuq.load(path), pyuq.mlmc(HEAT, rmse=2e-4, seed=1))
+
+
+@pytest.mark.usefixtures("launch")
+def test_worlds_of_size_one_are_refused():
+    command = [ON_LOOPBACK, sys.executable, *RUN, "--rmse", "1e-2"]
+    environment = os.environ | {"SLURM_STEP_NUM_TASKS": "2"}  # as a plain `srun -n 2` leaves it
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 2
+    assert "each is alone in its MPI world" in done.stderr
+
+
+def test_without_a_library_only_mpi_itself_fails(cli, tmp_path):
+    absent = {"MPI4PY_LIBMPI": str(tmp_path / "libmpi.so")}
+    cli(*RUN[2:], "--rmse", "1e-2", **absent)
+    assert "extra 'mpich'" in cli(*RUN[2:], "--rmse", "1e-2", "--mpi", status=2, **absent).stderr
