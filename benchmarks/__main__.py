@@ -16,6 +16,7 @@ BENCHMARKS = {
         burgers.burgers,
         scaling.threads,
         scaling.ranks,
+        scaling.dispatch,
         scaling.driver,
         scaling.memory,
     )

@@ -35,6 +35,8 @@ def sobol() -> Iterator[Row]:
         ours = rate(lambda n=n, points=points: points(n, start=n), 2**16)
         what = f"scrambled Sobol, {n} x {dimension} in cache / SciPy"
         yield compare(what, ours, rate(theirs, 2**16), 3)
+    fill = rate(lambda: np.full(2**16, 0.5), 2**16)
+    yield compare("the same / filling an array of that size", ours, fill, 0.7)
     points = pyuq.Sobol(32, seed=1).points
     ours, fill = rate(lambda: points(2**20), 2**25), rate(lambda: np.full(2**25, 0.5), 2**25)
     yield compare("scrambled Sobol, 256 MB / filling a new array", ours, fill, 0.7)

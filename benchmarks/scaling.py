@@ -26,10 +26,15 @@ def threads() -> Iterator[Row]:
     yield compare("mlmc on two threads / one", speed(2), speed(1), 1.8)
 
 
-def ranks() -> Iterator[Row]:
+def _on_ranks(count: int, code: str) -> bytes:
     launcher = Path(sys.executable).with_name("mpiexec")
     if not launcher.exists():
         raise ImportError("mpich is not installed")
+    command = [_ON_LOOPBACK, launcher, "-n", str(count), sys.executable, "-c", code]
+    return subprocess.check_output(command)
+
+
+def ranks() -> Iterator[Row]:
     code = (
         "import time, pyuq\n"
         "with pyuq.mpi_executor(threads=1) as executor:\n"
@@ -42,10 +47,28 @@ def ranks() -> Iterator[Row]:
     )
 
     def speed(count: int) -> Rate:
-        command = [_ON_LOOPBACK, launcher, "-n", str(count), sys.executable, "-c", code]
-        return lambda: _WORK / float(subprocess.check_output(command))
+        return lambda: _WORK / float(_on_ranks(count, code))
 
     yield compare("mlmc on two MPI ranks / one", speed(2), speed(1), 1.8)
+
+
+def dispatch() -> Iterator[Row]:
+    """Rank 0's processor time for each block: its main thread's, and its dispatcher's."""
+    code = (
+        "import threading, time, warnings, pyuq\n"
+        "warnings.simplefilter('ignore', pyuq.StatisticsWarning)\n"
+        "with pyuq.mpi_executor(threads=1) as executor:\n"
+        "    if executor:\n"
+        "        own = [t for t in threading.enumerate() if t.name in ('MainThread', 'pyuq-mpi')]\n"
+        "        clocks = [time.pthread_getcpuclockid(thread.ident) for thread in own]\n"
+        "        model = pyuq.models.Burgers(cells=4, final_time=0.01)\n"
+        "        for _ in range(6):\n"
+        "            before = sum(map(time.clock_gettime, clocks))\n"
+        "            pyuq.mlqmc(model, samples=[1] * 4, replicates=500, executor=executor)\n"
+        "            print((sum(map(time.clock_gettime, clocks)) - before) / 2000 * 1e6)\n"
+    )
+    found = list(map(float, _on_ranks(2, code).split()))[1:]
+    yield Row("rank 0's microseconds for a block", found, "", True)
 
 
 def driver() -> Iterator[Row]:
@@ -65,7 +88,7 @@ def driver() -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder:
             options = {"seed": seed, "threads": 1, "checkpoint": Path(folder, "run.nc")}
             started = time.perf_counter()
-            pyuq.mlmc(Timed("mode", "nearest"), rmse=1.3e-4, **options)
+            pyuq.mlmc(Timed("mode", "nearest"), rmse=1e-4, **options)
             seconds = time.perf_counter() - started
         shares.append(100 * (1 - sum(inside) / seconds))
     met = np.median(shares) < 5

@@ -28,7 +28,7 @@ cases:
     only: *full
     parameters: {initial: sine}
     tolerances:
-      laptop: [4e-2, 2e-2, 1e-2]
+      laptop: [2e-2, 1e-2, 5e-3]
       paper: [2e-2, 1e-2, 5e-3, 2e-3]
   karhunen-loeve:
     <<: *case
@@ -36,7 +36,7 @@ cases:
     parameters: {initial: karhunen_loeve}
     tolerances:
       smoke: [5e-2]
-      laptop: [4e-2, 2e-2, 1e-2]
+      laptop: [2e-2, 6e-3, 2e-3]
       paper: [3e-2, 1e-2, 3e-3, 1e-3]
 
 experiments:

@@ -56,8 +56,8 @@ experiments:
   threads:
     kind: speed-up
     model: stochastic-heat
-    parameters: {qoi: mode, coupling: element}
-    rmse: {smoke: 3e-4, laptop: 1e-4, paper: 2e-5}
+    parameters: {qoi: mode, coupling: nearest}
+    rmse: {smoke: 1e-3, laptop: 3e-4, paper: 5e-5}
 
 figures:
   figure-3.1:
@@ -75,7 +75,9 @@ figures:
   figure-3.3:
     kind: validation
     cases: &densities [density-nearest, density-central, density-fourier]
-    caption: The same for the Dean–Kawasaki equation's squared fluctuation in the sin x mode.
+    caption: >-
+      The same for the Dean–Kawasaki equation's squared fluctuation in the sin x mode. The Fourier
+      coupling's variance falls at rate 4 until it nears a floor that the number of particles sets.
   figure-4.1:
     kind: cost
     panels: {"Heat, first mode": *modes, "Heat, energy": *energies, Dean–Kawasaki: *densities}

@@ -13,7 +13,9 @@ SEED_LIMIT = 2**63
 
 def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
     """`value` as an int. A float such as 1e6 is taken if it is whole."""
-    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    is_whole = isinstance(value, (int, Integral)) or (
+        isinstance(value, float) and value.is_integer()
+    )
     if isinstance(value, bool) or not is_whole or not least <= int(value) <= most:
         bounds = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
         raise ValueError(f"{name} must be a whole number {bounds}, not {value!r}")

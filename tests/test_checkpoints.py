@@ -17,6 +17,12 @@ import pyuq
 from pyuq.models import Burgers, StochasticHeat
 from pyuq.results.checkpoint import claim
 
+
+class TinyBlocks(Gaussian):
+    def block_size(self, level):
+        return 2
+
+
 HEAT, FIELD = StochasticHeat("mode", "nearest"), Burgers("five_shocks")
 RUNS = {
     "mlmc": (pyuq.mlmc, HEAT, {"rmse": 1e-3}),
@@ -24,6 +30,7 @@ RUNS = {
     "qmc": (pyuq.qmc, FIELD, {"rmse": 2e-2, "replicates": 8}),
     "mlqmc": (pyuq.mlqmc, FIELD, {"rmse": 1e-2, "replicates": 8}),
     "counts": (pyuq.mlmc, Gaussian(), {"samples": [30_000, 9000, 5000]}),
+    "growing blocks": (pyuq.mc, TinyBlocks(), {"level": 0, "samples": 2500}),
     "screen": (pyuq.screen, Gaussian(), {"samples": 10_000}),
 }
 COMMAND = [sys.executable, "-m", "pyuq", "run", "stochastic-heat", "--set", "coupling=nearest"]

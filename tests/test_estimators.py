@@ -6,12 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from toys import Function, Gaussian, same_bits
 
 import pyuq
 from pyuq import StatisticsWarning
 from pyuq.models import DeanKawasaki, StochasticHeat
 from pyuq.sampling import limits
+from pyuq.sampling.blocks import Block, Stream, cut
 
 ADAPTIVE = [pyuq.mc, pyuq.mlmc]
 
@@ -228,3 +231,15 @@ def test_a_time_limit_ends_a_kernel_in_mid_solve():
     while any(thread.name.startswith("pyuq") for thread in threading.enumerate()):
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+@given(st.integers(0, 10**5), st.integers(1, 10**4), st.integers(1, 5))
+def test_blocks_tile_a_run_and_any_tail_of_it_is_cut_alike(start, count, size):
+    run = Block(1, Stream(0, False), start, count)
+    blocks = list(cut(run, size, growing=True))
+    ends = [block.start + block.count for block in blocks]
+    assert [block.start for block in blocks] + [start + count] == [start, *ends]
+    assert all(block.count <= max(size, min(block.start / 256, 32 * size)) for block in blocks)
+    tail = blocks[len(blocks) // 2 :]
+    rest = replace(run, start=tail[0].start, count=start + count - tail[0].start)
+    assert list(cut(rest, size, growing=True)) == tail

@@ -1,5 +1,6 @@
 """The `pyuq` command."""
 
+import io
 import sys
 import warnings
 
@@ -30,6 +31,8 @@ app.command(hidden=True)(workflow.step)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # An ASCII terminal has no ±.
+        sys.stdout.reconfigure(errors="replace")
     warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
     try:
         app(prog_name="pyuq")

@@ -62,13 +62,14 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
     """Run `method`, which is known to users as `name`, to its end."""
     if options.budgeted and method.rmse is None:
         raise ValueError("max_work and max_seconds limit a run with rmse: leave them out")
-    with ExitStack() as stack:
+    # A signal that was held back acts last, when the lock and the terminal are in order again.
+    with ExitStack() as last, ExitStack() as stack:
         checkpoint = None
         if options.checkpoint is not None:
             checkpoint = stack.enter_context(claim(options.checkpoint))
         run = _Run(name, model, method, options, checkpoint)
         if checkpoint:
-            run.signals = stack.enter_context(signals.deferred())
+            run.signals = last.enter_context(signals.deferred())
         run.report = stack.enter_context(progress_bar(name, options.progress))
         result = run.complete()
     for message in result.warnings:

@@ -2,10 +2,11 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 
 from pyuq import kernels
 from pyuq.results.result import Result
-from pyuq.sampling.blocks import Block, Stream, tally_block
+from pyuq.sampling.blocks import Stream
 from pyuq.sampling.sampler import Request, Sampler
 
 
@@ -45,8 +46,11 @@ def restore(sampler: Sampler, saved: Result, method: str, first: Request, adapti
     elif not differences and tallies:
         # Names do not show that the code of a user's function has changed. A sample does.
         stream = min(tallies, key=lambda stream: stream.work(model))
-        again = tally_block(model, Block(sampler.seed, stream, 0, 1), 1, "")
-        if not math.isclose(again.fingerprint, tallies[stream].fingerprint, rel_tol=1e-9):
+        probe = Sampler(model, sampler.seed, sampler.threads)
+        probe.extend({stream: 1})
+        if not math.isclose(
+            probe.tallies[stream].fingerprint, tallies[stream].fingerprint, rel_tol=1e-9
+        ):
             differences = ["the model now gives another output for the first sample"]
     if differences:
         raise ValueError(
@@ -56,5 +60,5 @@ def restore(sampler: Sampler, saved: Result, method: str, first: Request, adapti
     sampler.tallies.update(tallies)
 
 
-def _replicates(streams: "list[Stream] | Request") -> int:
+def _replicates(streams: Iterable[Stream]) -> int:
     return 1 + max((stream.replicate or 0 for stream in streams), default=0)

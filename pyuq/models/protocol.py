@@ -68,7 +68,7 @@ class Model(ABC):
         return 0.0
 
     def block_size(self, level: int) -> int:
-        """Samples that are solved and reduced together. It must not depend on the machine."""
+        """Samples that one call of `solve` is given. It must not depend on the machine."""
         values = max(self.layout(level).size, (self.input_count(level) or 0) / 4)
         fitting = min(_BLOCK_WORK / self.work(level), _BLOCK_VALUES / values)
         return max(self.batch, 1 << max(int(fitting).bit_length() - 1, 0))

@@ -37,7 +37,7 @@ def rate_guide(axes: Axes, table: Table, column: str, rate: float) -> None:
         line = 2.0 ** (-rate * level)
         height = np.exp(np.mean(np.log(values / line))) / 3
         guide(axes, level, height * line, rf"$2^{{{-rate:.3g}\ell}}$".replace("-1\\", "-\\"))
-        axes.margins(x=0.14)
+        axes.margins(x=0.17)
 
 
 def running_estimate(axes: Axes, table: Table, shift: float = 0.0, **style: Any) -> None:

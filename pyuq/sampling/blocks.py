@@ -2,8 +2,10 @@
 
 import math
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,8 @@ from pyuq.random.sobol import POINT_LIMIT
 from pyuq.stats.moments import Moments
 
 SAMPLE_LIMIT = 2**40  # in one stream
+_BLOCKS_BEFORE_GROWTH = 512  # so that a block is at most 1/256 of the samples before it
+_MOST_DOUBLINGS = 5
 
 
 class Stream(NamedTuple):
@@ -111,11 +115,33 @@ def solve_block(model: Model, block: Block) -> list[np.ndarray]:
     return outputs
 
 
+def cut(run: Block, size: int, growing: bool = False) -> Iterator[Block]:
+    """Split a run of samples at multiples of `size`, so that any tail of it is split alike.
+
+    `growing` blocks lengthen as the stream does. A long run then has fewer to hand out and to
+    merge, which is what limits the number of ranks.
+    """
+    start, stop = run.start, run.start + run.count
+    while start < stop:
+        doublings = (start // (_BLOCKS_BEFORE_GROWTH * size)).bit_length() if growing else 0
+        length = size << min(doublings, _MOST_DOUBLINGS)
+        end = min((start // length + 1) * length, stop)
+        yield replace(run, start=start, count=end - start)
+        start = end
+
+
 def tally_block(model: Model, block: Block, threads: int, job: str) -> Tally:
-    """Solve a block on up to `threads` threads, and reduce it to moments."""
+    """Solve a block on up to `threads` threads, in parts of the model's size, for its moments."""
+    parts = cut(block, model.block_size(block.stream.level))
+    return reduce(add, (_tally_part(model, part, threads, job) for part in parts))
+
+
+def _tally_part(model: Model, block: Block, threads: int, job: str) -> Tally:
     started = time.perf_counter()
     threads = min(threads, math.ceil(block.count / model.batch))
     with kernels.steered(threads, job):
+        if kernels.control()[1]:  # A model in plain Python does not look.
+            raise block.failure("it was interrupted", 0)
         outputs = solve_block(model, block)
     fine = outputs[-1].reshape(block.count, -1)
     values = {"fine": fine}

@@ -12,7 +12,7 @@ from queue import Empty, SimpleQueue
 from pyuq import kernels
 from pyuq.machine import default_threads, usable_cores, usable_memory
 from pyuq.models.protocol import Model
-from pyuq.sampling.blocks import Block, Stream, Tally, tally_block
+from pyuq.sampling.blocks import Block, Stream, Tally, cut, tally_block
 from pyuq.sampling.crew import Crew, Team
 from pyuq.sampling.limits import block_memory
 
@@ -58,7 +58,8 @@ class Sampler:
         blocks = sum(math.ceil(count / size[stream]) for stream, count in missing.items())
         # The dearest blocks go first, so that cheap ones fill the gaps at the end.
         order = sorted(missing, key=lambda s: -min(size[s], missing[s]) * s.work(self.model))
-        queue = (b for s in order for b in self._blocks(s, self.count(s), request[s], size[s]))
+        runs = [Block(self.seed, stream, self.count(stream), missing[stream]) for stream in order]
+        queue = (block for run in runs for block in cut(run, size[run.stream], growing=True))
 
         job, executor = uuid.uuid4().hex, self.executor
         with ExitStack() as stack:
@@ -85,13 +86,6 @@ class Sampler:
             except BaseException:
                 halt(job)
                 raise
-
-    def _blocks(self, stream: Stream, start: int, stop: int, size: int) -> Iterator[Block]:
-        """Blocks end at multiples of `size`, so a run that resumes cuts them in the same places."""
-        while start < stop:
-            end = min((start // size + 1) * size, stop)
-            yield Block(self.seed, stream, start, end - start)
-            start = end
 
     def _drain(
         self,

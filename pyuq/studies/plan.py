@@ -19,17 +19,9 @@ from pyuq.studies.sampling_jobs import RatesJob, RunJob, ScreenJob
 from pyuq.studies.study import Study, checked, read_study
 
 _SETTINGS = ("preset", "studies", "cluster")
-_RULES = (
-    "all",
-    "forecast",
-    "screen",
-    "rates",
-    "run",
-    "experiment",
-    "figure",
-    "table",
-    "claims",
-    "summary",
+_RESERVED = (  # the rules, and the folders in results/
+    *("all", "forecast", "screen", "rates", "run", "experiment", "figure", "table", "claims"),
+    *("summary", "logs", "checkpoints"),
 )
 
 
@@ -55,10 +47,10 @@ class Plan:
         own = [Path(str(name)) for name in (own if isinstance(own, list) else str(own).split(","))]
         files = {path.stem: path for path in [*sorted(shipped.glob("*.yaml")), *own]}
         for name, path in files.items():
-            if name in _RULES or not re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII):
+            if name in _RESERVED or not re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII):
                 raise ValueError(
                     f"{path}: a study is named after its file, by letters, digits, - and _, "
-                    f"and not as one of the rules ({', '.join(_RULES)}): rename the file"
+                    f"and as none of {', '.join(_RESERVED)}: rename the file"
                 )
         self.studies = {name: read_study(path, self.preset) for name, path in files.items()}
         self.steps: dict[str, Step] = {}

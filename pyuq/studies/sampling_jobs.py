@@ -37,7 +37,11 @@ class _SamplingJob(Job):
         settings = repr([self.problem, self.seed, function.__name__, options])
         checkpoint = folder / f"{sha256(settings.encode()).hexdigest()[:16]}.nc"
         options |= {"seed": self.seed, "executor": executor, "checkpoint": checkpoint}
-        result = function(self.problem.build(), **options)
+        model = self.problem.build()
+        # A first solve pays for imports and tables, which would swamp a short run's seconds.
+        replicate = 0 if function.__name__.endswith("qmc") else None
+        pyuq.replay(model, level=0, index=0, seed=self.seed, replicate=replicate)
+        result = function(model, **options)
         result.save(saved)
         Checkpoint(checkpoint).remove()
         return result
