@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any
 
 SEED_LIMIT = 2**63
+MOST_THREADS = 4096
 
 
 def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:

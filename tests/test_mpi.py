@@ -114,3 +114,10 @@ def test_without_a_library_only_mpi_itself_fails(cli, tmp_path):
     absent = {"MPI4PY_LIBMPI": str(tmp_path / "libmpi.so")}
     cli(*RUN[2:], "--rmse", "1e-2", **absent)
     assert "extra 'mpich'" in cli(*RUN[2:], "--rmse", "1e-2", "--mpi", status=2, **absent).stderr
+
+
+def test_the_manuals_script(launch, tmp_path):
+    manual = (Path(__file__).parents[1] / "docs" / "cluster.md").read_text()
+    script = manual.partition("```python\n")[2].partition("```")[0]
+    assert finish(launch(2, "-c", script))[0] == 0
+    assert pyuq.load(tmp_path / "heat.nc").converged

@@ -32,7 +32,7 @@ def models(
 
 
 def info(as_json: Json = False) -> None:
-    """Show the version, the kernel variant in use and the number of threads."""
+    """Show the version, the kernel variant and the threads."""
     from pyuq import kernels, machine
     from pyuq.results.netcdf import FORMAT_VERSION
 

@@ -51,7 +51,7 @@ def screen(
     progress: Progress = None,
     as_json: Json = False,
 ) -> None:
-    """Measure a model's corrections level by level, and fit their rates."""
+    """Measure a model's corrections, rates and regime."""
     options = {"max_level": max_level, "samples": _counts(samples), "seed": seed}
     options |= {"threads": threads, "checkpoint": checkpoint}
     command = partial(_sample, pyuq.screen, model, settings, options, out, progress, as_json)
@@ -86,7 +86,7 @@ def run(
         "rmse": rmse,
         "level": level,
         "replicates": replicates,
-        "samples": _counts(samples),
+        "samples": _counts(samples, listed=method.startswith("ml")),
         "max_level": max_level,
         "max_work": max_work,
         "max_seconds": max_seconds,
@@ -145,7 +145,7 @@ def _parameters(settings: list[str]) -> dict[str, Any]:
     return parameters
 
 
-def _counts(text: str | None) -> Any:
+def _counts(text: str | None, listed: bool = False) -> Any:
     if text is None:
         return None
     parts = text.split(",")
@@ -155,4 +155,4 @@ def _counts(text: str | None) -> Any:
         numbers = [float(part) for part in parts]
     except ValueError:
         raise ValueError(f"--samples takes numbers such as 1e4 or 800,200, not {text!r}") from None
-    return numbers if len(numbers) > 1 else numbers[0]
+    return numbers if listed or len(numbers) > 1 else numbers[0]

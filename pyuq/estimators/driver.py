@@ -1,61 +1,29 @@
-"""Runs a method: takes its requests in stages, keeps to the budget, and saves checkpoints."""
+"""Runs a method: meets its requests, watches the clock, and saves checkpoints."""
 
 import math
 import signal
 import time
 import warnings
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Generic
 
 from pyuq import kernels, signals
-from pyuq.arguments import positive, seconds_from, seed_or_fresh, whole
+from pyuq.arguments import seconds_from, seed_or_fresh
 from pyuq.errors import StatisticsWarning
 from pyuq.estimators.method import Method, R, Unreachable
+from pyuq.estimators.options import Options
 from pyuq.estimators.progress import Report, progress_bar
 from pyuq.estimators.resume import restore
-from pyuq.files import PathLike
+from pyuq.estimators.stages import affordable, check_first, next_stage
 from pyuq.models.protocol import Model
 from pyuq.results.checkpoint import Checkpoint, claim
 from pyuq.results.state import State
-from pyuq.sampling.limits import check_memory
 from pyuq.sampling.sampler import Request, Sampler
 
 _VERSION = version("pyuq")
-_MOST_THREADS = 4096
 _UNFINISHED = "this is a checkpoint of a run that had not ended"
-
-
-@dataclass
-class Options:
-    """The arguments that the estimators share, checked."""
-
-    seed: int | None
-    threads: int | None
-    executor: Executor | None
-    checkpoint: PathLike | None
-    progress: bool
-    max_work: float | None = None
-    max_seconds: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.threads is not None:
-            self.threads = whole("threads", self.threads, 1, _MOST_THREADS)
-        if self.executor is not None and not callable(getattr(self.executor, "submit", None)):
-            raise ValueError(
-                f"executor must be a concurrent.futures.Executor, not {self.executor!r}"
-            )
-        if self.max_work is not None:
-            self.max_work = positive("max_work", self.max_work)
-        if self.max_seconds is not None:
-            self.max_seconds = positive("max_seconds", self.max_seconds)
-
-    @property
-    def budgeted(self) -> bool:
-        return self.max_work is not None or self.max_seconds is not None
 
 
 def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
@@ -108,7 +76,7 @@ class _Run(Generic[R]):
             # An unbroken run would meet this request in full before it thought again.
             if method.rmse and getattr(saved, "requested_rmse", None) == method.rmse:
                 self.pending = saved._state.pending
-        self._check_first(self.first)
+        check_first(self.sampler, self.first, options)
 
     def complete(self) -> R:
         """Whatever ends the run, the checkpoint is left with every sample that was merged."""
@@ -117,9 +85,10 @@ class _Run(Generic[R]):
             # Without the first samples there would be nothing to report, so no limit cuts them.
             self._fulfil(self.first, self.first, math.inf)
             if self.sampler.shortfall(self.pending):
-                self._fulfil(self._affordable(self.pending), self.pending, self.deadline)
-            for wish, stage in self._stages(self.requests):
-                self._fulfil(stage, wish, self.deadline)
+                stage = affordable(self.sampler, self.pending, self.options)
+                self._fulfil(stage, self.pending, self.deadline)
+            for wish in self.requests:
+                self._fulfil(next_stage(self.sampler, wish, self.options), wish, self.deadline)
         except Unreachable as reason:
             stopped = str(reason)
         except BaseException:
@@ -134,55 +103,6 @@ class _Run(Generic[R]):
         if self.checkpoint:
             self.checkpoint.write(self._result(_UNFINISHED))
             self.next_save = time.monotonic() + self.interval
-
-    def _check_first(self, request: Request) -> None:
-        check_memory(self.sampler.model, max(stream.level for stream in request))
-        cost, budget = self.sampler.cost(request), self.options.max_work
-        if budget is not None and cost > budget:
-            raise ValueError(
-                f"max_work is {budget:.3g}, but the first samples alone take {cost:.3g}: raise it"
-            )
-
-    def _stages(self, requests: Iterator[Request]) -> Iterator[tuple[Request, Request]]:
-        """Each wish of the method, with the part of it to take before the method thinks again."""
-        for wish in requests:
-            stage = self._affordable(self._stage(wish))
-            # With a budget, a hopeless tolerance just means that all of it is to be spent.
-            for stream, count in (stage if self.options.budgeted else wish).items():
-                if count > stream.limit:
-                    raise Unreachable(
-                        f"it would take {count:.2g} samples on level {stream.level}, and the "
-                        f"limit is {stream.limit:.2g}"
-                    )
-            try:
-                check_memory(self.sampler.model, max(stream.level for stream in wish))
-            except ValueError as error:
-                raise Unreachable(str(error)) from None
-            yield wish, stage
-
-    def _stage(self, wish: Request) -> Request:
-        """A count far above the present one rests on a rough variance, so go part of the way."""
-        stage = {}
-        for stream, wanted in wish.items():
-            have = self.sampler.count(stream)
-            far = 0 < 4 * have < wanted
-            stage[stream] = stream.round_down(min(16 * have, wanted // 2)) if far else wanted
-        return stage
-
-    def _affordable(self, stage: Request) -> Request:
-        budget = self.options.max_work or math.inf
-        left, cost = budget - self.sampler.work(), self.sampler.cost(stage)
-        if cost <= left:
-            return stage
-        missing = self.sampler.shortfall(stage)
-        if all(map(self.sampler.count, missing)):  # A new level needs its whole pilot.
-            cut = {
-                stream: stream.round_down(self.sampler.count(stream) + count * left / cost)
-                for stream, count in missing.items()
-            }
-            if self.sampler.shortfall(cut):
-                return cut
-        raise Unreachable(f"max_work={budget:.3g} allows no further step")
 
     def _fulfil(self, request: Request, wish: Request, deadline: float) -> None:
         if not self.sampler.shortfall(request):

@@ -42,6 +42,8 @@ class Goal:
     def checked(
         cls, model: Model, points: Points, rmse: Any, max_level: Any, budgeted: bool
     ) -> "Goal":
+        if model.finest_level < 1:
+            raise ValueError("rmse needs two levels to judge the bias by, and this model has one")
         capped = max_level is not None
         max_level = model.finest_level if max_level is None else max_level
         max_level = check_level(model, "max_level", max_level, least=1)

@@ -10,9 +10,10 @@ import numpy as np
 
 from pyuq.estimators.assembly import assemble
 from pyuq.estimators.counts import check_count
-from pyuq.estimators.driver import Options, drive
+from pyuq.estimators.driver import drive
 from pyuq.estimators.goal import Goal, bias_allowance
 from pyuq.estimators.method import Method
+from pyuq.estimators.options import Options
 from pyuq.estimators.points import Points, RandomPoints
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model

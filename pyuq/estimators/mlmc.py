@@ -7,9 +7,10 @@ from typing import Any
 
 from pyuq.estimators.assembly import assemble
 from pyuq.estimators.counts import check_counts
-from pyuq.estimators.driver import Options, drive
+from pyuq.estimators.driver import drive
 from pyuq.estimators.goal import Goal
 from pyuq.estimators.method import Method
+from pyuq.estimators.options import Options
 from pyuq.estimators.points import Points, RandomPoints
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model

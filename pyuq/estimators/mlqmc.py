@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 
 from pyuq.estimators.counts import check_counts
-from pyuq.estimators.driver import Options, drive
+from pyuq.estimators.driver import drive
 from pyuq.estimators.goal import Goal
 from pyuq.estimators.mlmc import AdaptiveMultilevel, FixedMultilevel, check_multilevel_choice
+from pyuq.estimators.options import Options
 from pyuq.estimators.sobol_points import REPLICATES, SobolPoints
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model

@@ -2,9 +2,10 @@
 
 from concurrent.futures import Executor
 
-from pyuq.estimators.driver import Options, drive
+from pyuq.estimators.driver import drive
 from pyuq.estimators.goal import Goal
 from pyuq.estimators.mc import AdaptiveSingleLevel, FixedSingleLevel, check_single_level_choice
+from pyuq.estimators.options import Options
 from pyuq.estimators.sobol_points import REPLICATES, SobolPoints
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model

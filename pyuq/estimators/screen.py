@@ -7,8 +7,9 @@ from typing import Any
 
 from pyuq.estimators.counts import check_count, check_counts, is_list
 from pyuq.estimators.diagnostics import doubts
-from pyuq.estimators.driver import Options, drive
+from pyuq.estimators.driver import drive
 from pyuq.estimators.method import Method
+from pyuq.estimators.options import Options
 from pyuq.estimators.points import RandomPoints
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model
@@ -70,14 +71,11 @@ def screen(
     """
     check_model(model)
     options = Options(seed, threads, executor, checkpoint, progress)
+    listed = check_counts(model, samples) if is_list(samples) else None
     if max_level is None:
-        max_level = len(samples) - 1 if is_list(samples) else min(4, model.finest_level)  # type: ignore[arg-type]
+        max_level = len(listed) - 1 if listed else min(4, model.finest_level)
     max_level = check_level(model, "max_level", max_level, least=2)
-    counts = (
-        check_counts(model, samples)
-        if is_list(samples)
-        else [check_count(samples)] * (max_level + 1)
-    )
+    counts = listed or [check_count(samples)] * (max_level + 1)
     if len(counts) != max_level + 1:
         raise ValueError(
             f"samples lists {len(counts)} counts, but max_level={max_level} needs {max_level + 1}"

@@ -11,7 +11,7 @@ from pydantic import Field, WrapValidator
 from pyuq import kernels
 from pyuq.arguments import suggest, whole
 from pyuq.models.burgers_data import NAMED, InitialData, SolvableData, UsersData
-from pyuq.models.declaration import Count, Positive, declare
+from pyuq.models.declaration import NOT_BOOL, Count, Positive, declare
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws
@@ -67,7 +67,7 @@ class Burgers(Model):
     initial: Initial = "shock_location"
     cells: Annotated[Count, Field(ge=2, le=_MOST_CELLS)] = 32
     flux: Literal["rusanov", "lax_friedrichs", "godunov", "hll"] = "rusanov"
-    order: Literal[1, 2] = 1
+    order: Annotated[Literal[1, 2], NOT_BOOL] = 1
     final_time: Annotated[Positive, Field(le=1e6)] | None = None
     spread: Positive | None = None
     normals: Transform = "inverse"

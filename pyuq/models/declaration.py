@@ -18,8 +18,9 @@ def _not_bool(value: Any) -> Any:
     return value
 
 
-Positive = Annotated[float, BeforeValidator(_not_bool), Field(gt=0)]
-Count = Annotated[int, BeforeValidator(_not_bool), Field(ge=1)]
+NOT_BOOL = BeforeValidator(_not_bool)
+Positive = Annotated[float, NOT_BOOL, Field(gt=0)]
+Count = Annotated[int, NOT_BOOL, Field(ge=1)]
 
 
 def explain(error: Any) -> str:

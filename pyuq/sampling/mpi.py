@@ -21,7 +21,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from pyuq import kernels, signals
-from pyuq.arguments import whole
+from pyuq.arguments import MOST_THREADS, whole
 from pyuq.sampling.crew import Crew, Team
 from pyuq.sampling.launch import rank_threads, start_mpi
 
@@ -46,7 +46,7 @@ def mpi_executor(*, threads: int | None = None) -> Iterator[Executor | None]:
 
     `threads` is the number on each rank. By default it follows the job's allocation.
     """
-    threads = None if threads is None else whole("threads", threads, 1, 4096)
+    threads = None if threads is None else whole("threads", threads, 1, MOST_THREADS)
     mpi = start_mpi()
     communicator = mpi.COMM_WORLD.Dup()
     share = rank_threads(mpi, communicator)

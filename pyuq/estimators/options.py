@@ -1,0 +1,34 @@
+"""The arguments that the estimators share."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from pyuq.arguments import MOST_THREADS, positive, whole
+from pyuq.files import PathLike
+
+
+@dataclass
+class Options:
+    seed: int | None
+    threads: int | None
+    executor: Executor | None
+    checkpoint: PathLike | None
+    progress: bool
+    max_work: float | None = None
+    max_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.threads is not None:
+            self.threads = whole("threads", self.threads, 1, MOST_THREADS)
+        if self.executor is not None and not callable(getattr(self.executor, "submit", None)):
+            raise ValueError(
+                f"executor must be a concurrent.futures.Executor, not {self.executor!r}"
+            )
+        if self.max_work is not None:
+            self.max_work = positive("max_work", self.max_work)
+        if self.max_seconds is not None:
+            self.max_seconds = positive("max_seconds", self.max_seconds)
+
+    @property
+    def budgeted(self) -> bool:
+        return self.max_work is not None or self.max_seconds is not None

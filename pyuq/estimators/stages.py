@@ -1,0 +1,57 @@
+"""Cuts what a method asks for down to what is safe, affordable and possible."""
+
+import math
+
+from pyuq.estimators.method import Unreachable
+from pyuq.estimators.options import Options
+from pyuq.sampling.limits import check_memory
+from pyuq.sampling.sampler import Request, Sampler
+
+
+def check_first(sampler: Sampler, request: Request, options: Options) -> None:
+    """The first request cannot be cut, so one that does not fit is a bad argument."""
+    check_memory(sampler.model, max(stream.level for stream in request))
+    cost, budget = sampler.cost(request), options.max_work
+    if budget is not None and cost > budget:
+        raise ValueError(
+            f"max_work is {budget:.3g}, but the first samples alone take {cost:.3g}: raise it"
+        )
+
+
+def next_stage(sampler: Sampler, wish: Request, options: Options) -> Request:
+    """The part of `wish` to take before the method thinks again."""
+    cautious = {}
+    for stream, wanted in wish.items():
+        # A count far above the present one rests on a rough variance, so go part of the way.
+        have = sampler.count(stream)
+        far = 0 < 4 * have < wanted
+        cautious[stream] = stream.round_down(min(16 * have, wanted // 2)) if far else wanted
+    stage = affordable(sampler, cautious, options)
+    # With a budget, a hopeless tolerance just means that all of it is to be spent.
+    for stream, count in (stage if options.budgeted else wish).items():
+        if count > stream.limit:
+            raise Unreachable(
+                f"it would take {count:.2g} samples on level {stream.level}, and the limit is "
+                f"{stream.limit:.2g}"
+            )
+    try:
+        check_memory(sampler.model, max(stream.level for stream in wish))
+    except ValueError as error:
+        raise Unreachable(str(error)) from None
+    return stage
+
+
+def affordable(sampler: Sampler, stage: Request, options: Options) -> Request:
+    budget = options.max_work or math.inf
+    left, cost = budget - sampler.work(), sampler.cost(stage)
+    if cost <= left:
+        return stage
+    missing = sampler.shortfall(stage)
+    if left > 0 and all(map(sampler.count, missing)):  # A new level needs its whole pilot.
+        cut = {
+            stream: stream.round_down(sampler.count(stream) + count * left / cost)
+            for stream, count in missing.items()
+        }
+        if sampler.shortfall(cut):
+            return cut
+    raise Unreachable(f"max_work={budget:.3g} allows no further step")

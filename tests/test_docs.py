@@ -1,0 +1,56 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from pyuq.studies.plan import Plan
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+EXAMPLES = {  # tests/test_mpi.py runs the one that needs ranks.
+    f"{page.name}-{index}": code
+    for page in PAGES
+    for index, code in enumerate(blocks(page, "python"))
+    if "mpi_executor" not in code
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_python_examples_run_and_print(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(EXAMPLES[name], {})
+    assert capsys.readouterr().out
+
+
+def test_the_readmes_commands_run(cli):
+    lines = "".join(blocks(ROOT / "README.md", "sh")).splitlines()
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("pyuq ")]
+    assert len(commands) >= 3
+    for command in commands:
+        assert cli(*command).stdout
+
+
+def test_the_example_study_is_valid(tmp_path):
+    (study,) = blocks(ROOT / "docs" / "workflow.md", "yaml")
+    (tmp_path / "couplings.yaml").write_text(study)
+    plan = Plan({"studies": tmp_path / "couplings.yaml"}, tmp_path / "none")
+    assert "results/couplings/tables/runs.csv" in plan.steps
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
