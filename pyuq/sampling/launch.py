@@ -43,7 +43,7 @@ def start_mpi() -> Any:
         raise ValueError(
             "MPI needs mpi4py and an MPI library. On a cluster, load its MPI module and install "
             "pyuq's extra 'mpi' (pip install mpi4py). Elsewhere the extra 'mpich' brings both "
-            "(pip install mpi4py mpich)"
+            "(pip install mpi4py 'mpich<5')"
         ) from None
     if MPI.COMM_WORLD.size == 1 < launched_ranks():
         raise ValueError(
