@@ -120,7 +120,7 @@ def test_a_signal_ends_a_solve_of_hours_and_leaves_a_checkpoint(path, number, st
 def test_a_run_that_meets_its_time_limit_goes_on_to_the_same_bits(path):
     unbroken = pyuq.mlmc(HEAT, rmse=5e-4, seed=1)
     with pytest.warns(pyuq.StatisticsWarning, match="max_seconds"):
-        pyuq.mlmc(HEAT, rmse=5e-4, seed=1, max_seconds=unbroken.seconds / 8, checkpoint=path)
+        pyuq.mlmc(HEAT, rmse=5e-4, seed=1, max_seconds=unbroken.seconds / 30, checkpoint=path)
     assert same_bits(pyuq.mlmc(HEAT, rmse=5e-4, checkpoint=path), unbroken)
 
 
