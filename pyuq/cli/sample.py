@@ -78,7 +78,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Estimate a model's mean and variance."""
-    from pyuq.estimators.catalogue import METHODS, estimator
+    from pyuq.estimators.catalogue import METHODS, MULTILEVEL_METHODS, estimator
 
     if method not in METHODS:
         raise ValueError(f"there is no method {method!r}; {suggest(method, METHODS)}")
@@ -86,7 +86,7 @@ def run(
         "rmse": rmse,
         "level": level,
         "replicates": replicates,
-        "samples": _counts(samples, listed=method.startswith("ml")),
+        "samples": _counts(samples, listed=method in MULTILEVEL_METHODS),
         "max_level": max_level,
         "max_work": max_work,
         "max_seconds": max_seconds,

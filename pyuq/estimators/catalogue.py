@@ -8,6 +8,8 @@ from pyuq.results.estimate import Estimate
 
 MethodName = Literal["mc", "qmc", "mlmc", "mlqmc"]
 METHODS: tuple[str, ...] = get_args(MethodName)
+MULTILEVEL_METHODS = frozenset({"mlmc", "mlqmc"})
+SOBOL_METHODS = frozenset({"qmc", "mlqmc"})
 
 
 def estimator(name: str) -> Callable[..., Estimate]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyuq.estimators.catalogue import MULTILEVEL_METHODS, SOBOL_METHODS
 from pyuq.estimators.goal import bias_allowance, sampling_allowance
 from pyuq.estimators.points import optimal_counts
 from pyuq.estimators.sobol_points import REPLICATES
@@ -58,11 +59,11 @@ def forecast(
     work = extended("work", rates["gamma"])[: level + 1]
     seconds = extended("seconds", rates["gamma"])[: level + 1]
     variances = extended("variance", -rate("beta", 0, 0))[: level + 1]
-    if not method.startswith("ml"):
+    if method not in MULTILEVEL_METHODS:
         fine_share = 1 / (1 + 2 ** -rates["gamma"])  # of a coupled sample's cost
         work, seconds = fine_share * work[-1:], fine_share * seconds[-1:]
         variances = extended("fine_variance", -rate("beta0", 0, 0))[[level]]
-    if method.endswith("qmc"):
+    if method in SOBOL_METHODS:
         # Minimise Σ n_l C_l with Σ V_l/(R n_l^p) fixed, where n_l is the size of a replicate.
         shape = (variances / work) ** (1 / (1 + _SOBOL_POWER))
         total = np.sum(work * shape) / (REPLICATES * target)

@@ -24,6 +24,11 @@ def control() -> np.ndarray:
     return np.array([default_threads(), 0], np.int32) if words is None else words
 
 
+def halted() -> bool:
+    """Whether the job that this thread works for has been halted."""
+    return bool(control()[1])
+
+
 @contextmanager
 def steered(threads: int, job: str = "") -> Iterator[None]:
     """Kernels called inside use `threads` threads, and return early after `halt(job)`."""

@@ -140,7 +140,7 @@ def _tally_part(model: Model, block: Block, threads: int, job: str) -> Tally:
     started = time.perf_counter()
     threads = min(threads, math.ceil(block.count / model.batch))
     with kernels.steered(threads, job):
-        if kernels.control()[1]:  # A model in plain Python does not look.
+        if kernels.halted():  # A model in plain Python does not look.
             raise block.failure("it was interrupted", 0)
         outputs = solve_block(model, block)
     fine = outputs[-1].reshape(block.count, -1)

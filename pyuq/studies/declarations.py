@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from pyuq.arguments import suggest
-from pyuq.estimators.catalogue import MethodName
+from pyuq.estimators.catalogue import SOBOL_METHODS, MethodName
 from pyuq.estimators.sobol_points import REPLICATES, SobolPoints
 from pyuq.models.protocol import Model
 from pyuq.models.registry import build_model
@@ -78,7 +78,7 @@ class Case(Problem):
         levels = check_level(self.build(), "screen.max_level", self.screen.max_level, 2) + 1
         if len(self.screen.counts()) != levels:
             raise ValueError(f"screen.samples must be one count, or a list of {levels}")
-        if any(method.endswith("qmc") for method in self.methods):
+        if SOBOL_METHODS.intersection(self.methods):
             SobolPoints(REPLICATES, adaptive=True).check(self.build(), 0)
         for name, values in (("methods", self.methods), ("tolerances", self.tolerances)):
             if len(set(values)) < len(values):

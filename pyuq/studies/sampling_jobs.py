@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import pyuq
-from pyuq.estimators.catalogue import estimator
+from pyuq.estimators.catalogue import SOBOL_METHODS, estimator
 from pyuq.estimators.forecast import Forecast, forecast
 from pyuq.estimators.method import R
 from pyuq.results.checkpoint import Checkpoint
@@ -39,7 +39,7 @@ class _SamplingJob(Job):
         options |= {"seed": self.seed, "executor": executor, "checkpoint": checkpoint}
         model = self.problem.build()
         # A first solve pays for imports and tables, which would swamp a short run's seconds.
-        replicate = 0 if function.__name__.endswith("qmc") else None
+        replicate = 0 if function.__name__ in SOBOL_METHODS else None
         pyuq.replay(model, level=0, index=0, seed=self.seed, replicate=replicate)
         result = function(model, **options)
         result.save(saved)
