@@ -6,6 +6,7 @@ entry_points = [  # the routines of entry_sources and including_sources that Pyt
   'central_sums',
   'draw_normals',
   'draw_uniforms',
+  'pooled_sums',
   'sobol_directions',
   'sobol_points',
 ]

@@ -3,7 +3,7 @@ module central_moments
     use, intrinsic :: iso_fortran_env, only: real64
     implicit none (type, external)
     private
-    public :: central_sums
+    public :: central_sums, pooled_sums
 
 contains
 
@@ -38,7 +38,37 @@ contains
         end do
     end subroutine central_sums
 
-    !> The same for one component, vectorised across samples by a fixed number of partial sums.
+    !> The sums of all the samples of several parts, from each part's own (Pebay 2008).
+    !>
+    !> The mean is taken about the first part's, so parts with one mean give exactly that.
+    pure subroutine pooled_sums(components, parts, counts, own, sums)
+        !f2py threadsafe
+        integer, intent(in) :: components, parts
+        real(real64), intent(in) :: counts(parts), own(components, 4, parts)
+        real(real64), intent(out) :: sums(components, 4)
+        real(real64) :: gap, moved
+        integer :: i, part
+
+        sums = 0
+        do part = 2, parts
+            sums(:, 1) = sums(:, 1) + counts(part)*(own(:, 1, part) - own(:, 1, 1))
+        end do
+        sums(:, 1) = sums(:, 1)/sum(counts)
+        do part = 1, parts
+            do i = 1, components
+                gap = (own(i, 1, part) - own(i, 1, 1)) - sums(i, 1)
+                moved = counts(part)*gap**2
+                associate (m2 => own(i, 2, part), m3 => own(i, 3, part), m4 => own(i, 4, part))
+                    sums(i, 2) = sums(i, 2) + (m2 + moved)
+                    sums(i, 3) = sums(i, 3) + (m3 + gap*(3*m2 + moved))
+                    sums(i, 4) = sums(i, 4) + (m4 + gap*(4*m3 + gap*(6*m2 + moved)))
+                end associate
+            end do
+        end do
+        sums(:, 1) = own(:, 1, 1) + sums(:, 1)
+    end subroutine pooled_sums
+
+    !> `central_sums` for one component, vectorised across samples by a fixed number of partial sums.
     pure subroutine scalar_sums(samples, values, sums)
         integer, intent(in) :: samples
         real(real64), intent(in) :: values(samples)

@@ -127,8 +127,9 @@ class _Run(Generic[R]):
     def _fulfil(self, request: Request, wish: Request, deadline: float) -> None:
         if not self.sampler.shortfall(request):
             return
-        planned = self.sampler.work() + self.sampler.cost(wish)
-        finest = max(stream.level for stream in (*request, *self.sampler.tallies))
+        if self.options.progress:
+            planned = self.sampler.work() + self.sampler.cost(wish)
+            finest = max(stream.level for stream in (*request, *self.sampler.tallies))
 
         def tick() -> None:
             if self.options.progress:

@@ -11,7 +11,7 @@ from pyuq.estimators.points import PILOT, optimal_counts
 from pyuq.estimators.sobol_points import REPLICATES
 from pyuq.models.protocol import Traits
 from pyuq.random.sobol import DIMENSION_LIMIT, POINT_LIMIT
-from pyuq.results.table import Table
+from pyuq.results.table import Table, table_of
 from pyuq.stats.bias import latest_cosine, tail_sum
 from pyuq.stats.caution import replicate_caution
 from pyuq.stats.levels import RESOLVED
@@ -71,8 +71,7 @@ class Forecaster:
     @classmethod
     def of_record(cls, record: Mapping[str, Any], rmse: float) -> "Forecaster":
         """From a screening as plain data."""
-        rows, rates = record["levels"], record["rates"]
-        table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        table, rates = table_of(record["levels"]), record["rates"]
         known = {name: rates[name] for name in ("alpha", "beta", "beta0", "gamma", "intervals")}
         return cls(table, Rates(**known), Traits(**record["traits"]), rmse)
 

@@ -50,17 +50,14 @@ class SobolPoints(Points):
                 f"at most {DIMENSION_LIMIT:,} dimensions: use mc or mlmc"
             )
 
-    def _streams(self, stream: Stream) -> list[Stream]:
-        return [stream._replace(replicate=index) for index in range(self.replicates)]
-
     def _tallies(self, sampler: Sampler, stream: Stream) -> list[Tally]:
         """Those of all the replicates, or none."""
-        found = [sampler.tallies[one] for one in self._streams(stream) if one in sampler.tallies]
+        found = list(filter(None, map(sampler.tallies.get, stream.replicated(self.replicates))))
         return found if len(found) == self.replicates else []
 
     def request(self, stream: Stream, samples: int) -> Request:
         each = 1 << (-(-samples // self.replicates) - 1).bit_length()
-        return dict.fromkeys(self._streams(stream), each)
+        return dict.fromkeys(stream.replicated(self.replicates), each)
 
     def summary(self, sampler: Sampler, stream: Stream) -> Level | None:
         tallies = self._tallies(sampler, stream)

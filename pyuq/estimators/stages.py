@@ -1,7 +1,5 @@
 """Cuts what a method asks for down to what is safe, affordable and possible."""
 
-import math
-
 from pyuq.estimators.method import Unreachable
 from pyuq.estimators.options import Options
 from pyuq.sampling.limits import check_memory
@@ -23,12 +21,11 @@ def next_stage(sampler: Sampler, wish: Request, options: Options) -> Request:
     cautious = {}
     for stream, wanted in wish.items():
         # A count far above the present one rests on a rough variance, so go part of the way.
-        have = sampler.count(stream)
+        if wanted <= (have := sampler.count(stream)):
+            continue
         far = 0 < 4 * have < wanted
         count = stream.round_down(min(16 * have, wanted // 2)) if far else wanted
-        cautious[stream] = (
-            sampler.model.convenient_count(stream.level, count) if count > have else count
-        )
+        cautious[stream] = sampler.model.convenient_count(stream.level, count)
     stage = affordable(sampler, cautious, options)
     # With a budget, a hopeless tolerance just means that all of it is to be spent.
     for stream, count in (stage if options.budgeted else wish).items():
@@ -45,7 +42,8 @@ def next_stage(sampler: Sampler, wish: Request, options: Options) -> Request:
 
 
 def affordable(sampler: Sampler, stage: Request, options: Options) -> Request:
-    budget = options.max_work or math.inf
+    if (budget := options.max_work) is None:
+        return stage
     left, cost = budget - sampler.work(), sampler.cost(stage)
     if cost <= left:
         return stage

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,11 @@ def level_table(levels: Sequence[Level]) -> Table:
         name: np.array([row[index] for row in rows], np.int64 if spec[-1] == "d" else float)
         for index, (name, spec) in enumerate(_FORMATS.items())
     }
+
+
+def table_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+    """From a result's `levels` as plain data."""
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def format_table(table: Table) -> str:

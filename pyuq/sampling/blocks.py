@@ -3,13 +3,13 @@
 import threading
 import time
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pyuq import kernels
 from pyuq.errors import SampleError
+from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model, SummingModel
 from pyuq.sampling.streams import Block, Stream, cut
 from pyuq.sampling.tally import Gauges, Tally
@@ -59,18 +59,21 @@ def _timed(
         if isinstance(model, SummingModel):
             series, work = model.moments(block.stream.levels, block.draws())
             return {block.stream: Tally(series, time.perf_counter() - started, work, None)}
-        outputs, tallies = solve_block(model, block), {}
-        for index, part in enumerate(block.parts()):
-            own = [output[index * part.count : (index + 1) * part.count] for output in outputs]
-            tallies[part.stream] = _reduced(model, part, own, gauges)
-        seconds = (time.perf_counter() - started) * threads / len(tallies)
-    return {stream: replace(one, seconds=seconds, work=seconds) for stream, one in tallies.items()}
+        parts = _reduced(model, block, solve_block(model, block), gauges)
+        seconds = (time.perf_counter() - started) * threads / len(parts)
+    return {
+        stream: Tally(series, seconds, seconds, fingerprint, extras)
+        for stream, (series, fingerprint, extras) in zip(block.streams, parts, strict=True)
+    }
 
 
-def _reduced(model: Model, block: Block, outputs: list[np.ndarray], gauges: Gauges) -> Tally:
+def _reduced(
+    model: Model, block: Block, outputs: list[np.ndarray], gauges: Gauges
+) -> list[tuple[dict[str, Moments], tuple[int, float] | None, dict[str, Any]]]:
+    """The series, the fingerprint and the extras of each of the block's streams."""
     stream = block.stream
-    flat = [output.reshape(block.count, -1) for output in outputs]
-    fine = flat[-1]
+    flat = [output.reshape(block.samples, -1) for output in outputs]
+    fine, layout = flat[-1], model.layout(stream.level)
     values = {"fine": fine} | {f"level {k}": x for k, x in zip(stream.others, flat, strict=False)}
     with np.errstate(invalid="ignore", over="ignore"):  # reported below
         refined = [
@@ -81,36 +84,50 @@ def _reduced(model: Model, block: Block, outputs: list[np.ndarray], gauges: Gaug
             correction = fine - refined[0]
             values |= {"coarse": flat[0], "correction": correction}
             if fine.shape[1] > 1:
-                weights = model.layout(stream.level).weights.ravel()
+                weights = layout.weights.ravel()
                 values["square"] = np.einsum("ij,ij,j->i", correction, correction, weights)[:, None]
-    series = {name: Moments.of(array) for name, array in values.items()}
-    for name, moments in series.items():
-        if not np.isfinite(moments.sums).all():
+    series = {name: Moments.of_groups(array, block.replicates) for name, array in values.items()}
+    for name, groups in series.items():
+        if not np.isfinite([moments.sums for moments in groups]).all():
             raise _blame(block, name, values[name])
 
+    extras = {}
+    if block.stream.replicate is None:  # Replicates are judged by their moments alone.
+        extras = _extras(block, layout, refined, series["fine"][0], gauges)
+    marks = _fingerprints(flat, block.replicates) if block.start == 0 else None
+    return [
+        ({name: series[name][index] for name in series}, marks[index] if marks else None, extras)
+        for index in range(block.replicates)
+    ]
+
+
+def _extras(
+    block: Block, layout: Layout, refined: list[np.ndarray], fine: Moments, gauges: Gauges
+) -> dict[str, Any]:
+    """`refined` are the outputs of each level, on the finest one's grid."""
     extras: dict[str, Any] = {}
-    if "square" in series:
-        extras["spread"] = Spread.of(fine, series["fine"].mean, weights)
-    if stream.others:
+    if block.stream.coupled and layout.size > 1:
+        extras["spread"] = Spread.of(refined[-1], fine.mean, layout.weights.ravel())
+    if block.stream.others:
         extras["products"] = Products.of(np.array(refined))
     if gauges.moments:
         extras["powers"] = Powers.of(np.array(refined))
     if gauges.bins:
-        stacked, is_field = np.array(refined), model.layout(stream.level).is_field
+        stacked, groups = np.array(refined), 1 if layout.is_field else GROUPS
         # A vector's entries may be of any sizes, so each has its own bins.
-        for index, part in enumerate(
-            [stacked] if is_field else np.split(stacked, fine.shape[1], 2)
-        ):
-            groups = 1 if is_field else GROUPS
+        parts = [stacked] if layout.is_field else np.split(stacked, layout.size, 2)
+        for index, part in enumerate(parts):
             extras[f"histogram {index}"] = Histogram.of(part, gauges.bins, groups, block.start)
-    return Tally(series, 0.0, 0.0, _fingerprint(flat) if block.start == 0 else None, extras)
+    return extras
 
 
-def _fingerprint(outputs: list[np.ndarray]) -> tuple[int, float]:
+def _fingerprints(outputs: list[np.ndarray], groups: int) -> list[tuple[int, float]]:
     """Enough samples that a changed model shows, even if its output takes only a few values."""
-    values = np.concatenate([output[:_FINGERPRINTED].ravel() for output in outputs])
-    count = min(len(outputs[0]), _FINGERPRINTED)
-    return count, float(np.sum(values * np.sqrt(np.arange(2, len(values) + 2))))
+    count = min(len(outputs[0]) // groups, _FINGERPRINTED)
+    firsts = [output.reshape(groups, -1)[:, : count * output.shape[1]] for output in outputs]
+    values = np.concatenate(firsts, axis=1)
+    sums = np.sum(values * np.sqrt(np.arange(2, values.shape[1] + 2)), axis=1)
+    return [(count, total) for total in sums.tolist()]
 
 
 def _blame(block: Block, name: str, values: np.ndarray) -> SampleError:

@@ -12,7 +12,7 @@ from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.limits import block_memory
 from pyuq.sampling.parcel import Parcel
 from pyuq.sampling.scheduling import drain, workplace
-from pyuq.sampling.streams import Block, Stream, bundle, cut
+from pyuq.sampling.streams import Stream, bundle, cut
 from pyuq.sampling.summaries import summarise
 from pyuq.sampling.tally import Gauges, Tally
 from pyuq.stats.levels import Level
@@ -46,15 +46,16 @@ class Sampler:
         return self._summaries[key][1]
 
     def count(self, stream: Stream) -> int:
-        return self.tallies[stream].count if stream in self.tallies else 0
+        tally = self.tallies.get(stream)
+        return tally.count if tally else 0
 
     def unit_work(self, stream: Stream) -> float:
         """Of one sample: as declared, or else as measured on this stream or the most like it."""
-        if stream not in self._declared:
-            self._declared[stream] = stream.work(self.model)
-        guess = self._declared[stream]
+        if known := self._declared.get(stream):
+            return known
+        guess = stream.work(self.model)
         if self.model.declares_work:
-            return guess
+            return self._declared.setdefault(stream, guess)
         if not self.tallies:
             return 0.0
         likest = min(self.tallies, key=lambda s: (abs(s.level - stream.level), s != stream, str(s)))
@@ -79,7 +80,7 @@ class Sampler:
         if not missing:
             return
         size = cache(model.block_size)
-        runs = bundle((Block(self.seed, s, self.count(s), n) for s, n in missing.items()), size)
+        runs = bundle(self.seed, {s: (self.count(s), n) for s, n in missing.items()}, size)
         blocks = sum(math.ceil(run.count / size(run.stream.level)) for run in runs)
         # The dearest blocks go first, so that cheap ones fill the gaps at the end.
         runs.sort(

@@ -1,7 +1,9 @@
 """A stream is an endless list of samples, and a block is a run of consecutive ones."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 from pyuq.errors import SampleError
@@ -36,6 +38,10 @@ class Stream(NamedTuple):
         *others, level = sorted(levels)
         return cls(level, others=tuple(others))
 
+    def replicated(self, count: int) -> tuple["Stream", ...]:
+        """`count` successive replicates, from this one or else from the first."""
+        return _replicated(self, count)
+
     @property
     def levels(self) -> tuple[int, ...]:
         return (self.level - 1, self.level) if self.coupled else (*self.others, self.level)
@@ -53,6 +59,12 @@ class Stream(NamedTuple):
         return model.joint_work(self.levels)
 
 
+@lru_cache(maxsize=1024)
+def _replicated(stream: Stream, count: int) -> tuple[Stream, ...]:
+    first = stream.replicate or 0
+    return tuple(stream._replace(replicate=first + index) for index in range(count))
+
+
 @dataclass(frozen=True)
 class Block:
     """With several `replicates`, it is the same run of the next replicates' streams too."""
@@ -67,12 +79,9 @@ class Block:
     def samples(self) -> int:
         return self.count * self.replicates
 
-    def parts(self) -> list["Block"]:
-        """One for each stream."""
-        if (first := self.stream.replicate) is None:
-            return [self]
-        streams = (self.stream._replace(replicate=first + k) for k in range(self.replicates))
-        return [Block(self.seed, stream, self.start, self.count) for stream in streams]
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        return self.stream.replicated(self.replicates) if self.replicates > 1 else (self.stream,)
 
     def draws(self) -> Draws:
         levels = self.stream.levels
@@ -83,7 +92,7 @@ class Block:
 
     def failure(self, cause: str, offset: int) -> SampleError:
         part, offset = divmod(offset, self.count)
-        stream = self.parts()[part].stream
+        stream = self.streams[part]
         sample = {
             "level": stream.level,
             "coupled": list(stream.others) or stream.coupled,
@@ -96,21 +105,24 @@ class Block:
         )
 
 
-def bundle(runs: Iterable[Block], size: Callable[[int], int]) -> list[Block]:
-    """Join short runs of successive replicates, up to a level's `size`, to be solved in one call.
+def bundle(
+    seed: int, runs: Mapping[Stream, tuple[int, int]], size: Callable[[int], int]
+) -> list[Block]:
+    """Blocks for `runs`, which are each stream's start and count.
 
-    A fine level may have one sample in each replicate, which would waste a vectorised solver.
+    Short runs of successive replicates are joined, up to a level's `size`, to be solved in one
+    call. A fine level may have one sample in each replicate, which would waste a vectorised solver.
     """
     bundles: list[Block] = []
-    for run in runs:
-        if bundles and (first := (last := bundles[-1]).stream.replicate) is not None:
-            follower = last.stream._replace(replicate=first + last.replicates)
-            room = size(run.stream.level) - run.start % size(run.stream.level)
-            alike = (run.stream, run.start, run.count) == (follower, last.start, last.count)
-            if alike and run.count <= room and last.samples + run.count <= size(run.stream.level):
-                bundles[-1] = replace(last, replicates=last.replicates + 1)
-                continue
-        bundles.append(run)
+    for (_, (start, count)), group in groupby(runs, lambda s: (s.levels, runs[s])):
+        streams = tuple(group)
+        first, most = streams[0], size(streams[0].level)
+        joinable = streams == first.replicated(len(streams)) and start % most + count <= most
+        step = most // count if joinable else 1
+        bundles += [
+            Block(seed, streams[index], start, count, min(step, len(streams) - index))
+            for index in range(0, len(streams), step)
+        ]
     return bundles
 
 
@@ -125,5 +137,5 @@ def cut(run: Block, size: int, growing: bool = False) -> Iterator[Block]:
         doublings = (start // (_BLOCKS_BEFORE_GROWTH * size)).bit_length() if growing else 0
         length = size << min(doublings, _MOST_DOUBLINGS)
         end = min((start // length + 1) * length, stop)
-        yield replace(run, start=start, count=end - start)
+        yield Block(run.seed, run.stream, start, end - start, run.replicates)
         start = end

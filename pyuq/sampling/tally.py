@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from pyuq.arguments import whole
@@ -45,7 +46,7 @@ class Tally:
     fingerprint: tuple[int, float] | None  # a number of first samples, and a sum of their outputs
     extras: Mapping[str, Any] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def count(self) -> int:
         return self.series["fine"].count
 
