@@ -136,9 +136,10 @@ def test_a_shock_at_a_random_place_has_a_two_point_law_in_each_cell():
     gap = result.norm(distribution.wasserstein(exact), order=1)
     assert gap < result.norm(distribution.wasserstein(coarse), order=1) / 2
 
-    functional = pyuq.Functional(model, g={"square": np.square, "u": np.asarray}, psi=np.sin)
+    functions = {"square": np.square, "u": np.asarray}
+    functional = pyuq.Functional(model, g=functions, psi=np.sin)
     direct = pyuq.mlmc(functional, samples=[4000, 2000, 1000, 1000], seed=1)
-    for name, g in functional.g.items():
+    for name, g in functions.items():
         value = distribution.integral(g, np.sin).value
         assert value == pytest.approx(float(direct.mean.sel(output=name)), abs=1e-4)
 

@@ -54,6 +54,40 @@ def test_templates_output_files_and_fortran_numbers():
     assert result.mean.values.tolist() == [run(twin).mean, 15]
 
 
+@pytest.mark.parametrize("output_file", [None, "out"])
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("1.5 -2.5-100\r\n", "utf-16"),
+        ("# é\n" * 30_000 + "1.5 -2.5E-100\n\n", "utf-16-be"),
+        ('"1.5","−2.5d-100"', "utf-8-sig"),
+        ("1,5;-2,5e-100 # in m²", "cp1252"),
+    ],
+    ids=["windows", "long", "quoted", "semicolons"],
+)
+def test_output_as_other_systems_write_it(text, encoding, output_file):
+    Path("saved").write_text(text[-200:] if output_file else text, encoding)
+    options = {"files": ["saved"], "outputs": ["a", "b"], "output_file": output_file}
+    sample = pyuq.replay(script("tee out < saved", **options), level=0, index=0, seed=1)
+    assert list(sample[0]) == [1.5, -2.5e-100]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "latin-1"])
+def test_a_template_keeps_its_encoding(encoding, tmp_path):
+    Path("in.template").write_bytes("é = {µ:.1f}\r\n".encode(encoding))
+    options = {"inputs": {"µ": stats.uniform(2, 1e-9)}, "files": ["in.template"]}
+    pyuq.replay(script(f"cp in {tmp_path}; echo 1", **options), level=0, index=0, seed=1)
+    assert Path("in").read_bytes() == "é = 2.0\r\n".encode(encoding)
+
+
+def test_a_program_may_draw_everything_from_its_seed():
+    model = script('echo "$1"', "{seed}", inputs=None)
+    result = run(model, 40)
+    assert abs(result.mean - 2**30) < 4 * result.standard_error < 2**29
+    with pytest.raises(ValueError, match="no fixed list of inputs"):
+        pyuq.qmc(model, level=0, samples=2)
+
+
 def test_arguments_reach_the_program_as_they_are():
     text = "$(touch hacked); `id` * {unknown} 'q'"
     with pytest.raises(pyuq.SampleError):
@@ -77,6 +111,8 @@ def test_a_samples_seed_is_its_own_and_the_same_on_both_levels():
         ("kill -SEGV $$", {"retries": 2}, "signal 11.*last of 3 tries"),
         ("echo finished", {}, "'finished' in its last line, where only numbers belong"),
         ("echo 1 2", {}, "2 numbers in its last line, not 1"),
+        ("echo 1,5", {}, "write decimal points"),
+        ("echo 1_5", {}, "only numbers belong"),
         ("echo NaN", {}, "not finite"),
         ("true", {"output_file": "drag.txt"}, "wrote no drag.txt"),
     ],

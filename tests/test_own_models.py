@@ -8,7 +8,9 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 from toys import Breaking, same_bits
 
@@ -110,6 +112,33 @@ def test_inputs_follow_their_distributions_one_sample_at_a_time():
     np.testing.assert_allclose(result.mean, together.mean)
 
 
+@pytest.mark.parametrize(
+    ("kind", "vectorized"), [(dict, True), (pd.DataFrame, True), (dict, False), (pd.Series, False)]
+)
+def test_named_outputs_are_taken_by_name_and_not_by_place(kind, vectorized):
+    def f(level, x):
+        return kind({"lift": 0 * x[..., 0] + 2, "spare": x[..., 0], "drag": 0 * x[..., 0] + 1})
+
+    model = wrapped(f, outputs=["drag", "lift"], vectorized=vectorized)
+    assert pyuq.mc(model, level=0, samples=2, seed=1).mean.values.tolist() == [1, 2]
+
+
+def test_named_axes_are_taken_by_name_and_not_by_place():
+    def f(level, x):
+        return xr.DataArray(np.tile([1.0, 2, 3], (len(x), 3, 1)), dims=("sample", "y", "x"))
+
+    model = wrapped(f, nodes={"x": lambda level: [1, 2, 3], "y": [0, 1, 2]})
+    field = pyuq.mc(model, level=0, samples=2, seed=1).mean
+    assert (field == field.x).all()
+
+
+def test_a_model_prints_what_it_was_made_of():
+    model = wrapped(np.add, inputs={"k": stats.norm(1, 2)})
+    assert repr(pyuq.Functional(model, g=np.square)) == (
+        "Functional(FunctionModel(f=add, inputs=['k ~ norm(1, 2)']), g=square, psi=None)"
+    )
+
+
 @pytest.mark.parametrize("method", [pyuq.mc, pyuq.qmc, pyuq.mlmc, pyuq.estimate])
 def test_a_model_with_one_level_has_no_bias(method):
     result = method(wrapped(lambda level, x: np.exp(x[:, 0]), max_level=0), rmse=2e-3, seed=1)
@@ -181,6 +210,11 @@ def test_masked_outputs_are_failures():
         pyuq.mc(wrapped(lambda level, x: np.ma.log(x[:, 0] - 0.1)), level=0, samples=99, seed=1)
 
 
+def sums(n):
+    y = np.random.standard_normal(n)  # noqa: NPY002
+    return np.array([np.sum(y**p) for p in (1, 2, 3, 4, 1, 2)])
+
+
 def noise(n, seed=None):
     return np.random.default_rng(seed).random(n)
 
@@ -202,6 +236,17 @@ def noise(n, seed=None):
         (lambda: wrapped(np.sum, inputs=[stats.beta]), "lacks its parameters"),
         (lambda: wrapped(np.sum, inputs=[stats.multivariate_normal([0, 0])]), "one variable"),
         (lambda: wrapped(np.sum, inputs=3), "must list distributions"),
+        (lambda: wrapped(np.sum, inputs=[]), r"must list distributions.*not \[\]"),
+        (lambda: wrapped(lambda x: x), r"f\(level, x\), but it takes \(x\)"),
+        (lambda: wrapped(lambda k, x: (1 - x / np.ceil(9 * x.max())) ** 2), "the other rows"),
+        (lambda: wrapped(lambda k, x: {"a": x[:, 0], "b": x[:, 0]}), "outputs is None"),
+        (lambda: wrapped(lambda k, x: {"a": x[:, 0]}, outputs=["a", "b"]), "has the names"),
+        (lambda: wrapped(lambda k, x: {"a": x[:, 0], "b": 1}, outputs=["a", "b"]), "differ in"),
+        (lambda: wrapped(np.sum, nodes=lambda k: ([0, 1], [0, 1, 2])), "go in a mapping"),
+        (lambda: LevelRoutine(lambda k, n: (sums(n) / n, n)), "not means"),
+        (lambda: LevelRoutine(lambda k, n: (sums(n), 2**k)), "cost of all N"),
+        (lambda: pyuq.Functional(option("routine")), "sums alone"),
+        (lambda: pyuq.Functional(option("pairs"), g=0), "g must be a function"),
         (lambda: wrapped(np.sum, work=lambda k: k), r"work\(0\) must be a positive"),
         (lambda: PairModel(lambda k, n, rng: rng.random(n)), "the pair"),
         (lambda: PairModel(lambda k, n, rng: (rng.random(n), None)), "coarse output must be real"),
@@ -278,6 +323,12 @@ def test_the_command_line_finds_models_in_files_and_modules(cli, tmp_path):
 def test_bad_references(reference, parameters, message):
     with pytest.raises(ValueError, match=message):
         build_model(f"{EXAMPLES}/{reference}", parameters)
+
+
+def test_a_file_that_exits_when_imported_is_no_success(tmp_path):
+    (tmp_path / "script.py").write_text("import sys\nsys.exit(0)\n")
+    with pytest.raises(ValueError, match=r"SystemExit: 0 \(script.py, line 2\)"):
+        build_model(f"{tmp_path}/script.py:model", {})
 
 
 def test_an_own_study_gets_the_workflow_and_follows_its_file(cli, tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model, as_json, check_model
+from pyuq.models.protocol import Model, SummingModel, as_json, check_model
 from pyuq.random.draws import Draws
 
 Pointwise = Callable[[np.ndarray], ArrayLike]
@@ -41,18 +41,28 @@ class Functional(Model):
         g: Pointwise | Mapping[str, Pointwise] | None = None,
         psi: Callable[..., ArrayLike] | None = None,
     ) -> None:
-        self.model, self.g, self.psi = check_model(model), g, psi
-        self._functions = list(g.values()) if isinstance(g, Mapping) else [g or np.asarray]
+        self._model, self._g, self._psi = check_model(model), g, psi
+        self._functions: list[Any] = [np.asarray if g is None else g]
+        if isinstance(g, Mapping):
+            self._functions = list(g.values())
         if not self._functions or not all(map(callable, self._functions)):
             raise ValueError(f"g must be a function, or a mapping of names to functions, not {g!r}")
+        if isinstance(model, SummingModel):
+            raise ValueError(
+                f"a {type(model).__name__} gives sums alone, and g needs single samples"
+            )
         if g is not None and not model.keeps_law:
             raise ValueError("this model's coupling weights its samples, which keeps only the mean")
         model.layout(0).test_weights(psi)
 
+    def __repr__(self) -> str:
+        named = as_json({"g": self._g, "psi": self._psi})
+        return f"Functional({self._model!r}, g={named['g']}, psi={named['psi']})"
+
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         outputs = []
-        for level, u in zip(levels, self.model.solve(levels, draws), strict=True):
-            weights = self.model.layout(level).test_weights(self.psi)
+        for level, u in zip(levels, self._model.solve(levels, draws), strict=True):
+            weights = self._model.layout(level).test_weights(self._psi)
             columns = []
             for g in self._functions:
                 values = np.asarray(g(u.copy()), float)
@@ -64,72 +74,72 @@ class Functional(Model):
                 # g may hide a broken sample, as u > 0 does.
                 values = np.where(np.isfinite(u), values, u) * weights
                 columns.append(np.ascontiguousarray(values).reshape(len(u), -1).sum(axis=1))
-            outputs.append(np.column_stack(columns) if isinstance(self.g, Mapping) else columns[0])
+            outputs.append(np.column_stack(columns) if isinstance(self._g, Mapping) else columns[0])
         return outputs
 
     def layout(self, level: int) -> Layout:
-        if isinstance(self.g, Mapping):
-            return Layout.vector(list(map(str, self.g)))
+        if isinstance(self._g, Mapping):
+            return Layout.vector(list(map(str, self._g)))
         return Layout.scalar()
 
     def parameters(self) -> dict[str, Any]:
-        inner = {"model": self.model.model_name(), **self.model.record()}
-        return inner | as_json({"g": self.g, "psi": self.psi})
+        inner = {"model": self._model.model_name(), **self._model.record()}
+        return inner | as_json({"g": self._g, "psi": self._psi})
 
     def memory(self, level: int) -> float:
-        values = self.model.layout(level).size * self.block_size(level)
-        return self.model.memory(level) + 5 * 8.0 * values
+        values = self._model.layout(level).size * self.block_size(level)
+        return self._model.memory(level) + 5 * 8.0 * values
 
     # The rest is the inner model's.
 
     def work(self, level: int) -> float:
-        return self.model.work(level)
+        return self._model.work(level)
 
     def joint_work(self, levels: Sequence[int]) -> float:
-        return self.model.joint_work(levels)
+        return self._model.joint_work(levels)
 
     def input_count(self, level: int) -> int | None:
-        return self.model.input_count(level)
+        return self._model.input_count(level)
 
     def block_size(self, level: int) -> int:
-        return self.model.block_size(level)
+        return self._model.block_size(level)
 
     def useful_threads(self, level: int, samples: int) -> int:
-        return self.model.useful_threads(level, samples)
+        return self._model.useful_threads(level, samples)
 
     def convenient_count(self, level: int, samples: int) -> int:
-        return self.model.convenient_count(level, samples)
+        return self._model.convenient_count(level, samples)
 
     def caveats(self, level: int) -> list[str]:
-        return self.model.caveats(level)
+        return self._model.caveats(level)
 
     def rehearse(self, level: int) -> None:
-        self.model.rehearse(level)
+        self._model.rehearse(level)
 
     @property
     def finest_level(self) -> int:
-        return self.model.finest_level
+        return self._model.finest_level
 
     @property
     def slowest_decay(self) -> float:
-        return self.model.slowest_decay
+        return self._model.slowest_decay
 
     @property
     def telescopes(self) -> bool:
-        return self.model.telescopes
+        return self._model.telescopes
 
     @property
     def work_unit(self) -> str:
-        return self.model.work_unit
+        return self._model.work_unit
 
     @property
     def keeps_law(self) -> bool:
-        return self.model.keeps_law
+        return self._model.keeps_law
 
     @property
     def thread_safe(self) -> bool:
-        return self.model.thread_safe
+        return self._model.thread_safe
 
     @property
     def joins_any_levels(self) -> bool:
-        return self.model.joins_any_levels
+        return self._model.joins_any_levels

@@ -38,8 +38,7 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> str:
     for start, what in _NOT_TEXT.items():
         if raw.startswith(start):
             raise ValueError(f"it is {what}")
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    chosen = marked or encoding or _wide_encoding(raw)
+    chosen = evident_encoding(raw, encoding)
     text = _decode(raw, chosen) if chosen else raw.decode("utf-8", "surrogateescape")
     # Joined files have marks inside, and old editors end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").removesuffix("\x1a")
@@ -57,6 +56,12 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> str:
         )
         text = text.translate(_WESTERN)
     return text
+
+
+def evident_encoding(raw: bytes, stated: str | None = None) -> str | None:
+    """What a file's first bytes show it to be in, or None if they could be UTF-8 or a code page."""
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    return marked or stated or _wide_encoding(raw)
 
 
 def _wide_encoding(raw: bytes) -> str | None:

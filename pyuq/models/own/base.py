@@ -1,9 +1,7 @@
 """What the models made from users' solvers share."""
 
 import math
-import traceback
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,35 +9,18 @@ import numpy as np
 from pyuq import kernels
 from pyuq.arguments import positive, whole
 from pyuq.models.layout import Layout
-from pyuq.models.own.inputs import Inputs, InputsLike
+from pyuq.models.own.inputs import Inputs
 from pyuq.models.own.outputs import Outputs
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws
 
 Work = Callable[[int], float] | Sequence[float] | float | None
 
-USER_ERRORS = (Exception, SystemExit)  # Old solvers exit where they should raise.
-
 _DEFAULT_FINEST = 20
 _MOST_LEVELS = 60
 _GUESSED_GROWTH = 4.0  # of undeclared work, from level to level
 _BLOCK = 2**14  # samples in a vectorised call on level 0
 _BLOCK_VALUES = 2**20
-
-
-def explained(error: BaseException) -> str:
-    """An exception from a user's code, and the line that raised it."""
-    own = Path(__file__).parents[2]
-    frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if not Path(frame.filename).is_relative_to(own)]
-    where = f" ({Path(theirs[0].filename).name}, line {theirs[0].lineno})" if theirs else ""
-    return f"{type(error).__name__}: {str(error).rstrip('.')}{where}"
-
-
-def check_callable(f: Any) -> Any:
-    if not callable(f):
-        raise ValueError(f"f must be a function, not {f!r}")
-    return f
 
 
 class OwnModel(Model):
@@ -69,6 +50,10 @@ class OwnModel(Model):
         self._max_batch = None if max_batch is None else whole("max_batch", max_batch, 1)
         self._outputs = outputs
         self.work(0)
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={value}" for name, value in self.record().items())
+        return f"{type(self).__name__}({settings})"
 
     def work(self, level: int) -> float:
         if self._work is None:
@@ -113,11 +98,10 @@ class OwnModel(Model):
 class InputModel(OwnModel):
     """A solver that is a function of the level and a list of inputs."""
 
-    def _take(self, inputs: InputsLike) -> None:
-        self._inputs = Inputs(inputs)
+    _inputs: Inputs
 
-    def input_count(self, level: int) -> int:
-        return len(self._inputs.laws(level))
+    def input_count(self, level: int) -> int | None:
+        return len(self._inputs.laws(level)) or None
 
     def _named(self, level: int, x: np.ndarray) -> dict[str, float]:
         """A discrete distribution's whole numbers are ints, so that they print as such."""
@@ -131,7 +115,8 @@ class InputModel(OwnModel):
     def _failure(self, level: int, x: np.ndarray, offset: int, cause: str) -> kernels.KernelFailure:
         shown = [f"{name}={value!r}" for name, value in self._named(level, x).items()]
         inputs = ", ".join(shown if len(shown) <= 12 else [*shown[:10], "..."])
-        return kernels.KernelFailure(f"on level {level}, with {inputs}, {cause}", offset)
+        where = f"on level {level}, with {inputs}," if inputs else f"on level {level}"
+        return kernels.KernelFailure(f"{where} {cause}", offset)
 
     def _one_by_one(
         self, levels: Sequence[int], draws: Draws, solve: Callable[[int, np.ndarray, int], Any]

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyuq.arguments import whole
 from pyuq.models.own.base import InputModel, Work
-from pyuq.models.own.inputs import InputsLike
+from pyuq.models.own.inputs import Inputs, InputsLike
 from pyuq.models.own.outputs import Grid, Outputs
 from pyuq.models.protocol import as_json
 from pyuq.random.draws import Draws
@@ -56,7 +56,7 @@ class UMBridgeModel(InputModel):
         if not (config is None or callable(config)):
             raise ValueError(f"config must be a function of the level, not {config!r}")
         super().__init__(work, max_level, weak_order, Outputs(outputs, edges, nodes))
-        self._take(inputs)
+        self._inputs = Inputs(inputs)
         self._url, self._name, self._config = url.rstrip("/"), name, config
         self._retries = whole("retries", retries, 0)
         self._client: Any = None

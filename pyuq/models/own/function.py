@@ -4,22 +4,17 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pyuq.models.own.base import USER_ERRORS, InputModel, Work, check_callable, explained
-from pyuq.models.own.inputs import InputsLike
+from pyuq.models.own.base import InputModel, Work
+from pyuq.models.own.checks import USER_ERRORS, agree, check_callable, explained
+from pyuq.models.own.inputs import Inputs, InputsLike
 from pyuq.models.own.outputs import Grid, Outputs
 from pyuq.models.protocol import as_json
 from pyuq.random.draws import Draws
 
 _SINGLE_BLOCK = 256  # calls on level 0 between merges, when each solves one sample
-
-
-def agree(one: np.ndarray, other: np.ndarray) -> bool:
-    """To within what the order of a sum could change."""
-    finite = one[np.isfinite(one)]
-    room = 1e-6 * np.ptp(finite) + 1e-10 * np.abs(finite).max() if finite.size else 0
-    return np.allclose(one, other, rtol=0, atol=room, equal_nan=True)
+# How far its neighbours may move a sample, as they do through an iteration that ends for all.
+_NEIGHBOURS_SHARE = 1e-4
 
 
 class FunctionModel(InputModel):
@@ -37,8 +32,9 @@ class FunctionModel(InputModel):
         The cost of one sample: a function of the level, a list with one for each level, or a
         number if all cost the same. Without it time is measured, and runs do not repeat.
     outputs, edges, nodes
-        For a vector, its names. For a field, a function of the level that gives its cells' edges,
-        or the nodes that it is known at: an array, or a mapping of axes' names to arrays.
+        For a vector, its names: `f` may then return a mapping or a table with those keys. For a
+        field, its cells' edges or the nodes that it is known at: an array, a function of the level
+        that gives one, or a mapping of axes' names to either.
     vectorized
         If False, `x` has shape (d,) and `f` solves one sample.
     max_level
@@ -63,7 +59,7 @@ class FunctionModel(InputModel):
 
     def __init__(
         self,
-        f: Callable[[int, np.ndarray], ArrayLike],
+        f: Callable[[int, np.ndarray], Any],
         *,
         inputs: InputsLike,
         work: Work = None,
@@ -76,9 +72,10 @@ class FunctionModel(InputModel):
         max_batch: int | None = None,
         thread_safe: bool = False,
     ) -> None:
-        self._f, self._vectorized, self._thread_safe = check_callable(f), vectorized, thread_safe
+        self._f = check_callable(f, "level", "x")
+        self._vectorized, self._thread_safe = vectorized, thread_safe
         super().__init__(work, max_level, weak_order, Outputs(outputs, edges, nodes), max_batch)
-        self._take(inputs)
+        self._inputs = Inputs(inputs)
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         if not self._vectorized:
@@ -92,8 +89,7 @@ class FunctionModel(InputModel):
                 raise RuntimeError(
                     f"f raised {explained(error)} on level {level}, but for no single sample"
                 ) from error
-            # A copy, in case `f` uses the same array for its next answer.
-            outputs.append(self._outputs.checked(values, level, len(x), "f's result").copy())
+            outputs.append(self._outputs.checked(values, level, len(x), "f's result"))
         return outputs
 
     def _solve_one(self, level: int, x: np.ndarray, offset: int) -> np.ndarray:
@@ -101,7 +97,7 @@ class FunctionModel(InputModel):
             value = self._f(level, x.copy())
         except USER_ERRORS as error:
             raise self._failure(level, x, offset, f"f raised {explained(error)}") from error
-        return self._outputs.checked(value, level, None, "f's result").copy()
+        return self._outputs.checked(value, level, None, "f's result")
 
     def _blame(self, level: int, draws: Draws, error: BaseException) -> None:
         """Find by bisection a sample that fails alone, and raise for it."""
@@ -136,25 +132,29 @@ class FunctionModel(InputModel):
                     f"f({level}, x) raised {explained(error)}, for x of shape {argument.shape}"
                     + (". If f takes one sample, say vectorized=False" if self._vectorized else "")
                 ) from error
-            samples = count if self._vectorized else None
-            return (
-                self._outputs.checked(values, level, samples, "f's result")
-                .copy()
-                .reshape(count, -1)
-            )
+            samples = len(rows) if self._vectorized else None
+            values = self._outputs.checked(values, level, samples, "f's result")
+            return values.reshape(len(rows), -1)
 
         first = call(x)
-        if agree(first, call(x[::-1])[::-1]):
-            return
-        if not agree(first, call(x)):
+        if not agree(first, call(x[::-1])[::-1]):
+            if not agree(first, call(x)):
+                raise ValueError(
+                    "f gave two answers for the same inputs, so it draws random numbers of its "
+                    "own. Take all randomness from x, or use a PairModel, which is given a "
+                    "generator"
+                )
             raise ValueError(
-                "f gave two answers for the same inputs, so it draws random numbers of its own. "
-                "Take all randomness from x, or use a PairModel, which is given a generator"
+                "a sample's output depends on its row in x. f may be mixing its samples, or "
+                "drawing from a generator that it seeds itself: take all randomness from x"
             )
-        raise ValueError(
-            "a sample's output depends on its row in x. f may be mixing its samples, or drawing "
-            "from a generator that it seeds itself: take all randomness from x"
-        )
+        # Calls differ in size from level to level, so the levels' errors would not cancel.
+        if count > 1 and not agree(first, np.vstack([call(r[None]) for r in x]), _NEIGHBOURS_SHARE):
+            raise ValueError(
+                "a sample's output depends on the other rows of x, as it does if they share an "
+                "adaptive time step. That biases a sum over levels: treat each row by itself, or "
+                "say max_batch=1"
+            )
 
     @property
     def thread_safe(self) -> bool:

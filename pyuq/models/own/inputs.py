@@ -1,6 +1,7 @@
 """Turns uniforms into the random inputs that a user describes with SciPy's distributions."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,15 @@ def _description(law: Any) -> str:
 class Inputs:
     """Independent inputs. A level with fewer than another has the first of that one's."""
 
-    def __init__(self, inputs: InputsLike) -> None:
+    def __init__(self, inputs: InputsLike | None, *, optional: bool = False) -> None:
         self._given = inputs
+        self._none = optional and inputs in (None, [], (), {})
         self._levels: dict[int, dict[str, Any]] = {}
         self.laws(0)
 
     def laws(self, level: int) -> dict[str, Any]:
+        if self._none:
+            return {}
         if level not in self._levels:
             given: Any = self._given
             if callable(given) and not _inverse(given):
@@ -42,6 +46,8 @@ class Inputs:
 
     def sample(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         """An array of shape (samples, inputs) for each level, which its solver may overwrite."""
+        if self._none:
+            return [np.empty((draws.count, 0)) for _ in levels]
         uniforms = draws.uniforms(max(len(self.laws(level)) for level in levels))
         made: dict[int, np.ndarray] = {}
         for level in reversed(levels):
@@ -55,8 +61,11 @@ class Inputs:
         return [made[level] for level in levels]
 
     def described(self) -> list[str]:
-        """Level 0's, with a count for each run of equal ones."""
-        runs = _runs([_description(law) for law in self.laws(0).values()])
+        """Level 0's, by name if they were given names, or with a count for equal neighbours."""
+        laws = self.laws(0)
+        if any(name != f"x{index}" for index, name in enumerate(laws)):
+            return [f"{name} ~ {_description(law)}" for name, law in laws.items()]
+        runs = _runs([_description(law) for law in laws.values()])
         return [
             text if stop - start == 1 else f"{stop - start} × {text}" for text, start, stop in runs
         ]
@@ -64,7 +73,7 @@ class Inputs:
 
 def _runs(items: list[Any]) -> list[tuple[Any, int, int]]:
     starts = [i for i, item in enumerate(items) if i == 0 or item != items[i - 1]]
-    return [(items[a], a, b) for a, b in zip(starts, [*starts[1:], len(items)], strict=True)]
+    return [(items[a], a, b) for a, b in pairwise([*starts, len(items)])]
 
 
 def _quantiles(law: Any, uniforms: np.ndarray) -> np.ndarray:
@@ -89,7 +98,7 @@ def _transformed(laws: list[Any], uniforms: np.ndarray) -> np.ndarray:
 
 
 def _checked(given: Any) -> dict[str, Any]:
-    if isinstance(given, Sequence) and not isinstance(given, str):
+    if isinstance(given, Sequence) and not isinstance(given, str) and given:
         given = {f"x{index}": law for index, law in enumerate(given)}
     if not isinstance(given, Mapping) or not given:
         raise ValueError(

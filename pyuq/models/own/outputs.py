@@ -9,12 +9,21 @@ from numpy.typing import ArrayLike
 
 from pyuq.models.layout import Layout
 
-Grid = Callable[[int], ArrayLike | Mapping[str, ArrayLike]]
+Axis = ArrayLike | Callable[[int], ArrayLike]
+Grid = Axis | Mapping[str, Axis] | Callable[[int], Mapping[str, ArrayLike]]
 # Names that results and their files use for other things.
 _TAKEN = re.compile(
     "(level|central_moment|distribution).*|mean|variance|pointwise_error|weights|value|moment|output"
     "|deviation|state"
 )
+
+
+def _points(given: Any) -> np.ndarray:
+    """Empty, if they are no array of numbers."""
+    try:
+        return np.array(given, float)
+    except (TypeError, ValueError):
+        return np.empty(0)
 
 
 class Outputs:
@@ -40,14 +49,18 @@ class Outputs:
             argument = "nodes" if self._at_nodes else "edges"
             grid: Any = self._grid(level) if callable(self._grid) else self._grid
             grid = grid if isinstance(grid, Mapping) else {"x": grid}
-            axes = {name: np.array(points, float) for name, points in grid.items()}
+            axes = {
+                name: _points(axis(level) if callable(axis) else axis)
+                for name, axis in grid.items()
+            }
             for name, points in axes.items():
                 if not (isinstance(name, str) and name.isidentifier()) or _TAKEN.fullmatch(name):
                     raise ValueError(f"{argument} cannot name an axis {name!r}: use x, y or z")
                 rising = points.ndim == 1 and len(points) > 1 and np.all(np.diff(points) > 0)
                 if not (rising and np.isfinite(points).all()):
                     raise ValueError(
-                        f"{argument}({level}) must give each axis at least two points, which rise"
+                        f"on level {level}, {argument} must give each axis at least two points, "
+                        "which rise. Two axes or more go in a mapping such as {'x': ..., 'y': ...}"
                     )
             self._axes[level] = axes
         return self._axes[level]
@@ -82,8 +95,32 @@ class Outputs:
             values = left
         return values
 
+    def _by_label(self, values: Any, level: int, source: str) -> Any:
+        """Named entries or axes are put in the model's order, whatever order they came in."""
+        if hasattr(values, "dims") and hasattr(values, "transpose"):
+            axes = self.layout(level).coordinates
+            return values.transpose(..., *axes) if set(axes) <= set(values.dims) else values
+        keys = list(values.keys()) if hasattr(values, "keys") else []
+        if not (keys and all(isinstance(key, str) for key in keys)) or self._grid is not None:
+            return values
+        if self._names is None and len(keys) == 1:
+            return values[keys[0]]
+        if not set(self._names or [None]) <= set(keys):
+            raise ValueError(
+                f"on level {level} {source} has the names {keys}, but outputs is {self._names}: "
+                "list those that you want in outputs"
+            )
+        try:
+            return np.ma.stack([values[name] for name in self._names or ()], axis=-1)
+        except ValueError:
+            raise ValueError(f"on level {level} the entries of {source} differ in shape") from None
+
     def checked(self, values: Any, level: int, samples: int | None, source: str) -> np.ndarray:
-        """`values` as floats: those of `samples` samples, or with None of a single one."""
+        """`values` as floats: those of `samples` samples, or with None of a single one.
+
+        It is a copy, since a solver may use the same array for its next answer.
+        """
+        values = self._by_label(values, level, source)
         shape = self.layout(level).shape
         expected = shape if samples is None else (samples, *shape)
         try:
@@ -107,4 +144,4 @@ class Outputs:
             raise ValueError(
                 f"on level {level} {source} has shape {array.shape}, not {expected}. {remedy}"
             )
-        return array.astype(float, copy=False)
+        return array.astype(float, order="C")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pyuq.kernels import KernelFailure
-from pyuq.models.own.base import USER_ERRORS, OwnModel, Work, check_callable, explained
-from pyuq.models.own.function import agree
+from pyuq.models.own.base import OwnModel, Work
+from pyuq.models.own.checks import USER_ERRORS, agree, check_callable, explained
 from pyuq.models.own.outputs import Grid, Outputs
 from pyuq.models.protocol import as_json
 from pyuq.random.draws import Draws
@@ -55,7 +55,7 @@ class PairModel(OwnModel):
         max_batch: int | None = None,
         thread_safe: bool = False,
     ) -> None:
-        self._f, self._thread_safe = check_callable(f), thread_safe
+        self._f, self._thread_safe = check_callable(f, "level", "n", "rng"), thread_safe
         super().__init__(work, max_level, weak_order, Outputs(outputs, edges, nodes), max_batch)
 
     def _call_of(self, level: int, index: int) -> range:
@@ -82,15 +82,15 @@ class PairModel(OwnModel):
                 cause = f"f raised {explained(error)} for samples {call.start} to {call.stop - 1}"
                 raise KernelFailure(cause, start - draws.start) from error
             wanted = slice(start - call.start, stop - call.start)
-            parts.append([x[wanted].copy() for x in self._checked(answer, levels, len(call))])
+            parts.append([x[wanted] for x in self._checked(answer, levels, len(call))])
             start = call.stop
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
     def _checked(self, answer: Any, levels: Sequence[int], samples: int) -> list[np.ndarray]:
         if not (isinstance(answer, tuple | list) and len(answer) == 2):
             raise ValueError(
-                f"f must return the pair (fine, coarse), not a {type(answer).__name__}. On level 0 "
-                "coarse may be None"
+                f"f must return the pair (fine, coarse), not one {type(answer).__name__}. On level "
+                "0 coarse may be None"
             )
         names = ["f's coarse output", "f's fine output"][-len(levels) :]
         return [

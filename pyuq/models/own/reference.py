@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from pyuq.arguments import suggest
-from pyuq.models.own.base import explained
+from pyuq.models.own.checks import USER_ERRORS, explained
 from pyuq.models.protocol import Model
 
 
@@ -37,7 +37,7 @@ def _module(reference: str) -> ModuleType:
         assert spec.loader is not None
         sys.modules[name] = module = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(module)
-    except Exception as error:
+    except USER_ERRORS as error:
         sys.modules.pop(name, None)
         raise ValueError(f"importing {place!r} raised {explained(error)}") from error
     return module
@@ -64,7 +64,7 @@ def referenced_model(reference: str, parameters: Mapping[str, Any]) -> Model:
         except TypeError as error:
             raise ValueError(
                 f"{reference} must be a model, or a function of its parameters that returns one, "
-                f"and that call fails: {error}"
+                f"and that call fails: {error}. A solver belongs in a pyuq.FunctionModel"
             ) from None
         model = model(**parameters)
     if not isinstance(model, Model):

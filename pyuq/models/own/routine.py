@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.models.own.base import USER_ERRORS, OwnModel, check_callable, explained
+from pyuq.models.own.base import OwnModel
+from pyuq.models.own.checks import USER_ERRORS, check_callable, explained
 from pyuq.models.own.outputs import Outputs
 from pyuq.models.protocol import SummingModel, as_json
 from pyuq.random.draws import Draws
@@ -78,7 +79,7 @@ class LevelRoutine(OwnModel, SummingModel):
         weak_order: float | None = None,
         max_batch: int | None = None,
     ) -> None:
-        self._f = check_callable(f)
+        self._f = check_callable(f, "level", "N")
         super().__init__(None, max_level, weak_order, Outputs(None, None, None), max_batch)
 
     def _call(self, level: int, count: int, words: list[int]) -> list[float]:
@@ -120,6 +121,17 @@ class LevelRoutine(OwnModel, SummingModel):
             raise ValueError(
                 "on level 0 the correction Y is the output P, but f's sums of them differ: return "
                 "them in the order Y, Y², Y³, Y⁴, P, P²"
+            )
+        # (Σ Y²)² ≥ Σ Y⁴ for any sums, and for means it is the other way about.
+        if first[1] ** 2 < (1 - 1e-5) * first[3]:
+            raise ValueError(
+                "f's sums of Y² and Y⁴ cannot be those of any samples: it must return sums over "
+                "the N samples, not means"
+            )
+        if count > 1 and self._call(0, count // 2, [0])[6] == first[6]:
+            raise ValueError(
+                f"f gives the cost {first[6]:g} for {count // 2} samples and for {count}: it must "
+                "return the cost of all N"
             )
         self.repeats = self._call(0, count, [0])[:6] == first[:6]
         variance = _centred(count, first[:4]).central(2)[0]
