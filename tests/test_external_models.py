@@ -1,7 +1,6 @@
 """Programs and servers as models."""
 
 import json
-import socket
 import subprocess
 import sys
 import time
@@ -10,12 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
+from servers import EXAMPLES, umbridge_server
 from toys import same_bits
 
 import pyuq
 from pyuq.models.registry import build_model
-
-EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 @pytest.fixture(autouse=True)
@@ -184,19 +182,8 @@ def test_bad_commands(command, message):
 
 @pytest.fixture
 def server():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    with subprocess.Popen([sys.executable, EXAMPLES / "umbridge_server.py", str(port)]) as process:
-        try:
-            for _ in range(600):
-                with socket.socket() as probe:
-                    if process.poll() is not None or not probe.connect_ex(("127.0.0.1", port)):
-                        break
-                time.sleep(0.1)
-            yield process, port
-        finally:
-            process.kill()
+    with umbridge_server() as started:
+        yield started
 
 
 def test_a_umbridge_server(server, monkeypatch):

@@ -79,6 +79,14 @@ def test_a_users_file_runs_on_several_ranks(launch, tmp_path):
     assert same_bits(pyuq.load(tmp_path / "o.nc"), alone)
 
 
+def test_each_kind_of_own_model_goes_on_from_a_checkpoint_on_several_ranks(launch, tmp_path):
+    script = Path(__file__).with_name("mpi_own_models.py")
+    status, output = finish(launch(2, script, no_proxy="127.0.0.1"))
+    assert status == 0, output
+    for name in ("lambda", "pairs", "routine", "program", "server"):
+        assert same_bits(*(pyuq.load(tmp_path / f"{name}{end}.nc") for end in ("", "-alone")))
+
+
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
