@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from pyuq.stats.allocation import Allocation as Allocation
     from pyuq.stats.allocation import allocate as allocate
     from pyuq.stats.rates import Rates as Rates
-    from pyuq.stats.time_series import TimeAverage as TimeAverage
+    from pyuq.stats.time_average import TimeAverage as TimeAverage
     from pyuq.stats.time_series import time_average as time_average
 
 _HOMES = {
@@ -57,7 +57,7 @@ _HOMES = {
     "Statistic": "results.distribution",
     "Sobol": "random.sobol",
     "StatisticsWarning": "errors",
-    "TimeAverage": "stats.time_series",
+    "TimeAverage": "stats.time_average",
     "UMBridgeModel": "models.own.bridge",
     "advise": "estimators.advise",
     "allocate": "stats.allocation",

@@ -32,7 +32,8 @@ def imports():
 
 def test_layers_import_only_from_below():
     upward = {(*home, target[0]) for home, target in imports() if RANK[target[0]] > RANK[home[0]]}
-    assert upward == {("results", "result", "plots")}  # result.plot(), on first use
+    # Each is a plot() method, which imports on first use.
+    assert upward == {("results", "result", "plots"), ("stats", "time_average", "plots")}
 
 
 def test_sampling_and_estimators_know_no_concrete_model():

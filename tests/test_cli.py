@@ -1,13 +1,17 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import pyuq
 from pyuq import kernels
+from pyuq.cli.sample import _parameters
+from pyuq.models.registry import build_model
 
 RUN = ["run", "stochastic-heat", "--seed", "1"]
 
@@ -38,6 +42,41 @@ def test_models_lists_parameters(cli):
     assert "particles" in json.loads(cli("models", "--json").stdout)["dean-kawasaki"]["parameters"]
 
 
+def test_the_settings_that_models_lists_can_be_pasted(cli):
+    for entry in re.split(r"\n(?=\S)", cli("models").stdout):
+        name, settings = entry.partition(":")[0], re.findall(r"--set (\S+)", entry)
+        assert build_model(name, _parameters(settings)) == build_model(name, {})
+
+
+def test_values_may_be_spelt_as_in_json_or_in_python():
+    settings = ["a=False", "b=false", "c=.5", "d=(1, 2)", "e=None", "f=sine", "g=a/b.txt", "h=2j"]
+    expected = [False, False, 0.5, [1, 2], None, "sine", "a/b.txt", "2j"]
+    assert list(_parameters(settings).values()) == expected
+
+
+def test_a_users_file_is_not_overwritten_and_its_chatter_stays_out_of_the_json(cli, tmp_path):
+    source = """
+import ctypes, pyuq, scipy.stats
+print("imported")
+def f(level, x):
+    ctypes.CDLL(None).puts(b"compiled")
+    return x
+model = pyuq.FunctionModel(f, inputs=[scipy.stats.norm(5)], work=1, max_level=0)
+"""
+    (tmp_path / "mine.py").write_text(source)
+    arguments = ["run", "mine.py:model", "--rmse", 0.01, "--seed", 1]
+    done = cli(*arguments, "--json")
+    assert json.loads(done.stdout)["mean"] == pytest.approx(5, abs=0.04)
+    assert set(done.stderr.split()) == {"imported", "compiled"}
+    assert "no result" in cli(*arguments, "--out", "mine.py", status=2).stderr
+    assert (tmp_path / "mine.py").read_text() == source
+
+
+def test_the_version_is_the_one_to_cite(cli):
+    citation = (Path(__file__).parents[1] / "CITATION.cff").read_text()
+    assert cli("--version").stdout.replace("pyuq", "\nversion:") in citation
+
+
 def test_a_missed_tolerance_exits_3_and_is_saved(cli, tmp_path):
     done = cli(*RUN, "--rmse", 1e-5, "--max-level", 2, "--out", "h.nc", status=3)
     assert done.stderr.count("was not met") == 1
@@ -53,7 +92,8 @@ def test_a_missed_tolerance_exits_3_and_is_saved(cli, tmp_path):
         ([*RUN, "--level", 1, "--samples", 10], "estimate takes no --level: name a --method"),
         ([*RUN, "--samples", "10,000"], "write 10000"),
         ([*RUN, "--rmse", 1e-6, "--out", "nowhere/h.nc"], "folder does not exist"),
-        (["show", "absent.nc"], "absent.nc"),
+        ([*RUN, "--rmse", 1e-6, "--out", "h.png"], "name it h.nc"),
+        (["show", "absent.nc"], "absent.nc: No such file"),
     ],
 )
 def test_bad_input_exits_2_with_one_line(cli, arguments, message):

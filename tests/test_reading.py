@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pyuq.reading import table as limits
+from pyuq.reading import parsing as limits
+from pyuq.reading.parsing import Format, read_table
 from pyuq.reading.pilot import read_pilot
 from pyuq.reading.series import read_series
-from pyuq.reading.table import Format, read_table
 from pyuq.studies.reading import read_yaml
 
 NAMES = ["time", "drag", "lift"]

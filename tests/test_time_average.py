@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy.signal import lfilter
 
 from pyuq import StatisticsWarning
@@ -156,6 +157,7 @@ def test_doubtful_records_warn(arguments, doubt):
         ({"series": NOISE * 1j}, "real numbers"),
         ({"series": np.ma.masked_less(NOISE, 0)}, "none missing"),
         ({"series": ["a"] * 20}, "real numbers"),
+        ({"series": pd.DataFrame({"Time": np.arange(2000), "drag": NOISE})}, "set_index"),
         ({"dt": 0}, "dt must be a positive"),
         ({"dt": np.ones(2000)}, "give times"),
         ({"dt": 1, "times": np.arange(2000)}, "not both"),
@@ -173,16 +175,44 @@ def test_bad_arguments_are_named(arguments, message):
         time_average(**{"series": NOISE} | arguments)
 
 
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+def test_a_tables_columns_are_its_runs():
+    runs = np.random.default_rng(0).normal(size=(10, 500)).cumsum(axis=1) % 3
+    table, array = (time_average(x, dt=1) for x in (pd.DataFrame(runs.T), runs))
+    assert table.standard_error == pytest.approx(array.standard_error)
+
+
+CLOCK = 50 * np.linspace(0.1, 1, 1000) ** 2
+RUNS = NOISE.reshape(2, -1)
+
+
+@pytest.mark.parametrize(
+    "labelled",
+    [
+        pd.DataFrame(RUNS.T, index=CLOCK),
+        [pd.Series(run, index=CLOCK) for run in RUNS],
+        xr.DataArray(RUNS.T, {"time": CLOCK}, ("time", "run")),
+    ],
+)
+def test_times_that_label_a_series_are_used_unless_others_are_given(labelled):
+    for given, meant in [({}, {"times": CLOCK}), ({"dt": 2}, {"dt": 2})]:
+        found, expected = time_average(labelled, **given), time_average(RUNS, **meant)
+        assert (found.mean, *found.window) == pytest.approx((expected.mean, *expected.window))
+
+
+def test_an_average_prints_and_draws_the_series_as_it_was(tmp_path):
+    series = 3 + NOISE
+    average = time_average(series, dt=0.5, burn_in=0)
+    assert f"mean      {series.mean():.3f} ± 0.02" in str(average)
+    series[:] = 0
+    figure = average.plot(tmp_path / "a.png")
+    assert figure.axes[0].lines[0].get_ydata().tolist() == (3 + NOISE).tolist()
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
 if __name__ == "__main__":  # the table in docs/time-averages.md
     import warnings
 
     warnings.simplefilter("ignore", StatisticsWarning)
     for name in FAMILIES:
         print("{:15}{:.3f}  {:.2f}".format(name, *coverage(name, 2000)))
-
-
-@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
-def test_a_tables_columns_are_its_runs():
-    runs = np.random.default_rng(0).normal(size=(10, 500)).cumsum(axis=1) % 3
-    table, array = (time_average(x, dt=1) for x in (pd.DataFrame(runs.T), runs))
-    assert table.standard_error == pytest.approx(array.standard_error)

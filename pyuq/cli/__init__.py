@@ -3,16 +3,19 @@
 import io
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
-from pyuq.cli import data, describe, sample, view, workflow
+import pyuq
+from pyuq.cli import allocate, average, describe, sample, view, workflow
 from pyuq.cli.output import BAD_INPUT, FAILED
 from pyuq.errors import SampleError
 
 app = typer.Typer(
     help="Statistics of time-dependent PDEs and SDEs with random inputs, to a stated accuracy.",
     epilog="Exit status: 0 on success, 2 on bad input, 3 if a tolerance was not met, 1 otherwise.",
+    context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -25,11 +28,26 @@ app.command()(sample.screen)
 app.command()(sample.run)
 app.command()(view.show)
 app.command()(view.plot)
-app.command()(data.allocate)
-app.command()(data.average)
+app.command()(allocate.allocate)
+app.command()(average.average)
 app.command(context_settings=_PASS_ON)(workflow.reproduce)
 app.command()(describe.info)
 app.command(hidden=True)(workflow.step)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"pyuq {pyuq.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
@@ -39,6 +57,9 @@ def main() -> None:
     try:
         app(prog_name="pyuq")
     except (ValueError, OSError, SampleError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        cause = str(error)
+        if isinstance(error, OSError) and error.filename is not None:
+            cause = f"{error.filename}: {error.strerror}"
+        print(f"error: {cause}", file=sys.stderr)
         bad_input = isinstance(error, ValueError | FileNotFoundError | IsADirectoryError)
         sys.exit(BAD_INPUT if bad_input else FAILED)

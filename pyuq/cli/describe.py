@@ -27,7 +27,9 @@ def models(
         for parameter, facts in parameter_choices(cls).items():
             others = [str(choice) for choice in facts["choices"] if choice != facts["default"]]
             alternatives = f"  (or {', '.join(others)})" if others else ""
-            default = "..." if facts["default"] is None else facts["default"]
+            default = facts["default"]
+            if isinstance(default, tuple):  # No shell needs this to be quoted.
+                default = ",".join(map(str, default))
             print(f"  --set {parameter}={default}{alternatives}")
 
 

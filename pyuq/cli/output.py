@@ -1,13 +1,17 @@
-"""Printing, and the exit codes."""
+"""What the commands print and write, and their exit codes."""
 
 import json
 import math
+import os
 import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
 import pyuq
+from pyuq.files import check_writable
 
 if TYPE_CHECKING:
     from pyuq.results.result import Result
@@ -16,6 +20,43 @@ FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for machines.")]
 
+_FIGURES = (".png", ".pdf", ".svg")
+_NOT_RESULTS = (*_FIGURES, ".csv", ".json", ".txt")
+
+
+def figure_path(out: Path, inputs: Sequence[Path]) -> Path:
+    if out.suffix.lower() not in _FIGURES:
+        raise ValueError(f"--out must end in .png, .pdf or .svg, not {str(out)!r}")
+    if check_writable("--out", out) in (file.resolve() for file in inputs):
+        raise ValueError(f"the figure would replace {out}: name another file with --out")
+    return out
+
+
+def check_result_path(out: Path) -> None:
+    """A slip of the shell's completion must not cost a user the solver's source."""
+    if out.suffix.lower() in _NOT_RESULTS:
+        raise ValueError(
+            f"--out is a NetCDF file, so name it {out.with_suffix('.nc')}. `pyuq plot` draws that, "
+            "and --json prints JSON"
+        )
+    if (target := check_writable("--out", out)).exists():
+        with target.open("rb") as file:
+            if file.read(4) not in (b"", b"\x89HDF"):
+                raise ValueError(
+                    f"--out would replace {out}, which is no result: name another file"
+                )
+
+
+def reserve_stdout() -> TextIO:
+    """Standard output, for JSON alone. Whatever else is printed from now on goes to standard error.
+
+    That is not undone, since a compiled solver may hold its output until the process ends.
+    """
+    sys.stdout.flush()
+    reserved = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    return reserved
+
 
 def print_json(data: Any) -> None:
     """JSON has no NaN, so what is unknown is null."""
@@ -23,7 +64,7 @@ def print_json(data: Any) -> None:
     def strict(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: strict(item) for key, item in value.items()}
-        if isinstance(value, list):
+        if isinstance(value, list | tuple):
             return [strict(item) for item in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 

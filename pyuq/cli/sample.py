@@ -1,12 +1,13 @@
 """`pyuq screen` and `pyuq run`."""
 
+import ast
 import inspect
 import json
 import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,10 +17,9 @@ from typer import Option
 
 import pyuq
 from pyuq.arguments import positive, suggest
-from pyuq.cli.output import NOT_CONVERGED, Json, print_result
+from pyuq.cli.output import NOT_CONVERGED, Json, check_result_path, print_result, reserve_stdout
 from pyuq.cli.ranks import on_first_rank
 from pyuq.errors import StatisticsWarning
-from pyuq.files import check_writable
 
 ModelName = Annotated[
     str,
@@ -62,9 +62,8 @@ def screen(
     options = {"max_level": max_level, "samples": _counts(samples), "seed": seed}
     options |= {"threads": threads, "checkpoint": checkpoint}
     advice = None if rmse is None else positive("--rmse", rmse)
-    command = partial(
-        _sample, pyuq.screen, model, settings, options, out, progress, as_json, advice=advice
-    )
+    report = _reporter(as_json, advice)
+    command = partial(_sample, pyuq.screen, model, settings, options, out, progress, report)
     on_first_rank(command, mpi, threads)
 
 
@@ -126,8 +125,20 @@ def run(
         "threads": threads,
         "checkpoint": checkpoint,
     }
-    command = partial(_sample, estimator(method), model, settings, options, out, progress, as_json)
+    report = _reporter(as_json)
+    command = partial(_sample, estimator(method), model, settings, options, out, progress, report)
     on_first_rank(command, mpi, threads)
+
+
+def _reporter(as_json: bool, advice: float | None = None) -> Callable[[Any], None]:
+    """What prints the result. Every rank makes one, since a launcher joins their output."""
+    stdout = reserve_stdout() if as_json else sys.stdout
+
+    def report(result: Any) -> None:
+        with redirect_stdout(stdout):
+            print_result(result, as_json, advice)
+
+    return report
 
 
 def _sample(
@@ -137,25 +148,27 @@ def _sample(
     options: dict[str, Any],
     out: Path | None,
     progress: bool | None,
-    as_json: bool,
+    report: Callable[[Any], None],
     executor: Executor | None,
-    advice: float | None = None,
 ) -> None:
+    from pyuq.estimators.catalogue import METHODS, estimator
     from pyuq.models.registry import build_model
 
     model = build_model(name, _parameters(settings or []))
     options = {option: value for option, value in options.items() if value is not None}
     taken = inspect.signature(function).parameters
     for option in sorted(options.keys() - taken.keys()):
-        hint = ": name a --method that does" if function.__name__ == "estimate" else ""
-        raise ValueError(f"{function.__name__} takes no --{option.replace('_', '-')}{hint}")
+        others = [m for m in METHODS if option in inspect.signature(estimator(m)).parameters]
+        raise ValueError(
+            f"{function.__name__} takes no --{option.replace('_', '-')}: name a --method that "
+            f"does ({', '.join(others)})"
+        )
     for option, parameter in list(taken.items())[1:]:
         if parameter.default is parameter.empty and option not in options:
             raise ValueError(f"{function.__name__} needs --{option}")
     if out is not None:
-        check_writable("--out", out)
-    # What a user's solver prints must not get into the JSON.
-    with warnings.catch_warnings(), redirect_stdout(sys.stderr if as_json else sys.stdout):
+        check_result_path(out)
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", StatisticsWarning)  # The result lists them.
         shown = sys.stderr.isatty() if progress is None else progress
         result = function(model, progress=shown, executor=executor, **options)
@@ -163,7 +176,7 @@ def _sample(
         if out is not None:
             result.save(out)
     finally:
-        print_result(result, as_json, advice)
+        report(result)
     if not getattr(result, "converged", True):
         raise typer.Exit(NOT_CONVERGED)
 
@@ -177,11 +190,17 @@ def _parameters(settings: list[str]) -> dict[str, Any]:
         name = name.replace("-", "_")
         if name in parameters:
             raise ValueError(f"--set gives {name} twice")
-        try:
-            parameters[name] = json.loads(text)
-        except ValueError:
-            parameters[name] = text
+        parameters[name] = _value(text)
     return parameters
+
+
+def _value(text: str) -> Any:
+    """As JSON or Python spells it, such as false, False, .5 or (1, 2). Anything else is a word."""
+    with suppress(ValueError):
+        return json.loads(text)
+    with suppress(ValueError, SyntaxError, TypeError):
+        return json.loads(json.dumps(ast.literal_eval(text)))
+    return text
 
 
 def _counts(text: str | None, listed: bool = False, option: str = "--samples") -> Any:

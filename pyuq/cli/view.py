@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import pyuq
-from pyuq.cli.output import Json, print_result
+from pyuq.cli.output import Json, figure_path, print_result
 
 Saved = Annotated[Path, typer.Argument(help="A saved result, screening or checkpoint.")]
 
@@ -33,8 +33,6 @@ def plot(
 
     matplotlib.use("agg")
     result = pyuq.load(file)
-    out = out or file.with_suffix(".png")
-    if out.exists() and out.samefile(file):
-        raise ValueError(f"the figure would replace {file}: name another file with --out")
+    out = figure_path(out or file.with_suffix(".png"), [file])
     result.plot(out)
     print(out)

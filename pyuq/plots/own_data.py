@@ -4,29 +4,27 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from pyuq.files import PathLike
 from pyuq.plots.style import COLOURS, GUIDE, literal, log_scale, panels, save
-from pyuq.reading.series import Series
 from pyuq.stats.allocation import Allocation
 from pyuq.stats.sampled_signal import Signal
-from pyuq.stats.time_series import TimeAverage, burn_in_curves
+from pyuq.stats.time_average import TimeAverage
+from pyuq.stats.time_series import burn_in_curves
 
 _MOST_SIGNALS = 6
 _MOST_RUNS = 4
 _MOST_POINTS = 2000
 
 
-def plot_averages(
-    runs: Sequence[Series], averages: Mapping[str, TimeAverage], path: PathLike
-) -> None:
+def plot_averages(averages: Mapping[str, TimeAverage], clock: str, path: PathLike | None) -> Figure:
     """A row for each of the first signals that vary: itself, its running mean, and the search."""
     varying = [name for name, own in averages.items() if own.variance > 0] or list(averages)
-    shown, clock = varying[:_MOST_SIGNALS], literal(runs[0].clock)
+    shown, clock = varying[:_MOST_SIGNALS], literal(clock)
     with panels(len(shown), 3, (3.9, 2.4), width_ratios=[2, 1.2, 1]) as (figure, axes):
         for (left, middle, right), name in zip(axes, shown, strict=True):
-            index, own = list(averages).index(name), averages[name]
-            signals = [Signal(run.times, list(run.signals.values())[index]) for run in runs]
+            own, signals = averages[name], averages[name]._signals
             _signal_panel(left, signals, own)
             _running_panel(middle, signals, own)
             _search_panel(right, signals, own)
@@ -39,7 +37,9 @@ def plot_averages(
             axes[0, 2].legend()
         if len(varying) > len(shown):
             figure.suptitle(f"The first {len(shown)} of {len(varying)} signals", fontsize=9)
-    save(figure, path)
+    if path is not None:
+        save(figure, path)
+    return figure
 
 
 def _signal_panel(axes: Axes, signals: Sequence[Signal], average: TimeAverage) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from pyuq.arguments import positive
 
 FEWEST_VALUES = 8
+_CLOCKS = ("time", "t")
 
 
 class Signal(NamedTuple):
@@ -55,8 +56,9 @@ def on_even_cells(signals: Sequence[Signal], most: int) -> np.ndarray:
 
 def as_signals(series: Any, dt: Any, times: Any) -> list[Signal]:
     """Check `time_average`'s arguments, and pair each member of the ensemble with its times."""
-    if hasattr(series, "columns"):  # In a pandas table, time runs down the rows.
-        series = series.T.to_numpy()
+    series, labels = _unlabelled(series)
+    if dt is None and times is None:
+        times = labels
     members = _rows("series", series)
     shortest = min(map(len, members))
     if shortest < FEWEST_VALUES:
@@ -88,8 +90,33 @@ def as_signals(series: Any, dt: Any, times: Any) -> list[Signal]:
     return signals
 
 
+def _unlabelled(series: Any) -> tuple[Any, Any]:
+    """An xarray or pandas object's values with time along the last axis, and its times if any."""
+    if hasattr(series, "dims"):
+        for axis in (axis for axis in series.dims if str(axis).lower() in _CLOCKS):
+            return series.transpose(..., axis), _if_numbers(series[axis])
+    elif isinstance(series, list | tuple) and series and getattr(series[0], "ndim", 0) == 1:
+        clocks = [_unlabelled(run)[1] for run in series]
+        return series, None if any(clock is None for clock in clocks) else clocks
+    elif hasattr(series, "iloc"):
+        for name in getattr(series, "columns", ()):
+            if str(name).lower() in _CLOCKS:
+                raise ValueError(
+                    f"each column of series is taken for a run, but one is called {name!r}: give "
+                    f"series.set_index({name!r}), with the columns of one quantity"
+                )
+        # An index of whole numbers counts rows, unless its name says otherwise.
+        timed = series.index.dtype.kind == "f" or str(series.index.name).lower() in _CLOCKS
+        return series.T.to_numpy(), _if_numbers(series.index) if timed else None
+    return series, None
+
+
+def _if_numbers(labels: Any) -> np.ndarray | None:
+    return np.asarray(labels) if labels.dtype.kind in "fiu" else None
+
+
 def _rows(name: str, data: Any) -> list[np.ndarray]:
-    """One row of numbers, or several that may differ in length."""
+    """A copy of one row of numbers, or of several that may differ in length."""
     nested = isinstance(data, list | tuple) and len(data) > 0 and np.ndim(data[0]) == 1
     parts = data if nested else [data]
     try:
@@ -98,7 +125,7 @@ def _rows(name: str, data: Any) -> list[np.ndarray]:
         arrays = [np.asarray(part) for part in parts]
         if any(array.dtype.kind in "mMSU" for array in arrays):
             raise TypeError
-        arrays = [array.astype(float, copy=False) for array in arrays]
+        arrays = [array.astype(float) for array in arrays]
     except (TypeError, ValueError):
         raise ValueError(f"{name} must hold real numbers, with none missing") from None
     rows = list(arrays[0]) if arrays[0].ndim == 2 else arrays

@@ -7,7 +7,6 @@ intervals' coverage on the families of signals in tests/test_time_average.py.
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
 
@@ -18,6 +17,7 @@ from pyuq.arguments import probability
 from pyuq.errors import StatisticsWarning
 from pyuq.stats.autoregression import MeanVariance, variance_of_mean
 from pyuq.stats.sampled_signal import FEWEST_VALUES, Signal, as_signals, on_even_cells
+from pyuq.stats.time_average import TimeAverage
 
 _FITTED_CELLS = 512  # Longer records are averaged down to this, so that a fit sees slow changes.
 _SEARCHED_CELLS = 2**16
@@ -28,39 +28,6 @@ _DISAGREEMENT = 0.1  # the significance at which members are taken to have means
 _FEWEST_EFFECTIVE = 15
 _ENOUGH_MEMBERS = 5  # for their scatter to give an error, however short each is
 _LARGE_SHARE = 0.1  # of the window, for a gap; of a member, for what is cut from it
-
-
-@dataclass(frozen=True, kw_only=True)
-class TimeAverage:
-    """What `time_average` returns. Times are in the unit of `dt` or `times`.
-
-    Attributes
-    ----------
-    mean, standard_error
-        The average over the window and the members, and its sampling error.
-    interval, confidence
-        Student's interval for the mean, which allows for the error of `standard_error`.
-    burn_in, window
-        The length of time that was dropped, and the first and last times that were averaged.
-    variance
-        Of the signal itself about `mean`.
-    effective_samples, correlation_time
-        The number of independent values that would give this error, and the time that one takes.
-    members, warnings
-        The size of the ensemble, and every warning that was raised.
-    """
-
-    mean: float
-    standard_error: float
-    interval: tuple[float, float]
-    confidence: float
-    burn_in: float
-    window: tuple[float, float]
-    variance: float
-    effective_samples: float
-    correlation_time: float
-    members: int
-    warnings: tuple[str, ...]
 
 
 def time_average(
@@ -77,10 +44,11 @@ def time_average(
     ----------
     series
         One signal, shape (n,), or independent runs of one process, shape (members, n). Runs of
-        different lengths go in a list, and are averaged over the span that they share.
+        different lengths go in a list, and are averaged over the span that they share. In a pandas
+        table each column is a run. A DataArray's axis of time is found by its name.
     dt, times
-        The step between values, 1 by default; or their increasing times, which may be uneven:
-        one row for all members, or one for each.
+        The step between values; or their increasing times, which may be uneven: one row for all
+        members, or one for each. By default the times that label `series`, or else steps of 1.
     burn_in
         The length of time to drop from the start. "auto" finds what makes the estimated variance
         of the mean least, and drops a quarter more, up to half of the record.
@@ -142,10 +110,11 @@ def time_average(
         burn_in=dropped,
         window=(first + dropped, last),
         variance=variance * unit * unit,
-        effective_samples=effective,
+        effective_samples=float(effective),
         correlation_time=float(duration / effective),
         members=len(signals),
         warnings=tuple(doubts),
+        _signals=tuple(whole),
     )
 
 

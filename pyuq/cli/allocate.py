@@ -1,0 +1,124 @@
+"""`pyuq allocate`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import pyuq
+from pyuq.arguments import positive
+from pyuq.cli.output import Json, figure_path, print_json
+from pyuq.cli.tables import Columns, Decimal, Delimiter, Encoding, print_table, reported
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+_DEFAULT_BUDGET = 100  # samples of the trusted model
+_SOUND_PILOT = 10  # samples for each model in the plan
+
+
+def allocate(
+    file: Annotated[Path, Argument(help="A column for each model and a row for each sample.")],
+    budget: Annotated[
+        float | None, Option(help="In the costs' unit. By default 100 trusted samples' worth.")
+    ] = None,
+    rmse: Annotated[
+        float | None, Option(help="The standard error to reach, in place of a budget.")
+    ] = None,
+    costs: Annotated[
+        str | None, Option(metavar="C,C,...", help="Of one sample of each model, in their order.")
+    ] = None,
+    trusted: Annotated[
+        str | None, Option(help="The model whose mean is wanted. By default the dearest.")
+    ] = None,
+    columns: Columns = None,
+    out: Annotated[
+        Path | None, Option(help="A .png, .pdf or .svg file to draw the plan in.")
+    ] = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    as_json: Json = False,
+) -> None:
+    """Plan a multi-fidelity run from a pilot's outputs and costs."""
+    import numpy as np
+
+    from pyuq.reading.parsing import Format, read_table
+    from pyuq.reading.pilot import read_pilot
+
+    if budget is not None and rmse is not None:
+        raise ValueError("give --budget or --rmse, not both")
+    out = out and figure_path(out, [file])
+    with reported() as notes:
+        table = read_table(file, Format(delimiter, decimal, encoding))
+        names, outputs, prices = read_pilot(table, columns or [], _costs(costs), trusted)
+        covariance = np.atleast_2d(np.cov(outputs - outputs[0], rowvar=False))
+        if covariance[-1, -1] == 0:
+            raise table.error(f"{names[-1]} is the same in every row, so there is nothing to plan")
+        if rmse is not None:
+            budget = _budget_for(covariance, prices, positive("--rmse", rmse))
+        budget = _DEFAULT_BUDGET * prices[-1] if budget is None else positive("--budget", budget)
+        plan = pyuq.allocate(covariance, prices, budget)
+        used = np.count_nonzero(plan.samples)
+        if len(outputs) < _SOUND_PILOT * used:
+            notes.append(
+                f"a pilot of {len(outputs)} samples flatters a plan for {used} models, and its "
+                f"variance is rough: take {_SOUND_PILOT * used} or more"
+            )
+    spread = np.sqrt(np.diag(covariance))
+    correlations = covariance[-1] / np.where(spread > 0, spread, np.inf) / spread[-1]
+    if out is not None:
+        from pyuq.plots.own_data import plot_allocation
+
+        plot_allocation(names, prices, correlations, plan, out)
+    report: dict[str, Any] = {"models": names, "trusted": names[-1], "pilot": len(outputs)}
+    report["budget"] = float(budget)
+    report |= {"costs": prices.tolist(), "correlations": correlations.tolist()}
+    report |= {"samples": plan.samples.tolist(), "weights": plan.weights.tolist()}
+    report |= {name: getattr(plan, name) for name in ("variance", "plain_variance", "work")}
+    report["figure"] = out and str(out)
+    if as_json:
+        print_json(report | {"warnings": notes})
+    else:
+        _print_plan(report)
+
+
+def _costs(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"--costs takes numbers such as 0.5,12,300, not {text!r}") from None
+
+
+def _budget_for(covariance: "np.ndarray", costs: "np.ndarray", rmse: float) -> float:
+    """The least, within 1%, whose plan reaches this standard error."""
+    plain = covariance[-1, -1] ** 0.5 / rmse
+    if plain > 1e7:
+        raise ValueError(f"--rmse {rmse:g} would take over 1e14 plain samples: raise it")
+    low, high = costs[-1], math.ceil(plain**2) * costs[-1]
+    while high > 1.01 * low:
+        middle = math.sqrt(low) * math.sqrt(high)
+        reached = pyuq.allocate(covariance, costs, middle).variance <= rmse**2
+        low, high = (low, middle) if reached else (middle, high)
+    return float(high)
+
+
+def _print_plan(report: dict[str, Any]) -> None:
+    print(
+        f"{report['pilot']:,} pilot samples. The mean of {report['trusted']}, "
+        f"for a budget of {report['budget']:.6g}:"
+    )
+    rows = [["", "cost", "correlation", "samples", "weight"]]
+    columns = (report[key] for key in ("models", "costs", "correlations", "samples", "weights"))
+    for name, cost, correlation, samples, weight in zip(*columns, strict=True):
+        use = [f"{samples:,}", f"{weight:.6g}"] if samples else ["left out", ""]
+        rows.append([name, f"{cost:.6g}", f"{correlation:.4f}", *use])
+    print_table(rows)
+    print(
+        f"standard error {math.sqrt(report['variance']):.3g} at a cost of {report['work']:.6g}: "
+        f"{report['variance'] / report['plain_variance']:.4f} of plain Monte Carlo's variance"
+    )
+    if report["figure"]:
+        print(f"figure: {report['figure']}")

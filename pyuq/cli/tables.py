@@ -1,0 +1,41 @@
+"""What the commands that work on a user's own tables share."""
+
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated
+
+from typer import Option
+
+from pyuq.errors import StatisticsWarning
+
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", help="A column to use, by name or number from 1. May be repeated."),
+]
+Delimiter = Annotated[str | None, Option(help="One of , ; | tab space. By default it is found.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark, . or , By default it is found.")]
+Encoding = Annotated[str | None, Option(help="Of a file that is not Unicode, such as cp1251.")]
+
+
+@contextmanager
+def reported() -> Iterator[list[str]]:
+    """A list for warnings, which takes in those that are raised, and is printed at the end."""
+    notes: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            warnings.simplefilter("ignore", StatisticsWarning)  # A result lists its own.
+            yield notes
+    finally:
+        notes[:0] = [str(warning.message) for warning in caught]
+        for note in notes:
+            print(f"warning: {note}", file=sys.stderr)
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells in rows:
+        rest = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        print("  ".join(["", name.ljust(widths[0]), *rest]).rstrip())

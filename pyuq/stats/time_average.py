@@ -1,0 +1,78 @@
+"""What `time_average` returns."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+from pyuq.files import PathLike
+from pyuq.stats.sampled_signal import Signal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TimeAverage:
+    """What `time_average` returns. Times are in the unit of `dt` or `times`.
+
+    Attributes
+    ----------
+    mean, standard_error
+        The average over the window and the members, and its sampling error.
+    interval, confidence
+        Student's interval for the mean, which allows for the error of `standard_error`.
+    burn_in, window
+        The length of time that was dropped, and the first and last times that were averaged.
+    variance
+        Of the signal itself about `mean`.
+    effective_samples, correlation_time
+        The number of independent values that would give this error, and the time that one takes.
+    members, warnings
+        The size of the ensemble, and every warning that was raised.
+    """
+
+    mean: float
+    standard_error: float
+    interval: tuple[float, float]
+    confidence: float
+    burn_in: float
+    window: tuple[float, float]
+    variance: float
+    effective_samples: float
+    correlation_time: float
+    members: int
+    warnings: tuple[str, ...]
+    _signals: tuple[Signal, ...] = field(compare=False)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the signal, its running mean, and the search for the burn-in.
+
+        With a `path`, save the picture there and do not leave it open.
+        """
+        from pyuq.plots.own_data import plot_averages
+
+        return plot_averages({"signal": self}, "time", path)
+
+    def __repr__(self) -> str:
+        (start, end), (low, high) = self.window, map(self._rounded, self.interval)
+        runs = f" of {self.members:,} runs" if self.members > 1 else ""
+        lines = [
+            f"time average{runs} from {start:g} to {end:g}, after a burn-in of {self.burn_in:.4g}",
+            f"  mean      {self._rounded(self.mean)} ± {self.standard_error:.2g}",
+            f"  interval  {low} to {high}, at {100 * self.confidence:g}%",
+            f"  variance  {self.variance:.4g}",
+            f"  worth     {self.effective_samples:,.0f} independent values, with a correlation "
+            f"time of {self.correlation_time:.3g}",
+        ]
+        return "\n".join([*lines, *(f"warning: {text}" for text in self.warnings)])
+
+    def _rounded(self, value: float) -> str:
+        """To the second digit of the error."""
+        if self.standard_error == 0:
+            return f"{value:.10g}"
+        size = max(abs(value), self.standard_error)
+        digits = math.floor(math.log10(size)) - math.floor(math.log10(self.standard_error)) + 2
+        return f"{value:#.{min(digits, 17)}g}"
+
+    def _as_data(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
