@@ -18,6 +18,8 @@ module streams
         integer(int64), dimension(lanes) :: a, b, c, d
     end type generator
 
+    !> Rows that are made at a time, so that they stay in the first-level cache.
+    integer, parameter :: tile = 32
     integer(int64), parameter :: bits_of_one = transfer(1.0_real64, 0_int64)
     integer(int64), parameter :: golden_ratio = -7046029254386353131_int64
 
@@ -45,12 +47,13 @@ contains
         type(generator), intent(inout) :: source
         integer, intent(in) :: rows
         real(real64), intent(out) :: uniforms(lanes, rows)
-        integer(int64) :: bits(lanes)
-        integer :: row
+        integer(int64) :: bits(lanes, tile)
+        integer :: done, taken
 
-        do row = 1, rows
-            call advance(source%a, source%b, source%c, source%d, 1, bits)
-            uniforms(:, row) = to_uniform(bits)
+        do done = 0, rows - 1, tile
+            taken = min(tile, rows - done)
+            call advance(source%a, source%b, source%c, source%d, taken, bits)
+            uniforms(:, done + 1:done + taken) = to_uniform(bits(:, :taken))
         end do
     end subroutine fill_uniforms
 
@@ -60,12 +63,11 @@ contains
     !> a turn, and one more random bit signs r. The tails reach 8.57.
     !>
     !> The passes are short so that the processor overlaps their long chains of dependent
-    !> operations, and go over `tile` rows at a time to stay in the first-level cache.
+    !> operations.
     pure subroutine fill_normals(source, rows, normals)
         type(generator), intent(inout) :: source
         integer, intent(in) :: rows
         real(real64), intent(out) :: normals(lanes, rows)
-        integer, parameter :: tile = 32
         integer(int64) :: bits(lanes, 2, tile/2), word
         real(real64) :: squared_radius(lanes, tile/2), radius, half_turns
         integer :: lane, done, pair, pairs
@@ -134,12 +136,13 @@ contains
         end do
     end subroutine advance
 
-    !> A left rotation, in a form that gfortran 12 vectorises. It leaves ishftc scalar.
+    !> A left rotation. gfortran 12 leaves ishftc and a pair of shifts scalar. It vectorises this
+    !> form, and only then sees that it is one instruction of AVX-512.
     elemental integer(int64) function rotate(word, places)
         integer(int64), intent(in) :: word
         integer, intent(in) :: places
 
-        rotate = word*2_int64**places + shiftr(word, 64 - places)
+        rotate = ior(word*2_int64**places, shiftr(word, 64 - places))
     end function rotate
 
     !> The number in [1, 2) whose fraction is the top 52 bits.
