@@ -10,7 +10,7 @@ entry_points = [  # the routines of entry_sources and including_sources that Pyt
   'sobol_directions',
   'sobol_points',
 ]
-support_sources = files('common/runtime.f90')
+support_sources = files('common/runtime.f90', 'random/nested_scrambling.f90')
 including_sources = []  # entry sources with an `include` line
 including_support = []  # support sources with one
 included = []  # the files that those include
@@ -43,6 +43,8 @@ endforeach
 
 # Hashes need integers that wrap. The flag slows other loops, so these files are built apart.
 wrapping_sources = files('random/streams.f90')
+# Their loops are long chains of dependent operations, which the compiler is asked to interleave.
+wrapping_flags = ['-fwrapv', '-fschedule-insns', '-fsched-pressure']
 
 if meson.get_compiler('fortran').get_id() != 'gcc'
   error('pyuq builds with gfortran. Install it, or select it with FC=gfortran.')
@@ -94,7 +96,7 @@ foreach variant, flags : variants
   wrapping = static_library(
     name + '_wrapping',
     wrapping_sources,
-    fortran_args: common_flags + flags + ['-fwrapv'],
+    fortran_args: common_flags + flags + wrapping_flags,
     dependencies: openmp,
     pic: true,
   )

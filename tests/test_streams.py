@@ -1,27 +1,32 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pyuq import kernels
+from pyuq import Sobol, kernels
 from pyuq.random.draws import Draws
+from pyuq.random.keys import Purpose, derive_key
 
 MASK = 2**64 - 1
+
+
+def split_mix(key, index):
+    z = int(key) + index * 0x9E3779B97F4A7C15 & MASK
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 & MASK
+    z = (z ^ z >> 27) * 0x94D049BB133111EB & MASK
+    return z ^ z >> 31
 
 
 def reference_words(key, index, count):
     """xoshiro256++ from a SplitMix64 hash, in Python's integers."""
 
-    def mix(z):
-        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 & MASK
-        z = (z ^ z >> 27) * 0x94D049BB133111EB & MASK
-        return z ^ z >> 31
-
     def rotate(x, k):
         return (x << k | x >> 64 - k) & MASK
 
-    s = [mix(int(word) + index * 0x9E3779B97F4A7C15 & MASK) for word in key]
+    s = [split_mix(word, index) for word in key]
     for _ in range(count):
         yield rotate(s[0] + s[3] & MASK, 23) + s[0] & MASK
         s = [s[0] ^ s[3] ^ s[1], s[1] ^ s[2] ^ s[0], s[2] ^ s[0] ^ s[1] << 17 & MASK, s[3] ^ s[1]]
@@ -38,6 +43,27 @@ def test_normals_are_box_muller_of_xoshiro_to_rounding(index):
     angle = np.pi * (fraction[1::2] - 0.5)
     expected = np.column_stack([radius * np.cos(angle), radius * np.sin(angle)]).ravel()
     np.testing.assert_allclose(draws.noise(2000)[0], expected, rtol=0, atol=1e-14)
+
+
+def test_uniforms_are_xoshiro():
+    draws = Draws(3, (1, 2), 17, 1)
+    words = reference_words(derive_key(3, Purpose.INPUTS, 1, 2), 17, 75)
+    assert draws.uniforms(75)[0].tolist() == [(word >> 11 | 1) / 2**53 for word in words]
+
+
+@pytest.mark.parametrize(("start", "n"), [(0, 1), (0, 37), (1000, 2500), (2**32 - 70, 70)])
+def test_nested_scrambling_tosses_a_coin_for_each_prefix(start, n):
+    """Digit by digit, where the kernel takes all those up to the next one together."""
+    key = derive_key(5, Purpose.SOBOL)
+    plain = Sobol(3, scramble=False).points(n, start)
+    found = Sobol(3, scramble="nested", seed=5).points(n, start)
+    for row, d in product(range(0, n, 23), range(3)):
+        column_key, digits = split_mix(key[0], d + 1) ^ int(key[1]), int(plain[row, d] * 2**52)
+        flips = 0
+        for j in range(52):
+            prefix = f"1{digits:052b}"[: j + 1].rstrip("0")
+            flips |= split_mix(column_key, int(prefix, 2)) & 1 << 51 - j
+        assert found[row, d] == ((digits ^ flips) + 0.5) / 2**52
 
 
 @pytest.mark.parametrize("shape", [(1_000_000, 1), (16, 62_500)])

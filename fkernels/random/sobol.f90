@@ -4,6 +4,7 @@
 !> exclusive or of the direction numbers v_b over the set bits b of gray(i) = i xor i/2.
 module sobol
     use, intrinsic :: iso_fortran_env, only: int32, int64, real64
+    use nested_scrambling, only: fraction_bits, nearly_one, scramble_column
     use runtime, only: team_size
     use streams, only: hash_words
     implicit none (type, external)
@@ -13,8 +14,7 @@ module sobol
     ! The scramblings. pyuq/random/sobol.py has the same numbers.
     integer, parameter :: scramble_none = 0, scramble_linear = 1, scramble_nested = 2
 
-    integer, parameter :: index_bits = 32, fraction_bits = 52
-    integer, parameter :: tile_bits = 6, tile = 2**tile_bits
+    integer, parameter :: index_bits = 32, tile = 64
 
 contains
 
@@ -101,7 +101,7 @@ contains
         integer, intent(in) :: scramble, n
         integer(int64), intent(in) :: key, v(0:index_bits - 1), first
         real(real64), intent(out) :: column(0:n - 1)
-        integer(int64) :: table(0:tile - 1), words(0:tile - 1), corner, base, gray, shift(1)
+        integer(int64) :: table(0:tile - 1), corner, base, gray, shift(1)
         real(real64) :: one
         integer :: b, low, high, done
 
@@ -121,67 +121,27 @@ contains
             corner = ieor(corner, v(trailz(gray)))
             gray = iand(gray, gray - 1)
         end do
-        one = merge(1.0_real64, 1 - 2.0_real64**(-fraction_bits - 1), scramble == scramble_none)
+        one = merge(nearly_one, 1.0_real64, scramble == scramble_linear)
 
         done = 0
         do
             low = int(max(first - base, 0_int64))
             high = low + min(tile - low, n - done) - 1
-            if (scramble /= scramble_nested .and. high - low == tile - 1) then
+            if (high - low == tile - 1) then
                 !$omp simd
                 do b = 0, tile - 1
                     column(done + b) = plus_one(ieor(corner, table(b))) - one
                 end do
             else
-                words = ieor(corner, table)
-                if (scramble == scramble_nested) call permute(key, high - low + 1, words(low:high))
-                column(done:done + high - low) = plus_one(words(low:high)) - one
+                column(done:done + high - low) = plus_one(ieor(corner, table(low:high))) - one
             end if
             done = done + high - low + 1
             if (done == n) exit
             base = base + tile
             corner = ieor(ieor(corner, table(tile - 1)), v(trailz(base)))
         end do
+        if (scramble == scramble_nested) call scramble_column(key, first, n, column)
     end subroutine fill_column
-
-    !> Owen's (1995) nested uniform scrambling: each digit is flipped by a coin of its own for
-    !> every value of the digits before it.
-    !>
-    !> One hash of a prefix holds the 63 coins of the next six digits. Points differ within their
-    !> first 32 digits, so beyond 36 each has coins to itself, and one more hash gives those.
-    pure subroutine permute(key, n, words)
-        integer(int64), intent(in) :: key
-        integer, intent(in) :: n
-        integer(int64), intent(inout) :: words(n)
-        integer(int64) :: marked(tile), coins(tile), flips(tile)
-        integer(int32) :: digits, tree, flipped
-        integer :: below, digit, i
-
-        marked(:n) = ibset(words, fraction_bits)  ! so that prefixes of different lengths differ
-        flips(:n) = 0
-        do below = fraction_bits, 16, -6  ! digits after the prefix
-            coins(:n) = shiftr(marked(:n), below)
-            call hash_words(key, n, coins)
-            if (below == 16) exit
-            ! The coins form a binary tree: its root is bit 0, and its two subtrees follow. Either
-            ! of those fits in 32 bits, of which a vector holds twice as many.
-            !$omp simd private(digits, tree, flipped, digit)
-            do i = 1, n
-                digits = int(iand(shiftr(marked(i), below - 6), 63_int64), int32)
-                flipped = int(iand(coins(i), 1_int64), int32)
-                tree = merge(int(ibits(coins(i), 32, 31), int32), &
-                             int(ibits(coins(i), 1, 31), int32), digits >= 32)
-                !GCC$ unroll 5
-                do digit = 4, 0, -1
-                    flipped = ior(2*flipped, iand(tree, 1))
-                    tree = merge(shiftr(tree, shiftl(1, digit)), shiftr(tree, 1), &
-                                 iand(digits, shiftl(1, digit)) /= 0)
-                end do
-                flips(i) = ior(shiftl(flips(i), 6), int(flipped, int64))
-            end do
-        end do
-        words = ieor(words, ior(shiftl(flips(:n), 16), shiftr(coins(:n), 48)))
-    end subroutine permute
 
     !> One plus the binary fraction.
     elemental real(real64) function plus_one(word)
