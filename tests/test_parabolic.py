@@ -159,3 +159,7 @@ def test_models_are_frozen_and_picklable():
 def test_bad_parameters_are_named(settings, message):
     with pytest.raises(ValueError, match=message):
         StochasticHeat(**settings)
+
+
+def test_work_counts_the_grids_that_carry_the_noise_between_two_levels():
+    assert StochasticHeat().joint_work([0, 2]) == 2 * 4 + 4 * 16 + 8 * 64

@@ -41,6 +41,10 @@ class ParabolicModel(Model):
     def work(self, level: int) -> float:
         return float(self.cells(level) * self.steps(level))
 
+    def joint_work(self, levels: Sequence[int]) -> float:
+        """The levels in between are solved too."""
+        return super().joint_work(range(levels[0], levels[-1] + 1))
+
     @property
     def finest_level(self) -> int:
         return 14  # where one solve to the default time takes a day
