@@ -7,12 +7,21 @@ from matplotlib.axes import Axes
 
 from pyuq.plots.style import guide, level_axis, log_errorbar, log_scale
 from pyuq.results.table import Table
-from pyuq.stats.rates import Z95
+from pyuq.stats.rates import Z95, reach
+
+_MANY = 200  # values, from which on Student's interval is the normal one to within 1%
+
+
+def _half_widths(table: Table) -> np.ndarray:
+    """Of each mean's 95% interval. The error of Sobol points comes from a few replicates."""
+    replicates = table.get("replicates", 1)
+    counts = np.where(replicates > 1, replicates, table["samples"])
+    factors = [reach(0.95, int(count)) if 1 < count < _MANY else Z95 for count in counts]
+    return np.array(factors) * table["standard_error"]
 
 
 def correction_means(axes: Axes, table: Table, **style: Any) -> None:
-    level, mean, error = (table[name][1:] for name in ("level", "mean", "standard_error"))
-    log_errorbar(axes, level, mean, Z95 * error, **style)
+    log_errorbar(axes, table["level"][1:], table["mean"][1:], _half_widths(table)[1:], **style)
     axes.set_ylabel(r"$|E[P_\ell - P_{\ell-1}]|$")
     level_axis(axes)
     log_scale(axes)
@@ -42,7 +51,7 @@ def rate_guide(axes: Axes, table: Table, column: str, rate: float) -> None:
 
 def running_estimate(axes: Axes, table: Table, shift: float = 0.0, **style: Any) -> None:
     """The telescoping sum of a scalar, up to each level."""
-    error = Z95 * np.sqrt(np.cumsum(table["standard_error"] ** 2))
+    error = np.sqrt(np.cumsum(_half_widths(table) ** 2))
     axes.errorbar(table["level"] + shift, np.cumsum(table["mean"]), error, **style)
     axes.set_ylabel(r"estimate of $E[P_\ell]$")
     level_axis(axes)

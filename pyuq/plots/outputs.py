@@ -1,24 +1,38 @@
 """Panels that show a vector or a field."""
 
-from collections.abc import Mapping
-
 import numpy as np
 from matplotlib.axes import Axes
 
+from pyuq.models.layout import Layout
 from pyuq.plots.style import literal, look
 
 
+def cell_edges(layout: Layout, axis: int) -> np.ndarray:
+    """The edges along one axis of a field.
+
+    A cell's weight is its size, which places the edges of uneven cells. Where the weights are not
+    those of cells around the points, the edges lie halfway between the points.
+    """
+    points = np.asarray(list(layout.coordinates.values())[axis], float)
+    if len(points) == 1:
+        return points + np.array([-0.5, 0.5])
+    gaps, sizes = np.diff(points), np.moveaxis(layout.weights, axis, 0).reshape(len(points), -1)
+    sizes = sizes.sum(axis=1)
+    if sizes.min() > 0:
+        halves = sizes * gaps[0] / (sizes[0] + sizes[1])
+        if np.allclose(halves[:-1] + halves[1:], gaps, rtol=1e-6, atol=0):
+            return np.append(points - halves, points[-1] + halves[-1])
+    return np.append(points - np.append(gaps[0], gaps) / 2, points[-1] + gaps[-1] / 2)
+
+
 def output_panel(
-    axes: Axes,
-    coordinates: Mapping[str, np.ndarray],
-    values: np.ndarray,
-    label: str,
-    spread: np.ndarray | None = None,
+    axes: Axes, layout: Layout, values: np.ndarray, label: str, spread: np.ndarray | None = None
 ) -> None:
-    """`values` ± `spread` over their coordinates. A 2-D field is drawn without its spread."""
-    names, points = list(coordinates), list(coordinates.values())
+    """`values` ± `spread` over the layout's first axes. A 2-D field is drawn without its spread."""
+    names, points = list(map(literal, layout.coordinates)), list(layout.coordinates.values())
     if values.ndim == 2:
-        mesh = axes.pcolormesh(*points, values.T, rasterized=True)
+        edges = cell_edges(layout, 0), cell_edges(layout, 1)
+        mesh = axes.pcolormesh(*edges, values.T, rasterized=True)
         axes.figure.colorbar(mesh, ax=axes, label=label)
         axes.set(xlabel=names[0], ylabel=names[1], aspect="equal")
         axes.grid(False)

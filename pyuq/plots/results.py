@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from pyuq.files import PathLike
 from pyuq.plots import levels
-from pyuq.plots.outputs import output_panel
+from pyuq.plots.outputs import cell_edges, output_panel
 from pyuq.plots.style import GUIDE, level_axis, literal, log_scale, look, panels, rate_label, save
 from pyuq.results.estimate import Estimate
 from pyuq.results.result import Result
@@ -79,28 +79,27 @@ def _screening_panels(screening: Screening) -> list[Panel]:
 
 
 def _estimate_panels(estimate: Estimate) -> list[Panel]:
-    table, coordinates = estimate._table, estimate._layout.coordinates
+    table, layout = estimate._table, estimate._layout
     mean, variance = estimate._arrays[:2]
 
     while mean.ndim > 2:  # Only the middle slice across the last axis is drawn.
         mean, variance = (values[..., values.shape[-1] // 2] for values in (mean, variance))
-        coordinates = dict(list(coordinates.items())[:-1])
 
     def table_panel(draw: Callable[..., None]) -> Callable[[Axes], None]:
         return partial(draw, table=table, **look(0))
 
     parts: list[Panel] = [("Estimate, with 95% intervals", table_panel(levels.running_estimate))]
-    if coordinates:
+    if layout.coordinates:
         spread = np.sqrt(np.maximum(variance, 0))
         parts = [
             (
                 "Mean" if mean.ndim == 2 else "Mean ± one standard deviation",
-                lambda axes: output_panel(axes, coordinates, mean, "mean", spread),
+                lambda axes: output_panel(axes, layout, mean, "mean", spread),
             ),
-            ("Variance", lambda axes: output_panel(axes, coordinates, variance, "variance")),
+            ("Variance", lambda axes: output_panel(axes, layout, variance, "variance")),
         ]
     if "weight" in table:  # These levels are no terms of a sum.
-        parts = parts if coordinates else []
+        parts = parts if layout.coordinates else []
         parts += [("Samples", table_panel(levels.sample_counts))]
         parts += [("Correlation with the trusted model", partial(_correlations, table=table))]
     elif len(table["level"]) > 1:
@@ -109,7 +108,7 @@ def _estimate_panels(estimate: Estimate) -> list[Panel]:
             ("Mean of the corrections", table_panel(levels.correction_means)),
             ("Variance of the corrections", table_panel(levels.correction_variances)),
         ]
-    if estimate._distributions and len(coordinates) < 2:
+    if estimate._distributions and mean.ndim < 2:
         parts.append(("Distribution", partial(_distribution, estimate=estimate)))
     return parts
 
@@ -132,11 +131,12 @@ def _distribution(axes: Axes, estimate: Estimate) -> None:
     densities = [one._masses(signed=False) / one.spacing for one in distributions]
     if layout.is_field:
         (distribution,), (density,) = distributions, densities
-        ((name, points),) = layout.coordinates.items()
+        (name,), half = layout.coordinates, distribution.spacing / 2
+        bins = np.append(distribution.values - half, distribution.values[-1] + half)
         ceiling = np.quantile(density[density > 0], 0.98)  # Atoms would leave all else dark.
-        mesh = axes.pcolormesh(points, distribution.values, density, vmax=ceiling, rasterized=True)
+        mesh = axes.pcolormesh(cell_edges(layout, 0), bins, density, vmax=ceiling, rasterized=True)
         axes.figure.colorbar(mesh, ax=axes, label="density", extend="max")
-        axes.set(xlabel=name, ylabel="output")
+        axes.set(xlabel=literal(name), ylabel="output")
         axes.grid(False)
         return
     names = layout.coordinates.get("output", [""])

@@ -68,8 +68,8 @@ def rate_label(name: str, value: float) -> str:
     return f"{symbol} not resolved" if np.isnan(value) else f"{symbol} = {value:z.2f}"
 
 
-def legend_below(axes: Axes) -> None:
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, columnspacing=1)
+def legend_below(axes: Axes, columns: int = 2) -> None:
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, columnspacing=1)
 
 
 def shared_legend(figure: Figure, axes: Axes) -> None:

@@ -7,16 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from pyuq.plots.style import (
-    FLOOR,
-    guide,
-    legend_below,
-    log_errorbar,
-    look,
-    panels,
-    shared_legend,
-)
-from pyuq.stats.rates import Z95
+from pyuq.plots.style import FLOOR, guide, legend_below, log_errorbar, look, panels, shared_legend
+from pyuq.stats.rates import reach
 
 _QUANTITIES = ("Mean", "Variance")
 
@@ -32,8 +24,9 @@ def convergence_figure(record: Mapping[str, Any], slopes: Mapping[str, Sequence[
                 )
                 rms = np.sqrt(sampling.mean(axis=0))
                 error = sampling.std(axis=0, ddof=1) / np.sqrt(len(sampling)) / (2 * rms)
+                bar = reach(0.95, len(sampling)) * error
                 label = f"{method.upper()}, sampling: slope {slopes[method][which]:.2f}"
-                log_errorbar(axes, counts, rms, Z95 * error, label=label, **look(index))
+                log_errorbar(axes, counts, rms, bar, label=label, **look(index))
                 colour, label = look(index)["color"], f"{method.upper()}, total"
                 axes.plot(counts, np.sqrt(total.mean(axis=0)), "--", color=colour, label=label)
                 tail = counts[len(counts) // 2 :]

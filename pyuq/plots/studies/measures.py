@@ -11,6 +11,7 @@ from pyuq.plots.levels import correction_variances
 from pyuq.plots.style import (
     FLOOR,
     guide,
+    legend_below,
     literal,
     log_axis,
     log_errorbar,
@@ -45,7 +46,7 @@ def variances_figure(records: Mapping[str, Record]) -> Figure:
             axes.set_xticks(range(len(first["shapes"])), map(_grid, first["shapes"]))
             title = "The field, in $L^2$" if name == "field" else f"Legendre functional of {name}"
             axes.set(title=title, xlabel=r"cells on level $\ell$")
-            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2))
+            legend_below(axes, columns=1)
     return figure
 
 
