@@ -7,7 +7,7 @@ cases:
     speed: 7e8
     screen:
       smoke: {max_level: 4, samples: 1000}
-      laptop: {max_level: 4, samples: [1e4, 4e4, 4e4, 2e4, 1e4]}
+      laptop: {samples: [1e4, 4e4, 4e4, 2e4, 1e4]}
       # A few paths carry the variance. It takes this many to see enough of them.
       paper: {max_level: 6, samples: 4e6}
   lorenz-z: &lorenz
@@ -24,16 +24,16 @@ experiments:
     model: van-der-pol
     speed: 7e8
     max_level: 4
-    reference: {smoke: 6, laptop: 8, paper: 10}
+    reference_level: {smoke: 6, laptop: 8, paper: 10}
     samples: {smoke: 16, laptop: 128, paper: 1024}
-    shown: 100
+    shown_time: 100
   lorenz-paths:
     <<: *paths
     model: lorenz
     speed: 2.8e8
     only: *full
-    reference: {laptop: 6, paper: 8}
-    shown: 30
+    reference_level: {laptop: 6, paper: 8}
+    shown_time: 30
   continuation:
     kind: continuation
     model: van-der-pol
@@ -141,36 +141,36 @@ tables:
   table-3:
     kind: measured
     experiment: plans
-    table: correlations
+    shows: correlations
     only: *full
     caption: The correlations of the report's four meshes, from its covariance (59).
   table-4:
     kind: measured
     experiment: plans
-    table: plans
+    shows: plans
     caption: >-
       The variance of each plan over that of plain Monte Carlo, by equation (56), and the best plan
       for the same budget.
   mfmc:
     kind: measured
     experiment: mfmc
-    table: variances
+    shows: variances
     only: *full
     caption: The variance of repeated multi-fidelity runs, beside what equation (56) predicts.
   short-windows:
     kind: measured
     experiment: short-windows
-    table: windows
+    shows: windows
     only: *full
     caption: The numbers of the figure of that name.
   spring:
-    {kind: measured, experiment: spring, table: spring, only: *full,
+    {kind: measured, experiment: spring, shows: spring, only: *full,
      caption: The numbers of the figure of that name.}
 
 claims:
-  - {kind: measured, experiment: van-der-pol-paths, finding: unforced order, published: 1,
+  - {kind: measured, experiment: van-der-pol-paths, quantity: unforced order, published: 1,
      source: Figure 2, claim: "Van der Pol without noise: order of the average"}
-  - {kind: measured, experiment: van-der-pol-paths, finding: forced order, published: 1,
+  - {kind: measured, experiment: van-der-pol-paths, quantity: forced order, published: 1,
      source: Figure 4, claim: "Van der Pol: pathwise order",
      note: The report reads 1.0 to 1.3. A reference only twice as fine turns 1 into 1.3.}
   - {kind: rate, case: van-der-pol, rate: alpha, published: 1,
@@ -179,16 +179,16 @@ claims:
      only: *full,  # A small screening misses the tails, and its interval is then too narrow.
      source: Figure 5, claim: "Van der Pol: β",
      note: Rare paths carry the variance. The report's 100 samples mostly miss them.}
-  - {kind: measured, experiment: continuation, finding: cost exponent, published: 2,
+  - {kind: measured, experiment: continuation, quantity: cost exponent, published: 2,
      source: Figure 6, claim: "Van der Pol: CMLMC costs ε^-2", note: Pilots are counted.}
-  - {kind: measured, experiment: continuation, finding: within tolerance, relation: at least,
+  - {kind: measured, experiment: continuation, quantity: within tolerance, relation: at least,
      published: 0.95, margin: 0.07, source: Equation (34),
      claim: "Van der Pol: share of CMLMC runs within their tolerance"}
-  - {kind: measured, experiment: lorenz-paths, finding: unforced order, relation: at most,
+  - {kind: measured, experiment: lorenz-paths, quantity: unforced order, relation: at most,
      only: *full,
      published: 0, margin: 0.5, source: Figure 7, claim: "Lorenz without noise: no convergence",
      note: "One chaotic path, so it differs between kernel variants."}
-  - {kind: measured, experiment: lorenz-paths, finding: forced order, published: 0, only: *full,
+  - {kind: measured, experiment: lorenz-paths, quantity: forced order, published: 0, only: *full,
      source: Figure 9, claim: "Lorenz: no pathwise convergence"}
   - {kind: rate, case: lorenz-z, rate: alpha, relation: at least, published: 1,
      source: Figure 10, claim: "Lorenz, z: α is 1 or better"}
@@ -196,32 +196,32 @@ claims:
      source: Figure 10, claim: "Lorenz, z: the variance does not decay"}
   - {kind: rate, case: lorenz-x, rate: beta, relation: at most, published: 0, only: *full,
      source: Figure 10, claim: "Lorenz, x: the variance does not decay"}
-  - {kind: measured, experiment: plans, finding: MFMC-4, published: 0.751, margin: 0.002,
+  - {kind: measured, experiment: plans, quantity: MFMC-4, published: 0.751, margin: 0.002,
      source: Table 4, claim: "MFMC-4: variance reduction",
      note: &formula Equation (56) on the printed counts and covariance.}
-  - {kind: measured, experiment: plans, finding: MFMC-3, published: 0.681, margin: 0.002,
+  - {kind: measured, experiment: plans, quantity: MFMC-3, published: 0.681, margin: 0.002,
      source: Table 4, claim: "MFMC-3: variance reduction", note: *formula}
-  - {kind: measured, experiment: plans, finding: MFMC-2, published: 0.657, margin: 0.002,
+  - {kind: measured, experiment: plans, quantity: MFMC-2, published: 0.657, margin: 0.002,
      source: Table 4, claim: "MFMC-2: variance reduction", note: *formula}
-  - {kind: measured, experiment: plans, finding: best, published: 0.657, margin: 0.002,
+  - {kind: measured, experiment: plans, quantity: best, published: 0.657, margin: 0.002,
      source: Table 4, claim: The least variance for the budget, note: The printed plans are not optimal.}
-  - {kind: measured, experiment: mfmc, finding: van-der-pol, published: 1,
+  - {kind: measured, experiment: mfmc, quantity: van-der-pol, published: 1,
      source: Equation (56), claim: "MFMC on Van der Pol: real over predicted variance"}
-  - {kind: measured, experiment: mfmc, finding: lorenz, published: 1,
+  - {kind: measured, experiment: mfmc, quantity: lorenz, published: 1,
      source: Equation (56), claim: "MFMC on Lorenz: real over predicted variance"}
-  - {kind: measured, experiment: short-windows, finding: beta at 0.5, published: 2,
+  - {kind: measured, experiment: short-windows, quantity: beta at 0.5, published: 2,
      source: Equation (21), claim: "Lorenz, window of 0.5: β"}
-  - {kind: measured, experiment: short-windows, finding: beta at 16, relation: at most, published: 0,
+  - {kind: measured, experiment: short-windows, quantity: beta at 16, relation: at most, published: 0,
      source: Equation (21), claim: "Lorenz, window of 16: the variance does not decay"}
-  - {kind: measured, experiment: short-windows, finding: decay lost, relation: at least,
+  - {kind: measured, experiment: short-windows, quantity: decay lost, relation: at least,
      published: 1.1, source: Equation (21), claim: "Lorenz: β exceeds 1 for a Lyapunov time",
      note: The report gives only the order 1/L. The Lyapunov exponent L is 0.91.}
-  - {kind: measured, experiment: short-windows, finding: start bias, published: 0, margin: 0.1,
+  - {kind: measured, experiment: short-windows, quantity: start bias, published: 0, margin: 0.1,
      source: Section 5.3, claim: "Lorenz, shortest window: a start from coarse steps leaves no bias",
      note: The report proposes this and does not run it.}
-  - {kind: measured, experiment: spring, finding: spring beta at 10, published: 2,
+  - {kind: measured, experiment: spring, quantity: spring beta at 10, published: 2,
      source: Fang and Giles, claim: "Lorenz with a spring, T = 10: β"}
-  - {kind: measured, experiment: spring, finding: spring beta at 20, published: 2,
+  - {kind: measured, experiment: spring, quantity: spring beta at 20, published: 2,
      source: Fang and Giles, claim: "Lorenz with a spring, T = 20: β"}
-  - {kind: measured, experiment: spring, finding: shift at 10, published: 0, margin: 0.03,
+  - {kind: measured, experiment: spring, quantity: shift at 10, published: 0, margin: 0.03,
      source: Fang and Giles, claim: "Lorenz with a spring, T = 10: the change in the mean"}

@@ -11,7 +11,7 @@ cases:
       burn_in: {smoke: 3, laptop: 80, paper: 140}
     screen:
       smoke: {max_level: 2, samples: 4}
-      laptop: {max_level: 2, samples: [32, 16, 8]}
+      laptop: {samples: [32, 16, 8]}
       paper: {max_level: 4, samples: 50}
 
 experiments:
@@ -103,12 +103,12 @@ tables:
   levels-130000:
     kind: flow-ensemble
     experiment: winds
-    of: levels
+    shows: levels
     caption: The level screening at Re = 130,000. mean and variance are those of the correction.
   table-3:
     kind: flow-ensemble
     experiment: winds
-    of: pairs
+    shows: pairs
     caption: How the levels' drags correlate at Re = 130,000, with 95% intervals.
   table-4:
     kind: flow-fidelities

@@ -7,7 +7,7 @@ experiments:
   burgers:
     kind: vanishing-spread
     max_level: {smoke: 3, laptop: 5, paper: 8}
-    rmse: {smoke: 2e-2, laptop: 1e-2, paper: 1e-3}
+    tolerance: {smoke: 2e-2, laptop: 1e-2, paper: 1e-3}
 
   shock-vortex-variances:
     kind: level-variances
@@ -137,14 +137,14 @@ figures:
     caption: "Kelvin–Helmholtz: the density at t = 2 from MLMC with relaxation, which is biased."
 
 claims:
-  - {kind: vanishing-spread, experiment: burgers, method: mc, of: distance, published: 1,
+  - {kind: vanishing-spread, experiment: burgers, method: mc, quantity: distance, published: 1,
      source: Section 4.1, claim: "Burgers: order of MC's Wasserstein distance"}
-  - {kind: vanishing-spread, experiment: burgers, method: mlmc, of: distance, published: 1,
+  - {kind: vanishing-spread, experiment: burgers, method: mlmc, quantity: distance, published: 1,
      source: Section 4.1, claim: "Burgers: order of MLMC's Wasserstein distance"}
-  - {kind: vanishing-spread, experiment: burgers, method: mc, of: work, published: 3,
+  - {kind: vanishing-spread, experiment: burgers, method: mc, quantity: work, published: 3,
      source: Section 4.1, claim: "Burgers: MC's cost grows as ε^-3",
      note: "The work follows from the prescribed counts. The paper's own equation (14) gives 4."}
-  - {kind: vanishing-spread, experiment: burgers, method: mlmc, of: work, published: 1,
+  - {kind: vanishing-spread, experiment: burgers, method: mlmc, quantity: work, published: 1,
      source: Section 4.1, claim: "Burgers: MLMC's cost grows as ε^-1",
      note: "The work follows from the prescribed counts. Theorem 12 gives 2, logarithms aside."}
 

@@ -43,7 +43,7 @@ cases:
     parameters: {pieces: 1}
     screen:  # Rare samples carry the corrections' variance.
       smoke: {max_level: 3, samples: 256}
-      laptop: {max_level: 3, samples: [4000, 4e4, 3e4, 2e4]}
+      laptop: {samples: [4000, 4e4, 3e4, 2e4]}
       paper: {max_level: 7, samples: 1e5}
     tolerances: {smoke: [1e-2], laptop: [1e-2], paper: &published [2e-2, 1e-2, 5e-3, 2e-3, 1e-3]}
   euler-8:
@@ -57,7 +57,7 @@ cases:
     parameters: {pieces: white}
     screen:
       smoke: {max_level: 3, samples: 256}
-      laptop: {max_level: 5, samples: [2000, 2000, 2000, 2000, 1000, 640]}
+      laptop: {samples: [2000, 2000, 2000, 2000, 1000, 640]}
       paper: {max_level: 7, samples: 1e4}
     tolerances: {smoke: [1e-2], laptop: [5e-3, 2e-3], paper: *tight}
   euler-1-narrow: &narrow
@@ -66,7 +66,7 @@ cases:
     speed: 1.9e8
     parameters: {pieces: 1, spread: 0.25}
     screen:
-      laptop: {max_level: 5, samples: [1000, 1000, 1000, 1000, 640, 320]}
+      laptop: {samples: [1000, 1000, 1000, 1000, 640, 320]}
       paper: {max_level: 7, samples: 1e4}
     only: *full
   euler-8-narrow:
@@ -80,7 +80,7 @@ cases:
     parameters: {pieces: 1}
     screen:
       smoke: {max_level: 2, samples: 100}
-      laptop: {max_level: 4, samples: [1000, 500, 500, 300, 120]}
+      laptop: {samples: [1000, 500, 500, 300, 120]}
       paper: {max_level: 6, samples: 1e4}
     tolerances: {smoke: [5e-2], laptop: [5e-3], paper: *tight}
   water-8:
@@ -111,7 +111,7 @@ cases:
     parameters: {scheme: full}
     screen:  # The cost can be predicted only once a correction's mean stands out of its noise.
       smoke: {max_level: 2, samples: 1000}
-      laptop: {max_level: 3, samples: [2000, 8e4, 2000, 2000]}
+      laptop: {samples: [2000, 8e4, 2000, 2000]}
       paper: {max_level: 6, samples: 1e5}
     tolerances: {smoke: [5e-2], laptop: [0.1], paper: *published}
   stable-semi: &stable
@@ -122,6 +122,47 @@ cases:
     only: *full
   stable-full:
     {<<: *stable, label: "Jin–Xin, fully random, b = 0.5", parameters: {scheme: full, b: 0.5}}
+
+# The paper compares the costs at 1e-3. With K = 8, MLMC pays only below the tolerances that laptop
+# can repeat, and white Euler's runs there end with their pilots.
+experiments:
+  advection-1: &pairs
+    kind: saving
+    model: random-advection
+    speed: 5e9
+    parameters: {pieces: 1}
+    tolerance: {laptop: 5e-3, paper: 1e-3}
+    repeats: 8
+    only: *full
+  advection-32: {<<: *pairs, parameters: {pieces: 32}}
+  advection-white:
+    <<: *pairs
+    parameters: {pieces: white}
+    tolerance: {smoke: 1e-2, laptop: 3e-3, paper: 1e-3}
+    only: [smoke, laptop, paper]
+  euler-1: &euler-pairs
+    <<: *pairs
+    model: euler-gravity
+    speed: 1.9e8
+    tolerance: {laptop: 1e-2, paper: 1e-3}
+  euler-8: {<<: *euler-pairs, parameters: {pieces: 8}, only: [paper]}
+  euler-white: {<<: *euler-pairs, parameters: {pieces: white}, tolerance: 2e-4, only: [paper]}
+  water-1: &water-pairs
+    <<: *pairs
+    model: shallow-water
+    speed: 1.4e8
+    repeats: {laptop: 4, paper: 8}
+  water-8: {<<: *water-pairs, parameters: {pieces: 8}, tolerance: 2e-3, only: [paper]}
+  water-white:
+    {<<: *water-pairs, parameters: {pieces: white}, tolerance: {laptop: 5e-2, paper: 5e-3}}
+  jin-xin-semi: &jin-xin-pairs
+    <<: *pairs
+    model: jin-xin
+    speed: 5e8
+    parameters: {scheme: semi}
+    tolerance: {laptop: 2e-2, paper: 1e-3}
+  jin-xin-full:
+    {<<: *jin-xin-pairs, parameters: {scheme: full}, tolerance: {laptop: 0.1, paper: 1e-2}}
 
 tables:
   table-1:
@@ -156,6 +197,17 @@ tables:
          water-8, water-white, jin-xin-semi, jin-xin-full]
       paper: *run
     caption: Every run. Work is in cell updates.
+  savings:
+    kind: savings
+    experiments:
+      smoke: [advection-white]
+      laptop:
+        [advection-1, advection-32, advection-white, euler-1, water-1, water-white, jin-xin-semi,
+         jin-xin-full]
+      paper: *run
+    caption: >-
+      The work of repeated runs of each method, pilots included, and the mean of log₁₀ of MC's over
+      MLMC's, with its 95% interval.
 
 figures:
   figures-1-3: &figure
@@ -245,35 +297,36 @@ claims:
      note: The rate rises from level to level and is near 1.5 only on the finest.}
 
   # A saving is log₁₀ of MC's cost over MLMC's. It grows as the tolerance falls.
-  - &saving {kind: saving, case: advection-1, relation: at least, published: 0, margin: 0.05,
-     source: Section 3.2, claim: "Advection, K = 1: MLMC is cheaper", only: *full}
-  - {<<: *saving, case: advection-1, published: 2, margin: 0.2, only: [paper],
+  - &saving {kind: saving, experiment: advection-1, relation: at least, published: 0, margin: 0.05,
+     source: Section 3.2, claim: "Advection, K = 1: MLMC is cheaper", only: *full,
+     note: "log₁₀ of MC's work over MLMC's, at the tolerance in the table of savings."}
+  - {<<: *saving, experiment: advection-1, published: 2, margin: 0.2, only: [paper],
      source: Section 3.2, claim: "Advection, K = 1: by two orders of magnitude"}
-  - {<<: *saving, case: advection-32,
+  - {<<: *saving, experiment: advection-32,
      source: Section 3.2, claim: "Advection, K = 32: MLMC is cheaper"}
-  - {<<: *saving, case: advection-32, published: 2, margin: 0.2, only: [paper],
+  - {<<: *saving, experiment: advection-32, published: 2, margin: 0.2, only: [paper],
      source: Section 3.2, claim: "Advection, K = 32: by two orders of magnitude"}
-  - {<<: *saving, case: advection-white, relation: at most,
+  - {<<: *saving, experiment: advection-white, relation: at most, only: [smoke, laptop, paper],
      source: Section 3.3, claim: "Advection, white: MLMC is no cheaper"}
-  - {<<: *saving, case: euler-1,
+  - {<<: *saving, experiment: euler-1,
      source: Section 4.1.1, claim: "Euler, K = 1: MLMC is cheaper"}
-  - {<<: *saving, case: euler-8,
+  - {<<: *saving, experiment: euler-8, only: [paper],
      source: Section 4.1.1, claim: "Euler, K = 8: MLMC is cheaper"}
-  - {<<: *saving, case: euler-white, relation: at most,
+  - {<<: *saving, experiment: euler-white, relation: at most, only: [paper],
      source: Section 4.1.2, claim: "Euler, white: MLMC is no cheaper"}
-  - {<<: *saving, case: water-1,
+  - {<<: *saving, experiment: water-1,
      source: Section 4.2.1, claim: "Shallow water, K = 1: MLMC is cheaper"}
-  - {<<: *saving, case: water-1, published: 1, margin: 0.2, only: [paper],
+  - {<<: *saving, experiment: water-1, published: 1, margin: 0.2, only: [paper],
      source: Section 4.2.1, claim: "Shallow water, K = 1: by an order of magnitude"}
-  - {<<: *saving, case: water-8,
+  - {<<: *saving, experiment: water-8, only: [paper],
      source: Section 4.2.1, claim: "Shallow water, K = 8: MLMC is cheaper"}
-  - {<<: *saving, case: water-8, published: 1, margin: 0.2, only: [paper],
+  - {<<: *saving, experiment: water-8, published: 1, margin: 0.2, only: [paper],
      source: Section 4.2.1, claim: "Shallow water, K = 8: by an order of magnitude"}
-  - {<<: *saving, case: water-white, relation: at most,
+  - {<<: *saving, experiment: water-white, relation: at most,
      source: Section 4.2.2, claim: "Shallow water, white: MLMC is no cheaper"}
-  - {<<: *saving, case: jin-xin-semi, relation: at most,
+  - {<<: *saving, experiment: jin-xin-semi, relation: at most,
      source: Section 5.3, claim: "Jin–Xin, semi-random: MLMC is no cheaper"}
-  - {<<: *saving, case: jin-xin-full, relation: at most,
+  - {<<: *saving, experiment: jin-xin-full, relation: at most,
      source: Section 5.3, claim: "Jin–Xin, fully random: MLMC is no cheaper"}
 
   # At loose tolerances, pilots hide these exponents.

@@ -13,7 +13,7 @@ cases:
     parameters: {initial: shock_location}
     screen:
       smoke: {max_level: 3, samples: 500}
-      laptop: {max_level: 5, samples: [4e3, 4e3, 4e3, 2e3, 1e3, 500]}
+      laptop: {samples: [4e3, 4e3, 4e3, 2e3, 1e3, 500]}
       paper: {max_level: 9, samples: 1e4}
     methods: [mc, qmc, mlmc, mlqmc]
     tolerances:
@@ -198,7 +198,7 @@ claims:
      source: Section 8.2, claim: "Normal height: slope of MC's error in the mean"}
   - {kind: sampling-slope, experiment: normal-height, method: qmc, only: *full, quantity: mean,
      relation: at most, published: -0.5, margin: 0.1,
-     source: Chapter 9, claim: "Normal height: slope of QMC's error in the mean"}
+     source: Chapter 9, claim: "Normal height: QMC's error in the mean falls no slower than MC's"}
   - {kind: sampling-slope, experiment: normal-height, method: qmc, only: *full, quantity: variance,
      relation: at most, published: -1, margin: 0.1,
      source: Section 8.2, claim: "Normal height: slope of QMC's error in the variance"}
@@ -207,10 +207,11 @@ claims:
      source: Section 8.3, claim: "Five shocks: slope of MC's error in the mean"}
   - {kind: sampling-slope, experiment: five-shocks, method: qmc, only: *full, quantity: mean,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.3, claim: "Five shocks: slope of QMC's error in the mean"}
+     source: Section 8.3, claim: "Five shocks: slope of QMC's error in the mean",
+     note: &smooths A coarse grid smooths the shocks and so steepens the slope.}
   - {kind: sampling-slope, experiment: five-shocks, method: qmc, only: *full, quantity: variance,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.3, claim: "Five shocks: slope of QMC's error in the variance"}
+     source: Section 8.3, claim: "Five shocks: slope of QMC's error in the variance", note: *smooths}
   - {kind: sampling-slope, experiment: sine, method: mc, only: *full,
      published: -0.5, margin: 0.1,
      source: Section 8.4, claim: "Sine: slope of MC's error in the mean"}
@@ -231,9 +232,10 @@ claims:
   - {kind: sampling-slope, experiment: five-shocks-finer, method: qmc, only: *full,
      relation: at most, published: -1, margin: 0.1,
      source: Section 8.3, claim: "Five shocks, finer grid: slope of QMC's error in the mean",
-     note: A coarse grid smooths the shocks and so steepens the slope.}
+     note: *smooths}
   - {kind: patched-formula, published: 0, margin: 1e-4,
      source: Section 8.3, claim: "Five shocks: L1 error of the patched formula for the mean",
      note: The formula leaves out that shocks merge.}
   - {kind: generator-speed, experiment: generators, relation: at least, published: 2,
-     source: Section 5.5, claim: "Sobol's speed over the Mersenne Twister's"}
+     source: Section 5.5, claim: "Sobol's speed over the Mersenne Twister's",
+     note: The median of seven turns. The interval is their range.}

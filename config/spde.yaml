@@ -9,8 +9,8 @@ cases:
     speed: 5e8
     parameters: {qoi: mode, coupling: nearest}
     screen: &screen
-      smoke: {max_level: 4, samples: [1e4, 1e4, 1e4, 4e3, 1e3]}
-      laptop: {max_level: 5, samples: [2e5, 2e5, 2e5, 5e4, 1e4, 2e3]}
+      smoke: {samples: [1e4, 1e4, 1e4, 4e3, 1e3]}
+      laptop: {samples: [2e5, 2e5, 2e5, 5e4, 1e4, 2e3]}
       # The dissertation takes 10,000, which leaves the finest means within their noise.
       paper: {max_level: 6, samples: 1e6}
     # On one level, central and fourier have the law of nearest, so its MC runs stand for them.
@@ -60,7 +60,7 @@ experiments:
     model: stochastic-heat
     speed: 5e8
     parameters: {qoi: mode, coupling: nearest}
-    rmse: {smoke: 1e-3, laptop: 3e-4, paper: 5e-5}
+    tolerance: {smoke: 1e-3, laptop: 3e-4, paper: 5e-5}
 
 figures:
   figure-3.1:
@@ -128,7 +128,8 @@ claims:
      source: Table 3.1, claim: "Heat mode, element: γ"}
   - {kind: rate, case: energy-nearest, rate: alpha, published: 2.0,
      source: Table 3.2, claim: "Heat energy, nearest: α",
-     note: &copied Table 3.2 repeats Table 3.1. The energy has α = 1 and for elements β = 3.}
+     note: &copied "Table 3.2 repeats Table 3.1. The energy's α tends to 1 on finer levels, and for
+       elements β is 3."}
   - {kind: rate, case: energy-nearest, rate: beta, published: 2.07,
      source: Table 3.2, claim: "Heat energy, nearest: β"}
   - {kind: rate, case: energy-nearest, rate: gamma_seconds, published: 3.02,
@@ -157,19 +158,20 @@ claims:
      source: Table 3.3, claim: "Dean–Kawasaki, central: β"}
   - {kind: rate, case: density-central, rate: gamma_seconds, published: 2.98,
      source: Table 3.3, claim: "Dean–Kawasaki, central: γ"}
-  - {kind: limit, case: mode-element, published: 0.10, margin: 0.005,
+  - {kind: mean, case: mode-element, published: 0.10, margin: 0.005,
      source: Section 3.2.4, claim: "Heat mode: the mean",
      note: The published value has 2 in place of √2 in the mode. The exact one is 0.0502962.}
-  - {kind: limit, case: energy-element, published: 0.0833333, margin: 0.005,
+  - {kind: mean, case: energy-element, published: 0.0833333, margin: 0.005,
      source: Section 3.2.4, claim: "Heat energy: the mean is about 1/12"}
-  - {kind: finest-level, case: mode-element, rmse: 1e-3, published: 3, margin: 1,
-     source: Section 3.2.4, claim: "Heat mode, element: finest level at ε = 0.001"}
-  - {kind: finest-level, case: mode-nearest, rmse: 1e-3, published: 5, margin: 1,
-     source: Section 3.2.4, claim: "Heat mode, nearest: finest level at ε = 0.001"}
-  - {kind: finest-level, case: energy-element, rmse: 1e-3, published: 6, margin: 1,
-     source: Section 3.2.4, claim: "Heat energy, element: finest level at ε = 0.001"}
-  - {kind: finest-level, case: energy-nearest, rmse: 1e-3, published: 12, margin: 1,
-     source: Section 3.2.4, claim: "Heat energy, nearest: finest level at ε = 0.001"}
+  - {kind: finest-level, case: mode-element, tolerance: 1e-3, published: 3, margin: 1,
+     source: Section 3.2.4, claim: "Heat mode, element: finest level at ε = 0.001",
+     note: &single "One run's, as in the dissertation. Another seed may end a level apart."}
+  - {kind: finest-level, case: mode-nearest, tolerance: 1e-3, published: 5, margin: 1,
+     source: Section 3.2.4, claim: "Heat mode, nearest: finest level at ε = 0.001", note: *single}
+  - {kind: finest-level, case: energy-element, tolerance: 1e-3, published: 6, margin: 1,
+     source: Section 3.2.4, claim: "Heat energy, element: finest level at ε = 0.001", note: *single}
+  - {kind: finest-level, case: energy-nearest, tolerance: 1e-3, published: 12, margin: 1,
+     source: Section 3.2.4, claim: "Heat energy, nearest: finest level at ε = 0.001", note: *single}
   - {kind: cost-exponent, case: mode-element, method: mlmc, published: 2, margin: 0.3,
      source: Section 2.1, claim: "Heat mode, element: MLMC costs ε^-2"}
   - {kind: cost-exponent, case: mode-nearest, method: mlmc, published: 2.5, margin: 0.3,

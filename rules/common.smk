@@ -53,6 +53,10 @@ def threads_of(pattern):
     return lambda wildcards: demand_of(pattern)(wildcards).threads
 
 
+def priority_of(pattern):
+    return lambda wildcards: round(plan.priority(step_of(pattern)(wildcards).job.output))
+
+
 def group_of(pattern, group, leaves_only=False):
     """`leaves_only` keeps out a job with inputs, through which the group could wait for itself."""
 

@@ -18,6 +18,7 @@ rule figure:
         "results/{study}/figures/{name}.pdf",
     log:
         "results/logs/{study}/figure/{name}.log",
+    priority: priority_of(FIGURE)
     group:
         group_of(FIGURE, "products")
     threads: threads_of(FIGURE)
@@ -43,6 +44,7 @@ rule table:
         ),
     log:
         "results/logs/{study}/table/{name}.log",
+    priority: priority_of(TABLE)
     group:
         group_of(TABLE, "products")
     threads: threads_of(TABLE)
@@ -63,6 +65,7 @@ rule claims:
         "results/{study}/claims.csv",
     log:
         "results/logs/{study}/claims.log",
+    priority: priority_of(CLAIMS)
     group:
         group_of(CLAIMS, "products")
     threads: threads_of(CLAIMS)
@@ -87,6 +90,7 @@ rule summary:
         ),
     log:
         "results/logs/summary.log",
+    priority: priority_of(SUMMARY)
     group:
         group_of(SUMMARY, "products")
     threads: threads_of(SUMMARY)

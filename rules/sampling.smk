@@ -11,6 +11,7 @@ rule screen:
         SCREENING,
     log:
         "results/logs/{study}/screen/{name}.log",
+    priority: priority_of(SCREENING)
     group:
         group_of(SCREENING, "screenings")
     threads: threads_of(SCREENING)
@@ -29,6 +30,7 @@ rule rates:
         RATES,
     log:
         "results/logs/{study}/rates/{name}.log",
+    priority: priority_of(RATES)
     group:
         group_of(RATES, "screenings")
     threads: threads_of(RATES)
@@ -47,6 +49,7 @@ rule run:
         RUN,
     log:
         "results/logs/{study}/run/{name}/{method}/{rmse}.log",
+    priority: priority_of(RUN)
     group:
         group_of(RUN, "runs")
     threads: threads_of(RUN)
@@ -65,6 +68,7 @@ rule experiment:
         EXPERIMENT,
     log:
         "results/logs/{study}/experiment/{name}.log",
+    priority: priority_of(EXPERIMENT)
     group:
         group_of(EXPERIMENT, "screenings", leaves_only=True)
     threads: threads_of(EXPERIMENT)

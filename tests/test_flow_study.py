@@ -27,15 +27,6 @@ class Given:
         self.experiment = lambda name: record
 
 
-def test_the_jackknife_of_a_mean_is_students_interval():
-    from scipy import stats
-
-    values = np.random.default_rng(1).normal(size=7)
-    assert jackknife(np.mean, values)[1:] == pytest.approx(
-        stats.ttest_1samp(values, 0).confidence_interval()
-    )
-
-
 def test_an_ensemble_does_not_depend_on_the_threads():
     model = RectangleFlow(**SHORT)
     direct = np.transpose(model.solve([0, 1], Draws(5, (), 0, 6)))
@@ -52,7 +43,7 @@ def test_ensemble_statistics_of_a_known_hierarchy():
     for name, statistic in STATISTICS.items():
         value, low, high = jackknife(statistic, drags[:400])
         assert abs(value - exact[name]) < 0.8 * (high - low) < 0.8  # some three standard errors
-    table = EnsembleTable(kind="flow-ensemble", experiment="it", of="pairs", caption="")
+    table = EnsembleTable(kind="flow-ensemble", experiment="it", shows="pairs", caption="")
     first = table.rows(Given({"drags": drags}))[0]
     assert first["correlation"] == pytest.approx(correlations[0], abs=first["high"] - first["low"])
 

@@ -8,7 +8,7 @@ from toys import Function, Gaussian, same_bits
 
 import pyuq
 from pyuq.models import Burgers, StochasticHeat
-from pyuq.studies.kinds.generic.convergence import Convergence, sampling_slope
+from pyuq.studies.kinds.sobol.convergence import Convergence, sampling_slope
 from pyuq.studies.runner import Runner
 
 ESTIMATORS = [pyuq.mc, pyuq.qmc, pyuq.mlmc, pyuq.mlqmc]

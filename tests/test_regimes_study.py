@@ -1,14 +1,16 @@
 import json
-import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pyuq
 from pyuq.models import RandomAdvection
 from pyuq.studies import paths
-from pyuq.studies.kinds.regimes import Published, RegimesFigure, RegimesTable, SavingClaim
+from pyuq.studies.kinds.regimes.rates import Published, RegimesFigure, RegimesTable
+from pyuq.studies.kinds.regimes.saving import Saving, saving
 from pyuq.studies.products import Evidence
+from pyuq.studies.runner import Runner
 from pyuq.studies.study import read_study
 
 PUBLISHED = [Published(case="one", row="4.1", beta0=0, beta=1.5, regime="I")]
@@ -42,13 +44,24 @@ def test_costs_are_counted_as_in_the_paper(evidence):
     from matplotlib import pyplot
 
     multilevel, plain = 400 + 30 * (4 + 1) + 20 * (16 + 4), 500 * 16  # (3.20) and (3.21)
-    claim = SavingClaim(kind="saving", case="one", claim="", source="", published=0)
-    assert claim.measure(evidence).value == pytest.approx(math.log10(plain / multilevel))
     kind = RegimesFigure(kind="regimes", caption="", published=PUBLISHED, tolerances=[0.1, 0.01])
     figure = kind.draw(evidence)
     markers = [line for line in figure.axes[0].lines if line.get_linestyle() == "None"]
     assert [line.get_xydata().tolist() for line in markers] == [[[0.1, plain]], [[0.1, multilevel]]]
     pyplot.close(figure)
+
+
+def test_a_saving_has_the_interval_of_its_repeats():
+    from scipy import stats
+
+    settings = {"kind": "saving", "model": "random-advection", "tolerance": 8e-3, "repeats": 4}
+    record = Saving(**settings).compute(1, Runner(), None)
+    assert len(set(record["work"].ravel())) > 4  # Each run has its own seed.
+    logs = np.log10(record["work"][:, 0] / record["work"][:, 1])
+    assert saving(record)[1:] == pytest.approx(stats.ttest_1samp(logs, 0).confidence_interval())
+    assert saving(record).low > 0.5
+    for no_evidence in ({"converged": False}, {"work": np.ones((4, 2))}):
+        assert np.isnan(saving(record | no_evidence).value)
 
 
 def test_the_table_sets_measured_rates_beside_published_ones(evidence):

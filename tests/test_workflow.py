@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import re
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -15,14 +16,16 @@ from toys import Breaking
 import pyuq
 from pyuq.estimators.catalogue import MethodName
 from pyuq.estimators.forecast import Forecaster
+from pyuq.studies.catalogue import public_kinds
 from pyuq.studies.findings import Finding
 from pyuq.studies.jobs import parse_job
 from pyuq.studies.kinds.generic.claims import RateClaim
 from pyuq.studies.plan import Plan
+from pyuq.studies.products import ClaimKind
 from pyuq.studies.reading import PRESETS
 from pyuq.studies.records import read_record
 from pyuq.studies.sampling_jobs import ScreenJob
-from pyuq.studies.study import read_study
+from pyuq.studies.study import Case, Study, read_study
 
 CONFIG = Path(__file__).parents[1] / "config"
 STUDY = """\
@@ -43,7 +46,7 @@ tables:
   runs: {kind: runs, cases: [heat], caption: Runs, only: [paper]}
 claims:
   - {kind: rate, case: heat, rate: beta, published: 4, source: "<b>", claim: "@β"}
-  - {kind: limit, case: heat, published: 0.1, margin: 0.01, source: here, claim: mean}
+  - {kind: mean, case: heat, published: 0.1, margin: 0.01, source: here, claim: mean}
 """
 
 
@@ -87,7 +90,17 @@ def test_a_study_runs_and_a_changed_tolerance_reruns_only_what_needs_it(cli, tmp
         ("3e-4", "0.01", "tolerances has a value twice"),
         ("cases: [heat]", "cases: [heet]", "tables.rates: there is no case 'heet'"),
         ("[mc, mlmc]", "[mc]", "needs the method 'mlmc'"),
-        ("kind: cost", "kind: costs", "costs"),
+        (
+            "kind: cost",
+            "kind: costs",
+            "figures.cost: there is no kind 'costs'; did you mean 'cost'",
+        ),
+        ("kind: cost", "kind: zzz", "choose from rates, validation, cost$"),
+        ("kind: cost, ", "", "figures.cost.kind is missing"),
+        ("margin: 0.01, ", "", r"claims\.1\.margin is missing"),
+        ("max_level: 4, ", "", "give max_level"),
+        ("samples: 4e3", "samples: [9, 9, 9]", "each of levels 0 to 4"),
+        ("stochastic-heat\n    parameters: {coupling: element}", "burgers", "must be one number"),
         ("reach: 1e7", "title: Again", "line 2 repeats the key 'title'"),
         ("reach: 1e7", "reach: [", r"line \d"),
         ("reach: 1e7", "reach: &a [*a]", "nest over 32 deep"),
@@ -116,6 +129,7 @@ def test_a_study_reads_alike_in_any_unicode_encoding(tmp_path, encoding):
         ({"cluster": {"task": 2}}, "did you mean 'tasks'"),
         ({"presett": "smoke"}, "did you mean 'preset'"),
         ({"preset": "smok"}, "did you mean 'smoke'"),
+        ({"studies": "a/it.yaml, b/it.yaml"}, "two studies are named 'it'"),
     ],
 )
 def test_a_mistake_in_the_configuration_is_named(config, message):
@@ -161,6 +175,32 @@ def test_resources_follow_the_predicted_work():
     assert large.minutes(2) == 2 * large.minutes(1)
 
 
+def test_long_chains_and_wide_jobs_start_first():
+    plan = Plan({}, CONFIG)
+    order = sorted(plan.default_targets(), key=plan.priority, reverse=True)
+    assert plan.demand(order[0]).threads > 1
+    assert max(plan.demand(output).seconds for output in order[-100:]) < 2
+    for output in order:
+        assert all(
+            plan.priority(file) > plan.priority(output) for file in plan.steps[output].inputs
+        )
+
+
+def test_the_manual_lists_exactly_the_public_kinds_and_their_keys():
+    manual, listed = (CONFIG.parent / "docs" / "workflow.md").read_text(), {}
+    rows = re.findall(r"^\| `(figures|tables|claims)` \| `([\w-]+)` \| (.*?) \|", manual, re.M)
+    for section, kind, keys in rows:
+        listed[section, kind] = set(re.findall(r"`(\w+)`", keys))
+    shared = {"kind", "caption", *ClaimKind.model_fields}
+    assert listed == {
+        (section, kind): set(cls.model_fields) - shared
+        for section in ("experiments", "figures", "tables", "claims")
+        for kind, cls in public_kinds(section).items()
+    }
+    for key in {*Study.model_fields, *Case.model_fields, *shared}:
+        assert f"`{key}`" in manual
+
+
 def test_a_retried_job_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "results").mkdir()
@@ -190,7 +230,8 @@ experiments:
   parts: {{kind: convergence, model: burgers, level: 0, samples: 64, repeats: 2}}
   runs: {{kind: spring, model: lorenz, spring: 10, windows: [1], steps_per_time: 512, max_level: 2,
          samples: 32}}
-  samples: {{kind: pathwise, model: van-der-pol, max_level: 2, reference: 5, samples: 96, shown: 1}}
+  samples: {{kind: pathwise, model: van-der-pol, max_level: 2, reference_level: 5, samples: 96,
+            shown_time: 1}}
   outputs: {{kind: level-variances, {EULER}, samples: [8, 8, 8]}}
 """
 

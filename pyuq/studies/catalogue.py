@@ -4,19 +4,32 @@ import operator
 import pkgutil
 from functools import reduce
 from importlib import import_module
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from pydantic import Field
 
 from pyuq.studies import kinds
 from pyuq.studies.products import ClaimKind, Experiment, FigureKind, TableKind
 
+_SECTIONS: dict[str, type] = {
+    "experiments": Experiment,
+    "figures": FigureKind,
+    "tables": TableKind,
+    "claims": ClaimKind,
+}
 _CLASSES = [
     cls
     for found in pkgutil.walk_packages(kinds.__path__, f"{kinds.__name__}.")
     for cls in vars(import_module(found.name)).values()
     if isinstance(cls, type) and cls.__module__ == found.name and "kind" in cls.__annotations__
 ]
+_PUBLIC = [cls for cls in _CLASSES if cls.__module__.startswith(f"{kinds.__name__}.generic.")]
+
+
+def public_kinds(section: str) -> dict[str, Any]:
+    """The classes that any study may name in `section`, by kind."""
+    chosen: list[Any] = [cls for cls in _PUBLIC if issubclass(cls, _SECTIONS[section])]
+    return {get_args(cls.__annotations__["kind"])[0]: cls for cls in chosen}
 
 
 def _any_of(base: type) -> Any:
@@ -30,6 +43,4 @@ if TYPE_CHECKING:
     AnyTable = TableKind
     AnyClaim = ClaimKind
 else:
-    AnyExperiment, AnyFigure, AnyTable, AnyClaim = map(
-        _any_of, (Experiment, FigureKind, TableKind, ClaimKind)
-    )
+    AnyExperiment, AnyFigure, AnyTable, AnyClaim = map(_any_of, _SECTIONS.values())

@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
@@ -25,6 +26,8 @@ _RESERVED = (  # the rules, and the folders in results/
     *("all", "forecast", "screen", "rates", "run", "experiment", "figure", "table", "claims"),
     *("summary", "logs", "checkpoints"),
 )
+_START_SECONDS = 1.0  # of any job, for Python and its imports
+_FIRST = 1e9  # seconds, more than any job is predicted to take
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,7 @@ class Plan:
         if self.preset not in PRESETS:
             raise ValueError(f"there is no preset {self.preset!r}; {suggest(self.preset, PRESETS)}")
         self.cluster = checked(Cluster, config.get("cluster", {}), "cluster")
-        own = config.get("studies", [])
-        own = [Path(str(name)) for name in (own if isinstance(own, list) else str(own).split(","))]
+        own = _own_studies(config.get("studies", []))
         files = {path.stem: path for path in [*sorted(shipped.glob("*.yaml")), *own]}
         for name, path in files.items():
             if name in _RESERVED or not re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII):
@@ -56,6 +58,8 @@ class Plan:
                 )
         self.studies = {name: read_study(path, self.preset) for name, path in files.items()}
         self.steps: dict[str, Step] = {}
+        self._readers: dict[str, list[str]] = defaultdict(list)
+        self._priorities: dict[str, float] = {}
         for name, study in self.studies.items():
             self._add_cases(f"results/{name}", study)
             self._add_products(name, f"results/{name}", study)
@@ -75,8 +79,23 @@ class Plan:
     def core_hours(self, study: str) -> float:
         return sum(self.demand(output).seconds for output in self.targets(study)) / 3600
 
+    def priority(self, output: str) -> float:
+        """The predicted seconds of the longest chain that waits for a job, its own included.
+
+        Starting those first leaves short jobs to fill the cores at the end. A job with several
+        threads goes before them all, since later on its cores are seldom free at once.
+        """
+        if output not in self._priorities:
+            demand = self.demand(output)
+            own = demand.seconds + (_FIRST if demand.threads > 1 else 0)
+            later = max(map(self.priority, self._readers[output]), default=0.0)
+            self._priorities[output] = _START_SECONDS + own + later
+        return self._priorities[output]
+
     def _add(self, job: Job, inputs: Iterable[str], load: Callable[[], Load] = Load) -> None:
         self.steps[job.output] = Step(job, list(inputs), cache(load))
+        for file in self.steps[job.output].inputs:
+            self._readers[file].append(job.output)
 
     def _add_cases(self, folder: str, study: Study) -> None:
         for name, case in study.cases.items():
@@ -125,6 +144,15 @@ class Plan:
             add(TableJob, f"tables/{name}.csv", [table], table=table)
         claims = study.claims
         add(ClaimsJob, "claims.json", claims, study=study_name, preset=self.preset, claims=claims)
+
+
+def _own_studies(setting: Any) -> list[Path]:
+    names = setting if isinstance(setting, list) else str(setting).split(",")
+    files = list(dict.fromkeys(Path(str(name).strip()) for name in names if str(name).strip()))
+    for file in files:
+        if sum(other.stem == file.stem for other in files) > 1:
+            raise ValueError(f"two studies are named {file.stem!r}, after their files: rename one")
+    return files
 
 
 def _seed(study: Study, file: str) -> int:

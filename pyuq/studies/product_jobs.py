@@ -44,7 +44,7 @@ class ClaimsJob(Job):
         rows = []
         for claim in self.claims:
             finding = claim.measure(self.evidence)
-            ours, low, high = (float(f"{value:.4g}") for value in finding)
+            ours, low, high = finding.rounded()
             rows.append(
                 {"study": self.study, "source": claim.source, "claim": claim.claim}
                 | {"relation": claim.relation, "published": claim.published}

@@ -31,6 +31,7 @@ class Needs:
     runs: Sequence[str] = ()
     experiments: Mapping[str, type["Experiment"]] = field(default_factory=dict)
     methods: Sequence[str] = ()  # of the runs; by default all that each case has
+    scalar: bool = False  # whether the runs' output must be one number
 
 
 class Evidence(Strict):
@@ -61,6 +62,10 @@ class Evidence(Strict):
 
     def finished(self, case: str, method: str) -> list[Record]:
         return [run for run in self.runs(case, method) if not run["predicted"]]
+
+    def converged(self, case: str, method: str) -> list[Record]:
+        """Only a run that met its tolerance is evidence for a claim."""
+        return [run for run in self.finished(case, method) if run["converged"]]
 
 
 def columns(record: Record) -> dict[str, np.ndarray]:
@@ -97,6 +102,24 @@ class OfExperiment(Product):
 
     def record(self, evidence: Evidence) -> Record:
         return evidence.experiment(self.experiment)
+
+
+class OfExperiments(Product):
+    """Made from several, whose class is `reads`: a list of their names, or their names by label."""
+
+    reads: ClassVar[type[Experiment]]
+    experiments: list[str] | dict[str, str] = Field(min_length=1)
+
+    def _labelled(self) -> dict[str, str]:
+        names = self.experiments
+        return names if isinstance(names, dict) else {name: name for name in names}
+
+    def needs(self) -> Needs:
+        return Needs(experiments=dict.fromkeys(self._labelled().values(), self.reads))
+
+    def records(self, evidence: Evidence) -> dict[str, Record]:
+        """By label."""
+        return {label: evidence.experiment(name) for label, name in self._labelled().items()}
 
 
 class FigureKind(Product):

@@ -20,7 +20,7 @@ class Cluster(Strict):
     mpi: str = ""  # the launcher, which is given "-n TASKS". Without one, no job uses MPI.
     threads: AtLeastOne = 64  # the most in one task; Snakemake lowers it to --cores
     tasks: AtLeastOne = 1  # the most in one job
-    target_minutes: Positive = 0.5  # A job gets the cores to end in about this time.
+    target_minutes: Positive = 1.0  # A job gets the cores to end in about this time.
     max_minutes: AtLeastOne = 1440
     speed: Positive = 2e8  # cell updates a second on one core, on the low side
 

@@ -9,21 +9,20 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import pyuq
 from pyuq.estimators.catalogue import SOBOL_METHODS, estimator
 from pyuq.estimators.forecast import Forecast, Forecaster
 from pyuq.estimators.method import R
 from pyuq.machine import default_threads
 from pyuq.models.protocol import SummingModel
-from pyuq.stats.rates import FIT_LEVELS, fit_slope
+from pyuq.stats.rates import FIT_LEVELS
 from pyuq.studies.declarations import Problem
+from pyuq.studies.findings import trend
 from pyuq.studies.jobs import Job, Subclass
 from pyuq.studies.products import Evidence, Experiment
 from pyuq.studies.runner import Runner
 
-_TIMING_NOISE = 0.1  # relative, on a machine that runs other jobs too
+_TIMING_NOISE = 0.1  # relative, at the least, on a machine that runs other jobs too
 _WARNINGS_SHOWN = 20
 
 
@@ -76,9 +75,9 @@ class RatesJob(Job):
         record = pyuq.load(self.screening)._as_data()
         rows = record["levels"][1:][-FIT_LEVELS - 1 :]  # One more, since timings are noisy.
         levels, seconds = ([row[name] for row in rows] for name in ("level", "seconds"))
-        slope = fit_slope(levels, seconds, np.full(len(rows), _TIMING_NOISE))
-        record["rates"]["gamma_seconds"] = slope.value
-        record["rates"]["intervals"]["gamma_seconds"] = slope.interval
+        value, *interval = trend(levels, seconds, _TIMING_NOISE)
+        record["rates"]["gamma_seconds"] = value
+        record["rates"]["intervals"]["gamma_seconds"] = interval
         self.write(record)
         yield json.dumps(record["rates"], indent=2)
 
@@ -109,6 +108,7 @@ class RunJob(_EstimatorJob):
         result = self.sample(estimator(self.method), saved, executor, **aim)
         data = result._as_data()
         data |= {"method": self.method, "chosen": result.method, "requested_rmse": self.rmse}
+        data["total_error"] = result.total_error()
         self.write(data | {"finest_level": data["levels"][-1]["level"], "predicted": False})
         yield str(result)
 

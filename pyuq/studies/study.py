@@ -11,7 +11,7 @@ from pyuq.estimators.sobol_points import REPLICATES, SobolPoints
 from pyuq.models.declaration import explain
 from pyuq.models.own.reference import source_file
 from pyuq.sampling.limits import check_level
-from pyuq.studies.catalogue import AnyClaim, AnyExperiment, AnyFigure, AnyTable
+from pyuq.studies.catalogue import AnyClaim, AnyExperiment, AnyFigure, AnyTable, public_kinds
 from pyuq.studies.declarations import Name, Positive, Problem, Samples, Strict, Whole
 from pyuq.studies.products import Needs, Product
 from pyuq.studies.reading import at_preset, read_yaml
@@ -20,13 +20,23 @@ S = TypeVar("S", bound=Strict)
 
 
 class Screen(Strict):
-    max_level: Whole
+    """As for `pyuq.screen`: one count with `max_level`, or a count for each level."""
+
+    max_level: Whole | None = None
     samples: Samples | list[Samples]
+
+    @model_validator(mode="after")
+    def _levels_are_known(self) -> Self:
+        if self.max_level is None and not isinstance(self.samples, list):
+            raise ValueError("give max_level, or samples as a list with a count for each level")
+        if self.max_level not in (None, len(self.counts()) - 1):
+            raise ValueError(f"samples must have a count for each of levels 0 to {self.max_level}")
+        return self
 
     def counts(self) -> list[int]:
         if isinstance(self.samples, list):
             return self.samples
-        return [self.samples] * (self.max_level + 1)
+        return [self.samples] * ((self.max_level or 0) + 1)
 
 
 class Case(Problem):
@@ -39,9 +49,7 @@ class Case(Problem):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        levels = check_level(self.build(), "screen.max_level", self.screen.max_level, 2) + 1
-        if len(self.screen.counts()) != levels:
-            raise ValueError(f"screen.samples must be one count, or a list of {levels}")
+        check_level(self.build(), "screen.max_level", len(self.screen.counts()) - 1, 2)
         if SOBOL_METHODS.intersection(self.methods):
             SobolPoints(REPLICATES, adaptive=True).check(self.build(), 0)
         for name, values in (("methods", self.methods), ("tolerances", self.tolerances)):
@@ -82,6 +90,9 @@ class Study(Strict):
                 return f"the case {case!r} needs methods and tolerances"
             for method in set(needs.methods) - set(methods):
                 return f"the case {case!r} needs the method {method!r}"
+            problem = self.cases[case]  # Planning may not solve a user's model to learn its shape.
+            if needs.scalar and not problem.is_own and problem.build().layout(0).shape:
+                return f"the output of the case {case!r} must be one number"
         for name, kind in needs.experiments.items():
             if name not in self.experiments:
                 return f"there is no experiment {name!r}; {suggest(name, self.experiments)}"
@@ -91,7 +102,16 @@ class Study(Strict):
 
 
 def _describe(error: Any) -> str:
-    where = ".".join(map(str, error["loc"]))
+    place = list(error["loc"])
+    if len(place) > 2 and place[0] in ("experiments", "figures", "tables", "claims"):
+        del place[2]  # The entry's kind stands here, and is no key.
+    where = ".".join(map(str, place))
+    if error["type"] == "union_tag_not_found":
+        return f"{where}.kind is missing"
+    if error["type"] == "union_tag_invalid":
+        kind, known = error["ctx"]["tag"], public_kinds(place[0])
+        remedy = suggest(kind, known) if known else "declare a case in its place"
+        return f"{where}: there is no kind {kind!r}; {remedy}"
     if error["type"] == "missing":
         return f"{where} is missing"
     return f"{where}: {explain(error)}" if where else explain(error)

@@ -7,13 +7,18 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from pyuq.studies.products import Record
+from pyuq.studies.findings import MOST_DIGITS
+from pyuq.studies.records import Record
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.7g}"
-    return "" if value is None else str(value)
+    """A number has seven digits, unless it was already rounded to more."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if not isinstance(value, float):
+        return str(value)
+    whole = f"{value:.{MOST_DIGITS}g}"
+    return whole if float(whole) == value else f"{value:.7g}"
 
 
 def as_csv(rows: Sequence[Record]) -> str:

@@ -12,12 +12,7 @@ from pyuq.studies.declarations import Positive, Problem, Samples
 from pyuq.studies.findings import Finding
 from pyuq.studies.kinds.averages.measured import Measuring
 from pyuq.studies.loads import run_load
-from pyuq.studies.products import (
-    Evidence,
-    FigureKind,
-    Needs,
-    columns,
-)
+from pyuq.studies.products import Evidence, FigureKind, Needs, columns
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
 from pyuq.studies.runner import Runner
@@ -38,7 +33,7 @@ class Continuation(Measuring, Problem):
     def load(self) -> Load:
         loads = [run_load(self.problem(), "mlmc", tol / Z95, math.inf) for tol in self.tolerances]
         work = self.repeats * sum(load.work for load in loads)
-        return Load(work, loads[-1].memory, distributed=True)
+        return Load(work, max(load.memory for load in loads), distributed=True)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         model, tolerances = self.build(), np.sort(self.tolerances)[::-1]

@@ -26,15 +26,15 @@ class _OfMeasuring(OfExperiment):
 
 class MeasuredClaim(_OfMeasuring, ClaimKind):
     kind: Literal["measured"]
-    finding: str
+    quantity: str
 
     def measure(self, evidence: Evidence) -> Finding:
-        return Finding(*self._entry(evidence, "findings", self.finding))
+        return Finding(*self._entry(evidence, "findings", self.quantity))
 
 
 class MeasuredTable(_OfMeasuring, TableKind):
     kind: Literal["measured"]
-    table: str
+    shows: str
 
     def rows(self, evidence: Evidence) -> list[Record]:
-        return list(self._entry(evidence, "tables", self.table))
+        return list(self._entry(evidence, "tables", self.shows))

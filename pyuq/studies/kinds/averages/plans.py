@@ -10,9 +10,7 @@ from pyuq.stats import allocation
 from pyuq.studies.declarations import Positive, Strict, Whole
 from pyuq.studies.findings import Finding
 from pyuq.studies.kinds.averages.measured import Measuring
-from pyuq.studies.products import (
-    Evidence,
-)
+from pyuq.studies.products import Evidence
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
 from pyuq.studies.runner import Runner

@@ -1,5 +1,7 @@
 """Checks the variance that `mfmc` predicts, by repeated runs."""
 
+import math
+from itertools import count, islice
 from typing import Literal
 
 import numpy as np
@@ -7,14 +9,17 @@ from pydantic import Field
 
 import pyuq
 from pyuq.studies.declarations import Positive, Problem, Samples, Whole
-from pyuq.studies.findings import Finding
+from pyuq.studies.findings import Finding, jackknife
 from pyuq.studies.kinds.averages.measured import Measuring
-from pyuq.studies.products import (
-    Evidence,
-)
+from pyuq.studies.products import Evidence
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
 from pyuq.studies.runner import Runner
+
+
+def _log_ratio(runs: np.ndarray) -> float:
+    """Each row is a run's estimate and the variance that it predicts."""
+    return math.log(runs[:, 0].var(ddof=1) / runs[:, 1].mean())
 
 
 class Fidelities(Problem):
@@ -34,27 +39,25 @@ class RepeatedMultiFidelity(Measuring):
         return Load(len(self.problems) * self.repeats * self.budget, most_cores=1)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
-        from scipy.special import chdtri
-
-        rows, findings = [], {}
+        rows, findings, seeds = [], {}, count(seed)
         for name, problem in self.problems.items():
             model, levels = problem.build(), problem.levels
             runs = [
                 pyuq.mfmc(model, levels=levels, budget=self.budget, seed=own, threads=1)
-                for own in range(seed, seed + self.repeats)
+                for own in islice(seeds, self.repeats)
             ]
             runner.warnings.update(text for run in runs for text in run.warnings)
-            means = np.array([run.mean for run in runs])
             predicted, plain = (
-                float(np.mean([run.details[key] for run in runs]))
+                np.array([run.details[key] for run in runs])
                 for key in ("variance", "plain_variance")
             )
-            ratio, freedom = float(means.var(ddof=1)) / predicted, self.repeats - 1
-            findings[name] = Finding(ratio, *(ratio * freedom / chdtri(freedom, [0.025, 0.975])))
+            # Corrections with heavy tails leave the estimates too far from normal for χ².
+            pairs = np.column_stack([np.array([run.mean for run in runs]), predicted])
+            findings[name] = Finding(*map(math.exp, jackknife(_log_ratio, pairs)))
             correlation = np.median([run._table["correlation"][0] for run in runs])
             rows.append(
                 {"problem": name, "first_correlation": round(correlation, 3)}
-                | {"predicted_over_plain": round(predicted / plain, 3)}
+                | {"predicted_over_plain": round(predicted.mean() / plain.mean(), 3)}
                 | findings[name].cells("real_over_predicted", 3)
             )
         return {"findings": findings, "tables": {"variances": rows}}

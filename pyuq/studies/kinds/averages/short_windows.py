@@ -10,11 +10,7 @@ from pyuq.models.oscillator import Oscillator
 from pyuq.studies.declarations import Positive
 from pyuq.studies.findings import Finding
 from pyuq.studies.kinds.averages.sweep import Sweep, savings
-from pyuq.studies.products import (
-    Evidence,
-    FigureKind,
-    OfExperiment,
-)
+from pyuq.studies.products import Evidence, FigureKind, OfExperiment
 from pyuq.studies.records import Record
 from pyuq.studies.runner import Runner
 
@@ -68,7 +64,10 @@ class ShortWindows(Sweep):
             rows.append(
                 {"window": window, **sweep["beta"].cells("beta", 2)}
                 | {f"saving_with_start_{name}": round(sweep[name], 2) for name in ("given", "paid")}
-                | {"start_bias": round(sweep["start_bias"].value, 3), "its_error": round(error, 3)}
+                | {
+                    "start_bias": round(sweep["start_bias"].value, 3),
+                    "standard_error": round(error, 3),
+                }
             )
         betas = np.array([sweep["beta"] for sweep in sweeps])
         findings = {f"beta at {w:g}": s["beta"] for w, s in zip(windows, sweeps, strict=True)}

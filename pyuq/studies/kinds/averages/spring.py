@@ -8,11 +8,7 @@ from pyuq.models.oscillator import Oscillator
 from pyuq.studies.declarations import Positive
 from pyuq.studies.findings import Finding
 from pyuq.studies.kinds.averages.sweep import Sweep, savings
-from pyuq.studies.products import (
-    Evidence,
-    FigureKind,
-    OfExperiment,
-)
+from pyuq.studies.products import Evidence, FigureKind, OfExperiment
 from pyuq.studies.records import Record
 from pyuq.studies.runner import Runner
 

@@ -1,7 +1,7 @@
 """Screenings over windows of several lengths, by which both cures for chaos are judged."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,14 +10,11 @@ import pyuq
 from pyuq.models.oscillator import Oscillator
 from pyuq.studies.declarations import Positive, Samples, Whole
 from pyuq.studies.findings import Finding
-from pyuq.studies.kinds.averages.pathwise import OfOscillator
+from pyuq.studies.kinds.averages.problem import OscillatorProblem
 from pyuq.studies.loads import telescope_work
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
 from pyuq.studies.runner import Runner
-
-if TYPE_CHECKING:
-    pass
 
 
 def savings(
@@ -32,7 +29,7 @@ def savings(
     return (alone / (np.minimum.accumulate(alone - added) + added)) ** 2
 
 
-class Sweep(OfOscillator):
+class Sweep(OscillatorProblem):
     """A screening for each length of window, with level 0 taking `steps_per_time`."""
 
     windows: list[Positive] = Field(min_length=1)
@@ -66,5 +63,4 @@ class Sweep(OfOscillator):
 
 
 def _table_and_beta(screening: "pyuq.Screening") -> Record:
-    rates = screening.rates
-    return {"table": dict(screening._table), "beta": [rates.beta, *rates.intervals["beta"]]}
+    return {"table": dict(screening._table), "beta": Finding.of_rate(vars(screening.rates), "beta")}

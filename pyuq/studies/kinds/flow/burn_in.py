@@ -108,15 +108,7 @@ class StepsTable(OfExperiment, TableKind):
     reads = FlowBurnIn
 
     def rows(self, evidence: Evidence) -> list[Record]:
-        names = (
-            "mean",
-            "error",
-            "final_time",
-            "burn_in",
-            "step_share",
-            "burn_in_step_share",
-            "work",
-        )
+        names = "mean", "error", "final_time", "burn_in", "step_share", "burn_in_step_share", "work"
         runs = self.record(evidence)["runs"]
         return [{name: run[name] for name in names} for run in runs]
 

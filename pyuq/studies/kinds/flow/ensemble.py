@@ -11,7 +11,7 @@ from pyuq.random.draws import Draws
 from pyuq.sampling.limits import check_level
 from pyuq.stats.rates import FIT_LEVELS, Z95
 from pyuq.studies.declarations import Samples, Whole
-from pyuq.studies.findings import Finding, jackknife
+from pyuq.studies.findings import Finding, jackknife, log_slope
 from pyuq.studies.kinds.flow.problem import FlowProblem
 from pyuq.studies.products import (
     ClaimKind,
@@ -51,8 +51,8 @@ class FlowEnsemble(Experiment, FlowProblem):
 
 
 def _decay(sizes: np.ndarray) -> float:
-    last = np.log2(np.abs(sizes[-FIT_LEVELS:]))
-    return -np.polyfit(np.arange(len(last)), last, 1)[0]
+    last = np.abs(sizes[-FIT_LEVELS:])
+    return log_slope(-np.arange(len(last)), last)
 
 
 def _mean_correlation(drags: np.ndarray) -> float:
@@ -100,11 +100,11 @@ class EnsembleTable(OfExperiment, TableKind):
 
     kind: Literal["flow-ensemble"]
     reads = FlowEnsemble
-    of: Literal["levels", "pairs"]
+    shows: Literal["levels", "pairs"]
 
     def rows(self, evidence: Evidence) -> list[Record]:
         drags = self.record(evidence)["drags"]
-        if self.of == "levels":
+        if self.shows == "levels":
             table = level_columns(drags)
             return [{name: table[name][level] for name in table} for level in table["level"]]
         rows, width = [], Z95 / math.sqrt(len(drags) - 3)

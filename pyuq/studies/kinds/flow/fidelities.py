@@ -10,13 +10,7 @@ from pyuq.sampling.limits import check_level
 from pyuq.studies.declarations import Samples, Whole
 from pyuq.studies.findings import Finding
 from pyuq.studies.kinds.flow.problem import FlowProblem
-from pyuq.studies.products import (
-    ClaimKind,
-    Evidence,
-    Experiment,
-    OfExperiment,
-    TableKind,
-)
+from pyuq.studies.products import ClaimKind, Evidence, Experiment, OfExperiment, TableKind
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
 from pyuq.studies.runner import Runner

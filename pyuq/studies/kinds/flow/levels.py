@@ -6,20 +6,19 @@ from functools import partial
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from pyuq.sampling.limits import check_level
-from pyuq.stats.rates import fit_slope
 from pyuq.studies.declarations import Whole
-from pyuq.studies.findings import Finding
+from pyuq.studies.findings import Finding, trend
 from pyuq.studies.kinds.flow.problem import FlowProblem
 from pyuq.studies.products import (
     ClaimKind,
     Evidence,
     Experiment,
     FigureKind,
-    Needs,
     OfExperiment,
+    OfExperiments,
     TableKind,
 )
 from pyuq.studies.records import Record
@@ -86,29 +85,23 @@ def drag_changes(record: Record) -> np.ndarray:
     return np.diff([level["drag"] for level in record["levels"]])
 
 
-class WakesFigure(FigureKind):
+class WakesFigure(OfExperiments, FigureKind):
     kind: Literal["flow-wakes"]
-    experiments: list[str] = Field(min_length=1)
-
-    def needs(self) -> Needs:
-        return Needs(experiments=dict.fromkeys(self.experiments, FlowLevels))
+    reads = FlowLevels
 
     def draw(self, evidence: Evidence) -> "Figure":
         from pyuq.plots.studies.flow import wakes_figure
 
-        return wakes_figure([evidence.experiment(name) for name in self.experiments])
+        return wakes_figure(list(self.records(evidence).values()))
 
 
-class GridConvergenceTable(TableKind):
+class GridConvergenceTable(OfExperiments, TableKind):
     kind: Literal["flow-convergence"]
-    experiments: list[str] = Field(min_length=1)
-
-    def needs(self) -> Needs:
-        return Needs(experiments=dict.fromkeys(self.experiments, FlowLevels))
+    reads = FlowLevels
 
     def rows(self, evidence: Evidence) -> list[Record]:
         rows = []
-        for record in map(evidence.experiment, self.experiments):
+        for record in self.records(evidence).values():
             changes = np.append(math.nan, drag_changes(record))
             orders = -np.diff(np.log2(np.abs(changes)), prepend=math.nan)
             for index, level in enumerate(record["levels"]):
@@ -149,6 +142,4 @@ class LevelsClaim(OfExperiment, ClaimKind):
         if self.quantity == "lift_rms":
             return lift_amplitude(record, -1)
         sizes = np.abs(drag_changes(record))
-        order = fit_slope(-np.arange(len(sizes)), sizes, np.zeros(len(sizes)))
-        # The interval comes from the scatter about the line, and two changes have none.
-        return Finding(order.value, *(order.interval if len(sizes) > 2 else (math.nan, math.nan)))
+        return trend(-np.arange(len(sizes)), sizes)

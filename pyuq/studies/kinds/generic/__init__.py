@@ -1,1 +1,1 @@
-"""The kinds that any study may use. docs/workflow.md lists them."""
+"""The public kinds, whose names and keys do not change. docs/workflow.md lists them."""

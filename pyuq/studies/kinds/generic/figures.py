@@ -1,18 +1,14 @@
 """Figures that any study can make of its cases."""
 
 import math
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from pydantic import Field
 
-from pyuq.studies.products import (
-    Evidence,
-    FigureKind,
-    Needs,
-    columns,
-)
+from pyuq.studies.products import Evidence, FigureKind, Needs, columns
 from pyuq.studies.records import Record
+from pyuq.studies.truth import exact_mean
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,21 +59,19 @@ class ValidationFigure(RatesFigure):
         ]
         screenings = self._screenings(evidence)
         if all(model.layout(0).shape == () for model in models):
-            exact = _exact_mean(models[0], 0)
-            return validation_figure(screenings, cases, None if exact is None else float(exact))
+            return validation_figure(screenings, cases, _common_mean(models))
         for model, runs in zip(models, cases, strict=True):
             for run, distance in zip(runs, _distances(model, runs), strict=True):
                 run["distance"] = distance
         return validation_figure(screenings, cases, None)
 
 
-def _exact_mean(model: Any, level: int) -> np.ndarray | None:
-    if hasattr(model, "exact_mean"):
-        return model.exact_mean(level) if model.layout(0).is_field else model.exact_mean()
-    try:
-        return model.exact_moments(level)[0]
-    except (AttributeError, ValueError):  # The second is for data with no known solution.
-        return None
+def _common_mean(models: list["Model"]) -> float | None:
+    """The exact mean of scalars, if it is known and all have the same."""
+    means = [exact_mean(model, 0) for model in models]
+    known = [float(mean) for mean in means if mean is not None]
+    agree = len(known) == len(means) and all(math.isclose(mean, known[0]) for mean in known)
+    return known[0] if agree else None
 
 
 def _distances(model: "Model", runs: list[Record]) -> list[float]:
@@ -86,7 +80,7 @@ def _distances(model: "Model", runs: list[Record]) -> list[float]:
         return []
     finest = max(run["finest_level"] for run in runs)
     means = [model.carry(np.array([run["mean"]]), run["finest_level"], finest)[0] for run in runs]
-    exact, weights = _exact_mean(model, finest), model.layout(finest).weights
+    exact, weights = exact_mean(model, finest), model.layout(finest).weights
     truth = means[-1] if exact is None else exact
     return [math.sqrt(np.sum(weights * (mean - truth) ** 2)) for mean in means]
 

@@ -4,7 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from pyuq.studies.kinds.generic.claims import RateName, rate_finding
+from pyuq.studies.findings import Finding, rounded
+from pyuq.studies.kinds.generic.claims import RateName
 from pyuq.studies.products import Evidence, Needs, TableKind
 from pyuq.studies.records import Record
 
@@ -23,7 +24,7 @@ class RatesTable(TableKind):
             record = evidence.rates(case)
             row: Record = {"case": case, "label": evidence.labels[case]}
             for name in self.rates:
-                row |= rate_finding(record["rates"], name).cells(name, 3)
+                row |= Finding.of_rate(record["rates"], name).cells(name, 3)
             rows.append(row | {"regime": record["regime"] or "not settled"})
         return rows
 
@@ -38,10 +39,13 @@ class RunsTable(TableKind):
     def rows(self, evidence: Evidence) -> list[Record]:
         def row(case: str, run: Record) -> Record:
             mean = run.get("mean")
+            mean = rounded(mean, run["standard_error"], 7) if isinstance(mean, float) else None
             return {
                 "case": case,
-                **{key: run[key] for key in ("method", "requested_rmse", "predicted")},
-                "mean": mean if isinstance(mean, float) else None,
+                "method": run["method"],
+                "tolerance": run["requested_rmse"],
+                "predicted": run["predicted"],
+                "mean": mean,
                 **{key: run.get(key) for key in ("standard_error", "bias", "converged")},
                 **{key: run[key] for key in ("finest_level", "work", "seconds")},
             }

@@ -26,8 +26,8 @@ from pyuq.studies.products import (
     Evidence,
     Experiment,
     FigureKind,
-    Needs,
     OfExperiment,
+    OfExperiments,
 )
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
@@ -95,26 +95,22 @@ class LevelVariances(Experiment, Problem):
         outputs: dict[str, Any] = {}
         for degree, sampler in zip(degrees, samplers, strict=True):
             levels = RandomPoints().telescope(sampler)
-            rates = fit_rates(levels)
-            beta = [rates.beta, *rates.intervals["beta"]]
+            beta = Finding.of_rate(vars(fit_rates(levels)), "beta")
             outputs[_output_name(degree)] = {"table": level_table(levels), "beta": beta}
         shapes = [model.layout(level).shape for level in range(len(self.samples))]
         return {"outputs": outputs, "shapes": shapes}
 
 
-class LevelVariancesFigure(FigureKind):
+class LevelVariancesFigure(OfExperiments, FigureKind):
     """A panel for each output, with a curve for each label of `experiments`."""
 
     kind: Literal["level-variances"]
-    experiments: dict[str, str] = Field(min_length=1)
-
-    def needs(self) -> Needs:
-        return Needs(experiments=dict.fromkeys(self.experiments.values(), LevelVariances))
+    reads = LevelVariances
 
     def draw(self, evidence: Evidence) -> "Figure":
         from pyuq.plots.studies.measures import variances_figure
 
-        return variances_figure({k: evidence.experiment(v) for k, v in self.experiments.items()})
+        return variances_figure(self.records(evidence))
 
 
 class VarianceDecayClaim(OfExperiment, ClaimKind):

@@ -22,6 +22,7 @@ from pyuq.studies.products import (
     FigureKind,
     Needs,
     OfExperiment,
+    OfExperiments,
 )
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
@@ -113,33 +114,29 @@ class MeanErrors(OnLevel):
 def _summary(squares: np.ndarray, noise: float) -> Record:
     """Root-mean-square errors, from squared distances to a reference whose own error is `noise`.
 
-    The reference is independent, so its squared error adds to theirs, and is taken off. A few
-    repeats say little of their spread, so the relative spread is pooled over the rows.
+    The reference is independent, so its squared error adds to theirs, and is taken off. It is one
+    run, whose real squared error strays from noise² as any run's does from its mean. A few repeats
+    say little of that relative spread, so it is pooled over the rows.
     """
     rows, repeats = squares.shape
     mean = squares.mean(axis=1)
-    spread = math.sqrt(np.mean(squares.var(axis=1, ddof=1) / mean**2) / repeats)
+    spread = math.sqrt(np.mean(squares.var(axis=1, ddof=1) / mean**2))
     spread *= reach(0.95, rows * (repeats - 1) + 1) / Z95
     own = np.where(mean > noise**2, mean - noise**2, np.nan)
-    return {"error": np.sqrt(own), "relative_error": spread * mean / own / 2, "noise": noise}
+    relative_error = spread * np.sqrt(mean**2 / repeats + noise**4) / own / 2
+    return {"error": np.sqrt(own), "relative_error": relative_error, "noise": noise}
 
 
-class MeanErrorsFigure(FigureKind):
+class MeanErrorsFigure(OfExperiments, FigureKind):
     """Against samples and against work, with a curve for each label of `experiments`."""
 
     kind: Literal["mean-errors"]
-    experiments: dict[str, str] = Field(min_length=1)
-
-    def needs(self) -> Needs:
-        return Needs(experiments=dict.fromkeys(self.experiments.values(), MeanErrors))
-
-    def _records(self, evidence: Evidence) -> dict[str, Record]:
-        return {label: evidence.experiment(name) for label, name in self.experiments.items()}
+    reads = MeanErrors
 
     def draw(self, evidence: Evidence) -> "Figure":
         from pyuq.plots.studies.measures import errors_figure
 
-        return errors_figure(self._records(evidence))
+        return errors_figure(self.records(evidence))
 
 
 class MeanFieldsFigure(MeanErrorsFigure):
@@ -154,7 +151,7 @@ class MeanFieldsFigure(MeanErrorsFigure):
     def draw(self, evidence: Evidence) -> "Figure":
         from pyuq.plots.studies.measures import fields_figure
 
-        return fields_figure(self._records(evidence), evidence.experiment(self.reference))
+        return fields_figure(self.records(evidence), evidence.experiment(self.reference))
 
 
 class ErrorRatioClaim(ClaimKind):

@@ -1,6 +1,6 @@
 """The reference solution of a 2-D field."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,9 +14,6 @@ from pyuq.studies.products import Evidence, Experiment
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
 from pyuq.studies.runner import Runner
-
-if TYPE_CHECKING:
-    pass
 
 
 class OnLevel(Experiment, Problem):

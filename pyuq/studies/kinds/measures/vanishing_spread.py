@@ -11,17 +11,10 @@ from pydantic import Field
 import pyuq
 from pyuq.estimators.points import lye_counts
 from pyuq.models.burgers import Burgers
-from pyuq.stats.rates import fit_slope
 from pyuq.studies.declarations import Positive, Whole
-from pyuq.studies.findings import Finding
+from pyuq.studies.findings import Finding, trend
 from pyuq.studies.loads import telescope_work
-from pyuq.studies.products import (
-    ClaimKind,
-    Evidence,
-    Experiment,
-    FigureKind,
-    OfExperiment,
-)
+from pyuq.studies.products import ClaimKind, Evidence, Experiment, FigureKind, OfExperiment
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
 from pyuq.studies.runner import Runner
@@ -71,12 +64,12 @@ def _timed(method: str, level: int, seed: int, threads: int) -> Record:
 class VanishingSpread(Experiment):
     """MC and MLMC on levels 1 to `max_level`, each with ε equal to its cells' width.
 
-    The fields that are drawn are those of an adaptive run to `rmse`, at a fixed ε.
+    The fields that are drawn are those of an adaptive run to `tolerance`, at a fixed ε.
     """
 
     kind: Literal["vanishing-spread"]
     max_level: Whole = Field(ge=3, le=12)
-    rmse: Positive
+    tolerance: Positive
 
     def load(self) -> Load:
         """Its runs are timed by the processor's clock, so they stay in one process."""
@@ -90,7 +83,7 @@ class VanishingSpread(Experiment):
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         model = _model(_SHOWN_SPREAD)
         shown = pyuq.mlmc(
-            model, rmse=self.rmse, allocation="lye", seed=seed, threads=runner.threads
+            model, rmse=self.tolerance, allocation="lye", seed=seed, threads=runner.threads
         )
         finest = int(shown.levels.index[-1])
         record: Record = {
@@ -134,10 +127,9 @@ class VanishingSpreadClaim(OfExperiment, ClaimKind):
     kind: Literal["vanishing-spread"]
     reads = VanishingSpread
     method: Literal["mc", "mlmc"]
-    of: Literal["distance", "work"]
+    quantity: Literal["distance", "work"]
 
     def measure(self, evidence: Evidence) -> Finding:
         record = self.record(evidence)
-        digits = np.log2(record["spread"][-4:]) * (1 if self.of == "distance" else -1)
-        slope = fit_slope(digits, record[self.method][self.of][-4:], np.zeros(len(digits)))
-        return Finding.around(*slope)
+        digits = np.log2(record["spread"][-4:]) * (1 if self.quantity == "distance" else -1)
+        return trend(digits, record[self.method][self.quantity][-4:])

@@ -10,29 +10,35 @@ from pyuq.models.burgers_data import FiveShocks
 from pyuq.random.draws import Draws
 from pyuq.random.karhunen_loeve import KarhunenLoeve
 from pyuq.random.sobol import Sobol
-from pyuq.studies.findings import Finding
+from pyuq.studies.findings import Finding, jackknife
 from pyuq.studies.products import ClaimKind, Evidence, FigureKind
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SCRAMBLINGS, _POINTS = 8, 1024
 _CELLS = 200
 _X = (np.arange(_CELLS) + 0.5) / _CELLS
 
 
 def _five_shocks() -> tuple[np.ndarray, np.ndarray]:
-    """The exact mean and variance, and those of the thesis's patched formula, at points."""
+    """The patched formula's mean and variance at points, and the exact ones less those.
+
+    Only that gap is sampled. It is zero unless shocks merge, so few Sobol points give it well. Its
+    shape is (scramblings, 2, points).
+    """
     data = FiveShocks(FiveShocks.default_spread, "inverse")
-    patched, time = np.array(data.patched_moments(_X, data.final_time)), data.final_time
-    # Only the gap is sampled. It is zero unless shocks merge, so few points give it well.
-    variables = Sobol(5, scramble="nested", seed=0).points(2**13)
+    time, sets = data.final_time, range(_SCRAMBLINGS)
+    variables = np.concatenate([Sobol(5, scramble="nested", seed=k).points(_POINTS) for k in sets])
     places = data.pieces(variables)[0] + time * np.linspace(0.9, 0.1, 5)
-    gap = np.empty_like(patched)
+    gaps = np.empty((_SCRAMBLINGS, 2, _CELLS))
     for index, x in enumerate(_X):
         exact = data.solution(variables, np.array([x - 1e-7, x + 1e-7]), time)
         unmerged = 1 - 0.2 * (x > places).sum(axis=1)
-        gap[:, index] = exact.mean() - unmerged.mean(), exact.var() - unmerged.var()
-    return patched + gap, patched
+        both = np.reshape([exact.ravel(), unmerged], (2, _SCRAMBLINGS, _POINTS))
+        for row, moments in enumerate((both.mean(axis=2), both.var(axis=2))):
+            gaps[:, row, index] = moments[0] - moments[1]
+    return np.array(data.patched_moments(_X, time)), gaps
 
 
 class SolutionFigure(FigureKind):
@@ -56,17 +62,17 @@ class PatchedFormulaFigure(FigureKind):
     def draw(self, evidence: Evidence) -> "Figure":
         from pyuq.plots.studies.burgers import patched_figure
 
-        return patched_figure(_X, *_five_shocks())
+        patched, gaps = _five_shocks()
+        return patched_figure(_X, patched + gaps.mean(axis=0), patched)
 
 
 class PatchedFormulaClaim(ClaimKind):
-    """The L1 distance of the patched mean from the exact one. It comes from quadrature."""
+    """The L1 distance of the patched mean from the exact one."""
 
     kind: Literal["patched-formula"]
 
     def measure(self, evidence: Evidence) -> Finding:
-        exact, patched = _five_shocks()
-        return Finding.exact(float(np.abs(exact[0] - patched[0]).mean()))
+        return jackknife(lambda gaps: np.abs(gaps.mean(axis=0)).mean(), _five_shocks()[1][:, 0])
 
 
 class KarhunenLoeveFigure(FigureKind):

@@ -12,13 +12,7 @@ from pyuq.random.sobol import Sobol
 from pyuq.studies.declarations import Samples
 from pyuq.studies.findings import Finding
 from pyuq.studies.kinds.sobol.sequence import mersenne_twister
-from pyuq.studies.products import (
-    ClaimKind,
-    Evidence,
-    Experiment,
-    FigureKind,
-    OfExperiment,
-)
+from pyuq.studies.products import ClaimKind, Evidence, Experiment, FigureKind, OfExperiment
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
 from pyuq.studies.runner import Runner

@@ -19,17 +19,12 @@ from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.stats.moments import Moments
 from pyuq.studies.declarations import Problem, Samples, Whole
-from pyuq.studies.findings import Finding, jackknife_error
-from pyuq.studies.products import (
-    ClaimKind,
-    Evidence,
-    Experiment,
-    FigureKind,
-    OfExperiment,
-)
+from pyuq.studies.findings import Finding, jackknife, log_slope
+from pyuq.studies.products import ClaimKind, Evidence, Experiment, FigureKind, OfExperiment
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
 from pyuq.studies.runner import Runner
+from pyuq.studies.truth import exact_moments
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,10 +88,8 @@ class Convergence(Experiment, Problem):
             return {"fields": _fields(Moments.pool(parts))}
 
         reference = runner.once("reference", large)["fields"]
-        try:
-            truth, exact = np.array(model.exact_moments(self.level)), True  # type: ignore[attr-defined]
-        except (AttributeError, ValueError):
-            truth, exact = reference + self._grid_error(model, seed, runner), False
+        exact = exact_moments(model, self.level)
+        truth = reference + self._grid_error(model, seed, runner) if exact is None else exact
 
         def repeat(offset: int, replicate: int | None) -> Record:
             fields = np.array(list(map(_fields, growing(offset, replicate, counts))))
@@ -104,7 +97,8 @@ class Convergence(Experiment, Problem):
             return errors | {"shown": fields[counts.index(_SHOWN)].tolist()}
 
         record = {"x": next(iter(layout.coordinates.values())).tolist(), "counts": counts}
-        record |= {"truth": truth.tolist(), "exact": exact, "grid": distance(reference, truth)}
+        record |= {"truth": truth.tolist(), "exact": exact is not None}
+        record["grid"] = distance(reference, truth)
         for method, replicate in (("mc", None), ("qmc", 0)):
             repeats = [
                 runner.once((method, offset), partial(repeat, offset, replicate))
@@ -133,15 +127,12 @@ def sampling_slope(record: Record, method: str, quantity: str) -> Finding:
     One repeat's errors at different M share samples, so the interval is a jackknife over repeats.
     """
     counts = np.array(record["counts"])
-    errors = np.array(record[method]["sampling"])[
-        :, counts >= _FIT_FROM, QUANTITIES.index(quantity)
-    ]
+    fitted, which = counts >= _FIT_FROM, QUANTITIES.index(quantity)
 
-    def slope(kept: np.ndarray) -> float:
-        rms = np.sqrt(np.mean(kept**2, axis=0))
-        return float(np.polyfit(np.log(counts[counts >= _FIT_FROM]), np.log(rms), 1)[0])
+    def slope(errors: np.ndarray) -> float:
+        return log_slope(np.log2(counts[fitted]), np.sqrt(np.mean(errors**2, axis=0)))
 
-    return Finding.around(slope(errors), jackknife_error(slope, errors))
+    return jackknife(slope, np.array(record[method]["sampling"])[:, fitted, which])
 
 
 class ConvergenceFigure(OfExperiment, FigureKind):

@@ -1,6 +1,5 @@
-"""Where multilevel sampling pays: published rates beside ours, and what each method costs."""
+"""Published rates beside ours, and what each method costs."""
 
-import math
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
@@ -8,16 +7,15 @@ from pydantic import Field
 from pyuq.estimators.forecast import Forecaster
 from pyuq.stats.rates import CostExponents, cost_exponents
 from pyuq.studies.declarations import Positive, Strict
-from pyuq.studies.findings import UNKNOWN, Finding
 from pyuq.studies.kinds.generic.tables import RatesTable
-from pyuq.studies.products import ClaimKind, Evidence, FigureKind, Needs, TableKind, columns
+from pyuq.studies.kinds.regimes.saving import METHODS
+from pyuq.studies.products import Evidence, FigureKind, Needs, TableKind, columns
 from pyuq.studies.records import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Rate = Annotated[float, Field(allow_inf_nan=False)]
-_METHODS = ("mc", "mlmc")
 _ALPHA, _GAMMA = 1, 2  # as Hu, Jin, Li and Zhang take them throughout
 
 
@@ -38,8 +36,7 @@ class Published(Strict):
 def _costs(evidence: Evidence, case: str, method: str) -> dict[float, float]:
     """Of each run that met its tolerance, in solves on level 0: the paper's (3.20) and (3.21)."""
     unit = evidence.model(case).work(0)
-    runs = evidence.finished(case, method)
-    return {run["requested_rmse"]: run["work"] / unit for run in runs if run["converged"]}
+    return {run["requested_rmse"]: run["work"] / unit for run in evidence.converged(case, method)}
 
 
 class RegimesTable(TableKind):
@@ -67,7 +64,7 @@ class RegimesTable(TableKind):
                 ends = ("",) if name == "gamma" else ("", "_low", "_high")
                 row |= {name + end: ours[name + end] for end in ends}
             exponents = cost_exponents(_ALPHA, ours["beta"], ours["beta0"], _GAMMA)
-            for method, published, value in zip(_METHODS, entry.exponents, exponents, strict=True):
+            for method, published, value in zip(METHODS, entry.exponents, exponents, strict=True):
                 row[f"{method}_exponent_published"] = published
                 row[f"{method}_exponent"] = round(value, 2)
             rows.append(row | {"regime_published": entry.regime, "regime": ours["regime"]})
@@ -84,15 +81,14 @@ class RegimesFigure(FigureKind):
 
     def needs(self) -> Needs:
         cases = [entry.case for entry in self.published]
-        return Needs(rates=cases, runs=cases if self.runs else [], methods=_METHODS)
+        return Needs(rates=cases, runs=cases if self.runs else [], methods=METHODS)
 
     def draw(self, evidence: Evidence) -> "Figure":
         from pyuq.plots.studies.regimes import Row, regime_figure
 
         def row(entry: Published) -> Row:
             record, model = evidence.rates(entry.case), evidence.model(entry.case)
-
-            measured = {method: _costs(evidence, entry.case, method) for method in _METHODS}
+            measured = {method: _costs(evidence, entry.case, method) for method in METHODS}
             low, high = min(self.tolerances), max(self.tolerances)
             beyond = {tol for runs in measured.values() for tol in runs if not low <= tol <= high}
             tolerances = beyond.union(self.tolerances)
@@ -109,27 +105,9 @@ class RegimesFigure(FigureKind):
                 entry.exponents._asdict(),
                 {
                     method: {tol: predicted(method, tol) / model.work(0) for tol in tolerances}
-                    for method in _METHODS
+                    for method in METHODS
                 },
                 measured,
             )
 
         return regime_figure([row(entry) for entry in self.published])
-
-
-class SavingClaim(ClaimKind):
-    """log₁₀ of MC's cost over MLMC's, at the tightest tolerance that both met."""
-
-    kind: Literal["saving"]
-    case: str
-
-    def needs(self) -> Needs:
-        return Needs(runs=[self.case], methods=_METHODS)
-
-    def measure(self, evidence: Evidence) -> Finding:
-        plain, multilevel = (_costs(evidence, self.case, method) for method in _METHODS)
-        if not (shared := plain.keys() & multilevel.keys()):
-            return UNKNOWN
-        saving = math.log10(plain[min(shared)] / multilevel[min(shared)])
-        # As for a cost exponent, each run's work is taken to be uncertain by a quarter.
-        return Finding.around(saving, math.hypot(0.25, 0.25) / math.log(10))

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 
 class SpeedUp(Experiment, Problem):
     kind: Literal["speed-up"]
-    rmse: Positive
+    tolerance: Positive
     repeats: Samples = 3
 
     def load(self) -> Load:
-        one = run_load(self.problem(), "mlmc", self.rmse, math.inf)
+        one = run_load(self.problem(), "mlmc", self.tolerance, math.inf)
         return Load(2 * self.repeats * one.work, one.memory, timed=True)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
@@ -33,7 +33,7 @@ class SpeedUp(Experiment, Problem):
 
         def seconds(count: int) -> float:
             started = time.perf_counter()
-            pyuq.mlmc(self.build(), rmse=self.rmse, seed=seed, threads=count)
+            pyuq.mlmc(self.build(), rmse=self.tolerance, seed=seed, threads=count)
             return time.perf_counter() - started
 
         seconds(threads)  # The first run pays for imports.

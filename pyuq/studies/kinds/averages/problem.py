@@ -1,0 +1,13 @@
+"""What the experiments on an oscillator share."""
+
+from pyuq.models.oscillator import Oscillator
+from pyuq.studies.declarations import Problem
+from pyuq.studies.kinds.averages.measured import Measuring
+
+
+class OscillatorProblem(Measuring, Problem):
+    def oscillator(self, **changes: float | None) -> Oscillator:
+        model = self.build(**changes)
+        if not isinstance(model, Oscillator):
+            raise ValueError("the model must be van-der-pol or lorenz")
+        return model

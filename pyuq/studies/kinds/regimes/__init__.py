@@ -1,0 +1,1 @@
+"""Where multilevel sampling pays (Hu, Jin, Li and Zhang)."""

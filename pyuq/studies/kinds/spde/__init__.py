@@ -1,0 +1,1 @@
+"""The stochastic heat and Dean–Kawasaki equations (Carhuancho Mantripp)."""

@@ -1,0 +1,66 @@
+"""The intervals that claims are judged by, and the digits that they are written with."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from pyuq.models import StochasticHeat
+from pyuq.studies import paths
+from pyuq.studies.findings import Finding, jackknife, trend
+from pyuq.studies.kinds.generic.claims import CostClaim, MeanClaim
+from pyuq.studies.kinds.generic.figures import _common_mean
+from pyuq.studies.products import Evidence
+from pyuq.studies.tabulating import as_csv
+
+
+def test_the_jackknife_of_a_mean_is_students_interval():
+    values = np.random.default_rng(1).normal(size=7)
+    assert jackknife(np.mean, values)[1:] == pytest.approx(
+        stats.ttest_1samp(values, 0).confidence_interval()
+    )
+
+
+def test_a_trend_has_the_interval_of_a_regression():
+    x, y = np.arange(5), np.random.default_rng(1).normal(size=5)
+    line = stats.linregress(x, y)
+    assert trend(x, 2**y) == pytest.approx(
+        Finding.within(line.slope, stats.t.ppf(0.975, 3) * line.stderr)
+    )
+    assert math.isnan(trend(x[:2], 2 ** y[:2]).low)
+
+
+@pytest.mark.parametrize("scatter", [0.25, 1.0])
+def test_a_trend_covers_the_slope_however_far_few_points_scatter(scatter):
+    x, noise = np.arange(3), np.random.default_rng(2).normal(size=(1000, 3))
+    findings = [trend(x, 4.0**x * np.exp(scatter * row), least_scatter=0.25) for row in noise]
+    assert np.mean([low < 2 < high for _, low, high in findings]) > 0.95 - 3 * 0.007
+
+
+def test_a_narrow_interval_keeps_its_digits():
+    row = Finding.within(1e6 + 0.123456789, 1e-3).rounded()._asdict() | {"other": math.pi}
+    assert as_csv([row]).split()[1] == "1000000.1235,1000000.1225,1000000.1245,3.141593"
+    assert Finding(0.123456, 0.0, math.inf).rounded() == (0.1235, 0, math.inf)
+
+
+def test_a_run_that_missed_its_tolerance_is_no_evidence(tmp_path):
+    files = []
+    for rmse in (0.8, 0.4, 0.2, 0.1):
+        run = {"method": "mlmc", "requested_rmse": rmse, "predicted": False, "total_error": rmse}
+        run |= {"converged": True, "mean": 1.0, "work": rmse**-2}
+        run |= {"converged": False, "mean": 5.0, "work": 1.0} if rmse == 0.1 else {}
+        files.append(paths.run("it", "mlmc", rmse))
+        (tmp_path / files[-1]).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / files[-1]).write_text(json.dumps(run))
+    evidence = Evidence(folder=str(tmp_path), files=files, labels={}, problems={})
+    claim = {"case": "it", "claim": "", "source": "", "published": 0, "margin": 1}
+    assert MeanClaim(kind="mean", **claim).measure(evidence) == pytest.approx([1, 0.8, 1.2])
+    assert CostClaim(kind="cost-exponent", **claim).measure(evidence).value == pytest.approx(2)
+
+
+def test_cases_are_drawn_against_an_exact_mean_only_if_they_share_it():
+    mode, energy = StochasticHeat(qoi="mode"), StochasticHeat(qoi="energy")
+    assert _common_mean([mode, StochasticHeat(coupling="nearest")]) == pytest.approx(0.0502962)
+    assert _common_mean([mode, energy]) is None
