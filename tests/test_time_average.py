@@ -89,6 +89,14 @@ def test_the_burn_in_covers_a_vast_start_and_little_more():
     assert average.mean == pytest.approx(series[round(10 * average.burn_in) :].mean())
 
 
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+def test_a_long_low_transient_leaves_little_of_itself_in_the_mean():
+    rng, start = np.random.default_rng(8), transient(4000, 2, 200)
+    averages = [time_average(start + rng.normal(size=4000)) for _ in range(50)]
+    left = [start[round(a.burn_in) :].mean() / a.standard_error for a in averages]
+    assert np.mean(left) < 0.2  # Such a bias costs an interval half a percent of its coverage.
+
+
 def test_a_given_burn_in_keeps_the_value_at_its_end():
     series = np.random.default_rng(4).normal(size=100)
     assert time_average(series, dt=0.1, burn_in=0.3).mean == pytest.approx(series[3:].mean())
@@ -214,5 +222,7 @@ if __name__ == "__main__":  # the table in docs/time-averages.md
     import warnings
 
     warnings.simplefilter("ignore", StatisticsWarning)
+    # The known limit: a transient that is too low to be told from the noise.
+    FAMILIES["buried drift"] = lambda rng: rng.normal(size=4000) + transient(4000, 0.4, 300)
     for name in FAMILIES:
         print("{:15}{:.3f}  {:.2f}".format(name, *coverage(name, 2000)))

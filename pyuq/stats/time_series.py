@@ -22,7 +22,10 @@ from pyuq.stats.time_average import TimeAverage
 _FITTED_CELLS = 512  # Longer records are averaged down to this, so that a fit sees slow changes.
 _SEARCHED_CELLS = 2**16
 _BATCHES = 50  # The search for a burn-in allows for correlation over 1/50 of the record.
-_MARGIN = 1.25  # At the minimum, a transient has sunk into the noise but has not ended.
+# At the minimum, a transient has sunk into the noise but has not ended. So more is dropped:
+_DECAY_TIMES = 2  # of the transient's own,
+_MARGINS = (0.25, 1.0)  # within these shares of the minimum.
+_EVIDENT = 4  # the height of a transient, over the noise, from which its decay time is judged
 _SHIFT = 2.5  # standard errors by which the longest burn-in must move the mean to show a drift
 _DISAGREEMENT = 0.1  # the significance at which members are taken to have means of their own
 _FEWEST_EFFECTIVE = 15
@@ -51,7 +54,7 @@ def time_average(
         members, or one for each. By default the times that label `series`, or else steps of 1.
     burn_in
         The length of time to drop from the start. "auto" finds what makes the estimated variance
-        of the mean least, and drops a quarter more, up to half of the record.
+        of the mean least, and drops somewhat more, up to half of the record.
     confidence
         Of the result's `interval`.
 
@@ -125,40 +128,64 @@ def burn_in_curves(signals: Sequence[Signal]) -> tuple[np.ndarray, np.ndarray]:
     which finds a sharp start. Row 1 is the same for its moving average, which allows for
     correlation, and finds a slow drift that is smaller than the noise.
     """
-    burn_ins, curves, unit = _scaled_curves(signals)
-    return burn_ins, curves * unit * unit
+    values, step, unit = _mean_signal(signals)
+    curves = _curves(values)
+    return step * np.arange(curves.shape[1]), curves * unit * unit
 
 
-def _scaled_curves(signals: Sequence[Signal]) -> tuple[np.ndarray, np.ndarray, float]:
+def _mean_signal(signals: Sequence[Signal]) -> tuple[np.ndarray, float, float]:
+    """The ensemble's, standardised, on even cells; their length; and the values' unit."""
     signals, _, unit = _standardised(signals)
     values = on_even_cells(signals, _SEARCHED_CELLS).mean(axis=0)
-    cells = len(values)
-    candidates = np.arange(min(cells // 2, cells - FEWEST_VALUES) + 1)
+    return values, float(np.mean([np.ptp(signal.edges) for signal in signals])) / len(values), unit
 
-    def tail_sums(terms: np.ndarray) -> np.ndarray:
-        return np.cumsum(terms[::-1])[::-1]
+
+def _tail_sums(terms: np.ndarray) -> np.ndarray:
+    return np.cumsum(terms[::-1])[::-1]
+
+
+def _moving_average(values: np.ndarray, width: int) -> np.ndarray:
+    sums = np.append(_tail_sums(values), 0)
+    return (sums[:-width] - sums[width:]) / width
+
+
+def _batch(values: np.ndarray) -> int:
+    return max(len(values) // _BATCHES, 1)
+
+
+def _curves(values: np.ndarray) -> np.ndarray:
+    candidates = np.arange(min(len(values) // 2, len(values) - FEWEST_VALUES) + 1)
 
     def curve(width: int) -> np.ndarray:
-        sums = np.append(tail_sums(values), 0)
-        moving = (sums[:-width] - sums[width:]) / width
+        moving = _moving_average(values, width)
         count = len(moving) - candidates
-        mean, square = (tail_sums(moving**power)[candidates] / count for power in (1, 2))
+        mean, square = (_tail_sums(moving**power)[candidates] / count for power in (1, 2))
         return np.maximum(square - mean**2, 0) * width / count
 
-    step = np.mean([np.ptp(signal.edges) for signal in signals]) / cells
-    return step * candidates, np.array([curve(1), curve(max(cells // _BATCHES, 1))]), unit
+    return np.array([curve(1), curve(_batch(values))])
+
+
+def _margin(values: np.ndarray, minimum: int) -> float:
+    """A transient that falls from its height to the noise has had log(height/noise) decay times."""
+    moving = _moving_average(values, _batch(values))
+    height, noise = abs(moving[0] - moving[minimum:].mean()), moving[minimum:].std()
+    if not height > _EVIDENT * noise > 0:
+        return _MARGINS[0]
+    return float(np.clip(_DECAY_TIMES / (math.log(height) - math.log(noise)), *_MARGINS))
 
 
 def _best_burn_in(signals: Sequence[Signal]) -> tuple[float, bool]:
-    """A little past the later of the two curves' minima, and whether the search's end cut it."""
-    burn_ins, curves, _ = _scaled_curves(signals)
-    best = _MARGIN * burn_ins[curves.argmin(axis=1).max()]
+    """A margin past the later of the two curves' minima, and whether the search's end cut it."""
+    values, step, _ = _mean_signal(signals)
+    curves = _curves(values)
+    minimum, limit = int(curves.argmin(axis=1).max()), step * (curves.shape[1] - 1)
+    best = (1 + _margin(values, minimum)) * step * minimum
     if best == 0:
         return 0.0, False
     first, last = _shared_span(signals)
-    start = signals[0].between(first + min(best, burn_ins[-1]), math.inf).times[0]
+    start = signals[0].between(first + min(best, limit), math.inf).times[0]
     latest = min(signal.between(first, last).times[-FEWEST_VALUES] for signal in signals)
-    return max(float(min(start, latest) - first), 0.0), bool(best >= burn_ins[-1])
+    return max(float(min(start, latest) - first), 0.0), bool(best >= limit)
 
 
 def _mean(signals: Sequence[Signal]) -> float:
