@@ -94,7 +94,10 @@ def explain(choice: Forecast, forecasts: Sequence[Forecast], forecaster: Forecas
     else:
         causes.append("Sobol points would gain little")
     plain = next(one for one in forecasts if one.method == "mc")
-    gain = "" if choice.work >= plain.work else f", for {choice.work / plain.work:.2g} of mc's work"
+    ratio, gain = plain.work / choice.work, ""
+    if ratio > 1.1:
+        times = f"{float(f'{ratio:.2g}'):,.10g}"
+        gain = f", for about {times} times less work than mc"
     reason = f"Use {choice.method}{gain}: {'; '.join(causes)}."
     if forecaster.bias > bias_allowance(forecaster.rmse):
         reason += f" The bias may still be {forecaster.bias:.2g} on the finest level that there is."
@@ -117,7 +120,7 @@ def advise(screening: Screening, *, rmse: float) -> Advice:
     """
     if not isinstance(screening, Screening):
         raise ValueError(
-            f"screening must be what pyuq.screen returns, not a {type(screening).__name__}"
+            f"screening must be what pyuq.screen returns, not of type {type(screening).__name__}"
         )
     if len(screening._table["level"]) < 3:
         raise ValueError("this screening has fewer than three levels so far: let its run go on")

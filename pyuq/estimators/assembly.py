@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.estimators.diagnostics import broken_links, dearer_than_plain, doubts
+from pyuq.estimators.diagnostics import broken_links, chance_agreement, dearer_than_plain, doubts
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.results.distribution import Distribution
 from pyuq.results.estimate import Estimate
 from pyuq.results.table import level_table
+from pyuq.stats.caution import hidden_variance
 from pyuq.stats.histogram import Lattice, common_lattice
 from pyuq.stats.levels import Level
 from pyuq.stats.powers import ORDERS
@@ -36,12 +37,18 @@ def assemble(
     if levels:
         terms = [[one.correction.mean, one.correction.pointwise_error_variance] for one in levels]
         mean, error_variance = _total(model, levels, terms)
+        if not math.isnan(requested_rmse):
+            error_variance += hidden_variance(levels, evidence) / layout.weights.sum()
         arrays = np.array([mean, _variance(model, levels), np.sqrt(np.abs(error_variance))])
     if not model.keeps_law and (len(levels) > 1 or evidence):
         arrays[1] = math.nan
     extras = levels[0].extras if levels else {}
 
-    warnings = doubts(model, levels) + dearer_than_plain(levels) + broken_links(model, evidence)
+    warnings = doubts(model, levels) + broken_links(model, evidence)
+    if math.isnan(requested_rmse):
+        warnings += chance_agreement(levels)
+    if not bias > requested_rmse:  # Otherwise these are not the levels that the tolerance needs.
+        warnings += dearer_than_plain(levels)
     if stopped:
         missed = "" if math.isnan(requested_rmse) else f"rmse={requested_rmse:.3g} was not met: "
         warnings.insert(0, missed + stopped)

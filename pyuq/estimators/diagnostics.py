@@ -13,8 +13,8 @@ def doubts(model: Model, levels: Sequence[Level]) -> list[str]:
     if not levels:
         return []
     found = list(model.caveats(levels[-1].level))
-    heavy = max(levels, key=lambda level: level.kurtosis if level.kurtosis > 0 else 0)
-    if heavy.kurtosis > HEAVY_TAILS:
+    if tails := [one for one in levels if one.kurtosis > HEAVY_TAILS and not _is_rounding(one)]:
+        heavy = max(tails, key=lambda level: level.kurtosis)
         found.append(
             f"heavy tails: the kurtosis on level {heavy.level} is {heavy.kurtosis:.0f}, so a few "
             "rare samples carry the variance, and the error bar may be too small"
@@ -28,6 +28,23 @@ def doubts(model: Model, levels: Sequence[Level]) -> list[str]:
                 "multilevel sampling gains nothing over plain sampling"
             )
     return found
+
+
+def _is_rounding(level: Level) -> bool:
+    """Whether the correction is a constant, but for the last digits of the output."""
+    return level.correction.variance < 1e-30 * (level.fine.size**2 + level.fine.variance)
+
+
+def chance_agreement(levels: Sequence[Level]) -> list[str]:
+    """Replicates of an output with few values can all give one mean, though it is not exact."""
+    if any(level.correction.error_variance for level in levels):
+        return []
+    if not any(level.correction.variance for level in levels):
+        return []
+    return [
+        "every replicate gave the same mean, which an output with few values can do by chance, "
+        "so the standard error of 0 may be false: take more samples, or give rmse"
+    ]
 
 
 def dearer_than_plain(levels: Sequence[Level]) -> list[str]:

@@ -101,6 +101,7 @@ class Automatic(Adaptive):
         if choices:
             current = forecaster.forecast(choices[-1]["method"], choices[-1]["min_level"])
             if price(best) >= _WORTH_A_CHANGE * (handicapped(current) - sampler.work() / 2):
+                sampler.notes["reason"] = explain(current, forecasts, forecaster)
                 return {}
         elif (
             not (is_silent(levels) or goal.budgeted)
@@ -112,13 +113,14 @@ class Automatic(Adaptive):
                 return points.corrections([*counts, points.pilot(sampler.model, finer)])
             if counts[-1] < 256:
                 return points.corrections([2 * count for count in counts])
+        sampler.notes["reason"] = explain(best, forecasts, forecaster)
         choices.append(
             {
                 "method": best.method,
                 "min_level": first,
                 "work_so_far": sampler.work(),
                 "predicted": {one.method: float(one.work) for one in forecasts},
-                "reason": explain(best, forecasts, forecaster),
+                "reason": sampler.notes["reason"],
             }
         )
         return {}
@@ -139,7 +141,7 @@ class Automatic(Adaptive):
         estimate = self._method(sampler).result(sampler, record, stopped)
         if not (choices := sampler.notes.get("choices")):
             return estimate
-        details = {**estimate.details, "reason": choices[-1]["reason"], "choices": list(choices)}
+        details = {**estimate.details, "reason": sampler.notes["reason"], "choices": list(choices)}
         return replace(estimate, method=choices[-1]["method"], details=details)
 
 

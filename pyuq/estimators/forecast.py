@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyuq.estimators.goal import CONTROLS, FIRST_LOOK, bias_allowance, sampling_allowance
-from pyuq.estimators.points import PILOT, optimal_counts
-from pyuq.estimators.sobol_points import REPLICATES
+from pyuq.estimators.points import PILOT, RandomPoints, optimal_counts
+from pyuq.estimators.sobol_points import REPLICATES, doubled
 from pyuq.models.protocol import Traits
-from pyuq.random.sobol import DIMENSION_LIMIT, POINT_LIMIT
+from pyuq.random.sobol import DIMENSION_LIMIT
 from pyuq.results.table import Table, table_of
 from pyuq.stats.bias import latest_cosine, tail_sum
 from pyuq.stats.caution import replicate_caution
@@ -49,7 +49,8 @@ class Forecaster:
     def __init__(
         self, table: Table, rates: Rates, traits: Traits, rmse: float, pilot: int = PILOT
     ) -> None:
-        self.table, self.traits, self.rmse, self.pilot = table, traits, rmse, pilot
+        self.table, self.traits, self.rmse = table, traits, rmse
+        self.points = RandomPoints(pilot=pilot)
         gamma = 1.0 if math.isnan(rates.gamma) else max(rates.gamma, 0.0)
         self.work = self._extended("work", gamma)
         self.fine_work = self._extended("fine_work", gamma)
@@ -124,8 +125,8 @@ class Forecaster:
         return powers
 
     def _pilots(self, first: int) -> np.ndarray:
-        batches = np.round(self.pilot / 16 * np.sqrt(self.fine_work[first] / self.fine_work))
-        return np.minimum(16 * np.maximum(batches, 1), self.pilot)
+        dearness = (self.fine_work / self.fine_work[first]).tolist()
+        return np.array([self.points.pilot_at(times) for times in dearness], float)
 
     def _counts(
         self, variances: np.ndarray, work: np.ndarray, least: np.ndarray, target: float, powers: Any
@@ -134,9 +135,7 @@ class Forecaster:
             return np.maximum(optimal_counts(variances, work, target), least)
         sizes = 2 ** np.floor(np.log2(np.maximum(least / REPLICATES, 1)))
         errors = replicate_caution(REPLICATES) * variances / (REPLICATES * sizes**powers)
-        while errors.sum() > target and sizes.max() <= POINT_LIMIT:
-            best = np.argmax(errors / (sizes * work))
-            sizes[best], errors[best] = 2 * sizes[best], errors[best] / 2 ** powers[best]
+        sizes, errors = doubled(sizes, errors, work, 2**powers, target)
         return REPLICATES * sizes * max(errors.sum() / target, 1)
 
     def multilevel(self, method: str, first: int) -> Forecast:

@@ -16,7 +16,7 @@ from pyuq.results.estimate import Estimate
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request
 from pyuq.sampling.streams import Stream
-from pyuq.stats.bias import is_silent, level_biases
+from pyuq.stats.bias import is_silent, level_biases, remaining_bias
 from pyuq.stats.caution import cautious_error_variances
 from pyuq.stats.levels import Level
 
@@ -61,6 +61,11 @@ class Goal:
         least = points.first + 1 if model.finest_level else 0  # One level shows no bias.
         if least > model.finest_level:
             raise ValueError("min_level is the finest level, and a tolerance needs one above it")
+        if least == 1 and max_level == 0:
+            raise ValueError(
+                "max_level must be at least 1, since one level shows no bias. If level 0 is "
+                "exact, build the model with max_level=0 instead"
+            )
         max_level = check_level(model, "max_level", max_level, least)
         points.check(model, min(points.first + _FIRST_LEVELS - 1, max_level))
         return cls(model, points, positive("rmse", rmse), max_level, capped, budgeted)
@@ -70,13 +75,13 @@ class Goal:
         return self.points.corrections([self.points.pilot(self.model, level) for level in levels])
 
     def biases(self, levels: Sequence[Level]) -> list[float]:
-        """Of each of `levels`. A model that has only one level is taken to be exact."""
-        if self.model.finest_level == 0 and levels and not is_silent(levels):
-            return [0.0]
-        return level_biases(levels, self.model.slowest_decay)
+        return level_biases(levels, self.bias(levels))
 
     def bias(self, levels: Sequence[Level]) -> float:
-        return self.biases(levels)[-1]
+        """Of the last of `levels`. A model that has only one level is taken to be exact."""
+        if self.model.finest_level == 0 and levels and not is_silent(levels):
+            return 0.0
+        return remaining_bias(levels, self.model.slowest_decay)
 
     def reaches(self, level: int) -> bool:
         try:

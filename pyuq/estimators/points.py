@@ -56,18 +56,21 @@ class Points(ABC):
     def single_request(self, sampler: Sampler, level: int, samples: int) -> Request:
         """A step towards `samples` samples in `single`. The first is small, as a pilot is."""
 
-    @abstractmethod
     def pilot(self, model: Model, level: int) -> int:
         """The samples to start a level with."""
+        return self.pilot_at(model.work(level) / model.work(self.first))
+
+    @abstractmethod
+    def pilot_at(self, dearness: float) -> int:
+        """The same, for a level that is so many times as dear as the first."""
 
     @abstractmethod
     def counts(self, levels: Sequence[Level], errors: np.ndarray, target: float) -> list[int]:
         """Cheap counts that bring the sum of `errors`, the levels' error variances, to `target`."""
 
-    def _pilot_batches(self, model: Model, level: int) -> int:
-        return max(
-            1, round(self.base / 16 * math.sqrt(min(model.work(self.first) / model.work(level), 1)))
-        )
+    def _pilot_batches(self, dearness: float) -> int:
+        """Of 16 samples. Every level's pilot has the same work, down to one batch."""
+        return max(1, round(self.base / 16 / max(dearness, 1)))
 
     def check(self, model: Model, level: int) -> None:  # noqa: B027
         """Raise `ValueError` if these points cannot drive the model on `level`."""
@@ -124,8 +127,8 @@ class RandomPoints(Points):
         own = samples - borrowed
         return {stream: own if sampler.count(stream) else min(own, borrowed)}
 
-    def pilot(self, model: Model, level: int) -> int:
-        return min(16 * self._pilot_batches(model, level), self.base)
+    def pilot_at(self, dearness: float) -> int:
+        return min(16 * self._pilot_batches(dearness), self.base)
 
     def counts(self, levels: Sequence[Level], errors: np.ndarray, target: float) -> list[int]:
         variances = errors * [level.samples for level in levels]

@@ -19,6 +19,22 @@ _FEWEST_TO_ADAPT = 8  # With fewer, a run too often stops on a spread that is sm
 _BEST_GAIN = 8  # in variance from one doubling: n^-3 is scrambled nets' rate on smooth functions
 
 
+def doubled(
+    sizes: np.ndarray, errors: np.ndarray, work: np.ndarray, gains: np.ndarray, target: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each level's points in a replicate and its error variance, once these sum to `target`.
+
+    A doubling divides a level's error variance by its `gains`. Each is made where it removes most
+    for its work (Giles and Waterhouse 2009).
+    """
+    sizes, errors = sizes.copy(), errors.copy()
+    while errors.sum() > target and sizes.max() <= POINT_LIMIT:
+        best = np.argmax(errors / (sizes * work))
+        sizes[best] *= 2
+        errors[best] /= gains[best]
+    return sizes, errors
+
+
 class SobolPoints(Points):
     """Counts are totals over the replicates, whose spread alone gives the error bar."""
 
@@ -75,19 +91,12 @@ class SobolPoints(Points):
             samples = 2 * sum(t.count for t in self._tallies(sampler, Stream(level, True)))
         return self.request(stream, samples)
 
-    def pilot(self, model: Model, level: int) -> int:
-        return self.replicates << self._pilot_batches(model, level).bit_length() - 1
+    def pilot_at(self, dearness: float) -> int:
+        return self.replicates << self._pilot_batches(dearness).bit_length() - 1
 
     def counts(self, levels: Sequence[Level], errors: np.ndarray, target: float) -> list[int]:
-        """Double where that removes most variance for its work (Giles and Waterhouse 2009).
-
-        The gain is taken at its best, so a plan may fall short but does not overshoot.
-        """
-        counts, errors = [level.samples for level in levels], errors.copy()
-        costs = np.array([level.samples * level.work for level in levels])
-        while errors.sum() > target and max(counts) <= self.replicates * POINT_LIMIT:
-            best = int(np.argmax(errors / costs))
-            counts[best] *= 2
-            costs[best] *= 2
-            errors[best] /= _BEST_GAIN
-        return counts
+        """The gain is taken at its best, so a plan may fall short but does not overshoot."""
+        sizes = np.array([level.samples / self.replicates for level in levels])
+        work = np.array([level.work for level in levels])
+        sizes, _ = doubled(sizes, errors, work, np.full(len(levels), _BEST_GAIN), target)
+        return [self.replicates * int(size) for size in sizes]

@@ -119,6 +119,8 @@ class Estimate(Result):
             rows = {"mean": _rounded(float(mean), shown), "variance": f"{variance:.4g}"}
             if math.isnan(variance):
                 rows["variance"] = "not known from these samples"
+            elif variance < 0:
+                rows["variance"] += ", an unbiased figure from too few samples to show its sign"
         elif "output" in self._layout.coordinates:
             names = self._layout.coordinates["output"]
             rows = {
@@ -149,6 +151,11 @@ class Estimate(Result):
         if self.work_unit == "seconds":
             rows["work"] = (
                 f"{self.seconds:.3g} core-seconds; counts follow the clock, so runs differ"
+            )
+        corrections = np.array([self._table["mean"][1:], self._table["variance"][1:]])
+        if corrections.size and not corrections.any() and self._table["variance"][0] > 0:
+            rows["note"] = (
+                "all levels gave the same. If they always do, build the model with max_level=0"
             )
         if "reason" in self.details:
             indent = "\n" + " " * (4 + max(map(len, rows)))

@@ -23,6 +23,8 @@ _MISFIT = 0.1  # of that correction from a geometric law
 _GROWTH = 1.25  # of the misfit with each level back
 _RATES = 16  # that are tried, from the slowest to the fastest
 _SLOWEST_ODDS = 30.0  # how much likelier the slowest is held to be than each other, beforehand
+_ROUGH = 0.5  # the cosine under which a field's corrections are mostly new detail
+_ROUGH_ODDS = 4.0  # the least odds, for those, that understate the bias of no half-order field
 _SIGN_ERRORS = 2.0  # standard errors from zero at which a correction is taken to have a sign
 
 
@@ -43,7 +45,7 @@ def tail_sum(means: ArrayLike, errors: ArrayLike, slowest: float, cosine: float 
     mean, error = mean[first:] * (np.sign(mean[anchor]) or 1) / unit, error[first:] / unit
     law = (
         _slower_law(np.abs(mean), error, slowest)
-        or _fitted_laws(mean, error, anchor - first, slowest)
+        or _fitted_laws(mean, error, anchor - first, slowest, cosine < _ROUGH)
         or _no_law(np.abs(mean), error, slowest)
     )
     last, ratio = np.asarray(law.last), 2.0 ** np.asarray(law.rate)
@@ -68,14 +70,21 @@ def _slower_law(size: np.ndarray, error: np.ndarray, slowest: float) -> _Law | N
     return _Law(size[-1], max(math.log2(before / last) / span, 0.1) if before else 0.1)
 
 
-def _fitted_laws(mean: np.ndarray, error: np.ndarray, anchor: int, slowest: float) -> _Law | None:
-    """`mean[anchor]` is positive, and the last that is resolved. None if no rate fits."""
+def _fitted_laws(
+    mean: np.ndarray, error: np.ndarray, anchor: int, slowest: float, rough: bool
+) -> _Law | None:
+    """`mean[anchor]` is positive, and the last that is resolved. None if no rate fits.
+
+    `rough` corrections are mostly detail that the last grid could not hold. No part of that can
+    cancel another, so the rate that they show is believed sooner.
+    """
     signs = np.sign(mean) * (np.abs(mean) > _SIGN_ERRORS * error)
     if {-1, 1} <= set(signs[-3:]):
         return None
     start = int(max(np.flatnonzero(signs[:anchor] < 0), default=-1)) + 1  # Another law came before.
     mean, error, anchor = mean[start:].copy(), error[start:], anchor - start
-    evidence = len(mean) > 2 and np.sum(mean >= RESOLVED * error) > 1  # Two points fit any rate.
+    # Two points fit any rate.
+    evidence = (rough or len(mean) > 2) and np.sum(mean >= RESOLVED * error) > 1
 
     # A correction that is changing sign can be small by accident.
     fastest = max(_FASTEST, slowest)
@@ -101,7 +110,8 @@ def _fitted_laws(mean: np.ndarray, error: np.ndarray, anchor: int, slowest: floa
     last = np.abs(finest) + information**-0.5
     if not evidence:
         return _Law(last[0], slowest)
-    odds = np.exp((misfit.min() - misfit) / 2) * np.where(rates == slowest, _SLOWEST_ODDS, 1)
+    odds = np.exp((misfit.min() - misfit) / 2)
+    odds[rates == slowest] *= _ROUGH_ODDS if rough else _SLOWEST_ODDS
     # A first-order term can hide under a second-order one and outlast it, unless the model knows
     # that there is none.
     return _Law(last, np.minimum(rates, max(slowest, 1)), odds)
@@ -140,9 +150,9 @@ def remaining_bias(levels: Sequence[Level], slowest: float) -> float:
     return tail_sum(means, errors[1:], slowest, _cosine(levels))
 
 
-def level_biases(levels: Sequence[Level], slowest: float) -> list[float]:
-    """The bias of each level: that of the last, plus the sizes of the corrections in between."""
-    biases, cosine = [remaining_bias(levels, slowest)], _cosine(levels)
+def level_biases(levels: Sequence[Level], last: float) -> list[float]:
+    """The bias of each level: that of the `last`, plus the sizes of the corrections in between."""
+    biases, cosine = [last], _cosine(levels)
     for level, error in zip(levels[:0:-1], cautious_error_variances(levels)[:0:-1], strict=True):
         bias, size = biases[0], math.sqrt(level.correction.size**2 + error)
         biases.insert(0, math.sqrt(bias**2 + size**2 + 2 * cosine * bias * size))

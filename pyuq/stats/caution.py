@@ -1,11 +1,12 @@
 """Error variances that are raised where few samples may have understated them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pyuq.stats.levels import Level, Summary
+from pyuq.stats.rates import HEAVY_TAILS
 
 _UNSEEN = 2  # samples that carry the variance, which chance may have kept out of a level
 _WELL_MET = 30  # such samples, after which Sobol replicates' own spread is believed
@@ -21,18 +22,17 @@ def _jump(summary: Summary, kurtosis: float) -> float:
     return summary.variance * (kurtosis if kurtosis > 0 else 3.0)
 
 
-def cautious_error_variances(levels: Sequence[Level], others: Sequence[Level] = ()) -> np.ndarray:
-    """The variance of each level's mean, taken one standard deviation above its estimate.
+def _unseen(levels: Sequence[Level], others: Sequence[Level]) -> Iterator[float]:
+    """What a few rare samples that a level has missed would add to the variance of its mean.
 
-    A thinly sampled level may also have missed the rare samples that carry its variance, so a few
-    are added. Their size is the level's own, or what the level below predicts. Where nothing has
-    varied, it is the last that was seen, on `levels` or on `others`.
+    Their size is the level's own, or what the level below predicts. Where nothing has varied, it
+    is the last that was seen, on `levels` or on `others`.
     """
     seen = [
         max(_jump(level.fine, level.fine_kurtosis), _jump(level.correction, level.kurtosis))
         for level in (*levels, *others)
     ]
-    cautious, last_seen = [], max(seen, default=0.0)
+    last_seen = max(seen, default=0.0)
     for index, level in enumerate(levels):
         correction, samples = level.correction, level.samples
         jump = _jump(correction, level.kurtosis)
@@ -45,12 +45,31 @@ def cautious_error_variances(levels: Sequence[Level], others: Sequence[Level] = 
             last_seen = jump
         else:
             jump = max(jump, last_seen)
-        unseen = _UNSEEN * jump / samples**2
+        spread = level.replicates > 1 and correction.error_variance > 0
+        well_met = spread and samples * correction.variance > _WELL_MET * jump
+        yield 0.0 if well_met else _UNSEEN * jump / samples**2
+
+
+def cautious_error_variances(levels: Sequence[Level], others: Sequence[Level] = ()) -> np.ndarray:
+    """The variance of each level's mean, one standard deviation high, and with unseen samples."""
+    cautious = []
+    for level, unseen in zip(levels, _unseen(levels, others), strict=True):
         if level.replicates == 1:
-            raised = correction.error_variance * (1 + level.relative_variance_error(level.kurtosis))
+            factor = 1 + level.relative_variance_error(level.kurtosis)
         else:
-            raised = correction.error_variance * replicate_caution(level.replicates)
-            if raised > 0 and samples * correction.variance > _WELL_MET * jump:
-                unseen = 0.0
-        cautious.append(raised + unseen)
+            factor = replicate_caution(level.replicates)
+        cautious.append(level.correction.error_variance * factor + unseen)
     return np.array(cautious)
+
+
+def hidden_variance(levels: Sequence[Level], others: Sequence[Level] = ()) -> float:
+    """What a stated error must allow for unseen samples, where the plain figure is no guide.
+
+    That is on levels with heavy tails or no spread at all, as an indicator's often are. A run that
+    stops when its error looks small would otherwise report just the times that chance made it so.
+    """
+    return sum(
+        unseen
+        for level, unseen in zip(levels, _unseen(levels, others), strict=True)
+        if level.kurtosis > HEAVY_TAILS or level.correction.error_variance == 0
+    )

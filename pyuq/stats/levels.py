@@ -152,7 +152,7 @@ def variance_gap(below: Level, above: Level) -> float:
 
 
 def alignment(below: Level, above: Level) -> float:
-    """An upper bound on the cosine between two levels' mean corrections, in [0, 1].
+    """An upper bound on |cosine| between two levels' mean corrections, in [0, 1].
 
     A field's corrections are often nearly orthogonal, since each adds detail that the last grid
     could not hold. It is NaN where either is lost in its noise.
@@ -164,4 +164,4 @@ def alignment(below: Level, above: Level) -> float:
         return 1.0
     cosine = other.integral(other.mean * above.refine(one.mean)) / (one.size * other.size)
     noise = sum(math.sqrt(part.error_variance) / part.size for part in (one, other))
-    return min(max(cosine, 0.0) + noise / 2, 1.0)
+    return min(abs(cosine) + noise / 2, 1.0)
