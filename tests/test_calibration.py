@@ -8,8 +8,8 @@ from scipy import stats
 from toys import Gaussian
 
 import pyuq
-from pyuq.models import DeanKawasaki, StochasticHeat
-from pyuq.studies.kinds.calibration import Calibration
+from pyuq.models import Burgers, DeanKawasaki, StochasticHeat
+from pyuq.studies.kinds.trust.calibration import Calibration
 from pyuq.studies.runner import Runner
 
 SEEDS = 60
@@ -55,3 +55,30 @@ def test_awkward_models_in_a_small_calibration_study(name, rmse):
         assert row["converged"] == seeds
         assert 0 < row["ratio"] < np.sqrt(stats.chi2.ppf(0.999, seeds) / seeds), row
         assert row["coverage"] * seeds >= stats.binom.ppf(0.001, seeds, 0.95), row
+
+
+def test_replicates_that_agree_by_chance_do_not_end_in_a_false_bound():
+    """With 32 points, each replicate sees 17 events nine times in ten."""
+    exact = 17.1 / 32
+    model = pyuq.FunctionModel(
+        lambda level, x: x[:, 0] < exact, inputs=[stats.uniform()], work=1, max_level=0
+    )
+    results = [pyuq.qmc(model, rmse=4e-3, seed=seed) for seed in range(SEEDS)]
+    assert any(result.levels.standard_error.iloc[0] == 0 for result in results)
+    covered = sum(abs(result.mean - exact) <= result.total_error() for result in results)
+    assert covered >= stats.binom.ppf(0.001, SEEDS, 0.95)
+    assert all(result.standard_error > 0 for result in results)
+    with pytest.warns(pyuq.StatisticsWarning, match="every replicate gave the same mean"):
+        for seed in range(SEEDS):
+            pyuq.qmc(model, level=0, samples=32, seed=seed)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("initial", ["uniform_height", "sine"])
+def test_a_rough_fields_bias_is_known_from_two_corrections(initial, order):
+    """Of order 1/2 and about 3/4."""
+    model = Burgers(initial, cells=8, order=order)
+    result = pyuq.mlqmc(model, samples=[128] * 3, seed=1)
+    gap = np.repeat(result.mean.values, 2**5) - model.exact_moments(7)[0]
+    real = np.sqrt(np.mean(gap**2) * result.norm(np.ones(32)) ** 2)
+    assert 1 <= result.bias / real < 2

@@ -140,7 +140,7 @@ def test_a_shock_at_a_random_place_has_a_two_point_law_in_each_cell():
     functional = pyuq.Functional(model, g=functions, psi=np.sin)
     direct = pyuq.mlmc(functional, samples=[4000, 2000, 1000, 1000], seed=1)
     for name, g in functions.items():
-        value = distribution.integral(g, np.sin).value
+        value = distribution.integral(g, psi=np.sin).value
         assert value == pytest.approx(float(direct.mean.sel(output=name)), abs=1e-4)
 
 
@@ -188,3 +188,13 @@ def test_lyes_counts_follow_theorem_12():
 def test_bad_arguments(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("name", ["quantile", "cvar", "exceedance"])
+def test_a_list_of_places_gives_each_ones_statistic(name):
+    result = pyuq.mc(EXPONENTIAL, level=0, samples=999, bins=64, seed=1)
+    find = getattr(result.distribution, name)
+    value, error = find([0.2, 0.9])
+    assert list(zip(value.values, error.values, strict=True)) == [find(0.2), find(0.9)]
+    with pytest.raises(ValueError, match=r"give its \.distribution"):
+        result.distribution.wasserstein(result)

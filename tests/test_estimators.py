@@ -246,3 +246,24 @@ def test_blocks_tile_a_run_and_any_tail_of_it_is_cut_alike(start, count, size):
     tail = blocks[len(blocks) // 2 :]
     rest = replace(run, start=tail[0].start, count=start + count - tail[0].start)
     assert list(cut(rest, size, growing=True)) == tail
+
+
+def test_rounding_in_a_constant_correction_is_no_heavy_tail():
+    result = pyuq.mlmc(Function(lambda level, u: u + 4.0**-level), samples=[4096] * 6, seed=1)
+    assert result.levels["kurtosis"].max() > 100
+    assert not result.warnings
+
+
+def test_levels_that_are_all_alike_are_pointed_out():
+    assert "max_level=0" in str(pyuq.mlmc(Function(lambda level, u: u), rmse=0.01, seed=1))
+    assert "max_level=0" not in str(pyuq.mlmc(Gaussian(), rmse=0.01, seed=1))
+
+
+def test_a_multi_fidelity_sample_is_replayed():
+    model = Function(lambda level, u: np.where(u > 0.99, np.nan, u + level))
+    with pytest.raises(pyuq.SampleError) as caught:
+        pyuq.mfmc(model, levels=[0, 2, 5], budget=1e6, seed=1)
+    assert caught.value.sample["other_levels"] == [0, 2]
+    np.testing.assert_equal(
+        pyuq.replay(model, **caught.value.sample), dict.fromkeys([0, 2, 5], np.nan)
+    )

@@ -82,15 +82,15 @@ def explain(choice: Forecast, forecasts: Sequence[Forecast], forecaster: Forecas
     elif share > 0.25:
         causes.append(f"{varies}, so levels gain nothing")
     else:
-        causes.append(f"{varies}, but too few samples or levels are needed for that to pay")
+        causes.append(f"{varies}, but so few samples are needed that coarse ones save little")
     if choice.method in SOBOL_METHODS:
         assert forecaster.powers is not None
         how = "is measured" if forecaster.table["replicates"][0] > 1 else "is assumed"
         causes.append(
             f"the error at Sobol points {how} to fall as n^-{forecaster.powers[0] / 2:.2g}"
         )
-    elif forecaster.traits.inputs is None:
-        causes.append("Sobol points cannot drive this run")
+    elif forecaster.powers is None:
+        causes.append("Sobol points cannot drive this model, or give bins and moments")
     else:
         causes.append("Sobol points would gain little")
     plain = next(one for one in forecasts if one.method == "mc")

@@ -105,7 +105,9 @@ class Continuation(Adaptive):
             return estimate
         fit = fit_models(levels, slowest)
         error = math.sqrt(np.sum(fit.variances / [level.samples for level in levels]))
-        return replace(estimate, bias=fit.bias, standard_error=error)
+        arrays = estimate._arrays.copy()
+        arrays[2] *= error / (estimate.standard_error or math.inf)
+        return replace(estimate, bias=fit.bias, standard_error=error, _arrays=arrays)
 
 
 def cmlmc(

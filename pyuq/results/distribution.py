@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pyuq import arguments
 from pyuq.models.layout import Layout
 from pyuq.results.netcdf import Contents, Variable
+from pyuq.results.result import Result
 from pyuq.stats.arrays import finite_array
 from pyuq.stats.histogram import wasserstein
 from pyuq.stats.rates import Z95
@@ -19,6 +20,14 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _CHUNK = 2**22  # values that are sorted at once
+Found = tuple[np.ndarray, np.ndarray]  # a statistic and its standard error, without labels
+
+
+def _places(name: str, given: ArrayLike) -> np.ndarray:
+    at = finite_array(name, given)
+    if at.ndim > 1 or not at.size:
+        raise ValueError(f"{name} must be a number or a list of them, not of shape {at.shape}")
+    return at
 
 
 class Statistic(NamedTuple):
@@ -63,9 +72,7 @@ class Distribution:
 
     def cdf(self, value: ArrayLike, *, signed: bool = False) -> Any:
         """The probability of an output of at most `value`, which may be a list of values."""
-        at = finite_array("value", value)
-        if at.ndim > 1:
-            raise ValueError(f"value must be a number or a list of them, not of shape {at.shape}")
+        at = _places("value", value)
         # Each weight is spread evenly over its bin.
         position = np.clip((at - self.values[0]) / self.spacing + 0.5, 0, len(self.values))
         below = np.minimum(position.astype(int), len(self.values) - 1)
@@ -75,7 +82,7 @@ class Distribution:
         return self._layout.labelled(found, "cdf", **({"value": at} if at.ndim else {}))
 
     def integral(
-        self, g: Callable[[np.ndarray], ArrayLike], psi: Callable[..., ArrayLike] | None = None
+        self, g: Callable[[np.ndarray], ArrayLike], *, psi: Callable[..., ArrayLike] | None = None
     ) -> Statistic:
         """⟨ν, g⟩, for a field in each cell. With `psi` of its coordinates, ⟨ψ, ⟨ν, g⟩⟩."""
         halves = self.values[0] + self.spacing / 2 * np.arange(2 * len(self.values) - 1)
@@ -91,31 +98,17 @@ class Distribution:
         chords = np.sum((self._weights[1:] + self._weights[:-1]) / 2 * gaps, axis=0)
         return self._statistic(value, np.hypot(error, chords))
 
-    def exceedance(self, threshold: float) -> Statistic:
-        """The probability of an output above `threshold`."""
-        at = finite_array("threshold", threshold)
-        if at.ndim:
-            raise ValueError(f"threshold must be one number, not {threshold!r}")
-        return self._statistic(1 - np.asarray(self.cdf(at)), self._cdf_error(at))
+    def exceedance(self, threshold: ArrayLike) -> Statistic:
+        """The probability of an output above `threshold`, which may be a list."""
+        return self._at_each("threshold", threshold, self._exceedance)
 
-    def quantile(self, probability: float) -> Statistic:
-        """The value that the output stays under with that `probability`."""
-        share = arguments.probability("probability", probability)
-        value = self._inverse(share)
-        # Woodruff's interval for a quantile is that of the distribution function, inverted.
-        reach = Z95 * self._cdf_error(value)
-        low, high = (self._inverse(share + sign * np.nan_to_num(reach)) for sign in (-1, 1))
-        return self._statistic(value, (high - low) / (2 * Z95) + 0 * reach)
+    def quantile(self, probability: ArrayLike) -> Statistic:
+        """The value that the output stays under with that `probability`, which may be a list."""
+        return self._at_each("probability", probability, self._quantile)
 
-    def cvar(self, probability: float) -> Statistic:
+    def cvar(self, probability: ArrayLike) -> Statistic:
         """The conditional value at risk: the mean of the outputs above that quantile."""
-        tail = 1 - arguments.probability("probability", probability)
-        # It is the least of t + E(x - t)⁺/tail (Rockafellar and Uryasev), so an error in the
-        # quantile t hardly counts. At one of `values`, the weights give E(x - t)⁺ exactly.
-        start = self.values[self._nearest(self._inverse(1 - tail))]
-        excess, error = self._linear(np.maximum(self._column(self.values) - start, 0))
-        error = np.hypot(error, self.spacing / 2 * self._unresolved(start))
-        return self._statistic(start + excess / tail, error / tail)
+        return self._at_each("probability", probability, self._cvar)
 
     def wasserstein(self, other: "Distribution | ArrayLike", *, signed: bool = False) -> Any:
         """∫|F - G| in each cell, against a distribution or samples of shape (n, *output).
@@ -127,6 +120,8 @@ class Distribution:
             layout = max(layout, other._layout, key=lambda one: one.size)
             weights, masses = (layout.spread(x) for x in (weights, other._masses(signed)))
             points = np.broadcast_to(self._column(other.values), masses.shape)
+        elif isinstance(other, Result):
+            raise ValueError("other is a whole result: give its .distribution")
         else:
             points = finite_array("other", other)
             if points.ndim < 1 or points.shape[1:] != layout.shape or not len(points):
@@ -146,6 +141,33 @@ class Distribution:
     def __repr__(self) -> str:
         low, high = self.values[[0, -1]]
         return f"Distribution on {len(self.values)} values from {low:.6g} to {high:.6g}"
+
+    def _at_each(self, name: str, given: ArrayLike, find: Callable[[Any], Found]) -> Statistic:
+        at = _places(name, given)
+        if not at.ndim:
+            return self._statistic(*find(at.item()))
+        value, error = np.swapaxes([find(one) for one in at.tolist()], 0, 1)
+        return self._statistic(value, error, **{name: at})
+
+    def _exceedance(self, threshold: Any) -> Found:
+        return 1 - np.asarray(self.cdf(threshold)), self._cdf_error(threshold)
+
+    def _quantile(self, probability: float) -> Found:
+        share = arguments.probability("probability", probability)
+        value = self._inverse(share)
+        # Woodruff's interval for a quantile is that of the distribution function, inverted.
+        reach = Z95 * self._cdf_error(value)
+        low, high = (self._inverse(share + sign * np.nan_to_num(reach)) for sign in (-1, 1))
+        return value, (high - low) / (2 * Z95) + 0 * reach
+
+    def _cvar(self, probability: float) -> Found:
+        tail = 1 - arguments.probability("probability", probability)
+        # It is the least of t + E(x - t)⁺/tail (Rockafellar and Uryasev), so an error in the
+        # quantile t hardly counts. At one of `values`, the weights give E(x - t)⁺ exactly.
+        start = self.values[self._nearest(self._inverse(1 - tail))]
+        excess, error = self._linear(np.maximum(self._column(self.values) - start, 0))
+        error = np.hypot(error, self.spacing / 2 * self._unresolved(start))
+        return start + excess / tail, error / tail
 
     def _column(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(-1, *[1] * len(self._layout.shape))
@@ -185,15 +207,15 @@ class Distribution:
         above = np.clip((self._column(self.values) - value) / self.spacing + 0.5, 0, 1)
         return np.hypot(self._linear(above)[1], self._unresolved(value))
 
-    def _linear(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _linear(self, heights: np.ndarray) -> Found:
         value = np.sum(self._weights * heights, axis=0)
         if self._layout.is_field:
             return value, np.full_like(value, np.nan)
         return value, np.sqrt(np.sum(np.sum(self._deviations * heights, axis=1) ** 2))
 
-    def _statistic(self, value: np.ndarray, error: np.ndarray) -> Statistic:
+    def _statistic(self, value: np.ndarray, error: np.ndarray, **axes: np.ndarray) -> Statistic:
         label = self._layout.labelled
-        return Statistic(label(value, "value"), label(error, "standard_error"))
+        return Statistic(label(value, "value", **axes), label(error, "standard_error", **axes))
 
     def _variables(self, index: int) -> dict[str, Variable]:
         group = f"distribution_{index}"

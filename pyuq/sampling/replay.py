@@ -17,22 +17,29 @@ def replay(
     level: int,
     index: int,
     seed: int,
-    coupled: bool | Sequence[int] = False,
+    coupled: bool = False,
+    other_levels: Sequence[int] = (),
     replicate: int | None = None,
 ) -> dict[int, float | np.ndarray]:
     """Solve one sample of a run again, in this thread, and return its output on each level.
 
-    A `SampleError` gives the arguments: `pyuq.replay(model, **error.sample)`. An output that is
-    not finite is returned as it is. `coupled` selects the samples of a correction, which are
-    solved on `level` and on the level below; for `mfmc` it lists the other levels. `replicate`
-    selects a replicate of `qmc` or `mlqmc`.
+    A `SampleError` gives the arguments: `pyuq.replay(model, **error.sample)`. Outputs are floats or
+    plain arrays, finite or not. `coupled` selects the samples of a correction, which are solved on
+    the level below too, and `other_levels` those that `mfmc` solves on these lower levels too.
+    `replicate` selects a replicate of `qmc` or `mlqmc`.
     """
-    others = tuple(whole("coupled", k, 0) for k in coupled) if np.ndim(coupled) else ()  # type: ignore[union-attr]
-    least = max(others) + 1 if others else int(bool(coupled))
+    if not isinstance(coupled, bool | np.bool_):
+        raise ValueError(f"coupled must be True or False, not {coupled!r}")
+    if np.ndim(other_levels) != 1:
+        raise ValueError(f"other_levels must list levels, not {other_levels!r}")
+    others = tuple(sorted({whole("other_levels", k, 0) for k in other_levels}))
+    if others and (coupled or replicate is not None):
+        raise ValueError("other_levels is for samples of mfmc: leave out coupled and replicate")
+    least = max(others) + 1 if others else int(coupled)
     level = check_level(check_model(model), "level", level, least)
     check_memory(model, level)
     replicate = None if replicate is None else whole("replicate", replicate, 0, 2**31)
-    stream = Stream(level, bool(coupled) and not others, replicate, others)
+    stream = Stream(level, bool(coupled), replicate, others)
     seed = whole("seed", seed, 0, SEED_LIMIT - 1)
     outputs = solve_block(model, Block(seed, stream, whole("index", index, 0, stream.limit - 1), 1))
     return {

@@ -95,7 +95,9 @@ class Block:
         stream = self.streams[part]
         sample = {
             "level": stream.level,
-            "coupled": list(stream.others) or stream.coupled,
+            **(
+                {"other_levels": [*stream.others]} if stream.others else {"coupled": stream.coupled}
+            ),
             "replicate": stream.replicate,
             "index": self.start + offset,
             "seed": self.seed,

@@ -9,7 +9,8 @@ from pydantic import Field
 import pyuq
 from pyuq.estimators.catalogue import SOBOL_METHODS, estimator
 from pyuq.studies.declarations import Positive, Problem, Samples
-from pyuq.studies.products import Evidence, Experiment, Needs, TableKind
+from pyuq.studies.kinds.trust.rows import OfRows
+from pyuq.studies.products import Evidence, Experiment, TableKind
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
 from pyuq.studies.runner import Runner
@@ -69,16 +70,6 @@ class Hindsight(Experiment, Problem):
         }
 
 
-class HindsightTable(TableKind):
+class HindsightTable(OfRows, TableKind):
     kind: Literal["hindsight"]
-    experiments: list[str] = Field(min_length=1)
-
-    def needs(self) -> Needs:
-        return Needs(experiments=dict.fromkeys(self.experiments, Hindsight))
-
-    def rows(self, evidence: Evidence) -> list[Record]:
-        return [
-            {"problem": name, **row}
-            for name in self.experiments
-            for row in evidence.experiment(name)["rows"]
-        ]
+    reads = Hindsight

@@ -12,13 +12,12 @@ from pyuq.results.estimate import Estimate
 from pyuq.stats.rates import Z95
 from pyuq.studies.declarations import Positive, Problem, Samples
 from pyuq.studies.findings import Finding
+from pyuq.studies.kinds.trust.rows import OfRows
 from pyuq.studies.products import (
     ClaimKind,
     Evidence,
     Experiment,
     FigureKind,
-    Needs,
-    Product,
     TableKind,
 )
 from pyuq.studies.records import Record
@@ -28,7 +27,7 @@ from pyuq.studies.runner import Runner
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FINER = 3  # A field's error is taken this many levels down, to count what its cells cannot hold.
+_FINER = 5  # A field's error is taken this many levels down, to count what its cells cannot hold.
 _RUN_WORK = 2e7  # stands for one run, when resources are asked for
 
 
@@ -71,9 +70,8 @@ class Calibration(Experiment, Problem):
                     own_seed = (seed << 30) + len(rows) * self.seeds + index
                     result = estimator(method)(model, seed=own_seed, threads=runner.threads, **aim)
                     if result.converged:
-                        runs.append(
-                            (error(result), result.total_error(), result.work, result.seconds)
-                        )
+                        stated = result.rmse, result.total_error()
+                        runs.append((error(result), *stated, result.work, result.seconds))
                 rows.append(
                     {"method": method, "rmse": rmse, "seeds": self.seeds} | _judged(runs, rmse)
                 )
@@ -81,7 +79,7 @@ class Calibration(Experiment, Problem):
 
 
 def _judged(runs: list[Any], rmse: float) -> Record:
-    errors, stated, work, seconds = np.array(runs or [[math.nan] * 4]).T
+    errors, stated, bounds, work, seconds = np.array(runs or [[math.nan] * 5]).T
     squares = (errors / rmse) ** 2
     ratio = math.sqrt(squares.mean())
     spread = squares.std() / math.sqrt(len(squares)) / (2 * ratio or 1)
@@ -89,63 +87,28 @@ def _judged(runs: list[Any], rmse: float) -> Record:
         "converged": len(runs),
         "ratio": round(ratio, 3),
         "ratio_error": round(spread, 3),
-        "coverage": round(float(np.mean(errors <= stated)), 3) if runs else math.nan,
+        "stated_ratio": round(math.sqrt(np.mean(stated**2)) / rmse, 3),
+        "coverage": round(float(np.mean(errors <= bounds)), 3) if runs else math.nan,
         "median_work": float(np.median(work)),
         "median_seconds": float(np.median(seconds)),
     }
 
 
-class _OfCalibrations(Product):
-    experiments: list[str] = Field(min_length=1)
-
-    def needs(self) -> Needs:
-        return Needs(experiments=dict.fromkeys(self.experiments, Calibration))
-
-    def _rows(self, evidence: Evidence) -> list[Record]:
-        return [
-            {"problem": name, **row}
-            for name in self.experiments
-            for row in evidence.experiment(name)["rows"]
-        ]
+class _OfCalibrations(OfRows):
+    reads = Calibration
 
 
 class CalibrationTable(_OfCalibrations, TableKind):
     kind: Literal["calibration"]
-
-    def rows(self, evidence: Evidence) -> list[Record]:
-        return self._rows(evidence)
 
 
 class CalibrationFigure(_OfCalibrations, FigureKind):
     kind: Literal["calibration"]
 
     def draw(self, evidence: Evidence) -> "Figure":
-        from pyuq.plots.style import GUIDE, literal, look, panels
+        from pyuq.plots.studies.calibration import ratios_and_coverage
 
-        rows, names = self._rows(evidence), self.experiments
-        methods = list(dict.fromkeys(row["method"] for row in rows))
-        with panels(1, 2, (4.6, 1.2 + 0.36 * len(names)), sharey=True) as (figure, axes):
-            left, right = axes[0]
-            for index, method in enumerate(methods):
-                own = [row for row in rows if row["method"] == method]
-                shift = 0.7 * ((index + 0.5) / len(methods) - 0.5)
-                y = [names.index(row["problem"]) + shift for row in own]
-                ratio, error, coverage = (
-                    np.array([row[key] for row in own])
-                    for key in ("ratio", "ratio_error", "coverage")
-                )
-                style = {"linestyle": "", "markersize": 3, **look(index)}
-                left.errorbar(ratio, y, xerr=Z95 * error, elinewidth=0.6, capsize=0, **style)
-                right.plot(coverage, y, label=method, **style)
-            for panel, bound in ((left, 0.4), (left, 1.1), (right, 0.95)):
-                panel.axvline(bound, **GUIDE)
-            left.set_yticks(range(len(names)), map(literal, names))
-            left.set(
-                xlabel="real RMSE / RMSE asked for", xlim=(0, None), ylim=(len(names) - 0.5, -0.5)
-            )
-            right.set_xlabel("coverage of the stated 95% bound")
-            figure.legend(loc="outside upper center", ncols=len(methods))
-        return figure
+        return ratios_and_coverage(self.rows(evidence))
 
 
 class CalibrationClaim(_OfCalibrations, ClaimKind):
@@ -154,7 +117,7 @@ class CalibrationClaim(_OfCalibrations, ClaimKind):
     kind: Literal["calibration"]
 
     def measure(self, evidence: Evidence) -> Finding:
-        rows = [row for row in self._rows(evidence) if row["converged"]]
+        rows = [row for row in self.rows(evidence) if row["converged"]]
         if self.relation == "at least":  # cmlmc's tolerance is two standard errors, by design.
             rows = [row for row in rows if row["method"] != "cmlmc"]
         if not rows:
