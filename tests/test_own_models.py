@@ -113,7 +113,15 @@ def test_inputs_follow_their_distributions_one_sample_at_a_time():
 
 
 @pytest.mark.parametrize(
-    ("kind", "vectorized"), [(dict, True), (pd.DataFrame, True), (dict, False), (pd.Series, False)]
+    ("kind", "vectorized"),
+    [
+        (dict, True),
+        (pd.DataFrame, True),
+        (lambda named: pd.DataFrame(named).to_xarray(), True),
+        (lambda named: pd.DataFrame(named).to_xarray().to_dataarray("output"), True),
+        (dict, False),
+        (pd.Series, False),
+    ],
 )
 def test_named_outputs_are_taken_by_name_and_not_by_place(kind, vectorized):
     def f(level, x):

@@ -97,9 +97,11 @@ class Outputs:
 
     def _by_label(self, values: Any, level: int, source: str) -> Any:
         """Named entries or axes are put in the model's order, whatever order they came in."""
-        if hasattr(values, "dims") and hasattr(values, "transpose"):
+        if hasattr(values, "dims") and hasattr(values, "ndim"):
             axes = self.layout(level).coordinates
-            return values.transpose(..., *axes) if set(axes) <= set(values.dims) else values
+            if not (self._names and "output" in values.indexes):
+                return values.transpose(..., *axes) if set(axes) <= set(values.dims) else values
+            values = values.to_dataset("output")
         keys = list(values.keys()) if hasattr(values, "keys") else []
         if not (keys and all(isinstance(key, str) for key in keys)) or self._grid is not None:
             return values
