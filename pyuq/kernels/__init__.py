@@ -1,6 +1,6 @@
 """The compiled kernels: which variant is loaded, how a call is steered, and how it fails."""
 
-from pyuq.kernels.control import control, halt, halted, steered
+from pyuq.kernels.control import control, halt, halted, interruptibly, steered
 from pyuq.kernels.status import KernelFailure, check
 from pyuq.kernels.variants import VARIANT, compiled, supported_variants
 
@@ -15,6 +15,7 @@ __all__ = [
     "control",
     "halt",
     "halted",
+    "interruptibly",
     "steered",
     "supported_variants",
 ]

@@ -4,13 +4,18 @@ They travel beside the call and not through the models, which have no use for th
 """
 
 import threading
+import uuid
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import TypeVar
 
 import numpy as np
 
 from pyuq.machine import default_threads
+
+T = TypeVar("T")
 
 _current = threading.local()
 _lock = threading.Lock()
@@ -51,3 +56,19 @@ def halt(job: str) -> None:
         for owner, words in _running.values():
             if owner == job:
                 words[1] = 1
+
+
+def interruptibly(solve: Callable[[], T]) -> T:
+    """Call kernels outside any sampler, while this thread stays free to answer Ctrl-C."""
+    threads, job = int(control()[0]), uuid.uuid4().hex
+
+    def call() -> T:
+        with steered(threads, job):
+            return solve()
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            return pool.submit(call).result()
+        except BaseException:
+            halt(job)
+            raise

@@ -1,18 +1,13 @@
 """The incompressible Navier–Stokes equations on one grid."""
 
 import math
-import uuid
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from pyuq import kernels
 from pyuq.models.flow_grid import Grid
 from pyuq.models.flow_pressure import LANES, aligned, factorise
-
-T = TypeVar("T")
 
 
 class State(NamedTuple):
@@ -78,19 +73,3 @@ class Solver:
 def _state(fields: np.ndarray) -> State:
     u, v, p = fields.transpose(1, 0, 3, 2)
     return State(u[:, :, 1:], v[:, 1:], p[:, 1:, 1:])
-
-
-def interruptibly(solve: Callable[[], T], threads: int) -> T:
-    """Call `solve` outside any sampler, while this thread stays free to answer Ctrl-C."""
-    job = uuid.uuid4().hex
-
-    def steered() -> T:
-        with kernels.steered(threads, job):
-            return solve()
-
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            return pool.submit(steered).result()
-        except BaseException:
-            kernels.halt(job)
-            raise

@@ -146,8 +146,9 @@ class Oscillator(Model):
                 f"these trajectories need {needed / 2**30:.3g} GiB, and there are "
                 f"{usable_memory() / 2**30:.3g} GiB: raise every, or take fewer samples"
             )
+        draws = Draws(seed, (), 0, samples)
         try:
-            paths = self._integrate(chosen, Draws(seed, (), 0, samples), every=every).paths
+            paths = kernels.interruptibly(lambda: self._integrate(chosen, draws, every=every)).paths
         except kernels.KernelFailure as failure:
             raise ValueError(
                 f"sample {failure.offset} failed, since {failure.cause}: take more steps"

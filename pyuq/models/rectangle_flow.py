@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from pyuq import kernels
 from pyuq.arguments import whole
 from pyuq.machine import usable_memory
 from pyuq.models.declaration import NOT_BOOL, Positive, declare
 from pyuq.models.flow_disturbances import TERMS, kick, perturbation
 from pyuq.models.flow_grid import CORNER_CELL, Grid, fitted_grid, grid_shape, near_field
 from pyuq.models.flow_outputs import FIELDS, OF_FORCES, Schedule, cell_field
-from pyuq.models.flow_solver import Solution, Solver, State, interruptibly
+from pyuq.models.flow_solver import Solution, Solver, State
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws
@@ -169,7 +170,10 @@ class RectangleFlow(Model):
             raise ValueError(f"normals must be {how_many} from -9 to 9, not {normals!r}")
 
         grid, schedule = self._grid(level), self._schedule
-        solution = interruptibly(lambda: self._run(level, inputs, average=True), threads=1)
+        try:
+            solution = kernels.interruptibly(lambda: self._run(level, inputs, average=True))
+        except kernels.KernelFailure as failure:
+            raise ValueError(f"the flow failed, since {failure.cause}: lower step_share") from None
         data: dict[str, Any] = {"steps": solution.steps[0], "solid": (("x", "y"), grid.solid)}
         for name in OF_FORCES:
             (values,) = schedule.output(name, solution.impulses, SPEED)
