@@ -15,7 +15,7 @@ from pyuq.models.flow_grid import Grid
 from pyuq.models.flow_solver import Solver
 
 # The channel of Sohankar, Norberg and Davidson (1998), with 5% blockage.
-SQUARE = RectangleFlow(100, 1, 100, 60, upstream=10, downstream=26, height=20)
+SQUARE = RectangleFlow(100, 1, final_time=100, burn_in=60, upstream=10, downstream=26, height=20)
 
 
 def graded_box(level, body=False):

@@ -30,7 +30,7 @@ def sine_basis(n):
 
 def heat_operators(model, level):
     """The step A, the noise's scale, and the output's quadratic form, with node 0 held at zero."""
-    n, dt = 2 ** (level + 1), model.final_time / model.steps(level)
+    n, dt = 2 ** (level + 1), model.final_time / model._steps(level)
     interior = np.diag(np.arange(n) > 0).astype(float)
     step = interior @ (np.eye(n) + dt * n**2 * laplacian(n)) @ interior
     mode = sine_basis(n)[model.mode] if model.mode < n else np.zeros(n)
@@ -56,7 +56,7 @@ def heat_moments(model, level):
     forcing = np.block([[own, cross], [cross.T, bc @ coarse_law @ bc]])
     step = np.block([[powers[4], zeros], [zeros.T, ac]])
     covariance = np.zeros_like(step)
-    for _ in range(model.steps(level - 1)):
+    for _ in range(model._steps(level - 1)):
         covariance = step @ covariance @ step.T + forcing
     product = np.block([[form, zeros], [zeros.T, -coarse_form]]) @ covariance
     return np.trace(form @ covariance[:n, :n]), np.trace(product), 2 * np.trace(product @ product)

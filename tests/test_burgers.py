@@ -55,7 +55,9 @@ def start_of(model, level=0):
 @pytest.mark.parametrize(("boundary", "cells"), [("periodic", 37), ("outflow", 1100)])
 def test_kernel_matches_its_twin(flux, order, boundary, cells):
     time = 10 / cells
-    model = Burgers(rough, cells, flux, order, time, inputs=2, boundary=boundary)
+    model = Burgers(
+        rough, cells, flux=flux, order=order, final_time=time, inputs=2, boundary=boundary
+    )
     expected = [twin(u, flux, order, boundary, time) for u in start_of(model)[1]]
     np.testing.assert_allclose(model.solve([0], DRAWS)[0], expected, atol=1e-11)
 
@@ -63,7 +65,9 @@ def test_kernel_matches_its_twin(flux, order, boundary, cells):
 @pytest.mark.parametrize("flux", FLUXES)
 @pytest.mark.parametrize("order", [1, 2])
 def test_mass_is_conserved_and_variation_does_not_grow(flux, order):
-    model = Burgers(rough, 200, flux, order, 0.5, inputs=2, boundary="periodic")
+    model = Burgers(
+        rough, 200, flux=flux, order=order, final_time=0.5, inputs=2, boundary="periodic"
+    )
     start, (end,) = start_of(model)[1], model.solve([0], DRAWS)
     np.testing.assert_allclose(end.sum(1), start.sum(1), atol=1e-11)
     variation = [np.abs(u - np.roll(u, 1, axis=1)).sum(1) for u in (start, end)]

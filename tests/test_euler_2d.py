@@ -45,7 +45,9 @@ def run(model, level=0, draws=ONE):
 @pytest.mark.parametrize("cells", [(21, 13), (16, 24), (2, 3)])
 def test_kernel_matches_its_twin(scheme, in_x, in_y, cells):
     domain = ((-0.5, 1), (0, 0.8))
-    model = Euler2D(rough, cells, 0.06, scheme=scheme, domain=domain, boundary=(in_x, in_y))
+    model = Euler2D(
+        rough, cells, final_time=0.06, scheme=scheme, domain=domain, boundary=(in_x, in_y)
+    )
     (start,), (end,), _ = run(model)
     expected = twin.advance(start, scheme, (in_x, in_y), (1.5 / cells[0], 0.8 / cells[1]), 0.06)
     np.testing.assert_allclose(end, expected, atol=1e-11, rtol=0)
@@ -54,7 +56,7 @@ def test_kernel_matches_its_twin(scheme, in_x, in_y, cells):
 @schemes
 @pytest.mark.parametrize("boundary", ["periodic", "outflow"])
 def test_fall_back_matches_its_twin(scheme, boundary):
-    model = Euler2D(cold_whirl, 20, 0.08, scheme=scheme, boundary=boundary)
+    model = Euler2D(cold_whirl, 20, final_time=0.08, scheme=scheme, boundary=boundary)
     (start,), (end,), (_, flattened, _) = run(model)
     assert flattened > 0
     expected = twin.advance(start, scheme, [boundary] * 2, [1 / 20] * 2, 0.08)
@@ -82,8 +84,12 @@ def test_sod_tube_along_each_axis(scheme):
 
     errors = []
     for n in (100, 400):
-        in_x = Euler2D(lambda x, y, _: tube(x), (n, 2), 0.2, scheme=scheme).solve([0], ONE)[0][0]
-        in_y = Euler2D(lambda x, y, _: tube(y), (2, n), 0.2, scheme=scheme).solve([0], ONE)[0][0]
+        in_x = Euler2D(lambda x, y, _: tube(x), (n, 2), final_time=0.2, scheme=scheme).solve(
+            [0], ONE
+        )[0][0]
+        in_y = Euler2D(lambda x, y, _: tube(y), (2, n), final_time=0.2, scheme=scheme).solve(
+            [0], ONE
+        )[0][0]
         np.testing.assert_allclose(in_x, in_y.T, atol=1e-11, rtol=0)
         exact = sod_density(((np.arange(16 * n) + 0.5) / (16 * n) - 0.5) / 0.2)
         errors.append(np.abs(in_x - exact.reshape(n, 16).mean(axis=1)[:, None]).mean())
@@ -106,7 +112,7 @@ def test_order_on_a_density_wave(scheme, order):
     def wave(x, y, _):
         return 1 + np.sin(2 * np.pi * (x + y)) / 5, 2, -1, 0.1
 
-    model = Euler2D(wave, 32, 1 / 8, scheme=scheme, boundary="periodic")
+    model = Euler2D(wave, 32, final_time=1 / 8, scheme=scheme, boundary="periodic")
     assert order_of(model, 1 / 16) == pytest.approx(order, abs=0.2)
 
 
@@ -117,14 +123,18 @@ def test_order_on_an_isentropic_vortex_is_at_least_two(scheme):
         heat = 1 - swirl**2 / 7
         return heat**2.5, 3 - swirl * y, 3 + swirl * x, heat**3.5
 
-    model = Euler2D(vortex, 32, 4.0, scheme=scheme, domain=[(-6, 6)] * 2, boundary="periodic")
+    model = Euler2D(
+        vortex, 32, final_time=4.0, scheme=scheme, domain=[(-6, 6)] * 2, boundary="periodic"
+    )
     assert order_of(model, 1) > 1.9
 
 
 @schemes
 @pytest.mark.parametrize("initial", [rough, cold_whirl])
 def test_mass_momentum_and_energy_are_conserved(scheme, initial):
-    start, end, _ = run(Euler2D(initial, (37, 40), 0.5, scheme=scheme, boundary="periodic"))
+    start, end, _ = run(
+        Euler2D(initial, (37, 40), final_time=0.5, scheme=scheme, boundary="periodic")
+    )
     np.testing.assert_allclose(end.mean(axis=(2, 3)), start.mean(axis=(2, 3)), atol=1e-14, rtol=0)
     assert np.abs(end - start).mean() > 0.1
 
@@ -134,7 +144,7 @@ def test_a_blast_keeps_the_symmetries_of_the_square(scheme):
     def blast(x, y, _):
         return 1, 0, 0, np.where(np.hypot(x - 0.5, y - 0.5) < 0.2, 10, 0.1)
 
-    (field,) = Euler2D(blast, 45, 0.2, scheme=scheme).solve([0], ONE)[0]
+    (field,) = Euler2D(blast, 45, final_time=0.2, scheme=scheme).solve([0], ONE)[0]
     assert np.ptp(field) > 1
     for image in (field.T, field[::-1], field[:, ::-1]):
         np.testing.assert_allclose(image, field, atol=1e-11, rtol=0)
@@ -142,7 +152,9 @@ def test_a_blast_keeps_the_symmetries_of_the_square(scheme):
 
 @schemes
 def test_a_contact_at_rest_stays_sharp(scheme):
-    start, end, _ = run(Euler2D(lambda x, y, _: (1 + 9 * (x > y), 0, 0, 1), 16, 1.0, scheme=scheme))
+    start, end, _ = run(
+        Euler2D(lambda x, y, _: (1 + 9 * (x > y), 0, 0, 1), 16, final_time=1.0, scheme=scheme)
+    )
     np.testing.assert_allclose(end, start, atol=1e-13, rtol=0)
 
 
@@ -156,7 +168,7 @@ def test_a_contact_at_rest_stays_sharp(scheme):
     ],
 )
 def test_density_and_pressure_stay_positive(scheme, states):
-    model = Euler2D(lambda x, y, _: states(x + y / 3 - 0.7), 48, 0.03, scheme=scheme)
+    model = Euler2D(lambda x, y, _: states(x + y / 3 - 0.7), 48, final_time=0.03, scheme=scheme)
     assert twin.primitive(run(model)[1][0])[::3].min() > 0
 
 
@@ -167,7 +179,9 @@ def test_a_step_that_first_order_cannot_save_is_halved():
         density, u, p = cells[x.astype(int)].T
         return density, u, 0, p
 
-    model = Euler2D(colliding, (4, 2), 1.0, domain=((0, 4), (0, 4000)), boundary="periodic")
+    model = Euler2D(
+        colliding, (4, 2), final_time=1.0, domain=((0, 4), (0, 4000)), boundary="periodic"
+    )
     (start,), (end,), (_, _, halved) = run(model)
     assert halved > 0
     expected = twin.advance(start, "weno3", ["periodic"] * 2, (1, 2000), 1.0)
@@ -182,8 +196,8 @@ def test_units_do_not_matter(scheme):
         density, u, v, p = rough(x, y, inputs)
         return mass * density, speed * u, speed * v, mass * speed**2 * p
 
-    (plain,) = Euler2D(rough, 16, 0.1, scheme=scheme).solve([0], DRAWS)
-    (other,) = Euler2D(scaled, 16, 0.1 / speed, scheme=scheme).solve([0], DRAWS)
+    (plain,) = Euler2D(rough, 16, final_time=0.1, scheme=scheme).solve([0], DRAWS)
+    (other,) = Euler2D(scaled, 16, final_time=0.1 / speed, scheme=scheme).solve([0], DRAWS)
     np.testing.assert_array_equal(other / mass, plain)
 
 
@@ -210,13 +224,13 @@ def test_threads_and_neighbours_change_no_bit(scheme, settings):
 
 
 def test_a_level_does_not_depend_on_the_others():
-    model = Euler2D("kelvin_helmholtz", 8, 0.2)
+    model = Euler2D("kelvin_helmholtz", 8, final_time=0.2)
     for level, together in zip((0, 2), model.solve([0, 2], DRAWS), strict=True):
         np.testing.assert_array_equal(together, model.solve([level], DRAWS)[0])
 
 
 def test_a_long_solve_can_be_halted():
-    model = Euler2D("kelvin_helmholtz", 128, 1e3)
+    model = Euler2D("kelvin_helmholtz", 128, final_time=1e3)
     with kernels.steered(2, "long euler"):
         threading.Timer(0.05, kernels.halt, ["long euler"]).start()
         with pytest.raises(kernels.KernelFailure, match="interrupted"):
@@ -258,7 +272,7 @@ def test_each_variable_is_laid_out_over_x_and_y():
     def linear(x, y, _):
         return 2 + x / 10, y, -x, 3 + y / 10
 
-    model = Euler2D(linear, (40, 60), 1e-9, domain=((0, 1), (1, 2)))
+    model = Euler2D(linear, (40, 60), final_time=1e-9, domain=((0, 1), (1, 2)))
     x, y = np.meshgrid(*model.layout(0).coordinates.values(), indexing="ij")
     density, u, v, p = w = np.array(linear(x, y, None))
     _, in_x, in_y, energy = twin.state_and_flux(w)[0]
@@ -273,7 +287,7 @@ def test_each_variable_is_laid_out_over_x_and_y():
 
 @pytest.mark.parametrize(("time", "restart"), [(0.15, 0.1), (0.17, 0.15), (3 * 0.05, 0.1)])
 def test_relaxation_restarts_the_coarse_solve_from_the_fine(time, restart):
-    model = Euler2D("kelvin_helmholtz", 8, time, relaxation_time=0.05)
+    model = Euler2D("kelvin_helmholtz", 8, final_time=time, relaxation_time=0.05)
     sides = ["periodic"] * 2
     state = twin.advance(
         model._start(ONE.uniforms(40), 2)[0], "weno3", sides, [1 / 32] * 2, restart
@@ -285,7 +299,7 @@ def test_relaxation_restarts_the_coarse_solve_from_the_fine(time, restart):
 
 
 def test_a_relaxed_result_says_that_it_is_biased():
-    model = Euler2D("kelvin_helmholtz", 8, 0.2, relaxation_time=0.05)
+    model = Euler2D("kelvin_helmholtz", 8, final_time=0.2, relaxation_time=0.05)
     assert not model.telescopes
     assert replace(model, relaxation_time=None).telescopes
     with pytest.warns(pyuq.StatisticsWarning) as caught:
@@ -347,4 +361,4 @@ def test_bad_parameters_are_refused(settings, message):
 )
 def test_a_bad_sample_is_named(initial, message):
     with pytest.raises(pyuq.SampleError, match=message):
-        pyuq.mc(Euler2D(initial, 4, 0.1), level=0, samples=50, seed=1)
+        pyuq.mc(Euler2D(initial, 4, final_time=0.1), level=0, samples=50, seed=1)

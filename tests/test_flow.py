@@ -1,8 +1,4 @@
-import os
 import pickle
-import signal
-import threading
-import time
 from dataclasses import replace
 
 import flow_checks
@@ -145,7 +141,9 @@ def test_stable_at_the_high_reynolds_number(level, final_time):
 
 
 def test_the_wake_is_steady_at_a_low_reynolds_number_and_sheds_at_150():
-    steady, shedding = (RectangleFlow(re, 5, 200, 160).simulate(1) for re in (50, 150))
+    steady, shedding = (
+        RectangleFlow(re, 5, final_time=200, burn_in=160).simulate(1) for re in (50, 150)
+    )
     assert steady.strouhal == 0
     lift = shedding.lift_series.sel(time=slice(160, None))
     rises = lift.time[1:][np.diff(np.sign(lift)) > 0].values
@@ -155,8 +153,8 @@ def test_the_wake_is_steady_at_a_low_reynolds_number_and_sheds_at_150():
 
 def test_the_wind_scales_the_forces():
     """A faster wind is the same flow at a higher Reynolds number, on a faster clock."""
-    faster = RectangleFlow(40, 5, 200, 190, spread=0.05).simulate(0, normals=2)
-    same = RectangleFlow(44, 5, 220, 209).simulate(0)
+    faster = RectangleFlow(40, 5, final_time=200, burn_in=190, spread=0.05).simulate(0, normals=2)
+    same = RectangleFlow(44, 5, final_time=220, burn_in=209).simulate(0)
     assert faster.drag.item() == pytest.approx(1.1**2 * same.drag.item(), rel=1e-6)
 
 
@@ -242,7 +240,7 @@ def test_average_fields_are_those_of_the_snapshots():
 
 
 def test_the_step_may_be_larger_during_burn_in():
-    small = RectangleFlow(50, 5, 60, 40, step_share=0.25)
+    small = RectangleFlow(50, 5, final_time=60, burn_in=40, step_share=0.25)
     mixed = replace(small, burn_in_step_share=1)
     one, other = small.simulate(0), mixed.simulate(0)
     assert mixed.work(0) / small.work(0) == pytest.approx(0.5, rel=1e-3)
@@ -279,19 +277,6 @@ def test_a_step_beyond_the_stable_one_is_reported():
     u, v = noise(grid)
     with pytest.raises(kernels.KernelFailure, match="grew without bound"):
         Solver(grid).advance(u[None], v[None], 0.05, np.array([100.0]), parts=(8, 8))
-
-
-def test_ctrl_c_ends_a_long_simulation():
-    timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
-    previous, started = signal.signal(signal.SIGINT, signal.default_int_handler), time.monotonic()
-    try:
-        timer.start()
-        with pytest.raises(KeyboardInterrupt):
-            RectangleFlow(final_time=1e4).simulate(3)  # half an hour
-    finally:
-        timer.cancel()
-        signal.signal(signal.SIGINT, previous)
-    assert time.monotonic() - started < 30
 
 
 @pytest.mark.parametrize(

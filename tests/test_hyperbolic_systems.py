@@ -89,7 +89,7 @@ def test_couplings_are_the_distribution_functions_of_their_statistics():
 def test_a_level_has_the_same_law_under_a_finer_one(model):
     alone = model.solve([0], Draws(1, (0,), 0, 3000))[0]
     below = model.solve([0, 2], Draws(1, (1,), 0, 3000))[0]
-    for cell in (1, model.cells(0) // 3):
+    for cell in (1, model._cells(0) // 3):
         assert stats.ks_2samp(alone[:, cell].round(12), below[:, cell].round(12)).pvalue > 1e-3
 
 
@@ -109,12 +109,12 @@ def test_the_sum_coupling_cuts_the_variance_as_its_correlation_says():
 @pytest.mark.parametrize(("pieces", "time"), [(1, 0.5), (5, 0.1), ("white", 0.5), ("white", 0.07)])
 def test_advection_matches_its_twin(pieces, time):
     model = RandomAdvection(pieces, final_time=time)
-    uniforms = DRAWS.uniforms(model.input_count(1) or model.steps(1))
+    uniforms = DRAWS.uniforms(model.input_count(1) or model._steps(1))
     coarse = np.maximum(uniforms[:, ::2], uniforms[:, 1::2]) ** 2 if pieces == "white" else uniforms
     for level, u, values in zip(
         (0, 1), model.solve([0, 1], DRAWS), (coarse, uniforms), strict=True
     ):
-        cells, steps = 64 << level, model.steps(level)
+        cells, steps = 64 << level, model._steps(level)
         courants = np.repeat(values, steps // values.shape[1], axis=1) * time / steps * cells
         expected = [twins.upwind(sine_averages(cells), row) for row in courants]
         np.testing.assert_allclose(u, expected, atol=1e-13)
@@ -135,7 +135,7 @@ def test_shallow_water_matches_its_twin(pieces, level):
     np.testing.assert_allclose(h, expected, atol=1e-11)
 
 
-@pytest.mark.parametrize("boundary", ["copy", "hydrostatic"])
+@pytest.mark.parametrize("boundary", ["outflow", "hydrostatic"])
 @pytest.mark.parametrize(("pieces", "level"), [(4, 0), ("white", 0), ("white", 3)])
 def test_euler_matches_its_twin(boundary, pieces, level):
     model = EulerGravity(pieces, boundary=boundary, final_time=0.5)
@@ -144,7 +144,9 @@ def test_euler_matches_its_twin(boundary, pieces, level):
     start = np.array([rho, 0 * rho, 3 * rho ** (4 / 3)])
     gammas = 1 + 2 / 3 * DRAWS.uniforms(model.input_count(level) or steps)
     gammas = np.repeat(gammas, steps // gammas.shape[1], axis=1)
-    ends = [twins.well_balanced(start, row, 0.1, 1 / cells, boundary != "copy") for row in gammas]
+    ends = [
+        twins.well_balanced(start, row, 0.1, 1 / cells, boundary != "outflow") for row in gammas
+    ]
     np.testing.assert_allclose(model.solve([level], DRAWS)[0], [e[0] for e, _ in ends], atol=1e-11)
     assert pieces != "white" or any(fell_back for _, fell_back in ends)
 
@@ -153,10 +155,10 @@ def test_euler_matches_its_twin(boundary, pieces, level):
 def test_jin_xin_matches_its_twin_on_nested_grids(scheme):
     model = JinXin(scheme, epsilon=0.1, a=2, b=-0.7, final_time=0.1)
     choices = 3 if scheme == "full" else 1
-    noise = np.empty((5, model.steps(2) * 256 * choices), order="F")
+    noise = np.empty((5, model._steps(2) * 256 * choices), order="F")
     kernels.compiled.variates.draw_uniforms(kernels.control(), DRAWS.key, 0, noise)
     for level, u in enumerate(model.solve([0, 1, 2], DRAWS)):
-        cells, steps, span = 64 << level, model.steps(level), 4 >> level
+        cells, steps, span = 64 << level, model._steps(level), 4 >> level
         blocks = noise.reshape(5, steps, span, cells, span, choices).max(axis=(2, 4)) ** span**2
         dt = 0.1 / steps
         settings = scheme, 2, -0.7, 2**0.5 * dt * cells / 2, 0.1 / (0.1 + dt)
@@ -256,7 +258,7 @@ def test_jin_xins_exact_mean_is_the_matrix_exponentials(epsilon, a, b):
     system = np.array([[0, -1j * np.pi], [-1j * np.pi * a + b / epsilon, -1 / epsilon]])
     amplitude = linalg.expm(0.8 * system)[0, 0]
     expected = 0.5 + abs(amplitude) * (sine_averages(64, -np.angle(amplitude) / np.pi) - 0.5)
-    exact = JinXin("semi", epsilon, a, b, 0.8).exact_mean(0)
+    exact = JinXin("semi", epsilon, a=a, b=b, final_time=0.8).exact_mean(0)
     np.testing.assert_allclose(exact, expected, atol=1e-12)
 
 

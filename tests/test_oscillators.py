@@ -181,7 +181,7 @@ def test_degenerate_weights_are_named_with_a_step_that_cures_them():
 @pytest.mark.parametrize(("window", "least", "most"), [(0.5, 1.8, 2.2), (16, -0.4, 0.4)])
 def test_only_a_short_window_from_a_settled_state_keeps_the_decay(window, least, most):
     end = 20 + window
-    model = Lorenz(1, end, round(512 * end), "z", burn_in=20, burn_in_step=2**-8)
+    model = Lorenz(1, end, steps=round(512 * end), component="z", burn_in=20, burn_in_step=2**-8)
     samples = 4000 if window < 1 else 1000
     assert least < pyuq.screen(model, max_level=3, samples=samples, seed=1).rates.beta < most
 

@@ -19,7 +19,7 @@ HEAT = [
 
 
 def fine_noise(model, level, draws):
-    shape = (draws.count, model.steps(level), model.cells(level))
+    shape = (draws.count, model._steps(level), model._cells(level))
     return draws.noise(shape[1] * shape[2]).reshape(shape)
 
 
@@ -142,6 +142,12 @@ def test_models_are_frozen_and_picklable():
     assert pickle.loads(pickle.dumps(model)) == model
     with pytest.raises(dataclasses.FrozenInstanceError):
         model.mode = 3
+
+
+def test_only_two_parameters_go_by_position():
+    assert StochasticHeat("energy", "central").coupling == "central"
+    with pytest.raises(ValueError, match="only qoi and coupling may go by position"):
+        StochasticHeat("energy", "central", 1)
 
 
 @pytest.mark.parametrize(

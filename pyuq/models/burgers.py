@@ -3,30 +3,24 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, WrapValidator
+from pydantic import Field
 
 from pyuq import kernels
-from pyuq.arguments import suggest, whole
+from pyuq.arguments import whole
 from pyuq.models.burgers_data import NAMED, InitialData, SolvableData, UsersData
-from pyuq.models.declaration import NOT_BOOL, Count, Positive, declare
+from pyuq.models.declaration import NOT_BOOL, Count, Positive, declare, either
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws
 from pyuq.random.normals import Transform
 
-# As in fkernels/hyperbolic/scalar_law.inc.
+# As in fkernels/hyperbolic/burgers.f90 and scalar_law.inc.
 _FLUXES = {"rusanov": 1, "lax_friedrichs": 2, "godunov": 3, "hll": 4}
 _COURANT = 0.45
 _MOST_CELLS = 2**22
-
-
-def _name_or_function(value: Any, validate: Callable[[Any], Any]) -> Any:
-    if not (callable(value) or (isinstance(value, str) and value in NAMED)):
-        raise ValueError(f"must be a function or a name, not {value!r}; {suggest(value, NAMED)}")
-    return validate(value)
 
 
 Initial = Annotated[
@@ -34,7 +28,7 @@ Initial = Annotated[
         "shock_location", "uniform_height", "normal_height", "five_shocks", "sine", "karhunen_loeve"
     ]
     | Callable[[np.ndarray, np.ndarray], np.ndarray],
-    WrapValidator(_name_or_function),
+    either("a function or a name", NAMED),
 ]
 
 
@@ -47,8 +41,9 @@ class Burgers(Model):
     Parameters
     ----------
     initial
-        One of the six problems of docs/models.md, or a function `initial(x, inputs)`. That gets
-        places, shape (m,), and uniforms on (0, 1), shape (n, `inputs`), and returns shape (n, m).
+        One of the six problems of docs/models/burgers.md, or a function `initial(x, inputs)`.
+        That gets places, shape (m,), and uniforms on (0, 1), shape (n, `inputs`), and returns
+        shape (n, m).
     cells
         On level 0.
     flux, order

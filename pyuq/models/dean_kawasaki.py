@@ -45,8 +45,8 @@ class DeanKawasaki(ParabolicModel):
         When the output is taken.
     """
 
-    length: ClassVar[float] = 2 * math.pi
-    coarsest_cells: ClassVar[int] = 4
+    _length: ClassVar[float] = 2 * math.pi
+    _coarsest_cells: ClassVar[int] = 4
 
     coupling: Literal["nearest", "central", "fourier"] = "fourier"
     particles: Annotated[Positive, Field(ge=1)] = 2e6
@@ -60,8 +60,8 @@ class DeanKawasaki(ParabolicModel):
             draws.count,
             grids,
             COUPLINGS[self.coupling],
-            initial_density(self.cells(finest)),
-            self.steps(finest),
+            initial_density(self._cells(finest)),
+            self._steps(finest),
             self.final_time,
             self.particles,
         )
@@ -71,8 +71,8 @@ class DeanKawasaki(ParabolicModel):
         return 1.75  # The order is 2, and is approached from below.
 
     def caveats(self, level: int) -> list[str]:
-        cells = self.cells(level)
-        fewest = self.particles * initial_density(cells).min() * self.length / cells
+        cells = self._cells(level)
+        fewest = self.particles * initial_density(cells).min() * self._length / cells
         if fewest >= _FEWEST_PER_CELL:
             return []
         return [
@@ -82,7 +82,7 @@ class DeanKawasaki(ParabolicModel):
 
     def exact_mean(self) -> float:
         """The mean of the output for the particles themselves, whatever their number."""
-        x = self.length * np.arange(_QUADRATURE_CELLS) / _QUADRATURE_CELLS
-        overlap = self.length * np.mean(initial_density(_QUADRATURE_CELLS) * np.cos(2 * x))
+        x = self._length * np.arange(_QUADRATURE_CELLS) / _QUADRATURE_CELLS
+        overlap = self._length * np.mean(initial_density(_QUADRATURE_CELLS) * np.cos(2 * x))
         time = self.final_time
         return float(-math.expm1(-time) * (1 + math.exp(-time) * overlap) / 2)

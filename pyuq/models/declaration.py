@@ -2,14 +2,17 @@
 
 import functools
 import inspect
-from typing import Annotated, Any, TypeVar, dataclass_transform
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY
+from typing import Annotated, Any, ClassVar, TypeVar, dataclass_transform, get_origin
 
 import pydantic
-from pydantic import BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
 
 from pyuq.arguments import suggest
 
 T = TypeVar("T")
+_POSITIONAL = 2  # parameters. The order of the rest is then free to change.
 
 
 def _not_bool(value: Any) -> Any:
@@ -23,6 +26,19 @@ Positive = Annotated[float, NOT_BOOL, Field(gt=0)]
 Count = Annotated[int, NOT_BOOL, Field(ge=1)]
 
 
+def either(what: str, names: Iterable[str] = ()) -> WrapValidator:
+    """One message for a value that fits no part of a union, in place of one for each part."""
+
+    def check(value: Any, validate: Callable[[Any], Any]) -> Any:
+        try:
+            return validate(value)
+        except ValidationError:
+            hint = f"; {suggest(value, names)}" if names else ""
+            raise ValueError(f"must be {what}, not {value!r}{hint}") from None
+
+    return WrapValidator(check)
+
+
 def explain(error: Any) -> str:
     """One of a ValidationError's errors, as the end of a sentence about the value's name."""
     message = error["msg"].removeprefix("Value error, ")
@@ -31,9 +47,19 @@ def explain(error: Any) -> str:
     return message
 
 
+def _with_keywords(annotations: dict[str, Any]) -> dict[str, Any]:
+    """With the mark that makes a dataclass's later fields keyword-only."""
+    fields = [name for name, kind in annotations.items() if get_origin(kind) is not ClassVar]
+    return {name: annotations[name] for name in fields[:_POSITIONAL]} | {"_": KW_ONLY} | annotations
+
+
 @dataclass_transform(frozen_default=True, field_specifiers=(Field,))
 def declare(cls: type[T]) -> type[T]:
-    """Make `cls` a frozen dataclass whose bad parameters raise a plain `ValueError`."""
+    """Make `cls` a frozen dataclass whose bad parameters raise a plain `ValueError`.
+
+    All but its first two parameters are keyword-only.
+    """
+    cls.__annotations__ = _with_keywords(cls.__annotations__)
     config = ConfigDict(extra="forbid", allow_inf_nan=False)
     checked: Any = pydantic.dataclasses.dataclass(cls, frozen=True, config=config)
     validate = checked.__init__
@@ -44,7 +70,7 @@ def declare(cls: type[T]) -> type[T]:
             return explain(error)
         name = error["loc"][0]
         if error["type"] == "unexpected_positional_argument":
-            return f"it takes at most {len(names)} parameters"
+            return f"only {' and '.join(names[:_POSITIONAL])} may go by position: name the rest"
         if error["type"] == "unexpected_keyword_argument":
             return f"there is no parameter {name!r}; {suggest(name, names)}"
         return f"{names[name] if isinstance(name, int) else name} {explain(error)}"
@@ -54,7 +80,7 @@ def declare(cls: type[T]) -> type[T]:
         try:
             validate(self, *args, **kwargs)
         except ValidationError as failure:
-            causes = "; ".join(map(describe, failure.errors()))
+            causes = "; ".join(dict.fromkeys(map(describe, failure.errors())))
             raise ValueError(f"{cls.__name__}: {causes}") from None
 
     checked.__init__ = __init__

@@ -1,16 +1,15 @@
 """The Euler equations in two dimensions, with random initial data."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, ValidationError, WrapValidator
+from pydantic import Field
 
 from pyuq import kernels
-from pyuq.arguments import suggest
-from pyuq.models.declaration import Count, Positive, declare
+from pyuq.models.declaration import Count, Positive, declare, either
 from pyuq.models.euler_2d_data import NAMED, Function, GasData, UsersData
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
@@ -25,19 +24,6 @@ _MOST_CELLS = 2**13  # along a side
 _BAND_ROWS, _BAND_CELLS = 16, 4096  # the least that is worth a thread
 _PROBE_CELLS = 32  # along a side of the grid on which the data's typical speed is found
 _CONSERVED = ("density", "x_momentum", "y_momentum", "energy")
-
-
-def _either(what: str) -> WrapValidator:
-    """One message for a value that fits no part of a union, in place of one for each part."""
-
-    def check(value: Any, validate: Callable[[Any], Any]) -> Any:
-        try:
-            return validate(value)
-        except ValidationError:
-            hint = f"; {suggest(value, NAMED)}" if "function" in what else ""
-            raise ValueError(f"must be {what}, not {value!r}{hint}") from None
-
-    return WrapValidator(check)
 
 
 Side = Annotated[Count, Field(ge=2, le=_MOST_CELLS)]
@@ -84,10 +70,11 @@ class Euler2D(Model):
     """
 
     initial: Annotated[
-        Literal["shock_vortex", "kelvin_helmholtz"] | Function, _either("a function or a name")
+        Literal["shock_vortex", "kelvin_helmholtz"] | Function,
+        either("a function or a name", NAMED),
     ] = "shock_vortex"
     cells: Annotated[
-        Side | tuple[Side, Side], _either(f"a whole number from 2 to {_MOST_CELLS}, or two")
+        Side | tuple[Side, Side], either(f"a whole number from 2 to {_MOST_CELLS}, or two")
     ] = 16
     final_time: Positive | None = None
     relaxation_time: Positive | None = None
@@ -99,10 +86,10 @@ class Euler2D(Model):
     spread: Positive | None = None
     inputs: Annotated[Count, Field(le=10**6)] | None = None
     domain: Annotated[
-        tuple[Interval, Interval] | None, _either("((left, right), (bottom, top))")
+        tuple[Interval, Interval] | None, either("((left, right), (bottom, top))")
     ] = None
     boundary: Annotated[
-        Boundary | tuple[Boundary, Boundary] | None, _either("'outflow', 'periodic', or two such")
+        Boundary | tuple[Boundary, Boundary] | None, either("'outflow', 'periodic', or two such")
     ] = None
 
     def __post_init__(self) -> None:

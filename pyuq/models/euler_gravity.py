@@ -37,20 +37,20 @@ class EulerGravity(PiecewiseModel):
     gravity
         g. At 1 there would be no gas at the top.
     boundary
-        Ghost cells are copies of the end cells, which lets the gas fall out, or continue their
-        atmospheres, which bears it up.
+        "outflow" ghost cells are copies of the end cells, which lets the gas fall out.
+        "hydrostatic" ones continue their atmospheres, which bears it up.
     final_time
         When the output is taken.
     """
 
-    domain: ClassVar[tuple[float, float]] = (0.0, 2.0)
-    coarsest_cells: ClassVar[int] = 8
+    _domain: ClassVar[tuple[float, float]] = (0.0, 2.0)
+    _coarsest_cells: ClassVar[int] = 8
 
     pieces: Pieces = 1
     coupling: Coupling = "maximum"
     spread: Annotated[Positive, Field(le=1 / 3)] = 1 / 3
     gravity: Annotated[float, NOT_BOOL, Field(ge=0, lt=1)] = 0.5
-    boundary: Literal["copy", "hydrostatic"] = "copy"
+    boundary: Literal["outflow", "hydrostatic"] = "outflow"
     final_time: FinalTime = 2.0
 
     @property
@@ -69,7 +69,7 @@ class EulerGravity(PiecewiseModel):
                 self.gravity * self._width(level),
                 np.array([density, np.zeros_like(density), energy]).T,
                 np.maximum(_MEAN_GAMMA + self.spread * (2 * uniforms - 1), _LEAST_GAMMA),
-                self.steps(level) // uniforms.shape[1],
+                self._steps(level) // uniforms.shape[1],
             )
             kernels.check(status)
             outputs.append(state[:, :, 0].T)

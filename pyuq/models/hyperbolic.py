@@ -21,8 +21,8 @@ class HyperbolicModel(Model):
     """The output is a field of cell averages, and every sample takes the same equal steps."""
 
     batch = kernels.LANES
-    domain: ClassVar[tuple[float, float]]
-    coarsest_cells: ClassVar[int]
+    _domain: ClassVar[tuple[float, float]]
+    _coarsest_cells: ClassVar[int]
     final_time: float
 
     @property
@@ -35,24 +35,24 @@ class HyperbolicModel(Model):
         """Equal parts of the time interval, none of which a step may straddle."""
         return 1
 
-    def cells(self, level: int) -> int:
-        return self.coarsest_cells << level
+    def _cells(self, level: int) -> int:
+        return self._coarsest_cells << level
 
-    def steps(self, level: int) -> int:
+    def _steps(self, level: int) -> int:
         """Level 0 takes the fewest that its ratio and pieces allow, and each next one 2 for 1."""
         fewest = self.final_time / (self._largest_ratio * self._width(0)) * (1 - 1e-12)
         return max(math.ceil(fewest / self._time_pieces), 1) * self._time_pieces << level
 
     def _width(self, level: int) -> float:
-        return (self.domain[1] - self.domain[0]) / self.cells(level)
+        return (self._domain[1] - self._domain[0]) / self._cells(level)
 
     @property
     def _ratio(self) -> float:
         """dt/dx, on every level."""
-        return min(self.final_time / self.steps(0) / self._width(0), self._largest_ratio)
+        return min(self.final_time / self._steps(0) / self._width(0), self._largest_ratio)
 
     def _centres(self, level: int) -> np.ndarray:
-        return self.domain[0] + self._width(level) * (np.arange(self.cells(level)) + 0.5)
+        return self._domain[0] + self._width(level) * (np.arange(self._cells(level)) + 0.5)
 
     def _wave(self, level: int, amplitude: complex = 1) -> np.ndarray:
         """The cell averages of (1 + Im(amplitude e^(iπx)))/2, the linear problems' one mode."""
@@ -61,14 +61,14 @@ class HyperbolicModel(Model):
         return (1 + np.sinc(self._width(level) / 2) * mode.imag) / 2
 
     def work(self, level: int) -> float:
-        return float(self.cells(level) * self.steps(level))
+        return float(self._cells(level) * self._steps(level))
 
     @property
     def finest_level(self) -> int:
-        return (_MOST_CELLS // self.coarsest_cells).bit_length() - 1
+        return (_MOST_CELLS // self._coarsest_cells).bit_length() - 1
 
     def layout(self, level: int) -> Layout:
-        return Layout.cells(x=np.linspace(*self.domain, self.cells(level) + 1))
+        return Layout.cells(x=np.linspace(*self._domain, self._cells(level) + 1))
 
     def memory(self, level: int) -> float:
-        return 8.0 * 12 * self.batch * self.cells(level)
+        return 8.0 * 12 * self.batch * self._cells(level)

@@ -38,8 +38,8 @@ class JinXin(HyperbolicModel):
         When the output is taken.
     """
 
-    domain: ClassVar[tuple[float, float]] = (-1.0, 1.0)
-    coarsest_cells: ClassVar[int] = 64
+    _domain: ClassVar[tuple[float, float]] = (-1.0, 1.0)
+    _coarsest_cells: ClassVar[int] = 64
 
     scheme: Literal["deterministic", "semi", "full"] = "semi"
     epsilon: Annotated[Positive, Field(ge=1e-100)] = 1.0
@@ -61,16 +61,16 @@ class JinXin(HyperbolicModel):
             1 if alike else draws.count,
             _CHOICES[self.scheme],
             len(chain),
-            self.cells(chain[0]),
-            self.steps(chain[0]),
+            self._cells(chain[0]),
+            self._steps(chain[0]),
             math.sqrt(self.a) * self._ratio,
-            self.final_time / self.steps(chain[0]) / self.epsilon,
+            self.final_time / self._steps(chain[0]) / self.epsilon,
             self.b / math.sqrt(self.a),
             np.concatenate([self._wave(level) for level in chain]),
         )
         kernels.check(status)
         rows = np.repeat(u.T, draws.count, axis=0) if alike else u.T
-        grids = np.split(rows, np.cumsum([self.cells(level) for level in chain]), axis=1)
+        grids = np.split(rows, np.cumsum([self._cells(level) for level in chain]), axis=1)
         return [grids[chain.index(level)] for level in levels]
 
     def joint_work(self, levels: Sequence[int]) -> float:

@@ -17,8 +17,8 @@ COUPLINGS = {"nearest": 1, "central": 2, "element": 3, "fourier": 4, "modes": 5}
 
 class ParabolicModel(Model):
     batch = kernels.LANES
-    length: ClassVar[float]
-    coarsest_cells: ClassVar[int]
+    _length: ClassVar[float]
+    _coarsest_cells: ClassVar[int]
     final_time: float
 
     @abstractmethod
@@ -30,16 +30,16 @@ class ParabolicModel(Model):
         kernels.check(status)
         return [outputs[:, levels[-1] - level] for level in levels]
 
-    def cells(self, level: int) -> int:
-        return self.coarsest_cells << level
+    def _cells(self, level: int) -> int:
+        return self._coarsest_cells << level
 
-    def steps(self, level: int) -> int:
+    def _steps(self, level: int) -> int:
         """Level 0 takes the fewest equal steps of at most dx²/4, and each next one 4 for 1."""
-        longest = (self.length / self.coarsest_cells) ** 2 / 4
+        longest = (self._length / self._coarsest_cells) ** 2 / 4
         return math.ceil(self.final_time / longest * (1 - 1e-12)) * 4**level
 
     def work(self, level: int) -> float:
-        return float(self.cells(level) * self.steps(level))
+        return float(self._cells(level) * self._steps(level))
 
     def joint_work(self, levels: Sequence[int]) -> float:
         """The levels in between are solved too."""
@@ -50,4 +50,4 @@ class ParabolicModel(Model):
         return 14  # where one solve to the default time takes a day
 
     def memory(self, level: int) -> float:
-        return 8.0 * 8 * self.batch * self.cells(level)
+        return 8.0 * 8 * self.batch * self._cells(level)

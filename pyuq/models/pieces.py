@@ -1,13 +1,13 @@
 """A random parameter that is constant on K pieces, or is new on every step or cell."""
 
-from collections.abc import Callable, Sequence
-from typing import Annotated, Any, Literal
+from collections.abc import Sequence
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, ValidationError, WrapValidator
+from pydantic import Field
 
 from pyuq import kernels
-from pyuq.models.declaration import Count
+from pyuq.models.declaration import Count, either
 from pyuq.models.hyperbolic import HyperbolicModel
 from pyuq.random.draws import Draws
 
@@ -16,16 +16,9 @@ _COUPLINGS = {"maximum": 1, "sum": 2}
 _MOST_PIECES = 2**14
 
 
-def _count_or_white(value: Any, validate: Callable[[Any], Any]) -> Any:
-    try:
-        return validate(value)
-    except ValidationError:
-        wanted = f"a whole number from 1 to {_MOST_PIECES}, or 'white'"
-        raise ValueError(f"must be {wanted}, not {value!r}") from None
-
-
 Pieces = Annotated[
-    Annotated[Count, Field(le=_MOST_PIECES)] | Literal["white"], WrapValidator(_count_or_white)
+    Annotated[Count, Field(le=_MOST_PIECES)] | Literal["white"],
+    either(f"a whole number from 1 to {_MOST_PIECES}, or 'white'"),
 ]
 Coupling = Literal["maximum", "sum"]
 
@@ -46,7 +39,7 @@ class PiecewiseModel(HyperbolicModel):
         return 1 if self.pieces == "white" else self.pieces
 
     def _white_count(self, level: int) -> int:
-        return self.steps(level)
+        return self._steps(level)
 
     def _uniforms(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         """For each level a uniform for every piece, shape (draws.count, pieces)."""

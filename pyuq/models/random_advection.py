@@ -31,8 +31,8 @@ class RandomAdvection(PiecewiseModel):
         When the output is taken.
     """
 
-    domain: ClassVar[tuple[float, float]] = (-1.0, 1.0)
-    coarsest_cells: ClassVar[int] = 64
+    _domain: ClassVar[tuple[float, float]] = (-1.0, 1.0)
+    _coarsest_cells: ClassVar[int] = 64
 
     pieces: Pieces = 1
     coupling: Coupling = "maximum"
@@ -49,7 +49,7 @@ class RandomAdvection(PiecewiseModel):
                 kernels.control(),
                 self._wave(level),
                 2 * self._ratio * uniforms,
-                self.steps(level) // uniforms.shape[1],
+                self._steps(level) // uniforms.shape[1],
             )
             kernels.check(status)
             outputs.append(u.T)

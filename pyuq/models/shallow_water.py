@@ -34,8 +34,8 @@ class ShallowWater(PiecewiseModel):
     """
 
     batch: ClassVar[int] = 1  # The kernel is vectorised across cells.
-    domain: ClassVar[tuple[float, float]] = (0.0, 1.0)
-    coarsest_cells: ClassVar[int] = 64
+    _domain: ClassVar[tuple[float, float]] = (0.0, 1.0)
+    _coarsest_cells: ClassVar[int] = 64
 
     pieces: Pieces = 1
     coupling: Coupling = "maximum"
@@ -50,11 +50,11 @@ class ShallowWater(PiecewiseModel):
         return 1
 
     def _white_count(self, level: int) -> int:
-        return self.cells(level)
+        return self._cells(level)
 
     def _bottom(self, level: int, uniforms: np.ndarray) -> np.ndarray:
         """At each cell's left face. Where two pieces meet there, it is the mean of both."""
-        cells, face = self.cells(level), np.arange(self.cells(level))
+        cells, face = self._cells(level), np.arange(self._cells(level))
         if self.pieces != "white":
             left, right = (face * self.pieces - 1) // cells, face * self.pieces // cells
             uniforms = (uniforms[:, left] + uniforms[:, right]) / 2
@@ -70,7 +70,7 @@ class ShallowWater(PiecewiseModel):
                 kernels.control(),
                 GRAVITY,
                 self._ratio,
-                self.steps(level),
+                self._steps(level),
                 self._bottom(level, uniforms).T,
                 depth.T,
                 discharge.T,
@@ -80,9 +80,9 @@ class ShallowWater(PiecewiseModel):
         return outputs
 
     def caveats(self, level: int) -> list[str]:
-        if self.pieces == "white" or self.pieces <= self.cells(level):
+        if self.pieces == "white" or self.pieces <= self._cells(level):
             return []
         return [
-            f"level {level} has {self.cells(level)} cells for {self.pieces} pieces, so it misses "
+            f"level {level} has {self._cells(level)} cells for {self.pieces} pieces, so it misses "
             "a part of the bottom, and the bias may be larger than it looks: use finer levels"
         ]

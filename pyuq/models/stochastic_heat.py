@@ -25,18 +25,19 @@ class StochasticHeat(ParabolicModel):
         "mode" is (∫ u √2 sin(kπx) dx)² for k = `mode`, and "energy" is ∫ u² dx, at `final_time`.
     coupling
         How the coarse grid's noise is made from the fine grid's. "element" and "fourier" make the
-        corrections' variance fall faster than "nearest" and "central" do.
+        corrections' variance fall faster than "nearest" and "central" do, and "element" is the
+        faster of the two.
     mode
         The sine mode of qoi="mode". It is zero on a grid too coarse to hold it.
     final_time
         When the output is taken.
     """
 
-    length: ClassVar[float] = 1.0
-    coarsest_cells: ClassVar[int] = 2
+    _length: ClassVar[float] = 1.0
+    _coarsest_cells: ClassVar[int] = 2
 
     qoi: Literal["mode", "energy"] = "mode"
-    coupling: Literal["nearest", "central", "element", "fourier"] = "fourier"
+    coupling: Literal["nearest", "central", "element", "fourier"] = "element"
     mode: Annotated[Count, Field(le=2**14)] = 1
     final_time: Annotated[Positive, Field(le=1e6)] = 0.25
 
@@ -50,8 +51,8 @@ class StochasticHeat(ParabolicModel):
             draws.count,
             grids,
             coupling,
-            self.cells(finest),
-            self.steps(finest),
+            self._cells(finest),
+            self._steps(finest),
             self.final_time,
             self.mode if self.qoi == "mode" else 0,
         )
