@@ -88,9 +88,9 @@ def test_a_program_may_draw_everything_from_its_seed():
 
 def test_arguments_reach_the_program_as_they_are():
     text = "$(touch hacked); `id` * {unknown} 'q'"
-    with pytest.raises(pyuq.SampleError):
+    with pytest.raises(pyuq.SampleError) as caught:
         run(script('printf %s "$1" > seen; exit 1', text))
-    (folder, *_) = Path("pyuq-samples").iterdir()
+    folder = Path(caught.value.cause.rpartition("kept in ")[2])
     assert (folder / "seen").read_text() == text
     assert not (folder / "hacked").exists()
 
