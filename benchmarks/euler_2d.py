@@ -1,7 +1,5 @@
 """Kelvin–Helmholtz against PyClaw and SharpClaw, and on a large grid, in CPU time."""
 
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -9,17 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.peers import clawpack
-from benchmarks.timing import Rate, Row, benchmark, compare
+from benchmarks.timing import Rate, Row, benchmark, compare, peak_megabytes, under
 from pyuq.models import Euler2D
 from pyuq.random.draws import Draws
 
 CELLS, LARGE = 256, 1024
 INPUTS = Draws(1, (), 0, 1).uniforms(40)
 LARGE_SOLVE = f"""
-import pathlib, re, pyuq
+import pyuq
 model = pyuq.models.Euler2D("kelvin_helmholtz", {LARGE}, final_time=1e-3)
 pyuq.replay(model, level=0, index=0, seed=1)
-print(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
 """
 
 
@@ -97,8 +94,4 @@ def euler_2d() -> Iterator[Row]:
         )
     what = f"2-D Euler, cell stages at {LARGE}² / at {CELLS}²"
     yield compare(what, stage_rate("weno3", LARGE, span / 10), weno, 0.7, turns=5)
-
-    # In a process of its own. Linux's getrusage would count this one's memory too.
-    printed = subprocess.run([sys.executable, "-c", LARGE_SOLVE], capture_output=True, check=True)
-    megabytes = int(printed.stdout) * 1024 / 1e6
-    yield Row(f"2-D Euler, {LARGE}², peak MB with Python", [megabytes], "< 400", megabytes < 400)
+    yield under(f"2-D Euler, {LARGE}², peak MB with Python", [peak_megabytes(LARGE_SOLVE)], 400)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import pyuq
-from benchmarks.timing import Rate, Row, benchmark, compare, rate
+from benchmarks.timing import Rate, Row, benchmark, compare, peak_megabytes, rate, under
 from pyuq.random.draws import Draws
 
 _ON_LOOPBACK = Path(__file__).parents[1] / "scripts" / "on-loopback"
@@ -95,21 +95,15 @@ def driver() -> Iterator[Row]:
             pyuq.mlmc(Timed("mode", "nearest"), rmse=1e-4, **options)
             seconds = time.perf_counter() - started
         shares.append(100 * (1 - sum(inside) / seconds))
-    met = np.median(shares) < 5
-    yield Row("per cent of a run outside the solver", shares, "< 5", met, f"{seconds:.0f} s runs")
+    yield under("per cent of a run outside the solver", shares, 5, f"{seconds:.0f} s runs")
 
 
 @benchmark
 def memory() -> Iterator[Row]:
-    def peak(samples: int) -> float:
-        code = (
-            "import pyuq, re, warnings\n"
-            "warnings.simplefilter('ignore', pyuq.StatisticsWarning)\n"
-            f"pyuq.mlmc(pyuq.models.StochasticHeat(), samples=[{samples}] * 2, seed=1, threads=2)\n"
-            "print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
-        )
-        return int(subprocess.check_output([sys.executable, "-c", code])) / 1024
-
     for power in (5, 7, 8):
-        megabytes = peak(10**power)
-        yield Row(f"peak MB with 10^{power} samples a level", [megabytes], "< 300", megabytes < 300)
+        code = (
+            "import pyuq, warnings\n"
+            "warnings.simplefilter('ignore', pyuq.StatisticsWarning)\n"
+            f"pyuq.mlmc(pyuq.models.StochasticHeat(), samples=[10**{power}] * 2, seed=1, threads=2)"
+        )
+        yield under(f"peak MB with 10^{power} samples a level", [peak_megabytes(code)], 300)

@@ -6,16 +6,12 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
+import yaml
 
 import pyuq
-from benchmarks.timing import Row, benchmark
+from benchmarks.timing import Row, benchmark, under
 
 TURNS = 7
-
-
-def _under(what: str, seconds: list[float], limit: float) -> Row:
-    return Row(what, seconds, f"< {limit:g}", np.median(seconds) < limit)
 
 
 @benchmark
@@ -26,18 +22,18 @@ def imports() -> Iterator[Row]:
         seconds = [
             float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(TURNS)
         ]
-        yield _under(statement, seconds, 0.5)
+        yield under(statement, seconds, 0.5)
 
 
 @benchmark
 def allocate() -> Iterator[Row]:
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the helpers that it imports
-    from tests.test_multi_fidelity import COSTS, COVARIANCE
-
+    """On the data of the `averages` study."""
+    study = yaml.safe_load((Path(__file__).parents[1] / "config" / "averages.yaml").read_text())
+    data = study["experiments"]["plans"]
     seconds = []
     for _ in range(TURNS + 1):
         started = time.perf_counter()
-        pyuq.allocate(COVARIANCE, COSTS, 50 * COSTS[-1])
+        pyuq.allocate(data["covariance"], data["costs"], data["budget"])
         seconds.append(time.perf_counter() - started)
     first = f"{seconds[0]:.2g} s at first, with its imports"
-    yield _under("seconds of allocate on the ExaQUte data", seconds[1:], 0.1)._replace(detail=first)
+    yield under("seconds of allocate on the ExaQUte data", seconds[1:], 0.1, first)

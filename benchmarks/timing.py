@@ -1,5 +1,7 @@
 """Times contenders in turns, so that a drift in the machine's speed hits them alike."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -42,6 +44,16 @@ def compare(what: str, ours: Rate, peer: Rate, target: float, turns: int = 7) ->
     ratios = rates[:, 0] / rates[:, 1]
     detail = "{:.4g} against {:.4g} million/s".format(*np.median(rates, axis=0) / 1e6)
     return Row(what, list(ratios), f">= {target:g}", np.median(ratios) >= target, detail)
+
+
+def under(what: str, values: list[float], limit: float, detail: str = "") -> Row:
+    return Row(what, values, f"< {limit:g}", np.median(values) < limit, detail)
+
+
+def peak_megabytes(code: str) -> float:
+    """Of a new Python process that runs `code`. Linux's getrusage would count this one's too."""
+    report = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    return int(subprocess.check_output([sys.executable, "-c", f"{code}\n{report}"])) * 1024 / 1e6
 
 
 Benchmark = Callable[[], Iterator[Row]]
