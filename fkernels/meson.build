@@ -43,8 +43,8 @@ endforeach
 
 # Hashes need integers that wrap. The flag slows other loops, so these files are built apart.
 wrapping_sources = files('random/streams.f90')
-# Their loops are long chains of dependent operations, which the compiler is asked to interleave.
-wrapping_flags = ['-fwrapv', '-fschedule-insns', '-fsched-pressure']
+# Their loops are long chains of dependent operations. Interleaving those pays with 32 registers.
+wrapping_flags = {'avx512': ['-fschedule-insns', '-fsched-pressure']}
 
 if meson.get_compiler('fortran').get_id() != 'gcc'
   error('pyuq builds with gfortran. Install it, or select it with FC=gfortran.')
@@ -96,7 +96,7 @@ foreach variant, flags : variants
   wrapping = static_library(
     name + '_wrapping',
     wrapping_sources,
-    fortran_args: common_flags + flags + wrapping_flags,
+    fortran_args: common_flags + flags + ['-fwrapv'] + wrapping_flags.get(variant, []),
     dependencies: openmp,
     pic: true,
   )

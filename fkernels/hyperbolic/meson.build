@@ -1,6 +1,6 @@
 entry_sources += files('uniform_coupling.f90', 'advection.f90', 'jin_xin.f90')
 including_sources += files('burgers.f90', 'euler_gravity.f90', 'shallow_water.f90')
-included += files('limiter.inc', 'scalar_law.inc', '../euler2d/hllc.inc')
+included += files('limiter.inc', 'scalar_law.inc')
 entry_points += [
   'coarsen_uniforms',
   'solve_advection',
