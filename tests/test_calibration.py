@@ -69,8 +69,7 @@ def test_replicates_that_agree_by_chance_do_not_end_in_a_false_bound():
     assert covered >= stats.binom.ppf(0.001, SEEDS, 0.95)
     assert all(result.standard_error > 0 for result in results)
     with pytest.warns(pyuq.StatisticsWarning, match="every replicate gave the same mean"):
-        for seed in range(SEEDS):
-            pyuq.qmc(model, level=0, samples=32, seed=seed)
+        _ = [pyuq.qmc(model, level=0, samples=32, seed=seed) for seed in range(SEEDS)]
 
 
 @pytest.mark.parametrize("order", [1, 2])

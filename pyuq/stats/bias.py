@@ -24,7 +24,7 @@ _GROWTH = 1.25  # of the misfit with each level back
 _RATES = 16  # that are tried, from the slowest to the fastest
 _SLOWEST_ODDS = 30.0  # how much likelier the slowest is held to be than each other, beforehand
 _ROUGH = 0.5  # the cosine under which a field's corrections are mostly new detail
-_ROUGH_ODDS = 4.0  # the least odds, for those, that understate the bias of no half-order field
+_ROUGH_ODDS = 6.0  # the same for a rough field; under 5, a bias of order 1/2 is understated
 _SIGN_ERRORS = 2.0  # standard errors from zero at which a correction is taken to have a sign
 
 

@@ -36,6 +36,9 @@ def _unseen(levels: Sequence[Level], others: Sequence[Level]) -> Iterator[float]
     for index, level in enumerate(levels):
         correction, samples = level.correction, level.samples
         jump = _jump(correction, level.kurtosis)
+        if level.replicates > 1 and correction.error_variance == 0:
+            # An unseen sample would go from one value to another. Of two, this is their gap.
+            jump += 3 * correction.variance
         if index > 1:  # Level 0 is no correction, and predicts none.
             below, decay = levels[index - 1], 0.25
             if index > 2 and levels[index - 2].correction.variance > 0:
