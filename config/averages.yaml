@@ -16,7 +16,12 @@ cases:
     speed: 2.8e8
     parameters: {component: z}
     screen: {max_level: 4, samples: {smoke: 64, laptop: 2000, paper: 1e4}}
-  lorenz-x: {<<: *lorenz, label: "Lorenz, x", parameters: {component: x}, only: &full [laptop, paper]}
+  lorenz-x:
+    <<: *lorenz
+    label: Lorenz, x
+    parameters: {component: x}
+    screen: {max_level: 4, samples: {laptop: 512, paper: 1e4}}  # Only its variance is judged.
+    only: &full [laptop, paper]
 
 experiments:
   van-der-pol-paths: &paths
@@ -183,7 +188,8 @@ claims:
      source: Figure 6, claim: "Van der Pol: CMLMC costs ε^-2", note: Pilots are counted.}
   - {kind: measured, experiment: continuation, quantity: within tolerance, relation: at least,
      published: 0.95, margin: 0.07, source: Equation (34),
-     claim: "Van der Pol: share of CMLMC runs within their tolerance"}
+     claim: "Van der Pol: share of CMLMC runs within their tolerance",
+     note: The mean of the tightest runs stands in for the truth. The interval is Wilson's.}
   - {kind: measured, experiment: lorenz-paths, quantity: unforced order, relation: at most,
      only: *full,
      published: 0, margin: 0.5, source: Figure 7, claim: "Lorenz without noise: no convergence",
@@ -215,7 +221,8 @@ claims:
      source: Equation (21), claim: "Lorenz, window of 16: the variance does not decay"}
   - {kind: measured, experiment: short-windows, quantity: decay lost, relation: at least,
      published: 1.1, source: Equation (21), claim: "Lorenz: β exceeds 1 for a Lyapunov time",
-     note: The report gives only the order 1/L. The Lyapunov exponent L is 0.91.}
+     note: The report gives only the order 1/L. The Lyapunov exponent L is 0.91. The interval's ends
+       are where those of β's intervals cross 1.}
   - {kind: measured, experiment: short-windows, quantity: start bias, published: 0, margin: 0.1,
      source: Section 5.3, claim: "Lorenz, shortest window: a start from coarse steps leaves no bias",
      note: The report proposes this and does not run it.}

@@ -136,7 +136,8 @@ claims:
   - {kind: flow-levels, experiment: re-150, quantity: lift_rms, relation: at least,
      published: 0.01, margin: 0.001, source: Section 4.1,
      claim: "Re = 150: vortices are shed (root mean square of the lift)",
-     note: The report gives no amplitude. This asks for 0.01.}
+     note: The report gives no amplitude. This asks for 0.01. The interval spans the two halves of
+       the window.}
   - {kind: rate, case: shedding, rate: alpha, relation: at least, published: 1,
      source: Section 7, claim: "Re = 150: the bias decays (α)",
      note: &expected The report expects decay and gives no rate. This asks for 1. Laptop fits two
@@ -155,7 +156,8 @@ claims:
        Laptop's half window adds more still.}
   - {kind: flow-fidelities, experiment: fidelities, published: 0.657, source: Table 4,
      claim: "Re = 130,000: variance of MFMC over that of MC at equal cost",
-     note: The published figure is a plan. Ours is from two runs. Laptop has levels 0 and 1 only.}
+     note: The published figure is a plan. Ours is from two runs with the F law's interval. Laptop
+       has levels 0 and 1 only.}
   - {kind: flow-ensemble, experiment: winds, quantity: drag, published: 1.32, margin: 0.13,
      source: Table 5, claim: "Re = 130,000: the drag coefficient",
      note: The published force of 3.24 at a density of 1.225. The interval is the finest level's
@@ -164,7 +166,8 @@ claims:
      source: Figure 15a, claim: "A burn-in of 40 gives the same drag (change in %)",
      note: &few Laptop's 16 short runs on level 1 cannot resolve 1%.}
   - {kind: flow-best-burn-in, experiment: burn-in, relation: at most, published: 40, margin: 5,
-     source: Figure 15b, claim: The burn-in of least variance is within 40}
+     source: Figure 15b, claim: The burn-in of least variance is within 40,
+     note: The interval is from resampling the runs.}
   - {kind: flow-step, experiment: burn-in, run: 1, published: -0.14, margin: 1, source: Table 5,
      claim: "A 2.5 times longer step in burn-in leaves the drag (change in %)", note: *few}
   - {kind: flow-step, experiment: burn-in, run: 2, published: 2.33, margin: 1, source: Table 5,

@@ -302,7 +302,7 @@ def test_a_table_job_imports_no_model_and_no_other_kind(tmp_path):
 
 
 def test_the_cost_figure_draws_every_method():
-    from pyuq.plots.studies.comparisons import cost_figure
+    from pyuq.plots.studies.cost import cost_figure
 
     run = {"requested_rmse": 1.0, "seconds": 1.0, "predicted": False}
     runs = [run | {"method": name, "work": k} for k, name in enumerate(get_args(MethodName), 1)]

@@ -33,7 +33,7 @@ def output_panel(
     if values.ndim == 2:
         edges = cell_edges(layout, 0), cell_edges(layout, 1)
         mesh = axes.pcolormesh(*edges, values.T, rasterized=True)
-        axes.figure.colorbar(mesh, ax=axes, label=label)
+        axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
         axes.set(xlabel=names[0], ylabel=names[1], aspect="equal")
         axes.grid(False)
     elif points[0].dtype.kind == "U":

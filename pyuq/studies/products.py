@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field
 
 from pyuq.studies import paths
@@ -66,12 +65,6 @@ class Evidence(Strict):
     def converged(self, case: str, method: str) -> list[Record]:
         """Only a run that met its tolerance is evidence for a claim."""
         return [run for run in self.finished(case, method) if run["converged"]]
-
-
-def columns(record: Record) -> dict[str, np.ndarray]:
-    """The level table of a run or of a case's rates."""
-    rows = record["levels"]
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 class Product(Strict):

@@ -1,4 +1,4 @@
-"""Figures that set several cases side by side. A run is its result in plain Python types."""
+"""Several cases' rates and estimates side by side. A run is its result in plain Python types."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from pyuq.plots import levels
 from pyuq.plots.style import GUIDE, legend_below, literal, look, panels, rate_label, tolerance_axis
@@ -15,14 +14,6 @@ from pyuq.stats.rates import Z95
 
 Run = Mapping[str, Any]
 Screened = tuple[str, Table, Mapping[str, float]]  # a label, a level table and its rates
-_LINES: dict[str, Any] = {
-    "mlmc": "-",
-    "mc": "--",
-    "mlqmc": "-.",
-    "qmc": ":",
-    "cmlmc": (0, (6, 1.5)),
-    "estimate": (0, (3, 1, 1, 1, 1, 1)),
-}
 
 
 def rates_figure(screenings: Sequence[Screened]) -> Figure:
@@ -65,13 +56,13 @@ def _convergence_panels(
 ) -> None:
     """Each case's estimates against the tolerance, and its tightest run level by level."""
     tolerances = sorted({run["requested_rmse"] for runs in cases for run in runs})
-    shared = [tol for tol in tolerances if all(tol in _column(r, "requested_rmse") for r in cases)]
+    shared = [tol for tol in tolerances if all(tol in of_runs(r, "requested_rmse") for r in cases)]
     for index, runs in enumerate(cases):
         shift = index - (len(cases) - 1) / 2  # so that the bars do not hide each other
         left.errorbar(
-            _column(runs, "requested_rmse") * 1.07**shift,
-            _column(runs, "mean"),
-            Z95 * _column(runs, "standard_error"),
+            of_runs(runs, "requested_rmse") * 1.07**shift,
+            of_runs(runs, "mean"),
+            Z95 * of_runs(runs, "standard_error"),
             linestyle="",
             elinewidth=0.8,
             **look(index),
@@ -94,9 +85,9 @@ def _convergence_panels(
 def _distance_panels(left: Axes, right: Axes, cases: Sequence[Sequence[Run]]) -> None:
     tolerances = sorted({run["requested_rmse"] for runs in cases for run in runs})
     for index, runs in enumerate(cases):
-        distance = _column(runs, "distance")
+        distance = of_runs(runs, "distance")
         distance[distance == 0] = np.nan  # the run that stands in for the truth
-        left.plot(_column(runs, "requested_rmse"), distance, **look(index))
+        left.plot(of_runs(runs, "requested_rmse"), distance, **look(index))
         if runs:
             levels.sample_counts(right, runs[-1]["table"], **look(index))
     left.plot(tolerances, tolerances, label=r"$\varepsilon$", **GUIDE)
@@ -106,55 +97,5 @@ def _distance_panels(left: Axes, right: Axes, cases: Sequence[Sequence[Run]]) ->
     right.set_title("(d) The tightest run")
 
 
-def cost_figure(groups: Mapping[str, Sequence[tuple[str, Sequence[Run]]]]) -> Figure:
-    """The line is the method, and so is the colour unless a panel has several cases.
-
-    A hollow marker is a prediction.
-    """
-    by_case = any(len(cases) > 1 for cases in groups.values())
-    measures = {
-        "work": r"work $\times\ \varepsilon^2$",
-        "seconds": r"core-seconds $\times\ \varepsilon^2$",
-    }
-    every = [run for cases in groups.values() for _, runs in cases for run in runs]
-    with panels(2, len(groups), (3.6 if len(groups) > 1 else 5, 3.0)) as (figure, axes):
-        for column, (title, cases) in zip(axes.T, groups.items(), strict=True):
-            for panel, (measure, name) in zip(column, measures.items(), strict=True):
-                for index, (_, runs) in enumerate(cases):
-                    _cost_lines(panel, runs, measure, index if by_case else None)
-                panel.set(yscale="log", ylabel=name)
-                tolerance_axis(panel, sorted({r["requested_rmse"] for _, rs in cases for r in rs}))
-            column[0].set_title(literal(title))
-            if len(cases) > 1:
-                keys = [Line2D([], [], label=literal(c[0]), **look(i)) for i, c in enumerate(cases)]
-                column[0].legend(handles=keys)
-        keys = [
-            Line2D(
-                [], [], ls=line, label=_name(method), **({"color": "0.2"} if by_case else look(i))
-            )
-            for i, (method, line) in enumerate(_LINES.items())
-            if any(run["method"] == method for run in every)
-        ]
-        if any(run["predicted"] for run in every):
-            hollow: dict[str, Any] = {"marker": "o", "markerfacecolor": "white", "linestyle": ""}
-            keys.append(Line2D([], [], color="0.2", label="predicted, not run", **hollow))
-        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), handlelength=3)
-    return figure
-
-
-def _name(method: str) -> str:
-    return method if method == "estimate" else method.upper()
-
-
-def _cost_lines(axes: Axes, runs: Sequence[Run], measure: str, case: int | None) -> None:
-    for index, (method, line) in enumerate(_LINES.items()):
-        style = look(index if case is None else case)
-        chosen = [run for run in runs if run["method"] == method]
-        rmse, predicted = _column(chosen, "requested_rmse"), _column(chosen, "predicted") > 0
-        cost = _column(chosen, measure) * rmse**2
-        axes.plot(rmse, cost, linestyle=line, **style)
-        axes.plot(rmse[predicted], cost[predicted], ls="", mfc="white", ms=5.5, **style)
-
-
-def _column(runs: Sequence[Run], name: str) -> np.ndarray:
+def of_runs(runs: Sequence[Run], name: str) -> np.ndarray:
     return np.array([run[name] for run in runs], float)

@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import Field
 
 import pyuq
+from pyuq.results.table import table_of
 from pyuq.stats.rates import Z95, Slope, fit_slope
 from pyuq.studies.declarations import Positive, Problem, Samples
 from pyuq.studies.findings import Finding
 from pyuq.studies.kinds.averages.measured import Measuring
 from pyuq.studies.loads import run_load
-from pyuq.studies.products import Evidence, FigureKind, Needs, columns
+from pyuq.studies.products import Evidence, FigureKind, Needs
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
 from pyuq.studies.runner import Runner
@@ -82,7 +83,8 @@ class ContinuationFigure(FigureKind):
     def draw(self, evidence: Evidence) -> "Figure":
         from pyuq.plots.studies.oscillators import continuation_figure
 
-        record, table = evidence.experiment(self.experiment), columns(evidence.rates(self.case))
+        record = evidence.experiment(self.experiment)
+        table = table_of(evidence.rates(self.case)["levels"])
         model, tolerances = evidence.model(self.case), record["tolerances"]
         # Beyond the screening, corrections are taken to halve.
         means = np.append(table["mean"][1:], table["mean"][-1] / 2.0 ** np.arange(1, 12))

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from pydantic import Field
 
-from pyuq.studies.products import Evidence, FigureKind, Needs, columns
+from pyuq.results.table import table_of
+from pyuq.studies.products import Evidence, FigureKind, Needs
 from pyuq.studies.records import Record
 from pyuq.studies.truth import exact_mean
 
@@ -33,7 +34,7 @@ class RatesFigure(FigureKind):
     def _screenings(self, evidence: Evidence) -> list:
         records = [evidence.rates(case) for case in self.cases]
         return [
-            (evidence.labels[case], columns(record), record["rates"])
+            (evidence.labels[case], table_of(record["levels"]), record["rates"])
             for case, record in zip(self.cases, records, strict=True)
         ]
 
@@ -54,7 +55,7 @@ class ValidationFigure(RatesFigure):
 
         models = [evidence.model(case) for case in self.cases]
         cases = [
-            [run | {"table": columns(run)} for run in evidence.finished(case, "mlmc")]
+            [run | {"table": table_of(run["levels"])} for run in evidence.finished(case, "mlmc")]
             for case in self.cases
         ]
         screenings = self._screenings(evidence)
@@ -95,7 +96,7 @@ class CostFigure(FigureKind):
         return Needs(runs=[case for cases in self.panels.values() for case in cases])
 
     def draw(self, evidence: Evidence) -> "Figure":
-        from pyuq.plots.studies.comparisons import cost_figure
+        from pyuq.plots.studies.cost import cost_figure
 
         return cost_figure(
             {

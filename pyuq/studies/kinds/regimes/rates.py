@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import Field
 
 from pyuq.estimators.forecast import Forecaster
+from pyuq.results.table import table_of
 from pyuq.stats.rates import CostExponents, cost_exponents
 from pyuq.studies.declarations import Positive, Strict
 from pyuq.studies.kinds.generic.tables import RatesTable
 from pyuq.studies.kinds.regimes.saving import METHODS
-from pyuq.studies.products import Evidence, FigureKind, Needs, TableKind, columns
+from pyuq.studies.products import Evidence, FigureKind, Needs, TableKind
 from pyuq.studies.records import Record
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ class RegimesFigure(FigureKind):
 
             return Row(
                 evidence.labels[entry.case],
-                columns(record),
+                table_of(record["levels"]),
                 record["rates"],
                 record["regime"],
                 {"beta0": entry.beta0, "beta": entry.beta},
