@@ -56,7 +56,7 @@ class FlowLevels(Experiment, FlowProblem):
         flow = model.simulate(level)
         row = (
             {"level": level, "seconds": time.process_time() - started}
-            | {"cells": flow.u.size, "spacing": np.diff(flow.y_edge).min()}
+            | {"cells": flow.solid.size, "spacing": np.diff(flow.y_edge).min()}
             | {"work": model.work(level)}
             | {name: flow[name].item() for name in ("steps", "drag", "strouhal")}
             | {name: flow[name].values for name in ("drag_series", "lift_series")}
