@@ -11,6 +11,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from toys import Breaking
 
 import pyuq
@@ -287,7 +288,9 @@ def test_a_field_is_validated_by_its_distance_from_the_exact_mean(tmp_path, monk
     for output in plan.targets("mine"):
         perform(plan, output)
     job = plan.steps["results/mine/figures/it.png"].job
-    rmse, distance = job.figure.draw(job.evidence).axes[2].lines[0].get_data()
+    figure = job.figure.draw(job.evidence)
+    pyplot.close(figure)
+    rmse, distance = figure.axes[2].lines[0].get_data()
     assert np.all((rmse / 20 < distance) & (distance < 2 * rmse))
 
 
@@ -306,5 +309,7 @@ def test_the_cost_figure_draws_every_method():
 
     run = {"requested_rmse": 1.0, "seconds": 1.0, "predicted": False}
     runs = [run | {"method": name, "work": k} for k, name in enumerate(get_args(MethodName), 1)]
-    lines = cost_figure({"": [("", runs)]}).axes[0].lines
+    figure = cost_figure({"": [("", runs)]})
+    pyplot.close(figure)
+    lines = figure.axes[0].lines
     assert sorted(y for line in lines for y in line.get_ydata()) == [one["work"] for one in runs]
