@@ -55,6 +55,11 @@ experiments:
   sign-change: {<<: *inputs, model: "pyuq.studies.awkward:sign_change", tolerances: [2e-3, 7e-4]}
   rare-event: {<<: *inputs, model: "pyuq.studies.awkward:rare_event", tolerances: [4e-4, 2e-4]}
   offset-1e9: {<<: *inputs, model: "pyuq.studies.awkward:offset_decay", tolerances: [4e-3, 1.5e-3]}
+  lognormal:
+    <<: *inputs
+    model: pyuq.studies.awkward:lognormal
+    methods: [mc, qmc, estimate]
+    tolerances: [3e-2, 1e-2]
 
 figures:
   calibration:
@@ -62,7 +67,7 @@ figures:
     experiments: &all
       [heat-mode, heat-energy, dean-kawasaki, white-advection, jin-xin-semi, jin-xin-full,
        advection, shock-location, uniform-height, normal-height, five-shocks, sine,
-       digital-option, sign-change, rare-event, offset-1e9]
+       digital-option, sign-change, rare-event, offset-1e9, lognormal]
     caption: >
       The real error of converged runs over the one asked for, with 95% intervals, and how often it
       lies within the stated bound. Each method has a point for each of two tolerances.

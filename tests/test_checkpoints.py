@@ -6,6 +6,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -135,7 +136,7 @@ def test_a_tighter_tolerance_reuses_every_sample(estimator, path):
             solved.append(draws.count * sum(map(self.work, levels)))
             return super().solve(levels, draws)
 
-    loose = estimator(Counting(), rmse=4e-3, seed=1)
+    loose = estimator(Counting(), rmse=2e-3, seed=1)
     loose.save(path)  # Any saved result is a checkpoint.
     tight = estimator(Counting(), rmse=1e-3, checkpoint=path)
     assert tight.converged
@@ -218,6 +219,9 @@ def test_format_1_files_open_and_resume(path):
     assert pyuq.load(SAVED / "format-1-screening.nc").regime == "I"
     field = pyuq.load(SAVED / "format-1-field.nc")
     xr.testing.assert_allclose(field.mean, xr.load_dataset(SAVED / "format-1-field.nc")["mean"])
+    path.write_bytes((SAVED / "format-1-field.nc").read_bytes())
+    more = partial(pyuq.mlqmc, Burgers(cells=4), samples=[8, 4], replicates=2, seed=1)
+    xr.testing.assert_allclose(more(checkpoint=path).mean, more().mean, rtol=1e-12)
     path.write_bytes((SAVED / "format-1-checkpoint.nc").read_bytes())
     law = pyuq.load(SAVED / "format-1-distribution.nc")
     np.testing.assert_allclose(law.distribution.integral(np.asarray).value, law.mean, atol=1e-12)

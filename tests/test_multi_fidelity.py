@@ -167,6 +167,8 @@ def test_the_real_variance_is_that_of_the_formula():
 
 def test_a_field_agrees_with_a_long_plain_run():
     model = Burgers("sine")
+    with pytest.warns(pyuq.StatisticsWarning, match="level 0 is listed last"):
+        pyuq.mfmc(model, levels=[3, 0], budget=2e6, seed=1)
     result = pyuq.mfmc(model, levels=[0, 1, 3], budget=2e7, seed=1)
     plain = pyuq.qmc(model, level=3, samples=256, seed=1)
     assert result.norm(result.mean - plain.mean) < 3 * result.standard_error

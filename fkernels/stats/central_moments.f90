@@ -68,7 +68,7 @@ contains
         sums(:, 1) = own(:, 1, 1) + sums(:, 1)
     end subroutine pooled_sums
 
-    !> `central_sums` for one component, vectorised across samples by a fixed number of partial sums.
+    !> `central_sums` for one component, vectorised by a fixed number of partial sums.
     pure subroutine scalar_sums(samples, values, sums)
         integer, intent(in) :: samples
         real(real64), intent(in) :: values(samples)

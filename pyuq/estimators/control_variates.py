@@ -111,6 +111,11 @@ def combine(
     correlations[found.kept], weights[found.kept] = found.problem.correlation[-1], found.weights
     arrays = [found.mean, found.joint.covariance[-1, -1], np.sqrt(found.pointwise_error_variance)]
     warnings = [*([stopped] if stopped else []), *doubts(model, rows[-1:])]
+    if levels[-1] < grid:
+        warnings.append(
+            f"level {levels[-1]} is listed last, and so its mean is the one estimated, though "
+            f"level {grid} is finer"
+        )
     if rows[-1].fine.variance == 0:
         warnings.append(
             f"the trusted output was the same in all {rows[-1].samples:,} samples, so its error is "

@@ -22,6 +22,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.threads is not None:
             self.threads = whole("threads", self.threads, 1, MOST_THREADS)
+        if isinstance(self.executor, type):
+            raise ValueError(f"executor is a class: give {self.executor.__name__}() instead")
         if self.executor is not None and not callable(getattr(self.executor, "submit", None)):
             raise ValueError(
                 f"executor must be a concurrent.futures.Executor, not {self.executor!r}"

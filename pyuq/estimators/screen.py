@@ -72,6 +72,11 @@ def screen(
     """
     check_model(model)
     options = Options(seed, threads, executor, checkpoint, progress)
+    if model.finest_level < 2:
+        raise ValueError(
+            f"rates need levels 0 to 2, and this model's finest is {model.finest_level}: "
+            "there is nothing to screen, so use estimate"
+        )
     listed = check_counts(model, samples) if is_list(samples) else None
     if max_level is None:
         max_level = len(listed) - 1 if listed else min(4, model.finest_level)

@@ -124,7 +124,7 @@ class Estimate(Result):
         elif "output" in self._layout.coordinates:
             names = self._layout.coordinates["output"]
             rows = {
-                f"mean {name}": f"{_rounded(m, e)}, variance {v:.4g}"
+                f"mean {name}": f"{_rounded(m, e)} (sampling alone), variance {v:.4g}"
                 for name, m, e, v in zip(names, mean, error, variance, strict=True)
             }
         else:

@@ -10,6 +10,10 @@ from pyuq.stats.rates import HEAVY_TAILS
 
 _UNSEEN = 2  # samples that carry the variance, which chance may have kept out of a level
 _WELL_MET = 30  # such samples, after which Sobol replicates' own spread is believed
+# With a longer tail than the exponential law's, a replicate's error is that of its one most extreme
+# point. Those errors are skewed, so _SKEW times their measured variance may yet be unseen.
+_LONG_TAIL = 9
+_SKEW = 3
 
 
 def replicate_caution(replicates: int) -> float:
@@ -20,6 +24,10 @@ def replicate_caution(replicates: int) -> float:
 def _jump(summary: Summary, kurtosis: float) -> float:
     """The squared size of the samples that carry the variance. One in `kurtosis` is such."""
     return summary.variance * (kurtosis if kurtosis > 0 else 3.0)
+
+
+def _has_spread_of_replicates(level: Level) -> bool:
+    return level.replicates > 1 and level.correction.error_variance > 0
 
 
 def _unseen(levels: Sequence[Level], others: Sequence[Level]) -> Iterator[float]:
@@ -48,9 +56,11 @@ def _unseen(levels: Sequence[Level], others: Sequence[Level]) -> Iterator[float]
             last_seen = jump
         else:
             jump = max(jump, last_seen)
-        spread = level.replicates > 1 and correction.error_variance > 0
-        well_met = spread and samples * correction.variance > _WELL_MET * jump
-        yield 0.0 if well_met else _UNSEEN * jump / samples**2
+        unseen = _UNSEEN * jump / samples**2
+        if _has_spread_of_replicates(level) and samples * correction.variance > _WELL_MET * jump:
+            skew = _SKEW * correction.error_variance if level.kurtosis > _LONG_TAIL else 0.0
+            unseen = min(unseen, skew)
+        yield unseen
 
 
 def cautious_error_variances(levels: Sequence[Level], others: Sequence[Level] = ()) -> np.ndarray:
@@ -74,5 +84,6 @@ def hidden_variance(levels: Sequence[Level], others: Sequence[Level] = ()) -> fl
     return sum(
         unseen
         for level, unseen in zip(levels, _unseen(levels, others), strict=True)
-        if level.kurtosis > HEAVY_TAILS or level.correction.error_variance == 0
+        if level.correction.error_variance == 0
+        or level.kurtosis > (_LONG_TAIL if level.replicates > 1 else HEAVY_TAILS)
     )

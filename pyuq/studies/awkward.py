@@ -71,3 +71,10 @@ def offset_decay(offset: float = 1e9) -> _Solved:
         inputs=[stats.uniform()],
         work=lambda level: 2**level,
     )
+
+
+def lognormal() -> _Solved:
+    """Its kurtosis is 114, and it has one level, so that no stated bias widens its error bar."""
+    return _Solved(
+        lambda level, x: np.exp(x[:, 0]), np.exp(0.5), inputs=[_NORMAL], work=1, max_level=0
+    )

@@ -1,7 +1,7 @@
 """Holds the estimators' error bars against exact answers, over many seeds."""
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -9,9 +9,9 @@ from pydantic import Field
 
 from pyuq.estimators.catalogue import MethodName, estimator
 from pyuq.results.estimate import Estimate
-from pyuq.stats.rates import Z95
+from pyuq.stats.rates import Z95, reach
 from pyuq.studies.declarations import Positive, Problem, Samples
-from pyuq.studies.findings import Finding
+from pyuq.studies.findings import UNKNOWN, Finding
 from pyuq.studies.kinds.trust.rows import OfRows
 from pyuq.studies.products import (
     ClaimKind,
@@ -23,6 +23,7 @@ from pyuq.studies.products import (
 from pyuq.studies.records import Record
 from pyuq.studies.resources import Load
 from pyuq.studies.runner import Runner
+from pyuq.studies.truth import exact_mean
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,12 +47,7 @@ class Calibration(Experiment, Problem):
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         model: Any = self.build()
 
-        @cache
-        def exact(level: int) -> np.ndarray:
-            if hasattr(model, "exact_moments"):
-                return np.asarray(model.exact_moments(level)[0])
-            is_field = model.layout(0).is_field
-            return np.asarray(model.exact_mean(level) if is_field else model.exact_mean())
+        exact = cache(partial(exact_mean, model))
 
         def error(result: Estimate) -> float:
             level = int(result._table["level"].max())
@@ -112,7 +108,7 @@ class CalibrationFigure(_OfCalibrations, FigureKind):
 
 
 class CalibrationClaim(_OfCalibrations, ClaimKind):
-    """The largest or the smallest ratio, with the interval of that one row."""
+    """The largest or the smallest ratio."""
 
     kind: Literal["calibration"]
 
@@ -121,7 +117,10 @@ class CalibrationClaim(_OfCalibrations, ClaimKind):
         if self.relation == "at least":  # cmlmc's tolerance is two standard errors, by design.
             rows = [row for row in rows if row["method"] != "cmlmc"]
         if not rows:
-            return Finding(math.nan, math.nan, math.nan)
-        row = (min if self.relation == "at least" else max)(rows, key=lambda row: row["ratio"])
-        reach = Z95 * row["ratio_error"]
-        return Finding(row["ratio"], row["ratio"] - reach, row["ratio"] + reach)
+            return UNKNOWN
+        sign = -1 if self.relation == "at least" else 1
+        ratios, errors = np.array([(sign * row["ratio"], row["ratio_error"]) for row in rows]).T
+        # The worst of many rows is partly chance, so one end takes Bonferroni's wider reach.
+        mild = np.max(ratios - reach(1 - 0.05 / len(rows)) * errors)
+        ends = sorted([sign * float(mild), sign * float(np.max(ratios + Z95 * errors))])
+        return Finding(sign * float(ratios.max()), *ends)
