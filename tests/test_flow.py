@@ -73,7 +73,7 @@ def test_taylor_green_vortex_at_second_order():
 def test_second_order_in_time():
     # A burn-in would end within a step, which adds an error of this order with an erratic factor.
     flows = [replace(SHORT, burn_in=0, step_share=2.0**-n).simulate(0) for n in (1, 2, 3, 4)]
-    for name in ("v", "mean_v", "drag"):
+    for name in ("y_velocity", "mean_y_velocity", "drag"):
         changes = np.abs(np.diff([flow[name].values.ravel() for flow in flows], axis=0))
         assert orders(changes.max(axis=1)) == pytest.approx(2, abs=0.2)
 
@@ -103,7 +103,10 @@ def test_forces_are_the_stresses_on_a_box_around_the_body():
     u = np.broadcast_to(2 + 0.1 * (grid.y[1:] + grid.y[:-1]), (1, len(grid.x), len(grid.y) - 1))
     times = np.array([39.0, 40.0])
     solution = Solver(grid).advance(u, np.zeros(1), viscosity, times)
-    u, v, p = (cell_field(name, grid, solution.final)[0] for name in ("u", "v", "pressure"))
+    u, v, p = (
+        cell_field(name, grid, solution.final)[0]
+        for name in ("x_velocity", "y_velocity", "pressure")
+    )
     x, y = ((edges[1:] + edges[:-1]) / 2 for edges in (grid.x, grid.y))
     i, j = slice(grid.front - 8, grid.rear + 9), slice(grid.bottom - 8, grid.top + 9)
     force = []
@@ -124,7 +127,9 @@ def test_vorticity_has_the_circulation_of_the_velocity():
     flow = SHORT.simulate(2)
     box = flow.isel(x=slice(90, 110), y=slice(48, 70))  # above the centre line, behind the body
     enclosed = box.vorticity.integrate(["x", "y"])
-    around = (box.v[-1] - box.v[0]).integrate("y") - (box.u[:, -1] - box.u[:, 0]).integrate("x")
+    around = (box.y_velocity[-1] - box.y_velocity[0]).integrate("y") - (
+        box.x_velocity[:, -1] - box.x_velocity[:, 0]
+    ).integrate("x")
     assert enclosed < -1
     assert enclosed.item() == pytest.approx(around.item(), rel=0.01)
 
@@ -133,11 +138,11 @@ def test_vorticity_has_the_circulation_of_the_velocity():
 def test_stable_at_the_high_reynolds_number(level, final_time):
     model = RectangleFlow(1.3e5, final_time=final_time, burn_in=0)
     flow = model.simulate(level, normals=4)
-    assert np.hypot(flow.u, flow.v).max() < 6 * 2
-    assert flow.u[0].values == pytest.approx(2.08, rel=1e-2)
+    assert np.hypot(flow.x_velocity, flow.y_velocity).max() < 6 * 2
+    assert flow.x_velocity[0].values == pytest.approx(2.08, rel=1e-2)
     if level < 3:
         assert 0.5 < flow.drag < 2
-        assert flow.steps * flow.u.size == pytest.approx(model.work(level), rel=0.25)
+        assert flow.steps * flow.x_velocity.size == pytest.approx(model.work(level), rel=0.25)
 
 
 def test_the_wake_is_steady_at_a_low_reynolds_number_and_sheds_at_150():
@@ -159,10 +164,10 @@ def test_the_wind_scales_the_forces():
 
 
 def test_the_inlet_speed_has_the_published_law():
-    model = replace(SHORT, final_time=1e-3, burn_in=0, qoi="u")
+    model = replace(SHORT, final_time=1e-3, burn_in=0, qoi="x_velocity")
     (fields,) = model.solve([0], Draws(1, (), 0, 1000))
     corner = fields[:, 0, 0]  # The potential flow is proportional to the wind.
-    speeds = 2 * corner / model.simulate(0).mean_u[4, 4].item()
+    speeds = 2 * corner / model.simulate(0).mean_x_velocity[4, 4].item()
     assert speeds.mean() == pytest.approx(2, abs=3 * 0.02 / 1000**0.5)
     assert speeds.std() == pytest.approx(0.02, rel=3 / 2000**0.5)
 
@@ -201,12 +206,14 @@ def test_perturbations_have_unit_size_and_do_not_slip():
 
 def test_initial_randomness_perturbs_the_time_averaged_flow():
     model = RectangleFlow(final_time=1e-3, burn_in=0, randomness="initial", spread=0.2)
-    mean = RectangleFlow(final_time=150, burn_in=50).simulate(0).mean_u
-    assert np.abs(model.simulate(0).u - mean).max() < 1e-3
+    mean = RectangleFlow(final_time=150, burn_in=50).simulate(0).mean_x_velocity
+    assert np.abs(model.simulate(0).x_velocity - mean).max() < 1e-3
     normals = np.random.default_rng(1).normal(size=TERMS)
     (added,), _ = perturbation(model._grid(0), 0.4 * normals[None])
     expected = mean + (added[1:] + added[:-1]) / 2
-    assert np.abs(model.simulate(0, normals=normals).u - expected).max() < 1e-2 * added.max()
+    assert (
+        np.abs(model.simulate(0, normals=normals).x_velocity - expected).max() < 1e-2 * added.max()
+    )
 
 
 @pytest.mark.parametrize("qoi", [*OF_FORCES, *FIELDS])

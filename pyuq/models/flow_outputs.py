@@ -8,7 +8,7 @@ from pyuq.models.flow_grid import Grid
 from pyuq.models.flow_solver import State
 
 OF_FORCES = ("drag", "lift", "strouhal", "drag_series", "lift_series")
-FIELDS = ("u", "v", "pressure", "vorticity")
+FIELDS = ("x_velocity", "y_velocity", "pressure", "vorticity")
 _INTERVAL = 0.1  # of the series: a thirtieth of a period of shedding
 _STILL = 1e-6  # A lift coefficient that varies by less than this has no frequency.
 _LEAST_STROUHAL = 0.05  # A chaotic lift wanders more slowly than this, and that is no shedding.
@@ -61,7 +61,7 @@ def cell_field(name: str, grid: Grid, state: State) -> np.ndarray:
         turned = _derivative(u.swapaxes(1, 2), grid.y, grid.solid.T)
         values = _derivative(v, grid.x, grid.solid) - turned.swapaxes(1, 2)
     else:
-        values = {"u": u, "v": v, "pressure": state.p}[name]
+        values = {"x_velocity": u, "y_velocity": v, "pressure": state.p}[name]
     return np.where(grid.solid, 0, values)
 
 

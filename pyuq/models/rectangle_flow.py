@@ -60,7 +60,8 @@ class RectangleFlow(Model):
         Averages are taken between the two.
     qoi
         The average "drag" or "lift", the "strouhal" number, the whole "drag_series" or
-        "lift_series", or the average field "u", "v", "pressure" or "vorticity" near the body.
+        "lift_series", or the average field "x_velocity", "y_velocity", "pressure" or "vorticity"
+        near the body.
     randomness, spread
         A normal "inlet" speed, or a perturbation of the time-averaged flow as the "initial" state.
         Its standard deviation is `spread` times the mean speed: by default 0.01 and 0.1.
@@ -75,7 +76,15 @@ class RectangleFlow(Model):
     final_time: Annotated[Positive, Field(ge=1e-3, le=1e5)] = 300.0
     burn_in: Annotated[float, NOT_BOOL, Field(ge=0)] = 140.0
     qoi: Literal[
-        "drag", "lift", "strouhal", "drag_series", "lift_series", "u", "v", "pressure", "vorticity"
+        "drag",
+        "lift",
+        "strouhal",
+        "drag_series",
+        "lift_series",
+        "x_velocity",
+        "y_velocity",
+        "pressure",
+        "vorticity",
     ] = "drag"
     randomness: Literal["inlet", "initial"] = "inlet"
     spread: Annotated[float, NOT_BOOL, Field(ge=0)] | None = None
@@ -151,8 +160,8 @@ class RectangleFlow(Model):
         """Solve one flow, and return every output, with the fields over the whole channel.
 
         `normals` are its standard normal inputs: one for the inlet speed, or 32 for the initial
-        state. The fields `u`, `v`, `pressure` and `vorticity` are those at the final time, and
-        `mean_u` and so on their averages after burn-in.
+        state. The fields `x_velocity`, `y_velocity`, `pressure` and `vorticity` are those at the
+        final time, and `mean_pressure` and so on their averages after burn-in.
         """
         import xarray as xr
 
