@@ -207,3 +207,9 @@ def test_a_broken_run_resumes_to_the_same_bits(tmp_path):
 def test_bad_runs(model, options, message):
     with pytest.raises(ValueError, match=message):
         pyuq.mfmc(model, budget=1e6, **options)
+
+
+def test_levels_that_are_solved_in_between_count_against_the_budget():
+    model = pyuq.models.StochasticHeat()
+    assert model.joint_work([1, 4]) > 1.1 * (model.work(1) + model.work(4))
+    assert 0.98 * 3e7 < pyuq.mfmc(model, levels=[1, 4], budget=3e7, seed=1).work <= 3e7

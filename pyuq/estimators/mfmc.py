@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -89,11 +90,24 @@ class MultiFidelity(Method[Estimate]):
             timings = sum(sampler.tallies[Stream(level)].work for level in levels)
             budget = sampler.notes.setdefault("budget", self.budget - timings)
         pilot = sampler.notes.get("pilot") or self._pilot(sampler, budget)
-        yield from _two_stages(sampler, levels, pilot, lambda problem: problem.best(budget))
+        yield from _two_stages(sampler, levels, pilot, partial(self._plan, sampler, budget))
         # Measured costs fall as the calls get longer, so a plan can leave much of the budget.
         while not sampler.model.declares_work and (spent := sampler.work()) < 0.7 * self.budget:
             growth = min(0.9 * self.budget / spent, 8)
             yield from _grown(sampler, levels, growth)
+
+    def _plan(self, sampler: Sampler, budget: float, problem: Problem) -> np.ndarray:
+        """A plan adds the levels' costs, but a model may have to solve those between them too."""
+        allowed = budget
+        while True:
+            samples = problem.best(allowed)
+            if not sampler.model.declares_work:
+                return samples
+            request = stretches(self.levels, samples.tolist(), problem.pilot)
+            work = math.fsum(n * sampler.unit_work(stream) for stream, n in request.items())
+            if work <= budget * (1 + 1e-12):
+                return samples
+            allowed *= min(budget / work, 0.999)
 
     def _longer_timings(self, sampler: Sampler) -> Request:
         """A short call measures little but its overhead."""
@@ -104,7 +118,8 @@ class MultiFidelity(Method[Estimate]):
     def _pilot(self, sampler: Sampler, budget: float) -> int:
         costs = _costs(sampler, self.levels)
         pilot = self.pilot or pilot_size(costs.tolist(), budget)
-        if (needed := pilot * costs.sum()) > budget:
+        joint = sampler.unit_work(Stream.joint(self.levels))
+        if (needed := pilot * (joint if sampler.model.declares_work else costs.sum())) > budget:
             raise ValueError(
                 f"budget is {self.budget:.3g}, but a pilot of {pilot} samples of every model "
                 f"takes {needed + self.budget - budget:.3g}: raise it, or list fewer models"
