@@ -132,3 +132,13 @@ def test_a_few_rare_events_decide_nothing():
     assert advice.table.min_level["mlmc"] == 0
     blind = pyuq.mfmc(rare_event(1e-9), levels=[2, 4], budget=1e5, seed=1)
     assert "its error is unknown" in blind.warnings[0]
+
+
+def test_the_pilot_adds_no_level_on_a_forecast_that_is_all_noise():
+    """A level costs eight times the last here, and the first pilot resolves no correction."""
+    model = pyuq.models.StochasticHeat()
+    chosen, direct = (
+        [len(run(model, rmse=3e-4, seed=seed).levels) for seed in range(9)]
+        for run in (pyuq.estimate, pyuq.mlmc)
+    )
+    assert np.median(chosen) == np.median(direct)

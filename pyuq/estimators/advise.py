@@ -64,7 +64,10 @@ def handicapped(forecast: Forecast) -> float:
     return forecast.work * _HANDICAP.get(forecast.method, 1)
 
 
-def explain(choice: Forecast, forecasts: Sequence[Forecast], forecaster: Forecaster) -> str:
+def explain(
+    choice: Forecast, forecasts: Sequence[Forecast], forecaster: Forecaster, gauged: bool = False
+) -> str:
+    """A run is `gauged` if it keeps bins or moments."""
     level, causes = forecaster.level, []
     variance = forecaster.fine_variances[level]
     share = forecaster.variances[level] / variance if variance else math.nan
@@ -89,8 +92,10 @@ def explain(choice: Forecast, forecasts: Sequence[Forecast], forecaster: Forecas
         causes.append(
             f"the error at Sobol points {how} to fall as n^-{forecaster.powers[0] / 2:.2g}"
         )
+    elif gauged:
+        causes.append("bins and moments need random samples")
     elif forecaster.powers is None:
-        causes.append("Sobol points cannot drive this model, or give bins and moments")
+        causes.append("Sobol points cannot drive this model")
     else:
         causes.append("Sobol points would gain little")
     plain = next(one for one in forecasts if one.method == "mc")

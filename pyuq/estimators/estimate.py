@@ -1,6 +1,6 @@
 """Chooses the method from a pilot, and runs it on the pilot's samples."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -8,14 +8,14 @@ from typing import Any
 from pyuq.estimators.advise import explain, handicapped
 from pyuq.estimators.catalogue import MULTILEVEL_METHODS, SOBOL_METHODS
 from pyuq.estimators.driver import drive
-from pyuq.estimators.forecast import Forecaster
+from pyuq.estimators.forecast import Forecast, Forecaster
 from pyuq.estimators.goal import Adaptive, Goal
 from pyuq.estimators.mc import AdaptiveSingleLevel
 from pyuq.estimators.method import Method
 from pyuq.estimators.mfmc import AdaptiveMultiFidelity
 from pyuq.estimators.mlmc import AdaptiveMultilevel
 from pyuq.estimators.options import Options
-from pyuq.estimators.points import Points, RandomPoints
+from pyuq.estimators.points import PILOT, Points, RandomPoints
 from pyuq.estimators.sobol_points import REPLICATES, SobolPoints
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model, check_model
@@ -25,6 +25,7 @@ from pyuq.results.table import level_table
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Gauges
 from pyuq.stats.bias import is_silent
+from pyuq.stats.levels import Level
 from pyuq.stats.rates import fit_rates
 
 _PILOT_SHARE = 0.02  # of the predicted work, which the pilot grows to
@@ -79,7 +80,7 @@ class Automatic(Adaptive):
                 return {}
         sampler.notes["last_look"] = [len(levels), sampler.work()]
         traits = sampler.model.traits(levels[-1].level)._replace(finest_level=goal.max_level)
-        if sampler.gauges != Gauges():
+        if gauged := sampler.gauges != Gauges():
             traits = traits._replace(inputs=None, joins_any_levels=False)
         forecaster = Forecaster(
             level_table(levels), fit_rates(levels), traits, goal.rmse, points.base
@@ -92,7 +93,7 @@ class Automatic(Adaptive):
             for one in forecasts
         ]
 
-        def price(one: Any) -> float:
+        def price(one: Forecast) -> float:
             leaves = on_sobol and one.method not in SOBOL_METHODS
             return handicapped(one) * (_LEAVE_SOBOL if leaves else 1)
 
@@ -101,19 +102,11 @@ class Automatic(Adaptive):
         if choices:
             current = forecaster.forecast(choices[-1]["method"], choices[-1]["min_level"])
             if price(best) >= _WORTH_A_CHANGE * (handicapped(current) - sampler.work() / 2):
-                sampler.notes["reason"] = explain(current, forecasts, forecaster)
+                sampler.notes["reason"] = explain(current, forecasts, forecaster, gauged)
                 return {}
-        elif (
-            not (is_silent(levels) or goal.budgeted)
-            and 2 * sampler.work() < _PILOT_SHARE * best.work
-        ):
-            counts = [level.samples for level in levels]
-            finer = len(levels)
-            if finer <= forecaster.level and goal.reaches(finer):
-                return points.corrections([*counts, points.pilot(sampler.model, finer)])
-            if counts[-1] < 256:
-                return points.corrections([2 * count for count in counts])
-        sampler.notes["reason"] = explain(best, forecasts, forecaster)
+        elif larger := self._larger_pilot(sampler, levels, best):
+            return larger
+        sampler.notes["reason"] = explain(best, forecasts, forecaster, gauged)
         choices.append(
             {
                 "method": best.method,
@@ -124,6 +117,23 @@ class Automatic(Adaptive):
             }
         )
         return {}
+
+    def _larger_pilot(self, sampler: Sampler, levels: Sequence[Level], best: Forecast) -> Request:
+        """A finer level, or twice the samples, while they are a small share of the run.
+
+        A level once sampled stays in the sum, so one is added only on the evidence of a mean.
+        """
+        goal, points, finer = self.goal, self._points(sampler), len(levels)
+        if is_silent(levels) or goal.budgeted:
+            return {}
+        counts, steps = [level.samples for level in levels], []
+        seen = any(level.correction.is_resolved for level in levels[1:])
+        if seen and finer <= best.level and goal.reaches(finer):
+            steps.append([*counts, points.pilot(sampler.model, finer)])
+        if counts[-1] < PILOT:
+            steps.append([2 * count for count in counts])
+        room = _PILOT_SHARE * best.work - sampler.work()
+        return next((one for one in map(points.corrections, steps) if sampler.cost(one) < room), {})
 
     def _method(self, sampler: Sampler) -> Method[Estimate]:
         choices = sampler.notes.get("choices")

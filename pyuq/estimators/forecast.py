@@ -88,9 +88,8 @@ class Forecaster:
             "mean", -max(alpha, slowest), max([1, *np.flatnonzero(resolved)]) + 1
         )
         if not resolved[1:].any() and len(resolved) > 1:  # Noise may hide this much.
-            means[1:] = math.hypot(table["mean"][1], table["standard_error"][1]) / 2.0 ** np.arange(
-                _DEEPEST - 1
-            )
+            first = math.hypot(table["mean"][1], table["standard_error"][1])
+            means[1:] = first * 2.0 ** (-max(slowest, 1) * np.arange(_DEEPEST - 1))
         cosine, last = (
             latest_cosine(table["alignment"]),
             min(self.traits.finest_level, _DEEPEST - 1),
