@@ -5,6 +5,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +22,18 @@ _COUNTS = [4_000_000, 1_000_000, 200_000, 30_000, 4000, 512]  # as mlmc would ch
 _WORK = sum(n * (_MODEL.work(k) + (_MODEL.work(k - 1) if k else 0)) for k, n in enumerate(_COUNTS))
 
 
+def _run(threads: int) -> None:
+    pyuq.mlmc(_MODEL, samples=_COUNTS, seed=1, threads=threads)
+
+
 @benchmark
 def threads() -> Iterator[Row]:
-    def speed(count: int) -> Rate:
-        return rate(lambda: pyuq.mlmc(_MODEL, samples=_COUNTS, seed=1, threads=count), _WORK)
-
-    yield compare("mlmc on two threads / one", speed(2), speed(1), 1.8)
+    """Two virtual cores may be one real one, so two separate runs show what there is to have."""
+    one, two = (rate(partial(_run, count), _WORK) for count in (1, 2))
+    yield compare("mlmc on two threads / one", two, one, 1.8)
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        apart = rate(lambda: list(pool.map(_run, [1, 1])), 2 * _WORK)
+        yield compare("mlmc on two threads / two separate processes", two, apart, 0.9)
 
 
 def _on_ranks(count: int, code: str) -> bytes:
@@ -56,7 +65,10 @@ def ranks() -> Iterator[Row]:
 
 @benchmark
 def dispatch() -> Iterator[Row]:
-    """Rank 0's processor time for each block: its main thread's, and its dispatcher's."""
+    """Rank 0's processor time for each block: its main thread's, and its dispatcher's.
+
+    Each sample is a block here, since blocks start to grow only after 512.
+    """
     code = (
         "import threading, time, warnings, pyuq\n"
         "warnings.simplefilter('ignore', pyuq.StatisticsWarning)\n"
@@ -64,10 +76,10 @@ def dispatch() -> Iterator[Row]:
         "    if executor:\n"
         "        own = [t for t in threading.enumerate() if t.name in ('MainThread', 'pyuq-mpi')]\n"
         "        clocks = [time.pthread_getcpuclockid(thread.ident) for thread in own]\n"
-        "        model = pyuq.models.Burgers(cells=4, final_time=0.01)\n"
+        "        model = pyuq.PairModel(lambda k, n, rng: tuple(rng.random((2, n))), max_batch=1)\n"
         "        for _ in range(6):\n"
         "            before = sum(map(time.clock_gettime, clocks))\n"
-        "            pyuq.mlqmc(model, samples=[1] * 4, replicates=500, executor=executor)\n"
+        "            pyuq.mlmc(model, samples=[500] * 4, executor=executor)\n"
         "            print((sum(map(time.clock_gettime, clocks)) - before) / 2000 * 1e6)\n"
     )
     found = list(map(float, _on_ranks(2, code).split()))[1:]
