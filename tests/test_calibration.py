@@ -81,3 +81,14 @@ def test_a_rough_fields_bias_is_known_from_two_corrections(initial, order):
     gap = np.repeat(result.mean.values, 2**5) - model.exact_moments(7)[0]
     real = np.sqrt(np.mean(gap**2) * result.norm(np.ones(32)) ** 2)
     assert 1 <= result.bias / real < 2
+
+
+@pytest.mark.filterwarnings("ignore:heavy tails")
+def test_only_a_long_tail_widens_the_error_of_sobol_replicates():
+    def widening(f):
+        model = pyuq.FunctionModel(f, inputs=[stats.norm()], work=1, max_level=0)
+        result = pyuq.qmc(model, rmse=3e-3, seed=1)
+        return result.standard_error / result.levels.standard_error.iloc[0]
+
+    assert widening(lambda level, x: np.tanh(x[:, 0])) == pytest.approx(1)
+    assert 1.1 < widening(lambda level, x: np.exp(x[:, 0])) <= 2 + 1e-12
