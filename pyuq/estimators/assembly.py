@@ -55,7 +55,7 @@ def assemble(
     return Estimate(
         **record,
         warnings=tuple(warnings),
-        standard_error=math.sqrt(np.sum(layout.weights * arrays[2] ** 2)),
+        standard_error=layout.norm(arrays[2]),
         bias=float(bias) if model.telescopes else math.nan,
         requested_rmse=requested_rmse,
         converged=stopped is None,

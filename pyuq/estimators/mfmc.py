@@ -98,11 +98,11 @@ class MultiFidelity(Method[Estimate]):
 
     def _plan(self, sampler: Sampler, budget: float, problem: Problem) -> np.ndarray:
         """A plan adds the levels' costs, but a model may have to solve those between them too."""
+        if not sampler.model.declares_work:
+            return problem.best(budget)
         allowed = budget
         while True:
             samples = problem.best(allowed)
-            if not sampler.model.declares_work:
-                return samples
             request = stretches(self.levels, samples.tolist(), problem.pilot)
             work = math.fsum(n * sampler.unit_work(stream) for stream, n in request.items())
             if work <= budget * (1 + 1e-12):

@@ -1,5 +1,6 @@
 """The shape of a model's output on one level, and the norm that goes with it."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +43,9 @@ class Layout:
     @property
     def is_field(self) -> bool:
         return bool(self.coordinates) and "output" not in self.coordinates
+
+    def norm(self, values: np.ndarray) -> float:
+        return math.sqrt(np.sum(self.weights * values**2))
 
     def labelled(self, values: ArrayLike, name: str, **leading: np.ndarray) -> Any:
         """A float, or a DataArray whose axes are `leading` and then the output's."""

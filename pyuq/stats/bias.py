@@ -23,8 +23,8 @@ _MISFIT = 0.1  # of that correction from a geometric law
 _GROWTH = 1.25  # of the misfit with each level back
 _RATES = 16  # that are tried, from the slowest to the fastest
 _SLOWEST_ODDS = 30.0  # how much likelier the slowest is held to be than each other, beforehand
-_ROUGH = 0.5  # the cosine under which a field's corrections are mostly new detail
 _ROUGH_ODDS = 6.0  # the same for a rough field; under 5, a bias of order 1/2 is understated
+_ROUGH = 0.5  # the cosine under which a field's corrections are mostly new detail
 _SIGN_ERRORS = 2.0  # standard errors from zero at which a correction is taken to have a sign
 
 

@@ -81,9 +81,9 @@ def _distances(model: "Model", runs: list[Record]) -> list[float]:
         return []
     finest = max(run["finest_level"] for run in runs)
     means = [model.carry(np.array([run["mean"]]), run["finest_level"], finest)[0] for run in runs]
-    exact, weights = exact_mean(model, finest), model.layout(finest).weights
+    exact, layout = exact_mean(model, finest), model.layout(finest)
     truth = means[-1] if exact is None else exact
-    return [math.sqrt(np.sum(weights * (mean - truth) ** 2)) for mean in means]
+    return [layout.norm(mean - truth) for mean in means]
 
 
 class CostFigure(FigureKind):

@@ -46,14 +46,13 @@ class Calibration(Experiment, Problem):
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         model: Any = self.build()
-
         exact = cache(partial(exact_mean, model))
 
         def error(result: Estimate) -> float:
             level = int(result._table["level"].max())
             finer = min(level + _FINER, model.finest_level) if result._layout.is_field else 0
             gap = model.carry(result._arrays[:1], level, finer)[0] - exact(finer)
-            return math.sqrt(np.sum(model.layout(finer).weights * gap**2))
+            return model.layout(finer).norm(gap)
 
         rows: list[Record] = []
         for method in self.methods:
