@@ -80,6 +80,8 @@ fortran_object = configure_file(
   command: [copy, includes[1] / 'fortranobject.c', '@OUTPUT@'],
 )
 
+py.extension_module('_processor', 'processor.c', subdir: 'pyuq/kernels', install: true)
+
 foreach variant, flags : variants
   name = '_' + variant
   wrappers = custom_target(

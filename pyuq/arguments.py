@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import secrets
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,6 +11,7 @@ from typing import Any
 
 SEED_LIMIT = 2**63
 MOST_THREADS = 4096
+_LOGIN = re.compile(r"(?:(?<=http://)|(?<=https://)|(?<=://)(?=[^\s/@]*:))[^\s/]+@")
 
 
 def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
@@ -53,3 +55,12 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     choices = list(choices)
     close = get_close_matches(str(word), choices, n=1)
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
+
+
+def without_passwords(value: Any) -> Any:
+    """Text, or lists and mappings of it, with the login of each URL blanked out."""
+    if isinstance(value, dict):
+        return {key: without_passwords(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [without_passwords(item) for item in value]
+    return _LOGIN.sub("***@", value) if isinstance(value, str) else value

@@ -2,15 +2,71 @@
 
 import math
 import os
+import re
+import resource
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
+from itertools import groupby
+from pathlib import Path, PurePosixPath
+
+from pyuq.openmp import allowed_cores
+
+_PROCESS = Path("/proc/self")
+_MOUNT = re.compile(r"^(?:\S+ ){3}(\S+) (\S+) .* - (cgroup2?) \S+ (\S+)$", re.MULTILINE)
+
+
+def _control_groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's control groups, of version 1 or 2, and of those above them."""
+    try:
+        groups, mounts = ((_PROCESS / name).read_text() for name in ("cgroup", "mountinfo"))
+    except OSError:
+        return
+    for _, controllers, group in (line.split(":", 2) for line in groups.splitlines()):
+        for root, point, kind, options in _MOUNT.findall(mounts):
+            both = {*controllers.split(",")} & {*options.split(",")}
+            if controller in both or (kind == "cgroup2" and not controllers):
+                # A container has its own group mounted, under the name that the host gives it.
+                parts = PurePosixPath(os.path.relpath(group, root)).parts
+                parts = () if ".." in parts else parts
+                yield from (Path(point, *parts[:depth]) for depth in range(len(parts) + 1))
+
+
+def _numbers(folder: Path, *names: str) -> list[int]:
+    """Empty if there is no limit, which the files give as "max" or -1."""
+    with suppress(OSError, ValueError):
+        numbers = [int(word) for name in names for word in (folder / name).read_text().split()]
+        return numbers if min(numbers) > 0 else []
+    return []
+
+
+@cache
+def cpu_quota() -> float:
+    """The cores' worth of time that the control groups allow, as in a container."""
+    quotas = [math.inf]
+    for folder in _control_groups("cpu"):
+        if limit := (
+            _numbers(folder, "cpu.max") or _numbers(folder, "cpu.cfs_quota_us", "cpu.cfs_period_us")
+        ):
+            quotas.append(limit[0] / limit[1])
+    return min(quotas)
 
 
 def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return math.ceil(min(len(allowed_cores()), cpu_quota()))
+
+
+def ranges(cores: Iterable[int]) -> str:
+    """As taskset writes them: 0-3,8."""
+    groups = groupby(enumerate(sorted(cores)), lambda pair: pair[1] - pair[0])
+    runs = ([core for _, core in group] for _, group in groups)
+    return ",".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+
+
+def count_from(variable: str) -> int | None:
+    """An environment variable's value, or its first, if that is a positive whole number."""
+    text = os.environ.get(variable, "").split(",")[0].strip()
+    return int(text) or None if text.isdecimal() else None
 
 
 def default_threads(processes: int = 1) -> int:
@@ -18,22 +74,18 @@ def default_threads(processes: int = 1) -> int:
 
     `processes` is the number of processes that run on those cores.
     """
-    for variable in ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"):
-        text = os.environ.get(variable, "").split(",")[0].strip()
-        if text.isdecimal() and int(text) > 0:
-            return int(text)
-    return max(1, usable_cores() // processes)
+    given = count_from("OMP_NUM_THREADS") or count_from("SLURM_CPUS_PER_TASK")
+    return given or max(1, usable_cores() // processes)
 
 
 @cache
 def usable_memory() -> float:
-    """Bytes of memory in the machine, or in this process's control group if that has less."""
+    """Bytes: the least of the machine's memory, the control groups' limits and `ulimit -v`."""
     limits = [math.inf]
-    with suppress(OSError, ValueError, AttributeError):
+    with suppress(OSError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(OSError):
-        group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition("::")[2])
-        for folder in (group, *group.parents):
-            with suppress(OSError, ValueError):  # "max" stands for no limit
-                limits.append(int(Path(f"/sys/fs/cgroup{folder}/memory.max").read_text()))
+    if (addresses := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        limits.append(addresses)
+    for folder in _control_groups("memory"):
+        limits += _numbers(folder, "memory.max") or _numbers(folder, "memory.limit_in_bytes")
     return min(limits)

@@ -1,18 +1,32 @@
 """Holds back SIGINT and SIGTERM until a run has saved itself."""
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_replaced: list[dict[Any, Any]] = []  # the handlers from before each `noted`, outermost first
+
+
+def _restore_in_child() -> None:
+    """A pool's worker that is forked during a run has nothing to save, and must heed signals."""
+    while _replaced:
+        for number, handler in _replaced.pop().items():
+            signal.signal(number, handler)
+
+
+os.register_at_fork(after_in_child=_restore_in_child)
 
 
 @contextmanager
 def noted() -> Iterator[list[int]]:
     """Inside, these signals are only added to the list. One that is ignored stays ignored."""
     received: list[int] = []
-    before = {}
+    before: dict[Any, Any] = {}
+    _replaced.append(before)
     if threading.current_thread() is threading.main_thread():
         for number in ENDING_SIGNALS:
             if signal.getsignal(number) not in (signal.SIG_IGN, None):
@@ -20,6 +34,7 @@ def noted() -> Iterator[list[int]]:
     try:
         yield received
     finally:
+        _replaced[:] = [one for one in _replaced if one is not before]
         for number, handler in before.items():
             signal.signal(number, handler)
 

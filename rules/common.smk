@@ -1,23 +1,20 @@
 import re
-import shlex
-import sys
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
 from pyuq.studies.plan import Plan
+from pyuq.studies.profiles import keep_profile_settings, keep_slurm_conf
 
+keep_profile_settings(workflow, config)
+keep_slurm_conf()
 try:
     plan = Plan(config, Path(workflow.basedir) / "config")
 except ValueError as error:
     raise WorkflowError(str(error)) from None
 
 # Snakemake sets OMP_NUM_THREADS to each job's threads, and pyuq follows it.
-STEP = (
-    "{resources.launch} "
-    + shlex.quote(sys.executable)
-    + " -m pyuq step {params.job:q} > {log:q} 2>&1"
-)
+STEP = "{resources.command} {params.job:q} > {log:q} 2>&1"
 
 
 wildcard_constraints:
@@ -71,10 +68,8 @@ def resources_of(pattern):
     """A resource that is None is left out. Slurm is given mem_mb_per_cpu alone, if set."""
     demand = demand_of(pattern)
 
-    def with_mpi(value, otherwise=None):
-        return lambda wildcards: (
-            value(demand(wildcards)) if demand(wildcards).tasks > 1 else otherwise
-        )
+    def with_mpi(value):
+        return lambda wildcards: value(demand(wildcards)) if demand(wildcards).tasks > 1 else None
 
     def megabytes(wildcards, threads, attempt):
         return demand(wildcards).megabytes(threads, attempt)
@@ -83,7 +78,7 @@ def resources_of(pattern):
         "runtime": lambda wildcards, attempt: demand(wildcards).minutes(attempt),
         "tasks": with_mpi(lambda d: d.tasks),
         "mpi": with_mpi(lambda d: d.cluster.mpi),
-        "launch": with_mpi(lambda d: f"{d.cluster.mpi} -n {d.tasks}", "env"),
+        "command": lambda wildcards, threads: demand(wildcards).command(threads),
         "mem_mb": megabytes,
         "mem_mb_per_cpu": lambda wildcards, threads, attempt: (
             megabytes(wildcards, threads, attempt) // threads

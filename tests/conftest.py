@@ -4,6 +4,7 @@ import sys
 
 import pytest
 from hypothesis import settings
+from launching import launch  # noqa: F401
 
 os.environ["MPLBACKEND"] = "agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

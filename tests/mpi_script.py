@@ -11,7 +11,7 @@ from toys import Function
 import pyuq
 from pyuq.models import Burgers, StochasticHeat
 
-RANK = int(os.environ.get("PMI_RANK", 0))
+RANK = int(os.environ.get("PMI_RANK") or os.environ.get("OMPI_COMM_WORLD_RANK", 0))
 RUNS = {
     "mlmc": lambda **k: pyuq.mlmc(StochasticHeat("mode", "nearest"), rmse=1e-3, seed=1, **k),
     "mlqmc": lambda **k: pyuq.mlqmc(Burgers("five_shocks"), rmse=1e-2, seed=1, **k),
@@ -30,6 +30,10 @@ class Unpicklable(Exception):
 def note_rank(level, u):
     Path(f"rank-{RANK}").touch()
     return u
+
+
+def large():
+    return RANK, bytes(2**31 + 8)
 
 
 def misbehave(level, u):
@@ -54,5 +58,12 @@ if __name__ == "__main__":
             for name, run in RUNS.items():
                 run(executor=executor).save(f"{name}.nc")
             pyuq.mc(Function(note_rank), level=0, samples=10**5, executor=executor)
+        elif executor and sys.argv[1] == "program":
+            code = "from mpi4py import MPI; print(MPI.COMM_WORLD.size)"
+            program = pyuq.ProgramModel([sys.executable, "-c", code], work=1, timeout=30)
+            print(pyuq.mc(program, level=0, samples=4, executor=executor).mean)
+        elif executor and sys.argv[1] == "large":
+            rank, answer = executor.submit(large).result()
+            print(rank, len(answer))
         elif executor:
             pyuq.mc(Function(misbehave), level=0, samples=10**5, executor=executor)

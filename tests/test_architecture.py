@@ -4,7 +4,7 @@ from pathlib import Path
 import pyuq
 
 LAYERS = [
-    {"arguments", "errors", "files", "machine", "reading", "signals"},
+    {"arguments", "errors", "files", "launchers", "machine", "openmp", "reading", "signals"},
     {"kernels"},
     {"random", "stats"},
     {"models"},

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from launching import wait_for
 from toys import Breaking, Function, Gaussian, same_bits
 
 import pyuq
@@ -65,14 +66,6 @@ def test_a_process_pool_gives_the_same_bits():
         for estimator, model, options in (RUNS["mlmc"], RUNS["mlqmc"]):
             pooled = estimator(model, seed=1, executor=pool, **options)
             assert same_bits(pooled, estimator(model, seed=1, **options))
-
-
-def wait_for(condition, process):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert process.poll() is None
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
 
 
 def test_runs_killed_at_twenty_moments_resume_to_the_same_bits(tmp_path):
@@ -231,3 +224,12 @@ def test_format_1_files_open_and_resume(path):
     resumed = pyuq.mlmc(HEAT, rmse=2e-3, checkpoint=path)
     assert resumed.converged
     assert abs(resumed.mean - HEAT.exact_mean()) < 3 * 2e-3
+
+
+def test_a_function_that_changed_on_its_finest_level_alone_is_refused(path):
+    def model(shift):
+        return Function(lambda level, u: u / 2**level + shift * (level == 9))
+
+    pyuq.screen(model(0), samples=[20] * 10, seed=1, checkpoint=path)
+    with pytest.raises(ValueError, match="other outputs for the first samples on level 9"):
+        pyuq.screen(model(1e-6), samples=[20] * 10, checkpoint=path)

@@ -16,11 +16,11 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-EXAMPLES = {  # tests/test_mpi.py runs the one that needs ranks.
+EXAMPLES = {  # Those that start ranks or workers are run beside the tests of those.
     f"{page.name}-{index}": code
     for page in PAGES
     for index, code in enumerate(blocks(page, "python"))
-    if "mpi_executor" not in code
+    if "executor=" not in code
 }
 
 

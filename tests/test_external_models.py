@@ -1,15 +1,18 @@
 """Programs and servers as models."""
 
 import json
+import socket
 import subprocess
 import sys
 import time
+import traceback
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
-from servers import EXAMPLES, umbridge_server
+from servers import EXAMPLES, faulty_server, umbridge_server
 from toys import same_bits
 
 import pyuq
@@ -160,6 +163,32 @@ def test_names_formats_and_whole_numbers_are_filled_in():
     assert run(model).mean == 1
 
 
+@pytest.mark.parametrize(
+    ("law", "text"),
+    [
+        (stats.Binomial(n=4, p=1 - 1e-12), "4"),
+        (stats.make_distribution(stats.poisson)(mu=1e-12), "0"),
+        (stats.bernoulli(1), "1"),
+        (stats.Normal(mu=2.0**60, sigma=1), "1.152921504606847e+18"),
+    ]
+    if hasattr(stats, "Binomial")
+    else [(stats.bernoulli(1), "1")],
+)
+def test_a_discrete_input_arrives_as_a_whole_number(law, text):
+    assert run(script(f'[ "$1" = {text} ] && echo 1', "{n}", inputs={"n": law})).mean == 1
+
+
+@pytest.mark.parametrize(
+    ("given", "threads", "each"), [(4, None, 1), (4, 2, 2), (4, 1, 4), (0, 2, 1)]
+)
+def test_programs_share_the_threads_of_the_run(given, threads, each, monkeypatch):
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        monkeypatch.setenv(name, str(given)) if given else monkeypatch.delenv(name, raising=False)
+    model = script("echo $OMP_NUM_THREADS ${OPENBLAS_NUM_THREADS:-1}", outputs=["omp", "blas"])
+    result = pyuq.mc(model, level=0, samples=8, threads=threads)
+    assert result.mean.values.tolist() == [each, each]
+
+
 def test_a_retry_has_the_same_inputs(tmp_path):
     flaky = f'[ -e {tmp_path}/"$1" ] || {{ touch {tmp_path}/"$1"; exit 1; }}; echo "$1"'
     assert same_bits(run(script(flaky, "{k}", retries=1), 4), run(script('echo "$1"', "{k}"), 4))
@@ -210,3 +239,74 @@ def test_a_umbridge_server(server, monkeypatch):
     process.wait()
     with pytest.raises(pyuq.SampleError, match=r"speed=.*the request failed"):
         pyuq.replay(model, level=0, index=0, seed=1)
+
+
+@pytest.fixture(scope="module")
+def faulty(tmp_path_factory):
+    """Makes models of a server that does what their configuration says."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("no_proxy", "127.0.0.1")
+        patch.chdir(tmp_path_factory.mktemp("server"))
+        with faulty_server() as (_, port):
+            url = f"http://me:s%2Fcret@127.0.0.1:{port}"
+            yield partial(pyuq.UMBridgeModel, url, inputs=[stats.norm()], work=[1, 1e3, 1e6])
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("raise", "status 500.*when its model raises"),
+        ("nan", "gave nan, which is not finite"),
+        ("-inf", "gave -inf, which is not finite"),
+        ("short", "reported InvalidOutput"),
+        ("hang", "did not answer within timeout=1 seconds"),
+    ],
+)
+def test_a_servers_failure_is_named(faulty, fault, message):
+    with pytest.raises(pyuq.SampleError, match=message) as caught:
+        run(faulty(config=lambda level: {"fault": fault}, timeout=1))
+    assert "cret" not in "".join(traceback.format_exception(caught.value))
+
+
+def test_a_configuration_may_hold_numpys_numbers(faulty):
+    tripled = faulty(config=lambda level: {"factor": np.int64(3), "grid": np.arange(2)})
+    assert run(tripled).mean == pytest.approx(3 * run(faulty()).mean)
+    with pytest.raises(ValueError, match=r"config\(0\) must be a mapping that JSON holds"):
+        run(faulty(config=lambda level: {"factor": object()}))
+
+
+@pytest.mark.parametrize(
+    "start", ["http://me:secret", "http://me:se/cret", "me:secret", "ftp://cret"]
+)
+def test_a_password_is_not_shown(start, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"{start}@127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(ValueError, match=r"\*\*\*@127.0.0.1") as caught:
+            run(pyuq.UMBridgeModel(url, inputs=[stats.norm()]))
+    assert "cret" not in "".join(traceback.format_exception(caught.value))
+
+
+def test_a_password_is_not_saved():
+    result = run(script('echo "$1"', "{k}", "--mesh=https://me:secret@127.0.0.1/mesh"))
+    assert result.parameters["command"][-1] == "--mesh=https://***@127.0.0.1/mesh"
+
+
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"config": lambda level: {"level": level**2}}, "config on level 2 has changed"),
+        (
+            {"inputs": lambda level: [stats.norm(1) if level else stats.norm()]},
+            "inputs on level 1 has changed",
+        ),
+    ],
+)
+def test_a_checkpoint_notices_a_change_on_a_dear_level(faulty, change, message):
+    """Only level 2's configuration differs in the first, and no output shows it."""
+    resume = partial(pyuq.mlmc, samples=[4, 2, 2], checkpoint="run.nc")
+    assert same_bits(resume(faulty()), resume(faulty()))
+    with pytest.raises(ValueError, match=message):
+        resume(faulty(**change))

@@ -9,50 +9,16 @@ from pathlib import Path
 
 import mpi_script
 import pytest
+from launching import ON_LOOPBACK, OPEN_MPI, finish
 from toys import same_bits
 
 import pyuq
+from pyuq.machine import usable_memory
 from pyuq.models.registry import build_model
 
-ON_LOOPBACK = Path(__file__).parents[1] / "scripts" / "on-loopback"
-MPIEXEC = Path(sys.executable).with_name("mpiexec")
 RUN = ["-m", "pyuq", "run", "stochastic-heat", "--set", "coupling=nearest", "--seed", "1"]
 RUN += ["--method", "mlmc"]
 HEAT = pyuq.models.StochasticHeat("mode", "nearest")
-
-
-@pytest.fixture
-def launch(tmp_path):
-    if subprocess.run([ON_LOOPBACK, "true"], capture_output=True).returncode:
-        if os.environ.get("CI"):
-            pytest.fail("scripts/on-loopback does not work here")
-        pytest.skip("this user cannot make a network namespace")
-    started = []
-
-    def start(ranks, *arguments, **environment):
-        command = [ON_LOOPBACK, MPIEXEC, "-n", str(ranks), sys.executable, *arguments]
-        started.append(
-            subprocess.Popen(
-                command,
-                cwd=tmp_path,
-                env=os.environ | environment,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                text=True,
-            )
-        )
-        return started[-1]
-
-    yield start
-    for process in started:
-        process.kill()
-        process.wait()
-
-
-def finish(process):
-    output = process.communicate(timeout=60)[0]
-    return process.returncode, output
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
@@ -81,7 +47,7 @@ def test_a_users_file_runs_on_several_ranks(launch, tmp_path):
 
 def test_each_kind_of_own_model_goes_on_from_a_checkpoint_on_several_ranks(launch, tmp_path):
     script = Path(__file__).with_name("mpi_own_models.py")
-    status, output = finish(launch(2, script, no_proxy="127.0.0.1"))
+    status, output = finish(launch(2, script))
     assert status == 0, output
     for name in ("lambda", "pairs", "routine", "program", "server"):
         assert same_bits(*(pyuq.load(tmp_path / f"{name}{end}.nc") for end in ("", "-alone")))
@@ -119,10 +85,28 @@ def test_a_signalled_job_goes_on_with_other_ranks(launch, tmp_path, number):
     assert same_bits(pyuq.load(path), pyuq.mlmc(HEAT, rmse=2e-4, seed=1))
 
 
+@pytest.mark.skipif(OPEN_MPI, reason="the option is MPICH's")
+def test_a_launcher_that_gives_no_size_makes_one_run(launch):
+    status, output = finish(launch(2, *RUN, "--rmse", "1e-2", flags=["-pmi-port"]))
+    assert (status, output.count("mlmc of")) == (0, 1)
+
+
+def test_a_program_that_starts_mpi_is_a_job_of_its_own(launch):
+    assert finish(launch(2, mpi_script.__file__, "program")) == (0, "1.0\n")
+
+
+def test_an_answer_of_over_two_gibibytes_is_sent(launch):
+    if usable_memory() < 12 * 2**30:
+        pytest.skip("it takes 10 GiB of memory")
+    assert finish(launch(2, mpi_script.__file__, "large")) == (0, f"1 {2**31 + 8}\n")
+
+
 @pytest.mark.usefixtures("launch")
-def test_worlds_of_size_one_are_refused():
+@pytest.mark.parametrize("left", [{"SLURM_STEP_NUM_TASKS": "2"}, {"PALS_RANKID": "1"}], ids=str)
+def test_worlds_of_size_one_are_refused(left):
+    """As a plain `srun -n 2` makes them, or a launcher of another library."""
     command = [ON_LOOPBACK, sys.executable, *RUN, "--rmse", "1e-2"]
-    environment = os.environ | {"SLURM_STEP_NUM_TASKS": "2"}  # as a plain `srun -n 2` leaves it
+    environment = os.environ | left
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
     assert done.returncode == 2
     assert "each is alone in its MPI world" in done.stderr
@@ -136,6 +120,6 @@ def test_without_a_library_only_mpi_itself_fails(cli, tmp_path):
 
 def test_the_manuals_script(launch, tmp_path):
     manual = (Path(__file__).parents[1] / "docs" / "cluster.md").read_text()
-    script = manual.partition("```python\n")[2].partition("```")[0]
+    script = manual.partition("## MPI")[2].partition("```python\n")[2].partition("```")[0]
     assert finish(launch(2, "-c", script))[0] == 0
     assert pyuq.load(tmp_path / "heat.nc").converged

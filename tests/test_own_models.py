@@ -1,5 +1,6 @@
 """Python functions as models."""
 
+import ctypes
 import json
 import shutil
 import sys
@@ -348,3 +349,23 @@ def test_an_own_study_gets_the_workflow_and_follows_its_file(cli, tmp_path):
     with (tmp_path / "mine/diffusion.py").open("a") as file:
         file.write("FINAL_TIME = 0.05\n")
     assert "rule screen" in cli(*arguments, "--dry-run").stdout
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+def test_a_solver_in_c_always_gets_its_rows_in_c_order(vectorized):
+    def difference(level, x):
+        assert x.flags.writeable
+        memory = np.ctypeslib.as_array(x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)), (x.size,))
+        values = memory[:: 2 + level] - memory[1 :: 2 + level]
+        return values if vectorized else values[0]
+
+    laws = [stats.norm(10, 1), stats.norm(3, 1), stats.uniform()]
+    model = pyuq.FunctionModel(
+        difference, inputs=lambda level: laws[: 2 + level], work=[1, 2], vectorized=vectorized
+    )
+    for result in (
+        pyuq.mc(model, level=0, samples=1000, seed=1),
+        pyuq.mlmc(model, samples=[1000, 100], seed=1),
+        pyuq.mlqmc(model, samples=[64, 4], seed=1),
+    ):
+        assert abs(result.mean - 7) < 4 * result.standard_error < 0.2

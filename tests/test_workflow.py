@@ -313,3 +313,18 @@ def test_the_cost_figure_draws_every_method():
     pyplot.close(figure)
     lines = figure.axes[0].lines
     assert sorted(y for line in lines for y in line.get_ydata()) == [one["work"] for one in runs]
+
+
+@pytest.mark.parametrize(
+    ("mine", "launcher"),
+    [
+        ("{}", "srun --mpi=pmi2 --kill-on-bad-exit=1 --cpus-per-task=8 -n 32 "),
+        ("{threads: 4}", "srun --mpi=pmi2 --kill-on-bad-exit=1 --cpus-per-task=4 -n 32 "),
+        ("{mpi: 'mpirun --map-by slot:PE={threads}'}", "mpirun --map-by slot:PE=8 -n 32 "),
+    ],
+)
+def test_a_profile_and_a_configuration_file_both_apply(cli, tmp_path, mine, launcher):
+    (tmp_path / "mine.yaml").write_text(f"preset: paper\ncluster: {mine}")
+    target = "results/measures/experiments/kelvin-helmholtz-reference.json"
+    options = ["--profile", "slurm", "--configfile", "mine.yaml", "--dry-run", "--printshellcmds"]
+    assert launcher in cli("reproduce", target, *options).stdout

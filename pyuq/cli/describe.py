@@ -1,6 +1,8 @@
 """`pyuq models` and `pyuq info`."""
 
 import inspect
+import math
+import os
 import platform
 from typing import Annotated
 
@@ -34,22 +36,38 @@ def models(
 
 
 def info(as_json: Json = False) -> None:
-    """Show the version, the kernel variant and the threads."""
-    from pyuq import kernels, machine
+    """Show the version and the kernels, and the cores, memory and launcher that were found."""
+    from pyuq import kernels, launchers, machine, openmp
     from pyuq.results.netcdf import FORMAT_VERSION
 
+    cores, launch = sorted(openmp.allowed_cores()), launchers.launch()
+    quota, memory = machine.cpu_quota(), machine.usable_memory()
     facts = {
         "version": pyuq.__version__,
         "python": platform.python_version(),
         "kernels": kernels.VARIANT,
         "supported_kernels": kernels.supported_variants(),
+        "cores": machine.usable_cores(),
+        "cpu_quota": quota,
+        "bound_to": cores,
+        "openmp_binding": openmp.binding(),
         "threads": machine.default_threads(),
+        "memory_limit": memory,
+        "launcher": launch and launch._asdict(),
         "format_version": FORMAT_VERSION,
     }
     if as_json:
         print_json(facts)
         return
-    for name, value in facts.items():
-        print(
-            f"{name.replace('_', ' '):18}{', '.join(value) if isinstance(value, list) else value}"
-        )
+    asked = " ".join(f"{name}={value}" for name, value in openmp.binding().items())
+    facts |= {
+        "supported_kernels": ", ".join(kernels.supported_variants()),
+        "cpu_quota": f"{quota:g} cores" if quota < math.inf else None,
+        "bound_to": f"cores {machine.ranges(cores)} of {os.cpu_count()}",
+        "openmp_binding": asked and f"{asked}, which pyuq's threads do not follow",
+        "memory_limit": f"{memory / 2**30:.3g} GiB",
+        "launcher": launch,
+    }
+    # In one piece, since a launcher joins its ranks' output.
+    lines = (f"{name.replace('_', ' '):18}{value or 'none'}\n" for name, value in facts.items())
+    print("".join(lines), end="")

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 
 import pyuq
-from pyuq.sampling.launch import launched_ranks
+from pyuq.launchers import may_have_peers
 
 
 def on_first_rank(
     command: Callable[[Executor | None], None], mpi: bool | None, threads: int | None = None
 ) -> None:
     """Only rank 0 runs `command`, so only it reads, writes, prints and fails."""
-    if not (launched_ranks() > 1 if mpi is None else mpi):
+    if not (may_have_peers() if mpi is None else mpi):
         command(None)
         return
     with pyuq.mpi_executor(threads=threads) as executor:

@@ -12,7 +12,7 @@ import typer
 
 import pyuq
 from pyuq.cli.ranks import on_first_rank
-from pyuq.sampling.launch import launched_ranks
+from pyuq.machine import usable_cores
 
 _CHOOSE_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
 
@@ -36,13 +36,13 @@ def reproduce(context: typer.Context) -> None:
             if (before, word) == ("--profile", "slurm") or word == "--profile=slurm":
                 arguments[index] = word.replace("slurm", shipped)
     if not any(word.startswith(_CHOOSE_CORES) for word in arguments):
-        arguments.insert(0, "--cores=all")
+        arguments.insert(0, f"--cores={usable_cores()}")
     command = [sys.executable, "-m", "snakemake", f"--snakefile={folder / 'Snakefile'}"]
     os.execv(sys.executable, [*command, *arguments])
 
 
-def step(job: str) -> None:
-    """Do one job of the workflow, which describes it in JSON."""
+def step(job: str, tasks: int = 1) -> None:
+    """Do one job of the workflow, which describes it in JSON, and has launched `tasks` of us."""
     # A short job is mostly imports, whose objects the collector would walk again and again.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
@@ -52,8 +52,8 @@ def step(job: str) -> None:
 
     def perform(executor: Executor | None) -> None:
         if executor:
-            print(f"on {launched_ranks()} MPI ranks", flush=True)
+            print(f"on {executor}", flush=True)
         for line in parse_job(job).run(executor):
             print(line, flush=True)
 
-    on_first_rank(perform, None)
+    on_first_rank(perform, tasks > 1)

@@ -17,7 +17,7 @@ from pyuq.errors import StatisticsWarning
 from pyuq.estimators.method import Method, R, Unreachable
 from pyuq.estimators.options import Options
 from pyuq.estimators.progress import Report, progress_bar
-from pyuq.estimators.resume import restore
+from pyuq.estimators.resume import level_digests, restore
 from pyuq.estimators.stages import affordable, check_first, next_stage
 from pyuq.models.protocol import Model, SummingModel
 from pyuq.results.checkpoint import Checkpoint, claim
@@ -160,7 +160,7 @@ class _Run(Generic[R]):
             "_state": State(
                 dict(sampler.tallies),
                 dict(self.pending),
-                self.settings,
+                self.settings | {"digests": level_digests(sampler)},
                 self.method.aim,
                 deepcopy(sampler.notes),
             ),

@@ -1,20 +1,30 @@
 """Decides whether a run may go on from a saved result."""
 
+import json
 import math
 import warnings
 from collections.abc import Mapping
+from hashlib import sha256
 from typing import Any
 
 from pyuq import kernels
+from pyuq.arguments import without_passwords
 from pyuq.results.result import Result
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Tally
 
-_PROBE_SHARE = 0.02  # of the saved work, that is done again to check the model
-_PROBE_SOLVES = (
-    4096  # on level 0, that it may take anyway if the model is so cheap as to batch them
-)
+_PROBE_SHARE = 0.02  # of the saved run's time, that is spent again to check the model
+_PROBE_SECONDS = 2.0  # that it may take anyway
+
+
+def level_digests(sampler: Sampler) -> dict[str, str]:
+    """Of each setting that the user has given the sampled levels, under a name for messages."""
+    return {
+        f"{name} on level {level}": sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+        for level in sorted({level for stream in sampler.tallies for level in stream.levels})
+        for name, value in sampler.model.level_settings(level).items()
+    }
 
 
 def restore(
@@ -27,10 +37,8 @@ def restore(
     model, tallies = sampler.model, saved._state.tallies
     pairs: dict[str, tuple[object, object]] = {"model": (saved.model, model.model_name())}
     if saved.model == model.model_name():
-        now = model.record()
-        pairs |= {
-            key: (saved.parameters.get(key), now.get(key)) for key in {**saved.parameters, **now}
-        }
+        then, now = without_passwords(dict(saved.parameters)), model.record()
+        pairs |= {key: (then.get(key), now.get(key)) for key in {**then, **now}}
     was = saved._state.settings
     pairs |= {"method": (was["method"], settings["method"]), "seed": (saved.seed, sampler.seed)}
     if was["method"] == settings["method"]:
@@ -40,6 +48,13 @@ def restore(
         for name, (old, new) in pairs.items()
         if old != new
     ]
+    if not differences:
+        digests = level_digests(Sampler(model, sampler.seed, tallies=dict(tallies)))
+        differences = [
+            f"{name} has changed"
+            for name, digest in was.get("digests", {}).items()
+            if digests.get(name) != digest
+        ]
     if not differences and fixed is not None:
         differences = [
             f"it has {tally.count:,} samples on level {stream.level}, and this run asks for "
@@ -67,13 +82,12 @@ def _changed_level(sampler: Sampler, tallies: Mapping[Stream, Tally]) -> int | N
     """Names do not show that the code of a user's function has changed. Samples do."""
     model = sampler.model
     prints = {s: t.fingerprint for s, t in tallies.items() if t.fingerprint and not s.replicate}
-    left = _PROBE_SHARE * sum(tally.count * stream.work(model) for stream, tally in tallies.items())
-    left = max(left, _PROBE_SOLVES * model.work(0) * (model.block_size(0) > _PROBE_SOLVES // 16))
+    left = max(_PROBE_SHARE * sum(tally.seconds for tally in tallies.values()), _PROBE_SECONDS)
+    seconds = {s: prints[s][0] * tallies[s].seconds / tallies[s].count for s in prints}
     probe = Sampler(model, sampler.seed, sampler.threads)
-    for stream in sorted(prints, key=lambda stream: prints[stream][0] * stream.work(model)):
+    for stream in sorted(prints, key=seconds.__getitem__):
         count, saved = prints[stream]
-        left -= count * stream.work(model)
-        if left < 0 and probe.tallies:
+        if (left := left - seconds[stream]) < 0 and probe.tallies:
             break
         probe.extend({stream: count})
         now = probe.tallies[stream].fingerprint

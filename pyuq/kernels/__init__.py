@@ -1,6 +1,14 @@
 """The compiled kernels: which variant is loaded, how a call is steered, and how it fails."""
 
-from pyuq.kernels.control import control, halt, halted, interruptibly, steered
+from pyuq.kernels.control import (
+    blocks_at_once,
+    control,
+    halt,
+    halted,
+    interruptibly,
+    narrowed,
+    steered,
+)
 from pyuq.kernels.status import KernelFailure, check
 from pyuq.kernels.variants import VARIANT, compiled, supported_variants
 
@@ -10,12 +18,14 @@ __all__ = [
     "LANES",
     "VARIANT",
     "KernelFailure",
+    "blocks_at_once",
     "check",
     "compiled",
     "control",
     "halt",
     "halted",
     "interruptibly",
+    "narrowed",
     "steered",
     "supported_variants",
 ]

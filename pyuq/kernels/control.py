@@ -9,24 +9,35 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pyuq.machine import default_threads
+from pyuq.openmp import allowed_cores
 
 T = TypeVar("T")
 
+
+class _Steering(NamedTuple):
+    words: np.ndarray
+    job: str
+    at_once: int
+
+
 _current = threading.local()
-_lock = threading.Lock()
-_running: dict[int, tuple[str, np.ndarray]] = {}
+_running: dict[int, _Steering] = {}
 _halted: deque[str] = deque(maxlen=64)  # for calls that start just after their job was halted
+
+
+def _steering() -> _Steering:
+    found = getattr(_current, "steering", None)
+    return found or _Steering(np.array([default_threads(), 0], np.int32), "", 1)
 
 
 def control() -> np.ndarray:
     """The words for a kernel called from this thread."""
-    words = getattr(_current, "words", None)
-    return np.array([default_threads(), 0], np.int32) if words is None else words
+    return _steering().words
 
 
 def halted() -> bool:
@@ -34,28 +45,42 @@ def halted() -> bool:
     return bool(control()[1])
 
 
+def blocks_at_once() -> int:
+    """How many blocks, this thread's among them, may be running on its process's threads."""
+    return _steering().at_once
+
+
 @contextmanager
-def steered(threads: int, job: str = "") -> Iterator[None]:
+def steered(threads: int, job: str = "", at_once: int = 1) -> Iterator[None]:
     """Kernels called inside use `threads` threads, and return early after `halt(job)`."""
-    outer = getattr(_current, "words", None)
-    with _lock:
-        _current.words = words = np.array([threads, job in _halted], np.int32)
-        _running[id(words)] = job, words
+    if not hasattr(_current, "steering"):
+        allowed_cores()  # A new thread may be pinned.
+    outer, words = getattr(_current, "steering", None), np.array([threads, 0], np.int32)
+    # No lock, which a fork or an interrupt could leave held. This order misses no halt.
+    _current.steering = _running[id(words)] = _Steering(words, job, at_once)
+    if job in _halted.copy():
+        words[1] = 1
     try:
         yield
     finally:
-        _current.words = outer
-        with _lock:
-            del _running[id(words)]
+        _current.steering = outer
+        del _running[id(words)]
+
+
+@contextmanager
+def narrowed(threads: int) -> Iterator[int]:
+    """The same job, on at most `threads` threads. It gives their number."""
+    words, job, at_once = _steering()
+    with steered(threads := min(threads, int(words[0])), job, at_once):
+        yield threads
 
 
 def halt(job: str) -> None:
     """End this process's kernel calls that belong to `job`."""
-    with _lock:
-        _halted.append(job)
-        for owner, words in _running.values():
-            if owner == job:
-                words[1] = 1
+    _halted.append(job)
+    for steering in _running.copy().values():
+        if steering.job == job:
+            steering.words[1] = 1
 
 
 def interruptibly(solve: Callable[[], T]) -> T:

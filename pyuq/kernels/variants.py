@@ -2,23 +2,15 @@
 
 import os
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
-_NEEDS = {"avx2": "X86_V3", "avx512": "X86_V4"}
+from pyuq import openmp
 
 
 def supported_variants() -> list[str]:
-    """The variants that were built and that this processor runs, slowest first."""
-    try:  # NumPy's table is private, so its absence must not be fatal.
-        features = import_module("numpy._core._multiarray_umath").__cpu_features__
-    except (ImportError, AttributeError):
-        features = {}
-    return ["baseline"] + [
-        variant
-        for variant, feature in _NEEDS.items()
-        if features.get(feature) and find_spec(f"pyuq.kernels._{variant}")
-    ]
+    """The variants that this processor runs, slowest first."""
+    processor = import_module("pyuq.kernels._processor")
+    return ["baseline", *(name for name in ("avx2", "avx512") if getattr(processor, name))]
 
 
 def _choose() -> str:
@@ -33,4 +25,5 @@ def _choose() -> str:
 
 
 VARIANT = _choose()
-compiled: Any = import_module(f"pyuq.kernels._{VARIANT}")
+with openmp.unbound():
+    compiled: Any = import_module(f"pyuq.kernels._{VARIANT}")

@@ -62,6 +62,10 @@ class Fidelities(Model):
     def block_size(self, level: int) -> int:
         return min(model.block_size(own) for model, own in self.members[: level + 1])
 
+    def level_settings(self, level: int) -> dict[str, Any]:
+        model, own = self.members[level]
+        return model.level_settings(own)
+
     def rehearse(self, level: int) -> None:
         for model, own in self.members:
             model.rehearse(own)

@@ -113,6 +113,9 @@ class Functional(Model):
     def caveats(self, level: int) -> list[str]:
         return self._model.caveats(level)
 
+    def level_settings(self, level: int) -> dict[str, Any]:
+        return self._model.level_settings(level)
+
     def rehearse(self, level: int) -> None:
         self._model.rehearse(level)
 

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, SupportsIndex
 
 import numpy as np
 
+from pyuq.arguments import without_passwords
 from pyuq.models.layout import Layout
 from pyuq.random.draws import Draws
 from pyuq.stats.moments import Moments
@@ -146,7 +147,11 @@ class Model(ABC):
     def record(self) -> dict[str, Any]:
         """`parameters`, and those that a user's function made this model from."""
         origin = getattr(self, "_origin", None)
-        return self.parameters() | (as_json(origin[1][1]) if origin else {})
+        return without_passwords(self.parameters() | (as_json(origin[1][1]) if origin else {}))
+
+    def level_settings(self, level: int) -> dict[str, Any]:
+        """What a user has set for this level alone, which a checkpoint must share."""
+        return {}
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         """A model that was found by name in a user's file is found again by another process."""

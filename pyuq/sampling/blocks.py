@@ -1,5 +1,6 @@
 """Solves a block of samples, and reduces it to a tally. Only that leaves it."""
 
+import os
 import threading
 import time
 from contextlib import nullcontext
@@ -21,6 +22,8 @@ from pyuq.stats.spread import Spread
 
 _FINGERPRINTED = 256
 _one_at_a_time = threading.RLock()  # for models that are not thread-safe
+# The thread that holds it does not go with a fork.
+os.register_at_fork(after_in_child=lambda: globals().update(_one_at_a_time=threading.RLock()))
 
 
 def solve_block(model: Model, block: Block) -> list[np.ndarray]:
@@ -37,22 +40,20 @@ def solve_block(model: Model, block: Block) -> list[np.ndarray]:
     return outputs
 
 
-def tally_block(
-    model: Model, block: Block, threads: int, job: str, gauges: Gauges
-) -> dict[Stream, Tally]:
-    """Solve a block on up to `threads` threads, in parts of the model's size, for its moments."""
+def tally_block(model: Model, gauges: Gauges, block: Block) -> dict[Stream, Tally]:
+    """Solve a block, in parts of the model's size, for its moments."""
     tallies: dict[Stream, Tally] = {}
     for part in cut(block, model.block_size(block.stream.level)):
-        for stream, tally in _timed(model, part, threads, job, gauges).items():
+        for stream, tally in _timed(model, gauges, part).items():
             tallies[stream] = tallies[stream] + tally if stream in tallies else tally
     return tallies
 
 
-def _timed(
-    model: Model, block: Block, threads: int, job: str, gauges: Gauges
-) -> dict[Stream, Tally]:
-    threads = min(threads, model.useful_threads(block.stream.level, block.samples))
-    with nullcontext() if model.thread_safe else _one_at_a_time, kernels.steered(threads, job):
+def _timed(model: Model, gauges: Gauges, block: Block) -> dict[Stream, Tally]:
+    with (
+        nullcontext() if model.thread_safe else _one_at_a_time,
+        kernels.narrowed(model.useful_threads(block.stream.level, block.samples)) as threads,
+    ):
         if kernels.halted():  # A model in plain Python does not look.
             raise block.failure("it was interrupted", 0)
         started = time.perf_counter()

@@ -1,22 +1,14 @@
 """Starts MPI, and checks the world against the launch."""
 
 import faulthandler
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from pyuq.arguments import seconds_from
+from pyuq.launchers import launch, may_have_peers
 from pyuq.machine import default_threads
-
-# The Slurm variable is set inside srun alone, and is last because mpiexec may start through srun.
-_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-
-
-def launched_ranks() -> int:
-    """How many processes the launcher says that it started."""
-    sizes = (os.environ.get(name, "") for name in _SIZE_VARIABLES)
-    return next((int(size) for size in sizes if size.isdecimal()), 1)
+from pyuq.openmp import allowed_cores
 
 
 @contextmanager
@@ -25,12 +17,12 @@ def _patience() -> Iterator[None]:
 
     The wait holds the GIL, and only faulthandler's timer runs without it.
     """
-    if launched_ranks() > 1:
+    if may_have_peers():
         faulthandler.dump_traceback_later(seconds_from("PYUQ_MPI_START_SECONDS", 300), exit=True)
     try:
         yield
     finally:
-        if launched_ranks() > 1:
+        if may_have_peers():
             faulthandler.cancel_dump_traceback_later()
 
 
@@ -43,11 +35,12 @@ def start_mpi() -> Any:
         raise ValueError(
             "MPI needs mpi4py and an MPI library. On a cluster, load its MPI module and install "
             "pyuq's extra 'mpi' (pip install mpi4py). Elsewhere the extra 'mpich' brings both "
-            "(pip install mpi4py 'mpich<5')"
+            "(pip install mpi4py 'mpich<5'). A command runs without MPI if given --no-mpi"
         ) from None
-    if MPI.COMM_WORLD.size == 1 < launched_ranks():
+    found = launch()
+    if MPI.COMM_WORLD.size == 1 and found and (found.rank or (found.size or 1) > 1):
         raise ValueError(
-            f"{launched_ranks()} processes were launched, but each is alone in its MPI world and "
+            f"several processes were launched ({found}), but each is alone in its MPI world and "
             "would repeat the whole run. Use 'srun --mpi=pmi2' or 'srun --mpi=pmix', or the "
             "mpiexec of the library that mpi4py loads"
         )
@@ -56,7 +49,7 @@ def start_mpi() -> Any:
 
 def rank_threads(mpi: Any, communicator: Any) -> int:
     """This rank's share of its cores. Every rank must call it."""
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
+    cores = allowed_cores()
     node = communicator.Split_type(mpi.COMM_TYPE_SHARED)
     sharing = sum(bool(cores & others) for others in node.allgather(cores))
     node.Free()

@@ -8,13 +8,14 @@ blocking receive spins, and would take a core from the crew.
 import heapq
 import os
 import pickle
+import socket
 import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from itertools import count
 from queue import Empty, SimpleQueue
@@ -22,8 +23,11 @@ from typing import Any, TypeVar
 
 from pyuq import kernels, signals
 from pyuq.arguments import MOST_THREADS, whole
+from pyuq.machine import ranges
+from pyuq.openmp import allowed_cores
 from pyuq.sampling.crew import Crew, Team
 from pyuq.sampling.launch import rank_threads, start_mpi
+from pyuq.sampling.shipping import portable
 
 T = TypeVar("T")
 Message = tuple[Any, ...]  # a word, and what goes with it
@@ -48,12 +52,15 @@ def mpi_executor(*, threads: int | None = None) -> Iterator[Executor | None]:
     """
     threads = None if threads is None else whole("threads", threads, 1, MOST_THREADS)
     mpi = start_mpi()
-    communicator = mpi.COMM_WORLD.Dup()
+    from mpi4py.util import pkl5  # Its messages may be over 2 GiB, with any MPI library.
+
+    communicator = pkl5.Intracomm(mpi.COMM_WORLD.Dup())
     share = rank_threads(mpi, communicator)
-    capacities = communicator.allgather(threads or share)
+    place = f"{socket.gethostname()}, cores {ranges(allowed_cores())}, threads {threads or share}"
+    capacities, places = zip(*communicator.allgather((threads or share, place)), strict=True)
     post = _Post(communicator, Crew(threads or share))
     if communicator.rank == 0:
-        with _Dispatcher(post, capacities) as executor:
+        with _Dispatcher(post, capacities, places) as executor:
             yield executor
     else:
         with post.aborting_on_failure():
@@ -62,19 +69,12 @@ def mpi_executor(*, threads: int | None = None) -> Iterator[Executor | None]:
     communicator.Free()
 
 
-def _attempt(task: bytes, rank: int) -> bytes:
+def _attempt(task: bytes) -> bytes:
     """Run a pickled call. Whatever happens, the answer is a pickled (succeeded, value)."""
     try:
         return pickle.dumps((True, pickle.loads(task)()))
     except BaseException as error:
-        where = f"On MPI rank {rank}:\n{traceback.format_exc()}"
-        if isinstance(error, Exception):
-            with suppress(Exception):  # Not every exception survives pickling.
-                error.add_note(where)
-                answer = pickle.dumps((False, error))
-                pickle.loads(answer)
-                return answer
-        return pickle.dumps((False, RuntimeError(where)))
+        return pickle.dumps((False, portable(error)))
 
 
 class _Post:
@@ -95,7 +95,7 @@ class _Post:
 
     def receive(self) -> Message:
         """The next message, or ("idle",) after a nap."""
-        self._sending = [request for request in self._sending if not request.Test()]
+        self._sending = [request for request in self._sending if not request.test()[0]]
         if self.inbox.empty() and (matched := self.communicator.improbe()):
             return matched.recv()
         try:
@@ -107,7 +107,7 @@ class _Post:
         """What every rank does for rank 0."""
         match message:
             case ("run", number, task):
-                future = self.crew.submit(_attempt, task, self.rank)
+                future = self.crew.submit(_attempt, task)
                 future.add_done_callback(
                     lambda done: self.inbox.put(("done", number, done.result()))
                 )
@@ -116,7 +116,7 @@ class _Post:
 
     def close(self) -> None:
         self.crew.shutdown()
-        while not all(request.Test() for request in self._sending):
+        while not all(request.test()[0] for request in self._sending):
             time.sleep(_NAP)
 
     @contextmanager
@@ -149,13 +149,18 @@ def _serve(post: _Post) -> None:
 class _Dispatcher(Team):
     """Rank 0's executor. Each task goes, in the order given, to the least loaded rank."""
 
-    def __init__(self, post: _Post, capacities: list[int]) -> None:
+    def __init__(self, post: _Post, capacities: Sequence[int], places: Sequence[str]) -> None:
         self.slots, self.threads = sum(capacities), min(capacities)
         self._post = post
         self._capacities = capacities
+        self._places = places
         self._closed = False
         self._thread = threading.Thread(target=self._dispatch, name="pyuq-mpi", daemon=True)
         self._thread.start()
+
+    def __str__(self) -> str:
+        ranks = (f"rank {rank}: {place}" for rank, place in enumerate(self._places))
+        return "\n".join([f"{len(self._places)} MPI ranks", *ranks])
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         if self._closed:

@@ -4,15 +4,14 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 from pyuq.models.protocol import Model
 from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.limits import block_memory
-from pyuq.sampling.parcel import Parcel
-from pyuq.sampling.scheduling import drain, workplace
-from pyuq.sampling.streams import Stream, bundle, cut
+from pyuq.sampling.scheduling import Scheduler
+from pyuq.sampling.streams import Block, Stream, bundle, cut
 from pyuq.sampling.summaries import summarise
 from pyuq.sampling.tally import Gauges, Tally
 from pyuq.stats.levels import Level
@@ -89,13 +88,14 @@ class Sampler:
         queue = (block for run in runs for block in cut(run, size(run.stream.level), growing=True))
 
         memory = block_memory(model, max(stream.level for stream in missing), self.gauges)
-        threads = self.threads if model.thread_safe else 1
-        with workplace(self.executor, threads, blocks, memory) as place:
-            task = partial(
-                tally_block, model, threads=place.threads, job=place.job, gauges=self.gauges
-            )
-            drain(queue, place, Parcel(task), self._merge, tick)
+        self._scheduler.run(queue, blocks, memory, self._merge, tick)
 
-    def _merge(self, stream: Stream, tally: Tally) -> None:
-        before = self.tallies.get(stream)
-        self.tallies[stream] = before + tally if before else tally
+    @cached_property
+    def _scheduler(self) -> Scheduler[dict[Stream, Tally]]:
+        task = partial(tally_block, self.model, self.gauges)
+        return Scheduler(task, self.executor, self.threads if self.model.thread_safe else 1)
+
+    def _merge(self, _: Block, tallies: Mapping[Stream, Tally]) -> None:
+        for stream, tally in tallies.items():
+            before = self.tallies.get(stream)
+            self.tallies[stream] = before + tally if before else tally

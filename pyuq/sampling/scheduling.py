@@ -1,87 +1,173 @@
 """Chooses where blocks run, keeps a bounded number in flight, and hands them back in order."""
 
 import uuid
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
 from queue import Empty, SimpleQueue
+from typing import Any, Generic, TypeVar
 
 from pyuq import kernels
 from pyuq.machine import default_threads, usable_cores, usable_memory
 from pyuq.sampling.crew import Crew, Team
+from pyuq.sampling.halting import flag_of, halt_everywhere, haltably
+from pyuq.sampling.shipping import Handle, Shipment, portable
 from pyuq.sampling.streams import Block, Stream
-from pyuq.sampling.tally import Tally
+
+T = TypeVar("T")
 
 _PATIENCE = 0.1  # seconds between calls of `tick` while no block ends
 _BLOCKS_PER_SLOT = 32  # in flight or waiting to be merged; this bounds the memory
 
 
+class _Reply:
+    """Of a plain class, as `_Call` is, since dask rebuilds the containers that it can see into."""
+
+    def __init__(self, value: Any, error: BaseException | None = None) -> None:
+        self._value, self._error = value, error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Reply, (self._value, self._error and portable(self._error))
+
+    def result(self) -> Any:
+        if self._error:
+            raise self._error
+        return self._value
+
+
 @dataclass(frozen=True)
-class Workplace:
-    executor: Executor
-    job: str  # the name that its kernels are halted by
+class _Setting:
+    job: str  # the name that its blocks are halted by
     threads: int  # for each block
-    window: int  # blocks that may be in flight
+    at_once: int  # blocks that share a process's allotment of threads
+    flag: Path | None  # that halts the blocks of a user's executor
 
 
-@contextmanager
-def workplace(
-    executor: Executor | None, threads: int | None, blocks: int, memory: float
-) -> Iterator[Workplace]:
-    """Room for `blocks` blocks of `memory` bytes. Any exception halts those that are running."""
-    job, fitting = uuid.uuid4().hex, max(1, int(usable_memory() / memory))
-    with ExitStack() as stack:
-        if executor is None:
-            # Kernels release the GIL, and this thread stays free to answer signals.
-            executor = stack.enter_context(Crew(min(threads or default_threads(), fitting)))
-        if isinstance(executor, Team):
-            # Threads that have no block of their own join the others through OpenMP.
-            slots, halt = executor.slots, executor.halt
-            threads = min(max(slots // blocks, 1), executor.threads)
-        else:
-            slots = getattr(executor, "_max_workers", None) or 4 * usable_cores()
-            threads, halt = threads or 1, kernels.halt
+class _Call:
+    """One block's work, wherever it runs. It gives None if the task has yet to be sent there."""
+
+    def __init__(self, handle: Handle, block: Block, setting: _Setting) -> None:
+        self.handle, self.block, self.setting = handle, block, setting
+        self.__name__ = "pyuq"  # for a dashboard
+
+    def __call__(self) -> _Reply | None:
+        setting = self.setting
+
+        def call() -> _Reply | None:
+            if (task := self.handle.open()) is None:
+                return None
+            with kernels.steered(setting.threads, setting.job, setting.at_once):
+                return _Reply(task(self.block))
+
         try:
-            yield Workplace(
-                executor, job, threads, max(slots, min(_BLOCKS_PER_SLOT * slots, fitting))
-            )
-        except BaseException:
-            halt(job)
-            raise
+            return haltably(call, setting.job, setting.flag) if setting.flag else call()
+        except Exception as error:  # An executor would log it for each block, or fail to send it.
+            return _Reply(None, error)
 
 
-def drain(
-    queue: Iterator[Block],
-    place: Workplace,
-    task: Callable[[Block], dict[Stream, Tally]],
-    merge: Callable[[Stream, Tally], None],
-    tick: Callable[[], None],
-) -> None:
-    """Run `task` on every block, and `merge` each stream's tallies in index order."""
-    flights: dict[Stream, deque[Future[dict[Stream, Tally]]]] = {}
-    landed: SimpleQueue[Stream] = SimpleQueue()
-    unmerged = 0
-    try:
+def _keeps_own_globals(executor: Any) -> bool:
+    """MPI ranks each run the script, and an initializer is there to set each worker up."""
+    options = getattr(executor, "_options", None)  # mpi4py's
+    initializer = isinstance(options, dict) and options.get("initializer")
+    return isinstance(executor, Team) or bool(getattr(executor, "_initializer", initializer))
+
+
+class Scheduler(Generic[T]):
+    """Runs `task` on blocks: on `executor`, or else on `threads` threads of this process."""
+
+    def __init__(
+        self, task: Callable[[Block], T], executor: Executor | None, threads: int | None
+    ) -> None:
+        self._shipment = Shipment(task, by_name=_keeps_own_globals(executor))
+        self._executor, self._threads = executor, threads
+
+    def run(
+        self,
+        queue: Iterator[Block],
+        blocks: int,
+        memory: float,
+        merge: Callable[[Block, T], None],
+        tick: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`merge` the answer for each of about `blocks` blocks, in order within a stream.
+
+        A block takes `memory` bytes. Any exception, also from `tick`, halts those that are running.
+        """
+        job, fitting = uuid.uuid4().hex, max(1, int(usable_memory() / memory))
+        with ExitStack() as stack:
+            if (executor := self._executor) is None:
+                # Kernels release the GIL, and this thread stays free to answer signals.
+                threads = min(self._threads or default_threads(), fitting)
+                executor = stack.enter_context(Crew(threads))
+            if isinstance(executor, Team):
+                # Threads that have no block of their own join the others through OpenMP.
+                slots, halt, most = executor.slots, executor.halt, executor.threads
+                setting = _Setting(job, min(max(slots // blocks, 1), most), most, None)
+            else:
+                slots = getattr(executor, "_max_workers", None) or 4 * usable_cores()
+                setting = _Setting(job, self._threads or 1, slots, flag_of(job))
+                halt = halt_everywhere
+            flights = _Flights(executor, self._shipment, setting, slots)
+            try:
+                flights.drain(
+                    queue, max(slots, min(_BLOCKS_PER_SLOT * slots, fitting)), merge, tick
+                )
+            except BaseException:
+                halt(job)
+                flights.cancel()
+                raise
+
+
+class _Flights:
+    """The blocks that have been submitted and not yet merged."""
+
+    def __init__(
+        self, executor: Executor, shipment: Shipment, setting: _Setting, slots: int
+    ) -> None:
+        self._executor, self._shipment, self._setting = executor, shipment, setting
+        self._carriers = 2 * slots  # blocks still to take the whole task, which may be large
+        self._order: dict[Stream, deque[Block]] = defaultdict(deque)
+        self._futures: dict[Block, Future] = {}
+        self._arrived: set[Block] = set()
+        self._landed: SimpleQueue[Block] = SimpleQueue()
+
+    def _submit(self, block: Block, whole: bool) -> None:
+        call = _Call(Handle(self._shipment, whole), block, self._setting)
+        self._futures[block] = future = self._executor.submit(call)
+        landed = self._landed
+        future.add_done_callback(lambda _: landed.put(block))
+
+    def drain(
+        self, queue: Iterator[Block], window: int, merge: Callable, tick: Callable[[], None]
+    ) -> None:
         while True:
-            while unmerged < place.window and (block := next(queue, None)):
-                future = place.executor.submit(task, block)
-                flights.setdefault(block.stream, deque()).append(future)
-                future.add_done_callback(lambda _, s=block.stream: landed.put(s))  # type: ignore[misc]
-                unmerged += 1
-            if not unmerged:
+            while len(self._futures) < window and (block := next(queue, None)):
+                self._order[block.stream].append(block)
+                self._submit(block, whole=self._carriers > 0)
+                self._carriers -= 1
+            if not self._futures:
                 return
             tick()
             try:
-                stream = landed.get(timeout=_PATIENCE)
+                block = self._landed.get(timeout=_PATIENCE)
             except Empty:
                 continue
-            while flights[stream] and flights[stream][0].done():
-                for solved, tally in flights[stream].popleft().result().items():
-                    merge(solved, tally)
-                unmerged -= 1
-    finally:
-        for futures in flights.values():
-            for future in futures:
-                future.cancel()
+            self._land(block, merge)
+
+    def _land(self, block: Block, merge: Callable) -> None:
+        """An error waits its turn too, so that it is the one that a serial run would raise."""
+        future, order = self._futures[block], self._order[block.stream]
+        if not future.exception() and future.result() is None:
+            self._submit(block, whole=True)
+            return
+        self._arrived.add(block)
+        while order and order[0] in self._arrived:
+            self._arrived.remove(first := order.popleft())
+            merge(first, self._futures.pop(first).result().result())
+
+    def cancel(self) -> None:
+        for future in self._futures.values():
+            future.cancel()

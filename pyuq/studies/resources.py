@@ -1,6 +1,9 @@
 """What each job asks of a machine or a cluster, from its predicted work."""
 
 import math
+import re
+import shlex
+import sys
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -69,6 +72,17 @@ class Demand:
     def is_small(self) -> bool:
         short = self.seconds < _SMALL_SECONDS and not self.load.unknown
         return short and self.threads * self.tasks == 1
+
+    def command(self, threads: int) -> str:
+        """The start of the shell command that does the job, with `threads` threads in each task."""
+        step = f"{shlex.quote(sys.executable)} -m pyuq step"
+        if self.tasks == 1:
+            return step
+        launcher = self.cluster.mpi.replace("{threads}", str(threads))
+        # A step does not inherit this from its job, and each task would be bound to one core.
+        if re.search(r"\bsrun\b(?!.* (-c|--cpus-per-task))", launcher):
+            launcher += f" --cpus-per-task={threads}"
+        return f"{launcher} -n {self.tasks} {step} --tasks={self.tasks}"
 
     def minutes(self, attempt: int) -> int:
         """Three times the prediction, and twice as much again at each new attempt."""

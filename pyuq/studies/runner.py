@@ -15,8 +15,7 @@ from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws
 from pyuq.results.checkpoint import Checkpoint
 from pyuq.sampling.limits import block_memory
-from pyuq.sampling.parcel import Parcel
-from pyuq.sampling.scheduling import drain, workplace
+from pyuq.sampling.scheduling import Scheduler
 from pyuq.sampling.streams import Block, Stream, cut
 from pyuq.studies.records import Record, read_record, write_record
 
@@ -98,19 +97,17 @@ class Runner:
     def spread(
         self,
         model: Model,
-        task: Callable[[Block, int, str], R],
+        task: Callable[[Block], R],
         blocks: Iterable[Block],
         merge: Callable[[Block, R], None],
     ) -> None:
-        """`merge(block, task(block, threads, job))` for each block, in order within a stream."""
+        """`merge(block, task(block))` for each block, in order within a stream."""
         queue = list(blocks)
         if not queue:
             return
         memory = block_memory(model, max(block.stream.level for block in queue))
         threads = self.threads if model.thread_safe else 1
-        with workplace(self.executor, threads, len(queue), memory) as place:
-            parcel = Parcel(partial(_labelled, task, place.threads, place.job))
-            drain(iter(queue), place, parcel, merge, lambda: None)  # type: ignore[arg-type]
+        Scheduler(task, self.executor, threads).run(iter(queue), len(queue), memory, merge)
 
     def _file(self, name: object, ending: str) -> Path | None:
         if self.folder is None:
@@ -123,16 +120,10 @@ def _call(estimator: Callable, model: Model, options: Record) -> tuple:
     return estimator.__name__, model.model_name(), model.parameters(), options
 
 
-def _labelled(task: Callable[..., R], threads: int, job: str, block: Block) -> dict[Block, R]:
-    return {block: task(block, threads, job)}
-
-
-def _outputs(
-    model: Model, draws: Draws, shrink: Callable, block: Block, threads: int, job: str
-) -> np.ndarray:
+def _outputs(model: Model, draws: Draws, shrink: Callable, block: Block) -> np.ndarray:
     levels, part = block.stream.levels, replace(draws, start=block.start, count=block.count)
     try:
-        with kernels.steered(min(threads, model.useful_threads(levels[-1], block.count)), job):
+        with kernels.narrowed(model.useful_threads(levels[-1], block.count)):
             outputs = model.solve(levels, part)
     except kernels.KernelFailure as failure:
         failed = replace(part, start=part.start + failure.offset, count=1)

@@ -103,17 +103,11 @@ class InputModel(OwnModel):
     def input_count(self, level: int) -> int | None:
         return len(self._inputs.laws(level)) or None
 
-    def _named(self, level: int, x: np.ndarray) -> dict[str, float]:
-        """A discrete distribution's whole numbers are ints, so that they print as such."""
-        return {
-            name: int(value)
-            if hasattr(law, "pmf") and not hasattr(law, "pdf") and value.is_integer()
-            else value
-            for (name, law), value in zip(self._inputs.laws(level).items(), x.tolist(), strict=True)
-        }
+    def level_settings(self, level: int) -> dict[str, Any]:
+        return {"inputs": self._inputs.described(level)}
 
     def _failure(self, level: int, x: np.ndarray, offset: int, cause: str) -> kernels.KernelFailure:
-        shown = [f"{name}={value!r}" for name, value in self._named(level, x).items()]
+        shown = [f"{name}={value!r}" for name, value in self._inputs.named(level, x).items()]
         inputs = ", ".join(shown if len(shown) <= 12 else [*shown[:10], "..."])
         where = f"on level {level}, with {inputs}," if inputs else f"on level {level}"
         return kernels.KernelFailure(f"{where} {cause}", offset)
@@ -125,7 +119,7 @@ class InputModel(OwnModel):
         outputs = []
         for level, rows in zip(levels, self._inputs.sample(levels, draws), strict=True):
             values = []
-            for offset, x in enumerate(np.ascontiguousarray(rows)):
+            for offset, x in enumerate(rows):
                 if kernels.halted():
                     raise kernels.KernelFailure("it was interrupted", offset)
                 values.append(solve(level, x, offset))

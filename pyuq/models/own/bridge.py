@@ -1,13 +1,17 @@
 """A model from a UM-Bridge server."""
 
+import json
+import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from pyuq.arguments import whole
+from pyuq import kernels
+from pyuq.arguments import positive, whole
 from pyuq.models.own.base import InputModel, Work
+from pyuq.models.own.client import Client, RequestFailed
 from pyuq.models.own.inputs import Inputs, InputsLike
 from pyuq.models.own.outputs import Grid, Outputs
 from pyuq.models.protocol import as_json
@@ -17,8 +21,12 @@ _BLOCK = 16  # requests on level 0 between merges
 _PAUSE = 0.5  # seconds before the first retry, and twice that before each next one
 
 
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else os.fspath(value)
+
+
 class UMBridgeModel(InputModel):
-    """A model that a UM-Bridge server evaluates. It needs the extra `pyuq[umbridge]`.
+    """A model that a UM-Bridge server evaluates.
 
     The inputs fill the model's input vectors in order, and its output vectors are joined. Each
     thread sends one request at a time, so `threads` is the number that are in flight.
@@ -30,8 +38,8 @@ class UMBridgeModel(InputModel):
     config
         A function of the level that gives the request's configuration: by default
         `{"level": level}`.
-    retries
-        How often a failed request is sent again.
+    timeout, retries
+        The seconds to wait for an answer, and how often a failed request is sent again.
     inputs, work, outputs, edges, nodes, max_level, weak_order
         As for `FunctionModel`.
     """
@@ -47,38 +55,45 @@ class UMBridgeModel(InputModel):
         outputs: Sequence[str] | None = None,
         edges: Grid | None = None,
         nodes: Grid | None = None,
+        timeout: float | None = None,
         retries: int = 0,
         max_level: int | None = None,
         weak_order: float | None = None,
     ) -> None:
-        if not (isinstance(url, str) and url.startswith(("http://", "https://"))):
-            raise ValueError(f"url must begin with http:// or https://, not {url!r}")
+        self._client = Client(url, None if timeout is None else positive("timeout", timeout))
         if not (config is None or callable(config)):
             raise ValueError(f"config must be a function of the level, not {config!r}")
         super().__init__(work, max_level, weak_order, Outputs(outputs, edges, nodes))
         self._inputs = Inputs(inputs)
-        self._url, self._name, self._config = url.rstrip("/"), name, config
+        self._name, self._config = name, config
         self._retries = whole("retries", retries, 0)
-        self._client: Any = None
         self._splits: dict[int, np.ndarray] = {}
 
     def _configuration(self, level: int) -> dict[str, Any]:
-        return dict(self._config(level)) if self._config else {"level": level}
+        given = self._config(level) if self._config else {"level": level}
+        try:
+            return json.loads(json.dumps(dict(given), default=_plain, allow_nan=False))
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"config({level}) must be a mapping that JSON holds: {error}"
+            ) from None
+
+    def _ask(self, call: str, key: str, level: int, **question: Any) -> Any:
+        config = self._configuration(level)
+        return self._client.ask(call, key, name=self._name, config=config, **question)
 
     def rehearse(self, level: int) -> None:
         """Connects, and checks the sizes that the server has on `level`."""
         try:
-            import umbridge
-        except ImportError:
-            raise ValueError("a UMBridgeModel needs the package umbridge: install it") from None
-        try:
-            self._client = self._client or umbridge.HTTPModel(self._url, self._name)
-            inputs = self._client.get_input_sizes(self._configuration(level))
-            outputs = self._client.get_output_sizes(self._configuration(level))
-        except Exception as error:  # The client raises plain exceptions.
+            if self._name not in (offered := self._client.ask("Info", "models")):
+                raise RequestFailed(f"does not have it. Supported models are: {offered}")
+            inputs = self._ask("InputSizes", "inputSizes", level)
+            outputs = self._ask("OutputSizes", "outputSizes", level)
+        except RequestFailed as fault:
             raise ValueError(
-                f"the model {self._name!r} at {self._url} cannot be used: {error}"
-            ) from error
+                f"the model {self._name!r} at {self._client.shown} cannot be used: the server "
+                f"{fault}"
+            ) from None
         if sum(inputs) != self.input_count(level):
             raise ValueError(
                 f"on level {level} the server takes {sum(inputs)} inputs, and inputs lists "
@@ -101,13 +116,27 @@ class UMBridgeModel(InputModel):
         attempt = 0
         while True:
             try:
-                answer = self._client(vectors, self._configuration(level))
-                return np.concatenate(answer, dtype=float).reshape(self.layout(level).shape)
-            except Exception as error:
-                if attempt == self._retries:
-                    raise self._failure(level, x, offset, f"the request failed: {error}") from error
+                return self._output(self._ask("Evaluate", "output", level, input=vectors), level)
+            except RequestFailed as fault:
+                if attempt == self._retries or kernels.halted():
+                    cause = f"the request failed: the server {fault}"
+                    raise self._failure(level, x, offset, cause) from None
             time.sleep(_PAUSE * 2**attempt)
             attempt += 1
+
+    def _output(self, answer: Any, level: int) -> np.ndarray:
+        layout = self.layout(level)
+        try:  # The C++ server gives null for what is not finite, which becomes NaN here.
+            values = np.concatenate([np.array(part, float) for part in answer])
+            values = values.reshape(layout.shape)
+        except (TypeError, ValueError):
+            raise RequestFailed(f"gave {str(answer)[:100]}, not {layout.size} numbers") from None
+        if not np.isfinite(values).all():
+            raise RequestFailed(f"gave {values[~np.isfinite(values)][0]}, which is not finite")
+        return values
+
+    def level_settings(self, level: int) -> dict[str, Any]:
+        return super().level_settings(level) | {"config": self._configuration(level)}
 
     def block_size(self, level: int) -> int:
         return max(1, int(_BLOCK * min(self.work(0) / self.work(level), 1)))

@@ -25,6 +25,16 @@ def _description(law: Any) -> str:
     return getattr(law, "name", None) or type(law).__name__ if " at 0x" in text else text
 
 
+def _is_discrete(law: Any) -> bool:
+    """SciPy's newer classes all have both a pmf and a pdf."""
+    if not hasattr(law, "pmf"):
+        return False
+    try:
+        return bool(law.pmf(_inverse(law)(0.5)) > 0)
+    except NotImplementedError:
+        return False
+
+
 class Inputs:
     """Independent inputs. A level with fewer than another has the first of that one's."""
 
@@ -32,6 +42,7 @@ class Inputs:
         self._given = inputs
         self._none = optional and inputs in (None, [], (), {})
         self._levels: dict[int, dict[str, Any]] = {}
+        self._discrete: dict[int, list[bool]] = {}
         self.laws(0)
 
     def laws(self, level: int) -> dict[str, Any]:
@@ -45,7 +56,7 @@ class Inputs:
         return self._levels[level]
 
     def sample(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
-        """An array of shape (samples, inputs) for each level, which its solver may overwrite."""
+        """A new array of shape (samples, inputs) for each level, in C's order, as C expects."""
         if self._none:
             return [np.empty((draws.count, 0)) for _ in levels]
         uniforms = draws.uniforms(max(len(self.laws(level)) for level in levels))
@@ -54,18 +65,33 @@ class Inputs:
             laws = list(self.laws(level).values())
             for finer, values in made.items():
                 if list(self.laws(finer).values())[: len(laws)] == laws:
-                    made[level] = values[:, : len(laws)].copy(order="F")
+                    made[level] = values[:, : len(laws)].copy()
                     break
             else:
                 made[level] = _transformed(laws, uniforms)
         return [made[level] for level in levels]
 
-    def described(self) -> list[str]:
-        """Level 0's, by name if they were given names, or with a count for equal neighbours."""
-        laws = self.laws(0)
+    def named(self, level: int, x: np.ndarray) -> dict[str, float]:
+        """A discrete distribution's whole numbers are ints, so that they print as such."""
+        laws = self.laws(level)
+        if level not in self._discrete:
+            runs = _runs(list(laws.values()))
+            self._discrete[level] = [
+                flag for law, start, stop in runs for flag in [_is_discrete(law)] * (stop - start)
+            ]
+        return {
+            name: int(value) if discrete and value.is_integer() else value
+            for name, discrete, value in zip(laws, self._discrete[level], x.tolist(), strict=True)
+        }
+
+    def described(self, level: int = 0) -> list[str]:
+        """By name if they were given names, or with a count for equal neighbours."""
+        laws = self.laws(level)
         if any(name != f"x{index}" for index, name in enumerate(laws)):
             return [f"{name} ~ {_description(law)}" for name, law in laws.items()]
-        runs = _runs([_description(law) for law in laws.values()])
+        texts = {id(law): law for law in laws.values()}
+        texts = {key: _description(law) for key, law in texts.items()}
+        runs = _runs([texts[id(law)] for law in laws.values()])
         return [
             text if stop - start == 1 else f"{stop - start} × {text}" for text, start, stop in runs
         ]
@@ -94,7 +120,7 @@ def _transformed(laws: list[Any], uniforms: np.ndarray) -> np.ndarray:
     values = np.empty((len(uniforms), len(laws)), order="F")
     for law, start, stop in _runs(laws):
         values[:, start:stop] = _quantiles(law, uniforms[:, start:stop])
-    return values
+    return np.ascontiguousarray(values)
 
 
 def _checked(given: Any) -> dict[str, Any]:

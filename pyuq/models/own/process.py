@@ -11,10 +11,31 @@ from contextlib import suppress
 from pathlib import Path
 
 from pyuq import kernels
+from pyuq.launchers import without_launch
+from pyuq.machine import count_from
+from pyuq.openmp import BINDING_VARIABLES
 
 _LOOK = 0.1  # seconds between looks at the clock and the halt flag
+_THREAD_VARIABLES = (  # Snakemake sets each to a job's threads.
+    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "MKL_NUM_THREADS"),
+    *("VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "JULIA_NUM_THREADS"),
+)
 _guardians: dict[int, subprocess.Popen] = {}  # by the process that each belongs to
 _lock = threading.Lock()
+os.register_at_fork(
+    before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+)
+
+
+def _environment() -> dict[str, str]:
+    """That of a job of its own, with its share of the threads that the whole run was given."""
+    environment, programs = without_launch(os.environ), kernels.blocks_at_once()
+    environment.setdefault("OMP_NUM_THREADS", "1")
+    for name in _THREAD_VARIABLES:
+        if total := count_from(name):
+            environment[name] = str(max(total // programs, 1))
+    # Bound by OpenMP, the programs of a machine would all take the same first cores.
+    return {name: text for name, text in environment.items() if name not in BINDING_VARIABLES}
 
 
 def _tell_guardian(number: int) -> None:
@@ -33,13 +54,12 @@ def _tell_guardian(number: int) -> None:
 
 def run(arguments: Sequence[str], folder: Path, timeout: float | None) -> str | None:
     """What went wrong, or None. The output goes to stdout.txt and stderr.txt in `folder`."""
-    environment = {"OMP_NUM_THREADS": "1", **os.environ}  # One runs on each core.
     with (folder / "stdout.txt").open("wb") as out, (folder / "stderr.txt").open("wb") as err:
         try:
             process = subprocess.Popen(
                 arguments,
                 cwd=folder,
-                env=environment,
+                env=_environment(),
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,

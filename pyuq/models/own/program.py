@@ -75,7 +75,7 @@ class ProgramModel(InputModel):
         for name in set(names) & set(_OWN_NAMES):
             raise ValueError(f"{{{name}}} is filled in by pyuq, so give the input another name")
         self._words = _checked_words(command)
-        example = {"level": 0, "seed": 1} | self._named(0, np.ones(len(names)))
+        example = {"level": 0, "seed": 1} | self._inputs.named(0, np.ones(len(names)))
         templates.check_braces(" ".join(self._words), example, "command")
         output_file = None if output_file is None else os.fspath(output_file)
         self._command = _located(self._words, output_file)
@@ -105,7 +105,9 @@ class ProgramModel(InputModel):
         def solve_one(level: int, x: np.ndarray, offset: int) -> np.ndarray:
             index, replicate = draws.start + offset, draws.replicate or 0
             key = derive_key(draws.seed, Purpose.NOISE, replicate, index, *draws.stream)
-            values = {"level": level, "seed": 1 + int(key[0]) % (2**31 - 1)} | self._named(level, x)
+            values = {"level": level, "seed": 1 + int(key[0]) % (2**31 - 1)} | self._inputs.named(
+                level, x
+            )
             for _ in range(self._retries + 1):
                 folder = self._prepared(f"level{level}-sample{index}-", values)
                 outcome = self._attempt(folder, level, values)

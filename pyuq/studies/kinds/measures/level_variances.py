@@ -45,14 +45,12 @@ def _output(model: Model, degree: int | None) -> Model:
     return model if degree is None else Functional(model, g=Legendre.basis(degree))
 
 
-def _tallies(
-    model: Model, degrees: list[int | None], block: Block, threads: int, job: str
-) -> list[Tally]:
+def _tallies(model: Model, degrees: list[int | None], block: Block) -> list[Tally]:
     """Of each output, from one solve."""
     shared = copy(model)
     object.__setattr__(shared, "solve", cache(model.solve))  # Models are frozen.
     outputs = (_output(shared, degree) for degree in degrees)
-    return [tally_block(one, block, threads, job, Gauges())[block.stream] for one in outputs]
+    return [tally_block(one, Gauges(), block)[block.stream] for one in outputs]
 
 
 class LevelVariances(Experiment, Problem):

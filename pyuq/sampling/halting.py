@@ -1,0 +1,100 @@
+"""Ends the blocks that a user's executor is running, which no executor has a call for.
+
+A halted job leaves an empty file in the temporary folder, and each running block looks out for it.
+Workers that do not share that folder finish the blocks that they hold.
+"""
+
+import atexit
+import os
+import signal
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pyuq import kernels
+from pyuq.sampling.crew import Crew
+
+T = TypeVar("T")
+
+_LOOK = 0.1  # seconds between looks at the file
+_GRACE = 0.5  # seconds for a halted block to end by itself, as kernels and programs do
+_WAKE = signal.SIGURG  # Nothing else uses it, and it does no harm if it comes late.
+_helpers = threading.local()
+
+
+class _Halted(BaseException):
+    """No `except Exception` in a solver may swallow it."""
+
+
+def flag_of(job: str) -> Path:
+    return Path(tempfile.gettempdir(), f"pyuq-halted-{job}")
+
+
+def halt_everywhere(job: str) -> None:
+    kernels.halt(job)
+    with suppress(OSError):
+        flag_of(job).touch()
+        atexit.register(flag_of(job).unlink, missing_ok=True)
+
+
+def haltably(call: Callable[[], T], job: str, flag: Path) -> T:
+    """`call()` in a worker, which raises `CancelledError` soon after `flag` appears."""
+    ended = threading.Event()
+
+    def is_stuck() -> bool:
+        while not ended.wait(_LOOK):
+            if os.path.exists(flag):  # noqa: PTH110  This one never raises.
+                kernels.halt(job)
+                return not ended.wait(_GRACE)
+        return False
+
+    with suppress(_Halted):
+        if not os.path.exists(flag):  # noqa: PTH110
+            on_main = threading.current_thread() is threading.main_thread()
+            return (_interrupted if on_main else _abandoned)(call, ended, is_stuck)
+    raise CancelledError
+
+
+def _interrupted(call: Callable[[], T], ended: threading.Event, is_stuck: Callable[[], bool]) -> T:
+    """The call stays on the main thread, which some solvers need, and a signal breaks into it."""
+    main = threading.get_ident()
+
+    def stop(*_: Any) -> None:
+        raise _Halted
+
+    def watch() -> None:
+        if is_stuck():
+            signal.pthread_kill(main, _WAKE)
+
+    before = signal.signal(_WAKE, stop)
+    try:
+        threading.Thread(target=watch, name="pyuq-watch", daemon=True).start()
+        return call()
+    finally:
+        ended.set()
+        signal.signal(_WAKE, before or signal.SIG_DFL)
+
+
+class _Helper:
+    """A thread that lasts as long as the worker's, so that a solver's thread-local state does."""
+
+    def __init__(self) -> None:
+        self.crew = Crew(1)
+        weakref.finalize(self, self.crew.shutdown)
+
+
+def _abandoned(call: Callable[[], T], ended: threading.Event, is_stuck: Callable[[], bool]) -> T:
+    """No signal reaches other threads, so the call runs on one that can be left behind."""
+    if not hasattr(_helpers, "own"):
+        _helpers.own = _Helper()
+    future = _helpers.own.crew.submit(call)
+    future.add_done_callback(lambda _: ended.set())
+    if is_stuck():
+        del _helpers.own
+        raise _Halted
+    return future.result()

@@ -1,0 +1,121 @@
+"""What a run owes any executor that a user brings."""
+
+import ctypes
+import os
+import signal
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import pytest
+from launching import finish, wait_for
+from scipy import stats
+from toys import same_bits
+
+import pyuq
+
+SCRIPT = Path(__file__).with_name("executor_script.py")
+
+
+@pytest.mark.parametrize("kind", ["threads", "fork", "spawn", "loky", "dask", "mpi4py"])
+def test_the_contract(launch, tmp_path, kind):
+    """Every kind of own model gives the serial bits, passes on an error, and stops on Ctrl-C."""
+    if kind == "mpi4py":
+        process = launch(3, "-m", "mpi4py.futures", SCRIPT, kind)
+    else:
+        process = launch(None, SCRIPT, kind)
+    wait_for(lambda: (tmp_path / "last").exists() and (tmp_path / "stuck").exists(), process)
+    os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+    status, output = finish(process)
+    assert status != 0 or "KeyboardInterrupt" in output
+
+
+def run(solver, executor=None, **options):
+    model = pyuq.FunctionModel(solver, inputs=[stats.norm()], work=1, max_batch=4)
+    return pyuq.mc(model, level=0, samples=400, seed=1, executor=executor, **options)
+
+
+OWN_STATE = """
+import ctypes, os, signal, sys, pyuq
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from scipy import stats
+
+def set_up():
+    global OWNER
+    OWNER = os.getpid()
+
+def with_own_state(level, x):
+    return 0 * x + (OWNER == os.getpid())
+
+LIBRARY = ctypes.CDLL(None)
+
+def with_a_library(level, x):
+    return 0 * x + LIBRARY.abs(-1)
+
+def on_the_main_thread(level, x):
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    return 0 * x + 1
+
+def mean(solver, pool):
+    with pool:
+        model = pyuq.FunctionModel(solver, inputs=[stats.norm()], work=1)
+        return pyuq.mc(model, level=0, samples=8, executor=pool).mean
+
+if __name__ == "__main__":
+    set_up()
+    assert mean(with_own_state, ProcessPoolExecutor(1, get_context("spawn"), set_up)) == 1
+    for solver in (with_a_library, on_the_main_thread):
+        assert mean(solver, ProcessPoolExecutor(1, get_context("fork"))) == 1
+    mean(with_a_library, __import__("loky").get_reusable_executor(1))
+"""
+
+
+def test_workers_keep_state_of_their_own_and_say_what_they_cannot_open(launch, tmp_path):
+    (tmp_path / "script.py").write_text(OWN_STATE)
+    last = finish(launch(None, "script.py"))[1].strip().splitlines()[-1]
+    assert last.startswith("ValueError: a worker cannot unpickle the model")
+    assert "in a module that the workers can import" in last
+
+
+def test_a_model_that_cannot_be_pickled_is_explained():
+    library = ctypes.CDLL(None)
+    with ProcessPoolExecutor(1) as pool, pytest.raises(ValueError, match="cannot be pickled"):
+        run(lambda level, x: x * library.abs(1), pool)
+
+
+def test_a_worker_that_joins_late_is_sent_the_model():
+    class Forgetful(ProcessPoolExecutor):
+        def submit(self, *arguments):
+            self.calls = getattr(self, "calls", 0) + 1
+            if self.calls == 20:
+                super().submit(exec, "import pyuq.sampling.shipping as s; s._opened.clear()")
+            return super().submit(*arguments)
+
+    with Forgetful(1, get_context("fork")) as pool:
+        assert same_bits(run(lambda level, x: x, pool), run(lambda level, x: x))
+    assert pool.calls > 100
+
+
+def test_workers_forked_in_a_checkpointed_run_heed_sigterm(tmp_path):
+    with ProcessPoolExecutor(1, get_context("fork")) as pool:
+        run(lambda level, x: x, pool, checkpoint=tmp_path / "run.nc")
+        assert pool.submit(signal.getsignal, signal.SIGTERM).result() == signal.SIG_DFL
+
+
+def test_a_time_limit_frees_the_workers_from_a_kernel():
+    with ProcessPoolExecutor(1, get_context("fork")) as pool:
+        model, limits = pyuq.models.StochasticHeat(), {"max_seconds": 0.5, "executor": pool}
+        with pytest.warns(pyuq.StatisticsWarning, match="max_seconds"):
+            pyuq.mlmc(model, rmse=1e-7, seed=1, **limits)
+        assert pool.submit(time.time).result(timeout=30)
+
+
+def test_the_manuals_dask_script(launch, tmp_path):
+    manual = (Path(__file__).parents[1] / "docs" / "cluster.md").read_text()
+    (script,) = (b.partition("```")[0] for b in manual.split("```python\n")[1:] if "Client(" in b)
+    (tmp_path / "script.py").write_text(script)
+    status, output = finish(launch(None, "script.py"))
+    assert status == 0, output
+    assert "of function-model" in output
