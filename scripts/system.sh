@@ -1,4 +1,36 @@
-# Installs system packages where this user may. Sourced by the other scripts.
+# What the other scripts share. They source it from the root of the checkout.
+
+lock=$PWD/requirements.lock
+
+make_scratch() {
+  scratch=$(mktemp -d)
+  trap 'rm -rf "$scratch"' EXIT
+}
+
+# Shows a command's output only if it fails. It stays in $scratch/log.
+quietly() {
+  "$@" >"$scratch/log" 2>&1 || { grep -v PASSED "$scratch/log" | tail -n 200; exit 1; }
+}
+
+# The files that git knows or would add, as they are now.
+copy_checkout() {
+  mkdir "$1"
+  git ls-files -z --cached --others --exclude-standard |
+    tar --null --ignore-failed-read -cT - | tar -xC "$1"
+}
+
+# A wheel that pip built earlier would hide a dependency that no longer builds.
+as_on_a_new_machine() {
+  export PYENV_ROOT=${PYENV_ROOT:-$HOME/.pyenv} PIP_NO_CACHE_DIR=1
+  HOME=$(mktemp -d -p "$scratch")
+  unset XDG_CACHE_HOME XDG_CONFIG_HOME
+}
+
+install_locked() {
+  pip install --quiet --constraint "$lock" --build-constraint "$lock" "$@"
+}
+
+# The rest installs system packages, where this user may.
 
 as_root() {
   if [ "$(id -u)" = 0 ]; then

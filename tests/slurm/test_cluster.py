@@ -1,0 +1,151 @@
+"""The workflow on the two nodes of scripts/test-slurm. The last test loses one of them."""
+
+import os
+import re
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+from launching import wait_for
+from toys import same_bits
+
+import pyuq
+from pyuq.models.registry import build_model
+
+CLUSTER = Path(os.environ["PYUQ_TEST_CLUSTER"])
+CORES = os.cpu_count()
+ON_SLURM = ["--profile", "slurm", "--configfile", "site.yaml"]
+ON_SLURM += ["--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "2"]
+
+
+def start(folder, *arguments, **environment):
+    folder.mkdir(exist_ok=True)
+    with (folder / "snakemake.txt").open("w") as log:
+        command = ["pyuq", "reproduce", *map(str, arguments)]
+        return subprocess.Popen(
+            command, cwd=folder, env=os.environ | environment, stdout=log, stderr=log
+        )
+
+
+def complete(process, folder):
+    try:
+        assert process.wait(timeout=150) == 0
+    except BaseException:
+        for log in (folder / "snakemake.txt", *folder.rglob("*.log")):
+            print(log, log.read_text()[-2000:], sep="\n")
+        raise
+
+
+def states():
+    return re.findall(r"JobState=(\w+)", (CLUSTER / "jobs.log").read_text())
+
+
+def test_the_nodes_reach_each_other_and_nothing_else():
+    routes = subprocess.check_output(["srun", "--nodes=2", "ip", "route"], text=True).splitlines()
+    assert sorted(line.split()[::8] for line in routes) == [
+        ["10.77.0.0/24", f"10.77.0.{number}"] for number in (1, 2)
+    ]
+
+
+def test_grouped_jobs_and_mpi_jobs_give_the_bits_of_a_local_run(tmp_path):
+    local, cluster = tmp_path / "local", tmp_path / "cluster"
+    targets = ["results/spde/tables/table-3.3.csv"]
+    targets += [f"results/spde/runs/mode-element/{name}/0.001.json" for name in ("mc", "mlmc")]
+    cluster.mkdir()
+    # With so short a target the heat equation's screening gets two tasks, and the others one.
+    site = "preset: smoke\ncluster: {threads: 1, tasks: 2, target_minutes: 0.0016}"
+    (cluster / "site.yaml").write_text(site)
+    before = len(states())
+    process = start(cluster, *targets, *ON_SLURM, "--cores", 2, "--retries", 0)
+    complete(start(local, *targets, "--config", "preset=smoke"), local)
+    complete(process, cluster)
+
+    saved = sorted(path.relative_to(local) for path in local.glob("results/**/*.nc"))
+    assert len(saved) == 6, saved
+    for path in saved:
+        assert same_bits(pyuq.load(local / path), pyuq.load(cluster / path)), path
+    logs = [path.read_text() for path in cluster.glob("results/logs/**/*.log")]
+    assert set(states()) == {"COMPLETED"}
+    assert any("2 MPI ranks" in log for log in logs)
+    assert len(states()) - before < len(logs), "no jobs were grouped"
+
+
+SOLVER = """
+import os, socket, time
+import numpy as np, pyuq
+from scipy import stats
+
+def solve(level, x):
+    if "SLURM_STEP_ID" in os.environ:
+        with open(f"solved-{socket.gethostname()}", "a") as file:
+            file.write(f"{os.environ['SLURM_JOB_ID']} {len(os.sched_getaffinity(0))} {len(x)}\\n")
+        time.sleep(PAUSE)
+    return np.exp(x[:, 0] / 2**level)
+
+model = pyuq.FunctionModel(solve, inputs=[stats.norm()], work=1, max_batch=16, thread_safe=True)
+"""
+STUDY = """
+title: Own
+reach: 1
+cases:
+  slow: {model: "solver.py:model", speed: 1, screen: {max_level: 2, samples: 2560}}
+"""
+SCREENING = "results/own/screenings/slow.nc"
+
+
+@pytest.fixture
+def own(tmp_path):
+    """Starts a screening of a solver that notes where it runs."""
+
+    def begin(cluster, pause, *arguments, **environment):
+        (tmp_path / "solver.py").write_text(SOLVER.replace("PAUSE", str(pause)))
+        (tmp_path / "own.yaml").write_text(STUDY)
+        (tmp_path / "site.yaml").write_text(f"studies: own.yaml\ncluster: {cluster}")
+        return start(tmp_path, SCREENING, *ON_SLURM, *arguments, **environment)
+
+    return begin
+
+
+def has_the_serial_bits(folder):
+    result, model = pyuq.load(folder / SCREENING), build_model(f"{folder}/solver.py:model", {})
+    return same_bits(result, pyuq.screen(model, max_level=2, samples=2560, seed=result.seed))
+
+
+def solves(folder, node):
+    """The job, the cores and the samples of each call of the solver."""
+    file = folder / f"solved-{node}"
+    return [tuple(map(int, line.split())) for line in file.read_text().splitlines()]
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_job_spans_both_nodes_and_each_task_is_bound_to_its_threads_cores(own, tmp_path, threads):
+    cluster = {"threads": threads, "tasks": 2 * (CORES // threads)}
+    complete(own(cluster, 0.001, "--retries", 0), tmp_path)
+    assert has_the_serial_bits(tmp_path)
+    for node in ("node1", "node2"):
+        assert {cores for _, cores, _ in solves(tmp_path, node)} == {threads}
+    log = (tmp_path / "results/logs/own/screen/slow.log").read_text()
+    assert re.search(rf"rank \d+: node2, cores \S+, threads {threads}", log)
+
+
+def test_losing_a_node_costs_no_saved_sample_and_the_retry_finishes(own, tmp_path):
+    def saved():
+        files = tmp_path.glob("results/checkpoints/*/*.nc")
+        return sum(int(pyuq.load(file).levels.samples.sum()) for file in files)
+
+    # These two tasks take a node each. After the loss they have to share one.
+    cluster = {"threads": 1, "tasks": 2, "mpi": "srun --mpi=pmi2 --kill-on-bad-exit=1"}
+    spread = {"SBATCH_DISTRIBUTION": "cyclic", "SBATCH_SPREAD_JOB": "1"}
+    process = own(cluster, 0.02, PYUQ_CHECKPOINT_SECONDS="0.2", **spread)
+    wait_for(lambda: saved() >= 2560, process)
+    kept = saved()
+    os.kill(int((CLUSTER / "node2.pid").read_text()), signal.SIGKILL)
+    complete(process, tmp_path)
+
+    assert has_the_serial_bits(tmp_path)
+    first = solves(tmp_path, "node2")[0][0]
+    assert "NODE_FAIL" in states()
+    again = sum(samples for job, _, samples in solves(tmp_path, "node1") if job != first)
+    # A correction is two solves. Under 200 more rehearse the model and check the checkpoint.
+    assert 0 < again <= min(2 * (3 * 2560 - kept), 5 * 2560 - kept) + 200
