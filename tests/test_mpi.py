@@ -37,10 +37,10 @@ def test_the_command_prints_once_and_keeps_its_exit_status(launch, tmp_path):
     assert (status, output.count("rmse must be")) == (2, 1)
 
 
-def test_a_users_file_runs_on_several_ranks(launch, tmp_path):
+def test_a_users_file_runs_on_several_ranks_and_threads(launch, tmp_path):
     reference = f"{Path(__file__).parents[1]}/examples/call_option.py:paths"
     arguments = ["run", reference, "--set", "strike=90", "--rmse", "0.02", "--seed", "1"]
-    assert finish(launch(2, "-m", "pyuq", *arguments, "--out", "o.nc"))[0] == 0
+    assert finish(launch(2, "-m", "pyuq", *arguments, "--threads=2", "--out=o.nc"))[0] == 0
     alone = pyuq.estimate(build_model(reference, {"strike": 90}), rmse=0.02, seed=1)
     assert same_bits(pyuq.load(tmp_path / "o.nc"), alone)
 

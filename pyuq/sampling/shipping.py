@@ -1,9 +1,11 @@
 """Sends a task to other processes, though it holds lambdas or the functions of a script."""
 
 import io
+import os
 import pickle
 import random
 import socket
+import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
@@ -22,6 +24,8 @@ _REMEDY = (
     "as a ctypes library, inside the function"
 )
 _opened: dict[bytes, Callable[..., Any]] = {}
+_opening = threading.RLock()  # Opening may import a user's file, which two threads must not do.
+os.register_at_fork(after_in_child=lambda: globals().update(_opening=threading.RLock()))
 
 
 def portable(error: BaseException) -> Exception:
@@ -111,16 +115,19 @@ class _Arrival:
     faults: tuple[str, ...]
 
     def open(self) -> Callable[..., Any] | None:
-        if (task := _opened.get(self.key)) or not self.forms:
-            return task
+        with _opening:
+            if self.key not in _opened and self.forms:
+                _opened[self.key] = self._unpickled()
+                for key in list(_opened)[:-_KEPT]:
+                    del _opened[key]
+            return _opened.get(self.key)
+
+    def _unpickled(self) -> Callable[..., Any]:
         faults = list(self.faults)
         for form in self.forms:
             try:
-                _opened[self.key] = task = pickle.loads(form)
+                return pickle.loads(form)
             except Exception as error:
                 faults.append(str(error))
-                continue
-            for key in list(_opened)[:-_KEPT]:
-                _opened.pop(key, None)
-            return task
-        raise ValueError(f"a worker cannot unpickle the model: {'; '.join(faults)}. {_REMEDY}")
+        causes = "; ".join(dict.fromkeys(faults))
+        raise ValueError(f"a worker cannot unpickle the model: {causes}. {_REMEDY}")
