@@ -16,7 +16,7 @@ from pyuq.models.registry import build_model
 CLUSTER = Path(os.environ["PYUQ_TEST_CLUSTER"])
 CORES = os.cpu_count()
 ON_SLURM = ["--profile", "slurm", "--configfile", "site.yaml"]
-ON_SLURM += ["--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "2"]
+ON_SLURM += ["--slurm-init-seconds-before-status-checks", "2"]
 
 
 def start(folder, *arguments, **environment):
@@ -118,15 +118,13 @@ def solves(folder, node):
     return [tuple(map(int, line.split())) for line in file.read_text().splitlines()]
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_a_job_spans_both_nodes_and_each_task_is_bound_to_its_threads_cores(own, tmp_path, threads):
-    cluster = {"threads": threads, "tasks": 2 * (CORES // threads)}
-    complete(own(cluster, 0.001, "--retries", 0), tmp_path)
+def test_a_job_spans_both_nodes_and_a_task_of_two_threads_is_bound_to_two_cores(own, tmp_path):
+    complete(own({"threads": 2, "tasks": 2 * (CORES // 2)}, 0.001, "--retries", 0), tmp_path)
     assert has_the_serial_bits(tmp_path)
     for node in ("node1", "node2"):
-        assert {cores for _, cores, _ in solves(tmp_path, node)} == {threads}
+        assert {cores for _, cores, _ in solves(tmp_path, node)} == {2}
     log = (tmp_path / "results/logs/own/screen/slow.log").read_text()
-    assert re.search(rf"rank \d+: node2, cores \S+, threads {threads}", log)
+    assert re.search(r"rank \d+: node2, cores \S+, threads 2", log)
 
 
 def test_losing_a_node_costs_no_saved_sample_and_the_retry_finishes(own, tmp_path):
@@ -135,16 +133,17 @@ def test_losing_a_node_costs_no_saved_sample_and_the_retry_finishes(own, tmp_pat
         return sum(int(pyuq.load(file).levels.samples.sum()) for file in files)
 
     # These two tasks take a node each. After the loss they have to share one.
-    cluster = {"threads": 1, "tasks": 2, "mpi": "srun --mpi=pmi2 --kill-on-bad-exit=1"}
+    cluster = {"threads": 1, "tasks": 2}
     spread = {"SBATCH_DISTRIBUTION": "cyclic", "SBATCH_SPREAD_JOB": "1"}
-    process = own(cluster, 0.02, PYUQ_CHECKPOINT_SECONDS="0.2", **spread)
+    process = own(cluster, 0.01, PYUQ_CHECKPOINT_SECONDS="0.2", **spread)
     wait_for(lambda: saved() >= 2560, process)
     kept = saved()
     os.kill(int((CLUSTER / "node2.pid").read_text()), signal.SIGKILL)
     complete(process, tmp_path)
 
     assert has_the_serial_bits(tmp_path)
-    first = solves(tmp_path, "node2")[0][0]
+    first, cores, _ = solves(tmp_path, "node2")[0]
+    assert cores == 1  # so binding is on
     assert "NODE_FAIL" in states()
     again = sum(samples for job, _, samples in solves(tmp_path, "node1") if job != first)
     # A correction is two solves. Under 200 more rehearse the model and check the checkpoint.
