@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from benchmarks.timing import Rate, Row, benchmark, compare, rate
-from pyuq.models.flow_grid import fitted_grid
-from pyuq.models.flow_solver import Solver
+from pyuq.models.flow.grid import fitted_grid
+from pyuq.models.flow.solver import Solver
 from tests.flow_twins import pressure_matrix
 
 ASPECT, DOMAIN, VISCOSITY = 5, (75, 195, 150), 2 / 1.3e5

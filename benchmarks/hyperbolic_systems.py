@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.clawpack_classic import Classic
 from benchmarks.timing import Row, benchmark, compare, rate
 from pyuq import kernels
-from pyuq.models.shallow_water import GRAVITY
+from pyuq.models.hyperbolic.shallow_water import GRAVITY
 
 SAMPLES, STEPS = 16, 512
 TARGETS = {256: 15, 2048: 6}

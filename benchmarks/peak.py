@@ -12,7 +12,7 @@ from benchmarks import burgers, euler_2d, flow
 from benchmarks.peers import cpp_program
 from benchmarks.timing import Rate, Row, benchmark, rate
 from pyuq import Sobol, models
-from pyuq.models.flow_grid import grid_shape
+from pyuq.models.flow.grid import grid_shape
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws
 from pyuq.stats.moments import Moments

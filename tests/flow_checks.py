@@ -11,8 +11,8 @@ import numpy as np
 from flow_twins import divergence
 
 from pyuq.models import RectangleFlow
-from pyuq.models.flow_grid import Grid
-from pyuq.models.flow_solver import Solver
+from pyuq.models.flow.grid import Grid
+from pyuq.models.flow.solver import Solver
 
 # The channel of Sohankar, Norberg and Davidson (1998), with 5% blockage.
 SQUARE = RectangleFlow(100, 1, final_time=100, burn_in=60, upstream=10, downstream=26, height=20)

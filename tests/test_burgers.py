@@ -6,7 +6,7 @@ import pytest
 
 import pyuq
 from pyuq.models import Burgers
-from pyuq.models.burgers_data import NAMED, FiveShocks, Sine
+from pyuq.models.hyperbolic.burgers_data import NAMED, FiveShocks, Sine
 from pyuq.random.draws import Draws
 from pyuq.random.karhunen_loeve import KarhunenLoeve
 

@@ -10,10 +10,10 @@ from flow_twins import divergence, gaps
 import pyuq
 from pyuq import kernels
 from pyuq.models import RectangleFlow
-from pyuq.models.flow_disturbances import TERMS, kick, perturbation
-from pyuq.models.flow_grid import fitted_grid, grid_shape
-from pyuq.models.flow_outputs import FIELDS, OF_FORCES, cell_field, strouhal_number
-from pyuq.models.flow_solver import Solver
+from pyuq.models.flow.disturbances import TERMS, kick, perturbation
+from pyuq.models.flow.grid import fitted_grid, grid_shape
+from pyuq.models.flow.outputs import FIELDS, OF_FORCES, cell_field, strouhal_number
+from pyuq.models.flow.solver import Solver
 from pyuq.random.draws import Draws
 
 WIDE, NARROW = (75, 195, 150), (6, 13, 12)

@@ -9,7 +9,7 @@ from scipy import linalg, stats
 import pyuq
 from pyuq import kernels
 from pyuq.models import EulerGravity, JinXin, RandomAdvection, ShallowWater
-from pyuq.models.pieces import coarsen
+from pyuq.models.hyperbolic.pieces import coarsen
 from pyuq.random.draws import Draws
 
 DRAWS = Draws(1, (0,), 0, 5)

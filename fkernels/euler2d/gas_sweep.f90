@@ -11,7 +11,7 @@ module gas_sweep
     private
     public :: sweep, inside
 
-    integer, parameter, public :: weno3 = 1, hancock = 2  ! as in pyuq/models/euler_2d.py
+    integer, parameter, public :: weno3 = 1, hancock = 2  ! as in pyuq/models/euler2d/euler_2d.py
     integer, parameter, public :: scratch_variables = 50
 
     type, public :: gas_grid

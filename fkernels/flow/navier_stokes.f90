@@ -13,7 +13,7 @@ contains
     !> returns u, v and p, and with two `copies` the second has their averages after `burn_in`.
     !> `impulses` are the integrals of the force on the body up to each of `times`. `body` has its
     !> front, rear, bottom and top faces, and `parts` are as in flow_settings. The arguments from
-    !> `ends` to `junctions` are the pressure's factors, from pyuq/models/flow_pressure.py.
+    !> `ends` to `junctions` are the pressure's factors, from pyuq/models/flow/pressure.py.
     subroutine solve_flow(control, viscosity, burn_in, parts, times, body, x, y, &
                           ends, transforms, edges, pivots, chains, bases, overlaps, junctions, &
                           fields, impulses, steps, status, &

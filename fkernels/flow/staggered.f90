@@ -8,7 +8,7 @@ module staggered
     private
     public :: absorb, fill_ghosts
 
-    !> The columns of an axis's metrics, as in pyuq/models/flow_grid.py. A gap runs from a cell's
+    !> The columns of an axis's metrics, as in pyuq/models/flow/grid.py. A gap runs from a cell's
     !> centre to the next one, and the share is the part of it that lies in this cell. A face that
     !> is a wall has zero for its inverse gap, so that nothing ever moves it.
     integer, parameter, public :: width = 1, gap = 2, per_width = 3, per_gap = 4, share = 5

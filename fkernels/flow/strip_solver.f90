@@ -1,4 +1,4 @@
-!> Solves the pressure equation with the factors of pyuq/models/flow_pressure.py, which explains
+!> Solves the pressure equation with the factors of pyuq/models/flow/pressure.py, which explains
 !> the method.
 !>
 !> A solve is `eliminate_row` for each row from the bottom up, `solve_separators`, and

@@ -8,7 +8,7 @@ module uniform_coupling
     private
     public :: join_pairs, coarsen_uniforms
 
-    ! pyuq/models/pieces.py has the same numbers.
+    ! pyuq/models/hyperbolic/pieces.py has the same numbers.
     integer, parameter, public :: coupling_maximum = 1, coupling_sum = 2
 
 contains

@@ -11,7 +11,7 @@ module nested_noise
     private
     public :: allocate_noise, restart_noise, next_noise
 
-    ! The couplings. pyuq/models/parabolic.py has the same numbers.
+    ! The couplings. pyuq/models/parabolic/base.py has the same numbers.
     !> Coarse node k takes fine nodes 2k and 2k + 1.
     integer, parameter, public :: coupling_nearest = 1
     !> It takes the four half-cells of its own control volume.

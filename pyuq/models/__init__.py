@@ -4,30 +4,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pyuq.models.burgers import Burgers as Burgers
-    from pyuq.models.dean_kawasaki import DeanKawasaki as DeanKawasaki
-    from pyuq.models.euler_2d import Euler2D as Euler2D
-    from pyuq.models.euler_gravity import EulerGravity as EulerGravity
-    from pyuq.models.jin_xin import JinXin as JinXin
-    from pyuq.models.lorenz import Lorenz as Lorenz
-    from pyuq.models.random_advection import RandomAdvection as RandomAdvection
-    from pyuq.models.rectangle_flow import RectangleFlow as RectangleFlow
-    from pyuq.models.shallow_water import ShallowWater as ShallowWater
-    from pyuq.models.stochastic_heat import StochasticHeat as StochasticHeat
-    from pyuq.models.van_der_pol import VanDerPol as VanDerPol
+    from pyuq.models.euler2d.euler_2d import Euler2D as Euler2D
+    from pyuq.models.flow.rectangle_flow import RectangleFlow as RectangleFlow
+    from pyuq.models.hyperbolic.burgers import Burgers as Burgers
+    from pyuq.models.hyperbolic.euler_gravity import EulerGravity as EulerGravity
+    from pyuq.models.hyperbolic.jin_xin import JinXin as JinXin
+    from pyuq.models.hyperbolic.random_advection import RandomAdvection as RandomAdvection
+    from pyuq.models.hyperbolic.shallow_water import ShallowWater as ShallowWater
+    from pyuq.models.oscillators.lorenz import Lorenz as Lorenz
+    from pyuq.models.oscillators.van_der_pol import VanDerPol as VanDerPol
+    from pyuq.models.parabolic.dean_kawasaki import DeanKawasaki as DeanKawasaki
+    from pyuq.models.parabolic.stochastic_heat import StochasticHeat as StochasticHeat
 
 _HOMES = {
-    "Burgers": "burgers",
-    "DeanKawasaki": "dean_kawasaki",
-    "Euler2D": "euler_2d",
-    "EulerGravity": "euler_gravity",
-    "JinXin": "jin_xin",
-    "Lorenz": "lorenz",
-    "RandomAdvection": "random_advection",
-    "RectangleFlow": "rectangle_flow",
-    "ShallowWater": "shallow_water",
-    "StochasticHeat": "stochastic_heat",
-    "VanDerPol": "van_der_pol",
+    "Burgers": "hyperbolic.burgers",
+    "DeanKawasaki": "parabolic.dean_kawasaki",
+    "Euler2D": "euler2d.euler_2d",
+    "EulerGravity": "hyperbolic.euler_gravity",
+    "JinXin": "hyperbolic.jin_xin",
+    "Lorenz": "oscillators.lorenz",
+    "RandomAdvection": "hyperbolic.random_advection",
+    "RectangleFlow": "flow.rectangle_flow",
+    "ShallowWater": "hyperbolic.shallow_water",
+    "StochasticHeat": "parabolic.stochastic_heat",
+    "VanDerPol": "oscillators.van_der_pol",
 }
 __all__ = list(_HOMES)
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pyuq import kernels
-from pyuq.models.oscillator import Oscillator
+from pyuq.models.oscillators.base import Oscillator
 from pyuq.random.draws import Draws
 from pyuq.sampling.limits import check_level
 from pyuq.studies.declarations import Positive, Samples, Whole

@@ -1,6 +1,6 @@
 """What the experiments on an oscillator share."""
 
-from pyuq.models.oscillator import Oscillator
+from pyuq.models.oscillators.base import Oscillator
 from pyuq.studies.declarations import Problem
 from pyuq.studies.kinds.averages.measured import Measuring
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from pyuq.models.oscillator import Oscillator
+from pyuq.models.oscillators.base import Oscillator
 from pyuq.studies.declarations import Positive
 from pyuq.studies.findings import Finding
 from pyuq.studies.kinds.averages.sweep import Sweep, savings

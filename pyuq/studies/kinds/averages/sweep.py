@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import pyuq
-from pyuq.models.oscillator import Oscillator
+from pyuq.models.oscillators.base import Oscillator
 from pyuq.studies.declarations import Positive, Samples, Whole
 from pyuq.studies.findings import Finding
 from pyuq.studies.kinds.averages.problem import OscillatorProblem

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import pyuq
-from pyuq.models.rectangle_flow import RectangleFlow
+from pyuq.models.flow.rectangle_flow import RectangleFlow
 from pyuq.random.draws import Draws
 from pyuq.sampling.limits import check_level
 from pyuq.stats.sampled_signal import Signal

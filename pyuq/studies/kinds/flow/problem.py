@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pyuq.models.rectangle_flow import RectangleFlow
+from pyuq.models.flow.rectangle_flow import RectangleFlow
 from pyuq.studies.declarations import Positive, Problem
 from pyuq.studies.resources import Load
 

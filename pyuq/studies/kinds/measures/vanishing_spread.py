@@ -10,7 +10,7 @@ from pydantic import Field
 
 import pyuq
 from pyuq.estimators.points import lye_counts
-from pyuq.models.burgers import Burgers
+from pyuq.models.hyperbolic.burgers import Burgers
 from pyuq.studies.declarations import Positive, Whole
 from pyuq.studies.findings import Finding, trend
 from pyuq.studies.loads import telescope_work

@@ -6,7 +6,7 @@ import numpy as np
 
 import pyuq
 from pyuq.models import Burgers
-from pyuq.models.burgers_data import FiveShocks
+from pyuq.models.hyperbolic.burgers_data import FiveShocks
 from pyuq.random.draws import Draws
 from pyuq.random.karhunen_loeve import KarhunenLoeve
 from pyuq.random.sobol import Sobol

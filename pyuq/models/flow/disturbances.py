@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from pyuq.models.flow_grid import Grid
+from pyuq.models.flow.grid import Grid
 
 _MODES = (8, 4)  # in x and in y
 TERMS = _MODES[0] * _MODES[1]

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from pyuq import kernels
 from pyuq.models.declaration import NOT_BOOL, Positive, declare
-from pyuq.models.hyperbolic import FinalTime
-from pyuq.models.pieces import Coupling, Pieces, PiecewiseModel
+from pyuq.models.hyperbolic.base import FinalTime
+from pyuq.models.hyperbolic.pieces import Coupling, Pieces, PiecewiseModel
 from pyuq.random.draws import Draws
 
 _MEAN_GAMMA = 4 / 3

@@ -14,10 +14,10 @@ from pyuq import kernels
 from pyuq.arguments import whole
 from pyuq.machine import usable_memory
 from pyuq.models.declaration import NOT_BOOL, Positive, declare
-from pyuq.models.flow_disturbances import TERMS, kick, perturbation
-from pyuq.models.flow_grid import CORNER_CELL, Grid, fitted_grid, grid_shape, near_field
-from pyuq.models.flow_outputs import FIELDS, OF_FORCES, Schedule, cell_field
-from pyuq.models.flow_solver import Solution, Solver, State
+from pyuq.models.flow.disturbances import TERMS, kick, perturbation
+from pyuq.models.flow.grid import CORNER_CELL, Grid, fitted_grid, grid_shape, near_field
+from pyuq.models.flow.outputs import FIELDS, OF_FORCES, Schedule, cell_field
+from pyuq.models.flow.solver import Solution, Solver, State
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from pyuq import kernels
 from pyuq.models.declaration import NOT_BOOL, Positive, declare
-from pyuq.models.hyperbolic import FinalTime, HyperbolicModel
+from pyuq.models.hyperbolic.base import FinalTime, HyperbolicModel
 from pyuq.random.draws import Draws
 
 # The uniforms for each cell and step, as in fkernels/hyperbolic/jin_xin.f90.

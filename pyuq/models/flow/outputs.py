@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pyuq.models.flow_grid import Grid
-from pyuq.models.flow_solver import State
+from pyuq.models.flow.grid import Grid
+from pyuq.models.flow.solver import State
 
 OF_FORCES = ("drag", "lift", "strouhal", "drag_series", "lift_series")
 FIELDS = ("x_velocity", "y_velocity", "pressure", "vorticity")

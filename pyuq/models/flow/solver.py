@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyuq import kernels
-from pyuq.models.flow_grid import Grid
-from pyuq.models.flow_pressure import LANES, aligned, factorise
+from pyuq.models.flow.grid import Grid
+from pyuq.models.flow.pressure import LANES, aligned, factorise
 
 
 class State(NamedTuple):

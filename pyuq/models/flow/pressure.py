@@ -26,7 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyuq.models.flow_grid import Grid
+from pyuq.models.flow.grid import Grid
 
 LANES = 8  # as in strip_solver.f90
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from pyuq import kernels
 from pyuq.models.declaration import declare
-from pyuq.models.hyperbolic import FinalTime
-from pyuq.models.pieces import Coupling, Pieces, PiecewiseModel
+from pyuq.models.hyperbolic.base import FinalTime
+from pyuq.models.hyperbolic.pieces import Coupling, Pieces, PiecewiseModel
 from pyuq.random.draws import Draws
 
 

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Literal
 
 from pyuq import kernels
 from pyuq.models.declaration import Positive, declare
-from pyuq.models.oscillator import NonNegative, Oscillator, Real, Steps
+from pyuq.models.oscillators.base import NonNegative, Oscillator, Real, Steps
 
 
 @declare

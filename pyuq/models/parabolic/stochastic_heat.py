@@ -8,7 +8,7 @@ from pydantic import Field
 
 from pyuq import kernels
 from pyuq.models.declaration import Count, Positive, declare
-from pyuq.models.parabolic import COUPLINGS, ParabolicModel
+from pyuq.models.parabolic.base import COUPLINGS, ParabolicModel
 from pyuq.random.draws import Draws
 
 

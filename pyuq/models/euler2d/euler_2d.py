@@ -10,7 +10,7 @@ from pydantic import Field
 
 from pyuq import kernels
 from pyuq.models.declaration import Count, Positive, declare, either
-from pyuq.models.euler_2d_data import NAMED, Function, GasData, UsersData
+from pyuq.models.euler2d.initial_data import NAMED, Function, GasData, UsersData
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from pyuq import kernels
 from pyuq.arguments import whole
-from pyuq.models.burgers_data import NAMED, InitialData, SolvableData, UsersData
 from pyuq.models.declaration import NOT_BOOL, Count, Positive, declare, either
+from pyuq.models.hyperbolic.burgers_data import NAMED, InitialData, SolvableData, UsersData
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from pyuq import kernels
 from pyuq.models.declaration import Positive, declare
-from pyuq.models.parabolic import COUPLINGS, ParabolicModel
+from pyuq.models.parabolic.base import COUPLINGS, ParabolicModel
 from pyuq.random.draws import Draws
 
 _FEWEST_PER_CELL = 10

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyuq import kernels
 from pyuq.models.declaration import Positive, declare
-from pyuq.models.oscillator import NonNegative, Oscillator, Real, Steps
+from pyuq.models.oscillators.base import NonNegative, Oscillator, Real, Steps
 from pyuq.random.draws import Draws
 
 _PULLED_STEP = 1.5  # plain steps, in time

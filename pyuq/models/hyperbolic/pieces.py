@@ -8,7 +8,7 @@ from pydantic import Field
 
 from pyuq import kernels
 from pyuq.models.declaration import Count, either
-from pyuq.models.hyperbolic import HyperbolicModel
+from pyuq.models.hyperbolic.base import HyperbolicModel
 from pyuq.random.draws import Draws
 
 # As in fkernels/hyperbolic/uniform_coupling.f90.

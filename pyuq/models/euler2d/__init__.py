@@ -1,0 +1,1 @@
+"""The Euler equations in two dimensions."""

@@ -1,0 +1,1 @@
+"""Conservation and balance laws on an interval."""

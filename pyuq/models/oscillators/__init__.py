@@ -1,0 +1,1 @@
+"""Stochastic oscillators, and their time averages."""

@@ -1,0 +1,1 @@
+"""Parabolic equations that are driven by white noise."""
