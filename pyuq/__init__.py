@@ -11,8 +11,6 @@ if TYPE_CHECKING:
     from pyuq import models as models
     from pyuq.errors import SampleError as SampleError
     from pyuq.errors import StatisticsWarning as StatisticsWarning
-    from pyuq.estimators.advise import Advice as Advice
-    from pyuq.estimators.advise import advise as advise
     from pyuq.estimators.cmlmc import cmlmc as cmlmc
     from pyuq.estimators.estimate import estimate as estimate
     from pyuq.estimators.mc import mc as mc
@@ -27,6 +25,8 @@ if TYPE_CHECKING:
     from pyuq.models.own.pair import PairModel as PairModel
     from pyuq.models.own.program import ProgramModel as ProgramModel
     from pyuq.models.own.routine import LevelRoutine as LevelRoutine
+    from pyuq.planning.advise import Advice as Advice
+    from pyuq.planning.advise import advise as advise
     from pyuq.random.sobol import Sobol as Sobol
     from pyuq.results.distribution import Distribution as Distribution
     from pyuq.results.distribution import Statistic as Statistic
@@ -35,14 +35,14 @@ if TYPE_CHECKING:
     from pyuq.results.screening import Screening as Screening
     from pyuq.sampling.mpi import mpi_executor as mpi_executor
     from pyuq.sampling.replay import replay as replay
+    from pyuq.series.average import time_average as time_average
+    from pyuq.series.result import TimeAverage as TimeAverage
     from pyuq.stats.allocation import Allocation as Allocation
     from pyuq.stats.allocation import allocate as allocate
     from pyuq.stats.rates import Rates as Rates
-    from pyuq.stats.time_average import TimeAverage as TimeAverage
-    from pyuq.stats.time_series import time_average as time_average
 
 _HOMES = {
-    "Advice": "estimators.advise",
+    "Advice": "planning.advise",
     "Allocation": "stats.allocation",
     "Distribution": "results.distribution",
     "Estimate": "results.estimate",
@@ -57,9 +57,9 @@ _HOMES = {
     "Statistic": "results.distribution",
     "Sobol": "random.sobol",
     "StatisticsWarning": "errors",
-    "TimeAverage": "stats.time_average",
+    "TimeAverage": "series.result",
     "UMBridgeModel": "models.own.bridge",
-    "advise": "estimators.advise",
+    "advise": "planning.advise",
     "allocate": "stats.allocation",
     "cmlmc": "estimators.cmlmc",
     "estimate": "estimators.estimate",
@@ -72,7 +72,7 @@ _HOMES = {
     "qmc": "estimators.qmc",
     "replay": "sampling.replay",
     "screen": "estimators.screen",
-    "time_average": "stats.time_series",
+    "time_average": "series.average",
 }
 __all__ = ["models"]
 __all__ += list(_HOMES)

@@ -6,12 +6,12 @@ from scipy import stats
 from toys import Breaking, Gaussian, same_bits
 
 import pyuq
-from pyuq.estimators.driver import drive
-from pyuq.estimators.goal import Goal
 from pyuq.estimators.mfmc import AdaptiveMultiFidelity
-from pyuq.estimators.options import Options
-from pyuq.estimators.points import RandomPoints
 from pyuq.models import Burgers, StochasticHeat
+from pyuq.planning.goal import Goal
+from pyuq.planning.points import RandomPoints
+from pyuq.running.driver import drive
+from pyuq.running.options import Options
 from pyuq.stats.rates import cost_exponents
 from pyuq.studies.awkward import rare_event
 

@@ -90,7 +90,7 @@ def test_a_worker_that_joins_late_is_sent_the_model():
         def submit(self, *arguments):
             self.calls = getattr(self, "calls", 0) + 1
             if self.calls == 20:
-                super().submit(exec, "import pyuq.sampling.shipping as s; s._opened.clear()")
+                super().submit(exec, "import pyuq.sampling.pickling as s; s._opened.clear()")
             return super().submit(*arguments)
 
     with Forgetful(1, get_context("fork")) as pool:

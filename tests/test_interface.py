@@ -13,9 +13,9 @@ from typer.main import get_command
 
 import pyuq
 from pyuq.cli import app
-from pyuq.estimators.catalogue import METHODS
 from pyuq.models.protocol import Model
 from pyuq.models.registry import built_in, parameter_choices
+from pyuq.planning.catalogue import METHODS
 
 PINNED = Path(__file__).parent / "data" / "interface.txt"
 HEADING = """\

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 from pyuq import StatisticsWarning
-from pyuq.stats.time_series import time_average
+from pyuq.series.average import time_average
 
 
 def autoregressive(rng, coefficients, shape):

@@ -15,8 +15,8 @@ from matplotlib import pyplot
 from toys import Breaking
 
 import pyuq
-from pyuq.estimators.catalogue import MethodName
-from pyuq.estimators.forecast import Forecaster
+from pyuq.planning.catalogue import MethodName
+from pyuq.planning.forecast import Forecaster
 from pyuq.studies.catalogue import public_kinds
 from pyuq.studies.findings import Finding
 from pyuq.studies.jobs import parse_job

@@ -14,7 +14,7 @@ from pyuq.cli.tables import Columns, Decimal, Delimiter, Encoding, print_table, 
 
 if TYPE_CHECKING:
     from pyuq.reading.series import Series
-    from pyuq.stats.time_average import TimeAverage
+    from pyuq.series.result import TimeAverage
 
 
 def average(
@@ -56,7 +56,7 @@ def average(
         averages = _averages(runs, files, options)
         notes += [f"{name}: {text}" for name, own in averages.items() for text in own.warnings]
     if out is not None:
-        from pyuq.plots.own_data import plot_averages
+        from pyuq.series.drawing import plot_averages
 
         plot_averages(averages, runs[0].clock, out)
     if as_json:

@@ -100,7 +100,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Estimate a model's mean and variance."""
-    from pyuq.estimators.catalogue import METHODS, MULTILEVEL_METHODS, estimator
+    from pyuq.planning.catalogue import METHODS, MULTILEVEL_METHODS, estimator
 
     if method not in METHODS:
         raise ValueError(f"there is no method {method!r}; {suggest(method, METHODS)}")
@@ -151,8 +151,8 @@ def _sample(
     report: Callable[[Any], None],
     executor: Executor | None,
 ) -> None:
-    from pyuq.estimators.catalogue import METHODS, estimator
     from pyuq.models.registry import build_model
+    from pyuq.planning.catalogue import METHODS, estimator
 
     model = build_model(name, _parameters(settings or []))
     options = {option: value for option, value in options.items() if value is not None}

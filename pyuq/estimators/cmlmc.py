@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from pyuq.arguments import positive, probability
-from pyuq.estimators.assembly import assemble
-from pyuq.estimators.driver import drive
-from pyuq.estimators.goal import Adaptive, Goal
-from pyuq.estimators.options import Options
-from pyuq.estimators.points import RandomPoints, optimal_counts
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model, check_model
+from pyuq.planning.goal import Adaptive, Goal
+from pyuq.planning.points import RandomPoints, optimal_counts
+from pyuq.results.assembly import assemble
 from pyuq.results.estimate import Estimate
+from pyuq.running.driver import drive
+from pyuq.running.options import Options
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Gauges

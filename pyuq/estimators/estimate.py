@@ -5,28 +5,28 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-from pyuq.estimators.advise import explain, handicapped
-from pyuq.estimators.catalogue import MULTILEVEL_METHODS, SOBOL_METHODS
-from pyuq.estimators.driver import drive
-from pyuq.estimators.forecast import Forecast, Forecaster
-from pyuq.estimators.goal import Adaptive, Goal
 from pyuq.estimators.mc import AdaptiveSingleLevel
-from pyuq.estimators.method import Method
 from pyuq.estimators.mfmc import AdaptiveMultiFidelity
 from pyuq.estimators.mlmc import AdaptiveMultilevel
-from pyuq.estimators.options import Options
-from pyuq.estimators.points import PILOT, Points, RandomPoints
-from pyuq.estimators.sobol_points import REPLICATES, SobolPoints
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model, check_model
+from pyuq.planning.advise import explain, handicapped
+from pyuq.planning.catalogue import MULTILEVEL_METHODS, SOBOL_METHODS
+from pyuq.planning.forecast import Forecast, Forecaster
+from pyuq.planning.goal import Adaptive, Goal
+from pyuq.planning.points import PILOT, Points, RandomPoints
+from pyuq.planning.sobol_points import REPLICATES, SobolPoints
 from pyuq.random.sobol import DIMENSION_LIMIT
 from pyuq.results.estimate import Estimate
-from pyuq.results.table import level_table
+from pyuq.running.driver import drive
+from pyuq.running.method import Method
+from pyuq.running.options import Options
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Gauges
 from pyuq.stats.bias import is_silent
 from pyuq.stats.levels import Level
 from pyuq.stats.rates import fit_rates
+from pyuq.stats.table import level_table
 
 _PILOT_SHARE = 0.02  # of the predicted work, which the pilot grows to
 _WORTH_A_CHANGE = 0.85  # of the work that the method in hand has left

@@ -6,16 +6,16 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from pyuq.estimators.assembly import assemble
-from pyuq.estimators.counts import check_count
-from pyuq.estimators.driver import drive
-from pyuq.estimators.goal import FIRST_LOOK, Adaptive, Goal, bias_allowance
-from pyuq.estimators.method import Method
-from pyuq.estimators.options import Options
-from pyuq.estimators.points import Points, RandomPoints
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model, check_model
+from pyuq.planning.counts import check_count
+from pyuq.planning.goal import FIRST_LOOK, Adaptive, Goal, bias_allowance
+from pyuq.planning.points import Points, RandomPoints
+from pyuq.results.assembly import assemble
 from pyuq.results.estimate import Estimate
+from pyuq.running.driver import drive
+from pyuq.running.method import Method
+from pyuq.running.options import Options
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream

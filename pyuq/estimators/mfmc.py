@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from pyuq.arguments import positive, whole
-from pyuq.estimators.control_variates import Combination, combine, covariance, products, stretches
-from pyuq.estimators.counts import is_list
-from pyuq.estimators.driver import drive
-from pyuq.estimators.goal import CONTROLS
 from pyuq.estimators.mc import AdaptiveSingleLevel
-from pyuq.estimators.method import Method
-from pyuq.estimators.options import Options
 from pyuq.files import PathLike
 from pyuq.models.fidelities import Fidelities
 from pyuq.models.protocol import Model, SummingModel, check_model
+from pyuq.planning.counts import is_list
+from pyuq.planning.goal import CONTROLS
+from pyuq.results.control_variates import Combination, combine, covariance, products, stretches
 from pyuq.results.estimate import Estimate
+from pyuq.running.driver import drive
+from pyuq.running.method import Method
+from pyuq.running.options import Options
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import SAMPLE_LIMIT, Stream

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 
-from pyuq.estimators.counts import check_counts
-from pyuq.estimators.driver import drive
-from pyuq.estimators.goal import Goal
 from pyuq.estimators.mlmc import AdaptiveMultilevel, FixedMultilevel, check_multilevel_choice
-from pyuq.estimators.options import Options
-from pyuq.estimators.sobol_points import REPLICATES, SobolPoints
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model, check_model
+from pyuq.planning.counts import check_counts
+from pyuq.planning.goal import Goal
+from pyuq.planning.sobol_points import REPLICATES, SobolPoints
 from pyuq.results.estimate import Estimate
+from pyuq.running.driver import drive
+from pyuq.running.options import Options
 from pyuq.sampling.limits import check_level
 
 

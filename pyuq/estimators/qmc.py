@@ -2,14 +2,14 @@
 
 from concurrent.futures import Executor
 
-from pyuq.estimators.driver import drive
-from pyuq.estimators.goal import Goal
 from pyuq.estimators.mc import AdaptiveSingleLevel, FixedSingleLevel, check_single_level_choice
-from pyuq.estimators.options import Options
-from pyuq.estimators.sobol_points import REPLICATES, SobolPoints
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model, check_model
+from pyuq.planning.goal import Goal
+from pyuq.planning.sobol_points import REPLICATES, SobolPoints
 from pyuq.results.estimate import Estimate
+from pyuq.running.driver import drive
+from pyuq.running.options import Options
 from pyuq.sampling.limits import check_level
 
 

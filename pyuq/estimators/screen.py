@@ -5,19 +5,19 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from pyuq.estimators.counts import check_count, check_counts, is_list
-from pyuq.estimators.diagnostics import doubts
-from pyuq.estimators.driver import drive
-from pyuq.estimators.method import Method
-from pyuq.estimators.options import Options
-from pyuq.estimators.points import RandomPoints
 from pyuq.files import PathLike
 from pyuq.models.protocol import Model, check_model
+from pyuq.planning.counts import check_count, check_counts, is_list
+from pyuq.planning.points import RandomPoints
+from pyuq.results.diagnostics import doubts
 from pyuq.results.screening import Screening
-from pyuq.results.table import level_table
+from pyuq.running.driver import drive
+from pyuq.running.method import Method
+from pyuq.running.options import Options
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.stats.rates import classify, fit_rates
+from pyuq.stats.table import level_table
 
 
 @dataclass

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pyuq.plots.style import guide, level_axis, log_errorbar, log_scale
-from pyuq.results.table import Table
 from pyuq.stats.rates import Z95, reach
+from pyuq.stats.table import Table
 
 _MANY = 200  # values, from which on Student's interval is the normal one to within 1%
 

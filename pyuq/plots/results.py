@@ -15,7 +15,7 @@ from pyuq.plots.style import GUIDE, level_axis, literal, log_scale, look, panels
 from pyuq.results.estimate import Estimate
 from pyuq.results.result import Result
 from pyuq.results.screening import Screening
-from pyuq.results.table import Table
+from pyuq.stats.table import Table
 
 Panel = tuple[str, Callable[[Axes], None]]  # a title, and what draws it
 

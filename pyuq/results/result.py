@@ -11,7 +11,7 @@ from pyuq.files import PathLike
 from pyuq.results import netcdf
 from pyuq.results.netcdf import Contents
 from pyuq.results.state import State
-from pyuq.results.table import Table, column_order, format_table
+from pyuq.stats.table import Table, column_order, format_table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pyuq import kernels
-from pyuq.sampling.crew import Crew
+from pyuq.sampling.pools import Crew
 
 T = TypeVar("T")
 

@@ -25,9 +25,9 @@ from pyuq import kernels, signals
 from pyuq.arguments import MOST_THREADS, whole
 from pyuq.machine import ranges
 from pyuq.openmp import allowed_cores
-from pyuq.sampling.crew import Crew, Team
 from pyuq.sampling.launch import rank_threads, start_mpi
-from pyuq.sampling.shipping import portable
+from pyuq.sampling.pickling import portable
+from pyuq.sampling.pools import Crew, Team
 
 T = TypeVar("T")
 Message = tuple[Any, ...]  # a word, and what goes with it

@@ -12,9 +12,9 @@ from typing import Any, Generic, TypeVar
 
 from pyuq import kernels
 from pyuq.machine import default_threads, usable_cores, usable_memory
-from pyuq.sampling.crew import Crew, Team
 from pyuq.sampling.halting import flag_of, halt_everywhere, haltably
-from pyuq.sampling.shipping import Handle, Shipment, portable
+from pyuq.sampling.pickling import Handle, Shipment, portable
+from pyuq.sampling.pools import Crew, Team
 from pyuq.sampling.streams import Block, Stream
 
 T = TypeVar("T")

@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import cache
 
 import pyuq
-from pyuq.estimators.forecast import Forecaster
 from pyuq.models.protocol import Model
+from pyuq.planning.forecast import Forecaster
 from pyuq.sampling.limits import block_memory
 from pyuq.sampling.streams import Stream
 from pyuq.studies.declarations import Problem

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import pyuq
-from pyuq.estimators.catalogue import SOBOL_METHODS, estimator
-from pyuq.estimators.forecast import Forecast, Forecaster
-from pyuq.estimators.method import R
 from pyuq.machine import default_threads
 from pyuq.models.protocol import SummingModel
+from pyuq.planning.catalogue import SOBOL_METHODS, estimator
+from pyuq.planning.forecast import Forecast, Forecaster
+from pyuq.running.method import R
 from pyuq.stats.rates import FIT_LEVELS
 from pyuq.studies.declarations import Problem
 from pyuq.studies.findings import trend

@@ -6,10 +6,10 @@ from typing import Any, Self, TypeVar
 from pydantic import ValidationError, model_validator
 
 from pyuq.arguments import suggest
-from pyuq.estimators.catalogue import SOBOL_METHODS, MethodName
-from pyuq.estimators.sobol_points import REPLICATES, SobolPoints
 from pyuq.models.declaration import explain
 from pyuq.models.own.reference import source_file
+from pyuq.planning.catalogue import SOBOL_METHODS, MethodName
+from pyuq.planning.sobol_points import REPLICATES, SobolPoints
 from pyuq.sampling.limits import check_level
 from pyuq.studies.catalogue import AnyClaim, AnyExperiment, AnyFigure, AnyTable, public_kinds
 from pyuq.studies.declarations import Name, Positive, Problem, Samples, Strict, Whole

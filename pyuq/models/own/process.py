@@ -20,7 +20,7 @@ _THREAD_VARIABLES = (  # Snakemake sets each to a job's threads.
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "MKL_NUM_THREADS"),
     *("VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "JULIA_NUM_THREADS"),
 )
-_guardians: dict[int, subprocess.Popen] = {}  # by the process that each belongs to
+_watchdogs: dict[int, subprocess.Popen] = {}  # by the process that each belongs to
 _lock = threading.Lock()
 os.register_at_fork(
     before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
@@ -38,18 +38,18 @@ def _environment() -> dict[str, str]:
     return {name: text for name, text in environment.items() if name not in BINDING_VARIABLES}
 
 
-def _tell_guardian(number: int) -> None:
+def _tell_watchdog(number: int) -> None:
     with _lock, suppress(OSError):
-        if os.getpid() not in _guardians:
-            script = Path(__file__).with_name("guardian.py")
-            _guardians[os.getpid()] = subprocess.Popen(
+        if os.getpid() not in _watchdogs:
+            script = Path(__file__).with_name("watchdog.py")
+            _watchdogs[os.getpid()] = subprocess.Popen(
                 [sys.executable, "-I", "-S", script],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 process_group=0,
             )
-        os.write(_guardians[os.getpid()].stdin.fileno(), b"%d\n" % number)  # type: ignore[union-attr]
+        os.write(_watchdogs[os.getpid()].stdin.fileno(), b"%d\n" % number)  # type: ignore[union-attr]
 
 
 def run(arguments: Sequence[str], folder: Path, timeout: float | None) -> str | None:
@@ -67,7 +67,7 @@ def run(arguments: Sequence[str], folder: Path, timeout: float | None) -> str | 
             )
         except OSError as error:
             return f"could not be started: {error.strerror}"
-    _tell_guardian(process.pid)
+    _tell_watchdog(process.pid)
     deadline = time.monotonic() + (timeout or float("inf"))
     # A thread, since `wait` with a time limit polls, and would add to every short run.
     waiter = threading.Thread(target=process.wait, daemon=True)
@@ -85,7 +85,7 @@ def run(arguments: Sequence[str], folder: Path, timeout: float | None) -> str | 
         with suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
         waiter.join()
-        _tell_guardian(-process.pid)
+        _tell_watchdog(-process.pid)
     if process.returncode < 0:
         return (
             f"was ended by signal {-process.returncode} ({signal.strsignal(-process.returncode)})"

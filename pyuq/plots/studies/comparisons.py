@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from pyuq.plots import levels
 from pyuq.plots.style import GUIDE, legend_below, literal, look, panels, rate_label, tolerance_axis
-from pyuq.results.table import Table
 from pyuq.stats.rates import Z95
+from pyuq.stats.table import Table
 
 Run = Mapping[str, Any]
 Screened = tuple[str, Table, Mapping[str, float]]  # a label, a level table and its rates

@@ -10,7 +10,7 @@ from matplotlib.patches import Rectangle
 
 from pyuq.plots import levels
 from pyuq.plots.style import COLOURS, legend_below, look, panels, rate_label
-from pyuq.results.table import Table
+from pyuq.stats.table import Table
 
 Record = Mapping[str, Any]
 _FAINT: dict[str, Any] = {"color": "0.7", "linewidth": 0.5}

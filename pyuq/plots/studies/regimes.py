@@ -20,7 +20,7 @@ from pyuq.plots.style import (
     tolerance_axis,
     two_decades,
 )
-from pyuq.results.table import Table
+from pyuq.stats.table import Table
 
 Costs = Mapping[float, float]  # by tolerance, in solves on level 0
 _METHODS = {

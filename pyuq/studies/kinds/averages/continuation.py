@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 
 import pyuq
-from pyuq.results.table import table_of
 from pyuq.stats.rates import Z95, Slope, fit_slope
+from pyuq.stats.table import table_of
 from pyuq.studies.declarations import Positive, Problem, Samples
 from pyuq.studies.findings import Finding
 from pyuq.studies.kinds.averages.measured import Measuring

@@ -9,8 +9,8 @@ import pyuq
 from pyuq.models.flow.rectangle_flow import RectangleFlow
 from pyuq.random.draws import Draws
 from pyuq.sampling.limits import check_level
-from pyuq.stats.sampled_signal import Signal
-from pyuq.stats.time_series import burn_in_curves
+from pyuq.series.average import burn_in_curves
+from pyuq.series.sampled_signal import Signal
 from pyuq.studies.declarations import Positive, Samples, Whole
 from pyuq.studies.findings import Finding, jackknife
 from pyuq.studies.kinds.flow.problem import FlowProblem

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Literal
 
-from pyuq.estimators.catalogue import MethodName
+from pyuq.planning.catalogue import MethodName
 from pyuq.studies.declarations import Positive
 from pyuq.studies.findings import UNKNOWN, Finding, trend
 from pyuq.studies.products import ClaimKind, Evidence, Needs

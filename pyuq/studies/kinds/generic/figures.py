@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from pydantic import Field
 
-from pyuq.results.table import table_of
+from pyuq.stats.table import table_of
 from pyuq.studies.products import Evidence, FigureKind, Needs
 from pyuq.studies.records import Record
 from pyuq.studies.truth import exact_mean

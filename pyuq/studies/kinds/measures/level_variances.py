@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from numpy.polynomial import Legendre
 from pydantic import Field, model_validator
 
-from pyuq.estimators.points import RandomPoints
 from pyuq.models.functional import Functional
 from pyuq.models.protocol import Model
-from pyuq.results.table import level_table
+from pyuq.planning.points import RandomPoints
 from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.streams import Block, Stream, cut
 from pyuq.sampling.tally import Gauges, Tally
 from pyuq.stats.rates import fit_rates
+from pyuq.stats.table import level_table
 from pyuq.studies.declarations import Problem, Samples, Whole
 from pyuq.studies.findings import Finding
 from pyuq.studies.loads import screening_load

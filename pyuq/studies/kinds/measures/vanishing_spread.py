@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field
 
 import pyuq
-from pyuq.estimators.points import lye_counts
 from pyuq.models.hyperbolic.burgers import Burgers
+from pyuq.planning.points import lye_counts
 from pyuq.studies.declarations import Positive, Whole
 from pyuq.studies.findings import Finding, trend
 from pyuq.studies.loads import telescope_work

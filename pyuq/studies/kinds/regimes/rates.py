@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from pyuq.estimators.forecast import Forecaster
-from pyuq.results.table import table_of
+from pyuq.planning.forecast import Forecaster
 from pyuq.stats.rates import CostExponents, cost_exponents
+from pyuq.stats.table import table_of
 from pyuq.studies.declarations import Positive, Strict
 from pyuq.studies.kinds.generic.tables import RatesTable
 from pyuq.studies.kinds.regimes.saving import METHODS

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from pyuq.estimators.sobol_points import SobolPoints
 from pyuq.models.protocol import Model
+from pyuq.planning.sobol_points import SobolPoints
 from pyuq.random.draws import Draws
 from pyuq.sampling.limits import block_memory, check_level
 from pyuq.sampling.sampler import Sampler

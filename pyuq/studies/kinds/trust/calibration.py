@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from pyuq.estimators.catalogue import MethodName, estimator
+from pyuq.planning.catalogue import MethodName, estimator
 from pyuq.results.estimate import Estimate
 from pyuq.stats.rates import Z95, reach
 from pyuq.studies.declarations import Positive, Problem, Samples

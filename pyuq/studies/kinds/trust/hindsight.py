@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 import pyuq
-from pyuq.estimators.catalogue import SOBOL_METHODS, estimator
+from pyuq.planning.catalogue import SOBOL_METHODS, estimator
 from pyuq.studies.declarations import Positive, Problem, Samples
 from pyuq.studies.kinds.trust.rows import OfRows
 from pyuq.studies.products import Evidence, Experiment, TableKind

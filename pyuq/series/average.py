@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 
 from pyuq.arguments import probability
 from pyuq.errors import StatisticsWarning
-from pyuq.stats.autoregression import MeanVariance, variance_of_mean
-from pyuq.stats.sampled_signal import FEWEST_VALUES, Signal, as_signals, on_even_cells
-from pyuq.stats.time_average import TimeAverage
+from pyuq.series.autoregression import MeanVariance, variance_of_mean
+from pyuq.series.result import TimeAverage
+from pyuq.series.sampled_signal import FEWEST_VALUES, Signal, as_signals, on_even_cells
 
 _FITTED_CELLS = 512  # Longer records are averaged down to this, so that a fit sees slow changes.
 _SEARCHED_CELLS = 2**16

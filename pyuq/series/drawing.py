@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from pyuq.files import PathLike
 from pyuq.plots.style import COLOURS, GUIDE, literal, log_scale, panels, save
+from pyuq.series.average import burn_in_curves
+from pyuq.series.result import TimeAverage
+from pyuq.series.sampled_signal import Signal
 from pyuq.stats.allocation import Allocation
-from pyuq.stats.sampled_signal import Signal
-from pyuq.stats.time_average import TimeAverage
-from pyuq.stats.time_series import burn_in_curves
 
 _MOST_SIGNALS = 6
 _MOST_RUNS = 4

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.estimators.diagnostics import broken_links, chance_agreement, dearer_than_plain, doubts
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
+from pyuq.results.diagnostics import broken_links, chance_agreement, dearer_than_plain, doubts
 from pyuq.results.distribution import Distribution
 from pyuq.results.estimate import Estimate
-from pyuq.results.table import level_table
 from pyuq.stats.caution import hidden_variance
 from pyuq.stats.histogram import Lattice, common_lattice
 from pyuq.stats.levels import Level
 from pyuq.stats.powers import ORDERS
+from pyuq.stats.table import level_table
 
 
 def assemble(

@@ -14,14 +14,14 @@ from typing import Generic
 from pyuq import kernels, signals
 from pyuq.arguments import seconds_from, seed_or_fresh
 from pyuq.errors import StatisticsWarning
-from pyuq.estimators.method import Method, R, Unreachable
-from pyuq.estimators.options import Options
-from pyuq.estimators.progress import Report, progress_bar
-from pyuq.estimators.resume import level_digests, restore
-from pyuq.estimators.stages import affordable, check_first, next_stage
 from pyuq.models.protocol import Model, SummingModel
 from pyuq.results.checkpoint import Checkpoint, claim
 from pyuq.results.state import State
+from pyuq.running.method import Method, R, Unreachable
+from pyuq.running.options import Options
+from pyuq.running.progress import Report, progress_bar
+from pyuq.running.resume import level_digests, restore
+from pyuq.running.stages import affordable, check_first, next_stage
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Gauges
 

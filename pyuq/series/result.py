@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from pyuq.files import PathLike
-from pyuq.stats.sampled_signal import Signal
+from pyuq.series.sampled_signal import Signal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +49,7 @@ class TimeAverage:
 
         With a `path`, save the picture there and do not leave it open.
         """
-        from pyuq.plots.own_data import plot_averages
+        from pyuq.series.drawing import plot_averages
 
         return plot_averages({"signal": self}, "time", path)
 

@@ -1,7 +1,7 @@
 """Cuts what a method asks for down to what is safe, affordable and possible."""
 
-from pyuq.estimators.method import Unreachable
-from pyuq.estimators.options import Options
+from pyuq.running.method import Unreachable
+from pyuq.running.options import Options
 from pyuq.sampling.limits import check_memory
 from pyuq.sampling.sampler import Request, Sampler
 

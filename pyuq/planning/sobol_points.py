@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pyuq.arguments import whole
-from pyuq.estimators.points import Points
 from pyuq.models.protocol import Model
+from pyuq.planning.points import Points
 from pyuq.random.sobol import DIMENSION_LIMIT, POINT_LIMIT
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from pyuq.arguments import positive
-from pyuq.estimators.method import Method, Unreachable
-from pyuq.estimators.points import Points
 from pyuq.models.protocol import Model
+from pyuq.planning.points import Points
 from pyuq.results.estimate import Estimate
+from pyuq.running.method import Method, Unreachable
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request
 from pyuq.sampling.streams import Stream

@@ -13,10 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.estimators.assembly import assemble
-from pyuq.estimators.diagnostics import doubts
+from pyuq.results.assembly import assemble
+from pyuq.results.diagnostics import doubts
 from pyuq.results.estimate import Estimate
-from pyuq.results.table import level_table
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.summaries import summarise
@@ -24,6 +23,7 @@ from pyuq.sampling.tally import Tally
 from pyuq.stats.allocation import Problem
 from pyuq.stats.levels import Level
 from pyuq.stats.products import Products
+from pyuq.stats.table import level_table
 
 
 def stretches(levels: Sequence[int], samples: Sequence[int], pilot: int) -> Request:

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyuq.estimators.goal import CONTROLS, FIRST_LOOK, bias_allowance, sampling_allowance
-from pyuq.estimators.points import PILOT, RandomPoints, optimal_counts
-from pyuq.estimators.sobol_points import REPLICATES, doubled
 from pyuq.models.protocol import Traits
+from pyuq.planning.goal import CONTROLS, FIRST_LOOK, bias_allowance, sampling_allowance
+from pyuq.planning.points import PILOT, RandomPoints, optimal_counts
+from pyuq.planning.sobol_points import REPLICATES, doubled
 from pyuq.random.sobol import DIMENSION_LIMIT
-from pyuq.results.table import Table, table_of
 from pyuq.stats.bias import latest_cosine, tail_sum
 from pyuq.stats.caution import replicate_caution
 from pyuq.stats.levels import RESOLVED
 from pyuq.stats.rates import HEAVY_TAILS, Rates
+from pyuq.stats.table import Table, table_of
 
 _DEEPEST = 40
 _TEST_SHARE = 0.5  # of the work, that a correction has to be seen by

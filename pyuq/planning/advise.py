@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from pyuq.arguments import positive
-from pyuq.estimators.catalogue import MULTILEVEL_METHODS, SOBOL_METHODS
-from pyuq.estimators.forecast import Forecast, Forecaster
-from pyuq.estimators.goal import bias_allowance
+from pyuq.planning.catalogue import MULTILEVEL_METHODS, SOBOL_METHODS
+from pyuq.planning.forecast import Forecast, Forecaster
+from pyuq.planning.goal import bias_allowance
 from pyuq.results.screening import Screening
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""What methods plan with: tolerances, kinds of points, and forecasts of work."""

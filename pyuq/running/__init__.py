@@ -1,0 +1,1 @@
+"""Runs a method: its stages, its limits, its checkpoints and its progress."""

@@ -1,0 +1,1 @@
+"""Time averages of correlated signals."""
