@@ -19,6 +19,6 @@ install_subdir(
 # The wheel carries the workflow, for `pyuq reproduce`.
 workflow = py.get_install_dir() / 'pyuq' / 'workflow'
 install_data('Snakefile', install_dir: workflow, install_tag: 'python-runtime')
-foreach folder : ['config', 'profiles', 'rules', 'slurm']
+foreach folder : ['profiles', 'rules', 'slurm']
   install_subdir(folder, install_dir: workflow, install_tag: 'python-runtime')
 endforeach

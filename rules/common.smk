@@ -1,15 +1,14 @@
 import re
-from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
-from pyuq.studies.plan import Plan
-from pyuq.studies.profiles import keep_profile_settings, keep_slurm_conf
+from pyuq.workflow.plan import Plan
+from pyuq.workflow.profiles import keep_profile_settings, keep_slurm_conf
 
 keep_profile_settings(workflow, config)
 keep_slurm_conf()
 try:
-    plan = Plan(config, Path(workflow.basedir) / "config")
+    plan = Plan(config)
 except ValueError as error:
     raise WorkflowError(str(error)) from None
 

@@ -4,12 +4,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pyuq.studies.kinds.averages.short_windows import ShortWindows, decay_lost
-from pyuq.studies.kinds.averages.sweep import savings
-from pyuq.studies.runner import Runner
-from pyuq.studies.study import checked, read_study
+from pyuq.studies.averages.short_windows import ShortWindows, decay_lost
+from pyuq.studies.averages.sweep import savings
+from pyuq.workflow.plan import SHIPPED
+from pyuq.workflow.runner import Runner
+from pyuq.workflow.study import checked, read_study
 
-STUDY = Path(__file__).parents[1] / "config" / "averages.yaml"
+STUDY = SHIPPED / "averages" / "averages.yaml"
 
 
 def test_savings_are_those_of_the_best_coarsest_level():

@@ -9,8 +9,8 @@ from toys import Gaussian
 
 import pyuq
 from pyuq.models import Burgers, DeanKawasaki, StochasticHeat
-from pyuq.studies.kinds.trust.calibration import Calibration
-from pyuq.studies.runner import Runner
+from pyuq.studies.calibration.repeated_runs import Calibration
+from pyuq.workflow.runner import Runner
 
 SEEDS = 60
 # An estimator whose error were exactly the tolerance would pass this 999 times in 1000.
@@ -50,7 +50,9 @@ def test_real_error_is_near_the_tolerance(estimator, family):
 def test_awkward_models_in_a_small_calibration_study(name, rmse):
     seeds, methods = 16, ["mc", "qmc", "mlmc", "mlqmc", "cmlmc", "estimate"]
     settings = {"methods": methods, "tolerances": [rmse], "seeds": seeds}
-    study = Calibration(kind="calibration", model=f"pyuq.studies.awkward:{name}", **settings)
+    study = Calibration(
+        kind="calibration", model=f"pyuq.studies.calibration.problems:{name}", **settings
+    )
     for row in study.compute(1, Runner(), None)["rows"]:
         assert row["converged"] == seeds
         assert 0 < row["ratio"] < np.sqrt(stats.chi2.ppf(0.999, seeds) / seeds), row

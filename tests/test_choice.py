@@ -13,7 +13,7 @@ from pyuq.planning.points import RandomPoints
 from pyuq.running.driver import drive
 from pyuq.running.options import Options
 from pyuq.stats.rates import cost_exponents
-from pyuq.studies.awkward import rare_event
+from pyuq.studies.calibration.problems import rare_event
 
 
 class Noisy(Gaussian):

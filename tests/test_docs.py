@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from pyuq.studies.plan import Plan
+from pyuq.workflow.plan import Plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -9,11 +9,11 @@ from scipy import stats
 
 from pyuq.models import StochasticHeat
 from pyuq.studies import paths
-from pyuq.studies.findings import Finding, jackknife, trend
-from pyuq.studies.kinds.generic.claims import CostClaim, MeanClaim
-from pyuq.studies.kinds.generic.figures import _common_mean
-from pyuq.studies.products import Evidence
-from pyuq.studies.tabulating import as_csv
+from pyuq.studies.generic.claims import CostClaim, MeanClaim
+from pyuq.studies.generic.figures import _common_mean
+from pyuq.workflow.findings import Finding, jackknife, trend
+from pyuq.workflow.products import Evidence
+from pyuq.workflow.tabulating import as_csv
 
 
 def test_the_jackknife_of_a_mean_is_students_interval():

@@ -5,18 +5,18 @@ import pytest
 
 from pyuq.models import RectangleFlow
 from pyuq.random.draws import Draws
-from pyuq.studies.findings import jackknife
-from pyuq.studies.kinds.flow.burn_in import (
+from pyuq.studies.flow.burn_in import (
     BestBurnInClaim,
     FlowBurnIn,
     ShorterBurnInClaim,
     StepClaim,
 )
-from pyuq.studies.kinds.flow.ensemble import STATISTICS, EnsembleTable, FlowEnsemble
-from pyuq.studies.kinds.flow.fidelities import FidelitiesClaim, FlowFidelities
-from pyuq.studies.kinds.flow.levels import FlowLevels, LevelsClaim, lift_amplitude
-from pyuq.studies.runner import Runner
-from pyuq.studies.study import checked
+from pyuq.studies.flow.ensemble import STATISTICS, EnsembleTable, FlowEnsemble
+from pyuq.studies.flow.fidelities import FidelitiesClaim, FlowFidelities
+from pyuq.studies.flow.levels import FlowLevels, LevelsClaim, lift_amplitude
+from pyuq.workflow.findings import jackknife
+from pyuq.workflow.runner import Runner
+from pyuq.workflow.study import checked
 
 SHORT = {"final_time": 3, "burn_in": 1}
 CLAIM = {"experiment": "it", "claim": "", "source": "", "published": 0}

@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 from numpy.polynomial import Legendre
+from pyuq.studies.kinds.measures import vanishing_spread
 
 import pyuq
 from pyuq.models import Euler2D
 from pyuq.studies import paths
-from pyuq.studies.kinds.measures import vanishing_spread
-from pyuq.studies.kinds.measures.level_variances import LevelVariances
-from pyuq.studies.kinds.measures.mean_errors import ErrorRatioClaim, ErrorSlopeClaim, MeanErrors
-from pyuq.studies.kinds.measures.reference import Reference
-from pyuq.studies.products import Evidence
-from pyuq.studies.records import write_record
-from pyuq.studies.runner import Runner
+from pyuq.studies.measures.level_variances import LevelVariances
+from pyuq.studies.measures.mean_errors import ErrorRatioClaim, ErrorSlopeClaim, MeanErrors
+from pyuq.studies.measures.reference import Reference
+from pyuq.workflow.products import Evidence
+from pyuq.workflow.records import write_record
+from pyuq.workflow.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
 PARAMETERS = {"initial": "kelvin_helmholtz", "cells": 4, "final_time": 0.2, "scheme": "hancock"}

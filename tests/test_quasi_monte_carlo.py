@@ -8,8 +8,8 @@ from toys import Function, Gaussian, same_bits
 
 import pyuq
 from pyuq.models import Burgers, StochasticHeat
-from pyuq.studies.kinds.sobol.convergence import Convergence, sampling_slope
-from pyuq.studies.runner import Runner
+from pyuq.studies.sobol.convergence import Convergence, sampling_slope
+from pyuq.workflow.runner import Runner
 
 ESTIMATORS = [pyuq.mc, pyuq.qmc, pyuq.mlmc, pyuq.mlqmc]
 

@@ -7,11 +7,12 @@ import pytest
 import pyuq
 from pyuq.models import RandomAdvection
 from pyuq.studies import paths
-from pyuq.studies.kinds.regimes.rates import Published, RegimesFigure, RegimesTable
-from pyuq.studies.kinds.regimes.saving import Saving, saving
-from pyuq.studies.products import Evidence
-from pyuq.studies.runner import Runner
-from pyuq.studies.study import read_study
+from pyuq.studies.regimes.rates import Published, RegimesFigure, RegimesTable
+from pyuq.studies.regimes.saving import Saving, saving
+from pyuq.workflow.plan import SHIPPED
+from pyuq.workflow.products import Evidence
+from pyuq.workflow.runner import Runner
+from pyuq.workflow.study import read_study
 
 PUBLISHED = [Published(case="one", row="4.1", beta0=0, beta=1.5, regime="I")]
 COUNTS = {"mlmc": [400, 30, 20], "mc": 500}
@@ -73,7 +74,7 @@ def test_the_table_sets_measured_rates_beside_published_ones(evidence):
 
 
 def test_the_claims_and_the_table_give_the_same_published_rates():
-    study = read_study(Path(__file__).parents[1] / "config" / "regimes.yaml", "paper")
+    study = read_study(SHIPPED / "regimes" / "regimes.yaml", "paper")
     table = {entry.case: entry for entry in study.tables["table-1"].published}
     for claim in study.claims:
         if claim.kind == "rate":

@@ -17,18 +17,17 @@ from toys import Breaking
 import pyuq
 from pyuq.planning.catalogue import MethodName
 from pyuq.planning.forecast import Forecaster
-from pyuq.studies.catalogue import public_kinds
-from pyuq.studies.findings import Finding
-from pyuq.studies.jobs import parse_job
-from pyuq.studies.kinds.generic.claims import RateClaim
-from pyuq.studies.plan import Plan
-from pyuq.studies.products import ClaimKind
-from pyuq.studies.reading import PRESETS
-from pyuq.studies.records import read_record
-from pyuq.studies.sampling_jobs import ScreenJob
-from pyuq.studies.study import Case, Study, read_study
+from pyuq.studies.generic.claims import RateClaim
+from pyuq.workflow.catalogue import public_kinds
+from pyuq.workflow.findings import Finding
+from pyuq.workflow.jobs import parse_job
+from pyuq.workflow.plan import SHIPPED, Plan
+from pyuq.workflow.products import ClaimKind
+from pyuq.workflow.reading import PRESETS
+from pyuq.workflow.records import read_record
+from pyuq.workflow.sampling_jobs import ScreenJob
+from pyuq.workflow.study import Case, Study, read_study
 
-CONFIG = Path(__file__).parents[1] / "config"
 STUDY = """\
 title: Tiny
 reach: 1e7
@@ -53,7 +52,7 @@ claims:
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_shipped_studies_are_valid(preset):
-    assert "results/spde/figures/figure-3.1.png" in Plan({"preset": preset}, CONFIG).steps
+    assert "results/spde/figures/figure-3.1.png" in Plan({"preset": preset}).steps
 
 
 def test_a_study_runs_and_a_changed_tolerance_reruns_only_what_needs_it(cli, tmp_path):
@@ -135,7 +134,7 @@ def test_a_study_reads_alike_in_any_unicode_encoding(tmp_path, encoding):
 )
 def test_a_mistake_in_the_configuration_is_named(config, message):
     with pytest.raises(ValueError, match=message):
-        Plan(config, CONFIG)
+        Plan(config)
 
 
 @pytest.mark.parametrize(
@@ -163,11 +162,11 @@ def test_a_forecast_is_within_a_factor_of_two_of_the_run(method, rmse):
 
 def test_resources_follow_the_predicted_work():
     cluster = {"mpi": "srun", "threads": 8, "tasks": 32, "target_minutes": 30}
-    plan = Plan({"preset": "paper", "cluster": cluster}, CONFIG)
+    plan = Plan({"preset": "paper", "cluster": cluster})
     small, large = (
         plan.demand(f"results/spde/runs/mode-nearest/mc/{e}.json") for e in (0.01, 3e-5)
     )
-    beyond = Plan({}, CONFIG).demand("results/spde/runs/energy-nearest/mc/0.001.json")
+    beyond = Plan({}).demand("results/spde/runs/energy-nearest/mc/0.001.json")
     assert small.is_small
     assert beyond.is_small  # It is only predicted.
     assert (large.threads, large.is_small) == (8, False)
@@ -177,7 +176,7 @@ def test_resources_follow_the_predicted_work():
 
 
 def test_long_chains_and_wide_jobs_start_first():
-    plan = Plan({}, CONFIG)
+    plan = Plan({})
     order = sorted(plan.default_targets(), key=plan.priority, reverse=True)
     assert plan.demand(order[0]).threads > 1
     assert max(plan.demand(output).seconds for output in order[-100:]) < 2
@@ -188,7 +187,7 @@ def test_long_chains_and_wide_jobs_start_first():
 
 
 def test_the_manual_lists_exactly_the_public_kinds_and_their_keys():
-    manual, listed = (CONFIG.parent / "docs" / "workflow.md").read_text(), {}
+    manual, listed = (SHIPPED.parent / "docs" / "workflow.md").read_text(), {}
     rows = re.findall(r"^\| `(figures|tables|claims)` \| `([\w-]+)` \| (.*?) \|", manual, re.M)
     for section, kind, keys in rows:
         listed[section, kind] = set(re.findall(r"`(\w+)`", keys))
@@ -297,15 +296,15 @@ def test_a_field_is_validated_by_its_distance_from_the_exact_mean(tmp_path, monk
 def test_a_table_job_imports_no_model_and_no_other_kind(tmp_path):
     (tmp_path / "tiny.yaml").write_text(STUDY)
     plan = Plan({"studies": tmp_path / "tiny.yaml"}, tmp_path / "none")
-    script = "import sys, pyuq.studies.jobs as j; j.parse_job(sys.argv[1]); print(*sys.modules)"
+    script = "import sys, pyuq.workflow.jobs as j; j.parse_job(sys.argv[1]); print(*sys.modules)"
     job = plan.steps["results/tiny/tables/rates.csv"].job.to_json()
     loaded = subprocess.check_output([sys.executable, "-c", script, job], text=True).split()
-    assert "pyuq.studies.kinds.generic.tables" in loaded
+    assert "pyuq.studies.generic.tables" in loaded
     assert not {"pyuq.models.registry", "pyuq.studies.kinds.flow", "matplotlib"} & set(loaded)
 
 
 def test_the_cost_figure_draws_every_method():
-    from pyuq.plots.studies.cost import cost_figure
+    from pyuq.studies.generic.draw_cost import cost_figure
 
     run = {"requested_rmse": 1.0, "seconds": 1.0, "predicted": False}
     runs = [run | {"method": name, "work": k} for k, name in enumerate(get_args(MethodName), 1)]

@@ -46,7 +46,7 @@ def step(job: str, tasks: int = 1) -> None:
     # A short job is mostly imports, whose objects the collector would walk again and again.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    from pyuq.studies.jobs import parse_job
+    from pyuq.workflow.jobs import parse_job
 
     os.environ["MPLBACKEND"] = "agg"
 

@@ -1,0 +1,85 @@
+"""How an oscillator's time average converges path by path, without noise and with it."""
+
+import math
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from pyuq import kernels
+from pyuq.models.oscillators.base import Oscillator
+from pyuq.random.draws import Draws
+from pyuq.sampling.limits import check_level
+from pyuq.studies.averages.problem import OscillatorProblem
+from pyuq.workflow.declarations import Positive, Samples, Whole
+from pyuq.workflow.findings import jackknife, log_slope, trend
+from pyuq.workflow.products import Evidence, FigureKind, OfExperiment
+from pyuq.workflow.records import Record
+from pyuq.workflow.resources import Load
+from pyuq.workflow.runner import Runner
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DRAWN_POINTS = 8000
+
+
+class Pathwise(OscillatorProblem):
+    """Levels 0 to `max_level` against `reference_level`. Paths are drawn up to `shown_time`."""
+
+    kind: Literal["pathwise"]
+    max_level: Whole = Field(ge=2)
+    reference_level: Whole
+    samples: Samples
+    shown_time: Positive
+
+    @model_validator(mode="after")
+    def _reference_is_finer(self) -> Self:
+        check_level(self.oscillator(), "reference_level", self.reference_level, self.max_level + 1)
+        return self
+
+    def load(self) -> Load:
+        model = self.build()
+        work = 2 * (self.samples + kernels.LANES) * model.work(self.reference_level)
+        most = model.useful_threads(self.reference_level, self.samples)
+        return Load(work, distributed=True, most_cores=most)
+
+    def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
+        forced, unforced = self.oscillator(), self.oscillator(noise=0)
+        levels = np.arange(self.max_level + 1)
+
+        def errors(model: Oscillator, samples: int) -> np.ndarray:
+            chosen = [*levels.tolist(), self.reference_level]
+            *outputs, reference = runner.solve(model, chosen, Draws(seed, (), 0, samples)).T
+            return np.abs(np.array(outputs) - reference)
+
+        single, many = errors(unforced, 1)[:, 0], errors(forced, self.samples)
+        findings = {
+            "unforced order": trend(-levels, single),
+            "forced order": jackknife(np.mean, log_slope(-levels, many)),
+        }
+        every = math.ceil(self.shown_time / forced.step(0) / _DRAWN_POINTS)
+        window = {"time": slice(0, self.shown_time)}
+        orbit = unforced.trajectories([self.max_level], every=every).sel(window)
+        pair = forced.trajectories([0, self.max_level], every=every, seed=seed).sel(window)
+        return {
+            "findings": findings,
+            "steps": [forced.step(int(level)) for level in levels],
+            "unforced": single,
+            "forced": many,
+            "component": forced.component,
+            "plane": [forced.components[0], forced.components[-1]],
+            "orbit": orbit.values[0, 0][:, [0, -1]],
+            "times": pair.time.values,
+            "pair": pair.sel(component=forced.component).values[:, 0],
+        }
+
+
+class PathwiseFigure(OfExperiment, FigureKind):
+    kind: Literal["pathwise"]
+    reads = Pathwise
+
+    def draw(self, evidence: Evidence) -> "Figure":
+        from pyuq.studies.averages.draw_oscillators import pathwise_figure
+
+        return pathwise_figure(self.record(evidence))

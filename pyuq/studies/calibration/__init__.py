@@ -1,0 +1,1 @@
+"""Whether pyuq's error bars hold."""

@@ -1,0 +1,64 @@
+"""Claims that any study can make about its cases."""
+
+import math
+from dataclasses import replace
+from typing import Literal
+
+from pyuq.planning.catalogue import MethodName
+from pyuq.workflow.declarations import Positive
+from pyuq.workflow.findings import UNKNOWN, Finding, trend
+from pyuq.workflow.products import ClaimKind, Evidence, Needs
+
+RateName = Literal["alpha", "beta", "beta0", "gamma", "gamma_seconds"]
+_WORK_SCATTER = 0.25  # Levels are whole, so a run's work strays from the trend by this at least.
+
+
+class RateClaim(ClaimKind):
+    kind: Literal["rate"]
+    case: str
+    rate: RateName
+
+    def needs(self) -> Needs:
+        return Needs(rates=[self.case])
+
+    def measure(self, evidence: Evidence) -> Finding:
+        return Finding.of_rate(evidence.rates(self.case)["rates"], self.rate)
+
+
+class RunClaim(ClaimKind):
+    case: str
+    method: MethodName = "mlmc"
+
+    def needs(self) -> Needs:
+        return Needs(runs=[self.case], methods=[self.method])
+
+
+class MeanClaim(RunClaim):
+    """A scalar's mean, from the tightest run. The interval takes in the estimated bias."""
+
+    kind: Literal["mean"]
+    margin: Positive  # It has the output's units, so no default would do.
+
+    def needs(self) -> Needs:
+        return replace(super().needs(), scalar=True)
+
+    def measure(self, evidence: Evidence) -> Finding:
+        runs = evidence.converged(self.case, self.method)
+        if not runs:
+            return UNKNOWN
+        if not isinstance(runs[-1]["mean"], float):
+            raise ValueError(f"the output of the case {self.case!r} must be one number")
+        return Finding.within(runs[-1]["mean"], runs[-1]["total_error"])
+
+
+class CostClaim(RunClaim):
+    """The p of work ∝ ε^-p, over the four tightest runs. Predicted costs are no evidence."""
+
+    kind: Literal["cost-exponent"]
+
+    def measure(self, evidence: Evidence) -> Finding:
+        runs = evidence.converged(self.case, self.method)[-4:]
+        if len(runs) < 3:
+            return UNKNOWN
+        digits = [-math.log2(run["requested_rmse"]) for run in runs]
+        return trend(digits, [run["work"] for run in runs], _WORK_SCATTER)

@@ -1,0 +1,1 @@
+"""Whether `estimate` chooses well."""

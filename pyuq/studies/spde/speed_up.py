@@ -1,0 +1,53 @@
+"""How the time of one adaptive run falls with the number of threads."""
+
+import math
+import time
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+import pyuq
+from pyuq.workflow.declarations import Positive, Problem, Samples
+from pyuq.workflow.products import Evidence, Experiment, FigureKind, OfExperiment
+from pyuq.workflow.records import Record
+from pyuq.workflow.resources import Load
+from pyuq.workflow.runner import Runner
+from pyuq.workflow.workloads import run_load
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class SpeedUp(Experiment, Problem):
+    kind: Literal["speed-up"]
+    tolerance: Positive
+    repeats: Samples = 3
+
+    def load(self) -> Load:
+        one = run_load(self.problem(), "mlmc", self.tolerance, math.inf)
+        return Load(2 * self.repeats * one.work, one.memory, timed=True)
+
+    def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
+        threads = runner.threads
+        counts = sorted({2**power for power in range(threads.bit_length())} | {threads})
+
+        def seconds(count: int) -> float:
+            started = time.perf_counter()
+            pyuq.mlmc(self.build(), rmse=self.tolerance, seed=seed, threads=count)
+            return time.perf_counter() - started
+
+        seconds(threads)  # The first run pays for imports.
+        # The counts take turns, so that a drift in the machine's speed hits them alike.
+        timings = [[seconds(count) for count in counts] for _ in range(self.repeats)]
+        return {"threads": counts, "seconds": timings}
+
+
+class SpeedUpFigure(OfExperiment, FigureKind):
+    kind: Literal["speed-up"]
+    reads = SpeedUp
+
+    def draw(self, evidence: Evidence) -> "Figure":
+        from pyuq.studies.spde.draw import speed_up_figure
+
+        record = self.record(evidence)
+        return speed_up_figure(record["threads"], np.array(record["seconds"]))

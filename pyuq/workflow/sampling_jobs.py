@@ -1,0 +1,128 @@
+"""The jobs that sample, which are screenings, runs and experiments, and the fit of rates."""
+
+import json
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import pyuq
+from pyuq.machine import default_threads
+from pyuq.models.protocol import SummingModel
+from pyuq.planning.catalogue import SOBOL_METHODS, estimator
+from pyuq.planning.forecast import Forecast, Forecaster
+from pyuq.running.method import R
+from pyuq.stats.rates import FIT_LEVELS
+from pyuq.workflow.declarations import Problem
+from pyuq.workflow.findings import trend
+from pyuq.workflow.jobs import Job, Subclass
+from pyuq.workflow.products import Evidence, Experiment
+from pyuq.workflow.runner import Runner
+
+_TIMING_NOISE = 0.1  # relative, at the least, on a machine that runs other jobs too
+_WARNINGS_SHOWN = 20
+
+
+@contextmanager
+def _runner(job: Job, inputs: Iterable[str], executor: Executor | None) -> Iterator[Runner]:
+    """One that goes on from what an earlier attempt at this job left, on these very inputs.
+
+    Its folder is no output of the rule, since Snakemake deletes those before a retry.
+    """
+    digest = sha256(job.to_json().encode())
+    for file in inputs:
+        digest.update(Path(file).read_bytes())
+    folder = Path("results", "checkpoints", digest.hexdigest()[:16])
+    yield Runner(default_threads(), executor, folder)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+class _EstimatorJob(Job):
+    problem: Problem
+    seed: int
+
+    def sample(
+        self, function: Callable[..., R], saved: Path, executor: Executor | None, **options: Any
+    ) -> R:
+        """Run an estimator and save its result."""
+        model = self.problem.build()
+        # A first solve pays for imports and tables, which would swamp a short run's seconds.
+        replicate = 0 if function.__name__ in SOBOL_METHODS else None
+        if not isinstance(model, SummingModel):
+            pyuq.replay(model, level=0, index=0, seed=self.seed, replicate=replicate)
+        with _runner(self, self.problem.sources(), executor) as runner:
+            result = runner.resume(function, model, seed=self.seed, **options)
+            result.save(saved)
+        return result
+
+
+class ScreenJob(_EstimatorJob):
+    samples: list[int]
+
+    def perform(self, executor: Executor | None) -> Iterator[str]:
+        yield str(self.sample(pyuq.screen, Path(self.output), executor, samples=self.samples))
+
+
+class RatesJob(Job):
+    """Adds the growth of measured time, which is the γ that papers report, to the other rates."""
+
+    screening: str
+
+    def perform(self, executor: Executor | None) -> Iterator[str]:
+        record = pyuq.load(self.screening)._as_data()
+        rows = record["levels"][1:][-FIT_LEVELS - 1 :]  # One more, since timings are noisy.
+        levels, seconds = ([row[name] for row in rows] for name in ("level", "seconds"))
+        value, *interval = trend(levels, seconds, _TIMING_NOISE)
+        record["rates"]["gamma_seconds"] = value
+        record["rates"]["intervals"]["gamma_seconds"] = interval
+        self.write(record)
+        yield json.dumps(record["rates"], indent=2)
+
+
+class RunJob(_EstimatorJob):
+    """The result goes beside the output, as NetCDF. A run that is out of reach is predicted."""
+
+    rates: str
+    method: str
+    rmse: float
+    reach: float
+
+    def forecast(self) -> Forecast:
+        record = json.loads(Path(self.rates).read_text())
+        return Forecaster.of_record(record, self.rmse).of_run(self.method)
+
+    def perform(self, executor: Executor | None) -> Iterator[str]:
+        saved = Path(self.output).with_suffix(".nc")
+        _, _, level, work, seconds = self.forecast()
+        yield f"predicted: level {level}, work {work:.3g}, {seconds:.3g} core-seconds"
+        if work > self.reach:
+            saved.unlink(missing_ok=True)  # It would be that of other settings.
+            run = {"method": self.method, "requested_rmse": self.rmse, "finest_level": level}
+            self.write(run | {"work": work, "seconds": seconds, "predicted": True})
+            yield f"not run: the preset's reach is {self.reach:.3g}"
+            return
+        aim = {"tolerance" if self.method == "cmlmc" else "rmse": self.rmse}
+        result = self.sample(estimator(self.method), saved, executor, **aim)
+        data = result._as_data()
+        data |= {"method": self.method, "chosen": result.method, "requested_rmse": self.rmse}
+        data["total_error"] = result.total_error()
+        self.write(data | {"finest_level": data["levels"][-1]["level"], "predicted": False})
+        yield str(result)
+
+
+class ExperimentJob(Job):
+    experiment: Subclass[Experiment]
+    seed: int
+    evidence: Evidence
+
+    def perform(self, executor: Executor | None) -> Iterator[str]:
+        inputs = [f"{self.evidence.folder}/{file}" for file in self.evidence.files]
+        inputs += self.experiment.sources() if isinstance(self.experiment, Problem) else []
+        with _runner(self, inputs, executor) as runner:
+            record = self.experiment.compute(self.seed, runner, self.evidence)
+            self.write(record | {"warnings": sorted(runner.warnings)})
+        yield from (f"warning: {text}" for text in sorted(runner.warnings)[:_WARNINGS_SHOWN])
+        yield f"wrote {self.output}"

@@ -1,0 +1,149 @@
+"""A study as its YAML file declares it."""
+
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from pydantic import ValidationError, model_validator
+
+from pyuq.arguments import suggest
+from pyuq.models.declaration import explain
+from pyuq.models.own.reference import source_file
+from pyuq.planning.catalogue import SOBOL_METHODS, MethodName
+from pyuq.planning.sobol_points import REPLICATES, SobolPoints
+from pyuq.sampling.limits import check_level
+from pyuq.workflow.catalogue import AnyClaim, AnyExperiment, AnyFigure, AnyTable, public_kinds
+from pyuq.workflow.declarations import Name, Positive, Problem, Samples, Strict, Whole
+from pyuq.workflow.products import Needs, Product
+from pyuq.workflow.reading import at_preset, read_yaml
+
+S = TypeVar("S", bound=Strict)
+
+
+class Screen(Strict):
+    """As for `pyuq.screen`: one count with `max_level`, or a count for each level."""
+
+    max_level: Whole | None = None
+    samples: Samples | list[Samples]
+
+    @model_validator(mode="after")
+    def _levels_are_known(self) -> Self:
+        if self.max_level is None and not isinstance(self.samples, list):
+            raise ValueError("give max_level, or samples as a list with a count for each level")
+        if self.max_level not in (None, len(self.counts()) - 1):
+            raise ValueError(f"samples must have a count for each of levels 0 to {self.max_level}")
+        return self
+
+    def counts(self) -> list[int]:
+        if isinstance(self.samples, list):
+            return self.samples
+        return [self.samples] * ((self.max_level or 0) + 1)
+
+
+class Case(Problem):
+    """A problem that is screened, and then estimated by each method at each tolerance."""
+
+    label: str = ""
+    screen: Screen
+    methods: list[MethodName] = []
+    tolerances: list[Positive] = []
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_level(self.build(), "screen.max_level", len(self.screen.counts()) - 1, 2)
+        if SOBOL_METHODS.intersection(self.methods):
+            SobolPoints(REPLICATES, adaptive=True).check(self.build(), 0)
+        for name, values in (("methods", self.methods), ("tolerances", self.tolerances)):
+            if len(set(values)) < len(values):
+                raise ValueError(f"{name} has a value twice")
+        return self
+
+
+class Study(Strict):
+    title: str
+    seed: Whole = 1
+    on_request: bool = False  # whether it runs only when it is named as a target
+    reach: Positive = 1e18  # A run that is predicted to take more work than this is not made.
+    cases: dict[Name, Case] = {}
+    experiments: dict[Name, AnyExperiment] = {}
+    figures: dict[Name, AnyFigure] = {}
+    tables: dict[Name, AnyTable] = {}
+    claims: list[AnyClaim] = []
+
+    @model_validator(mode="after")
+    def _references_exist(self) -> Self:
+        products: dict[str, Product] = {f"figures.{name}": f for name, f in self.figures.items()}
+        products |= {f"experiments.{name}": e for name, e in self.experiments.items()}
+        products |= {f"tables.{name}": table for name, table in self.tables.items()}
+        products |= {f"claims.{index}": claim for index, claim in enumerate(self.claims)}
+        for where, product in products.items():
+            if fault := self._fault(product.needs()):
+                raise ValueError(f"{where}: {fault}")
+        return self
+
+    def _fault(self, needs: Needs) -> str | None:
+        for case in (*needs.rates, *needs.runs):
+            if case not in self.cases:
+                return f"there is no case {case!r}; {suggest(case, self.cases)}"
+        for case in needs.runs:
+            methods = self.cases[case].methods
+            if not (methods and self.cases[case].tolerances):
+                return f"the case {case!r} needs methods and tolerances"
+            for method in set(needs.methods) - set(methods):
+                return f"the case {case!r} needs the method {method!r}"
+            problem = self.cases[case]  # Planning may not solve a user's model to learn its shape.
+            if needs.scalar and not problem.is_own and problem.build().layout(0).shape:
+                return f"the output of the case {case!r} must be one number"
+        for name, kind in needs.experiments.items():
+            if name not in self.experiments:
+                return f"there is no experiment {name!r}; {suggest(name, self.experiments)}"
+            if not isinstance(self.experiments[name], kind):
+                return f"the experiment {name!r} is of another kind"
+        return None
+
+
+def _describe(error: Any) -> str:
+    place = list(error["loc"])
+    if len(place) > 2 and place[0] in ("experiments", "figures", "tables", "claims"):
+        del place[2]  # The entry's kind stands here, and is no key.
+    where = ".".join(map(str, place))
+    if error["type"] == "union_tag_not_found":
+        return f"{where}.kind is missing"
+    if error["type"] == "union_tag_invalid":
+        kind, known = error["ctx"]["tag"], public_kinds(place[0])
+        remedy = suggest(kind, known) if known else "declare a case in its place"
+        return f"{where}: there is no kind {kind!r}; {remedy}"
+    if error["type"] == "missing":
+        return f"{where} is missing"
+    return f"{where}: {explain(error)}" if where else explain(error)
+
+
+def checked(cls: type[S], data: Any, source: object) -> S:
+    """`data` as a `cls`, or a `ValueError` that lists what is wrong with it."""
+    try:
+        return cls.model_validate(data)
+    except ValidationError as failure:
+        causes = "\n  ".join(dict.fromkeys(map(_describe, failure.errors()[:10])))
+        raise ValueError(f"{source}:\n  {causes}") from None
+
+
+def read_study(path: Path, preset: str) -> Study:
+    try:
+        data = at_preset(read_yaml(path), preset)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    except OSError as error:
+        raise ValueError(f"{path}: {error.strerror}") from None
+    if not isinstance(data, dict):
+        raise ValueError(f"{path}: a study is a mapping, with keys such as title and cases")
+    for section in (data.get("cases"), data.get("experiments")):
+        if isinstance(section, dict):
+            section.update({name: _located(entry, path.parent) for name, entry in section.items()})
+    return checked(Study, data, path)
+
+
+def _located(entry: Any, folder: Path) -> Any:
+    """A model's file is named from the study's folder."""
+    model = entry.get("model") if isinstance(entry, dict) else None
+    if isinstance(model, str) and (file := source_file(model)):
+        return entry | {"model": f"{folder / file}:{model.rpartition(':')[2]}"}
+    return entry
