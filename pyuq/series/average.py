@@ -1,7 +1,7 @@
 """The time average of a correlated signal or of an ensemble of them, with its error.
 
 docs/time-averages.md gives the reasons for each step. The constants are empirical: they keep the
-intervals' coverage on the families of signals in tests/test_time_average.py.
+intervals' coverage on the families of signals in tests/series/test_time_average.py.
 """
 
 import math

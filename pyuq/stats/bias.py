@@ -1,7 +1,7 @@
 """The bias that is left beyond the finest level, from the sizes of the last corrections.
 
 docs/methods.md gives the reasons for each step. The constants are empirical: they keep the real
-error within the tolerance on the families of corrections in tests/test_calibration.py.
+error within the tolerance on the families of corrections in tests/estimators/test_calibration.py.
 """
 
 import math

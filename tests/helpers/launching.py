@@ -9,8 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from checkout import ROOT
 
-ON_LOOPBACK = Path(__file__).parents[1] / "scripts" / "on-loopback"
+ON_LOOPBACK = ROOT / "scripts" / "on-loopback"
 OPEN_MPI = "PYUQ_TEST_MPIEXEC" in os.environ
 MPIEXEC = os.environ.get("PYUQ_TEST_MPIEXEC", Path(sys.executable).with_name("mpiexec"))
 

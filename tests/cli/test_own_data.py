@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from checkout import ROOT
 from typer.testing import CliRunner
 
 import pyuq
@@ -78,7 +79,7 @@ def test_allocate_finds_the_budget_for_an_error():
 
 
 def test_the_manuals_commands_run():
-    page = (Path(__file__).parents[1] / "docs" / "own-data.md").read_text()
+    page = (ROOT / "docs" / "own-data.md").read_text()
     commands = re.findall(r"^pyuq ([^#\n]*)", page, re.MULTILINE)
     assert len(commands) >= 4
     for command in commands:

@@ -8,11 +8,11 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+from checkout import ROOT
 from launching import wait_for
 from toys import Breaking, Function, Gaussian, same_bits
 
@@ -203,7 +203,7 @@ def test_a_second_writer_and_an_unwritable_path_are_refused_before_any_work(path
             pyuq.mc(model, level=0, samples=10, checkpoint=bad)
 
 
-SAVED = Path(__file__).parent / "data"
+SAVED = ROOT / "tests" / "data"
 
 
 @pytest.mark.filterwarnings("ignore:the checkpoint was made with")

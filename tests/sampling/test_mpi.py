@@ -5,10 +5,10 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import mpi_script
 import pytest
+from checkout import ROOT
 from launching import ON_LOOPBACK, OPEN_MPI, finish
 from toys import same_bits
 
@@ -38,7 +38,7 @@ def test_the_command_prints_once_and_keeps_its_exit_status(launch, tmp_path):
 
 
 def test_a_users_file_runs_on_several_ranks_and_threads(launch, tmp_path):
-    reference = f"{Path(__file__).parents[1]}/examples/call_option.py:paths"
+    reference = f"{ROOT}/examples/call_option.py:paths"
     arguments = ["run", reference, "--set", "strike=90", "--rmse", "0.02", "--seed", "1"]
     assert finish(launch(2, "-m", "pyuq", *arguments, "--threads=2", "--out=o.nc"))[0] == 0
     alone = pyuq.estimate(build_model(reference, {"strike": 90}), rmse=0.02, seed=1)
@@ -46,7 +46,7 @@ def test_a_users_file_runs_on_several_ranks_and_threads(launch, tmp_path):
 
 
 def test_each_kind_of_own_model_goes_on_from_a_checkpoint_on_several_ranks(launch, tmp_path):
-    script = Path(__file__).with_name("mpi_own_models.py")
+    script = ROOT / "tests" / "helpers" / "mpi_own_models.py"
     status, output = finish(launch(2, script))
     assert status == 0, output
     for name in ("lambda", "pairs", "routine", "program", "server"):
@@ -119,7 +119,7 @@ def test_without_a_library_only_mpi_itself_fails(cli, tmp_path):
 
 
 def test_the_manuals_script(launch, tmp_path):
-    manual = (Path(__file__).parents[1] / "docs" / "cluster.md").read_text()
+    manual = (ROOT / "docs" / "cluster.md").read_text()
     script = manual.partition("## MPI")[2].partition("```python\n")[2].partition("```")[0]
     assert finish(launch(2, "-c", script))[0] == 0
     assert pyuq.load(tmp_path / "heat.nc").converged

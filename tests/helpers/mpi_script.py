@@ -1,4 +1,4 @@
-"""A user's script, for tests/test_mpi.py. Its argument says what to do."""
+"""A user's script, for tests/sampling/test_mpi.py. Its argument says what to do."""
 
 import os
 import sys

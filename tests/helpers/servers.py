@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+from checkout import ROOT
+
+EXAMPLES = ROOT / "examples"
 
 
 @contextmanager

@@ -6,12 +6,12 @@ import shutil
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from checkout import ROOT
 from scipy import stats
 from toys import Breaking, same_bits
 
@@ -19,7 +19,7 @@ import pyuq
 from pyuq import FunctionModel, LevelRoutine, PairModel
 from pyuq.models.registry import build_model
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = ROOT / "examples"
 PRICE = 10.450584  # Black and Scholes
 UNIFORM = [stats.uniform()]
 

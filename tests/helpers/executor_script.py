@@ -1,4 +1,4 @@
-"""A user's script, for tests/test_executors.py, which defines every kind of own model itself."""
+"""A user's script, for tests/sampling/test_executors.py, which defines every kind of own model itself."""
 
 import os
 import signal

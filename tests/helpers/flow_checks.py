@@ -1,6 +1,6 @@
 """The flow solver against known answers. The tests run the coarse levels.
 
-    python tests/flow_checks.py [FINEST_LEVEL]
+    python tests/helpers/flow_checks.py [FINEST_LEVEL]
 
 prints every level, and fails if the finest misses a check.
 """

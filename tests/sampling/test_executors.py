@@ -6,16 +6,16 @@ import signal
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import pytest
+from checkout import ROOT
 from launching import finish, wait_for
 from scipy import stats
 from toys import same_bits
 
 import pyuq
 
-SCRIPT = Path(__file__).with_name("executor_script.py")
+SCRIPT = ROOT / "tests" / "helpers" / "executor_script.py"
 
 
 @pytest.mark.parametrize("kind", ["threads", "fork", "spawn", "loky", "dask", "mpi4py"])
@@ -113,7 +113,7 @@ def test_a_time_limit_frees_the_workers_from_a_kernel():
 
 
 def test_the_manuals_dask_script(launch, tmp_path):
-    manual = (Path(__file__).parents[1] / "docs" / "cluster.md").read_text()
+    manual = (ROOT / "docs" / "cluster.md").read_text()
     (script,) = (b.partition("```")[0] for b in manual.split("```python\n")[1:] if "Client(" in b)
     (tmp_path / "script.py").write_text(script)
     status, output = finish(launch(None, "script.py"))

@@ -4,9 +4,9 @@ import pty
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from checkout import ROOT
 
 import pyuq
 from pyuq import kernels
@@ -73,7 +73,7 @@ model = pyuq.FunctionModel(f, inputs=[scipy.stats.norm(5)], work=1, max_level=0)
 
 
 def test_the_version_is_the_one_to_cite(cli):
-    citation = (Path(__file__).parents[1] / "CITATION.cff").read_text()
+    citation = (ROOT / "CITATION.cff").read_text()
     assert cli("--version").stdout.replace("pyuq", "\nversion:") in citation
 
 
