@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 from benchmarks.timing import Rate, Row, benchmark, compare, rate
 from pyuq.models.flow.grid import fitted_grid
 from pyuq.models.flow.solver import Solver
-from tests.flow_twins import pressure_matrix
+from tests.helpers.flow_twins import pressure_matrix
 
 ASPECT, DOMAIN, VISCOSITY = 5, (75, 195, 150), 2 / 1.3e5
 TURNS = 7

@@ -50,10 +50,10 @@ class Continuation(Adaptive):
                 yield request
                 continue
             levels = points.telescope(sampler)
-            if math.isnan(remaining_bias(levels, sampler.model.slowest_decay)):
+            if math.isnan(remaining_bias(levels, sampler.model.traits.slowest_decay)):
                 yield goal.refine(math.nan, levels)
                 continue
-            fit = fit_models(levels, sampler.model.slowest_decay)
+            fit = fit_models(levels, sampler.model.traits.slowest_decay)
             noise = self._noise(fit.variances, [level.samples for level in levels])
             if fit.bias + noise <= final:
                 return
@@ -96,7 +96,7 @@ class Continuation(Adaptive):
         return step | {"alpha": fit.alpha, "beta": fit.beta, "gamma": fit.gamma}
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
-        levels, slowest = self.goal.points.telescope(sampler), sampler.model.slowest_decay
+        levels, slowest = self.goal.points.telescope(sampler), sampler.model.traits.slowest_decay
         if stopped:
             stopped = f"tolerance={self.goal.rmse:.3g} was not met: {stopped}"
         estimate = assemble(sampler.model, levels, record, stopped)

@@ -18,6 +18,7 @@ from pyuq.planning.points import PILOT, Points, RandomPoints
 from pyuq.planning.sobol_points import REPLICATES, SobolPoints
 from pyuq.random.sobol import DIMENSION_LIMIT
 from pyuq.results.estimate import Estimate
+from pyuq.results.screening import ModelFacts
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
 from pyuq.running.options import Options
@@ -79,7 +80,9 @@ class Automatic(Adaptive):
             if len(levels) == seen and sampler.work() < 4 * work:
                 return {}
         sampler.notes["last_look"] = [len(levels), sampler.work()]
-        traits = sampler.model.traits(levels[-1].level)._replace(finest_level=goal.max_level)
+        traits = ModelFacts.of(sampler.model, levels[-1].level)._replace(
+            finest_level=goal.max_level
+        )
         if gauged := sampler.gauges != Gauges():
             traits = traits._replace(inputs=None, joins_any_levels=False)
         forecaster = Forecaster(

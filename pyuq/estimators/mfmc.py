@@ -13,7 +13,8 @@ from pyuq.arguments import positive, whole
 from pyuq.estimators.mc import AdaptiveSingleLevel
 from pyuq.files import PathLike
 from pyuq.models.fidelities import Fidelities
-from pyuq.models.protocol import Model, SummingModel, check_model
+from pyuq.models.protocol import Model, check_model
+from pyuq.models.traits import Feature
 from pyuq.planning.counts import is_list
 from pyuq.planning.goal import CONTROLS
 from pyuq.results.control_variates import Combination, combine, covariance, products, stretches
@@ -80,7 +81,7 @@ class MultiFidelity(Method[Estimate]):
 
     def requests(self, sampler: Sampler) -> Iterator[Request]:
         levels = self.levels
-        if sampler.model.declares_work:
+        if sampler.model.traits.declares_work:
             budget = self.budget
             yield {Stream.joint(levels): self._pilot(sampler, budget)}
         else:
@@ -92,13 +93,15 @@ class MultiFidelity(Method[Estimate]):
         pilot = sampler.notes.get("pilot") or self._pilot(sampler, budget)
         yield from _two_stages(sampler, levels, pilot, partial(self._plan, sampler, budget))
         # Measured costs fall as the calls get longer, so a plan can leave much of the budget.
-        while not sampler.model.declares_work and (spent := sampler.work()) < 0.7 * self.budget:
+        while (
+            not sampler.model.traits.declares_work and (spent := sampler.work()) < 0.7 * self.budget
+        ):
             growth = min(0.9 * self.budget / spent, 8)
             yield from _grown(sampler, levels, growth)
 
     def _plan(self, sampler: Sampler, budget: float, problem: Problem) -> np.ndarray:
         """A plan adds the levels' costs, but a model may have to solve those between them too."""
-        if not sampler.model.declares_work:
+        if not sampler.model.traits.declares_work:
             return problem.best(budget)
         allowed = budget
         while True:
@@ -119,7 +122,9 @@ class MultiFidelity(Method[Estimate]):
         costs = _costs(sampler, self.levels)
         pilot = self.pilot or pilot_size(costs.tolist(), budget)
         joint = sampler.unit_work(Stream.joint(self.levels))
-        if (needed := pilot * (joint if sampler.model.declares_work else costs.sum())) > budget:
+        if (
+            needed := pilot * (joint if sampler.model.traits.declares_work else costs.sum())
+        ) > budget:
             raise ValueError(
                 f"budget is {self.budget:.3g}, but a pilot of {pilot} samples of every model "
                 f"takes {needed + self.budget - budget:.3g}: raise it, or list fewer models"
@@ -183,12 +188,9 @@ def _checked(model: Any, levels: Any) -> tuple[Model, list[int]]:
     chosen = [check_level(check_model(model), "levels", level) for level in levels]
     if len(set(chosen)) < len(chosen):
         raise ValueError(f"levels has a level twice: {chosen}")
-    if isinstance(model, SummingModel):
-        raise ValueError(f"a {type(model).__name__} gives sums alone, and mfmc needs covariances")
-    if not model.joins_any_levels and max(chosen) - min(chosen) > 1:
-        raise ValueError(
-            f"this {type(model).__name__} couples only neighbouring levels: list two of those"
-        )
+    model.traits.require(Feature.SAMPLES, "mfmc needs covariances")
+    if max(chosen) - min(chosen) > 1:
+        model.traits.require(Feature.ANY_LEVELS, "list two of those")
     return model, chosen
 
 

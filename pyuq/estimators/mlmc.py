@@ -84,7 +84,7 @@ class FixedMultilevel(Method[Estimate]):
             levels,
             record,
             stopped,
-            bias=remaining_bias(levels, sampler.model.slowest_decay),
+            bias=remaining_bias(levels, sampler.model.traits.slowest_decay),
         )
 
 

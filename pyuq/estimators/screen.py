@@ -10,7 +10,7 @@ from pyuq.models.protocol import Model, check_model
 from pyuq.planning.counts import check_count, check_counts, is_list
 from pyuq.planning.points import RandomPoints
 from pyuq.results.diagnostics import doubts
-from pyuq.results.screening import Screening
+from pyuq.results.screening import ModelFacts, Screening
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
 from pyuq.running.options import Options
@@ -35,7 +35,7 @@ class Screen(Method[Screening]):
             warnings=(*([stopped] if stopped else []), *doubts(sampler.model, levels)),
             rates=rates,
             regime=classify(rates),
-            _traits=sampler.model.traits(len(self.counts) - 1),
+            _traits=ModelFacts.of(sampler.model, len(self.counts) - 1),
             _table=level_table(levels),
         )
 

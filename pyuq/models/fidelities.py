@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, block_size, model_name, recorded
+from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.random.draws import Draws
 
 
@@ -22,9 +23,10 @@ class Fidelities(Model):
                 "the models must take the same inputs, but some draw white noise and others take "
                 "a list of inputs"
             )
-        if len({model.declares_work for model in models}) > 1:
+        if len({model.traits.declares_work for model in models}) > 1:
             raise ValueError("give every model its work, in one unit, or none of them")
         for index, (model, level) in enumerate(self.members):
+            model.traits.require(Feature.SAMPLES, "mfmc needs covariances")
             layout = model.layout(level)
             try:
                 if layout.shape != self._layout.shape and not layout.is_field:
@@ -46,29 +48,29 @@ class Fidelities(Model):
         return len(self.members) - 1
 
     @property
-    def work_unit(self) -> str:
-        return self.members[-1][0].work_unit
-
-    @property
-    def thread_safe(self) -> bool:
-        return all(model.thread_safe for model, _ in self.members)
+    def traits(self) -> Traits:
+        own = [model.traits for model, _ in self.members]
+        return Traits(work_unit=own[-1].work_unit, thread_safe=all(one.thread_safe for one in own))
 
     def layout(self, level: int) -> Layout:
         return self._layout
 
-    def memory(self, level: int) -> float:
-        return max(model.memory(own) for model, own in self.members[: level + 1])
-
-    def block_size(self, level: int) -> int:
-        return min(model.block_size(own) for model, own in self.members[: level + 1])
+    def hints(self, level: int) -> Hints:
+        members = self.members[: level + 1]
+        hints = [model.hints(own) for model, own in members]
+        return Hints(
+            memory=max(one.memory for one in hints),
+            memory_per_sample=max(one.memory_per_sample for one in hints),
+            block_size=min(block_size(model, own) for model, own in members),
+        )
 
     def level_settings(self, level: int) -> dict[str, Any]:
         model, own = self.members[level]
         return model.level_settings(own)
 
-    def rehearse(self, level: int) -> None:
+    def dry_run(self, level: int) -> None:
         for model, own in self.members:
-            model.rehearse(own)
+            model.dry_run(own)
 
     def caveats(self, level: int) -> list[str]:
         model, own = self.members[-1]
@@ -77,7 +79,7 @@ class Fidelities(Model):
     def parameters(self) -> dict[str, Any]:
         return {
             "models": [
-                {"model": model.model_name(), "level": level, **model.record()}
+                {"model": model_name(type(model)), "level": level, **recorded(model)}
                 for model, level in self.members
             ]
         }

@@ -1,13 +1,22 @@
 """A model whose output is an integral of a function of another model's."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model, SummingModel, as_json, check_model
+from pyuq.models.protocol import (
+    Model,
+    as_json,
+    block_size,
+    check_model,
+    model_name,
+    recorded,
+)
+from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.random.draws import Draws
 
 Pointwise = Callable[[np.ndarray], ArrayLike]
@@ -47,12 +56,9 @@ class Functional(Model):
             self._functions = list(g.values())
         if not self._functions or not all(map(callable, self._functions)):
             raise ValueError(f"g must be a function, or a mapping of names to functions, not {g!r}")
-        if isinstance(model, SummingModel):
-            raise ValueError(
-                f"a {type(model).__name__} gives sums alone, and g needs single samples"
-            )
-        if g is not None and not model.keeps_law:
-            raise ValueError("this model's coupling weights its samples, which keeps only the mean")
+        model.traits.require(Feature.SAMPLES, "g needs single samples")
+        if g is not None:
+            model.traits.require(Feature.LAWS, "leave out g")
         model.layout(0).test_weights(psi)
 
     def __repr__(self) -> str:
@@ -83,12 +89,13 @@ class Functional(Model):
         return Layout.scalar()
 
     def parameters(self) -> dict[str, Any]:
-        inner = {"model": self._model.model_name(), **self._model.record()}
+        inner = {"model": model_name(type(self._model)), **recorded(self._model)}
         return inner | as_json({"g": self._g, "psi": self._psi})
 
-    def memory(self, level: int) -> float:
-        values = self._model.layout(level).size * self.block_size(level)
-        return self._model.memory(level) + 5 * 8.0 * values
+    def hints(self, level: int) -> Hints:
+        inner, values = self._model.hints(level), self._model.layout(level).size
+        each = inner.memory_per_sample + 5 * 8.0 * values
+        return replace(inner, block_size=block_size(self._model, level), memory_per_sample=each)
 
     # The rest is the inner model's.
 
@@ -101,48 +108,19 @@ class Functional(Model):
     def input_count(self, level: int) -> int | None:
         return self._model.input_count(level)
 
-    def block_size(self, level: int) -> int:
-        return self._model.block_size(level)
-
-    def useful_threads(self, level: int, samples: int) -> int:
-        return self._model.useful_threads(level, samples)
-
-    def convenient_count(self, level: int, samples: int) -> int:
-        return self._model.convenient_count(level, samples)
-
     def caveats(self, level: int) -> list[str]:
         return self._model.caveats(level)
 
     def level_settings(self, level: int) -> dict[str, Any]:
         return self._model.level_settings(level)
 
-    def rehearse(self, level: int) -> None:
-        self._model.rehearse(level)
+    def dry_run(self, level: int) -> None:
+        self._model.dry_run(level)
 
     @property
     def finest_level(self) -> int:
         return self._model.finest_level
 
     @property
-    def slowest_decay(self) -> float:
-        return self._model.slowest_decay
-
-    @property
-    def telescopes(self) -> bool:
-        return self._model.telescopes
-
-    @property
-    def work_unit(self) -> str:
-        return self._model.work_unit
-
-    @property
-    def keeps_law(self) -> bool:
-        return self._model.keeps_law
-
-    @property
-    def thread_safe(self) -> bool:
-        return self._model.thread_safe
-
-    @property
-    def joins_any_levels(self) -> bool:
-        return self._model.joins_any_levels
+    def traits(self) -> Traits:
+        return self._model.traits

@@ -6,12 +6,12 @@ from typing import Any, Literal, get_args, get_origin
 from pyuq import models
 from pyuq.arguments import suggest
 from pyuq.models.own.reference import referenced_model
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, model_name
 
 
 def built_in() -> dict[str, type[Model]]:
     classes = (getattr(models, name) for name in models.__all__)
-    return {cls.model_name(): cls for cls in classes}
+    return {model_name(cls): cls for cls in classes}
 
 
 def model_class(name: str) -> type[Model]:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyuq.models.protocol import Traits
 from pyuq.planning.goal import CONTROLS, FIRST_LOOK, bias_allowance, sampling_allowance
 from pyuq.planning.points import PILOT, RandomPoints, optimal_counts
 from pyuq.planning.sobol_points import REPLICATES, doubled
 from pyuq.random.sobol import DIMENSION_LIMIT
+from pyuq.results.screening import ModelFacts
 from pyuq.stats.bias import latest_cosine, tail_sum
 from pyuq.stats.caution import replicate_caution
 from pyuq.stats.levels import RESOLVED
@@ -47,7 +47,7 @@ class Forecaster:
     """
 
     def __init__(
-        self, table: Table, rates: Rates, traits: Traits, rmse: float, pilot: int = PILOT
+        self, table: Table, rates: Rates, traits: ModelFacts, rmse: float, pilot: int = PILOT
     ) -> None:
         self.table, self.traits, self.rmse = table, traits, rmse
         self.points = RandomPoints(pilot=pilot)
@@ -74,7 +74,7 @@ class Forecaster:
         """From a screening as plain data."""
         table, rates = table_of(record["levels"]), record["rates"]
         known = {name: rates[name] for name in ("alpha", "beta", "beta0", "gamma", "intervals")}
-        return cls(table, Rates(**known), Traits(**record["traits"]), rmse)
+        return cls(table, Rates(**known), ModelFacts(**record["traits"]), rmse)
 
     def _extended(self, column: str, growth: float, known: int | None = None) -> np.ndarray:
         values = self.table[column][:known][:_DEEPEST]

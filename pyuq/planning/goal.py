@@ -10,6 +10,7 @@ import numpy as np
 
 from pyuq.arguments import positive
 from pyuq.models.protocol import Model
+from pyuq.models.traits import Feature
 from pyuq.planning.points import Points
 from pyuq.results.estimate import Estimate
 from pyuq.running.method import Method, Unreachable
@@ -51,11 +52,7 @@ class Goal:
     def checked(
         cls, model: Model, points: Points, rmse: Any, max_level: Any, budgeted: bool
     ) -> "Goal":
-        if not model.telescopes:
-            raise ValueError(
-                "this model's coupling changes the coarse law, so no bias can be judged and no "
-                "tolerance promised: give sample counts instead"
-            )
+        model.traits.require(Feature.TELESCOPING, "give sample counts, and no tolerance")
         capped = max_level is not None
         max_level = model.finest_level if max_level is None else max_level
         least = points.first + 1 if model.finest_level else 0  # One level shows no bias.
@@ -81,7 +78,7 @@ class Goal:
         """Of the last of `levels`. A model that has only one level is taken to be exact."""
         if self.model.finest_level == 0 and levels and not is_silent(levels):
             return 0.0
-        return remaining_bias(levels, self.model.slowest_decay)
+        return remaining_bias(levels, self.model.traits.slowest_decay)
 
     def reaches(self, level: int) -> bool:
         try:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
+from pyuq.models.traits import Feature
 from pyuq.results.diagnostics import broken_links, chance_agreement, dearer_than_plain, doubts
 from pyuq.results.distribution import Distribution
 from pyuq.results.estimate import Estimate
@@ -40,7 +41,7 @@ def assemble(
         if not math.isnan(requested_rmse):
             error_variance += hidden_variance(levels, evidence) / layout.weights.sum()
         arrays = np.array([mean, _variance(model, levels), np.sqrt(np.abs(error_variance))])
-    if not model.keeps_law and (len(levels) > 1 or evidence):
+    if not model.traits.has(Feature.LAWS) and (len(levels) > 1 or evidence):
         arrays[1] = math.nan
     extras = levels[0].extras if levels else {}
 
@@ -56,7 +57,7 @@ def assemble(
         **record,
         warnings=tuple(warnings),
         standard_error=layout.norm(arrays[2]),
-        bias=float(bias) if model.telescopes else math.nan,
+        bias=float(bias) if model.traits.has(Feature.TELESCOPING) else math.nan,
         requested_rmse=requested_rmse,
         converged=stopped is None,
         _arrays=arrays,

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from pyuq.models.protocol import carry
 from pyuq.results.assembly import assemble
 from pyuq.results.diagnostics import doubts
 from pyuq.results.estimate import Estimate
@@ -46,7 +47,7 @@ def products(sampler: Sampler, stream: Stream, levels: Sequence[int], grid: int)
 
     def carried(values: np.ndarray) -> np.ndarray:
         shaped = values.reshape(-1, *model.layout(stream.level).shape)
-        return model.carry(shaped, stream.level, grid).reshape(*values.shape[:-1], -1)
+        return carry(model, shaped, stream.level, grid).reshape(*values.shape[:-1], -1)
 
     return Products(found.count, carried(found.means), carried(found.sums))
 

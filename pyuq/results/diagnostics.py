@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from pyuq.models.protocol import Model
+from pyuq.models.traits import Feature
 from pyuq.stats.levels import Level, consistency, variance_gap
 from pyuq.stats.rates import HEAVY_TAILS, REGIME_MARGIN, fit_rates
 
@@ -76,7 +77,7 @@ def broken_links(model: Model, levels: Sequence[Level]) -> list[str]:
         assert above.coarse is not None
         if (gap := consistency(below, above)) > 1:
             symptom = f"mean differs by {4 * gap:.2g} standard errors"
-        elif model.keeps_law and variance_gap(below, above) > 1:
+        elif model.traits.has(Feature.LAWS) and variance_gap(below, above) > 1:
             symptom = f"variance goes from {below.fine.variance:.3g} to {above.coarse.variance:.3g}"
         else:
             continue

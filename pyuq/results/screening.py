@@ -3,11 +3,12 @@
 import json
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyuq.models.protocol import Traits
+from pyuq.models.protocol import Model
+from pyuq.models.traits import Feature
 from pyuq.results.netcdf import Contents
 from pyuq.results.result import Result
 from pyuq.stats.rates import CostExponents, Rates, cost_exponents
@@ -24,6 +25,20 @@ _REGIMES = {
     "III": "III: no variance falls, so levels gain nothing",
     None: "not settled by these samples: take more of them, or more levels",
 }
+
+
+class ModelFacts(NamedTuple):
+    """What a screening keeps of its model, so that advice can be given without it."""
+
+    finest_level: int
+    slowest_decay: float
+    inputs: int | None  # on the finest level that was screened
+    joins_any_levels: bool
+
+    @classmethod
+    def of(cls, model: Model, level: int) -> "ModelFacts":
+        decay, joins = model.traits.slowest_decay, model.traits.has(Feature.ANY_LEVELS)
+        return cls(model.finest_level, decay, model.input_count(level), joins)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,7 +59,7 @@ class Screening(Result):
 
     rates: Rates
     regime: str | None
-    _traits: Traits
+    _traits: ModelFacts
 
     @property
     def cost_exponents(self) -> CostExponents:
@@ -96,5 +111,5 @@ class Screening(Result):
         return super()._fields(contents) | {
             "rates": Rates(**dict(zip(names, values, strict=True)), intervals=intervals),
             "regime": None if regime == "unsettled" else regime,
-            "_traits": Traits(**json.loads(contents.attributes["traits"])),
+            "_traits": ModelFacts(**json.loads(contents.attributes["traits"])),
         }

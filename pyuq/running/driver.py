@@ -14,7 +14,8 @@ from typing import Generic
 from pyuq import kernels, signals
 from pyuq.arguments import seconds_from, seed_or_fresh
 from pyuq.errors import StatisticsWarning
-from pyuq.models.protocol import Model, SummingModel
+from pyuq.models.protocol import Model, model_name, recorded
+from pyuq.models.traits import Feature
 from pyuq.results.checkpoint import Checkpoint, claim
 from pyuq.results.state import State
 from pyuq.running.method import Method, R, Unreachable
@@ -34,8 +35,8 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
     """Run `method`, which is known to users as `name`, to its end."""
     if options.budgeted and not method.aim:
         raise ValueError("max_work and max_seconds limit a run with rmse: leave them out")
-    if isinstance(model, SummingModel) and options.gauges != Gauges():
-        raise ValueError(f"a {type(model).__name__} gives sums alone: leave out bins and moments")
+    if options.gauges != Gauges():
+        model.traits.require(Feature.SAMPLES, "leave out bins and moments")
     # A signal that was held back acts last, when the lock and the terminal are in order again.
     with ExitStack() as last, ExitStack() as stack:
         checkpoint = None
@@ -76,11 +77,8 @@ class _Run(Generic[R]):
         self.sampler = Sampler(model, seed, options.threads, options.executor, options.gauges)
         self.requests = method.requests(self.sampler)
         self.first = next(self.requests)
-        if options.gauges != Gauges() and not model.keeps_law and len(self.first) > 1:
-            raise ValueError(
-                "this model's coupling weights its samples, which keeps only the mean: leave out "
-                "bins and moments"
-            )
+        if options.gauges != Gauges() and len(self.first) > 1:
+            model.traits.require(Feature.LAWS, "leave out bins and moments")
         self.pending: Request = {}
         self.settings = {"method": name} | method.settings | asdict(options.gauges)
         if saved:
@@ -91,12 +89,9 @@ class _Run(Generic[R]):
                 self.pending = saved._state.pending
                 self.sampler.notes.update(saved._state.notes)
         check_first(self.sampler, self.first, options)
-        model.rehearse(min(stream.levels[0] for stream in self.first))
-        if options.executor and isinstance(model, SummingModel) and not model.repeats:
-            raise ValueError(
-                "this routine has a generator of its own, which every process would copy, so "
-                "samples would be counted twice: draw from np.random, or use no executor"
-            )
+        model.dry_run(min(stream.levels[0] for stream in self.first))
+        if options.executor:
+            model.traits.require(Feature.COPIES, "draw from np.random, or use no executor")
 
     def complete(self) -> R:
         """Whatever ends the run, the checkpoint is left with every sample that was merged."""
@@ -149,11 +144,11 @@ class _Run(Generic[R]):
         sampler = self.sampler
         record = {
             "method": self.name,
-            "model": sampler.model.model_name(),
-            "parameters": sampler.model.record(),
+            "model": model_name(type(sampler.model)),
+            "parameters": recorded(sampler.model),
             "seed": sampler.seed,
             "work": sampler.work(),
-            "work_unit": sampler.model.work_unit,
+            "work_unit": sampler.model.traits.work_unit,
             "seconds": math.fsum(tally.seconds for tally in sampler.tallies.values()),
             "version": _VERSION,
             "kernels": kernels.VARIANT,

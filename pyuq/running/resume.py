@@ -9,6 +9,7 @@ from typing import Any
 
 from pyuq import kernels
 from pyuq.arguments import without_passwords
+from pyuq.models.protocol import model_name, recorded
 from pyuq.results.result import Result
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
@@ -35,9 +36,9 @@ def restore(
     `fixed` is the only request of a run that does not adapt.
     """
     model, tallies = sampler.model, saved._state.tallies
-    pairs: dict[str, tuple[object, object]] = {"model": (saved.model, model.model_name())}
-    if saved.model == model.model_name():
-        then, now = without_passwords(dict(saved.parameters)), model.record()
+    pairs: dict[str, tuple[object, object]] = {"model": (saved.model, model_name(type(model)))}
+    if saved.model == model_name(type(model)):
+        then, now = without_passwords(dict(saved.parameters)), recorded(model)
         pairs |= {key: (then.get(key), now.get(key)) for key in {**then, **now}}
     was = saved._state.settings
     pairs |= {"method": (was["method"], settings["method"]), "seed": (saved.seed, sampler.seed)}

@@ -25,7 +25,7 @@ def next_stage(sampler: Sampler, wish: Request, options: Options) -> Request:
             continue
         far = 0 < 4 * have < wanted
         count = stream.round_down(min(16 * have, wanted // 2)) if far else wanted
-        cautious[stream] = sampler.model.convenient_count(stream.level, count)
+        cautious[stream] = sampler.model.hints(stream.level).round_up(count)
     stage = affordable(sampler, cautious, options)
     # With a budget, a hopeless tolerance just means that all of it is to be spent.
     for stream, count in (stage if options.budgeted else wish).items():

@@ -11,7 +11,7 @@ import numpy as np
 from pyuq import kernels
 from pyuq.errors import SampleError
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model, SummingModel
+from pyuq.models.protocol import Model, SummingModel, block_size, carry
 from pyuq.sampling.streams import Block, Stream, cut
 from pyuq.sampling.tally import Gauges, Tally
 from pyuq.stats.histogram import GROUPS, Histogram
@@ -43,7 +43,7 @@ def solve_block(model: Model, block: Block) -> list[np.ndarray]:
 def tally_block(model: Model, gauges: Gauges, block: Block) -> dict[Stream, Tally]:
     """Solve a block, in parts of the model's size, for its moments."""
     tallies: dict[Stream, Tally] = {}
-    for part in cut(block, model.block_size(block.stream.level)):
+    for part in cut(block, block_size(model, block.stream.level)):
         for stream, tally in _timed(model, gauges, part).items():
             tallies[stream] = tallies[stream] + tally if stream in tallies else tally
     return tallies
@@ -51,8 +51,8 @@ def tally_block(model: Model, gauges: Gauges, block: Block) -> dict[Stream, Tall
 
 def _timed(model: Model, gauges: Gauges, block: Block) -> dict[Stream, Tally]:
     with (
-        nullcontext() if model.thread_safe else _one_at_a_time,
-        kernels.narrowed(model.useful_threads(block.stream.level, block.samples)) as threads,
+        nullcontext() if model.traits.thread_safe else _one_at_a_time,
+        kernels.narrowed(model.hints(block.stream.level).useful_threads(block.samples)) as threads,
     ):
         if kernels.halted():  # A model in plain Python does not look.
             raise block.failure("it was interrupted", 0)
@@ -78,7 +78,7 @@ def _reduced(
     values = {"fine": fine} | {f"level {k}": x for k, x in zip(stream.others, flat, strict=False)}
     with np.errstate(invalid="ignore", over="ignore"):  # reported below
         refined = [
-            model.carry(output, level, stream.level).reshape(fine.shape)
+            carry(model, output, level, stream.level).reshape(fine.shape)
             for level, output in zip(stream.levels, outputs, strict=True)
         ]
         if stream.coupled:

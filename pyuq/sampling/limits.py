@@ -4,7 +4,7 @@ from typing import Any
 
 from pyuq.arguments import whole
 from pyuq.machine import usable_memory
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.tally import Gauges
 from pyuq.stats.histogram import GROUPS
 
@@ -24,16 +24,16 @@ def check_level(model: Model, name: str, level: Any, least: int = 0) -> int:
 
 def block_memory(model: Model, level: int, gauges: Gauges = _PLAIN) -> float:
     """Bytes that one block needs: the solver's work space, and its outputs and their moments."""
-    space = model.memory(level)
-    if space > usable_memory():  # Even the layout may not fit.
-        return space
-    layout, samples = model.layout(level), model.block_size(level)
+    hints = model.hints(level)
+    if hints.memory > usable_memory():  # Even the layout may not fit.
+        return hints.memory
+    layout, samples = model.layout(level), block_size(model, level, hints)
     values = 4 * samples + 64  # for each component
     if gauges.moments:
         values += 14 * samples + 200
     if gauges.bins:
         values += 12 * samples + 12 * gauges.bins * (1 if layout.is_field else GROUPS)
-    return space + 8.0 * layout.size * values
+    return hints.memory + samples * hints.memory_per_sample + 8.0 * layout.size * values
 
 
 def check_memory(model: Model, level: int, gauges: Gauges = _PLAIN) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from typing import Any
 
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.limits import block_memory
 from pyuq.sampling.scheduling import Scheduler
@@ -53,7 +53,7 @@ class Sampler:
         if known := self._declared.get(stream):
             return known
         guess = stream.work(self.model)
-        if self.model.declares_work:
+        if self.model.traits.declares_work:
             return self._declared.setdefault(stream, guess)
         if not self.tallies:
             return 0.0
@@ -78,7 +78,7 @@ class Sampler:
         missing, model = self.shortfall(request), self.model
         if not missing:
             return
-        size = cache(model.block_size)
+        size = cache(partial(block_size, model))
         runs = bundle(self.seed, {s: (self.count(s), n) for s, n in missing.items()}, size)
         blocks = sum(math.ceil(run.count / size(run.stream.level)) for run in runs)
         # The dearest blocks go first, so that cheap ones fill the gaps at the end.
@@ -93,7 +93,7 @@ class Sampler:
     @cached_property
     def _scheduler(self) -> Scheduler[dict[Stream, Tally]]:
         task = partial(tally_block, self.model, self.gauges)
-        return Scheduler(task, self.executor, self.threads if self.model.thread_safe else 1)
+        return Scheduler(task, self.executor, self.threads if self.model.traits.thread_safe else 1)
 
     def _merge(self, _: Block, tallies: Mapping[Stream, Tally]) -> None:
         for stream, tally in tallies.items():

@@ -25,7 +25,7 @@ def summarise(model: Model, stream: Stream, replicates: Sequence[Tally]) -> Leve
     fine = summary("fine", stream.level)
     squares = [tally.series["square"] for tally in replicates if "square" in tally.series]
     work, fine_work = stream.work(model), Stream(stream.level).work(model)
-    if not model.declares_work:
+    if not model.traits.declares_work:
         measured = sum(tally.work for tally in replicates) / fine.moments.count
         work, fine_work = measured, measured * fine_work / work
     return Level(

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pyuq import kernels
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, block_size, model_name
 from pyuq.random.draws import Draws
 from pyuq.results.checkpoint import Checkpoint
 from pyuq.sampling.limits import block_memory
@@ -78,8 +78,8 @@ class Runner:
         `shrink` acts on a block's outputs on one level, and must bring all levels to one shape.
         """
         whole = Block(draws.seed, Stream.joint(levels), draws.start, draws.count)
-        blocks = list(cut(whole, model.block_size(whole.stream.level)))
-        name = model.model_name(), model.parameters(), draws
+        blocks = list(cut(whole, block_size(model, whole.stream.level)))
+        name = model_name(type(model)), model.parameters(), draws
         files = {block: self._file((name, block), ".json") for block in blocks}
         done = {
             b: read_record(file)["outputs"] for b, file in files.items() if file and file.exists()
@@ -106,7 +106,7 @@ class Runner:
         if not queue:
             return
         memory = block_memory(model, max(block.stream.level for block in queue))
-        threads = self.threads if model.thread_safe else 1
+        threads = self.threads if model.traits.thread_safe else 1
         Scheduler(task, self.executor, threads).run(iter(queue), len(queue), memory, merge)
 
     def _file(self, name: object, ending: str) -> Path | None:
@@ -117,13 +117,13 @@ class Runner:
 
 
 def _call(estimator: Callable, model: Model, options: Record) -> tuple:
-    return estimator.__name__, model.model_name(), model.parameters(), options
+    return estimator.__name__, model_name(type(model)), model.parameters(), options
 
 
 def _outputs(model: Model, draws: Draws, shrink: Callable, block: Block) -> np.ndarray:
     levels, part = block.stream.levels, replace(draws, start=block.start, count=block.count)
     try:
-        with kernels.narrowed(model.useful_threads(levels[-1], block.count)):
+        with kernels.narrowed(model.hints(levels[-1]).useful_threads(block.count)):
             outputs = model.solve(levels, part)
     except kernels.KernelFailure as failure:
         failed = replace(part, start=part.start + failure.offset, count=1)

@@ -11,7 +11,7 @@ from typing import Any
 
 import pyuq
 from pyuq.machine import default_threads
-from pyuq.models.protocol import SummingModel
+from pyuq.models.traits import Feature
 from pyuq.planning.catalogue import SOBOL_METHODS, estimator
 from pyuq.planning.forecast import Forecast, Forecaster
 from pyuq.running.method import R
@@ -51,7 +51,7 @@ class _EstimatorJob(Job):
         model = self.problem.build()
         # A first solve pays for imports and tables, which would swamp a short run's seconds.
         replicate = 0 if function.__name__ in SOBOL_METHODS else None
-        if not isinstance(model, SummingModel):
+        if model.traits.has(Feature.SAMPLES):
             pyuq.replay(model, level=0, index=0, seed=self.seed, replicate=replicate)
         with _runner(self, self.problem.sources(), executor) as runner:
             result = runner.resume(function, model, seed=self.seed, **options)

@@ -23,7 +23,7 @@ _LIKELY_LEVEL = 4
 
 def _is_unknown(problem: Problem) -> bool:
     """A user's own model counts its work in its own units, and planning does not run it."""
-    return problem.is_own and not (problem.speed and problem.build().declares_work)
+    return problem.is_own and not (problem.speed and problem.build().traits.declares_work)
 
 
 def experiment_load(experiment: Experiment) -> Load:
@@ -47,7 +47,7 @@ def screening_load(problem: Problem, counts: list[int]) -> Load:
         telescope_work(model, counts),
         block_memory(model, finest),
         distributed=True,
-        most_cores=sum(model.useful_threads(level, n) for level, n in enumerate(counts)),
+        most_cores=sum(model.hints(level).useful_threads(n) for level, n in enumerate(counts)),
         speed=problem.speed,
     )
 

@@ -11,6 +11,7 @@ from checkout import ROOT
 import pyuq
 from pyuq import kernels
 from pyuq.cli.sample import _parameters
+from pyuq.models.protocol import model_name
 from pyuq.models.registry import build_model
 
 RUN = ["run", "stochastic-heat", "--seed", "1"]
@@ -105,7 +106,7 @@ def test_bad_input_exits_2_with_one_line(cli, arguments, message):
 @pytest.mark.parametrize("name", ["StochasticHeat", "DeanKawasaki"])
 def test_kernel_variants_agree_to_rounding(cli, variant, name):
     model = getattr(pyuq.models, name)()
-    arguments = ["run", model.model_name(), "--samples", "99,50,20,20", "--seed", 1, "--json"]
+    arguments = ["run", model_name(type(model)), "--samples", "99,50,20,20", "--seed", 1, "--json"]
     arguments += ["--method", "mlmc"]
     data = json.loads(cli(*arguments, PYUQ_KERNELS=variant).stdout)
     here = pyuq.mlmc(model, samples=[99, 50, 20, 20], seed=1)

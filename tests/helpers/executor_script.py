@@ -1,4 +1,4 @@
-"""A user's script, for tests/sampling/test_executors.py, which defines every kind of own model itself."""
+"""A user's script, for the executors' contract, which defines every kind of own model itself."""
 
 import os
 import signal
@@ -19,7 +19,7 @@ FAULT = None  # It is set after the workers have started, and they must see that
 
 
 def misbehave(level):
-    """On a level that no rehearsal reaches."""
+    """On a level that no dry run reaches."""
     if level == 2 and FAULT == "raise":
         raise KeyError("solver broke")
     if level == 2 and FAULT == "hang":

@@ -1,4 +1,4 @@
-"""A user's script, for tests/sampling/test_mpi.py, with each kind of model that a user can bring."""
+"""A user's script, for the MPI tests, with each kind of model that a user can bring."""
 
 from functools import partial
 

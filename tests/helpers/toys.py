@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
+from pyuq.models.traits import Hints
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,8 @@ class Gaussian(Model):
     def input_count(self, level):
         return 2
 
-    def block_size(self, level):
-        return 4096
+    def hints(self, level):
+        return Hints(block_size=4096)
 
     def level_mean(self, level):
         return sum(c * 2.0 ** (-alpha * level) for c, alpha in self.terms)
@@ -64,8 +65,8 @@ class Function(Model):
     def input_count(self, level):
         return 2
 
-    def block_size(self, level):
-        return 4096
+    def hints(self, level):
+        return Hints(block_size=4096)
 
     def layout(self, level):
         return Layout.vector(self.names) if self.names else Layout.scalar()

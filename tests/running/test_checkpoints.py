@@ -18,12 +18,13 @@ from toys import Breaking, Function, Gaussian, same_bits
 
 import pyuq
 from pyuq.models import Burgers, StochasticHeat
+from pyuq.models.traits import Hints
 from pyuq.results.checkpoint import claim
 
 
 class TinyBlocks(Gaussian):
-    def block_size(self, level):
-        return 2
+    def hints(self, level):
+        return Hints(block_size=2)
 
 
 HEAT, FIELD = StochasticHeat("mode", "nearest"), Burgers("five_shocks")

@@ -146,5 +146,5 @@ def test_losing_a_node_costs_no_saved_sample_and_the_retry_finishes(own, tmp_pat
     assert cores == 1  # so binding is on
     assert "NODE_FAIL" in states()
     again = sum(samples for job, _, samples in solves(tmp_path, "node1") if job != first)
-    # A correction is two solves. Under 200 more rehearse the model and check the checkpoint.
+    # A correction is two solves. Under 200 more dry_run the model and check the checkpoint.
     assert 0 < again <= min(2 * (3 * 2560 - kept), 5 * 2560 - kept) + 200

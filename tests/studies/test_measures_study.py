@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.polynomial import Legendre
-from pyuq.studies.kinds.measures import vanishing_spread
+from pyuq.studies.measures import vanishing_spread
 
 import pyuq
 from pyuq.models import Euler2D

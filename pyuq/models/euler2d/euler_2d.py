@@ -13,6 +13,7 @@ from pyuq.models.declaration import Count, Positive, declare, either
 from pyuq.models.euler2d.initial_data import NAMED, Function, GasData, UsersData
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
+from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.random.draws import Draws
 
 # As in fkernels/euler2d/.
@@ -147,7 +148,7 @@ class Euler2D(Model):
             self.gamma,
             self._widths(level),
             duration,
-            self.threads_per_sample(level),
+            self.hints(level).threads_per_sample,
             state.T,
         )
         kernels.check(status)
@@ -225,8 +226,9 @@ class Euler2D(Model):
         return (_MOST_CELLS // max(self._cells(0))).bit_length() - 1
 
     @property
-    def telescopes(self) -> bool:
-        return self.relaxation_time is None
+    def traits(self) -> Traits:
+        reason = "this model's coupling changes the coarse law, so no bias can be judged"
+        return Traits(lacks={Feature.TELESCOPING: reason} if self.relaxation_time else {})
 
     def input_count(self, level: int) -> int:
         return self._data.input_count
@@ -235,16 +237,16 @@ class Euler2D(Model):
         x, y = self._edges(self._cells(level))
         return Layout.cells(x=x, y=y)
 
-    def memory(self, level: int) -> float:
-        """A block's states, and the kernel's three copies of one or the data's temporaries."""
-        return 8.0 * math.prod(self._cells(level)) * (4 * self.block_size(level) + 14)
-
-    def threads_per_sample(self, level: int) -> int:
+    def hints(self, level: int) -> Hints:
         in_x, in_y = self._cells(level)
-        return max(min(in_y // _BAND_ROWS, in_x * in_y // _BAND_CELLS), 1)
+        return Hints(
+            threads_per_sample=max(min(in_y // _BAND_ROWS, in_x * in_y // _BAND_CELLS), 1),
+            memory=8.0 * 14 * in_x * in_y,  # three copies of a state, or the data's temporaries
+            memory_per_sample=8.0 * 4 * in_x * in_y,
+        )
 
     def caveats(self, level: int) -> list[str]:
-        if self.telescopes or level == 0:
+        if self.relaxation_time is None or level == 0:
             return []
         return [
             "relaxation restarts coarse solves from fine ones, so the levels do not telescope: a "

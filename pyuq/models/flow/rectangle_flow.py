@@ -19,7 +19,8 @@ from pyuq.models.flow.grid import CORNER_CELL, Grid, fitted_grid, grid_shape, ne
 from pyuq.models.flow.outputs import FIELDS, OF_FORCES, Schedule, cell_field
 from pyuq.models.flow.solver import Solution, Solver, State
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, block_size
+from pyuq.models.traits import Hints
 from pyuq.random.draws import Draws
 from pyuq.random.normals import to_normals
 
@@ -166,10 +167,8 @@ class RectangleFlow(Model):
         import xarray as xr
 
         level, count = whole("level", level, 0, self.finest_level), self.input_count(0)
-        if self.memory(level) > usable_memory():
-            raise ValueError(
-                f"level {level} needs {self.memory(level) / 2**30:.3g} GiB: use a coarser level"
-            )
+        if (needed := self.hints(level).memory) > usable_memory():
+            raise ValueError(f"level {level} needs {needed / 2**30:.3g} GiB: use a coarser level")
         try:
             inputs = np.broadcast_to(np.asarray(normals, float), (1, count))
         except (TypeError, ValueError):
@@ -222,13 +221,12 @@ class RectangleFlow(Model):
             return Layout.cells(time=self._schedule.edges)
         return Layout.scalar()
 
-    def block_size(self, level: int) -> int:
+    def hints(self, level: int) -> Hints:
         """Each sample's fields and series are held until its block ends, whatever the output."""
-        held = max(math.prod(grid_shape(self.aspect, level)), len(self._schedule.edges))
-        return min(super().block_size(level), 1 << max((_BLOCK_CELLS // held).bit_length() - 1, 0))
-
-    def memory(self, level: int) -> float:
-        return 8.0 * 24 * max(math.prod(grid_shape(self.aspect, level)), _BLOCK_CELLS)
+        cells = math.prod(grid_shape(self.aspect, level))
+        fitting = _BLOCK_CELLS // max(cells, len(self._schedule.edges))
+        size = min(block_size(self, level, Hints()), 1 << max(fitting.bit_length() - 1, 0))
+        return Hints(memory=8.0 * 24 * max(cells, _BLOCK_CELLS), block_size=size)
 
     def caveats(self, level: int) -> list[str]:
         if self.reynolds <= _RESOLVED_REYNOLDS:

@@ -12,6 +12,7 @@ from pyuq.arguments import whole
 from pyuq.models.declaration import Positive
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
+from pyuq.models.traits import Hints
 
 FinalTime = Annotated[Positive, Field(le=1e3)]
 _MOST_CELLS = 2**18
@@ -20,7 +21,7 @@ _MOST_CELLS = 2**18
 class HyperbolicModel(Model):
     """The output is a field of cell averages, and every sample takes the same equal steps."""
 
-    batch = kernels.LANES
+    _batch: ClassVar[int] = kernels.LANES
     _domain: ClassVar[tuple[float, float]]
     _coarsest_cells: ClassVar[int]
     final_time: float
@@ -70,5 +71,5 @@ class HyperbolicModel(Model):
     def layout(self, level: int) -> Layout:
         return Layout.cells(x=np.linspace(*self._domain, self._cells(level) + 1))
 
-    def memory(self, level: int) -> float:
-        return 8.0 * 12 * self.batch * self._cells(level)
+    def hints(self, level: int) -> Hints:
+        return Hints(self._batch, memory=8.0 * 12 * self._batch * self._cells(level))

@@ -14,6 +14,7 @@ from pyuq.models.declaration import NOT_BOOL, Count, Positive, declare, either
 from pyuq.models.hyperbolic.burgers_data import NAMED, InitialData, SolvableData, UsersData
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
+from pyuq.models.traits import Hints
 from pyuq.random.draws import Draws
 from pyuq.random.normals import Transform
 
@@ -136,8 +137,8 @@ class Burgers(Model):
     def layout(self, level: int) -> Layout:
         return Layout.cells(x=self._edges(level))
 
-    def memory(self, level: int) -> float:
-        return 8.0 * 8 * (self.cells << level)
+    def hints(self, level: int) -> Hints:
+        return Hints(memory=8.0 * 8 * (self.cells << level))
 
     def exact_moments(self, level: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance of the exact solution's averages over `level`'s cells.

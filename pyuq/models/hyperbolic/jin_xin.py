@@ -10,6 +10,7 @@ from pydantic import Field
 from pyuq import kernels
 from pyuq.models.declaration import NOT_BOOL, Positive, declare
 from pyuq.models.hyperbolic.base import FinalTime, HyperbolicModel
+from pyuq.models.traits import Traits
 from pyuq.random.draws import Draws
 
 # The uniforms for each cell and step, as in fkernels/hyperbolic/jin_xin.f90.
@@ -78,8 +79,9 @@ class JinXin(HyperbolicModel):
         return super().joint_work(range(levels[0], levels[-1] + 1))
 
     @property
-    def slowest_decay(self) -> float:
-        return 0.9  # The order is 1, and is approached from below.
+    def traits(self) -> Traits:
+        # The order is 1, and is approached from below.
+        return Traits(slowest_decay=0.9)
 
     def caveats(self, level: int) -> list[str]:
         if self.b**2 <= self.a:

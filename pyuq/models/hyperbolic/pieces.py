@@ -1,6 +1,7 @@
 """A random parameter that is constant on K pieces, or is new on every step or cell."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import Field
 from pyuq import kernels
 from pyuq.models.declaration import Count, either
 from pyuq.models.hyperbolic.base import HyperbolicModel
+from pyuq.models.traits import Hints
 from pyuq.random.draws import Draws
 
 # As in fkernels/hyperbolic/uniform_coupling.f90.
@@ -53,6 +55,6 @@ class PiecewiseModel(HyperbolicModel):
     def input_count(self, level: int) -> int | None:
         return None if self.pieces == "white" else self.pieces
 
-    def memory(self, level: int) -> float:
+    def hints(self, level: int) -> Hints:
         inputs = self.input_count(level) or self._white_count(level)
-        return super().memory(level) + 8.0 * 4 * self.block_size(level) * inputs
+        return replace(super().hints(level), memory_per_sample=8.0 * 4 * inputs)

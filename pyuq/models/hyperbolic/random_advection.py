@@ -9,6 +9,7 @@ from pyuq import kernels
 from pyuq.models.declaration import declare
 from pyuq.models.hyperbolic.base import FinalTime
 from pyuq.models.hyperbolic.pieces import Coupling, Pieces, PiecewiseModel
+from pyuq.models.traits import Traits
 from pyuq.random.draws import Draws
 
 
@@ -56,8 +57,9 @@ class RandomAdvection(PiecewiseModel):
         return outputs
 
     @property
-    def slowest_decay(self) -> float:
-        return 0.9  # The order is 1, and is approached from below.
+    def traits(self) -> Traits:
+        # The order is 1, and is approached from below.
+        return Traits(slowest_decay=0.9)
 
     def exact_mean(self, level: int) -> np.ndarray:
         """The mean of the equation's own solution, averaged over each of `level`'s cells.

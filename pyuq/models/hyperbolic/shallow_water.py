@@ -33,7 +33,7 @@ class ShallowWater(PiecewiseModel):
         When the output is taken.
     """
 
-    batch: ClassVar[int] = 1  # The kernel is vectorised across cells.
+    _batch: ClassVar[int] = 1  # The kernel is vectorised across cells.
     _domain: ClassVar[tuple[float, float]] = (0.0, 1.0)
     _coarsest_cells: ClassVar[int] = 64
 

@@ -13,6 +13,7 @@ from pyuq.arguments import SEED_LIMIT, whole
 from pyuq.machine import usable_memory
 from pyuq.models.declaration import NOT_BOOL, Count
 from pyuq.models.protocol import Model
+from pyuq.models.traits import Hints, Traits
 from pyuq.random.draws import Draws
 from pyuq.random.normals import to_normals
 
@@ -35,7 +36,6 @@ class Solution(NamedTuple):
 
 
 class Oscillator(Model):
-    batch = kernels.LANES
     components: ClassVar[tuple[str, ...]]
     noise: float
     final_time: float
@@ -168,9 +168,13 @@ class Oscillator(Model):
     def finest_level(self) -> int:
         return min((_MOST_STEPS // self._own_steps).bit_length() - 1, 24)
 
+    def hints(self, level: int) -> Hints:
+        return Hints(kernels.LANES)
+
     @property
-    def slowest_decay(self) -> float:
-        return 0.75  # The weak order is 1, and Lorenz's system approaches it from below.
+    def traits(self) -> Traits:
+        # The weak order is 1, and Lorenz's system approaches it from below.
+        return Traits(slowest_decay=0.75)
 
     def input_count(self, level: int) -> int | None:
         return None if self.noise else len(self.components)

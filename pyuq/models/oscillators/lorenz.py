@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, ClassVar, Literal
 
@@ -10,6 +11,7 @@ import numpy as np
 from pyuq import kernels
 from pyuq.models.declaration import Positive, declare
 from pyuq.models.oscillators.base import NonNegative, Oscillator, Real, Steps
+from pyuq.models.traits import Feature, Traits
 from pyuq.random.draws import Draws
 
 _PULLED_STEP = 1.5  # plain steps, in time
@@ -88,9 +90,9 @@ class Lorenz(Oscillator):
         return plain + (_PULLED_STEP - 1) * pulled
 
     @property
-    def keeps_law(self) -> bool:
-        """Weights keep each level's mean, and no other moment."""
-        return not self.spring
+    def traits(self) -> Traits:
+        reason = "this model's coupling weights its samples, which keeps only the mean"
+        return replace(super().traits, lacks={Feature.LAWS: reason} if self.spring else {})
 
     def caveats(self, level: int) -> list[str]:
         if not self.spring or level == 0 or (spread := _pilot(self)[1]) < _WIDEST_WEIGHTS:

@@ -11,7 +11,8 @@ from pyuq.arguments import positive, whole
 from pyuq.models.layout import Layout
 from pyuq.models.own.inputs import Inputs
 from pyuq.models.own.outputs import Outputs
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, recorded
+from pyuq.models.traits import Hints, Traits
 from pyuq.random.draws import Draws
 
 Work = Callable[[int], float] | Sequence[float] | float | None
@@ -24,6 +25,8 @@ _BLOCK_VALUES = 2**20
 
 
 class OwnModel(Model):
+    _thread_safe = True
+
     def __init__(
         self,
         work: Work,
@@ -52,7 +55,7 @@ class OwnModel(Model):
         self.work(0)
 
     def __repr__(self) -> str:
-        settings = ", ".join(f"{name}={value}" for name, value in self.record().items())
+        settings = ", ".join(f"{name}={value}" for name, value in recorded(self).items())
         return f"{type(self).__name__}({settings})"
 
     def work(self, level: int) -> float:
@@ -67,16 +70,13 @@ class OwnModel(Model):
         return self._work[level] if isinstance(self._work, list) else self._work
 
     @property
-    def work_unit(self) -> str:
-        return "seconds" if self._work is None else "declared"
-
-    @property
     def finest_level(self) -> int:
         return self._finest
 
     @property
-    def slowest_decay(self) -> float:
-        return self._weak_order or super().slowest_decay
+    def traits(self) -> Traits:
+        unit = "seconds" if self._work is None else "declared"
+        return Traits(self._weak_order or Traits.slowest_decay, unit, self._thread_safe)
 
     def layout(self, level: int) -> Layout:
         return self._outputs.layout(level)
@@ -84,10 +84,11 @@ class OwnModel(Model):
     def refine(self, values: np.ndarray, level: int) -> np.ndarray:
         return self._outputs.refine(values, level)
 
-    def useful_threads(self, level: int, samples: int) -> int:
-        return 1
+    def hints(self, level: int) -> Hints:
+        size = self._block_size(level)
+        return Hints(batch=size, block_size=size)
 
-    def block_size(self, level: int) -> int:
+    def _block_size(self, level: int) -> int:
         """A solver's memory grows about as the root of its work, if it steps in time."""
         values = max(self.layout(level).size, self.input_count(level) or 1)
         fitting = max(_BLOCK * math.sqrt(self.work(0) / self.work(level)), 16)

@@ -82,7 +82,7 @@ class UMBridgeModel(InputModel):
         config = self._configuration(level)
         return self._client.ask(call, key, name=self._name, config=config, **question)
 
-    def rehearse(self, level: int) -> None:
+    def dry_run(self, level: int) -> None:
         """Connects, and checks the sizes that the server has on `level`."""
         try:
             if self._name not in (offered := self._client.ask("Info", "models")):
@@ -108,7 +108,7 @@ class UMBridgeModel(InputModel):
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         for level in set(levels) - self._splits.keys():
-            self.rehearse(level)
+            self.dry_run(level)
         return self._one_by_one(levels, draws, self._request)
 
     def _request(self, level: int, x: np.ndarray, offset: int) -> np.ndarray:
@@ -138,12 +138,8 @@ class UMBridgeModel(InputModel):
     def level_settings(self, level: int) -> dict[str, Any]:
         return super().level_settings(level) | {"config": self._configuration(level)}
 
-    def block_size(self, level: int) -> int:
+    def _block_size(self, level: int) -> int:
         return max(1, int(_BLOCK * min(self.work(0) / self.work(level), 1)))
-
-    @classmethod
-    def model_name(cls) -> str:
-        return "umbridge-model"
 
     def parameters(self) -> dict[str, Any]:
         """Not the URL, which may hold a password, and may change between two parts of a run."""

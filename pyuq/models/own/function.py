@@ -117,7 +117,7 @@ class FunctionModel(InputModel):
         if fails(start, stop):
             raise self._failure(level, x[start], start, f"f raised {explained(error)}") from error
 
-    def rehearse(self, level: int) -> None:
+    def dry_run(self, level: int) -> None:
         # Not as many samples as inputs or outputs, so that a transposed array shows.
         count = min({2, 3, 4} - {self.input_count(level), self.layout(level).size})
         count = min(count, self._max_batch or count) if self._vectorized else 1
@@ -156,15 +156,11 @@ class FunctionModel(InputModel):
                 "say max_batch=1"
             )
 
-    @property
-    def thread_safe(self) -> bool:
-        return self._thread_safe
-
-    def block_size(self, level: int) -> int:
+    def _block_size(self, level: int) -> int:
         if self._vectorized:
-            return super().block_size(level)
+            return super()._block_size(level)
         return max(
-            1, min(int(_SINGLE_BLOCK * self.work(0) / self.work(level)), super().block_size(level))
+            1, min(int(_SINGLE_BLOCK * self.work(0) / self.work(level)), super()._block_size(level))
         )
 
     def parameters(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A model from a function that draws its own noise, and couples two levels itself."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from pyuq.models.own.base import OwnModel, Work
 from pyuq.models.own.checks import USER_ERRORS, agree, check_callable, explained
 from pyuq.models.own.outputs import Grid, Outputs
 from pyuq.models.protocol import as_json
+from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.random.draws import Draws
 
 _FIRST_CALL = 16  # samples
@@ -64,11 +66,11 @@ class PairModel(OwnModel):
         They are always the same, so that a sample does not depend on how a run was cut up.
         """
         size = max((1 << index.bit_length() >> 1) // _CALLS_TO_DOUBLE, _FIRST_CALL)
-        size = min(size, self.block_size(level))
+        size = min(size, self._block_size(level))
         return range(index // size * size, (index // size + 1) * size)
 
-    def convenient_count(self, level: int, samples: int) -> int:
-        return self._call_of(level, samples - 1).stop
+    def hints(self, level: int) -> Hints:
+        return replace(super().hints(level), round_up=lambda n: self._call_of(level, n - 1).stop)
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         level, start, stop = levels[-1], draws.start, draws.start + draws.count
@@ -98,10 +100,10 @@ class PairModel(OwnModel):
             for values, level, name in zip(answer[::-1][-len(levels) :], levels, names, strict=True)
         ]
 
-    def rehearse(self, level: int) -> None:
+    def dry_run(self, level: int) -> None:
         level = min(level + 1, self.finest_level)
         levels = range(max(level - 1, 0), level + 1)
-        count = min(2 if self.layout(level).size == 3 else 3, self.block_size(level))
+        count = min(2 if self.layout(level).size == 3 else 3, self._block_size(level))
 
         def call(seed: int) -> np.ndarray:
             try:
@@ -127,12 +129,9 @@ class PairModel(OwnModel):
         return self.work(levels[-1])
 
     @property
-    def thread_safe(self) -> bool:
-        return self._thread_safe
-
-    @property
-    def joins_any_levels(self) -> bool:
-        return False
+    def traits(self) -> Traits:
+        reason = "this PairModel couples only neighbouring levels"
+        return replace(super().traits, lacks={Feature.ANY_LEVELS: reason})
 
     def parameters(self) -> dict[str, Any]:
         return as_json({"f": self._f})

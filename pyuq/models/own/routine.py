@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pyuq.models.own.base import OwnModel
 from pyuq.models.own.checks import USER_ERRORS, check_callable, explained
 from pyuq.models.own.outputs import Outputs
 from pyuq.models.protocol import SummingModel, as_json
+from pyuq.models.traits import Feature, Traits
 from pyuq.random.draws import Draws
 from pyuq.stats.moments import Moments
 
@@ -80,6 +82,7 @@ class LevelRoutine(OwnModel, SummingModel):
         max_batch: int | None = None,
     ) -> None:
         self._f = check_callable(f, "level", "N")
+        self._repeats = True  # whether the same draws give the same sums; `dry_run` finds out
         super().__init__(None, max_level, weak_order, Outputs(None, None, None), max_batch)
 
     def _call(self, level: int, count: int, words: list[int]) -> list[float]:
@@ -114,8 +117,8 @@ class LevelRoutine(OwnModel, SummingModel):
         coarse = np.array([fine.mean - correction.mean, *[[math.nan]] * 3])
         return {"fine": fine, "coarse": Moments(count, coarse), "correction": correction}, cost
 
-    def rehearse(self, level: int) -> None:
-        count = min(16, self.block_size(0))
+    def dry_run(self, level: int) -> None:
+        count = min(16, self._block_size(0))
         first = self._call(0, count, [0])
         if not np.allclose(first[:2], first[4:6], rtol=1e-9, atol=0):
             raise ValueError(
@@ -133,7 +136,7 @@ class LevelRoutine(OwnModel, SummingModel):
                 f"f gives the cost {first[6]:g} for {count // 2} samples and for {count}: it must "
                 "return the cost of all N"
             )
-        self.repeats = self._call(0, count, [0])[:6] == first[:6]
+        self._repeats = self._call(0, count, [0])[:6] == first[:6]
         variance = _centred(count, first[:4]).central(2)[0]
         if (
             variance < 1e3 * _FEWEST_DIGITS * first[1] / count
@@ -154,16 +157,16 @@ class LevelRoutine(OwnModel, SummingModel):
         return self.work(levels[-1])
 
     @property
-    def work_unit(self) -> str:
-        return "reported"
-
-    @property
-    def thread_safe(self) -> bool:
-        return False
-
-    @property
-    def joins_any_levels(self) -> bool:
-        return False
+    def traits(self) -> Traits:
+        lacks = dict.fromkeys(
+            [Feature.SAMPLES, Feature.ANY_LEVELS], "a LevelRoutine gives sums alone"
+        )
+        if not self._repeats:
+            lacks[Feature.COPIES] = (
+                "this routine has a generator of its own, which every process would copy, so "
+                "samples would be counted twice"
+            )
+        return replace(super().traits, work_unit="reported", thread_safe=False, lacks=lacks)
 
     def parameters(self) -> dict[str, Any]:
         return as_json({"f": self._f})

@@ -9,6 +9,7 @@ import numpy as np
 
 from pyuq import kernels
 from pyuq.models.protocol import Model
+from pyuq.models.traits import Hints
 from pyuq.random.draws import Draws
 
 # As in fkernels/parabolic/nested_noise.f90.
@@ -16,7 +17,6 @@ COUPLINGS = {"nearest": 1, "central": 2, "element": 3, "fourier": 4, "modes": 5}
 
 
 class ParabolicModel(Model):
-    batch = kernels.LANES
     _length: ClassVar[float]
     _coarsest_cells: ClassVar[int]
     final_time: float
@@ -49,5 +49,5 @@ class ParabolicModel(Model):
     def finest_level(self) -> int:
         return 14  # where one solve to the default time takes a day
 
-    def memory(self, level: int) -> float:
-        return 8.0 * 8 * self.batch * self._cells(level)
+    def hints(self, level: int) -> Hints:
+        return Hints(kernels.LANES, memory=8.0 * 8 * kernels.LANES * self._cells(level))

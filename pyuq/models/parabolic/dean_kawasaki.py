@@ -10,6 +10,7 @@ from pydantic import Field
 from pyuq import kernels
 from pyuq.models.declaration import Positive, declare
 from pyuq.models.parabolic.base import COUPLINGS, ParabolicModel
+from pyuq.models.traits import Traits
 from pyuq.random.draws import Draws
 
 _FEWEST_PER_CELL = 10
@@ -67,8 +68,9 @@ class DeanKawasaki(ParabolicModel):
         )
 
     @property
-    def slowest_decay(self) -> float:
-        return 1.75  # The order is 2, and is approached from below.
+    def traits(self) -> Traits:
+        # The order is 2, and is approached from below.
+        return Traits(slowest_decay=1.75)
 
     def caveats(self, level: int) -> list[str]:
         cells = self._cells(level)

@@ -9,6 +9,7 @@ from pydantic import Field
 from pyuq import kernels
 from pyuq.models.declaration import Count, Positive, declare
 from pyuq.models.parabolic.base import COUPLINGS, ParabolicModel
+from pyuq.models.traits import Traits
 from pyuq.random.draws import Draws
 
 
@@ -58,9 +59,9 @@ class StochasticHeat(ParabolicModel):
         )
 
     @property
-    def slowest_decay(self) -> float:
+    def traits(self) -> Traits:
         # The orders are 2 and 1, and the energy's is approached from below.
-        return 1.75 if self.qoi == "mode" else 0.75
+        return Traits(slowest_decay=1.75 if self.qoi == "mode" else 0.75)
 
     def exact_mean(self) -> float:
         """The mean of the output for the equation itself."""

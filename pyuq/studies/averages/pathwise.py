@@ -41,7 +41,7 @@ class Pathwise(OscillatorProblem):
     def load(self) -> Load:
         model = self.build()
         work = 2 * (self.samples + kernels.LANES) * model.work(self.reference_level)
-        most = model.useful_threads(self.reference_level, self.samples)
+        most = model.hints(self.reference_level).useful_threads(self.samples)
         return Load(work, distributed=True, most_cores=most)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:

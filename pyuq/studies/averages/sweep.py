@@ -52,7 +52,7 @@ class Sweep(OscillatorProblem):
     def load(self) -> Load:
         counts, models = [self.samples] * (self.max_level + 1), self._models()
         work = sum(telescope_work(model, counts) for model in models)
-        most = models[0].useful_threads(self.max_level, self.samples)
+        most = models[0].hints(self.max_level).useful_threads(self.samples)
         return Load(work, distributed=True, most_cores=most)
 
     def _screened(self, model: Oscillator, seed: int, runner: Runner) -> Record:

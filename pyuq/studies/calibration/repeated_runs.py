@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from pyuq.models.protocol import carry
 from pyuq.planning.catalogue import MethodName, estimator
 from pyuq.results.estimate import Estimate
 from pyuq.stats.rates import Z95, reach
@@ -51,7 +52,7 @@ class Calibration(Experiment, Problem):
         def error(result: Estimate) -> float:
             level = int(result._table["level"].max())
             finer = min(level + _FINER, model.finest_level) if result._layout.is_field else 0
-            gap = model.carry(result._arrays[:1], level, finer)[0] - exact(finer)
+            gap = carry(model, result._arrays[:1], level, finer)[0] - exact(finer)
             return model.layout(finer).norm(gap)
 
         rows: list[Record] = []

@@ -16,5 +16,5 @@ class FlowProblem(Problem):
 
     def load_of(self, work: float, finest: int, samples: int) -> Load:
         """A sample is solved on one thread."""
-        memory = self.build().memory(finest)
+        memory = self.build().hints(finest).memory
         return Load(work, memory, distributed=samples > 1, most_cores=samples)

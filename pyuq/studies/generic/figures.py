@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from pydantic import Field
 
+from pyuq.models.protocol import carry
 from pyuq.stats.table import table_of
 from pyuq.workflow.products import Evidence, FigureKind, Needs
 from pyuq.workflow.records import Record
@@ -80,7 +81,7 @@ def _distances(model: "Model", runs: list[Record]) -> list[float]:
     if not runs:
         return []
     finest = max(run["finest_level"] for run in runs)
-    means = [model.carry(np.array([run["mean"]]), run["finest_level"], finest)[0] for run in runs]
+    means = [carry(model, np.array([run["mean"]]), run["finest_level"], finest)[0] for run in runs]
     exact, layout = exact_mean(model, finest), model.layout(finest)
     truth = means[-1] if exact is None else exact
     return [layout.norm(mean - truth) for mean in means]

@@ -9,7 +9,7 @@ from numpy.polynomial import Legendre
 from pydantic import Field, model_validator
 
 from pyuq.models.functional import Functional
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, block_size
 from pyuq.planning.points import RandomPoints
 from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.limits import check_level
@@ -85,7 +85,7 @@ class LevelVariances(Experiment, Problem):
             block
             for level, count in reversed(list(enumerate(self.samples)))
             for block in cut(
-                Block(seed, Stream.correction(level), 0, count), model.block_size(level)
+                Block(seed, Stream.correction(level), 0, count), block_size(model, level)
             )
         )
         runner.spread(model, partial(_tallies, model, degrees), blocks, merge)

@@ -53,7 +53,7 @@ class Reference(OnLevel):
         model = self.build()
         work = self.samples * model.work(self.level) + model.work(self.shown_level)
         memory = block_memory(model, max(self.level, self.shown_level))
-        most = model.useful_threads(self.level, self.samples)
+        most = model.hints(self.level).useful_threads(self.samples)
         return Load(work, memory, distributed=True, most_cores=most)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:

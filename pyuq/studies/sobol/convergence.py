@@ -64,7 +64,7 @@ class Convergence(Experiment, Problem):
             block_memory(model, self.level),
             distributed=True,
             # The counts double, so that the last step adds half of the samples.
-            most_cores=model.useful_threads(self.level, self.samples // 2),
+            most_cores=model.hints(self.level).useful_threads(self.samples // 2),
         )
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:

@@ -11,6 +11,7 @@ import pyuq
 from pyuq import kernels
 from pyuq.models import Euler2D
 from pyuq.models.registry import build_model
+from pyuq.models.traits import Feature
 from pyuq.random.draws import Draws
 
 DRAWS = Draws(1, (0,), 0, 3)
@@ -212,7 +213,7 @@ def test_units_do_not_matter(scheme):
 )
 def test_threads_and_neighbours_change_no_bit(scheme, settings):
     model = Euler2D(cells=(99, 131), final_time=0.01, scheme=scheme, **settings)
-    assert model.threads_per_sample(0) == 3
+    assert model.hints(0).threads_per_sample == 3
     with kernels.steered(1):
         (expected,) = model.solve([0], DRAWS)
     with kernels.steered(3):  # a sample each
@@ -300,8 +301,8 @@ def test_relaxation_restarts_the_coarse_solve_from_the_fine(time, restart):
 
 def test_a_relaxed_result_says_that_it_is_biased():
     model = Euler2D("kelvin_helmholtz", 8, final_time=0.2, relaxation_time=0.05)
-    assert not model.telescopes
-    assert replace(model, relaxation_time=None).telescopes
+    assert not model.traits.has(Feature.TELESCOPING)
+    assert replace(model, relaxation_time=None).traits.has(Feature.TELESCOPING)
     with pytest.warns(pyuq.StatisticsWarning) as caught:
         pyuq.mlmc(model, samples=[8, 4], seed=1)
     assert any("biased" in str(warning.message) for warning in caught)

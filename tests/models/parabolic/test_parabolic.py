@@ -128,7 +128,7 @@ def test_the_two_series_for_the_energy_agree_where_they_meet():
 def test_the_declared_decay_covers_the_exact_bias_on_every_level(model):
     means, corrections, _ = np.transpose([twins.heat_moments(model, k) for k in range(1, 6)])
     for level in range(2, 6):
-        estimate = tail_sum(corrections[:level], np.zeros(level), model.slowest_decay)
+        estimate = tail_sum(corrections[:level], np.zeros(level), model.traits.slowest_decay)
         assert estimate > abs(means[level - 1] - model.exact_mean())
 
 
