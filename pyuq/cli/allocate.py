@@ -70,7 +70,7 @@ def allocate(
     spread = np.sqrt(np.diag(covariance))
     correlations = covariance[-1] / np.where(spread > 0, spread, np.inf) / spread[-1]
     if out is not None:
-        from pyuq.series.drawing import plot_allocation
+        from pyuq.plots.allocation import plot_allocation
 
         plot_allocation(names, prices, correlations, plan, out)
     report: dict[str, Any] = {"models": names, "trusted": names[-1], "pilot": len(outputs)}

@@ -17,9 +17,13 @@ from typer import Option
 
 import pyuq
 from pyuq.arguments import positive, suggest
+from pyuq.cli.flags import with_flags
 from pyuq.cli.output import NOT_CONVERGED, Json, check_result_path, print_result, reserve_stdout
 from pyuq.cli.ranks import on_first_rank
 from pyuq.errors import StatisticsWarning
+from pyuq.estimators import estimator
+from pyuq.options import DECLARED, Execution
+from pyuq.planning.catalogue import METHODS, MULTILEVEL_METHODS
 
 ModelName = Annotated[
     str,
@@ -30,12 +34,7 @@ ModelName = Annotated[
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of the model.")
 ]
-Samples = Annotated[str | None, Option(metavar="N[,N...]", help="A count, or one for each level.")]
-MaxLevel = Annotated[int | None, Option(help="The finest level to use.")]
-Seed = Annotated[int | None, Option(help="By default one is drawn, and recorded.")]
-Threads = Annotated[int | None, Option(help="By default every core that may be used.")]
 Out = Annotated[Path | None, Option(help="A NetCDF file to save the result in.")]
-Checkpoint = Annotated[Path | None, Option(help="A file to save the run in, and to go on from.")]
 Mpi = Annotated[
     bool | None, Option("--mpi/--no-mpi", help="By default, used under mpiexec or srun.")
 ]
@@ -44,90 +43,47 @@ Progress = Annotated[
 ]
 
 
+@with_flags(
+    ["max_level", "samples", *Execution.__annotations__], samples="A count, or one for each level."
+)
 def screen(
     model: ModelName,
     settings: Settings = None,
-    max_level: MaxLevel = None,
-    samples: Samples = None,
     rmse: Annotated[float | None, Option(help="Also advise on a method for this error.")] = None,
-    seed: Seed = None,
-    threads: Threads = None,
     out: Out = None,
-    checkpoint: Checkpoint = None,
     mpi: Mpi = None,
     progress: Progress = None,
     as_json: Json = False,
+    **flags: Any,
 ) -> None:
     """Measure a model's corrections, rates and regime."""
-    options = {"max_level": max_level, "samples": _counts(samples), "seed": seed}
-    options |= {"threads": threads, "checkpoint": checkpoint}
-    advice = None if rmse is None else positive("--rmse", rmse)
-    report = _reporter(as_json, advice)
-    command = partial(_sample, pyuq.screen, model, settings, options, out, progress, report)
-    on_first_rank(command, mpi, threads)
+    flags["samples"] = _counts(flags["samples"])
+    report = _reporter(as_json, None if rmse is None else positive("--rmse", rmse))
+    command = partial(_sample, pyuq.screen, model, settings, flags, out, progress, report)
+    on_first_rank(command, mpi, flags["threads"])
 
 
+@with_flags(DECLARED)
 def run(
     model: ModelName,
     settings: Settings = None,
     method: Annotated[
         str, Option(help="mc, qmc, mlmc, mlqmc, cmlmc or mfmc. By default estimate, which chooses.")
     ] = "estimate",
-    rmse: Annotated[float | None, Option(help="The error to reach, bias included.")] = None,
-    level: Annotated[int | None, Option(help="With --samples, for one level.")] = None,
-    samples: Samples = None,
-    tolerance: Annotated[float | None, Option(help="Of cmlmc's total error.")] = None,
-    confidence: Annotated[float | None, Option(help="Of cmlmc; 0.95 by default.")] = None,
-    levels: Annotated[
-        str | None, Option(metavar="L,L...", help="Of mfmc, the trusted one last.")
-    ] = None,
-    budget: Annotated[float | None, Option(help="The work that mfmc spends.")] = None,
-    pilot: Annotated[int | None, Option(help="The samples to start with.")] = None,
-    bins: Annotated[int | None, Option(help="Keep the distribution, on so many values.")] = None,
-    moments: Annotated[bool, Option("--moments", help="Keep central moments 2 to 4.")] = False,
-    allocation: Annotated[str | None, Option(help="Of mlmc: giles or lye.")] = None,
-    min_level: Annotated[int | None, Option(help="The level that a sum starts on.")] = None,
-    replicates: Annotated[int | None, Option(help="Of qmc and mlqmc; 16 by default.")] = None,
-    max_level: MaxLevel = None,
-    max_work: Annotated[float | None, Option(help="A limit, in the model's units.")] = None,
-    max_seconds: Annotated[float | None, Option(help="A limit on the elapsed time.")] = None,
-    seed: Seed = None,
-    threads: Threads = None,
     out: Out = None,
-    checkpoint: Checkpoint = None,
     mpi: Mpi = None,
     progress: Progress = None,
     as_json: Json = False,
+    **flags: Any,
 ) -> None:
     """Estimate a model's mean and variance."""
-    from pyuq.planning.catalogue import METHODS, MULTILEVEL_METHODS, estimator
-
     if method not in METHODS:
         raise ValueError(f"there is no method {method!r}; {suggest(method, METHODS)}")
-    options = {
-        "rmse": rmse,
-        "level": level,
-        "tolerance": tolerance,
-        "confidence": confidence,
-        "levels": _counts(levels, listed=True, option="--levels"),
-        "budget": budget,
-        "pilot": pilot,
-        "bins": bins,
-        "moments": moments or None,
-        "allocation": allocation,
-        "min_level": min_level,
-        "replicates": replicates,
-        "samples": _counts(samples, listed=method in MULTILEVEL_METHODS),
-        "max_level": max_level,
-        "max_work": max_work,
-        "max_seconds": max_seconds,
-        "seed": seed,
-        "threads": threads,
-        "checkpoint": checkpoint,
-    }
+    flags["levels"] = _counts(flags["levels"], listed=True, option="--levels")
+    flags["samples"] = _counts(flags["samples"], listed=method in MULTILEVEL_METHODS)
     report = _reporter(as_json)
-    command = partial(_sample, estimator(method), model, settings, options, out, progress, report)
-    on_first_rank(command, mpi, threads)
+    command = partial(_sample, estimator(method), model, settings, flags, out, progress, report)
+    on_first_rank(command, mpi, flags["threads"])
 
 
 def _reporter(as_json: bool, advice: float | None = None) -> Callable[[Any], None]:
@@ -152,10 +108,9 @@ def _sample(
     executor: Executor | None,
 ) -> None:
     from pyuq.models.registry import build_model
-    from pyuq.planning.catalogue import METHODS, estimator
 
     model = build_model(name, _parameters(settings or []))
-    options = {option: value for option, value in options.items() if value is not None}
+    options = {k: value for k, value in options.items() if value is not None and value is not False}
     taken = inspect.signature(function).parameters
     for option in sorted(options.keys() - taken.keys()):
         others = [m for m in METHODS if option in inspect.signature(estimator(m)).parameters]

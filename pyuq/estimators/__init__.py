@@ -1,1 +1,9 @@
-"""One file per method: which samples to ask for, and when to stop."""
+"""One file for each method."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+
+def estimator(name: str) -> Callable[..., Any]:
+    return getattr(import_module(f"{__name__}.{name}"), name)

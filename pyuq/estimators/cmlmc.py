@@ -2,24 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from pyuq.arguments import positive, probability
-from pyuq.files import PathLike
 from pyuq.models.protocol import Model, check_model
+from pyuq.options import RandomMultilevel, with_options
 from pyuq.planning.goal import Adaptive, Goal
 from pyuq.planning.points import RandomPoints, optimal_counts
 from pyuq.results.assembly import assemble
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
-from pyuq.running.options import Options
-from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
-from pyuq.sampling.tally import Gauges
 from pyuq.stats.bias import remaining_bias
 from pyuq.stats.continuation import Fit, fit_models
 from pyuq.stats.levels import Level
@@ -110,38 +106,15 @@ class Continuation(Adaptive):
         return replace(estimate, bias=fit.bias, standard_error=error, _arrays=arrays)
 
 
+@with_options
 def cmlmc(
-    model: Model,
-    *,
-    tolerance: float,
-    confidence: float = 0.95,
-    bins: int | None = None,
-    moments: bool = False,
-    min_level: int = 0,
-    pilot: int | None = None,
-    max_level: int | None = None,
-    max_work: float | None = None,
-    max_seconds: float | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool = False,
+    model: Model, *, tolerance: float, confidence: float = 0.95, **options: Unpack[RandomMultilevel]
 ) -> Estimate:
     """Estimate a model's mean to within `tolerance`, with probability `confidence`.
 
     It meets a falling sequence of tolerances, and keeps all their samples. Each step fits models
     of bias, variance and work, and from those chooses the levels, the counts, and how much of the
     tolerance the bias may take. `details["steps"]` records them.
-
-    Parameters
-    ----------
-    tolerance, confidence
-        The result's `total_error(confidence)`, bias + z × standard error, is at most `tolerance`.
-    bins, moments, min_level, pilot, max_level, max_work, max_seconds
-        As for `mlmc`.
-    seed, threads, executor, checkpoint, progress
-        As for `mlmc`.
 
     Examples
     --------
@@ -153,10 +126,5 @@ def cmlmc(
     """
     if check_model(model).finest_level == 0:
         raise ValueError("cmlmc needs levels to fit its models to, and this model has one: use mc")
-    gauges = Gauges.checked(bins, moments)
-    options = Options(seed, threads, executor, checkpoint, progress, max_work, max_seconds, gauges)
-    points = RandomPoints(check_level(model, "min_level", min_level), pilot)
-    goal = Goal.checked(
-        model, points, positive("tolerance", tolerance), max_level, options.budgeted
-    )
+    goal = Goal.checked(model, RandomPoints(options), positive("tolerance", tolerance), options)
     return drive("cmlmc", model, Continuation(goal, probability("confidence", confidence)), options)

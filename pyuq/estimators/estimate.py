@@ -1,29 +1,27 @@
 """Chooses the method from a pilot, and runs it on the pilot's samples."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from pyuq.estimators.mc import AdaptiveSingleLevel
 from pyuq.estimators.mfmc import AdaptiveMultiFidelity
 from pyuq.estimators.mlmc import AdaptiveMultilevel
-from pyuq.files import PathLike
 from pyuq.models.protocol import Model, check_model
+from pyuq.options import DEFAULTS, AtRandomPoints, with_options
 from pyuq.planning.advise import explain, handicapped
 from pyuq.planning.catalogue import MULTILEVEL_METHODS, SOBOL_METHODS
 from pyuq.planning.forecast import Forecast, Forecaster
 from pyuq.planning.goal import Adaptive, Goal
 from pyuq.planning.points import PILOT, Points, RandomPoints
-from pyuq.planning.sobol_points import REPLICATES, SobolPoints
+from pyuq.planning.sobol_points import SobolPoints
 from pyuq.random.sobol import DIMENSION_LIMIT
 from pyuq.results.estimate import Estimate
 from pyuq.results.screening import ModelFacts
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
-from pyuq.running.options import Options
 from pyuq.sampling.sampler import Request, Sampler
-from pyuq.sampling.tally import Gauges
+from pyuq.sampling.tally import Accumulators
 from pyuq.stats.bias import is_silent
 from pyuq.stats.levels import Level
 from pyuq.stats.rates import fit_rates
@@ -62,7 +60,7 @@ class Automatic(Adaptive):
     def _points(self, sampler: Sampler) -> Points:
         choices = sampler.notes.get("choices")
         if choices and choices[-1]["method"] not in SOBOL_METHODS:
-            return RandomPoints(0, self.goal.points.base)
+            return RandomPoints(DEFAULTS | {"pilot": self.goal.points.base})
         return self.goal.points
 
     def _evidence(self, sampler: Sampler) -> Request:
@@ -83,7 +81,7 @@ class Automatic(Adaptive):
         traits = ModelFacts.of(sampler.model, levels[-1].level)._replace(
             finest_level=goal.max_level
         )
-        if gauged := sampler.gauges != Gauges():
+        if accumulates := bool(sampler.accumulators):
             traits = traits._replace(inputs=None, joins_any_levels=False)
         forecaster = Forecaster(
             level_table(levels), fit_rates(levels), traits, goal.rmse, points.base
@@ -105,11 +103,11 @@ class Automatic(Adaptive):
         if choices:
             current = forecaster.forecast(choices[-1]["method"], choices[-1]["min_level"])
             if price(best) >= _WORTH_A_CHANGE * (handicapped(current) - sampler.work() / 2):
-                sampler.notes["reason"] = explain(current, forecasts, forecaster, gauged)
+                sampler.notes["reason"] = explain(current, forecasts, forecaster, accumulates)
                 return {}
         elif larger := self._larger_pilot(sampler, levels, best):
             return larger
-        sampler.notes["reason"] = explain(best, forecasts, forecaster, gauged)
+        sampler.notes["reason"] = explain(best, forecasts, forecaster, accumulates)
         choices.append(
             {
                 "method": best.method,
@@ -158,36 +156,13 @@ class Automatic(Adaptive):
         return replace(estimate, method=choices[-1]["method"], details=details)
 
 
-def estimate(
-    model: Model,
-    *,
-    rmse: float,
-    bins: int | None = None,
-    moments: bool = False,
-    pilot: int | None = None,
-    max_level: int | None = None,
-    max_work: float | None = None,
-    max_seconds: float | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool = False,
-) -> Estimate:
+@with_options
+def estimate(model: Model, *, rmse: float, **options: Unpack[AtRandomPoints]) -> Estimate:
     """Estimate a model's mean to within `rmse`, by the method that needs the least work.
 
     It chooses between `mc`, `qmc`, `mlmc`, `mlqmc` and `mfmc`, and chooses the coarsest level too.
     The result's `method` is the choice, and `details["reason"]` says why. Its `work` includes the
-    pilot's.
-
-    Parameters
-    ----------
-    rmse
-        The root-mean-square error to reach, bias included.
-    bins, moments
-        As for `mlmc`. They need random points, so the choice is then between `mc` and `mlmc`.
-    pilot, max_level, max_work, max_seconds, seed, threads, executor, checkpoint, progress
-        As for `mlmc`.
+    pilot's. `bins` and `moments` need random points, so with those it is `mc` or `mlmc`.
 
     Examples
     --------
@@ -195,13 +170,7 @@ def estimate(
     >>> pyuq.estimate(pyuq.models.StochasticHeat(), rmse=3e-4, seed=1).method
     'mlmc'
     """
-    check_model(model)
-    gauges = Gauges.checked(bins, moments)
-    options = Options(seed, threads, executor, checkpoint, progress, max_work, max_seconds, gauges)
-    inputs = model.input_count(min(2, model.finest_level))
-    sobol = inputs is not None and inputs <= DIMENSION_LIMIT and gauges == Gauges()
-    points = (
-        SobolPoints(REPLICATES, adaptive=True, pilot=pilot) if sobol else RandomPoints(0, pilot)
-    )
-    goal = Goal.checked(model, points, rmse, max_level, options.budgeted)
-    return drive("estimate", model, Automatic(goal), options)
+    inputs = check_model(model).input_count(min(2, model.finest_level))
+    sobol = inputs is not None and inputs <= DIMENSION_LIMIT and not Accumulators.of(options)
+    points = (SobolPoints if sobol else RandomPoints)(options)
+    return drive("estimate", model, Automatic(Goal.checked(model, points, rmse, options)), options)

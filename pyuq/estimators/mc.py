@@ -2,24 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
-from pyuq.files import PathLike
 from pyuq.models.protocol import Model, check_model
-from pyuq.planning.counts import check_count
+from pyuq.options import AtRandomPoints, Options, with_options
 from pyuq.planning.goal import FIRST_LOOK, Adaptive, Goal, bias_allowance
 from pyuq.planning.points import Points, RandomPoints
 from pyuq.results.assembly import assemble
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
-from pyuq.running.options import Options
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
-from pyuq.sampling.tally import Gauges
 from pyuq.stats.caution import cautious_error_variances
 from pyuq.stats.levels import Level
 
@@ -130,44 +126,31 @@ class FixedSingleLevel(Method[Estimate]):
         return assemble(sampler.model, [single] if single else [], record, stopped)
 
 
-def check_single_level_choice(rmse: Any, level: Any, samples: Any, max_level: Any) -> None:
-    adaptive = rmse is not None and level is None and samples is None
-    fixed = rmse is None and max_level is None and level is not None and samples is not None
-    if not (adaptive or fixed):
+def single_level(
+    model: Model, points: Points, rmse: Any, level: Any, samples: Any, options: Options
+) -> Method[Estimate]:
+    check_model(model)
+    if rmse is not None and level is None and samples is None:
+        return AdaptiveSingleLevel(Goal.checked(model, points, rmse, options))
+    if rmse is not None or options["max_level"] is not None or level is None or samples is None:
         raise ValueError("give either rmse (with max_level if you like), or level and samples")
+    points.check(model, level := check_level(model, "level", level))
+    return FixedSingleLevel(points, level, points.total(samples))
 
 
+@with_options
 def mc(
     model: Model,
     *,
     rmse: float | None = None,
     level: int | None = None,
     samples: int | None = None,
-    bins: int | None = None,
-    moments: bool = False,
-    pilot: int | None = None,
-    max_level: int | None = None,
-    max_work: float | None = None,
-    max_seconds: float | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool = False,
+    **options: Unpack[AtRandomPoints],
 ) -> Estimate:
     """Estimate a model's mean from independent samples on one level.
 
-    Parameters
-    ----------
-    rmse
-        The root-mean-square error to reach, bias included. The level is chosen from a pilot of
-        corrections, whose work is counted.
-    level, samples
-        In place of `rmse`. One level cannot show its own bias, so `bias` and `rmse` are NaN.
-    bins, moments, pilot, max_level, max_work, max_seconds
-        As for `mlmc`.
-    seed, threads, executor, checkpoint, progress
-        As for `mlmc`.
+    With `rmse`, the level is chosen from a pilot of corrections, whose work is counted. With
+    `level` and `samples`, `bias` and `rmse` are NaN, since one level cannot show its own bias.
 
     Examples
     --------
@@ -176,21 +159,5 @@ def mc(
     >>> result.standard_error < 2e-3
     True
     """
-    check_model(model)
-    options = Options(
-        seed,
-        threads,
-        executor,
-        checkpoint,
-        progress,
-        max_work,
-        max_seconds,
-        Gauges.checked(bins, moments),
-    )
-    points = RandomPoints(pilot=pilot)
-    check_single_level_choice(rmse, level, samples, max_level)
-    if rmse is None:
-        fixed = FixedSingleLevel(points, check_level(model, "level", level), check_count(samples))
-        return drive("mc", model, fixed, options)
-    goal = Goal.checked(model, points, rmse, max_level, options.budgeted)
-    return drive("mc", model, AdaptiveSingleLevel(goal), options)
+    method = single_level(model, RandomPoints(options), rmse, level, samples, options)
+    return drive("mc", model, method, options)

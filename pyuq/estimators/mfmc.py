@@ -2,30 +2,28 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from pyuq.arguments import positive, whole
 from pyuq.estimators.mc import AdaptiveSingleLevel
-from pyuq.files import PathLike
 from pyuq.models.fidelities import Fidelities
 from pyuq.models.protocol import Model, check_model
 from pyuq.models.traits import Feature
-from pyuq.planning.counts import is_list
+from pyuq.options import Timed, with_options
 from pyuq.planning.goal import CONTROLS
 from pyuq.results.control_variates import Combination, combine, covariance, products, stretches
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
-from pyuq.running.options import Options
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import SAMPLE_LIMIT, Stream
 from pyuq.stats.allocation import MOST_MODELS, Problem
+from pyuq.stats.arrays import is_list
 
 _TIMED = 2  # samples of each level alone, which give the costs of a model that declares none
 _TIMING_SHARE = 0.03  # of the budget, that those may grow to
@@ -194,18 +192,14 @@ def _checked(model: Any, levels: Any) -> tuple[Model, list[int]]:
     return model, chosen
 
 
+@with_options
 def mfmc(
     model: Model | Sequence[Model],
     *,
     budget: float,
     levels: Sequence[int] | None = None,
     pilot: int | None = None,
-    max_seconds: float | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool = False,
+    **options: Unpack[Timed],
 ) -> Estimate:
     """Estimate the mean of a trusted model, with cheaper ones as control variates.
 
@@ -222,8 +216,6 @@ def mfmc(
         The work to spend, pilot included. In core-seconds if the models declare no work.
     pilot
         The pilot's samples. By default it takes about a tenth of the budget.
-    max_seconds, seed, threads, executor, checkpoint, progress
-        As for `mlmc`.
 
     Examples
     --------
@@ -237,5 +229,4 @@ def mfmc(
         raise ValueError(f"mfmc takes at most {MOST_MODELS} models, not {len(chosen)}")
     if pilot is not None:
         pilot = whole("pilot", pilot, len(chosen) + 3, SAMPLE_LIMIT)
-    options = Options(seed, threads, executor, checkpoint, progress, None, max_seconds)
     return drive("mfmc", one, MultiFidelity(chosen, positive("budget", budget), pilot), options)

@@ -2,23 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
-from pyuq.files import PathLike
 from pyuq.models.protocol import Model, check_model
-from pyuq.planning.counts import check_counts
+from pyuq.options import Options, RandomMultilevel, with_options
 from pyuq.planning.goal import Adaptive, Goal
 from pyuq.planning.points import LyePoints, Points, RandomPoints
 from pyuq.results.assembly import assemble
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
-from pyuq.running.options import Options
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
-from pyuq.sampling.tally import Gauges
 from pyuq.stats.bias import is_silent, remaining_bias
 from pyuq.stats.caution import cautious_error_variances
 from pyuq.stats.levels import Level
@@ -88,62 +84,29 @@ class FixedMultilevel(Method[Estimate]):
         )
 
 
-def check_multilevel_choice(rmse: Any, samples: Any, max_level: Any) -> None:
-    if (rmse is None) == (samples is None) or (rmse is None and max_level is not None):
+def multilevel(
+    model: Model, points: Points, rmse: Any, samples: Any, options: Options
+) -> Method[Estimate]:
+    check_level(check_model(model), "min_level", points.first)
+    if (rmse is None) == (samples is None) or (rmse is None and options["max_level"] is not None):
         raise ValueError("give either rmse (with max_level if you like) or samples=[N0, N1, ...]")
+    if rmse is not None:
+        return AdaptiveMultilevel(Goal.checked(model, points, rmse, options))
+    return FixedMultilevel(points, points.totals(model, samples))
 
 
+@with_options
 def mlmc(
     model: Model,
     *,
     rmse: float | None = None,
     samples: Sequence[int] | None = None,
-    bins: int | None = None,
-    moments: bool = False,
     allocation: Literal["giles", "lye"] = "giles",
-    min_level: int = 0,
-    pilot: int | None = None,
-    max_level: int | None = None,
-    max_work: float | None = None,
-    max_seconds: float | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool = False,
+    **options: Unpack[RandomMultilevel],
 ) -> Estimate:
     """Estimate a model's mean as E[P_0] + Σ E[P_l - P_(l-1)], each term from its own samples.
 
-    Parameters
-    ----------
-    rmse
-        The root-mean-square error to reach, bias included. Levels and counts are then chosen.
-    samples
-        In place of `rmse`: the number of samples on each level, from `min_level` up.
-    bins
-        Keep the output's `distribution` too, on at most this many values.
-    moments
-        Keep what `central_moment` needs too.
-    allocation
-        How `rmse` is shared between the levels. "giles" gives the least work. "lye" bounds the
-        error by the sum of the levels' standard errors, which takes more.
-    pilot
-        The samples that a run with `rmse` starts its first level with, 256 by default. Dearer
-        levels get fewer. Raise it to meet a rare event, and lower it for a dear solver.
-    min_level
-        The level that the sum starts on. `advise` finds the best.
-    max_level, max_work, max_seconds
-        Limits on a run with `rmse`. One that meets a limit warns, and has `converged=False`.
-    seed
-        A whole number. Without one, a seed is drawn and recorded in the result.
-    threads
-        By default every core that the process may use. The result does not depend on it.
-    executor
-        A `concurrent.futures` executor to run the blocks on, each with `threads` threads.
-    checkpoint
-        A file that the run saves itself in, and goes on from if it is there.
-    progress
-        Whether to show a progress bar on standard error.
+    With `rmse`, the levels and the counts are chosen. `samples` gives them, from `min_level` up.
 
     Examples
     --------
@@ -153,28 +116,7 @@ def mlmc(
     >>> result.converged, abs(result.mean - model.exact_mean()) < 3e-3
     (True, True)
     """
-    check_model(model)
-    options = Options(
-        seed,
-        threads,
-        executor,
-        checkpoint,
-        progress,
-        max_work,
-        max_seconds,
-        Gauges.checked(bins, moments),
-    )
     if allocation not in ("giles", "lye") or (allocation == "lye" and rmse is None):
         raise ValueError(f"allocation must be 'giles', or with rmse 'lye', not {allocation!r}")
-    first = check_level(model, "min_level", min_level)
-    points = (LyePoints if allocation == "lye" else RandomPoints)(first, pilot)
-    check_multilevel_choice(rmse, samples, max_level)
-    if rmse is None:
-        return drive(
-            "mlmc",
-            model,
-            FixedMultilevel(points, check_counts(model, samples, first=first)),
-            options,
-        )
-    goal = Goal.checked(model, points, rmse, max_level, options.budgeted)
-    return drive("mlmc", model, AdaptiveMultilevel(goal), options)
+    points = (LyePoints if allocation == "lye" else RandomPoints)(options)
+    return drive("mlmc", model, multilevel(model, points, rmse, samples, options), options)

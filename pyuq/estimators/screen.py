@@ -1,21 +1,19 @@
 """Samples every level's correction, to see how a model behaves before estimating anything."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
-from pyuq.files import PathLike
 from pyuq.models.protocol import Model, check_model
-from pyuq.planning.counts import check_count, check_counts, is_list
+from pyuq.options import Execution, with_options
 from pyuq.planning.points import RandomPoints
 from pyuq.results.diagnostics import doubts
 from pyuq.results.screening import ModelFacts, Screening
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
-from pyuq.running.options import Options
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
+from pyuq.stats.arrays import is_list
 from pyuq.stats.rates import classify, fit_rates
 from pyuq.stats.table import level_table
 
@@ -40,16 +38,13 @@ class Screen(Method[Screening]):
         )
 
 
+@with_options
 def screen(
     model: Model,
     *,
     max_level: int | None = None,
     samples: int | Sequence[int] = 1000,
-    seed: int | None = None,
-    threads: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool = False,
+    **options: Unpack[Execution],
 ) -> Screening:
     """Measure each level's correction, fit the rates, and name the regime.
 
@@ -59,8 +54,6 @@ def screen(
         The finest level, at least 2. By default 4, or the last that `samples` lists.
     samples
         The samples on every level, or a list with a count for each.
-    seed, threads, executor, checkpoint, progress
-        As for `mlmc`.
 
     Examples
     --------
@@ -70,18 +63,17 @@ def screen(
     >>> round(screening.rates.beta), screening.regime
     (4, 'I')
     """
-    check_model(model)
-    options = Options(seed, threads, executor, checkpoint, progress)
-    if model.finest_level < 2:
+    if check_model(model).finest_level < 2:
         raise ValueError(
             f"rates need levels 0 to 2, and this model's finest is {model.finest_level}: "
             "there is nothing to screen, so use estimate"
         )
-    listed = check_counts(model, samples) if is_list(samples) else None
+    points = RandomPoints()
+    listed = points.totals(model, samples) if is_list(samples) else None
     if max_level is None:
         max_level = len(listed) - 1 if listed else min(4, model.finest_level)
     max_level = check_level(model, "max_level", max_level, least=2)
-    counts = listed or [check_count(samples)] * (max_level + 1)
+    counts = listed or [points.total(samples)] * (max_level + 1)
     if len(counts) != max_level + 1:
         raise ValueError(
             f"samples lists {len(counts)} counts, but max_level={max_level} needs {max_level + 1}"

@@ -78,7 +78,7 @@ class Model(ABC):
 
     def parameters(self) -> dict[str, Any]:
         """What tells this model from others of its class, in the types that JSON has."""
-        fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+        fields: Any = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
         return as_json({field.name: getattr(self, field.name) for field in fields})
 
     def level_settings(self, level: int) -> dict[str, Any]:

@@ -65,9 +65,12 @@ def handicapped(forecast: Forecast) -> float:
 
 
 def explain(
-    choice: Forecast, forecasts: Sequence[Forecast], forecaster: Forecaster, gauged: bool = False
+    choice: Forecast,
+    forecasts: Sequence[Forecast],
+    forecaster: Forecaster,
+    accumulates: bool = False,
 ) -> str:
-    """A run is `gauged` if it keeps bins or moments."""
+    """A run is `accumulates` if it keeps bins or moments."""
     level, causes = forecaster.level, []
     variance = forecaster.fine_variances[level]
     share = forecaster.variances[level] / variance if variance else math.nan
@@ -92,7 +95,7 @@ def explain(
         causes.append(
             f"the error at Sobol points {how} to fall as n^-{forecaster.powers[0] / 2:.2g}"
         )
-    elif gauged:
+    elif accumulates:
         causes.append("bins and moments need random samples")
     elif forecaster.powers is None:
         causes.append("Sobol points cannot drive this model")

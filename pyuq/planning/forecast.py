@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyuq.options import DEFAULTS
+from pyuq.planning.catalogue import SOBOL_METHODS
 from pyuq.planning.goal import CONTROLS, FIRST_LOOK, bias_allowance, sampling_allowance
-from pyuq.planning.points import PILOT, RandomPoints, optimal_counts
-from pyuq.planning.sobol_points import REPLICATES, doubled
+from pyuq.planning.points import PILOT, Points, RandomPoints
+from pyuq.planning.sobol_points import SobolPoints
 from pyuq.random.sobol import DIMENSION_LIMIT
 from pyuq.results.screening import ModelFacts
 from pyuq.stats.bias import latest_cosine, tail_sum
-from pyuq.stats.caution import replicate_caution
 from pyuq.stats.levels import RESOLVED
 from pyuq.stats.rates import HEAVY_TAILS, Rates
 from pyuq.stats.table import Table, table_of
@@ -50,7 +51,7 @@ class Forecaster:
         self, table: Table, rates: Rates, traits: ModelFacts, rmse: float, pilot: int = PILOT
     ) -> None:
         self.table, self.traits, self.rmse = table, traits, rmse
-        self.points = RandomPoints(pilot=pilot)
+        self.options = DEFAULTS | {"pilot": pilot}
         gamma = 1.0 if math.isnan(rates.gamma) else max(rates.gamma, 0.0)
         self.work = self._extended("work", gamma)
         self.fine_work = self._extended("fine_work", gamma)
@@ -125,17 +126,10 @@ class Forecaster:
 
     def _pilots(self, first: int) -> np.ndarray:
         dearness = (self.fine_work / self.fine_work[first]).tolist()
-        return np.array([self.points.pilot_at(times) for times in dearness], float)
+        return np.array([RandomPoints(self.options).pilot_at(times) for times in dearness], float)
 
-    def _counts(
-        self, variances: np.ndarray, work: np.ndarray, least: np.ndarray, target: float, powers: Any
-    ) -> np.ndarray:
-        if powers is None:
-            return np.maximum(optimal_counts(variances, work, target), least)
-        sizes = 2 ** np.floor(np.log2(np.maximum(least / REPLICATES, 1)))
-        errors = replicate_caution(REPLICATES) * variances / (REPLICATES * sizes**powers)
-        sizes, errors = doubled(sizes, errors, work, 2**powers, target)
-        return REPLICATES * sizes * max(errors.sum() / target, 1)
+    def _points(self, method: str) -> Points:
+        return (SobolPoints if method in SOBOL_METHODS else RandomPoints)(self.options)
 
     def multilevel(self, method: str, first: int) -> Forecast:
         used = slice(first, self.level + 1)
@@ -144,7 +138,9 @@ class Forecaster:
         powers = self.powers[used].copy() if method == "mlqmc" and self.powers is not None else None
         if powers is not None:
             powers[0] = self._fine_power(first)
-        costs = work * self._counts(variances, work, self._pilots(first)[used], self.target, powers)
+        costs = work * self._points(method).predicted(
+            variances, work, self._pilots(first)[used], self.target, powers
+        )
         return Forecast(
             method, first, self.level, float(costs.sum()), float(np.sum(costs * self.pace[used]))
         )
@@ -160,13 +156,13 @@ class Forecaster:
         costs = self.work[: level + 1] * pilots[: level + 1]  # of the bias test
         variance, work = self.fine_variances[level], self.fine_work[level]
         powers = None if sobol is None else np.array([self._fine_power(level)])
-        (count,) = self._counts(
+        (count,) = self._points(method).predicted(
             np.array([variance]), np.array([work]), np.ones(1), self.target, powers
         )
         for k in range(1, level + 1):
             powers = None if sobol is None else sobol[[k]]
             target = self.rmse**2 / 25
-            (wanted,) = self._counts(
+            (wanted,) = self._points(method).predicted(
                 self.variances[[k]], self.work[[k]], pilots[[k]], target, powers
             )
             costs[k] = max(costs[k], min(wanted * self.work[k], FIRST_LOOK * count * work))

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.arguments import positive
+from pyuq.arguments import positive, whole
 from pyuq.models.protocol import Model
 from pyuq.models.traits import Feature
+from pyuq.options import Options, is_limited
 from pyuq.planning.points import Points
 from pyuq.results.estimate import Estimate
 from pyuq.running.method import Method, Unreachable
@@ -49,12 +50,12 @@ class Goal:
     budgeted: bool  # whether the user has limited the work or the time
 
     @classmethod
-    def checked(
-        cls, model: Model, points: Points, rmse: Any, max_level: Any, budgeted: bool
-    ) -> "Goal":
+    def checked(cls, model: Model, points: Points, rmse: Any, options: Options) -> "Goal":
+        whole("replicates", points.replicates, points.fewest_replicates, 4096)
+        check_level(model, "min_level", points.first)
         model.traits.require(Feature.TELESCOPING, "give sample counts, and no tolerance")
-        capped = max_level is not None
-        max_level = model.finest_level if max_level is None else max_level
+        capped = options["max_level"] is not None
+        max_level = options["max_level"] if capped else model.finest_level
         least = points.first + 1 if model.finest_level else 0  # One level shows no bias.
         if least > model.finest_level:
             raise ValueError("min_level is the finest level, and a tolerance needs one above it")
@@ -65,7 +66,7 @@ class Goal:
             )
         max_level = check_level(model, "max_level", max_level, least)
         points.check(model, min(points.first + _FIRST_LEVELS - 1, max_level))
-        return cls(model, points, positive("rmse", rmse), max_level, capped, budgeted)
+        return cls(model, points, positive("rmse", rmse), max_level, capped, is_limited(options))
 
     def pilot(self) -> Request:
         levels = range(self.points.first, self.max_level + 1)[:_FIRST_LEVELS]

@@ -11,10 +11,14 @@ import numpy as np
 
 from pyuq.arguments import whole
 from pyuq.models.protocol import Model
+from pyuq.options import DEFAULTS, Options
+from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
-from pyuq.sampling.streams import Stream
+from pyuq.sampling.streams import SAMPLE_LIMIT, Stream
+from pyuq.stats.arrays import is_list
 from pyuq.stats.levels import Level
 
+Array = np.ndarray
 PILOT = 256
 
 
@@ -22,10 +26,10 @@ class Points(ABC):
     """`first` is the level that the telescoping sum starts on, and `base` its pilot's samples."""
 
     replicates = 1
+    fewest_replicates = 1  # for a run with a tolerance
 
-    def __init__(self, first: int = 0, pilot: Any = None) -> None:
-        self.first = first
-        self.base = PILOT if pilot is None else whole("pilot", pilot, 4, 2**32)
+    def __init__(self, options: Options = DEFAULTS) -> None:
+        self.first, self.base = options["min_level"], options["pilot"] or PILOT
 
     @property
     def settings(self) -> dict[str, int]:
@@ -36,9 +40,23 @@ class Points(ABC):
         points.first = level
         return points
 
-    def combined(self, errors: np.ndarray) -> float:
+    def combined(self, errors: Array) -> float:
         """The error variance of the sum, from those of its terms."""
         return float(errors.sum())
+
+    def total(self, samples: Any, name: str = "samples") -> int:
+        """The count for a user's `samples`. An error bar takes two."""
+        return whole(name, samples, 2, SAMPLE_LIMIT)
+
+    def totals(self, model: Model, samples: Any) -> list[int]:
+        """Those for a user's list, which has one for each level."""
+        if not is_list(samples) or not len(samples):
+            raise ValueError(
+                f"samples must list a count for each level from {self.first} up, not {samples!r}"
+            )
+        last = check_level(model, "the last level of samples", self.first + len(samples) - 1)
+        self.check(model, last)
+        return [self.total(count, f"samples[{level}]") for level, count in enumerate(samples)]
 
     @abstractmethod
     def request(self, stream: Stream, samples: int) -> Request:
@@ -64,9 +82,22 @@ class Points(ABC):
     def pilot_at(self, dearness: float) -> int:
         """The same, for a level that is so many times as dear as the first."""
 
-    @abstractmethod
-    def counts(self, levels: Sequence[Level], errors: np.ndarray, target: float) -> list[int]:
+    def counts(self, levels: Sequence[Level], errors: Array, target: float) -> list[int]:
         """Cheap counts that bring the sum of `errors`, the levels' error variances, to `target`."""
+        samples, work = np.array([(level.samples, level.work) for level in levels]).T
+        return [math.ceil(count) for count in self._next(samples, errors, work, target)]
+
+    @abstractmethod
+    def _next(self, samples: Array, errors: Array, work: Array, target: float) -> Array: ...
+
+    @abstractmethod
+    def predicted(
+        self, variances: Array, work: Array, least: Array, target: float, powers: Any
+    ) -> Array:
+        """The counts that a run ends on, by the same rule, from `least` samples on each level.
+
+        `powers` are the p in error variance ∝ n^-p, for points whose p is not 1.
+        """
 
     def _pilot_batches(self, dearness: float) -> int:
         """Of 16 samples. Every level's pilot has the same work, down to one batch."""
@@ -93,12 +124,12 @@ class Points(ABC):
         return levels
 
 
-def optimal_counts(variances: np.ndarray, work: np.ndarray, target: float) -> np.ndarray:
+def optimal_counts(variances: Array, work: Array, target: float) -> Array:
     """The N_l ∝ √(V_l/C_l) that give Σ V_l/N_l = `target` for the least Σ N_l C_l (Giles 2008)."""
     return np.sqrt(variances / work) * (np.sqrt(variances * work).sum() / target)
 
 
-def lye_counts(variances: np.ndarray, work: np.ndarray, target: float) -> np.ndarray:
+def lye_counts(variances: Array, work: Array, target: float) -> Array:
     """The N_l ∝ (V_l/C_l²)^(1/3) that give (Σ √(V_l/N_l))² = `target` for the least work."""
     return np.cbrt(variances / work**2) * (np.cbrt(variances * work).sum() ** 2 / target)
 
@@ -130,23 +161,25 @@ class RandomPoints(Points):
     def pilot_at(self, dearness: float) -> int:
         return min(16 * self._pilot_batches(dearness), self.base)
 
-    def counts(self, levels: Sequence[Level], errors: np.ndarray, target: float) -> list[int]:
-        variances = errors * [level.samples for level in levels]
-        work = np.array([level.work for level in levels])
+    def _next(self, samples: Array, errors: Array, work: Array, target: float) -> Array:
         # Aiming 2% under the target spares a string of tiny top-ups.
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            wanted = np.nan_to_num(self._shares(variances, work, 0.98 * target), posinf=1e300)
-        return [math.ceil(samples) for samples in wanted]
+            return np.nan_to_num(self._shares(errors * samples, work, 0.98 * target), posinf=1e300)
 
-    def _shares(self, variances: np.ndarray, work: np.ndarray, target: float) -> np.ndarray:
+    def predicted(
+        self, variances: Array, work: Array, least: Array, target: float, powers: Any
+    ) -> Array:
+        return np.maximum(self._shares(variances, work, target), least)
+
+    def _shares(self, variances: Array, work: Array, target: float) -> Array:
         return optimal_counts(variances, work, target)
 
 
 class LyePoints(RandomPoints):
     """Bounds the error by the sum of the terms' standard errors, as Lye's Theorem 12 does."""
 
-    def combined(self, errors: np.ndarray) -> float:
+    def combined(self, errors: Array) -> float:
         return float(np.sqrt(errors).sum() ** 2)
 
-    def _shares(self, variances: np.ndarray, work: np.ndarray, target: float) -> np.ndarray:
+    def _shares(self, variances: Array, work: Array, target: float) -> Array:
         return lye_counts(variances, work, target)

@@ -1,27 +1,26 @@
 """Independent scramblings of the Sobol points, which grow by doubling."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pyuq.arguments import whole
 from pyuq.models.protocol import Model
-from pyuq.planning.points import Points
+from pyuq.options import DEFAULTS, Options
+from pyuq.planning.points import Array, Points
 from pyuq.random.sobol import DIMENSION_LIMIT, POINT_LIMIT
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Tally
+from pyuq.stats.caution import replicate_caution
 from pyuq.stats.levels import Level
 
-REPLICATES = 16
-_FEWEST_TO_ADAPT = 8  # With fewer, a run too often stops on a spread that is small by chance.
 _BEST_GAIN = 8  # in variance from one doubling: n^-3 is scrambled nets' rate on smooth functions
 
 
-def doubled(
-    sizes: np.ndarray, errors: np.ndarray, work: np.ndarray, gains: np.ndarray, target: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _doubled(
+    sizes: Array, errors: Array, work: Array, gains: Array, target: float
+) -> tuple[Array, Array]:
     """Each level's points in a replicate and its error variance, once these sum to `target`.
 
     A doubling divides a level's error variance by its `gains`. Each is made where it removes most
@@ -38,9 +37,11 @@ def doubled(
 class SobolPoints(Points):
     """Counts are totals over the replicates, whose spread alone gives the error bar."""
 
-    def __init__(self, replicates: Any, adaptive: bool, first: int = 0, pilot: Any = None) -> None:
-        super().__init__(first, pilot)
-        self.replicates = whole("replicates", replicates, _FEWEST_TO_ADAPT if adaptive else 2, 4096)
+    fewest_replicates = 8  # With fewer, a run too often stops on a spread that is small by chance.
+
+    def __init__(self, options: Options = DEFAULTS) -> None:
+        super().__init__(options)
+        self.replicates = options["replicates"]
 
     def total(self, samples: Any, name: str = "samples") -> int:
         """The count for a user's `samples` in each replicate."""
@@ -94,9 +95,17 @@ class SobolPoints(Points):
     def pilot_at(self, dearness: float) -> int:
         return self.replicates << self._pilot_batches(dearness).bit_length() - 1
 
-    def counts(self, levels: Sequence[Level], errors: np.ndarray, target: float) -> list[int]:
+    def _next(self, samples: Array, errors: Array, work: Array, target: float) -> Array:
         """The gain is taken at its best, so a plan may fall short but does not overshoot."""
-        sizes = np.array([level.samples / self.replicates for level in levels])
-        work = np.array([level.work for level in levels])
-        sizes, _ = doubled(sizes, errors, work, np.full(len(levels), _BEST_GAIN), target)
-        return [self.replicates * int(size) for size in sizes]
+        gains = np.full(len(samples), _BEST_GAIN)
+        sizes, _ = _doubled(samples / self.replicates, errors, work, gains, target)
+        return self.replicates * np.floor(sizes)
+
+    def predicted(
+        self, variances: Array, work: Array, least: Array, target: float, powers: Any
+    ) -> Array:
+        count = self.replicates
+        sizes = 2 ** np.floor(np.log2(np.maximum(least / count, 1)))
+        errors = replicate_caution(count) * variances / (count * sizes**powers)
+        sizes, errors = _doubled(sizes, errors, work, 2**powers, target)
+        return count * sizes * max(errors.sum() / target, 1)

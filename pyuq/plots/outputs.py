@@ -1,10 +1,14 @@
 """Panels that show a vector or a field."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from pyuq.models.layout import Layout
-from pyuq.plots.style import literal, look
+from pyuq.plots.style import literal, look, panels, shared_legend
 
 
 def cell_edges(layout: Layout, axis: int) -> np.ndarray:
@@ -44,3 +48,17 @@ def output_panel(
         if spread is not None:
             axes.fill_between(points[0], values - spread, values + spread, alpha=0.2, linewidth=0)
         axes.set(xlabel=names[0], ylabel=label)
+
+
+def moments_figure(
+    x: np.ndarray, found: Mapping[str, ArrayLike], truth: ArrayLike, name: str = "exact"
+) -> Figure:
+    """`truth`, and `found` under each label, are a mean and a variance at the points `x`."""
+    with panels(1, 2) as (figure, (row,)):
+        for which, (axes, quantity) in enumerate(zip(row, ("Mean", "Variance"), strict=True)):
+            for label, fields in found.items():
+                axes.plot(x, np.asarray(fields)[which], label=label)
+            axes.plot(x, np.asarray(truth)[which], "k--", linewidth=0.9, label=name)
+            axes.set(xlabel="$x$", ylabel=f"{quantity.lower()} of $u$", title=quantity)
+        shared_legend(figure, row[0])
+    return figure

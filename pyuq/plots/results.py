@@ -1,7 +1,7 @@
 """The picture of one estimate or screening."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,42 +9,32 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pyuq.files import PathLike
+from pyuq.models.layout import Layout
 from pyuq.plots import levels
 from pyuq.plots.outputs import cell_edges, output_panel
 from pyuq.plots.style import GUIDE, level_axis, literal, log_scale, look, panels, rate_label, save
-from pyuq.results.estimate import Estimate
-from pyuq.results.result import Result
-from pyuq.results.screening import Screening
+from pyuq.stats.rates import Rates
 from pyuq.stats.table import Table
 
 Panel = tuple[str, Callable[[Axes], None]]  # a title, and what draws it
+Density = tuple[np.ndarray, np.ndarray]  # evenly spaced values, and the density at them
 
 
-def plot_result(result: Result, path: PathLike | None) -> Figure:
-    if not len(result._table["level"]):
-        raise ValueError("this checkpoint has too few samples to draw: let its run go on")
-    if isinstance(result, Screening):
-        parts = _screening_panels(result)
-    else:
-        assert isinstance(result, Estimate)
-        parts = _estimate_panels(result)
+def draw_panels(title: str, parts: list[Panel], path: PathLike | None) -> Figure:
     rows = 1 if len(parts) < 4 else 2
     with panels(rows, -(-len(parts) // rows)) as (figure, axes):
-        for panel, (title, draw) in zip(axes.flat, parts, strict=False):
+        for panel, (heading, draw) in zip(axes.flat, parts, strict=False):
             draw(panel)
-            panel.set_title(title)
+            panel.set_title(heading)
         for panel in axes.flat[len(parts) :]:
             panel.remove()
-        title = textwrap.fill(result._title(), 52 * axes.shape[1])
-        figure.suptitle(literal(title), fontsize=9)
+        figure.suptitle(literal(textwrap.fill(title, 52 * axes.shape[1])), fontsize=9)
     if path is not None:
         save(figure, path)
     return figure
 
 
-def _screening_panels(screening: Screening) -> list[Panel]:
-    table, rates = screening._table, screening.rates
-
+def screening_panels(table: Table, rates: Rates, regime: str | None) -> list[Panel]:
     def means(axes: Axes) -> None:
         levels.correction_means(axes, table, **look(0))
         levels.rate_guide(axes, table, "mean", rates.alpha)
@@ -74,14 +64,13 @@ def _screening_panels(screening: Screening) -> list[Panel]:
             variances,
         ),
         (f"Work: {rate_label('gamma', rates.gamma)}", work),
-        (f"Checks; regime {screening.regime or 'not settled'}", checks),
+        (f"Checks; regime {regime or 'not settled'}", checks),
     ]
 
 
-def _estimate_panels(estimate: Estimate) -> list[Panel]:
-    table, layout = estimate._table, estimate._layout
-    mean, variance = estimate._arrays[:2]
-
+def estimate_panels(
+    table: Table, layout: Layout, mean: np.ndarray, variance: np.ndarray, laws: Sequence[Density]
+) -> list[Panel]:
     while mean.ndim > 2:  # Only the middle slice across the last axis is drawn.
         mean, variance = (values[..., values.shape[-1] // 2] for values in (mean, variance))
 
@@ -108,8 +97,8 @@ def _estimate_panels(estimate: Estimate) -> list[Panel]:
             ("Mean of the corrections", table_panel(levels.correction_means)),
             ("Variance of the corrections", table_panel(levels.correction_variances)),
         ]
-    if estimate._distributions and mean.ndim < 2:
-        parts.append(("Distribution", partial(_distribution, estimate=estimate)))
+    if laws and mean.ndim < 2:
+        parts.append(("Distribution", partial(_distribution, layout=layout, laws=laws)))
     return parts
 
 
@@ -126,13 +115,11 @@ def _correlations(axes: Axes, table: Table) -> None:
     level_axis(axes)
 
 
-def _distribution(axes: Axes, estimate: Estimate) -> None:
-    distributions, layout = estimate._distributions, estimate._layout
-    densities = [one._masses(signed=False) / one.spacing for one in distributions]
+def _distribution(axes: Axes, layout: Layout, laws: Sequence[Density]) -> None:
     if layout.is_field:
-        (distribution,), (density,) = distributions, densities
-        (name,), half = layout.coordinates, distribution.spacing / 2
-        bins = np.append(distribution.values - half, distribution.values[-1] + half)
+        ((values, density),), (name,) = laws, layout.coordinates
+        half = (values[1] - values[0]) / 2
+        bins = np.append(values - half, values[-1] + half)
         ceiling = np.quantile(density[density > 0], 0.98)  # Atoms would leave all else dark.
         mesh = axes.pcolormesh(cell_edges(layout, 0), bins, density, vmax=ceiling, rasterized=True)
         axes.figure.colorbar(mesh, ax=axes, label="density", extend="max")
@@ -140,8 +127,8 @@ def _distribution(axes: Axes, estimate: Estimate) -> None:
         axes.grid(False)
         return
     names = layout.coordinates.get("output", [""])
-    for name, distribution, density in zip(names, distributions, densities, strict=True):
-        axes.step(distribution.values, density, where="mid", label=literal(name))
+    for name, (values, density) in zip(names, laws, strict=True):
+        axes.step(values, density, where="mid", label=literal(name))
     axes.set(xlabel="output", ylabel="density")
     if layout.coordinates:
         axes.legend()

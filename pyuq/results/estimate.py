@@ -112,6 +112,12 @@ class Estimate(Result):
             )
         return self._distributions[0]
 
+    def _panels(self) -> list[Any]:
+        from pyuq.plots.results import estimate_panels
+
+        laws = [(one.values, one._masses(False) / one.spacing) for one in self._distributions]
+        return estimate_panels(self._table, self._layout, self._arrays[0], self._arrays[1], laws)
+
     def _headline(self) -> list[str]:
         mean, variance, error = self._arrays
         if not mean.shape:

@@ -48,9 +48,14 @@ class Result(ABC):
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the result. With a `path`, save the picture there and do not leave it open."""
-        from pyuq.plots.results import plot_result
+        from pyuq.plots.results import draw_panels
 
-        return plot_result(self, path)
+        if not len(self._table["level"]):
+            raise ValueError("this checkpoint has too few samples to draw: let its run go on")
+        return draw_panels(self._title(), self._panels(), path)
+
+    @abstractmethod
+    def _panels(self) -> list[Any]: ...
 
     def __repr__(self) -> str:
         return "\n".join([self._summary(), *(f"warning: {text}" for text in self.warnings)])

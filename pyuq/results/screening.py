@@ -66,6 +66,11 @@ class Screening(Result):
         rates = self.rates
         return cost_exponents(rates.alpha, rates.beta, rates.beta0, rates.gamma)
 
+    def _panels(self) -> list[Any]:
+        from pyuq.plots.results import screening_panels
+
+        return screening_panels(self._table, self.rates, self.regime)
+
     def _headline(self) -> list[str]:
         lines = []
         for name, meaning in RATES.items():

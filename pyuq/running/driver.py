@@ -16,15 +16,15 @@ from pyuq.arguments import seconds_from, seed_or_fresh
 from pyuq.errors import StatisticsWarning
 from pyuq.models.protocol import Model, model_name, recorded
 from pyuq.models.traits import Feature
+from pyuq.options import Options, is_limited
 from pyuq.results.checkpoint import Checkpoint, claim
 from pyuq.results.state import State
 from pyuq.running.method import Method, R, Unreachable
-from pyuq.running.options import Options
 from pyuq.running.progress import Report, progress_bar
 from pyuq.running.resume import level_digests, restore
 from pyuq.running.stages import affordable, check_first, next_stage
 from pyuq.sampling.sampler import Request, Sampler
-from pyuq.sampling.tally import Gauges
+from pyuq.sampling.tally import Accumulators
 
 _VERSION = version("pyuq")
 _GRACE = 10  # seconds
@@ -33,22 +33,22 @@ _UNFINISHED = "this is a checkpoint of a run that had not ended"
 
 def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
     """Run `method`, which is known to users as `name`, to its end."""
-    if options.budgeted and not method.aim:
+    if is_limited(options) and not method.aim:
         raise ValueError("max_work and max_seconds limit a run with rmse: leave them out")
-    if options.gauges != Gauges():
+    if Accumulators.of(options):
         model.traits.require(Feature.SAMPLES, "leave out bins and moments")
     # A signal that was held back acts last, when the lock and the terminal are in order again.
     with ExitStack() as last, ExitStack() as stack:
         checkpoint = None
-        if options.checkpoint is not None:
-            checkpoint = stack.enter_context(claim(options.checkpoint))
+        if options["checkpoint"] is not None:
+            checkpoint = stack.enter_context(claim(options["checkpoint"]))
         run = _Run(name, model, method, options, checkpoint)
         if checkpoint:
             run.signals = last.enter_context(signals.deferred())
-        run.report = stack.enter_context(progress_bar(name, options.progress))
+        run.report = stack.enter_context(progress_bar(name, options["progress"]))
         result = run.complete()
     for message in result.warnings:
-        warnings.warn(message, StatisticsWarning, stacklevel=3)
+        warnings.warn(message, StatisticsWarning, stacklevel=4)
     return result
 
 
@@ -70,17 +70,19 @@ class _Run(Generic[R]):
         self.checkpoint = checkpoint
         self.interval = seconds_from("PYUQ_CHECKPOINT_SECONDS", 60) if checkpoint else math.inf
         self.next_save = time.monotonic() + self.interval
-        self.deadline = time.monotonic() + (options.max_seconds or math.inf)
+        self.deadline = time.monotonic() + (options["max_seconds"] or math.inf)
 
         saved = checkpoint.read() if checkpoint else None
-        seed = saved.seed if saved and options.seed is None else seed_or_fresh(options.seed)
-        self.sampler = Sampler(model, seed, options.threads, options.executor, options.gauges)
+        seed = saved.seed if saved and options["seed"] is None else seed_or_fresh(options["seed"])
+        self.sampler = Sampler(
+            model, seed, options["threads"], options["executor"], Accumulators.of(options)
+        )
         self.requests = method.requests(self.sampler)
         self.first = next(self.requests)
-        if options.gauges != Gauges() and len(self.first) > 1:
+        if self.sampler.accumulators and len(self.first) > 1:
             model.traits.require(Feature.LAWS, "leave out bins and moments")
         self.pending: Request = {}
-        self.settings = {"method": name} | method.settings | asdict(options.gauges)
+        self.settings = {"method": name} | method.settings | asdict(self.sampler.accumulators)
         if saved:
             fixed = None if method.aim else self.first
             restore(self.sampler, saved, self.settings, fixed)
@@ -90,7 +92,7 @@ class _Run(Generic[R]):
                 self.sampler.notes.update(saved._state.notes)
         check_first(self.sampler, self.first, options)
         model.dry_run(min(stream.levels[0] for stream in self.first))
-        if options.executor:
+        if options["executor"]:
             model.traits.require(Feature.COPIES, "draw from np.random, or use no executor")
 
     def complete(self) -> R:
@@ -122,17 +124,17 @@ class _Run(Generic[R]):
     def _fulfil(self, request: Request, wish: Request, deadline: float) -> None:
         if not self.sampler.shortfall(request):
             return
-        if self.options.progress:
+        if self.options["progress"]:
             planned = self.sampler.work() + self.sampler.cost(wish)
             finest = max(stream.level for stream in (*request, *self.sampler.tallies))
 
         def tick() -> None:
-            if self.options.progress:
+            if self.options["progress"]:
                 self.report(self.sampler.work(), planned, finest)
             if self.signals:
                 raise Unreachable(f"{signal.Signals(self.signals[0]).name} interrupted the run")
             if time.monotonic() > deadline:
-                raise Unreachable(f"max_seconds={self.options.max_seconds:g} ran out")
+                raise Unreachable(f"max_seconds={self.options['max_seconds']:g} ran out")
             if time.monotonic() > self.next_save:
                 self._save()
 

@@ -22,7 +22,7 @@ class Method(ABC, Generic[R]):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What a checkpoint must share with this run, beyond model, method, seed and gauges."""
+        """What a checkpoint must share with this run, beyond its model, seed and options."""
         return {}
 
     @abstractmethod

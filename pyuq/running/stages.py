@@ -1,15 +1,15 @@
 """Cuts what a method asks for down to what is safe, affordable and possible."""
 
+from pyuq.options import Options, is_limited
 from pyuq.running.method import Unreachable
-from pyuq.running.options import Options
 from pyuq.sampling.limits import check_memory
 from pyuq.sampling.sampler import Request, Sampler
 
 
 def check_first(sampler: Sampler, request: Request, options: Options) -> None:
     """The first request cannot be cut, so one that does not fit is a bad argument."""
-    check_memory(sampler.model, max(stream.level for stream in request), sampler.gauges)
-    cost, budget = sampler.cost(request), options.max_work
+    check_memory(sampler.model, max(stream.level for stream in request), sampler.accumulators)
+    cost, budget = sampler.cost(request), options["max_work"]
     if budget is not None and cost > budget:
         raise ValueError(
             f"max_work is {budget:.3g}, but the first samples alone take {cost:.3g}: raise it"
@@ -28,21 +28,21 @@ def next_stage(sampler: Sampler, wish: Request, options: Options) -> Request:
         cautious[stream] = sampler.model.hints(stream.level).round_up(count)
     stage = affordable(sampler, cautious, options)
     # With a budget, a hopeless tolerance just means that all of it is to be spent.
-    for stream, count in (stage if options.budgeted else wish).items():
+    for stream, count in (stage if is_limited(options) else wish).items():
         if count > stream.limit:
             raise Unreachable(
                 f"it would take {count:.2g} samples on level {stream.level}, and the limit is "
                 f"{stream.limit:.2g}"
             )
     try:
-        check_memory(sampler.model, max(stream.level for stream in wish), sampler.gauges)
+        check_memory(sampler.model, max(stream.level for stream in wish), sampler.accumulators)
     except ValueError as error:
         raise Unreachable(str(error)) from None
     return stage
 
 
 def affordable(sampler: Sampler, stage: Request, options: Options) -> Request:
-    if (budget := options.max_work) is None:
+    if (budget := options["max_work"]) is None:
         return stage
     left, cost = budget - sampler.work(), sampler.cost(stage)
     if cost <= left:

@@ -13,7 +13,7 @@ from pyuq.errors import SampleError
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model, SummingModel, block_size, carry
 from pyuq.sampling.streams import Block, Stream, cut
-from pyuq.sampling.tally import Gauges, Tally
+from pyuq.sampling.tally import Accumulators, Tally
 from pyuq.stats.histogram import GROUPS, Histogram
 from pyuq.stats.moments import Moments
 from pyuq.stats.powers import Powers
@@ -40,16 +40,16 @@ def solve_block(model: Model, block: Block) -> list[np.ndarray]:
     return outputs
 
 
-def tally_block(model: Model, gauges: Gauges, block: Block) -> dict[Stream, Tally]:
+def tally_block(model: Model, accumulators: Accumulators, block: Block) -> dict[Stream, Tally]:
     """Solve a block, in parts of the model's size, for its moments."""
     tallies: dict[Stream, Tally] = {}
     for part in cut(block, block_size(model, block.stream.level)):
-        for stream, tally in _timed(model, gauges, part).items():
+        for stream, tally in _timed(model, accumulators, part).items():
             tallies[stream] = tallies[stream] + tally if stream in tallies else tally
     return tallies
 
 
-def _timed(model: Model, gauges: Gauges, block: Block) -> dict[Stream, Tally]:
+def _timed(model: Model, accumulators: Accumulators, block: Block) -> dict[Stream, Tally]:
     with (
         nullcontext() if model.traits.thread_safe else _one_at_a_time,
         kernels.narrowed(model.hints(block.stream.level).useful_threads(block.samples)) as threads,
@@ -60,7 +60,7 @@ def _timed(model: Model, gauges: Gauges, block: Block) -> dict[Stream, Tally]:
         if isinstance(model, SummingModel):
             series, work = model.moments(block.stream.levels, block.draws())
             return {block.stream: Tally(series, time.perf_counter() - started, work, None)}
-        parts = _reduced(model, block, solve_block(model, block), gauges)
+        parts = _reduced(model, block, solve_block(model, block), accumulators)
         seconds = (time.perf_counter() - started) * threads / len(parts)
     return {
         stream: Tally(series, seconds, seconds, fingerprint, extras)
@@ -69,7 +69,7 @@ def _timed(model: Model, gauges: Gauges, block: Block) -> dict[Stream, Tally]:
 
 
 def _reduced(
-    model: Model, block: Block, outputs: list[np.ndarray], gauges: Gauges
+    model: Model, block: Block, outputs: list[np.ndarray], accumulators: Accumulators
 ) -> list[tuple[dict[str, Moments], tuple[int, float] | None, dict[str, Any]]]:
     """The series, the fingerprint and the extras of each of the block's streams."""
     stream = block.stream
@@ -94,7 +94,7 @@ def _reduced(
 
     extras = {}
     if block.stream.replicate is None:  # Replicates are judged by their moments alone.
-        extras = _extras(block, layout, refined, series["fine"][0], gauges)
+        extras = _extras(block, layout, refined, series["fine"][0], accumulators)
     marks = _fingerprints(flat, block.replicates) if block.start == 0 else None
     return [
         ({name: series[name][index] for name in series}, marks[index] if marks else None, extras)
@@ -103,7 +103,11 @@ def _reduced(
 
 
 def _extras(
-    block: Block, layout: Layout, refined: list[np.ndarray], fine: Moments, gauges: Gauges
+    block: Block,
+    layout: Layout,
+    refined: list[np.ndarray],
+    fine: Moments,
+    accumulators: Accumulators,
 ) -> dict[str, Any]:
     """`refined` are the outputs of each level, on the finest one's grid."""
     extras: dict[str, Any] = {}
@@ -111,14 +115,16 @@ def _extras(
         extras["spread"] = Spread.of(refined[-1], fine.mean, layout.weights.ravel())
     if block.stream.others:
         extras["products"] = Products.of(np.array(refined))
-    if gauges.moments:
+    if accumulators.moments:
         extras["powers"] = Powers.of(np.array(refined))
-    if gauges.bins:
+    if accumulators.bins:
         stacked, groups = np.array(refined), 1 if layout.is_field else GROUPS
         # A vector's entries may be of any sizes, so each has its own bins.
         parts = [stacked] if layout.is_field else np.split(stacked, layout.size, 2)
         for index, part in enumerate(parts):
-            extras[f"histogram {index}"] = Histogram.of(part, gauges.bins, groups, block.start)
+            extras[f"histogram {index}"] = Histogram.of(
+                part, accumulators.bins, groups, block.start
+            )
     return extras
 
 

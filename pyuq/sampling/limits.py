@@ -5,10 +5,10 @@ from typing import Any
 from pyuq.arguments import whole
 from pyuq.machine import usable_memory
 from pyuq.models.protocol import Model, block_size
-from pyuq.sampling.tally import Gauges
+from pyuq.sampling.tally import Accumulators
 from pyuq.stats.histogram import GROUPS
 
-_PLAIN = Gauges()
+_PLAIN = Accumulators()
 
 
 def check_level(model: Model, name: str, level: Any, least: int = 0) -> int:
@@ -22,24 +22,24 @@ def check_level(model: Model, name: str, level: Any, least: int = 0) -> int:
     return level
 
 
-def block_memory(model: Model, level: int, gauges: Gauges = _PLAIN) -> float:
+def block_memory(model: Model, level: int, accumulators: Accumulators = _PLAIN) -> float:
     """Bytes that one block needs: the solver's work space, and its outputs and their moments."""
     hints = model.hints(level)
     if hints.memory > usable_memory():  # Even the layout may not fit.
         return hints.memory
     layout, samples = model.layout(level), block_size(model, level, hints)
     values = 4 * samples + 64  # for each component
-    if gauges.moments:
+    if accumulators.moments:
         values += 14 * samples + 200
-    if gauges.bins:
-        values += 12 * samples + 12 * gauges.bins * (1 if layout.is_field else GROUPS)
+    if accumulators.bins:
+        values += 12 * samples + 12 * accumulators.bins * (1 if layout.is_field else GROUPS)
     return hints.memory + samples * hints.memory_per_sample + 8.0 * layout.size * values
 
 
-def check_memory(model: Model, level: int, gauges: Gauges = _PLAIN) -> None:
-    needed, usable = block_memory(model, level, gauges), usable_memory()
+def check_memory(model: Model, level: int, accumulators: Accumulators = _PLAIN) -> None:
+    needed, usable = block_memory(model, level, accumulators), usable_memory()
     if needed > usable:
-        remedy = "fewer bins, or a coarser level" if gauges.bins else "a coarser level"
+        remedy = "fewer bins, or a coarser level" if accumulators.bins else "a coarser level"
         raise ValueError(
             f"level {level} needs {needed / 2**30:.3g} GiB of memory, and there are "
             f"{usable / 2**30:.3g} GiB: use {remedy}"

@@ -13,7 +13,7 @@ from pyuq.sampling.limits import block_memory
 from pyuq.sampling.scheduling import Scheduler
 from pyuq.sampling.streams import Block, Stream, bundle, cut
 from pyuq.sampling.summaries import summarise
-from pyuq.sampling.tally import Gauges, Tally
+from pyuq.sampling.tally import Accumulators, Tally
 from pyuq.stats.levels import Level
 
 Request = Mapping[Stream, int]  # the samples that each stream should have in all
@@ -31,7 +31,7 @@ class Sampler:
     seed: int
     threads: int | None = None
     executor: Executor | None = None
-    gauges: Gauges = field(default_factory=Gauges)
+    accumulators: Accumulators = field(default_factory=Accumulators)
     tallies: dict[Stream, Tally] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)
     _declared: dict[Stream, float] = field(default_factory=dict)
@@ -87,12 +87,12 @@ class Sampler:
         )
         queue = (block for run in runs for block in cut(run, size(run.stream.level), growing=True))
 
-        memory = block_memory(model, max(stream.level for stream in missing), self.gauges)
+        memory = block_memory(model, max(stream.level for stream in missing), self.accumulators)
         self._scheduler.run(queue, blocks, memory, self._merge, tick)
 
     @cached_property
     def _scheduler(self) -> Scheduler[dict[Stream, Tally]]:
-        task = partial(tally_block, self.model, self.gauges)
+        task = partial(tally_block, self.model, self.accumulators)
         return Scheduler(task, self.executor, self.threads if self.model.traits.thread_safe else 1)
 
     def _merge(self, _: Block, tallies: Mapping[Stream, Tally]) -> None:

@@ -1,11 +1,11 @@
 """All that is kept of a stream's samples."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
-from pyuq.arguments import whole
+from pyuq.options import Options
 from pyuq.stats.histogram import Histogram
 from pyuq.stats.moments import Moments
 from pyuq.stats.powers import Powers
@@ -14,21 +14,21 @@ from pyuq.stats.spread import Spread
 
 # Dataclasses of arrays, which add up. Those that users ask for have a `fine()`, for one level.
 EXTRAS = {"histogram": Histogram, "powers": Powers, "products": Products, "spread": Spread}
-_BINS = (4, 2**16)
 
 
 @dataclass(frozen=True)
-class Gauges:
+class Accumulators:
     """What a user asks to have measured beyond the mean and the variance."""
 
     bins: int | None = None
     moments: bool = False
 
     @classmethod
-    def checked(cls, bins: Any, moments: Any) -> "Gauges":
-        if not isinstance(moments, bool):
-            raise ValueError(f"moments must be True or False, not {moments!r}")
-        return cls(None if bins is None else whole("bins", bins, *_BINS), moments)
+    def of(cls, options: Options) -> "Accumulators":
+        return cls(**{one.name: options[one.name] for one in fields(cls)})
+
+    def __bool__(self) -> bool:
+        return self != type(self)()
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,16 +16,18 @@ from numpy.typing import ArrayLike
 from pyuq.arguments import probability
 from pyuq.errors import StatisticsWarning
 from pyuq.series.autoregression import MeanVariance, variance_of_mean
+from pyuq.series.burn_in import best_burn_in
 from pyuq.series.result import TimeAverage
-from pyuq.series.sampled_signal import FEWEST_VALUES, Signal, as_signals, on_even_cells
+from pyuq.series.sampled_signal import (
+    FEWEST_VALUES,
+    Signal,
+    as_signals,
+    on_even_cells,
+    shared_span,
+    standardised,
+)
 
 _FITTED_CELLS = 512  # Longer records are averaged down to this, so that a fit sees slow changes.
-_SEARCHED_CELLS = 2**16
-_BATCHES = 50  # The search for a burn-in allows for correlation over 1/50 of the record.
-# At the minimum, a transient has sunk into the noise but has not ended. So more is dropped:
-_DECAY_TIMES = 2  # of the transient's own,
-_MARGINS = (0.25, 1.0)  # within these shares of the minimum.
-_EVIDENT = 4  # the height of a transient, over the noise, from which its decay time is judged
 _SHIFT = 2.5  # standard errors by which the longest burn-in must move the mean to show a drift
 _DISAGREEMENT = 0.1  # the significance at which members are taken to have means of their own
 _FEWEST_EFFECTIVE = 15
@@ -71,16 +73,16 @@ def time_average(
 
     confidence = probability("confidence", confidence)
     whole = as_signals(series, dt, times)
-    first, last = _shared_span(whole)
+    first, last = shared_span(whole)
     shared, at_limit = _cut(whole, first, last), False
     if automatic := isinstance(burn_in, str) and burn_in == "auto":
-        dropped, at_limit = _best_burn_in(shared)
+        dropped, at_limit = best_burn_in(shared)
     elif _is_number(burn_in) and 0 <= float(burn_in) < math.inf:
         dropped = float(burn_in)
     else:
         raise ValueError(f'burn_in must be "auto" or a time of at least 0, not {burn_in!r}')
 
-    signals, centre, unit = _standardised(_cut(whole, first + dropped, last))
+    signals, centre, unit = standardised(_cut(whole, first + dropped, last))
     mean = _mean(signals)
     variance = float(np.mean([signal.weights @ (signal.values - mean) ** 2 for signal in signals]))
     error = _error_variance(on_even_cells(signals, _FITTED_CELLS))
@@ -121,73 +123,6 @@ def time_average(
     )
 
 
-def burn_in_curves(signals: Sequence[Signal]) -> tuple[np.ndarray, np.ndarray]:
-    """Burn-ins up to half the record, and two estimates of the mean's variance after each.
-
-    Both are of the ensemble's mean signal. Row 0 is its variance over the number of values left,
-    which finds a sharp start. Row 1 is the same for its moving average, which allows for
-    correlation, and finds a slow drift that is smaller than the noise.
-    """
-    values, step, unit = _mean_signal(signals)
-    curves = _curves(values)
-    return step * np.arange(curves.shape[1]), curves * unit * unit
-
-
-def _mean_signal(signals: Sequence[Signal]) -> tuple[np.ndarray, float, float]:
-    """The ensemble's, standardised, on even cells; their length; and the values' unit."""
-    signals, _, unit = _standardised(signals)
-    values = on_even_cells(signals, _SEARCHED_CELLS).mean(axis=0)
-    return values, float(np.mean([np.ptp(signal.edges) for signal in signals])) / len(values), unit
-
-
-def _tail_sums(terms: np.ndarray) -> np.ndarray:
-    return np.cumsum(terms[::-1])[::-1]
-
-
-def _moving_average(values: np.ndarray, width: int) -> np.ndarray:
-    sums = np.append(_tail_sums(values), 0)
-    return (sums[:-width] - sums[width:]) / width
-
-
-def _batch(values: np.ndarray) -> int:
-    return max(len(values) // _BATCHES, 1)
-
-
-def _curves(values: np.ndarray) -> np.ndarray:
-    candidates = np.arange(min(len(values) // 2, len(values) - FEWEST_VALUES) + 1)
-
-    def curve(width: int) -> np.ndarray:
-        moving = _moving_average(values, width)
-        count = len(moving) - candidates
-        mean, square = (_tail_sums(moving**power)[candidates] / count for power in (1, 2))
-        return np.maximum(square - mean**2, 0) * width / count
-
-    return np.array([curve(1), curve(_batch(values))])
-
-
-def _margin(values: np.ndarray, minimum: int) -> float:
-    """A transient that falls from its height to the noise has had log(height/noise) decay times."""
-    moving = _moving_average(values, _batch(values))
-    height, noise = abs(moving[0] - moving[minimum:].mean()), moving[minimum:].std()
-    if not height > _EVIDENT * noise > 0:
-        return _MARGINS[0]
-    return float(np.clip(_DECAY_TIMES / (math.log(height) - math.log(noise)), *_MARGINS))
-
-
-def _best_burn_in(signals: Sequence[Signal]) -> tuple[float, bool]:
-    """A margin past the later of the two curves' minima, and whether the search's end cut it."""
-    values, step, _ = _mean_signal(signals)
-    curves = _curves(values)
-    minimum, limit = int(curves.argmin(axis=1).max()), step * (curves.shape[1] - 1)
-    best = (1 + _margin(values, minimum)) * step * minimum
-    if best == 0:
-        return 0.0, False
-    first, last = _shared_span(signals)
-    start = signals[0].between(first + min(best, limit), math.inf).times[0]
-    latest = min(signal.between(first, last).times[-FEWEST_VALUES] for signal in signals)
-    return max(float(min(start, latest) - first), 0.0), bool(best >= limit)
-
-
 def _mean(signals: Sequence[Signal]) -> float:
     return float(np.mean([signal.weights @ signal.values for signal in signals]))
 
@@ -211,17 +146,6 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _shared_span(signals: Sequence[Signal]) -> tuple[float, float]:
-    first = float(max(signal.times[0] for signal in signals))
-    last = float(min(signal.times[-1] for signal in signals))
-    if first >= last:
-        raise ValueError(
-            f"the members share no span of time: one ends at {last:g} and another starts at "
-            f"{first:g}. Parts of one run belong in one series"
-        )
-    return first, last
-
-
 def _cut(signals: Sequence[Signal], start: float, stop: float) -> list[Signal]:
     kept = [signal.between(start, stop) for signal in signals]
     fewest = min(len(signal.times) for signal in kept)
@@ -231,14 +155,6 @@ def _cut(signals: Sequence[Signal], start: float, stop: float) -> list[Signal]:
             f"time, {stop:g}, and {FEWEST_VALUES} are needed: shorten burn_in, or run for longer"
         )
     return kept
-
-
-def _standardised(signals: Sequence[Signal]) -> tuple[list[Signal], float, float]:
-    """The signals less a late value and within ±1, so that offsets and units cost no digits."""
-    late = signals[0].values[len(signals[0].values) // 2 :]
-    centre = float(np.partition(late, len(late) // 2)[len(late) // 2])
-    unit = float(max(np.abs(signal.values - centre).max() for signal in signals)) or 1.0
-    return [Signal(times, (values - centre) / unit) for times, values in signals], centre, unit
 
 
 def _record_doubts(whole: Sequence[Signal], kept: Sequence[Signal], shared: float) -> list[str]:

@@ -1,6 +1,7 @@
-"""The pictures of a time average and of a multi-fidelity plan."""
+"""The picture of a time average."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,17 +9,16 @@ from matplotlib.figure import Figure
 
 from pyuq.files import PathLike
 from pyuq.plots.style import COLOURS, GUIDE, literal, log_scale, panels, save
-from pyuq.series.average import burn_in_curves
-from pyuq.series.result import TimeAverage
+from pyuq.series.burn_in import burn_in_curves
 from pyuq.series.sampled_signal import Signal
-from pyuq.stats.allocation import Allocation
 
 _MOST_SIGNALS = 6
 _MOST_RUNS = 4
 _MOST_POINTS = 2000
+Average = Any  # a `TimeAverage`, which imports this
 
 
-def plot_averages(averages: Mapping[str, TimeAverage], clock: str, path: PathLike | None) -> Figure:
+def plot_averages(averages: Mapping[str, Average], clock: str, path: PathLike | None) -> Figure:
     """A row for each of the first signals that vary: itself, its running mean, and the search."""
     varying = [name for name, own in averages.items() if own.variance > 0] or list(averages)
     shown, clock = varying[:_MOST_SIGNALS], literal(clock)
@@ -42,7 +42,7 @@ def plot_averages(averages: Mapping[str, TimeAverage], clock: str, path: PathLik
     return figure
 
 
-def _signal_panel(axes: Axes, signals: Sequence[Signal], average: TimeAverage) -> None:
+def _signal_panel(axes: Axes, signals: Sequence[Signal], average: Average) -> None:
     for index, (times, values) in enumerate(signals[:_MOST_RUNS]):
         kept = _extremes(values)
         colour = COLOURS[(0, 5, 2, 3)[index]]
@@ -66,9 +66,10 @@ def _extremes(values: np.ndarray) -> np.ndarray:
     return np.unique([(start + part.argmin(), start + part.argmax()) for start, part in parts])
 
 
-def _running_panel(axes: Axes, signals: Sequence[Signal], average: TimeAverage) -> None:
+def _running_panel(axes: Axes, signals: Sequence[Signal], average: Average) -> None:
     cells = np.mean([s.between(*average.window).cell_averages(400) for s in signals], axis=0)
-    times = np.linspace(*average.window, len(cells) + 1)[1:]
+    start, end = average.window
+    times = np.linspace(start, end, len(cells) + 1)[1:]
     axes.plot(times, np.cumsum(cells) / np.arange(1, len(cells) + 1), color=COLOURS[0])
     low, high = average.interval
     axes.axhspan(low, high, color=COLOURS[1], alpha=0.2, linewidth=0)
@@ -77,7 +78,7 @@ def _running_panel(axes: Axes, signals: Sequence[Signal], average: TimeAverage) 
         axes.set_ylim(low - 2.5 * (high - low), high + 2.5 * (high - low))
 
 
-def _search_panel(axes: Axes, signals: Sequence[Signal], average: TimeAverage) -> None:
+def _search_panel(axes: Axes, signals: Sequence[Signal], average: Average) -> None:
     start, end = average.window
     burn_ins, curves = burn_in_curves([s.between(start - average.burn_in, end) for s in signals])
     for curve, label in zip(curves, ("of independent values", "with correlation"), strict=True):
@@ -86,24 +87,3 @@ def _search_panel(axes: Axes, signals: Sequence[Signal], average: TimeAverage) -
     axes.set(xlabel="burn-in", ylabel="variance of the mean")
     if curves.max() > 0:
         log_scale(axes)
-
-
-def plot_allocation(
-    names: Sequence[str],
-    costs: np.ndarray,
-    correlations: np.ndarray,
-    plan: Allocation,
-    path: PathLike,
-) -> None:
-    places = np.arange(len(names))
-    colours = [COLOURS[0] if samples else "0.7" for samples in plan.samples]
-    counts = [f" {samples:,} samples" if samples else " left out" for samples in plan.samples]
-    with panels(1, 2, (3.9, 1.2 + 0.3 * len(names)), sharey=True) as (figure, ((left, right),)):
-        left.barh(places, np.abs(correlations), color=colours)
-        left.set_yticks(places, [literal(name) for name in names])
-        left.set(xlabel="|correlation| with the trusted model", xlim=(0, 1))
-        right.bar_label(right.barh(places, plan.samples * costs / plan.work, color=colours), counts)
-        right.set(xlabel="share of the cost", xlim=(0, 1.4), xticks=np.linspace(0, 1, 6))
-        share = plan.variance / plan.plain_variance
-        figure.suptitle(f"{share:.3g} of plain Monte Carlo's variance", fontsize=9.5)
-    save(figure, path)

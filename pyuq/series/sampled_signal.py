@@ -136,3 +136,22 @@ def _rows(name: str, data: Any) -> list[np.ndarray]:
             where = f"{member}, {index}" if len(rows) > 1 else index
             raise ValueError(f"{name}[{where}] is {row[index]}: every value must be finite")
     return rows
+
+
+def shared_span(signals: Sequence[Signal]) -> tuple[float, float]:
+    first = float(max(signal.times[0] for signal in signals))
+    last = float(min(signal.times[-1] for signal in signals))
+    if first >= last:
+        raise ValueError(
+            f"the members share no span of time: one ends at {last:g} and another starts at "
+            f"{first:g}. Parts of one run belong in one series"
+        )
+    return first, last
+
+
+def standardised(signals: Sequence[Signal]) -> tuple[list[Signal], float, float]:
+    """The signals less a late value and within ±1, so that offsets and units cost no digits."""
+    late = signals[0].values[len(signals[0].values) // 2 :]
+    centre = float(np.partition(late, len(late) // 2)[len(late) // 2])
+    unit = float(max(np.abs(signal.values - centre).max() for signal in signals)) or 1.0
+    return [Signal(times, (values - centre) / unit) for times, values in signals], centre, unit

@@ -1,5 +1,6 @@
-"""The check of an array that a user gives."""
+"""Checks of an array that a user gives."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,3 +14,7 @@ def finite_array(name: str, values: Any) -> np.ndarray:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, and it holds {array[~np.isfinite(array)][0]}")
     return array
+
+
+def is_list(values: Any) -> bool:
+    return not isinstance(values, str) and (isinstance(values, Sequence) or np.ndim(values) > 0)

@@ -116,6 +116,7 @@ class Plan:
                         rates=rates,
                         method=method,
                         rmse=rmse,
+                        options=case.options_of(method),
                         seed=_seed(study, file),
                         reach=study.reach,
                     )

@@ -114,6 +114,11 @@ class OfExperiments(Product):
         """By label."""
         return {label: evidence.experiment(name) for label, name in self._labelled().items()}
 
+    def gathered(self, evidence: Evidence) -> list[Record]:
+        """The "rows" of all the records, each under its problem's label."""
+        records = self.records(evidence)
+        return [{"problem": name, **row} for name in records for row in records[name]["rows"]]
+
 
 class FigureKind(Product):
     caption: str
@@ -127,6 +132,11 @@ class TableKind(Product):
 
     @abstractmethod
     def rows(self, evidence: Evidence) -> list[Record]: ...
+
+
+class GatheredTable(OfExperiments, TableKind):
+    def rows(self, evidence: Evidence) -> list[Record]:
+        return self.gathered(evidence)
 
 
 class ClaimKind(Product):

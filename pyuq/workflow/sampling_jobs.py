@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import pyuq
+from pyuq.estimators import estimator
 from pyuq.machine import default_threads
 from pyuq.models.traits import Feature
-from pyuq.planning.catalogue import SOBOL_METHODS, estimator
+from pyuq.planning.catalogue import SOBOL_METHODS
 from pyuq.planning.forecast import Forecast, Forecaster
 from pyuq.running.method import R
 from pyuq.stats.rates import FIT_LEVELS
@@ -88,6 +89,7 @@ class RunJob(_EstimatorJob):
     rates: str
     method: str
     rmse: float
+    options: dict[str, Any] = {}
     reach: float
 
     def forecast(self) -> Forecast:
@@ -105,7 +107,7 @@ class RunJob(_EstimatorJob):
             yield f"not run: the preset's reach is {self.reach:.3g}"
             return
         aim = {"tolerance" if self.method == "cmlmc" else "rmse": self.rmse}
-        result = self.sample(estimator(self.method), saved, executor, **aim)
+        result = self.sample(estimator(self.method), saved, executor, **aim, **self.options)
         data = result._as_data()
         data |= {"method": self.method, "chosen": result.method, "requested_rmse": self.rmse}
         data["total_error"] = result.total_error()

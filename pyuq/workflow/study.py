@@ -1,15 +1,18 @@
 """A study as its YAML file declares it."""
 
+import inspect
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from pydantic import ValidationError, model_validator
 
 from pyuq.arguments import suggest
+from pyuq.estimators import estimator
 from pyuq.models.declaration import explain
 from pyuq.models.own.reference import source_file
+from pyuq.options import DEFAULTS, Execution, checked_options
 from pyuq.planning.catalogue import SOBOL_METHODS, MethodName
-from pyuq.planning.sobol_points import REPLICATES, SobolPoints
+from pyuq.planning.sobol_points import SobolPoints
 from pyuq.sampling.limits import check_level
 from pyuq.workflow.catalogue import AnyClaim, AnyExperiment, AnyFigure, AnyTable, public_kinds
 from pyuq.workflow.declarations import Name, Positive, Problem, Samples, Strict, Whole
@@ -46,16 +49,28 @@ class Case(Problem):
     screen: Screen
     methods: list[MethodName] = []
     tolerances: list[Positive] = []
+    options: dict[str, Any] = {}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_level(self.build(), "screen.max_level", len(self.screen.counts()) - 1, 2)
         if SOBOL_METHODS.intersection(self.methods):
-            SobolPoints(REPLICATES, adaptive=True).check(self.build(), 0)
+            SobolPoints().check(self.build(), 0)
         for name, values in (("methods", self.methods), ("tolerances", self.tolerances)):
             if len(set(values)) < len(values):
                 raise ValueError(f"{name} has a value twice")
+        allowed = [name for name in DEFAULTS if name not in Execution.__annotations__]
+        for name in self.options:
+            if name not in allowed:
+                raise ValueError(f"options has no key {name!r}; {suggest(name, allowed)}")
+            if not any(name in self.options_of(method) for method in self.methods):
+                raise ValueError(f"options has {name}, which none of methods takes")
+        checked_options(self.options)
         return self
+
+    def options_of(self, method: str) -> dict[str, Any]:
+        taken = inspect.signature(estimator(method)).parameters if self.options else {}
+        return {name: value for name, value in self.options.items() if name in taken}
 
 
 class Study(Strict):

@@ -8,10 +8,10 @@ from toys import Breaking, Gaussian, same_bits
 import pyuq
 from pyuq.estimators.mfmc import AdaptiveMultiFidelity
 from pyuq.models import Burgers, StochasticHeat
+from pyuq.options import DEFAULTS
 from pyuq.planning.goal import Goal
 from pyuq.planning.points import RandomPoints
 from pyuq.running.driver import drive
-from pyuq.running.options import Options
 from pyuq.stats.rates import cost_exponents
 from pyuq.studies.calibration.problems import rare_event
 
@@ -90,8 +90,8 @@ def test_the_multi_fidelity_choice_meets_its_tolerance():
     """It is seldom the best on a hierarchy, so here it is forced."""
     model, rmse, errors = StochasticHeat(), 1e-3, []
     for seed in range(20):
-        method = AdaptiveMultiFidelity(Goal.checked(model, RandomPoints(), rmse, None, False))
-        result = drive("mfmc", model, method, Options(seed, 1, None, None, False))
+        method = AdaptiveMultiFidelity(Goal.checked(model, RandomPoints(), rmse, DEFAULTS))
+        result = drive("mfmc", model, method, DEFAULTS | {"seed": seed, "threads": 1})
         assert result.rmse <= rmse
         assert np.count_nonzero(result.levels.weight) > 1
         errors.append(result.mean - model.exact_mean())

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from numpy.polynomial import Legendre
-from pyuq.studies.measures import vanishing_spread
 
 import pyuq
 from pyuq.models import Euler2D
 from pyuq.studies import paths
+from pyuq.studies.measures import vanishing_spread
 from pyuq.studies.measures.level_variances import LevelVariances
 from pyuq.studies.measures.mean_errors import ErrorRatioClaim, ErrorSlopeClaim, MeanErrors
 from pyuq.studies.measures.reference import Reference

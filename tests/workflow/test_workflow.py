@@ -300,7 +300,7 @@ def test_a_table_job_imports_no_model_and_no_other_kind(tmp_path):
     job = plan.steps["results/tiny/tables/rates.csv"].job.to_json()
     loaded = subprocess.check_output([sys.executable, "-c", script, job], text=True).split()
     assert "pyuq.studies.generic.tables" in loaded
-    assert not {"pyuq.models.registry", "pyuq.studies.kinds.flow", "matplotlib"} & set(loaded)
+    assert not {"pyuq.models.registry", "pyuq.studies.flow", "matplotlib"} & set(loaded)
 
 
 def test_the_cost_figure_draws_every_method():

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from pyuq.estimators import estimator
 from pyuq.models.protocol import carry
-from pyuq.planning.catalogue import MethodName, estimator
+from pyuq.planning.catalogue import MethodName
 from pyuq.results.estimate import Estimate
 from pyuq.stats.rates import Z95, reach
 from pyuq.workflow.declarations import Positive, Problem, Samples
@@ -18,11 +19,11 @@ from pyuq.workflow.products import (
     Evidence,
     Experiment,
     FigureKind,
-    TableKind,
+    GatheredTable,
+    OfExperiments,
 )
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Load
-from pyuq.workflow.rows import OfRows
 from pyuq.workflow.runner import Runner
 from pyuq.workflow.truth import exact_mean
 
@@ -90,11 +91,11 @@ def _judged(runs: list[Any], rmse: float) -> Record:
     }
 
 
-class _OfCalibrations(OfRows):
+class _OfCalibrations(OfExperiments):
     reads = Calibration
 
 
-class CalibrationTable(_OfCalibrations, TableKind):
+class CalibrationTable(_OfCalibrations, GatheredTable):
     kind: Literal["calibration"]
 
 
@@ -104,7 +105,7 @@ class CalibrationFigure(_OfCalibrations, FigureKind):
     def draw(self, evidence: Evidence) -> "Figure":
         from pyuq.studies.calibration.draw import ratios_and_coverage
 
-        return ratios_and_coverage(self.rows(evidence))
+        return ratios_and_coverage(self.gathered(evidence))
 
 
 class CalibrationClaim(_OfCalibrations, ClaimKind):
@@ -113,7 +114,7 @@ class CalibrationClaim(_OfCalibrations, ClaimKind):
     kind: Literal["calibration"]
 
     def measure(self, evidence: Evidence) -> Finding:
-        rows = [row for row in self.rows(evidence) if row["converged"]]
+        rows = [row for row in self.gathered(evidence) if row["converged"]]
         if self.relation == "at least":  # cmlmc's tolerance is two standard errors, by design.
             rows = [row for row in rows if row["method"] != "cmlmc"]
         if not rows:

@@ -9,7 +9,7 @@ import pyuq
 from pyuq.models.flow.rectangle_flow import RectangleFlow
 from pyuq.random.draws import Draws
 from pyuq.sampling.limits import check_level
-from pyuq.series.average import burn_in_curves
+from pyuq.series.burn_in import burn_in_curves
 from pyuq.series.sampled_signal import Signal
 from pyuq.studies.flow.problem import FlowProblem
 from pyuq.workflow.declarations import Positive, Samples, Whole

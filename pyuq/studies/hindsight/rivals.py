@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 import pyuq
-from pyuq.planning.catalogue import SOBOL_METHODS, estimator
+from pyuq.estimators import estimator
+from pyuq.planning.catalogue import SOBOL_METHODS
 from pyuq.workflow.declarations import Positive, Problem, Samples
-from pyuq.workflow.products import Evidence, Experiment, TableKind
+from pyuq.workflow.products import Evidence, Experiment, GatheredTable
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Load
-from pyuq.workflow.rows import OfRows
 from pyuq.workflow.runner import Runner
 
 _GIVE_UP = 1.5  # times the work of `estimate`, past which a rival cannot be the best by much
@@ -70,6 +70,6 @@ class Hindsight(Experiment, Problem):
         }
 
 
-class HindsightTable(OfRows, TableKind):
+class HindsightTable(GatheredTable):
     kind: Literal["hindsight"]
     reads = Hindsight

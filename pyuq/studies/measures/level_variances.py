@@ -15,7 +15,7 @@ from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.streams import Block, Stream, cut
-from pyuq.sampling.tally import Gauges, Tally
+from pyuq.sampling.tally import Accumulators, Tally
 from pyuq.stats.rates import fit_rates
 from pyuq.stats.table import level_table
 from pyuq.workflow.declarations import Problem, Samples, Whole
@@ -50,7 +50,7 @@ def _tallies(model: Model, degrees: list[int | None], block: Block) -> list[Tall
     shared = copy(model)
     object.__setattr__(shared, "solve", cache(model.solve))  # Models are frozen.
     outputs = (_output(shared, degree) for degree in degrees)
-    return [tally_block(one, Gauges(), block)[block.stream] for one in outputs]
+    return [tally_block(one, Accumulators(), block)[block.stream] for one in outputs]
 
 
 class LevelVariances(Experiment, Problem):

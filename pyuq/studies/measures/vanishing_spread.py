@@ -108,8 +108,8 @@ class VanishingSpreadFigure(OfExperiment, FigureKind):
     shows: Literal["distance", "fields"]
 
     def draw(self, evidence: Evidence) -> "Figure":
+        from pyuq.plots.outputs import moments_figure
         from pyuq.studies.measures.draw import distance_figure
-        from pyuq.studies.sobol.draw_convergence import moments_figure
 
         record = self.record(evidence)
         if self.shows == "distance":

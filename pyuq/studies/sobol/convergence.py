@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pyuq.models.protocol import Model
+from pyuq.options import DEFAULTS
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.random.draws import Draws
 from pyuq.sampling.limits import block_memory, check_level
@@ -49,7 +50,7 @@ class Convergence(Experiment, Problem):
 
     @model_validator(mode="after")
     def _suits_sobol_points(self) -> Self:
-        model, points = self.build(), SobolPoints(self.repeats, adaptive=False)
+        model, points = self.build(), SobolPoints(DEFAULTS | {"replicates": self.repeats})
         points.check(model, check_level(model, "level", self.level))
         points.total(self.samples)
         if len(model.layout(0).shape) != 1:
@@ -155,7 +156,7 @@ class FieldsFigure(OfExperiment, FigureKind):
     reads = Convergence
 
     def draw(self, evidence: Evidence) -> "Figure":
-        from pyuq.studies.sobol.draw_convergence import moments_figure
+        from pyuq.plots.outputs import moments_figure
 
         record = self.record(evidence)
         found = {

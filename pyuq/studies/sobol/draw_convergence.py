@@ -1,13 +1,12 @@
-"""How the errors of a field on a line fall, and its moments beside the truth."""
+"""How the errors of a field on a line fall."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
-from pyuq.plots.style import FLOOR, guide, legend_below, log_errorbar, look, panels, shared_legend
+from pyuq.plots.style import FLOOR, guide, legend_below, log_errorbar, look, panels
 from pyuq.stats.rates import reach
 
 _QUANTITIES = ("Mean", "Variance")
@@ -37,18 +36,4 @@ def convergence_figure(record: Mapping[str, Any], slopes: Mapping[str, Sequence[
             axes.set_title(f"{quantity}, on {len(record['x'])} cells")
             axes.margins(x=0.13)
             legend_below(axes)
-    return figure
-
-
-def moments_figure(
-    x: np.ndarray, found: Mapping[str, ArrayLike], truth: ArrayLike, name: str = "exact"
-) -> Figure:
-    """`truth`, and `found` under each label, are a mean and a variance at the points `x`."""
-    with panels(1, 2) as (figure, (row,)):
-        for which, (axes, quantity) in enumerate(zip(row, _QUANTITIES, strict=True)):
-            for label, fields in found.items():
-                axes.plot(x, np.asarray(fields)[which], label=label)
-            axes.plot(x, np.asarray(truth)[which], "k--", linewidth=0.9, label=name)
-            axes.set(xlabel="$x$", ylabel=f"{quantity.lower()} of $u$", title=quantity)
-        shared_legend(figure, row[0])
     return figure

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from pyuq.plots.style import panels
+from pyuq.plots.style import look, panels, range_errorbar
 from pyuq.random.normals import to_normals
 
 
@@ -57,4 +58,14 @@ def projections(points: np.ndarray, names: Sequence[str] = ()) -> Figure:
             _square(panel, points[:, column], points[:, row + 1])
             panel.set(xlabel=names[column], ylabel=names[row + 1])
             panel.label_outer()
+    return figure
+
+
+def generators_figure(counts: Sequence[int], timings: Mapping[str, ArrayLike]) -> Figure:
+    """Each generator's seconds have shape (repeats, len(counts))."""
+    with panels(1, 1) as (figure, ((axes,),)):
+        for index, (name, seconds) in enumerate(timings.items()):
+            range_errorbar(axes, counts, seconds, label=name, **look(index))
+        axes.set(xscale="log", yscale="log", xlabel="numbers $M$", ylabel="seconds")
+        axes.legend()
     return figure

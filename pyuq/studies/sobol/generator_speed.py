@@ -52,7 +52,7 @@ class GeneratorSpeedFigure(OfExperiment, FigureKind):
     reads = GeneratorSpeed
 
     def draw(self, evidence: Evidence) -> "Figure":
-        from pyuq.studies.spde.draw import generators_figure
+        from pyuq.studies.sobol.draw_points import generators_figure
 
         record = self.record(evidence)
         return generators_figure(record["counts"], record["seconds"])

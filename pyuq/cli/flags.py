@@ -1,0 +1,43 @@
+"""Gives a command a flag for each of the estimators' options that it takes."""
+
+import inspect
+from collections.abc import Callable, Iterable, Sequence
+from typing import Annotated, Any, get_args, get_origin
+
+from typer import Option
+
+from pyuq.options import DECLARED
+
+
+def _parameter(name: str, text: str | None) -> inspect.Parameter:
+    """A flag that is not given is None or False, so that the estimator's default holds."""
+    kind, option = DECLARED[name]
+    listed = get_origin(kind) is Sequence
+    plain: Any = next((one for one in (kind, *get_args(kind)) if one in (bool, int, float)), str)
+    flag = Option(
+        f"--{name.replace('_', '-')}",
+        help=text or option.help.replace("`", ""),
+        metavar="N[,N...]" if listed else None,
+    )
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=False if plain is bool else None,
+        annotation=Annotated[(str if listed else plain) | None, flag],
+    )
+
+
+def with_flags(names: Iterable[str], **texts: str) -> Callable[[Callable], Callable]:
+    """They come as `**flags`, after the third parameter. `texts` replace their descriptions."""
+
+    def add(command: Any) -> Callable:
+        signature = inspect.signature(command)
+        *own, _ = signature.parameters.values()
+        own[1:] = (one.replace(kind=one.KEYWORD_ONLY) for one in own[1:])
+        taken = {"executor", *signature.parameters}
+        flags = [_parameter(name, texts.get(name)) for name in names if name not in taken]
+        command.__signature__ = signature.replace(parameters=[*own[:3], *flags, *own[3:]])
+        command.__annotations__ |= {flag.name: flag.annotation for flag in flags}
+        return command
+
+    return add

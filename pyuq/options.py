@@ -1,0 +1,195 @@
+"""Every option of the estimators: its type, default, check and description.
+
+An estimator takes groups of them as `**options`. `help()`, the command line and a study's schema
+are all made from this file, so a new option is a line in a group here, and the code that uses it.
+"""
+
+import functools
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, Literal, ParamSpec, TypedDict, TypeVar, get_args
+
+from pyuq.arguments import MOST_THREADS, SEED_LIMIT, positive, whole
+from pyuq.files import PathLike
+
+P = ParamSpec("P")
+R = TypeVar("R")
+Options = Mapping[str, Any]  # checked, and with every shared option's default filled in
+REPLICATES = 16
+
+
+@dataclass(frozen=True)
+class Option:
+    help: str
+    check: Callable[[str, Any], Any] = lambda name, value: value  # of the name and a given value
+    default: Any = None
+
+
+def _whole(least: int, most: float = float("inf")) -> Callable[[str, Any], int]:
+    return partial(whole, least=least, most=most)
+
+
+def _boolean(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return value
+
+
+def _executor(name: str, value: Any) -> Executor:
+    if isinstance(value, type):
+        raise ValueError(f"{name} is a class: give {value.__name__}() instead")
+    if not callable(getattr(value, "submit", None)):
+        raise ValueError(f"{name} must be a concurrent.futures.Executor, not {value!r}")
+    return value
+
+
+class Execution(TypedDict, total=False):
+    seed: Annotated[
+        int | None, Option("By default one is drawn, and recorded.", _whole(0, SEED_LIMIT - 1))
+    ]
+    threads: Annotated[
+        int | None,
+        Option("By default every usable core. No result depends on it.", _whole(1, MOST_THREADS)),
+    ]
+    executor: Annotated[
+        Executor | None, Option("Runs the blocks, each with `threads` threads.", _executor)
+    ]
+    checkpoint: Annotated[
+        PathLike | None, Option("A file that the run saves itself in, and goes on from.")
+    ]
+    progress: Annotated[bool, Option("Show a progress bar on standard error.", default=False)]
+
+
+class Timed(Execution, total=False):
+    max_seconds: Annotated[
+        float | None, Option("A limit on the time. A run that meets a limit warns.", positive)
+    ]
+
+
+class Adaptation(Timed, total=False):
+    """Of a run with a tolerance."""
+
+    pilot: Annotated[
+        int | None,
+        Option(
+            "The samples to start the first level with, 256 by default. Dearer levels get fewer. "
+            "Raise it to meet a rare event, and lower it for a dear solver.",
+            _whole(4, 2**32),
+        ),
+    ]
+    max_level: Annotated[int | None, Option("The finest level to use.", _whole(0))]
+    max_work: Annotated[float | None, Option("A limit, in the model's units.", positive)]
+
+
+class AtRandomPoints(Adaptation, total=False):
+    bins: Annotated[
+        int | None, Option("Keep the `distribution` too, on so many values.", _whole(4, 2**16))
+    ]
+    moments: Annotated[bool, Option("Keep central moments 2 to 4 too.", _boolean, False)]
+
+
+class AtSobolPoints(Adaptation, total=False):
+    replicates: Annotated[
+        int,
+        Option(
+            f"The scramblings, whose spread gives the error bar: {REPLICATES} by default, and with "
+            "`rmse` at least 8.",
+            _whole(2, 4096),
+            REPLICATES,
+        ),
+    ]
+
+
+class Multilevel(TypedDict, total=False):
+    min_level: Annotated[
+        int, Option("The level that the sum starts on. `advise` finds the best.", _whole(0), 0)
+    ]
+
+
+class RandomMultilevel(AtRandomPoints, Multilevel, total=False): ...
+
+
+class SobolMultilevel(AtSobolPoints, Multilevel, total=False): ...
+
+
+class _Named(TypedDict):
+    """Those that an estimator names in its signature, since it checks them together."""
+
+    rmse: Annotated[float, Option("The root-mean-square error to reach, bias included.")]
+    level: Annotated[int, Option("With `samples`, in place of `rmse`: the one level to use.")]
+    samples: Annotated[Sequence[int], Option("In place of `rmse`: a count, or one for each level.")]
+    allocation: Annotated[
+        Literal["giles", "lye"],
+        Option(
+            'How mlmc shares `rmse` between the levels. "giles" gives the least work. "lye" bounds '
+            "the error by the sum of the levels' standard errors, which takes more."
+        ),
+    ]
+    tolerance: Annotated[float, Option("That cmlmc's `total_error(confidence)` is to stay under.")]
+    confidence: Annotated[float, Option("With which cmlmc's `tolerance` holds; 0.95 by default.")]
+    levels: Annotated[Sequence[int], Option("Those that mfmc uses, the trusted one last.")]
+    budget: Annotated[float, Option("The work that mfmc spends, pilot included.")]
+
+
+def _declared(*groups: Any) -> dict[str, tuple[Any, Option]]:
+    return {k: get_args(hint) for group in groups for k, hint in group.__annotations__.items()}
+
+
+_SHARED = _declared(RandomMultilevel, SobolMultilevel)
+DECLARED = _declared(_Named) | _SHARED  # each one's type and `Option`
+DEFAULTS = {name: option.default for name, (_, option) in _SHARED.items()}
+
+
+def checked_options(given: Options) -> dict[str, Any]:
+    """Shared options. None stands for the default where that is None."""
+    return {
+        name: value if value is None is DEFAULTS[name] else _SHARED[name][1].check(name, value)
+        for name, value in given.items()
+    }
+
+
+def is_limited(options: Options) -> bool:
+    return options["max_work"] is not None or options["max_seconds"] is not None
+
+
+def with_options(function: Callable[P, R]) -> Callable[P, R]:
+    """Spell out `**options: Unpack[Group]` in the signature and the docstring, and check them."""
+    signature = inspect.signature(function)
+    *named, packed = signature.parameters.values()
+    group = _declared(*get_args(packed.annotation))
+    defaults = {name: value for name, value in DEFAULTS.items() if name not in signature.parameters}
+
+    @functools.wraps(function)
+    def estimator(*args: Any, **given: Any) -> R:
+        for name in given.keys() - group.keys() - {one.name for one in named}:
+            raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
+        shared = checked_options({name: given[name] for name in group if name in given})
+        return function(*args, **defaults | given | shared)
+
+    keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
+    spelt = [
+        keyword(name, default=option.default, annotation=kind)
+        for name, (kind, option) in reversed(group.items())
+    ]
+    estimator.__signature__ = signature.replace(parameters=named + spelt)  # type: ignore[attr-defined]
+    estimator.__doc__ = _documented(function, [one.name for one in named + spelt])
+    return estimator
+
+
+def _documented(function: Callable, names: Sequence[str]) -> str:
+    """With an entry under "Parameters" for each option that has none of its own there."""
+    text, heading = inspect.getdoc(function) or "", "\n\nParameters\n----------"
+    head, mark, examples = text.partition("\n\nExamples\n")
+    head, _, own = head.partition(heading)
+    described = re.findall(r"\w+", " ".join(re.findall(r"^\S.*", own, re.MULTILINE)))
+    entries = [
+        f"\n{name}\n{textwrap.indent(textwrap.fill(DECLARED[name][1].help, 92), '    ')}"
+        for name in names
+        if name in DECLARED and name not in described
+    ]
+    return "".join([head, heading, own, *entries, mark, examples])
