@@ -23,7 +23,7 @@ if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
 print(f"Kernels: {kernels.VARIANT}. One thread unless a row says otherwise.")
 for name in sys.argv[1:] or BENCHMARKS:
     try:
-        with kernels.steered(1):
+        with kernels.running_on(1):
             for row in BENCHMARKS[name]():
                 print(row, flush=True)
     except ImportError as error:

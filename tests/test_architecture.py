@@ -1,46 +1,71 @@
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pyuq
+from pyuq.models.protocol import Model
 
 LAYERS = [
-    {"arguments", "errors", "files", "launchers", "machine", "openmp", "reading", "signals"},
-    {"kernels"},
-    {"random", "stats"},
+    {"arguments", "errors", "files", "launchers", "machine", "openmp", "options", "signals"},
+    {"kernels", "reading"},
+    {"random"},
+    {"stats"},
     {"models"},
-    {"sampling"},
-    {"results"},
+    {"sampling", "plots"},
+    {"results", "series"},
+    {"running"},
+    {"planning"},
     {"estimators"},
-    {"plots"},
+    {"workflow"},
     {"studies"},
     {"cli"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 PACKAGE = Path(pyuq.__file__).parent
+MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
 
 
 def imports():
-    for path in PACKAGE.rglob("*.py"):
-        home = path.relative_to(PACKAGE).with_suffix("").parts
+    """Of one module by another, inside functions too."""
+    for home, path in MODULES.items():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and home[0] in RANK:
                 for alias in node.names:
                     package, *target = f"{node.module}.{alias.name}".split(".")
+                    places = (
+                        target,
+                        [*target, "__init__"],
+                        target[:-1],
+                        [*target[:-1], "__init__"],
+                    )
                     if package == "pyuq":
-                        yield home, target
+                        yield home, next(place for place in map(tuple, places) if place in MODULES)
 
 
 def test_layers_import_only_from_below():
-    upward = {(*home, target[0]) for home, target in imports() if RANK[target[0]] > RANK[home[0]]}
-    # Each is a plot() method, which imports on first use.
-    assert upward == {("results", "result", "plots"), ("stats", "time_average", "plots")}
+    assert [(one, other) for one, other in imports() if RANK[other[0]] > RANK[one[0]]] == []
+    sideways = {(a[0], b[0]) for a, b in imports() if a[0] != b[0] and RANK[a[0]] == RANK[b[0]]}
+    assert {pair for pair in sideways if RANK[pair[0]]} == set()
 
 
-def test_sampling_and_estimators_know_no_concrete_model():
-    known = {
-        t[1] for home, t in imports() if home[0] in ("sampling", "estimators") and t[0] == "models"
+def test_no_modules_import_each_other():
+    graph = TopologicalSorter()
+    for edge in imports():
+        graph.add(*edge)
+    assert len(list(graph.static_order())) > 200  # A cycle raises.
+
+
+def test_what_runs_a_model_knows_no_concrete_one():
+    layers = ("sampling", "results", "running", "planning", "estimators")
+    known = {t[1] for home, t in imports() if home[0] in layers and t[0] == "models"}
+    assert known == {"fidelities", "layout", "protocol", "traits"}  # The first joins any models.
+    assert Model.__abstractmethods__ == {"solve", "work", "finest_level"}
+
+
+def test_the_estimators_folder_has_the_methods_and_nothing_else():
+    assert {home[1] for home in MODULES if home[0] == "estimators"} - {*pyuq.__all__} == {
+        "__init__"
     }
-    assert known == {"fidelities", "layout", "protocol"}  # The second joins any models into one.
 
 
 def test_every_public_name_exists():

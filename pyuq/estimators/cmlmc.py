@@ -19,7 +19,7 @@ from pyuq.sampling.sampler import Request, Sampler
 from pyuq.stats.bias import remaining_bias
 from pyuq.stats.continuation import Fit, fit_models
 from pyuq.stats.levels import Level
-from pyuq.stats.rates import reach
+from pyuq.stats.rates import critical_value
 
 _FALL = 2.0  # of the tolerance at each step, down to the one asked for: the paper's r₁
 _CREEP = 1.05  # and at each step after that, until the error is really under it: r₂
@@ -56,7 +56,7 @@ class Continuation(Adaptive):
             stuck = goal.at_limit(levels) and fit.bias > (1 - _LEAST_SPLIT) * final
             if stuck and noise < max(final, fit.bias) / 5:
                 raise goal.too_biased(fit.bias)
-            goal.check_hope(levels)
+            goal.check_reachable(levels)
 
             # The next tolerance is the first of final 2^k that the samples do not yet meet.
             halvings = max(math.ceil(math.log((fit.bias + noise) / final, _FALL)) - 1, 0)
@@ -67,7 +67,7 @@ class Continuation(Adaptive):
             steps.append(self._plan(fit, levels, tolerance))
 
     def _noise(self, variances: np.ndarray, samples: Sequence[int]) -> float:
-        return reach(self.confidence) * math.sqrt(np.sum(variances / samples))
+        return critical_value(self.confidence) * math.sqrt(np.sum(variances / samples))
 
     def _plan(self, fit: Fit, levels: Sequence[Level], tolerance: float) -> dict[str, Any]:
         """The finest level, and so the split of the tolerance, that needs the least work."""
@@ -80,7 +80,7 @@ class Continuation(Adaptive):
                 if more < room:
                     continue
                 split = 0.5  # More samples will show whether the bias is real.
-            target = (split * tolerance / reach(self.confidence)) ** 2
+            target = (split * tolerance / critical_value(self.confidence)) ** 2
             least = [level.samples for level in levels]
             least += [goal.points.pilot(goal.model, finest + k + 1) for k in range(more)]
             with np.errstate(over="ignore", divide="ignore", invalid="ignore"):

@@ -9,7 +9,7 @@ from pyuq.estimators.mfmc import AdaptiveMultiFidelity
 from pyuq.estimators.mlmc import AdaptiveMultilevel
 from pyuq.models.protocol import Model, check_model
 from pyuq.options import DEFAULTS, AtRandomPoints, with_options
-from pyuq.planning.advise import explain, handicapped
+from pyuq.planning.advise import explain, penalised_work
 from pyuq.planning.catalogue import MULTILEVEL_METHODS, SOBOL_METHODS
 from pyuq.planning.forecast import Forecast, Forecaster
 from pyuq.planning.goal import Adaptive, Goal
@@ -22,7 +22,7 @@ from pyuq.running.driver import drive
 from pyuq.running.method import Method
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Accumulators
-from pyuq.stats.bias import is_silent
+from pyuq.stats.bias import is_constant
 from pyuq.stats.levels import Level
 from pyuq.stats.rates import fit_rates
 from pyuq.stats.table import level_table
@@ -44,8 +44,8 @@ class Automatic(Adaptive):
         yield self.goal.pilot()
         choices = sampler.notes.setdefault("choices", [])
         while True:
-            while request := sampler.shortfall(wish := self._evidence(sampler)):
-                yield {stream: wish[stream] for stream in request}
+            while request := sampler.shortfall(full := self._evidence(sampler)):
+                yield {stream: full[stream] for stream in request}
             if len(choices) < _MOST_CHOICES and "pilot" not in sampler.notes:
                 count = len(choices)
                 if larger_pilot := self._choose(sampler):
@@ -96,13 +96,13 @@ class Automatic(Adaptive):
 
         def price(one: Forecast) -> float:
             leaves = on_sobol and one.method not in SOBOL_METHODS
-            return handicapped(one) * (_LEAVE_SOBOL if leaves else 1)
+            return penalised_work(one) * (_LEAVE_SOBOL if leaves else 1)
 
         best = min(forecasts, key=price)
         first = best.min_level if best.method in MULTILEVEL_METHODS else 0
         if choices:
             current = forecaster.forecast(choices[-1]["method"], choices[-1]["min_level"])
-            if price(best) >= _WORTH_A_CHANGE * (handicapped(current) - sampler.work() / 2):
+            if price(best) >= _WORTH_A_CHANGE * (penalised_work(current) - sampler.work() / 2):
                 sampler.notes["reason"] = explain(current, forecasts, forecaster, accumulates)
                 return {}
         elif larger := self._larger_pilot(sampler, levels, best):
@@ -125,7 +125,7 @@ class Automatic(Adaptive):
         A level once sampled stays in the sum, so one is added only on the evidence of a mean.
         """
         goal, points, finer = self.goal, self._points(sampler), len(levels)
-        if is_silent(levels) or goal.budgeted:
+        if is_constant(levels) or goal.budgeted:
             return {}
         counts, steps = [level.samples for level in levels], []
         seen = any(level.correction.is_resolved for level in levels[1:])

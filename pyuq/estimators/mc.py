@@ -30,7 +30,7 @@ class AdaptiveSingleLevel(Adaptive):
             levels = points.telescope(sampler)
             bias = goal.bias(levels)
             errors = cautious_error_variances(levels)
-            goal.check_hope(levels)
+            goal.check_reachable(levels)
             sharper = self._sharper_corrections(sampler, bias, levels)
             if goal.budgeted and self._noise_outweighs(bias, levels[-1]):
                 # The budget may end the run at any step, so keep the two errors in balance.

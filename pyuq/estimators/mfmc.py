@@ -39,7 +39,7 @@ def _costs(sampler: Sampler, levels: Sequence[int]) -> np.ndarray:
     return np.array([sampler.unit_work(Stream(level)) for level in levels])
 
 
-def _two_stages(
+def _pilot_then_plan(
     sampler: Sampler, levels: Sequence[int], pilot: int, choose: Callable[[Problem], np.ndarray]
 ) -> Iterator[Request]:
     """A pilot on all levels, and then the counts that `choose` takes from its covariances."""
@@ -89,7 +89,7 @@ class MultiFidelity(Method[Estimate]):
             timings = sum(sampler.tallies[Stream(level)].work for level in levels)
             budget = sampler.notes.setdefault("budget", self.budget - timings)
         pilot = sampler.notes.get("pilot") or self._pilot(sampler, budget)
-        yield from _two_stages(sampler, levels, pilot, partial(self._plan, sampler, budget))
+        yield from _pilot_then_plan(sampler, levels, pilot, partial(self._plan, sampler, budget))
         # Measured costs fall as the calls get longer, so a plan can leave much of the budget.
         while (
             not sampler.model.traits.declares_work and (spent := sampler.work()) < 0.7 * self.budget
@@ -151,7 +151,7 @@ class AdaptiveMultiFidelity(AdaptiveSingleLevel):
             return problem.best(budget)
 
         while True:
-            yield from _two_stages(sampler, levels, pilot, cheapest)
+            yield from _pilot_then_plan(sampler, levels, pilot, cheapest)
             excess = Combination(sampler, levels).error_variance / target
             if excess <= 1:
                 return

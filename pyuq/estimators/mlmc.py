@@ -15,7 +15,7 @@ from pyuq.running.driver import drive
 from pyuq.running.method import Method
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
-from pyuq.stats.bias import is_silent, remaining_bias
+from pyuq.stats.bias import is_constant, remaining_bias
 from pyuq.stats.caution import cautious_error_variances
 from pyuq.stats.levels import Level
 
@@ -53,7 +53,7 @@ class AdaptiveMultilevel(Adaptive):
         """Corrections under the first level tell of the bias too, if a pilot has left them."""
         points = self.goal.points
         pilot = points.starting_on(0).telescope(sampler) if points.first else []
-        return pilot if len(pilot) > len(levels) > 1 and not is_silent(pilot) else levels
+        return pilot if len(pilot) > len(levels) > 1 and not is_constant(pilot) else levels
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         levels = self.goal.points.telescope(sampler)

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 from pyuq.models.protocol import Model, check_model
 from pyuq.options import Execution, with_options
 from pyuq.planning.points import RandomPoints
-from pyuq.results.diagnostics import doubts
+from pyuq.results.diagnostics import level_warnings
 from pyuq.results.screening import ModelFacts, Screening
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
@@ -30,7 +30,7 @@ class Screen(Method[Screening]):
         rates = fit_rates(levels)
         return Screening(
             **record,
-            warnings=(*([stopped] if stopped else []), *doubts(sampler.model, levels)),
+            warnings=(*([stopped] if stopped else []), *level_warnings(sampler.model, levels)),
             rates=rates,
             regime=classify(rates),
             _traits=ModelFacts.of(sampler.model, len(self.counts) - 1),

@@ -1,13 +1,13 @@
-"""The compiled kernels: which variant is loaded, how a call is steered, and how it fails."""
+"""The compiled kernels: which variant is loaded, which threads a call has, and how it fails."""
 
 from pyuq.kernels.control import (
+    at_most,
     blocks_at_once,
     control,
     halt,
     halted,
     interruptibly,
-    narrowed,
-    steered,
+    running_on,
 )
 from pyuq.kernels.status import KernelFailure, check
 from pyuq.kernels.variants import VARIANT, compiled, supported_variants
@@ -18,6 +18,7 @@ __all__ = [
     "LANES",
     "VARIANT",
     "KernelFailure",
+    "at_most",
     "blocks_at_once",
     "check",
     "compiled",
@@ -25,7 +26,6 @@ __all__ = [
     "halt",
     "halted",
     "interruptibly",
-    "narrowed",
-    "steered",
+    "running_on",
     "supported_variants",
 ]

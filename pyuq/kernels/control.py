@@ -19,25 +19,25 @@ from pyuq.openmp import allowed_cores
 T = TypeVar("T")
 
 
-class _Steering(NamedTuple):
+class _Context(NamedTuple):
     words: np.ndarray
     job: str
     at_once: int
 
 
 _current = threading.local()
-_running: dict[int, _Steering] = {}
+_running: dict[int, _Context] = {}
 _halted: deque[str] = deque(maxlen=64)  # for calls that start just after their job was halted
 
 
-def _steering() -> _Steering:
-    found = getattr(_current, "steering", None)
-    return found or _Steering(np.array([default_threads(), 0], np.int32), "", 1)
+def _context() -> _Context:
+    found = getattr(_current, "context", None)
+    return found or _Context(np.array([default_threads(), 0], np.int32), "", 1)
 
 
 def control() -> np.ndarray:
     """The words for a kernel called from this thread."""
-    return _steering().words
+    return _context().words
 
 
 def halted() -> bool:
@@ -47,40 +47,40 @@ def halted() -> bool:
 
 def blocks_at_once() -> int:
     """How many blocks, this thread's among them, may be running on its process's threads."""
-    return _steering().at_once
+    return _context().at_once
 
 
 @contextmanager
-def steered(threads: int, job: str = "", at_once: int = 1) -> Iterator[None]:
+def running_on(threads: int, job: str = "", at_once: int = 1) -> Iterator[None]:
     """Kernels called inside use `threads` threads, and return early after `halt(job)`."""
-    if not hasattr(_current, "steering"):
+    if not hasattr(_current, "context"):
         allowed_cores()  # A new thread may be pinned.
-    outer, words = getattr(_current, "steering", None), np.array([threads, 0], np.int32)
+    outer, words = getattr(_current, "context", None), np.array([threads, 0], np.int32)
     # No lock, which a fork or an interrupt could leave held. This order misses no halt.
-    _current.steering = _running[id(words)] = _Steering(words, job, at_once)
+    _current.context = _running[id(words)] = _Context(words, job, at_once)
     if job in _halted.copy():
         words[1] = 1
     try:
         yield
     finally:
-        _current.steering = outer
+        _current.context = outer
         del _running[id(words)]
 
 
 @contextmanager
-def narrowed(threads: int) -> Iterator[int]:
+def at_most(threads: int) -> Iterator[int]:
     """The same job, on at most `threads` threads. It gives their number."""
-    words, job, at_once = _steering()
-    with steered(threads := min(threads, int(words[0])), job, at_once):
+    words, job, at_once = _context()
+    with running_on(threads := min(threads, int(words[0])), job, at_once):
         yield threads
 
 
 def halt(job: str) -> None:
     """End this process's kernel calls that belong to `job`."""
     _halted.append(job)
-    for steering in _running.copy().values():
-        if steering.job == job:
-            steering.words[1] = 1
+    for context in _running.copy().values():
+        if context.job == job:
+            context.words[1] = 1
 
 
 def interruptibly(solve: Callable[[], T]) -> T:
@@ -88,7 +88,7 @@ def interruptibly(solve: Callable[[], T]) -> T:
     threads, job = int(control()[0]), uuid.uuid4().hex
 
     def call() -> T:
-        with steered(threads, job):
+        with running_on(threads, job):
             return solve()
 
     with ThreadPoolExecutor(1) as pool:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Its prediction is the roughest, and it needs a pilot of its own.
-_HANDICAP = {"mfmc": 1.4}
+_PENALTY = {"mfmc": 1.4}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,8 +60,8 @@ class Advice:
         return "\n".join([textwrap.fill(self.reason, 100), "", head, *rows])
 
 
-def handicapped(forecast: Forecast) -> float:
-    return forecast.work * _HANDICAP.get(forecast.method, 1)
+def penalised_work(forecast: Forecast) -> float:
+    return forecast.work * _PENALTY.get(forecast.method, 1)
 
 
 def explain(
@@ -135,6 +135,6 @@ def advise(screening: Screening, *, rmse: float) -> Advice:
     rmse = positive("rmse", rmse)
     forecaster = Forecaster(screening._table, screening.rates, screening._traits, rmse)
     forecasts = forecaster.all()
-    choice = min(forecasts, key=handicapped)
+    choice = min(forecasts, key=penalised_work)
     reason = explain(choice, forecasts, forecaster)
     return Advice(choice.method, choice.min_level, choice.level, choice.work, reason, forecasts)

@@ -18,13 +18,13 @@ from pyuq.running.method import Method, Unreachable
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request
 from pyuq.sampling.streams import Stream
-from pyuq.stats.bias import is_silent, level_biases, remaining_bias
+from pyuq.stats.bias import is_constant, level_biases, remaining_bias
 from pyuq.stats.caution import cautious_error_variances
 from pyuq.stats.levels import Level
 
 _FIRST_LEVELS = 3  # two corrections: the fewest that the bias test can pass on with care
-_SILENT_WORK = 1e6  # times level 0's: where the search for an output that varies is given up
-_SILENT_SAMPLES = 2**18  # the most that the search takes on one level
+_SEARCH_WORK = 1e6  # times level 0's: where the search for an output that varies is given up
+_SEARCH_SAMPLES = 2**18  # the most that the search takes on one level
 _SHARP = 25  # A correction that is known to one part in this many tells all that it can.
 CONTROLS = 4  # levels under the chosen one that may serve as its control variates
 FIRST_LOOK = 1 / 16  # of a one-level estimate's work: what each correction gets to choose its level
@@ -77,7 +77,7 @@ class Goal:
 
     def bias(self, levels: Sequence[Level]) -> float:
         """Of the last of `levels`. A model that has only one level is taken to be exact."""
-        if self.model.finest_level == 0 and levels and not is_silent(levels):
+        if self.model.finest_level == 0 and levels and not is_constant(levels):
             return 0.0
         return remaining_bias(levels, self.model.traits.slowest_decay)
 
@@ -140,8 +140,8 @@ class Goal:
         """The request that adds a level. Raises `Unreachable` if none may be, or none would do."""
         finer = levels[-1].level + 1
         counts = [level.samples for level in levels]
-        if is_silent(levels):
-            if self.at_limit(levels) or self.model.work(finer) > _SILENT_WORK * self.model.work(0):
+        if is_constant(levels):
+            if self.at_limit(levels) or self.model.work(finer) > _SEARCH_WORK * self.model.work(0):
                 raise Unreachable(
                     f"the output was the same in all {sum(counts):,} samples on levels "
                     f"{levels[0].level} to {finer - 1}, so its error is unknown"
@@ -151,20 +151,20 @@ class Goal:
             counts = [
                 max(
                     level.samples,
-                    min(math.ceil(pilot / self.model.work(level.level)), _SILENT_SAMPLES),
+                    min(math.ceil(pilot / self.model.work(level.level)), _SEARCH_SAMPLES),
                 )
                 for level in levels
             ]
         elif self.at_limit(levels):
             raise self.too_biased(bias)
-        self.check_hope(levels)
+        self.check_reachable(levels)
         try:
             self.points.check(self.model, finer)
         except ValueError as error:
             raise Unreachable(str(error)) from None
         return self.points.corrections([*counts, self.points.pilot(self.model, finer)])
 
-    def check_hope(self, levels: Sequence[Level]) -> None:
+    def check_reachable(self, levels: Sequence[Level]) -> None:
         """Raise `Unreachable` if no level would do, unless the user has said how far to go."""
         if (
             not (self.capped or self.budgeted)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pyuq.plots.style import guide, level_axis, log_errorbar, log_scale
-from pyuq.stats.rates import Z95, reach
+from pyuq.stats.rates import Z95, critical_value
 from pyuq.stats.table import Table
 
 _MANY = 200  # values, from which on Student's interval is the normal one to within 1%
@@ -16,7 +16,7 @@ def _half_widths(table: Table) -> np.ndarray:
     """Of each mean's 95% interval. The error of Sobol points comes from a few replicates."""
     replicates = table.get("replicates", 1)
     counts = np.where(replicates > 1, replicates, table["samples"])
-    factors = [reach(0.95, int(count)) if 1 < count < _MANY else Z95 for count in counts]
+    factors = [critical_value(0.95, int(count)) if 1 < count < _MANY else Z95 for count in counts]
     return np.array(factors) * table["standard_error"]
 
 

@@ -9,7 +9,12 @@ import numpy as np
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.models.traits import Feature
-from pyuq.results.diagnostics import broken_links, chance_agreement, dearer_than_plain, doubts
+from pyuq.results.diagnostics import (
+    cost_warnings,
+    level_warnings,
+    telescoping_warnings,
+    zero_error_warnings,
+)
 from pyuq.results.distribution import Distribution
 from pyuq.results.estimate import Estimate
 from pyuq.stats.caution import hidden_variance
@@ -45,11 +50,11 @@ def assemble(
         arrays[1] = math.nan
     extras = levels[0].extras if levels else {}
 
-    warnings = doubts(model, levels) + broken_links(model, evidence)
+    warnings = level_warnings(model, levels) + telescoping_warnings(model, evidence)
     if math.isnan(requested_rmse):
-        warnings += chance_agreement(levels)
+        warnings += zero_error_warnings(levels)
     if not bias > requested_rmse:  # Otherwise these are not the levels that the tolerance needs.
-        warnings += dearer_than_plain(levels)
+        warnings += cost_warnings(levels)
     if stopped:
         missed = "" if math.isnan(requested_rmse) else f"rmse={requested_rmse:.3g} was not met: "
         warnings.insert(0, missed + stopped)

@@ -60,7 +60,7 @@ def _warn(message: str) -> None:
 
 
 @contextmanager
-def claim(path: PathLike) -> Iterator[Checkpoint]:
+def locked(path: PathLike) -> Iterator[Checkpoint]:
     """The checkpoint at `path`, for this run alone. The system frees it if the process dies."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"checkpoint must be a file's name, not {path!r}")

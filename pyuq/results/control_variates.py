@@ -15,7 +15,7 @@ import numpy as np
 
 from pyuq.models.protocol import carry
 from pyuq.results.assembly import assemble
-from pyuq.results.diagnostics import doubts
+from pyuq.results.diagnostics import level_warnings
 from pyuq.results.estimate import Estimate
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
@@ -111,7 +111,7 @@ def combine(
     weights = np.zeros(len(levels))
     correlations[found.kept], weights[found.kept] = found.problem.correlation[-1], found.weights
     arrays = [found.mean, found.joint.covariance[-1, -1], np.sqrt(found.pointwise_error_variance)]
-    warnings = [*([stopped] if stopped else []), *doubts(model, rows[-1:])]
+    warnings = [*([stopped] if stopped else []), *level_warnings(model, rows[-1:])]
     if levels[-1] < grid:
         warnings.append(
             f"level {levels[-1]} is listed last, and so its mean is the one estimated, though "

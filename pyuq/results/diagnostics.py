@@ -10,7 +10,7 @@ from pyuq.stats.levels import Level, consistency, variance_gap
 from pyuq.stats.rates import HEAVY_TAILS, REGIME_MARGIN, fit_rates
 
 
-def doubts(model: Model, levels: Sequence[Level]) -> list[str]:
+def level_warnings(model: Model, levels: Sequence[Level]) -> list[str]:
     if not levels:
         return []
     found = list(model.caveats(levels[-1].level))
@@ -20,7 +20,7 @@ def doubts(model: Model, levels: Sequence[Level]) -> list[str]:
             f"heavy tails: the kurtosis on level {heavy.level} is {heavy.kurtosis:.0f}, so a few "
             "rare samples carry the variance, and the error bar may be too small"
         )
-    found += broken_links(model, levels)
+    found += telescoping_warnings(model, levels)
     if len(levels) > 3:
         rates = fit_rates(levels)
         if rates.intervals["beta"][1] < REGIME_MARGIN:
@@ -36,7 +36,7 @@ def _is_rounding(level: Level) -> bool:
     return level.correction.variance < 1e-30 * (level.fine.size**2 + level.fine.variance)
 
 
-def chance_agreement(levels: Sequence[Level]) -> list[str]:
+def zero_error_warnings(levels: Sequence[Level]) -> list[str]:
     """Replicates of an output with few values can all give one mean, though it is not exact."""
     if any(level.correction.error_variance for level in levels):
         return []
@@ -48,7 +48,7 @@ def chance_agreement(levels: Sequence[Level]) -> list[str]:
     ]
 
 
-def dearer_than_plain(levels: Sequence[Level]) -> list[str]:
+def cost_warnings(levels: Sequence[Level]) -> list[str]:
     """Compares the least work that each way needs for one sampling error on the finest level."""
     if len(levels) < 2 or levels[0].replicates > 1:
         return []
@@ -71,7 +71,7 @@ def dearer_than_plain(levels: Sequence[Level]) -> list[str]:
     ]
 
 
-def broken_links(model: Model, levels: Sequence[Level]) -> list[str]:
+def telescoping_warnings(model: Model, levels: Sequence[Level]) -> list[str]:
     found = []
     for below, above in pairwise(levels):
         assert above.coarse is not None

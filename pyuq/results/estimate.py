@@ -16,7 +16,7 @@ from pyuq.results.distribution import Distribution, Statistic
 from pyuq.results.netcdf import Contents
 from pyuq.results.result import Result
 from pyuq.stats.powers import ORDERS
-from pyuq.stats.rates import reach
+from pyuq.stats.rates import critical_value
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -90,7 +90,7 @@ class Estimate(Result):
 
     def total_error(self, confidence: float = 0.95) -> float:
         """The bias, where it was estimated, plus the sampling error's reach at `confidence`."""
-        return (0.0 if math.isnan(self.bias) else self.bias) + self.standard_error * reach(
+        return (0.0 if math.isnan(self.bias) else self.bias) + self.standard_error * critical_value(
             probability("confidence", confidence), int(max(self._table["replicates"], default=1))
         )
 

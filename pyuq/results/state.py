@@ -10,7 +10,7 @@ import numpy as np
 
 from pyuq.results.netcdf import Contents, Variable
 from pyuq.sampling.streams import Stream
-from pyuq.sampling.tally import EXTRAS, Tally
+from pyuq.sampling.tally import EXTRAS, Fingerprint, Tally
 from pyuq.stats.moments import Moments
 
 
@@ -58,7 +58,7 @@ class State:
             if "count" not in row:
                 continue
             series, extras = {}, {}
-            fingerprint = row["fingerprint"] and tuple(row["fingerprint"])
+            fingerprint = row["fingerprint"] and Fingerprint(*row["fingerprint"])
             for name, width in row["series"].items():
                 series[name], sums = Moments(row["count"], sums[:, :width]), sums[:, width:]
             for name, shapes in row["extras"].items():

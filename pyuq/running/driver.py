@@ -17,7 +17,7 @@ from pyuq.errors import StatisticsWarning
 from pyuq.models.protocol import Model, model_name, recorded
 from pyuq.models.traits import Feature
 from pyuq.options import Options, is_limited
-from pyuq.results.checkpoint import Checkpoint, claim
+from pyuq.results.checkpoint import Checkpoint, locked
 from pyuq.results.state import State
 from pyuq.running.method import Method, R, Unreachable
 from pyuq.running.progress import Report, progress_bar
@@ -41,7 +41,7 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
     with ExitStack() as last, ExitStack() as stack:
         checkpoint = None
         if options["checkpoint"] is not None:
-            checkpoint = stack.enter_context(claim(options["checkpoint"]))
+            checkpoint = stack.enter_context(locked(options["checkpoint"]))
         run = _Run(name, model, method, options, checkpoint)
         if checkpoint:
             run.signals = last.enter_context(signals.deferred())
@@ -104,8 +104,8 @@ class _Run(Generic[R]):
             if self.sampler.shortfall(self.pending):
                 stage = affordable(self.sampler, self.pending, self.options)
                 self._fulfil(stage, self.pending, self.deadline)
-            for wish in self.requests:
-                self._fulfil(next_stage(self.sampler, wish, self.options), wish, self.deadline)
+            for full in self.requests:
+                self._fulfil(next_stage(self.sampler, full, self.options), full, self.deadline)
         except Unreachable as reason:
             stopped = str(reason)
         except BaseException:
@@ -121,11 +121,11 @@ class _Run(Generic[R]):
             self.checkpoint.write(self._result(_UNFINISHED))
             self.next_save = time.monotonic() + self.interval
 
-    def _fulfil(self, request: Request, wish: Request, deadline: float) -> None:
+    def _fulfil(self, request: Request, full: Request, deadline: float) -> None:
         if not self.sampler.shortfall(request):
             return
         if self.options["progress"]:
-            planned = self.sampler.work() + self.sampler.cost(wish)
+            planned = self.sampler.work() + self.sampler.cost(full)
             finest = max(stream.level for stream in (*request, *self.sampler.tallies))
 
         def tick() -> None:

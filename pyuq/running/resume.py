@@ -9,14 +9,17 @@ from typing import Any
 
 from pyuq import kernels
 from pyuq.arguments import without_passwords
-from pyuq.models.protocol import model_name, recorded
+from pyuq.models.protocol import block_size, model_name, recorded
 from pyuq.results.result import Result
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Tally
 
-_PROBE_SHARE = 0.02  # of the saved run's time, that is spent again to check the model
-_PROBE_SECONDS = 2.0  # that it may take anyway
+_PROBE_SHARE = 0.02  # of the saved run, that is done again to check the model
+_PROBE_SOLVES = (
+    4096  # on level 0, that it may take anyway if the model is so cheap as to batch them
+)
+_PROBE_SECONDS = 5.0  # that one sample of each stream may take anyway
 
 
 def level_digests(sampler: Sampler) -> dict[str, str]:
@@ -83,15 +86,22 @@ def _changed_level(sampler: Sampler, tallies: Mapping[Stream, Tally]) -> int | N
     """Names do not show that the code of a user's function has changed. Samples do."""
     model = sampler.model
     prints = {s: t.fingerprint for s, t in tallies.items() if t.fingerprint and not s.replicate}
-    left = max(_PROBE_SHARE * sum(tally.seconds for tally in tallies.values()), _PROBE_SECONDS)
-    seconds = {s: prints[s][0] * tallies[s].seconds / tallies[s].count for s in prints}
+    costs = {stream: stream.work(model) for stream in prints}
+    work = _PROBE_SHARE * sum(tally.count * stream.work(model) for stream, tally in tallies.items())
+    work = max(work, _PROBE_SOLVES * model.work(0) * (block_size(model, 0) > _PROBE_SOLVES // 16))
+    work -= sum(costs.values())
+    seconds = max(_PROBE_SHARE * sum(tally.seconds for tally in tallies.values()), _PROBE_SECONDS)
     probe = Sampler(model, sampler.seed, sampler.threads)
-    for stream in sorted(prints, key=seconds.__getitem__):
-        count, saved = prints[stream]
-        if (left := left - seconds[stream]) < 0 and probe.tallies:
-            break
+    for stream in sorted(prints, key=lambda stream: prints[stream].samples * costs[stream]):
+        count, saved, first = prints[stream]
+        work -= (count - 1) * costs[stream]
+        seconds -= tallies[stream].seconds / tallies[stream].count
+        if work < 0 and probe.tallies:  # From here on, one sample must do.
+            if first is None or seconds < 0:
+                continue
+            count, saved = 1, first
         probe.extend({stream: count})
         now = probe.tallies[stream].fingerprint
-        if not (now and math.isclose(now[1], saved, rel_tol=1e-12)):
+        if not (now and math.isclose(now.total, saved, rel_tol=1e-12)):
             return stream.level
     return None

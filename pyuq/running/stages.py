@@ -16,10 +16,10 @@ def check_first(sampler: Sampler, request: Request, options: Options) -> None:
         )
 
 
-def next_stage(sampler: Sampler, wish: Request, options: Options) -> Request:
-    """The part of `wish` to take before the method thinks again."""
+def next_stage(sampler: Sampler, full: Request, options: Options) -> Request:
+    """The part of `full` to take before the method thinks again."""
     cautious = {}
-    for stream, wanted in wish.items():
+    for stream, wanted in full.items():
         # A count far above the present one rests on a rough variance, so go part of the way.
         if wanted <= (have := sampler.count(stream)):
             continue
@@ -28,14 +28,14 @@ def next_stage(sampler: Sampler, wish: Request, options: Options) -> Request:
         cautious[stream] = sampler.model.hints(stream.level).round_up(count)
     stage = affordable(sampler, cautious, options)
     # With a budget, a hopeless tolerance just means that all of it is to be spent.
-    for stream, count in (stage if is_limited(options) else wish).items():
+    for stream, count in (stage if is_limited(options) else full).items():
         if count > stream.limit:
             raise Unreachable(
                 f"it would take {count:.2g} samples on level {stream.level}, and the limit is "
                 f"{stream.limit:.2g}"
             )
     try:
-        check_memory(sampler.model, max(stream.level for stream in wish), sampler.accumulators)
+        check_memory(sampler.model, max(stream.level for stream in full), sampler.accumulators)
     except ValueError as error:
         raise Unreachable(str(error)) from None
     return stage

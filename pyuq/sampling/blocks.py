@@ -13,7 +13,7 @@ from pyuq.errors import SampleError
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model, SummingModel, block_size, carry
 from pyuq.sampling.streams import Block, Stream, cut
-from pyuq.sampling.tally import Accumulators, Tally
+from pyuq.sampling.tally import Accumulators, Fingerprint, Tally
 from pyuq.stats.histogram import GROUPS, Histogram
 from pyuq.stats.moments import Moments
 from pyuq.stats.powers import Powers
@@ -52,7 +52,7 @@ def tally_block(model: Model, accumulators: Accumulators, block: Block) -> dict[
 def _timed(model: Model, accumulators: Accumulators, block: Block) -> dict[Stream, Tally]:
     with (
         nullcontext() if model.traits.thread_safe else _one_at_a_time,
-        kernels.narrowed(model.hints(block.stream.level).useful_threads(block.samples)) as threads,
+        kernels.at_most(model.hints(block.stream.level).useful_threads(block.samples)) as threads,
     ):
         if kernels.halted():  # A model in plain Python does not look.
             raise block.failure("it was interrupted", 0)
@@ -70,7 +70,7 @@ def _timed(model: Model, accumulators: Accumulators, block: Block) -> dict[Strea
 
 def _reduced(
     model: Model, block: Block, outputs: list[np.ndarray], accumulators: Accumulators
-) -> list[tuple[dict[str, Moments], tuple[int, float] | None, dict[str, Any]]]:
+) -> list[tuple[dict[str, Moments], Fingerprint | None, dict[str, Any]]]:
     """The series, the fingerprint and the extras of each of the block's streams."""
     stream = block.stream
     flat = [output.reshape(block.samples, -1) for output in outputs]
@@ -90,7 +90,7 @@ def _reduced(
     series = {name: Moments.of_groups(array, block.replicates) for name, array in values.items()}
     for name, groups in series.items():
         if not np.isfinite([moments.sums for moments in groups]).all():
-            raise _blame(block, name, values[name])
+            raise _locate_failure(block, name, values[name])
 
     extras = {}
     if block.stream.replicate is None:  # Replicates are judged by their moments alone.
@@ -128,16 +128,19 @@ def _extras(
     return extras
 
 
-def _fingerprints(outputs: list[np.ndarray], groups: int) -> list[tuple[int, float]]:
+def _fingerprints(outputs: list[np.ndarray], groups: int) -> list[Fingerprint]:
     """Enough samples that a changed model shows, even if its output takes only a few values."""
+
+    def sums(count: int) -> list[float]:
+        firsts = [output.reshape(groups, -1)[:, : count * output.shape[1]] for output in outputs]
+        values = np.concatenate(firsts, axis=1)
+        return np.sum(values * np.sqrt(np.arange(2, values.shape[1] + 2)), axis=1).tolist()
+
     count = min(len(outputs[0]) // groups, _FINGERPRINTED)
-    firsts = [output.reshape(groups, -1)[:, : count * output.shape[1]] for output in outputs]
-    values = np.concatenate(firsts, axis=1)
-    sums = np.sum(values * np.sqrt(np.arange(2, values.shape[1] + 2)), axis=1)
-    return [(count, total) for total in sums.tolist()]
+    return [Fingerprint(count, *pair) for pair in zip(sums(count), sums(1), strict=True)]
 
 
-def _blame(block: Block, name: str, values: np.ndarray) -> SampleError:
+def _locate_failure(block: Block, name: str, values: np.ndarray) -> SampleError:
     """The error for the sample that made a series' moments infinite or NaN."""
     largest = np.abs(values).max(axis=1)
     which = "coarse output" if name == "coarse" else "output"

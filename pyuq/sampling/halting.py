@@ -17,11 +17,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pyuq import kernels
-from pyuq.sampling.pools import Crew
+from pyuq.sampling.pools import ThreadPool
 
 T = TypeVar("T")
 
-_LOOK = 0.1  # seconds between looks at the file
+_POLL_SECONDS = 0.1  # seconds between looks at the file
 _GRACE = 0.5  # seconds for a halted block to end by itself, as kernels and programs do
 _WAKE = signal.SIGURG  # Nothing else uses it, and it does no harm if it comes late.
 _helpers = threading.local()
@@ -47,7 +47,7 @@ def haltably(call: Callable[[], T], job: str, flag: Path) -> T:
     ended = threading.Event()
 
     def is_stuck() -> bool:
-        while not ended.wait(_LOOK):
+        while not ended.wait(_POLL_SECONDS):
             if os.path.exists(flag):  # noqa: PTH110  This one never raises.
                 kernels.halt(job)
                 return not ended.wait(_GRACE)
@@ -84,15 +84,15 @@ class _Helper:
     """A thread that lasts as long as the worker's, so that a solver's thread-local state does."""
 
     def __init__(self) -> None:
-        self.crew = Crew(1)
-        weakref.finalize(self, self.crew.shutdown)
+        self.pool = ThreadPool(1, f"{threading.current_thread().name}-pyuq")
+        weakref.finalize(self, self.pool.shutdown)
 
 
 def _abandoned(call: Callable[[], T], ended: threading.Event, is_stuck: Callable[[], bool]) -> T:
     """No signal reaches other threads, so the call runs on one that can be left behind."""
     if not hasattr(_helpers, "own"):
         _helpers.own = _Helper()
-    future = _helpers.own.crew.submit(call)
+    future = _helpers.own.pool.submit(call)
     future.add_done_callback(lambda _: ended.set())
     if is_stuck():
         del _helpers.own

@@ -12,7 +12,7 @@ from pyuq.openmp import allowed_cores
 
 
 @contextmanager
-def _patience() -> Iterator[None]:
+def _start_timeout() -> Iterator[None]:
     """MPI waits for ever for a rank that failed before it could join, so give up in time.
 
     The wait holds the GIL, and only faulthandler's timer runs without it.
@@ -29,7 +29,7 @@ def _patience() -> Iterator[None]:
 def start_mpi() -> Any:
     """mpi4py's MPI module."""
     try:
-        with _patience():
+        with _start_timeout():
             from mpi4py import MPI
     except (ImportError, RuntimeError):  # The second is how mpi4py reports a missing library.
         raise ValueError(

@@ -1,8 +1,8 @@
 """An executor over MPI ranks, in which rank 0 computes too.
 
 mpi4py.futures keeps rank 0 for dispatch, which idles half of a two-rank job. Here every rank runs
-tasks on a crew of threads, and one more thread passes messages. It sleeps between looks, since a
-blocking receive spins, and would take a core from the crew.
+tasks on a pool of threads, and one more thread passes messages. It sleeps between looks, since a
+blocking receive spins, and would take a core from the pool.
 """
 
 import heapq
@@ -27,13 +27,13 @@ from pyuq.machine import ranges
 from pyuq.openmp import allowed_cores
 from pyuq.sampling.launch import rank_threads, start_mpi
 from pyuq.sampling.pickling import portable
-from pyuq.sampling.pools import Crew, Team
+from pyuq.sampling.pools import ManagedExecutor, ThreadPool
 
 T = TypeVar("T")
 Message = tuple[Any, ...]  # a word, and what goes with it
 
 _DEPTH = 2  # tasks that a thread holds, so that it has the next at hand
-_NAP = 0.002  # seconds between looks for messages
+_POLL_SECONDS = 0.002  # seconds between looks for messages
 _SIGNAL_DELAY = 1.0  # A launcher signals every rank, so rank 0 most often needs no telling.
 
 
@@ -58,13 +58,13 @@ def mpi_executor(*, threads: int | None = None) -> Iterator[Executor | None]:
     share = rank_threads(mpi, communicator)
     place = f"{socket.gethostname()}, cores {ranges(allowed_cores())}, threads {threads or share}"
     capacities, places = zip(*communicator.allgather((threads or share, place)), strict=True)
-    post = _Post(communicator, Crew(threads or share))
+    mailbox = _Mailbox(communicator, ThreadPool(threads or share))
     if communicator.rank == 0:
-        with _Dispatcher(post, capacities, places) as executor:
+        with _Dispatcher(mailbox, capacities, places) as executor:
             yield executor
     else:
-        with post.aborting_on_failure():
-            _serve(post)
+        with mailbox.aborting_on_failure():
+            _serve(mailbox)
         yield None
     communicator.Free()
 
@@ -77,13 +77,13 @@ def _attempt(task: bytes) -> bytes:
         return pickle.dumps((False, portable(error)))
 
 
-class _Post:
+class _Mailbox:
     """One rank's messages, from other ranks and from its own threads. No call blocks on a peer."""
 
-    def __init__(self, communicator: Any, crew: Crew) -> None:
+    def __init__(self, communicator: Any, pool: ThreadPool) -> None:
         self.communicator = communicator
         self.rank = communicator.rank
-        self.crew = crew
+        self.pool = pool
         self.inbox: SimpleQueue[Message] = SimpleQueue()
         self._sending: list[Any] = []
 
@@ -94,20 +94,20 @@ class _Post:
             self._sending.append(self.communicator.isend(message, rank))
 
     def receive(self) -> Message:
-        """The next message, or ("idle",) after a nap."""
+        """The next message, or ("idle",) after a short wait."""
         self._sending = [request for request in self._sending if not request.test()[0]]
         if self.inbox.empty() and (matched := self.communicator.improbe()):
             return matched.recv()
-        try:
-            return self.inbox.get(timeout=_NAP)
+        try:  # A long message moves on only while its sender looks.
+            return self.inbox.get(timeout=_POLL_SECONDS / (100 if self._sending else 1))
         except Empty:
             return ("idle",)
 
-    def obey(self, message: Message) -> None:
+    def execute(self, message: Message) -> None:
         """What every rank does for rank 0."""
         match message:
             case ("run", number, task):
-                future = self.crew.submit(_attempt, task)
+                future = self.pool.submit(_attempt, task)
                 future.add_done_callback(
                     lambda done: self.inbox.put(("done", number, done.result()))
                 )
@@ -115,9 +115,9 @@ class _Post:
                 kernels.halt(job)
 
     def close(self) -> None:
-        self.crew.shutdown()
+        self.pool.shutdown()
         while not all(request.test()[0] for request in self._sending):
-            time.sleep(_NAP)
+            time.sleep(_POLL_SECONDS)
 
     @contextmanager
     def aborting_on_failure(self) -> Iterator[None]:
@@ -129,29 +129,29 @@ class _Post:
             self.communicator.Abort(1)
 
 
-def _serve(post: _Post) -> None:
+def _serve(mailbox: _Mailbox) -> None:
     """A signal is passed on to rank 0, which has the checkpoint to write."""
     with signals.noted() as received:
         signalled = None
-        while (message := post.receive())[0] != "stop":
+        while (message := mailbox.receive())[0] != "stop":
             if message[0] == "done":
-                post.send(0, *message)
-            post.obey(message)
+                mailbox.send(0, *message)
+            mailbox.execute(message)
             if received:
                 signalled = signalled or time.monotonic()
                 if time.monotonic() > signalled + _SIGNAL_DELAY:
-                    post.send(0, "signal", received[0])
+                    mailbox.send(0, "signal", received[0])
                     received.clear()
-        post.send(0, "stopped")
-        post.close()
+        mailbox.send(0, "stopped")
+        mailbox.close()
 
 
-class _Dispatcher(Team):
+class _Dispatcher(ManagedExecutor):
     """Rank 0's executor. Each task goes, in the order given, to the least loaded rank."""
 
-    def __init__(self, post: _Post, capacities: Sequence[int], places: Sequence[str]) -> None:
+    def __init__(self, mailbox: _Mailbox, capacities: Sequence[int], places: Sequence[str]) -> None:
         self.slots, self.threads = sum(capacities), min(capacities)
-        self._post = post
+        self._mailbox = mailbox
         self._capacities = capacities
         self._places = places
         self._closed = False
@@ -166,21 +166,21 @@ class _Dispatcher(Team):
         if self._closed:
             raise ValueError("this executor is closed: use it inside its `with` block")
         future: Future[T] = Future()
-        self._post.inbox.put(("submit", future, pickle.dumps(partial(fn, *args, **kwargs))))
+        self._mailbox.inbox.put(("submit", future, pickle.dumps(partial(fn, *args, **kwargs))))
         return future
 
     def halt(self, job: str) -> None:
         kernels.halt(job)
-        self._post.inbox.put(("tell", "halt", job))
+        self._mailbox.inbox.put(("tell", "halt", job))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         if not self._closed:
             self._closed = True
-            self._post.inbox.put(("stop",))
+            self._mailbox.inbox.put(("stop",))
         self._thread.join()
 
     def _dispatch(self) -> None:
-        post, others = self._post, range(1, len(self._capacities))
+        mailbox, others = self._mailbox, range(1, len(self._capacities))
         waiting: deque[tuple[Future, bytes]] = deque()
         running: dict[int, tuple[Future, tuple[float, int]]] = {}
         # A place is a rank's load before it takes the task, and the rank. Rank 0 comes last among
@@ -191,8 +191,8 @@ class _Dispatcher(Team):
             for held in range(_DEPTH * threads)
         )
         numbers, signalled = count(), False
-        with post.aborting_on_failure():
-            while (message := post.receive())[0] != "stop":
+        with mailbox.aborting_on_failure():
+            while (message := mailbox.receive())[0] != "stop":
                 match message:
                     case ("submit", future, task):
                         waiting.append((future, task))
@@ -203,21 +203,21 @@ class _Dispatcher(Team):
                         (future.set_result if succeeded else future.set_exception)(value)
                     case ("tell", *order):
                         for rank in others:
-                            post.send(rank, *order)
+                            mailbox.send(rank, *order)
                     case ("signal", number) if not signalled:
                         signalled = True
                         os.kill(os.getpid(), number)
                     case _:
-                        post.obey(message)
+                        mailbox.execute(message)
                 while waiting and places:
                     future, task = waiting.popleft()
                     if future.set_running_or_notify_cancel():
                         number, place = next(numbers), heapq.heappop(places)
                         running[number] = future, place
-                        post.send(-place[1], "run", number, task)
+                        mailbox.send(-place[1], "run", number, task)
             for rank in others:
-                post.send(rank, "stop")
+                mailbox.send(rank, "stop")
             for _ in others:
-                while post.receive()[0] != "stopped":
+                while mailbox.receive()[0] != "stopped":
                     pass
-            post.close()
+            mailbox.close()

@@ -66,7 +66,7 @@ def _by_value(task: Any) -> bytes:
     return file.getvalue()
 
 
-class Shipment:
+class PickledTask:
     """A task that is pickled when first needed, and opened once in each process.
 
     `by_name` is for workers that have run the script and set up globals of their own. Either way
@@ -78,7 +78,7 @@ class Shipment:
         self._packers = (pickle.dumps, _by_value) if by_name else (_by_value, pickle.dumps)
 
     @cached_property
-    def packed(self) -> "_Arrival":
+    def packed(self) -> "_ReceivedTask":
         forms, faults = [], []
         for pack in self._packers:
             try:
@@ -87,27 +87,27 @@ class Shipment:
                 faults.append(str(error))
         if not forms:
             raise ValueError(f"the model cannot be pickled: {'; '.join(faults)}. {_REMEDY}")
-        return _Arrival(sha256(b"".join(forms)).digest(), tuple(forms), tuple(faults))
+        return _ReceivedTask(sha256(b"".join(forms)).digest(), tuple(forms), tuple(faults))
 
 
 @dataclass(frozen=True)
-class Handle:
+class TaskReference:
     """What goes with each block. Unless it is `whole`, only a key crosses to another process."""
 
-    shipment: Shipment
+    pickled: PickledTask
     whole: bool
 
     def open(self) -> Callable[..., Any] | None:
         """None in a worker that has yet to get the whole task."""
-        return self.shipment.task
+        return self.pickled.task
 
     def __reduce__(self) -> tuple[Any, ...]:
-        packed = self.shipment.packed
-        return _Arrival, (packed.key, packed.forms if self.whole else (), packed.faults)
+        packed = self.pickled.packed
+        return _ReceivedTask, (packed.key, packed.forms if self.whole else (), packed.faults)
 
 
 @dataclass(frozen=True)
-class _Arrival:
+class _ReceivedTask:
     """It is opened by the call, since a failure while a worker unpickles would break its pool."""
 
     key: bytes

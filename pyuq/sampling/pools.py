@@ -12,7 +12,7 @@ from pyuq import kernels
 T = TypeVar("T")
 
 
-class Team(Executor):
+class ManagedExecutor(Executor):
     """An executor of pyuq's own, which knows how many threads it has, and can end a kernel."""
 
     slots: int  # blocks that it runs at once
@@ -22,11 +22,12 @@ class Team(Executor):
         kernels.halt(job)
 
 
-class Crew(Team):
+class ThreadPool(ManagedExecutor):
     """Unlike ThreadPoolExecutor's, these threads never keep an interrupted process from ending."""
 
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, name: str = "pyuq") -> None:
         self.slots = self.threads = threads
+        self._name = name
         self._tasks: SimpleQueue[tuple[Future, Callable[[], Any]] | None] = SimpleQueue()
         self._started = 0
 
@@ -35,7 +36,7 @@ class Crew(Team):
         self._tasks.put((future, partial(fn, *args, **kwargs)))
         if self._started < self.slots:
             self._started += 1
-            threading.Thread(target=self._work, name="pyuq", daemon=True).start()
+            threading.Thread(target=self._work, name=self._name, daemon=True).start()
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:

@@ -13,13 +13,13 @@ from typing import Any, Generic, TypeVar
 from pyuq import kernels
 from pyuq.machine import default_threads, usable_cores, usable_memory
 from pyuq.sampling.halting import flag_of, halt_everywhere, haltably
-from pyuq.sampling.pickling import Handle, Shipment, portable
-from pyuq.sampling.pools import Crew, Team
+from pyuq.sampling.pickling import PickledTask, TaskReference, portable
+from pyuq.sampling.pools import ManagedExecutor, ThreadPool
 from pyuq.sampling.streams import Block, Stream
 
 T = TypeVar("T")
 
-_PATIENCE = 0.1  # seconds between calls of `tick` while no block ends
+_POLL_SECONDS = 0.1  # seconds between calls of `tick` while no block ends
 _BLOCKS_PER_SLOT = 32  # in flight or waiting to be merged; this bounds the memory
 
 
@@ -49,7 +49,7 @@ class _Setting:
 class _Call:
     """One block's work, wherever it runs. It gives None if the task has yet to be sent there."""
 
-    def __init__(self, handle: Handle, block: Block, setting: _Setting) -> None:
+    def __init__(self, handle: TaskReference, block: Block, setting: _Setting) -> None:
         self.handle, self.block, self.setting = handle, block, setting
         self.__name__ = "pyuq"  # for a dashboard
 
@@ -59,7 +59,7 @@ class _Call:
         def call() -> _Reply | None:
             if (task := self.handle.open()) is None:
                 return None
-            with kernels.steered(setting.threads, setting.job, setting.at_once):
+            with kernels.running_on(setting.threads, setting.job, setting.at_once):
                 return _Reply(task(self.block))
 
         try:
@@ -72,7 +72,9 @@ def _keeps_own_globals(executor: Any) -> bool:
     """MPI ranks each run the script, and an initializer is there to set each worker up."""
     options = getattr(executor, "_options", None)  # mpi4py's
     initializer = isinstance(options, dict) and options.get("initializer")
-    return isinstance(executor, Team) or bool(getattr(executor, "_initializer", initializer))
+    return isinstance(executor, ManagedExecutor) or bool(
+        getattr(executor, "_initializer", initializer)
+    )
 
 
 class Scheduler(Generic[T]):
@@ -81,7 +83,7 @@ class Scheduler(Generic[T]):
     def __init__(
         self, task: Callable[[Block], T], executor: Executor | None, threads: int | None
     ) -> None:
-        self._shipment = Shipment(task, by_name=_keeps_own_globals(executor))
+        self._pickled = PickledTask(task, by_name=_keeps_own_globals(executor))
         self._executor, self._threads = executor, threads
 
     def run(
@@ -101,8 +103,8 @@ class Scheduler(Generic[T]):
             if (executor := self._executor) is None:
                 # Kernels release the GIL, and this thread stays free to answer signals.
                 threads = min(self._threads or default_threads(), fitting)
-                executor = stack.enter_context(Crew(threads))
-            if isinstance(executor, Team):
+                executor = stack.enter_context(ThreadPool(threads))
+            if isinstance(executor, ManagedExecutor):
                 # Threads that have no block of their own join the others through OpenMP.
                 slots, halt, most = executor.slots, executor.halt, executor.threads
                 setting = _Setting(job, min(max(slots // blocks, 1), most), most, None)
@@ -110,35 +112,35 @@ class Scheduler(Generic[T]):
                 slots = getattr(executor, "_max_workers", None) or 4 * usable_cores()
                 setting = _Setting(job, self._threads or 1, slots, flag_of(job))
                 halt = halt_everywhere
-            flights = _Flights(executor, self._shipment, setting, slots)
+            pending = _PendingBlocks(executor, self._pickled, setting, slots)
             try:
-                flights.drain(
+                pending.drain(
                     queue, max(slots, min(_BLOCKS_PER_SLOT * slots, fitting)), merge, tick
                 )
             except BaseException:
                 halt(job)
-                flights.cancel()
+                pending.cancel()
                 raise
 
 
-class _Flights:
+class _PendingBlocks:
     """The blocks that have been submitted and not yet merged."""
 
     def __init__(
-        self, executor: Executor, shipment: Shipment, setting: _Setting, slots: int
+        self, executor: Executor, pickled: PickledTask, setting: _Setting, slots: int
     ) -> None:
-        self._executor, self._shipment, self._setting = executor, shipment, setting
-        self._carriers = 2 * slots  # blocks still to take the whole task, which may be large
+        self._executor, self._pickled, self._setting = executor, pickled, setting
+        self._with_task = 2 * slots  # blocks still to take the whole task, which may be large
         self._order: dict[Stream, deque[Block]] = defaultdict(deque)
         self._futures: dict[Block, Future] = {}
-        self._arrived: set[Block] = set()
-        self._landed: SimpleQueue[Block] = SimpleQueue()
+        self._ready: set[Block] = set()
+        self._finished: SimpleQueue[Block] = SimpleQueue()
 
     def _submit(self, block: Block, whole: bool) -> None:
-        call = _Call(Handle(self._shipment, whole), block, self._setting)
+        call = _Call(TaskReference(self._pickled, whole), block, self._setting)
         self._futures[block] = future = self._executor.submit(call)
-        landed = self._landed
-        future.add_done_callback(lambda _: landed.put(block))
+        finished = self._finished
+        future.add_done_callback(lambda _: finished.put(block))
 
     def drain(
         self, queue: Iterator[Block], window: int, merge: Callable, tick: Callable[[], None]
@@ -146,26 +148,26 @@ class _Flights:
         while True:
             while len(self._futures) < window and (block := next(queue, None)):
                 self._order[block.stream].append(block)
-                self._submit(block, whole=self._carriers > 0)
-                self._carriers -= 1
+                self._submit(block, whole=self._with_task > 0)
+                self._with_task -= 1
             if not self._futures:
                 return
             tick()
             try:
-                block = self._landed.get(timeout=_PATIENCE)
+                block = self._finished.get(timeout=_POLL_SECONDS)
             except Empty:
                 continue
-            self._land(block, merge)
+            self._collect(block, merge)
 
-    def _land(self, block: Block, merge: Callable) -> None:
+    def _collect(self, block: Block, merge: Callable) -> None:
         """An error waits its turn too, so that it is the one that a serial run would raise."""
         future, order = self._futures[block], self._order[block.stream]
         if not future.exception() and future.result() is None:
             self._submit(block, whole=True)
             return
-        self._arrived.add(block)
-        while order and order[0] in self._arrived:
-            self._arrived.remove(first := order.popleft())
+        self._ready.add(block)
+        while order and order[0] in self._ready:
+            self._ready.remove(first := order.popleft())
             merge(first, self._futures.pop(first).result().result())
 
     def cancel(self) -> None:

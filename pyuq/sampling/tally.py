@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyuq.options import Options
 from pyuq.stats.histogram import Histogram
@@ -31,6 +31,14 @@ class Accumulators:
         return self != type(self)()
 
 
+class Fingerprint(NamedTuple):
+    """Weighted sums of the outputs of a stream's first `samples` samples, and of its very first."""
+
+    samples: int
+    total: float
+    first: float | None = None  # Older files lack it.
+
+
 @dataclass(frozen=True, eq=False)
 class Tally:
     """The merged moments of consecutive samples of a stream.
@@ -43,7 +51,7 @@ class Tally:
     series: Mapping[str, Moments]
     seconds: float  # on one core
     work: float  # as it was measured, which counts for a model that declares none
-    fingerprint: tuple[int, float] | None  # a number of first samples, and a sum of their outputs
+    fingerprint: Fingerprint | None
     extras: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property

@@ -134,7 +134,7 @@ def _cosine(levels: Sequence[Level]) -> float:
     return latest_cosine(starmap(alignment, pairwise(levels)))
 
 
-def is_silent(levels: Sequence[Level]) -> bool:
+def is_constant(levels: Sequence[Level]) -> bool:
     """Whether the output has been one constant, as on grids too coarse to show it."""
     return all(level.fine.variance == 0 for level in levels) and all(
         level.correction.size == 0 for level in levels[1:]
@@ -143,7 +143,7 @@ def is_silent(levels: Sequence[Level]) -> bool:
 
 def remaining_bias(levels: Sequence[Level], slowest: float) -> float:
     """The bias of the last of `levels`, which run from 0 up. NaN if they cannot tell."""
-    if len(levels) < 2 or is_silent(levels):
+    if len(levels) < 2 or is_constant(levels):
         return math.nan
     errors = np.sqrt(cautious_error_variances(levels))
     means = [level.correction.scalar_mean for level in levels[1:]]

@@ -17,7 +17,7 @@ HEAVY_TAILS = 100  # Giles's threshold of kurtosis
 REGIME_MARGIN = 0.3  # Rates closer than this count as equal.
 
 
-def reach(confidence: float, replicates: int = 1) -> float:
+def critical_value(confidence: float, replicates: int = 1) -> float:
     """The standard errors that an error stays within, if they come from samples or replicates."""
     if replicates == 1:
         return NormalDist().inv_cdf((1 + confidence) / 2)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.stats.rates import Z95, reach
+from pyuq.stats.rates import Z95, critical_value
 
 Statistic = Callable[[np.ndarray], float]  # of independent rows
 MOST_DIGITS = 12
@@ -61,7 +61,7 @@ def jackknife(statistic: Statistic, rows: np.ndarray) -> Finding:
     """With Student's interval, for rows that are few."""
     others = [statistic(np.delete(rows, row, axis=0)) for row in range(len(rows))]
     error = math.sqrt((len(rows) - 1) * np.var(others))
-    return Finding.within(float(statistic(rows)), reach(0.95, len(rows)) * error)
+    return Finding.within(float(statistic(rows)), critical_value(0.95, len(rows)) * error)
 
 
 def log_slope(x: ArrayLike, values: ArrayLike) -> Any:
@@ -82,7 +82,7 @@ def trend(x: ArrayLike, values: ArrayLike, least_scatter: float = 0.0) -> Findin
     width = Z95 * least_scatter / math.log(2)
     if freedom:
         scatter = math.sqrt(np.sum((y - y.mean() - slope * centred) ** 2) / freedom)
-        width = max(width, reach(0.95, freedom + 1) * scatter)
+        width = max(width, critical_value(0.95, freedom + 1) * scatter)
     elif not least_scatter:
         width = math.nan
     return Finding.within(slope, width / math.sqrt(np.sum(centred**2)))

@@ -16,10 +16,10 @@ from pyuq.workflow.jobs import Job
 from pyuq.workflow.product_jobs import ClaimsJob, FigureJob, SummaryJob, TableJob
 from pyuq.workflow.products import Evidence, Product
 from pyuq.workflow.reading import PRESETS
-from pyuq.workflow.resources import Cluster, Demand, Load
+from pyuq.workflow.resources import Cluster, ResourceRequest, Workload
 from pyuq.workflow.sampling_jobs import ExperimentJob, RatesJob, RunJob, ScreenJob
 from pyuq.workflow.study import Study, checked, read_study
-from pyuq.workflow.workloads import experiment_load, run_load, screening_load
+from pyuq.workflow.workloads import experiment_workload, run_workload, screening_workload
 
 SHIPPED = Path(__file__).parents[1] / "studies"
 _SETTINGS = ("preset", "studies", "cluster")
@@ -35,7 +35,7 @@ _FIRST = 1e9  # seconds, more than any job is predicted to take
 class Step:
     job: Job
     inputs: list[str]
-    load: Callable[[], Load]  # put off until it is needed, since a run's takes a pilot
+    workload: Callable[[], Workload]  # put off until it is needed, since a run's takes a pilot
 
 
 class Plan:
@@ -74,8 +74,8 @@ class Plan:
     def default_targets(self) -> list[str]:
         return [*(file for name in self.usual for file in self.targets(name)), "results/claims.csv"]
 
-    def demand(self, output: str) -> Demand:
-        return Demand(self.steps[output].load(), self.cluster)
+    def demand(self, output: str) -> ResourceRequest:
+        return ResourceRequest(self.steps[output].workload(), self.cluster)
 
     def core_hours(self, study: str) -> float:
         return sum(self.demand(output).seconds for output in self.targets(study)) / 3600
@@ -93,7 +93,9 @@ class Plan:
             self._priorities[output] = _START_SECONDS + own + later
         return self._priorities[output]
 
-    def _add(self, job: Job, inputs: Iterable[str], load: Callable[[], Load] = Load) -> None:
+    def _add(
+        self, job: Job, inputs: Iterable[str], load: Callable[[], Workload] = Workload
+    ) -> None:
         self.steps[job.output] = Step(job, list(inputs), cache(load))
         for file in self.steps[job.output].inputs:
             self._readers[file].append(job.output)
@@ -105,7 +107,7 @@ class Plan:
             seed = _seed(study, paths.screening(name))
             counts = case.screen.counts()
             screen = ScreenJob(output=screening, problem=problem, samples=counts, seed=seed)
-            self._add(screen, problem.sources(), partial(screening_load, problem, counts))
+            self._add(screen, problem.sources(), partial(screening_workload, problem, counts))
             self._add(RatesJob(output=rates, screening=screening), [screening])
             for method in case.methods:
                 for rmse in case.tolerances:
@@ -120,14 +122,16 @@ class Plan:
                         seed=_seed(study, file),
                         reach=study.reach,
                     )
-                    self._add(job, [rates], partial(run_load, problem, method, rmse, study.reach))
+                    self._add(
+                        job, [rates], partial(run_workload, problem, method, rmse, study.reach)
+                    )
 
     def _add_products(self, study_name: str, folder: str, study: Study) -> None:
         def add(
             cls: Any,
             file: str,
             products: Iterable[Product],
-            load: Callable[[], Load] = Load,
+            load: Callable[[], Workload] = Workload,
             **fields: Any,
         ) -> None:
             evidence = _evidence(folder, study, products)
@@ -139,7 +143,13 @@ class Plan:
         for name, experiment in study.experiments.items():
             file = paths.experiment(name)
             fields = {"experiment": experiment, "seed": _seed(study, file)}
-            add(ExperimentJob, file, [experiment], partial(experiment_load, experiment), **fields)
+            add(
+                ExperimentJob,
+                file,
+                [experiment],
+                partial(experiment_workload, experiment),
+                **fields,
+            )
         for name, figure in study.figures.items():
             add(FigureJob, f"figures/{name}.png", [figure], figure=figure)
         for name, table in study.tables.items():

@@ -13,7 +13,7 @@ from pyuq.workflow import paths
 from pyuq.workflow.declarations import Positive, Problem, Strict
 from pyuq.workflow.findings import Finding
 from pyuq.workflow.records import Record, read_record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,7 +80,7 @@ class Experiment(Product):
     def compute(self, seed: int, runner: "Runner", evidence: Evidence) -> Record: ...
 
     @abstractmethod
-    def load(self) -> Load:
+    def workload(self) -> Workload:
         """It is `distributed` if `runner` takes most of the samples."""
 
 

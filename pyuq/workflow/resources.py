@@ -29,7 +29,7 @@ class Cluster(Strict):
 
 
 @dataclass(frozen=True)
-class Load:
+class Workload:
     """A job's predicted work, the bytes that each of its threads needs, and how it can spread."""
 
     work: float = 0.0
@@ -42,8 +42,8 @@ class Load:
 
 
 @dataclass(frozen=True)
-class Demand:
-    load: Load
+class ResourceRequest:
+    load: Workload
     cluster: Cluster
 
     @property

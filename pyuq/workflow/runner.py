@@ -123,7 +123,7 @@ def _call(estimator: Callable, model: Model, options: Record) -> tuple:
 def _outputs(model: Model, draws: Draws, shrink: Callable, block: Block) -> np.ndarray:
     levels, part = block.stream.levels, replace(draws, start=block.start, count=block.count)
     try:
-        with kernels.narrowed(model.hints(levels[-1]).useful_threads(block.count)):
+        with kernels.at_most(model.hints(levels[-1]).useful_threads(block.count)):
             outputs = model.solve(levels, part)
     except kernels.KernelFailure as failure:
         failed = replace(part, start=part.start + failure.offset, count=1)

@@ -13,7 +13,7 @@ from pyuq.sampling.limits import block_memory
 from pyuq.sampling.streams import Stream
 from pyuq.workflow.declarations import Problem
 from pyuq.workflow.products import Experiment
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 
 _PILOT_WORK = 1e7  # on each level of the pilot: some tens of milliseconds
 _PILOT_SAMPLES = (16, 2000)
@@ -26,9 +26,9 @@ def _is_unknown(problem: Problem) -> bool:
     return problem.is_own and not (problem.speed and problem.build().traits.declares_work)
 
 
-def experiment_load(experiment: Experiment) -> Load:
+def experiment_workload(experiment: Experiment) -> Workload:
     """The experiment's own prediction, at its problem's speed."""
-    load = experiment.load()
+    load = experiment.workload()
     if isinstance(experiment, Problem):
         return replace(load, speed=experiment.speed, unknown=_is_unknown(experiment))
     return load
@@ -39,11 +39,11 @@ def telescope_work(model: Model, counts: Sequence[int]) -> float:
     return sum(n * Stream.correction(level).work(model) for level, n in enumerate(counts))
 
 
-def screening_load(problem: Problem, counts: list[int]) -> Load:
+def screening_workload(problem: Problem, counts: list[int]) -> Workload:
     if _is_unknown(problem):
-        return Load(unknown=True)
+        return Workload(unknown=True)
     model, finest = problem.build(), len(counts) - 1
-    return Load(
+    return Workload(
         telescope_work(model, counts),
         block_memory(model, finest),
         distributed=True,
@@ -52,23 +52,23 @@ def screening_load(problem: Problem, counts: list[int]) -> Load:
     )
 
 
-def run_load(problem: Problem, method: str, rmse: float, reach: float) -> Load:
+def run_workload(problem: Problem, method: str, rmse: float, reach: float) -> Workload:
     """From a pilot, since resources are due before the case's screening has run.
 
     A run takes at most about `reach`, which also stands in where no pilot is run.
     """
     if _is_unknown(problem):
-        return Load(unknown=True)
+        return Workload(unknown=True)
     model, speed = problem.build(), problem.speed
     pilot = None if problem.is_own else _pilot(problem.model_dump_json())
     if pilot is None:
         memory = block_memory(model, min(_LIKELY_LEVEL, model.finest_level))
-        return Load(reach, memory, distributed=True, speed=speed)
+        return Workload(reach, memory, distributed=True, speed=speed)
     _, _, level, work, _ = Forecaster.of_record(pilot, rmse).of_run(method)
     if work > _SURELY_BEYOND * reach:
-        return Load()  # The job will only write a prediction.
+        return Workload()  # The job will only write a prediction.
     memory = block_memory(model, min(level + 1, model.finest_level))
-    return Load(min(work, reach), memory, distributed=True, speed=speed)
+    return Workload(min(work, reach), memory, distributed=True, speed=speed)
 
 
 @cache

@@ -40,7 +40,7 @@ def test_a_jump_lands_where_stepping_does(scramble, base, skip, n):
 def test_threads_change_nothing(scramble):
     found = []
     for threads in (1, 3):
-        with kernels.steered(threads):
+        with kernels.running_on(threads):
             found.append(Sobol(3, scramble=scramble, seed=1).points(200_000, start=5))
     assert np.array_equal(*found)
 

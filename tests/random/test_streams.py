@@ -110,5 +110,5 @@ def test_a_sample_does_not_depend_on_how_it_is_asked_for(start, count, columns, 
     whole, part = Draws(5, (1,), 0, 100), Draws(5, (1,), start, count)
     for kind in ("noise", "uniforms"):
         expected = getattr(whole, kind)(70)[start : start + count, :columns]
-        with kernels.steered(threads):
+        with kernels.running_on(threads):
             assert np.array_equal(getattr(part, kind)(columns), expected)

@@ -19,7 +19,7 @@ from toys import Breaking, Function, Gaussian, same_bits
 import pyuq
 from pyuq.models import Burgers, StochasticHeat
 from pyuq.models.traits import Hints
-from pyuq.results.checkpoint import claim
+from pyuq.results.checkpoint import locked
 
 
 class TinyBlocks(Gaussian):
@@ -197,7 +197,7 @@ def test_a_full_disk_costs_neither_the_run_nor_the_last_state(path, monkeypatch)
 
 def test_a_second_writer_and_an_unwritable_path_are_refused_before_any_work(path):
     model = Function(lambda level, u: pytest.fail("a sample was solved"))
-    with claim(path), pytest.raises(ValueError, match="in use"):
+    with locked(path), pytest.raises(ValueError, match="in use"):
         pyuq.mc(model, level=0, samples=10, checkpoint=path)
     for bad, cause in ((path / "x.nc", "folder does not exist"), (path.parent, "not a file")):
         with pytest.raises(ValueError, match=cause):

@@ -47,7 +47,7 @@ def test_shared_solves_give_the_screenings_of_each_output(evidence, monkeypatch)
         screening = pyuq.screen(own, samples=samples, seed=5)
         np.testing.assert_allclose(outputs[name]["table"]["variance"], screening.levels["variance"])
         assert outputs[name]["beta"][0] == pytest.approx(screening.rates.beta)
-        assert experiment.load().work == pytest.approx(screening.work)
+        assert experiment.workload().work == pytest.approx(screening.work)
 
 
 def test_errors_are_those_that_the_variances_predict(evidence):

@@ -85,7 +85,7 @@ class FunctionModel(InputModel):
             try:
                 values = self._f(level, x)
             except USER_ERRORS as error:
-                self._blame(level, draws, error)
+                self._locate_failure(level, draws, error)
                 raise RuntimeError(
                     f"f raised {explained(error)} on level {level}, but for no single sample"
                 ) from error
@@ -99,7 +99,7 @@ class FunctionModel(InputModel):
             raise self._failure(level, x, offset, f"f raised {explained(error)}") from error
         return self._outputs.checked(value, level, None, "f's result")
 
-    def _blame(self, level: int, draws: Draws, error: BaseException) -> None:
+    def _locate_failure(self, level: int, draws: Draws, error: BaseException) -> None:
         """Find by bisection a sample that fails alone, and raise for it."""
         (x,) = self._inputs.sample([level], draws)
 

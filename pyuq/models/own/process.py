@@ -15,7 +15,7 @@ from pyuq.launchers import without_launch
 from pyuq.machine import count_from
 from pyuq.openmp import BINDING_VARIABLES
 
-_LOOK = 0.1  # seconds between looks at the clock and the halt flag
+_POLL_SECONDS = 0.1  # seconds between looks at the clock and the halt flag
 _THREAD_VARIABLES = (  # Snakemake sets each to a job's threads.
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "MKL_NUM_THREADS"),
     *("VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "JULIA_NUM_THREADS"),
@@ -74,7 +74,7 @@ def run(arguments: Sequence[str], folder: Path, timeout: float | None) -> str | 
     waiter.start()
     try:
         while True:
-            waiter.join(min(_LOOK, max(deadline - time.monotonic(), 0)))
+            waiter.join(min(_POLL_SECONDS, max(deadline - time.monotonic(), 0)))
             if not waiter.is_alive():
                 break
             if kernels.halted():

@@ -14,9 +14,9 @@ from pyuq.workflow.declarations import Positive, Problem, Samples
 from pyuq.workflow.findings import Finding
 from pyuq.workflow.products import Evidence, FigureKind, Needs
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
-from pyuq.workflow.workloads import run_load
+from pyuq.workflow.workloads import run_workload
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,10 +31,12 @@ class Continuation(Measuring, Problem):
     tolerances: list[Positive] = Field(min_length=_FITTED)
     repeats: Samples = 15
 
-    def load(self) -> Load:
-        loads = [run_load(self.problem(), "mlmc", tol / Z95, math.inf) for tol in self.tolerances]
+    def workload(self) -> Workload:
+        loads = [
+            run_workload(self.problem(), "mlmc", tol / Z95, math.inf) for tol in self.tolerances
+        ]
         work = self.repeats * sum(load.work for load in loads)
-        return Load(work, max(load.memory for load in loads), distributed=True)
+        return Workload(work, max(load.memory for load in loads), distributed=True)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         model, tolerances = self.build(), np.sort(self.tolerances)[::-1]

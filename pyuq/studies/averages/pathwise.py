@@ -15,7 +15,7 @@ from pyuq.workflow.declarations import Positive, Samples, Whole
 from pyuq.workflow.findings import jackknife, log_slope, trend
 from pyuq.workflow.products import Evidence, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 
 if TYPE_CHECKING:
@@ -38,11 +38,11 @@ class Pathwise(OscillatorProblem):
         check_level(self.oscillator(), "reference_level", self.reference_level, self.max_level + 1)
         return self
 
-    def load(self) -> Load:
+    def workload(self) -> Workload:
         model = self.build()
         work = 2 * (self.samples + kernels.LANES) * model.work(self.reference_level)
         most = model.hints(self.reference_level).useful_threads(self.samples)
-        return Load(work, distributed=True, most_cores=most)
+        return Workload(work, distributed=True, most_cores=most)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         forced, unforced = self.oscillator(), self.oscillator(noise=0)

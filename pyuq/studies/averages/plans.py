@@ -12,7 +12,7 @@ from pyuq.workflow.declarations import Positive, Strict, Whole
 from pyuq.workflow.findings import Finding
 from pyuq.workflow.products import Evidence
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 
 
@@ -37,8 +37,8 @@ class Plans(Measuring):
                 raise ValueError(f"{name} needs a count for each model, and the last above 0")
         return self
 
-    def load(self) -> Load:
-        return Load()
+    def workload(self) -> Workload:
+        return Workload()
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         best = pyuq.allocate(self.covariance, self.costs, self.budget)

@@ -13,7 +13,7 @@ from pyuq.workflow.declarations import Positive, Problem, Samples, Whole
 from pyuq.workflow.findings import Finding, jackknife
 from pyuq.workflow.products import Evidence
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 
 
@@ -34,9 +34,9 @@ class RepeatedMultiFidelity(Measuring):
     budget: Positive
     repeats: Samples
 
-    def load(self) -> Load:
+    def workload(self) -> Workload:
         """One run is too short to share out, or to be worth a checkpoint."""
-        return Load(len(self.problems) * self.repeats * self.budget, most_cores=1)
+        return Workload(len(self.problems) * self.repeats * self.budget, most_cores=1)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         rows, findings, seeds = [], {}, count(seed)

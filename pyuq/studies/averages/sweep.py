@@ -12,7 +12,7 @@ from pyuq.studies.averages.problem import OscillatorProblem
 from pyuq.workflow.declarations import Positive, Samples, Whole
 from pyuq.workflow.findings import Finding
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 from pyuq.workflow.workloads import telescope_work
 
@@ -49,11 +49,11 @@ class Sweep(OscillatorProblem):
         self._models()
         return self
 
-    def load(self) -> Load:
+    def workload(self) -> Workload:
         counts, models = [self.samples] * (self.max_level + 1), self._models()
         work = sum(telescope_work(model, counts) for model in models)
         most = models[0].hints(self.max_level).useful_threads(self.samples)
-        return Load(work, distributed=True, most_cores=most)
+        return Workload(work, distributed=True, most_cores=most)
 
     def _screened(self, model: Oscillator, seed: int, runner: Runner) -> Record:
         sizes = {"max_level": self.max_level, "samples": self.samples}

@@ -11,7 +11,7 @@ from pyuq.estimators import estimator
 from pyuq.models.protocol import carry
 from pyuq.planning.catalogue import MethodName
 from pyuq.results.estimate import Estimate
-from pyuq.stats.rates import Z95, reach
+from pyuq.stats.rates import Z95, critical_value
 from pyuq.workflow.declarations import Positive, Problem, Samples
 from pyuq.workflow.findings import UNKNOWN, Finding
 from pyuq.workflow.products import (
@@ -23,7 +23,7 @@ from pyuq.workflow.products import (
     OfExperiments,
 )
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 from pyuq.workflow.truth import exact_mean
 
@@ -42,9 +42,9 @@ class Calibration(Experiment, Problem):
     tolerances: list[Positive] = Field(min_length=1)
     seeds: Samples
 
-    def load(self) -> Load:
+    def workload(self) -> Workload:
         runs = self.seeds * len(self.methods) * len(self.tolerances)
-        return Load(runs * _RUN_WORK, most_cores=1)
+        return Workload(runs * _RUN_WORK, most_cores=1)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         model: Any = self.build()
@@ -122,6 +122,6 @@ class CalibrationClaim(_OfCalibrations, ClaimKind):
         sign = -1 if self.relation == "at least" else 1
         ratios, errors = np.array([(sign * row["ratio"], row["ratio_error"]) for row in rows]).T
         # The worst of many rows is partly chance, so one end takes Bonferroni's wider reach.
-        mild = np.max(ratios - reach(1 - 0.05 / len(rows)) * errors)
+        mild = np.max(ratios - critical_value(1 - 0.05 / len(rows)) * errors)
         ends = sorted([sign * float(mild), sign * float(np.max(ratios + Z95 * errors))])
         return Finding(sign * float(ratios.max()), *ends)

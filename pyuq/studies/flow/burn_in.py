@@ -23,7 +23,7 @@ from pyuq.workflow.products import (
     TableKind,
 )
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class FlowBurnIn(Experiment, FlowProblem):
             self.build(qoi="drag_series", burn_in_step_share=a, step_share=b) for a, b in self.steps
         ]
 
-    def load(self) -> Load:
+    def workload(self) -> Workload:
         work = self.samples * sum(model.work(self.level) for model in self._models())
         return self.load_of(work, self.level, self.samples)
 

@@ -22,7 +22,7 @@ from pyuq.workflow.products import (
     TableKind,
 )
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class FlowEnsemble(Experiment, FlowProblem):
         check_level(self.build(), "max_level", self.max_level, least=2)
         return self
 
-    def load(self) -> Load:
+    def workload(self) -> Workload:
         work = self.samples * self.build().joint_work(range(self.max_level + 1))
         return self.load_of(work, self.max_level, self.samples)
 

@@ -12,7 +12,7 @@ from pyuq.workflow.declarations import Samples, Whole
 from pyuq.workflow.findings import Finding
 from pyuq.workflow.products import ClaimKind, Evidence, Experiment, OfExperiment, TableKind
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 
 
@@ -35,7 +35,7 @@ class FlowFidelities(Experiment, FlowProblem):
     def _budget(self) -> float:
         return self.samples * self.build().work(self.max_level)
 
-    def load(self) -> Load:
+    def workload(self) -> Workload:
         return self.load_of(2 * self._budget(), self.max_level, self.samples)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:

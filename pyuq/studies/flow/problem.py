@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pyuq.models.flow.rectangle_flow import RectangleFlow
 from pyuq.workflow.declarations import Positive, Problem
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 
 
 class FlowProblem(Problem):
@@ -14,7 +14,7 @@ class FlowProblem(Problem):
     def build(self, **changes: Any) -> RectangleFlow:
         return RectangleFlow(**self.parameters | changes)
 
-    def load_of(self, work: float, finest: int, samples: int) -> Load:
+    def load_of(self, work: float, finest: int, samples: int) -> Workload:
         """A sample is solved on one thread."""
         memory = self.build().hints(finest).memory
-        return Load(work, memory, distributed=samples > 1, most_cores=samples)
+        return Workload(work, memory, distributed=samples > 1, most_cores=samples)

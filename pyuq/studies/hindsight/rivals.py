@@ -12,7 +12,7 @@ from pyuq.planning.catalogue import SOBOL_METHODS
 from pyuq.workflow.declarations import Positive, Problem, Samples
 from pyuq.workflow.products import Evidence, Experiment, GatheredTable
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 
 _GIVE_UP = 1.5  # times the work of `estimate`, past which a rival cannot be the best by much
@@ -26,8 +26,8 @@ class Hindsight(Experiment, Problem):
     tolerances: list[Positive] = Field(min_length=1)
     seeds: Samples = 3
 
-    def load(self) -> Load:
-        return Load(4 * self.seeds * len(self.tolerances) * _RUN_WORK, most_cores=1)
+    def workload(self) -> Workload:
+        return Workload(4 * self.seeds * len(self.tolerances) * _RUN_WORK, most_cores=1)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         return {"rows": [self._row(rmse, seed, runner.threads) for rmse in self.tolerances]}

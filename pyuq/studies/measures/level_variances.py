@@ -29,9 +29,9 @@ from pyuq.workflow.products import (
     OfExperiments,
 )
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
-from pyuq.workflow.workloads import screening_load
+from pyuq.workflow.workloads import screening_workload
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,8 +68,8 @@ class LevelVariances(Experiment, Problem):
             raise ValueError("the model's output must be a field")
         return self
 
-    def load(self) -> Load:
-        load = screening_load(self, self.samples)
+    def workload(self) -> Workload:
+        load = screening_workload(self, self.samples)
         return replace(load, memory=2 * load.memory)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 import pyuq
 from pyuq.planning.points import lye_counts
 from pyuq.sampling.limits import block_memory
-from pyuq.stats.rates import Z95, fit_slope, reach
+from pyuq.stats.rates import Z95, critical_value, fit_slope
 from pyuq.studies.measures.level_variances import LevelVariances
 from pyuq.studies.measures.reference import OnLevel, Reference, moments_picture
 from pyuq.workflow.declarations import Samples
@@ -25,7 +25,7 @@ from pyuq.workflow.products import (
     OfExperiments,
 )
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 
 if TYPE_CHECKING:
@@ -58,12 +58,12 @@ class MeanErrors(OnLevel):
         variances = {self.variances: LevelVariances} if self.variances else {}
         return Needs(experiments={self.reference: Reference, **variances})
 
-    def load(self) -> Load:
+    def workload(self) -> Workload:
         model, share = self.build(), 1 + _COARSER_SHARE * bool(self.variances)
         work = share * self.repeats * sum(self.samples) * model.work(self.level)
         # The runs come one after another, and each thread of the largest has a sample at most.
         most = self.samples[-1]
-        return Load(work, block_memory(model, self.level), distributed=True, most_cores=most)
+        return Workload(work, block_memory(model, self.level), distributed=True, most_cores=most)
 
     def _shares(self, evidence: Evidence) -> np.ndarray:
         """Each level's samples for one on the finest."""
@@ -121,7 +121,7 @@ def _summary(squares: np.ndarray, noise: float) -> Record:
     rows, repeats = squares.shape
     mean = squares.mean(axis=1)
     spread = math.sqrt(np.mean(squares.var(axis=1, ddof=1) / mean**2))
-    spread *= reach(0.95, rows * (repeats - 1) + 1) / Z95
+    spread *= critical_value(0.95, rows * (repeats - 1) + 1) / Z95
     own = np.where(mean > noise**2, mean - noise**2, np.nan)
     relative_error = spread * np.sqrt(mean**2 / repeats + noise**4) / own / 2
     return {"error": np.sqrt(own), "relative_error": relative_error, "noise": noise}

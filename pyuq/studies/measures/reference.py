@@ -12,7 +12,7 @@ from pyuq.sampling.limits import block_memory, check_level
 from pyuq.workflow.declarations import Problem, Samples, Whole
 from pyuq.workflow.products import Evidence, Experiment
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 
 
@@ -49,12 +49,12 @@ class Reference(OnLevel):
         check_level(self.build(), "shown_level", self.shown_level)
         return self
 
-    def load(self) -> Load:
+    def workload(self) -> Workload:
         model = self.build()
         work = self.samples * model.work(self.level) + model.work(self.shown_level)
         memory = block_memory(model, max(self.level, self.shown_level))
         most = model.hints(self.level).useful_threads(self.samples)
-        return Load(work, memory, distributed=True, most_cores=most)
+        return Workload(work, memory, distributed=True, most_cores=most)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         model, sizes = self.build(), {"level": self.level, "samples": self.samples}

@@ -15,7 +15,7 @@ from pyuq.workflow.declarations import Positive, Whole
 from pyuq.workflow.findings import Finding, trend
 from pyuq.workflow.products import ClaimKind, Evidence, Experiment, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 from pyuq.workflow.workloads import telescope_work
 
@@ -71,14 +71,14 @@ class VanishingSpread(Experiment):
     max_level: Whole = Field(ge=3, le=12)
     tolerance: Positive
 
-    def load(self) -> Load:
+    def workload(self) -> Workload:
         """Its runs are timed by the processor's clock, so they stay in one process."""
         model, work = _model(_width(self.max_level)), 0.0
         for level in range(1, self.max_level + 1):
             counts = _counts(level)
             work += counts["mc"][0] * model.work(level)
             work += telescope_work(model, counts["mlmc"])
-        return Load(work)
+        return Workload(work)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         model = _model(_SHOWN_SPREAD)

@@ -21,9 +21,9 @@ from pyuq.workflow.products import (
     TableKind,
 )
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
-from pyuq.workflow.workloads import run_load
+from pyuq.workflow.workloads import run_workload
 
 METHODS = ("mc", "mlmc")
 
@@ -33,10 +33,10 @@ class Saving(Experiment, Problem):
     tolerance: Positive
     repeats: Samples
 
-    def load(self) -> Load:
-        loads = [run_load(self.problem(), name, self.tolerance, math.inf) for name in METHODS]
+    def workload(self) -> Workload:
+        loads = [run_workload(self.problem(), name, self.tolerance, math.inf) for name in METHODS]
         work = self.repeats * sum(load.work for load in loads)
-        return Load(work, max(load.memory for load in loads), distributed=True)
+        return Workload(work, max(load.memory for load in loads), distributed=True)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         model = self.build()

@@ -23,7 +23,7 @@ from pyuq.workflow.declarations import Problem, Samples, Whole
 from pyuq.workflow.findings import Finding, jackknife, log_slope
 from pyuq.workflow.products import ClaimKind, Evidence, Experiment, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 from pyuq.workflow.truth import exact_moments
 
@@ -57,10 +57,10 @@ class Convergence(Experiment, Problem):
             raise ValueError("the model's output must be a field on a line")
         return self
 
-    def load(self) -> Load:
+    def workload(self) -> Workload:
         runs = 2 * self.repeats + _REFERENCE_REPLICATES * _REFERENCE_FACTOR
         model = self.build()
-        return Load(
+        return Workload(
             runs * self.samples * model.work(self.level),
             block_memory(model, self.level),
             distributed=True,

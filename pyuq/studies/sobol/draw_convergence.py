@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pyuq.plots.style import FLOOR, guide, legend_below, log_errorbar, look, panels
-from pyuq.stats.rates import reach
+from pyuq.stats.rates import critical_value
 
 _QUANTITIES = ("Mean", "Variance")
 
@@ -23,7 +23,7 @@ def convergence_figure(record: Mapping[str, Any], slopes: Mapping[str, Sequence[
                 )
                 rms = np.sqrt(sampling.mean(axis=0))
                 error = sampling.std(axis=0, ddof=1) / np.sqrt(len(sampling)) / (2 * rms)
-                bar = reach(0.95, len(sampling)) * error
+                bar = critical_value(0.95, len(sampling)) * error
                 label = f"{method.upper()}, sampling: slope {slopes[method][which]:.2f}"
                 log_errorbar(axes, counts, rms, bar, label=label, **look(index))
                 colour, label = look(index)["color"], f"{method.upper()}, total"

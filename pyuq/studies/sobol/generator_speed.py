@@ -14,7 +14,7 @@ from pyuq.workflow.declarations import Samples
 from pyuq.workflow.findings import Finding
 from pyuq.workflow.products import ClaimKind, Evidence, Experiment, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ class GeneratorSpeed(Experiment):
     kind: Literal["generator-speed"]
     repeats: Samples = 7
 
-    def load(self) -> Load:
-        return Load(timed=True)
+    def workload(self) -> Workload:
+        return Workload(timed=True)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         counts = [4**power for power in range(3, 12)]
@@ -37,7 +37,7 @@ class GeneratorSpeed(Experiment):
             "Mersenne Twister": mersenne_twister(seed).random,
         }
         seconds = np.empty((len(makers), self.repeats, len(counts)))
-        with kernels.steered(1):
+        with kernels.running_on(1):
             for repeat, column, row in np.ndindex(self.repeats, len(counts), len(makers)):
                 make = partial(list(makers.values())[row], counts[column])
                 make()  # so that neither pays for the other's use of the cache

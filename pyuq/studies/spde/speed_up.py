@@ -10,9 +10,9 @@ import pyuq
 from pyuq.workflow.declarations import Positive, Problem, Samples
 from pyuq.workflow.products import Evidence, Experiment, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
-from pyuq.workflow.resources import Load
+from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
-from pyuq.workflow.workloads import run_load
+from pyuq.workflow.workloads import run_workload
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,9 +23,9 @@ class SpeedUp(Experiment, Problem):
     tolerance: Positive
     repeats: Samples = 3
 
-    def load(self) -> Load:
-        one = run_load(self.problem(), "mlmc", self.tolerance, math.inf)
-        return Load(2 * self.repeats * one.work, one.memory, timed=True)
+    def workload(self) -> Workload:
+        one = run_workload(self.problem(), "mlmc", self.tolerance, math.inf)
+        return Workload(2 * self.repeats * one.work, one.memory, timed=True)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         threads = runner.threads

@@ -214,12 +214,12 @@ def test_units_do_not_matter(scheme):
 def test_threads_and_neighbours_change_no_bit(scheme, settings):
     model = Euler2D(cells=(99, 131), final_time=0.01, scheme=scheme, **settings)
     assert model.hints(0).threads_per_sample == 3
-    with kernels.steered(1):
+    with kernels.running_on(1):
         (expected,) = model.solve([0], DRAWS)
-    with kernels.steered(3):  # a sample each
+    with kernels.running_on(3):  # a sample each
         np.testing.assert_array_equal(model.solve([0], DRAWS)[0], expected)
     for threads in (2, 3):  # a band of rows each
-        with kernels.steered(threads):
+        with kernels.running_on(threads):
             alone = model.solve([0], replace(ONE, start=threads - 1))[0][0]
         np.testing.assert_array_equal(alone, expected[threads - 1])
 
@@ -232,7 +232,7 @@ def test_a_level_does_not_depend_on_the_others():
 
 def test_a_long_solve_can_be_halted():
     model = Euler2D("kelvin_helmholtz", 128, final_time=1e3)
-    with kernels.steered(2, "long euler"):
+    with kernels.running_on(2, "long euler"):
         threading.Timer(0.05, kernels.halt, ["long euler"]).start()
         with pytest.raises(kernels.KernelFailure, match="interrupted"):
             model.solve([0], ONE)

@@ -259,7 +259,7 @@ def test_the_step_may_be_larger_during_burn_in():
 @pytest.mark.parametrize("qoi", ["drag_series", "vorticity"])
 def test_a_sample_depends_on_nothing_but_its_index(randomness, qoi):
     model = replace(SHORT, reynolds=1.3e5, randomness=randomness, qoi=qoi)
-    with kernels.steered(2):
+    with kernels.running_on(2):
         together = model.solve([0, 1], Draws(3, (), 0, 5))
     copy = pickle.loads(pickle.dumps(model))
     for level, outputs in enumerate(together):

@@ -352,9 +352,9 @@ def test_eulers_variance_decay_is_set_by_the_gas_with_almost_no_pressure():
 @every_model
 def test_a_samples_bits_depend_on_nothing_else(model):
     model = pickle.loads(pickle.dumps(model))
-    with kernels.steered(1):
+    with kernels.running_on(1):
         whole = model.solve([0, 1, 2], Draws(1, (0,), 0, 40))
-    with kernels.steered(2):
+    with kernels.running_on(2):
         part = model.solve([0, 2], Draws(1, (0,), 3, 35))
     np.testing.assert_array_equal(part[0], whole[0][3:38])
     np.testing.assert_array_equal(part[1], whole[2][3:38])
@@ -362,7 +362,7 @@ def test_a_samples_bits_depend_on_nothing_else(model):
 
 @every_model
 def test_a_halted_solve_says_so(model):
-    with kernels.steered(1, "halted hyperbolic system"):
+    with kernels.running_on(1, "halted hyperbolic system"):
         kernels.halt("halted hyperbolic system")
         with pytest.raises(kernels.KernelFailure, match="interrupted"):
             model.solve([0], DRAWS)

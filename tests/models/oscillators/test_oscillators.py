@@ -195,9 +195,9 @@ def test_only_a_short_window_from_a_settled_state_keeps_the_decay(window, least,
     ],
 )
 def test_a_sample_has_the_same_bits_in_any_block_and_on_any_threads(model):
-    with kernels.steered(1):
+    with kernels.running_on(1):
         whole = np.array(model.solve((0, 2), Draws(1, (0,), 0, 50)))
-    with kernels.steered(3):
+    with kernels.running_on(3):
         part = pickle.loads(pickle.dumps(model)).solve((0, 2), Draws(1, (0,), 7, 37))
     np.testing.assert_array_equal(part, whole[:, 7:44])
 
@@ -234,7 +234,10 @@ def test_an_unstable_step_is_reported(model):
 def test_a_long_solve_can_be_halted():
     threading.Timer(0.05, kernels.halt, ["oscillator"]).start()
     started = time.perf_counter()
-    with kernels.steered(1, "oscillator"), pytest.raises(kernels.KernelFailure, match="interrupt"):
+    with (
+        kernels.running_on(1, "oscillator"),
+        pytest.raises(kernels.KernelFailure, match="interrupt"),
+    ):
         VanDerPol().solve((17, 18), DRAWS)
     assert time.perf_counter() - started < 20  # of some minutes
 
