@@ -7,6 +7,8 @@ use, so that `import pyuq` is quick.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pyuq.lazy import homes
+
 if TYPE_CHECKING:
     from pyuq import models as models
     from pyuq.errors import SampleError as SampleError
@@ -41,41 +43,8 @@ if TYPE_CHECKING:
     from pyuq.stats.allocation import allocate as allocate
     from pyuq.stats.rates import Rates as Rates
 
-_HOMES = {
-    "Advice": "planning.advise",
-    "Allocation": "stats.allocation",
-    "Distribution": "results.distribution",
-    "Estimate": "results.estimate",
-    "FunctionModel": "models.own.function",
-    "Functional": "models.functional",
-    "LevelRoutine": "models.own.routine",
-    "PairModel": "models.own.pair",
-    "ProgramModel": "models.own.program",
-    "SampleError": "errors",
-    "Screening": "results.screening",
-    "Rates": "stats.rates",
-    "Statistic": "results.distribution",
-    "Sobol": "random.sobol",
-    "StatisticsWarning": "errors",
-    "TimeAverage": "series.result",
-    "UMBridgeModel": "models.own.bridge",
-    "advise": "planning.advise",
-    "allocate": "stats.allocation",
-    "cmlmc": "estimators.cmlmc",
-    "estimate": "estimators.estimate",
-    "load": "results.loading",
-    "mc": "estimators.mc",
-    "mfmc": "estimators.mfmc",
-    "mlmc": "estimators.mlmc",
-    "mlqmc": "estimators.mlqmc",
-    "mpi_executor": "sampling.mpi",
-    "qmc": "estimators.qmc",
-    "replay": "sampling.replay",
-    "screen": "estimators.screen",
-    "time_average": "series.average",
-}
-__all__ = ["models"]
-__all__ += list(_HOMES)
+_HOMES = homes(__file__)
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
@@ -84,7 +53,7 @@ def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("pyuq")
     if name in _HOMES:
-        return getattr(import_module(f"pyuq.{_HOMES[name]}"), name)
+        return getattr(import_module(_HOMES[name]), name)
     raise AttributeError(f"module 'pyuq' has no attribute {name!r}")
 
 

@@ -6,7 +6,7 @@ import pyuq
 from pyuq.models.protocol import Model
 
 LAYERS = [
-    {"arguments", "errors", "files", "launchers", "machine", "openmp", "options", "signals"},
+    {path.stem for path in Path(pyuq.__file__).parent.glob("[!_]*.py")},
     {"kernels", "reading"},
     {"random"},
     {"stats"},

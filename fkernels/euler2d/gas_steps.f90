@@ -9,7 +9,7 @@ module gas_steps
     private
     public :: evolve, state_copies
 
-    !> dt (|u| + c)/dx + dt (|v| + c)/dy, where that is largest. pyuq/models/euler2d/euler_2d.py has it too.
+    !> dt (|u| + c)/dx + dt (|v| + c)/dy, where that is largest. Python's Euler2D has it too.
     real(real64), parameter :: courant = 0.9_real64
     real(real64), parameter :: most_steps = 2.0_real64**32
     integer, parameter :: most_halvings = 10

@@ -13,7 +13,7 @@ module burgers
     real(real64), parameter :: sonic_state = 0
     !> Of cells, side by side in a vector: see scalar_law.inc.
     integer, parameter :: strips = 8
-    ! The numerical fluxes, of which HLL is the fourth. pyuq/models/hyperbolic/burgers.py has the same numbers.
+    ! The numerical fluxes, of which HLL is the fourth. Python's Burgers has the same numbers.
     integer, parameter :: rusanov = 1, lax_friedrichs = 2, godunov = 3
 
 contains

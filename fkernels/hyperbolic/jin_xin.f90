@@ -16,7 +16,7 @@ module jin_xin
     public :: solve_jin_xin
 
     !> A scheme is named by the uniforms that it takes for each cell and step. The first is for
-    !> relaxation, and the others for r and l. pyuq/models/hyperbolic/jin_xin.py has the same numbers.
+    !> relaxation, and the others for r and l. Python's JinXin has the same numbers.
     integer, parameter :: deterministic = 0, fully_random = 3
 
     !> A u this large, from data of size 1, is the instability of b^2 > a.

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pyuq.lazy import homes
+
 if TYPE_CHECKING:
     from pyuq.models.euler2d.euler_2d import Euler2D as Euler2D
     from pyuq.models.flow.rectangle_flow import RectangleFlow as RectangleFlow
@@ -16,26 +18,14 @@ if TYPE_CHECKING:
     from pyuq.models.parabolic.dean_kawasaki import DeanKawasaki as DeanKawasaki
     from pyuq.models.parabolic.stochastic_heat import StochasticHeat as StochasticHeat
 
-_HOMES = {
-    "Burgers": "hyperbolic.burgers",
-    "DeanKawasaki": "parabolic.dean_kawasaki",
-    "Euler2D": "euler2d.euler_2d",
-    "EulerGravity": "hyperbolic.euler_gravity",
-    "JinXin": "hyperbolic.jin_xin",
-    "Lorenz": "oscillators.lorenz",
-    "RandomAdvection": "hyperbolic.random_advection",
-    "RectangleFlow": "flow.rectangle_flow",
-    "ShallowWater": "hyperbolic.shallow_water",
-    "StochasticHeat": "parabolic.stochastic_heat",
-    "VanDerPol": "oscillators.van_der_pol",
-}
-__all__ = list(_HOMES)
+_HOMES = homes(__file__)
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

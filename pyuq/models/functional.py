@@ -8,14 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import (
-    Model,
-    as_json,
-    block_size,
-    check_model,
-    model_name,
-    recorded,
-)
+from pyuq.models.protocol import Model, as_json, block_size, check_model, model_name, recorded
 from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.random.draws import Draws
 

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
     from pyuq.models.protocol import Model
     from pyuq.workflow.runner import Runner
+else:
+    Figure = object  # Only a job that draws imports matplotlib.
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,7 @@ class FigureKind(Product):
     caption: str
 
     @abstractmethod
-    def draw(self, evidence: Evidence) -> "Figure": ...
+    def draw(self, evidence: Evidence) -> Figure: ...
 
 
 class TableKind(Product):

@@ -5,12 +5,7 @@ import pytest
 
 from pyuq.models import RectangleFlow
 from pyuq.random.draws import Draws
-from pyuq.studies.flow.burn_in import (
-    BestBurnInClaim,
-    FlowBurnIn,
-    ShorterBurnInClaim,
-    StepClaim,
-)
+from pyuq.studies.flow.burn_in import BestBurnInClaim, FlowBurnIn, ShorterBurnInClaim, StepClaim
 from pyuq.studies.flow.ensemble import STATISTICS, EnsembleTable, FlowEnsemble
 from pyuq.studies.flow.fidelities import FidelitiesClaim, FlowFidelities
 from pyuq.studies.flow.levels import FlowLevels, LevelsClaim, lift_amplitude

@@ -1,7 +1,7 @@
 """The cost of `cmlmc` against its tolerance, over repeated runs."""
 
 import math
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -12,14 +12,11 @@ from pyuq.stats.table import table_of
 from pyuq.studies.averages.measured import Measuring
 from pyuq.workflow.declarations import Positive, Problem, Samples
 from pyuq.workflow.findings import Finding
-from pyuq.workflow.products import Evidence, FigureKind, Needs
+from pyuq.workflow.products import Evidence, Figure, FigureKind, Needs
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 from pyuq.workflow.workloads import run_workload
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FITTED = 3  # of the tightest tolerances, since a pilot is most of a loose run
 
@@ -82,7 +79,7 @@ class ContinuationFigure(FigureKind):
     def needs(self) -> Needs:
         return Needs(rates=[self.case], experiments={self.experiment: Continuation})
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.averages.draw_oscillators import continuation_figure
 
         record = evidence.experiment(self.experiment)

@@ -1,7 +1,7 @@
 """How an oscillator's time average converges path by path, without noise and with it."""
 
 import math
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,13 +13,10 @@ from pyuq.sampling.limits import check_level
 from pyuq.studies.averages.problem import OscillatorProblem
 from pyuq.workflow.declarations import Positive, Samples, Whole
 from pyuq.workflow.findings import jackknife, log_slope, trend
-from pyuq.workflow.products import Evidence, FigureKind, OfExperiment
+from pyuq.workflow.products import Evidence, Figure, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _DRAWN_POINTS = 8000
 
@@ -79,7 +76,7 @@ class PathwiseFigure(OfExperiment, FigureKind):
     kind: Literal["pathwise"]
     reads = Pathwise
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.averages.draw_oscillators import pathwise_figure
 
         return pathwise_figure(self.record(evidence))

@@ -1,7 +1,7 @@
 """Short windows, in which a chaotic system's levels have no time to part."""
 
 import math
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -10,12 +10,9 @@ from pyuq.models.oscillators.base import Oscillator
 from pyuq.studies.averages.sweep import Sweep, savings
 from pyuq.workflow.declarations import Positive
 from pyuq.workflow.findings import Finding
-from pyuq.workflow.products import Evidence, FigureKind, OfExperiment
+from pyuq.workflow.products import Evidence, Figure, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
 from pyuq.workflow.runner import Runner
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _LONG_WINDOW = 200.0
 
@@ -81,7 +78,7 @@ class ShortWindowsFigure(OfExperiment, FigureKind):
     kind: Literal["short-windows"]
     reads = ShortWindows
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.averages.draw_variance_reduction import windows_figure
 
         return windows_figure(self.record(evidence))

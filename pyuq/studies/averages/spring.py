@@ -1,6 +1,6 @@
 """A spring between a chaotic system's levels, which keeps them together (Fang and Giles)."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -8,12 +8,9 @@ from pyuq.models.oscillators.base import Oscillator
 from pyuq.studies.averages.sweep import Sweep, savings
 from pyuq.workflow.declarations import Positive
 from pyuq.workflow.findings import Finding
-from pyuq.workflow.products import Evidence, FigureKind, OfExperiment
+from pyuq.workflow.products import Evidence, Figure, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
 from pyuq.workflow.runner import Runner
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Spring(Sweep):
@@ -53,7 +50,7 @@ class SpringFigure(OfExperiment, FigureKind):
     kind: Literal["spring"]
     reads = Spring
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.averages.draw_variance_reduction import spring_figure
 
         return spring_figure(self.record(evidence))

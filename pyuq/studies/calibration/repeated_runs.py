@@ -2,7 +2,7 @@
 
 import math
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -18,6 +18,7 @@ from pyuq.workflow.products import (
     ClaimKind,
     Evidence,
     Experiment,
+    Figure,
     FigureKind,
     GatheredTable,
     OfExperiments,
@@ -26,9 +27,6 @@ from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 from pyuq.workflow.truth import exact_mean
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FINER = 5  # A field's error is taken this many levels down, to count what its cells cannot hold.
 _RUN_WORK = 2e7  # stands for one run, when resources are asked for
@@ -102,7 +100,7 @@ class CalibrationTable(_OfCalibrations, GatheredTable):
 class CalibrationFigure(_OfCalibrations, FigureKind):
     kind: Literal["calibration"]
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.calibration.draw import ratios_and_coverage
 
         return ratios_and_coverage(self.gathered(evidence))

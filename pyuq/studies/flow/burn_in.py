@@ -1,6 +1,6 @@
 """Runs from perturbations of the mean flow: how long a burn-in they need, and at what step."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,6 +18,7 @@ from pyuq.workflow.products import (
     ClaimKind,
     Evidence,
     Experiment,
+    Figure,
     FigureKind,
     OfExperiment,
     TableKind,
@@ -25,9 +26,6 @@ from pyuq.workflow.products import (
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _CONFIDENCE = 0.99  # as in the report
 _BURN_INS = 15  # that are drawn
@@ -91,7 +89,7 @@ class BurnInFigure(OfExperiment, FigureKind):
     kind: Literal["flow-burn-in"]
     reads = FlowBurnIn
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.flow.draw import burn_in_figure
 
         record = self.record(evidence)

@@ -2,7 +2,7 @@
 
 import math
 from itertools import combinations
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -17,6 +17,7 @@ from pyuq.workflow.products import (
     ClaimKind,
     Evidence,
     Experiment,
+    Figure,
     FigureKind,
     OfExperiment,
     TableKind,
@@ -24,9 +25,6 @@ from pyuq.workflow.products import (
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class FlowEnsemble(Experiment, FlowProblem):
@@ -87,7 +85,7 @@ class EnsembleFigure(OfExperiment, FigureKind):
     kind: Literal["flow-ensemble"]
     reads = FlowEnsemble
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.flow.draw import ensemble_figure
 
         drags = self.record(evidence)["drags"]

@@ -3,7 +3,7 @@
 import math
 import time
 from functools import partial
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -16,6 +16,7 @@ from pyuq.workflow.products import (
     ClaimKind,
     Evidence,
     Experiment,
+    Figure,
     FigureKind,
     OfExperiment,
     OfExperiments,
@@ -24,9 +25,6 @@ from pyuq.workflow.products import (
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SETTLED = 0.01  # the relative change of the lift's amplitude, from one half of the window on
 
@@ -89,7 +87,7 @@ class WakesFigure(OfExperiments, FigureKind):
     kind: Literal["flow-wakes"]
     reads = FlowLevels
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.flow.draw import wakes_figure
 
         return wakes_figure(list(self.records(evidence).values()))

@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import replace
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from numpy.polynomial import Legendre
 from pydantic import Field, model_validator
@@ -24,6 +24,7 @@ from pyuq.workflow.products import (
     ClaimKind,
     Evidence,
     Experiment,
+    Figure,
     FigureKind,
     OfExperiment,
     OfExperiments,
@@ -32,9 +33,6 @@ from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 from pyuq.workflow.workloads import screening_workload
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def _output_name(degree: int | None) -> str:
@@ -105,7 +103,7 @@ class LevelVariancesFigure(OfExperiments, FigureKind):
     kind: Literal["level-variances"]
     reads = LevelVariances
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.measures.draw import variances_figure
 
         return variances_figure(self.records(evidence))

@@ -3,7 +3,7 @@
 import math
 from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -19,6 +19,7 @@ from pyuq.workflow.findings import UNKNOWN, Finding
 from pyuq.workflow.products import (
     ClaimKind,
     Evidence,
+    Figure,
     FigureKind,
     Needs,
     OfExperiment,
@@ -27,9 +28,6 @@ from pyuq.workflow.products import (
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SHOWN = 16  # samples on the finest level behind the fields that are drawn, as in Lye's figures
 _COARSER_SHARE = 3  # a guess at the coarser levels' work over the finest's, before it is known
@@ -133,7 +131,7 @@ class MeanErrorsFigure(OfExperiments, FigureKind):
     kind: Literal["mean-errors"]
     reads = MeanErrors
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.measures.draw import errors_figure
 
         return errors_figure(self.records(evidence))
@@ -148,7 +146,7 @@ class MeanFieldsFigure(MeanErrorsFigure):
     def needs(self) -> Needs:
         return Needs(experiments={**super().needs().experiments, self.reference: Reference})
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.measures.draw import fields_figure
 
         return fields_figure(self.records(evidence), evidence.experiment(self.reference))

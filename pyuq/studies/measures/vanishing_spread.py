@@ -3,7 +3,7 @@
 import math
 import time
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,14 +13,11 @@ from pyuq.models.hyperbolic.burgers import Burgers
 from pyuq.planning.points import lye_counts
 from pyuq.workflow.declarations import Positive, Whole
 from pyuq.workflow.findings import Finding, trend
-from pyuq.workflow.products import ClaimKind, Evidence, Experiment, FigureKind, OfExperiment
+from pyuq.workflow.products import ClaimKind, Evidence, Experiment, Figure, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 from pyuq.workflow.workloads import telescope_work
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _TIME, _CELLS, _BINS = 0.1, 8, 64
 _SHOWN_SPREAD = 0.1  # ε of the fields that are drawn
@@ -107,7 +104,7 @@ class VanishingSpreadFigure(OfExperiment, FigureKind):
     reads = VanishingSpread
     shows: Literal["distance", "fields"]
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.plots.outputs import moments_figure
         from pyuq.studies.measures.draw import distance_figure
 

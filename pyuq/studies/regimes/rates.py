@@ -1,6 +1,6 @@
 """Published rates beside ours, and what each method costs."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -10,11 +10,8 @@ from pyuq.stats.table import table_of
 from pyuq.studies.generic.tables import RatesTable
 from pyuq.studies.regimes.saving import METHODS
 from pyuq.workflow.declarations import Positive, Strict
-from pyuq.workflow.products import Evidence, FigureKind, Needs, TableKind
+from pyuq.workflow.products import Evidence, Figure, FigureKind, Needs, TableKind
 from pyuq.workflow.records import Record
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Rate = Annotated[float, Field(allow_inf_nan=False)]
 _ALPHA, _GAMMA = 1, 2  # as Hu, Jin, Li and Zhang take them throughout
@@ -84,7 +81,7 @@ class RegimesFigure(FigureKind):
         cases = [entry.case for entry in self.published]
         return Needs(rates=cases, runs=cases if self.runs else [], methods=METHODS)
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.regimes.draw import Row, regime_figure
 
         def row(entry: Published) -> Row:

@@ -1,6 +1,6 @@
 """Chapters 6 and 8 of Halvorsen's thesis: the random initial data and their exact solutions."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -11,10 +11,7 @@ from pyuq.random.draws import Draws
 from pyuq.random.karhunen_loeve import KarhunenLoeve
 from pyuq.random.sobol import Sobol
 from pyuq.workflow.findings import Finding, jackknife
-from pyuq.workflow.products import ClaimKind, Evidence, FigureKind
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from pyuq.workflow.products import ClaimKind, Evidence, Figure, FigureKind
 
 _SCRAMBLINGS, _POINTS = 8, 1024
 _CELLS = 200
@@ -47,7 +44,7 @@ class SolutionFigure(FigureKind):
     kind: Literal["burgers-solution"]
     initial: Literal["shock_location", "five_shocks"]
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.sobol.draw_burgers import solution_figure
 
         models = [Burgers(self.initial, _CELLS, final_time=time) for time in (1e-9, None)]
@@ -59,7 +56,7 @@ class SolutionFigure(FigureKind):
 class PatchedFormulaFigure(FigureKind):
     kind: Literal["patched-formula"]
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.sobol.draw_burgers import patched_figure
 
         patched, gaps = _five_shocks()
@@ -79,7 +76,7 @@ class KarhunenLoeveFigure(FigureKind):
     kind: Literal["karhunen-loeve"]
     shows: Literal["modes", "realisations"]
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.sobol.draw_burgers import modes_figure, realisations_figure
 
         expansion = KarhunenLoeve(10)

@@ -6,7 +6,7 @@ measured apart, against a far larger run on the same grid, and is averaged over 
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -21,14 +21,11 @@ from pyuq.sampling.streams import Stream
 from pyuq.stats.moments import Moments
 from pyuq.workflow.declarations import Problem, Samples, Whole
 from pyuq.workflow.findings import Finding, jackknife, log_slope
-from pyuq.workflow.products import ClaimKind, Evidence, Experiment, FigureKind, OfExperiment
+from pyuq.workflow.products import ClaimKind, Evidence, Experiment, Figure, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 from pyuq.workflow.truth import exact_moments
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 QUANTITIES = ("mean", "variance")
 _REFERENCE_REPLICATES, _REFERENCE_FACTOR = 4, 8  # the reference has 32 times the samples
@@ -140,7 +137,7 @@ class ConvergenceFigure(OfExperiment, FigureKind):
     kind: Literal["convergence"]
     reads = Convergence
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.sobol.draw_convergence import convergence_figure
 
         record = self.record(evidence)
@@ -155,7 +152,7 @@ class FieldsFigure(OfExperiment, FigureKind):
     kind: Literal["fields"]
     reads = Convergence
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.plots.outputs import moments_figure
 
         record = self.record(evidence)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -12,13 +12,10 @@ from pyuq.random.sobol import Sobol
 from pyuq.studies.sobol.sequence import mersenne_twister
 from pyuq.workflow.declarations import Samples
 from pyuq.workflow.findings import Finding
-from pyuq.workflow.products import ClaimKind, Evidence, Experiment, FigureKind, OfExperiment
+from pyuq.workflow.products import ClaimKind, Evidence, Experiment, Figure, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class GeneratorSpeed(Experiment):
@@ -51,7 +48,7 @@ class GeneratorSpeedFigure(OfExperiment, FigureKind):
     kind: Literal["generator-speed"]
     reads = GeneratorSpeed
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.sobol.draw_points import generators_figure
 
         record = self.record(evidence)

@@ -1,15 +1,12 @@
 """Chapter 5 of Halvorsen's thesis: the Sobol points themselves."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from pyuq.random.sobol import Sobol, direction_numbers
-from pyuq.workflow.products import Evidence, FigureKind, TableKind
+from pyuq.workflow.products import Evidence, Figure, FigureKind, TableKind
 from pyuq.workflow.records import Record
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def mersenne_twister(seed: int) -> "np.random.Generator":
@@ -42,7 +39,7 @@ class PointsFigure(FigureKind):
     shows: Literal["one-dimension-twice", "histograms", "filling", "projections"]
     points: Literal["sobol", "random"] = "sobol"
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.sobol import draw_points as points
 
         both = {

@@ -2,20 +2,17 @@
 
 import math
 import time
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 import pyuq
 from pyuq.workflow.declarations import Positive, Problem, Samples
-from pyuq.workflow.products import Evidence, Experiment, FigureKind, OfExperiment
+from pyuq.workflow.products import Evidence, Experiment, Figure, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 from pyuq.workflow.workloads import run_workload
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class SpeedUp(Experiment, Problem):
@@ -46,7 +43,7 @@ class SpeedUpFigure(OfExperiment, FigureKind):
     kind: Literal["speed-up"]
     reads = SpeedUp
 
-    def draw(self, evidence: Evidence) -> "Figure":
+    def draw(self, evidence: Evidence) -> Figure:
         from pyuq.studies.spde.draw import speed_up_figure
 
         record = self.record(evidence)
