@@ -80,6 +80,7 @@ def test_a_signalled_job_goes_on_with_other_ranks(launch, tmp_path, number):
     time.sleep(0.3)
     process.send_signal(number)
     finish(process)
+    number = signal.SIGTERM if OPEN_MPI else number  # which its launcher sends for either
     assert f"{number.name} interrupted" in pyuq.load(path).warnings[0]
     assert finish(launch(3, *arguments))[0] == 0
     assert same_bits(pyuq.load(path), pyuq.mlmc(HEAT, rmse=2e-4, seed=1))

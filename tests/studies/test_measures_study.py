@@ -4,11 +4,11 @@ from numpy.polynomial import Legendre
 
 import pyuq
 from pyuq.models import Euler2D
-from pyuq.studies import paths
 from pyuq.studies.measures import vanishing_spread
 from pyuq.studies.measures.level_variances import LevelVariances
 from pyuq.studies.measures.mean_errors import ErrorRatioClaim, ErrorSlopeClaim, MeanErrors
 from pyuq.studies.measures.reference import Reference
+from pyuq.workflow import paths
 from pyuq.workflow.products import Evidence
 from pyuq.workflow.records import write_record
 from pyuq.workflow.runner import Runner

@@ -5,9 +5,9 @@ import pytest
 
 import pyuq
 from pyuq.models import RandomAdvection
-from pyuq.studies import paths
 from pyuq.studies.regimes.rates import Published, RegimesFigure, RegimesTable
 from pyuq.studies.regimes.saving import Saving, saving
+from pyuq.workflow import paths
 from pyuq.workflow.plan import SHIPPED
 from pyuq.workflow.products import Evidence
 from pyuq.workflow.runner import Runner

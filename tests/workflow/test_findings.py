@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from pyuq.models import StochasticHeat
-from pyuq.studies import paths
 from pyuq.studies.generic.claims import CostClaim, MeanClaim
 from pyuq.studies.generic.figures import _common_mean
+from pyuq.workflow import paths
 from pyuq.workflow.findings import Finding, jackknife, trend
 from pyuq.workflow.products import Evidence
 from pyuq.workflow.tabulating import as_csv
