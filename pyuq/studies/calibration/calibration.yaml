@@ -1,13 +1,104 @@
 title: Error bars against exact answers
 on_request: true
 
+# The rules were fitted on the "fitted" draws, the known cases and the built-in models. Whoever changes
+# a rule after seeing the held-out results must give `draws` below new numbers.
 experiments:
+  barrier: &held
+    kind: calibration
+    model: pyuq.studies.calibration.families:drawn
+    parameters: {family: barrier}
+    draws: [100, 101]
+    methods: [mc, qmc, mlmc, mlqmc, cmlmc, estimate]
+    seeds: &seeds {smoke: 4, laptop: 40, paper: 400}
+  exit-time: {<<: *held, parameters: {family: exit_time}}
+  hitting: {<<: *held, parameters: {family: hitting}}
+  lookback: {<<: *held, parameters: {family: lookback}}
+  digital: {<<: *held, parameters: {family: digital}}
+  call: {<<: *held, parameters: {family: call}}
+  heston: {<<: *held, parameters: {family: heston}}
+  nested: {<<: *held, parameters: {family: nested}}
+  tau-leaping: {<<: *held, parameters: {family: tau_leaping}}
+  elliptic: {<<: *held, parameters: {family: elliptic}}
+  heavy-tail: {<<: *held, parameters: {family: heavy_tail}}
+  rare-event: {<<: *held, parameters: {family: rare_event}}
+  rare-input: {<<: *held, parameters: {family: rare_input}}
+  two-orders: {<<: *held, parameters: {family: two_orders}}
+  oscillatory: {<<: *held, parameters: {family: oscillatory}}
+  product-peak: {<<: *held, parameters: {family: product_peak}}
+  corner-peak: {<<: *held, parameters: {family: corner_peak}}
+  gaussian-peak: {<<: *held, parameters: {family: gaussian_peak}}
+  kink: {<<: *held, parameters: {family: kink}}
+  discontinuous: {<<: *held, parameters: {family: discontinuous}}
+
+  fitted-barrier: {<<: *held, parameters: {family: barrier}, draws: [0, 1, 2, 3]}
+  fitted-exit-time: {<<: *held, parameters: {family: exit_time}, draws: [0, 1, 2]}
+  fitted-digital: {<<: *held, parameters: {family: digital}, draws: [0, 1, 2]}
+  fitted-call: {<<: *held, parameters: {family: call}, draws: [0, 1]}
+  fitted-nested: {<<: *held, parameters: {family: nested}, draws: [0, 1, 2, 3]}
+  fitted-elliptic: {<<: *held, parameters: {family: elliptic}, draws: [0, 1]}
+  fitted-heavy-tail: {<<: *held, parameters: {family: heavy_tail}, draws: [0, 1, 2, 3]}
+  fitted-rare-event: {<<: *held, parameters: {family: rare_event}, draws: [0, 1, 2]}
+  fitted-rare-input: {<<: *held, parameters: {family: rare_input}, draws: [0, 1]}
+  fitted-two-orders: {<<: *held, parameters: {family: two_orders}, draws: [0, 1, 2, 3, 4, 5]}
+  fitted-oscillatory: {<<: *held, parameters: {family: oscillatory}, draws: [0]}
+  fitted-corner-peak: {<<: *held, parameters: {family: corner_peak}, draws: [0, 1, 2]}
+  fitted-gaussian-peak: {<<: *held, parameters: {family: gaussian_peak}, draws: [0]}
+  fitted-kink: {<<: *held, parameters: {family: kink}, draws: [0]}
+
+  down-and-out: &known
+    <<: *held
+    model: pyuq.studies.calibration.known:down_and_out
+    parameters: {}
+    draws: []
+  leaving:
+    <<: *known
+    model: pyuq.studies.calibration.known:exit_time
+    tolerances: [0.08, 0.03]
+  steep-corner: {<<: *known, model: "pyuq.studies.calibration.known:corner_peak"}
+  lognormal:
+    <<: *known
+    model: pyuq.studies.calibration.known:lognormal
+    tolerances: [3e-2, 1e-2]
+  wide-lognormal:
+    <<: *known
+    model: pyuq.studies.calibration.known:lognormal
+    parameters: {spread: 2}
+    tolerances: [1, 0.3]
+  rare-loss: {<<: *known, model: "pyuq.studies.calibration.known:rare_loss"}
+  one-in-1e3:
+    <<: *known
+    model: pyuq.studies.calibration.known:rare_event
+    tolerances: [4e-4, 2e-4]
+  one-in-1e4:
+    <<: *known
+    model: pyuq.studies.calibration.known:rare_event
+    parameters: {probability: 1e-4, error: 0}
+    tolerances: [3e-5]
+  three-levels:
+    <<: *known
+    model: pyuq.studies.calibration.known:three_levels
+    tolerances: [0.04, 0.02]
+  antithetic: {<<: *known, model: "pyuq.studies.calibration.known:antithetic"}
+  digital-option:
+    <<: *known
+    model: pyuq.studies.calibration.known:digital_option
+    tolerances: [1e-2, 5e-3]
+  sign-change:
+    <<: *known
+    model: pyuq.studies.calibration.known:sign_change
+    tolerances: [2e-3, 7e-4]
+  offset-1e9:
+    <<: *known
+    model: pyuq.studies.calibration.known:offset_decay
+    tolerances: [4e-3, 1.5e-3]
+
   heat-mode: &noise
     kind: calibration
     model: stochastic-heat
     methods: [mc, mlmc, cmlmc, estimate]
     tolerances: [3e-3, 1.2e-3]
-    seeds: {smoke: 4, laptop: 200, paper: 200}
+    seeds: *seeds
   heat-energy:
     <<: *noise
     parameters: {qoi: energy, coupling: nearest}
@@ -48,35 +139,59 @@ experiments:
     tolerances: [0.2, 0.12]
   five-shocks: {<<: *burgers, parameters: {initial: five_shocks, cells: 8}}
   sine: {<<: *burgers, parameters: {initial: sine, cells: 8}, tolerances: [5e-2, 3e-2]}
-  digital-option:
-    <<: *inputs
-    model: pyuq.studies.calibration.problems:digital_option
-    tolerances: [1e-2, 5e-3]
-  sign-change: {<<: *inputs, model: "pyuq.studies.calibration.problems:sign_change", tolerances: [2e-3, 7e-4]}
-  rare-event: {<<: *inputs, model: "pyuq.studies.calibration.problems:rare_event", tolerances: [4e-4, 2e-4]}
-  offset-1e9: {<<: *inputs, model: "pyuq.studies.calibration.problems:offset_decay", tolerances: [4e-3, 1.5e-3]}
-  lognormal:
-    <<: *inputs
-    model: pyuq.studies.calibration.problems:lognormal
-    methods: [mc, qmc, estimate]
-    tolerances: [3e-2, 1e-2]
 
 figures:
-  calibration:
+  held-out:
     kind: calibration
-    experiments: &all
+    experiments: &held-out
+      [barrier, exit-time, hitting, lookback, digital, call, heston, nested, tau-leaping, elliptic,
+       heavy-tail, rare-event, rare-input, two-orders, oscillatory, product-peak, corner-peak,
+       gaussian-peak, kink, discontinuous]
+    caption: &caption >
+      The real error of converged runs over the one asked for, with 95% intervals; how often it lies
+      within the stated bound; and the work over an oracle's. Each point is one problem and method.
+  fitted:
+    kind: calibration
+    experiments: &fitted
+      [fitted-barrier, fitted-exit-time, fitted-digital, fitted-call, fitted-nested,
+       fitted-elliptic, fitted-heavy-tail, fitted-rare-event, fitted-rare-input, fitted-two-orders,
+       fitted-oscillatory, fitted-corner-peak, fitted-gaussian-peak, fitted-kink]
+    caption: *caption
+  known:
+    kind: calibration
+    experiments: &known-cases
+      [down-and-out, leaving, steep-corner, lognormal, wide-lognormal, rare-loss, one-in-1e3,
+       one-in-1e4, three-levels, antithetic, digital-option, sign-change, offset-1e9]
+    caption: *caption
+  built-in:
+    kind: calibration
+    experiments: &built-in
       [heat-mode, heat-energy, dean-kawasaki, white-advection, jin-xin-semi, jin-xin-full,
-       advection, shock-location, uniform-height, normal-height, five-shocks, sine,
-       digital-option, sign-change, rare-event, offset-1e9, lognormal]
-    caption: >
-      The real error of converged runs over the one asked for, with 95% intervals, and how often it
-      lies within the stated bound. Each method has a point for each of two tolerances.
+       advection, shock-location, uniform-height, normal-height, five-shocks, sine]
+    caption: The same for the built-in models, which have no oracle.
 
 tables:
-  calibration: {kind: calibration, experiments: *all, caption: Every point of the figure.}
+  held-out: &table {kind: calibration, experiments: *held-out, caption: Every point of the figure.}
+  fitted: {<<: *table, experiments: *fitted}
+  known: {<<: *table, experiments: *known-cases}
+  built-in: {<<: *table, experiments: *built-in}
 
 claims:
-  - {kind: calibration, experiments: *all, relation: at most, published: 1, margin: 0.1,
-     source: pyuq, claim: The real RMSE is at most the one asked for}
-  - {kind: calibration, experiments: *all, relation: at least, published: 0.5, margin: 0.1,
-     source: pyuq, claim: No run is needlessly accurate}
+  - &claim
+    {kind: calibration, experiments: *held-out, source: pyuq, quantity: ratio, relation: at most,
+     published: 1, margin: 0.1, claim: The real RMSE is at most the one asked for}
+  - {<<: *claim, quantity: coverage, relation: at least, published: 0.95, margin: 0.05,
+     claim: The 95% bound covers}
+  - {<<: *claim, quantity: converged, relation: at least, claim: Runs converge}
+  - &work
+    <<: *claim
+    experiments:
+      [barrier, exit-time, hitting, lookback, digital, call, heston, nested, tau-leaping, elliptic,
+       rare-event, rare-input, two-orders, oscillatory, product-peak, gaussian-peak, kink,
+       discontinuous]
+    methods: [mc, mlmc]
+    quantity: work
+    published: 2
+    margin: 1e-3
+    claim: Heavy tails apart, the work is at most twice an oracle's in the geometric mean
+  - {<<: *work, quantity: most-work, published: 10, claim: "And at most ten times on any problem"}

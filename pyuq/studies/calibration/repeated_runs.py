@@ -2,17 +2,18 @@
 
 import math
 from functools import cache, partial
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from pydantic import Field
 
 from pyuq.estimators import estimator
-from pyuq.models.protocol import carry
-from pyuq.planning.catalogue import MethodName
-from pyuq.results.estimate import Estimate
+from pyuq.models.protocol import Model, carry
+from pyuq.planning.catalogue import SOBOL_METHODS, MethodName
 from pyuq.stats.rates import Z95, critical_value
-from pyuq.workflow.declarations import Positive, Problem, Samples
+from pyuq.studies.calibration.oracle import Oracle, oracle
+from pyuq.studies.calibration.solved import Solved
+from pyuq.workflow.declarations import Positive, Problem, Samples, Whole
 from pyuq.workflow.findings import UNKNOWN, Finding
 from pyuq.workflow.products import (
     ClaimKind,
@@ -33,59 +34,76 @@ _RUN_WORK = 2e7  # stands for one run, when resources are asked for
 
 
 class Calibration(Experiment, Problem):
-    """Each method at each tolerance on `seeds` seeds. The model must know its exact mean."""
+    """Each method that suits the model, at each tolerance, on `seeds` seeds.
+
+    The model must know its exact mean. With `draws` it is built once with each as its `draw`, and
+    without `tolerances` it has its own.
+    """
 
     kind: Literal["calibration"]
     methods: list[MethodName] = Field(min_length=1)
-    tolerances: list[Positive] = Field(min_length=1)
+    draws: list[Whole] = []
+    tolerances: list[Positive] = []
     seeds: Samples
 
     def workload(self) -> Workload:
-        runs = self.seeds * len(self.methods) * len(self.tolerances)
-        return Workload(runs * _RUN_WORK, most_cores=1)
+        cases = len(self.methods) * max(len(self.tolerances), 1) * max(len(self.draws), 1)
+        return Workload(self.seeds * cases * _RUN_WORK, most_cores=1)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
-        model: Any = self.build()
-        exact = cache(partial(exact_mean, model))
-
-        def error(result: Estimate) -> float:
-            level = int(result._table["level"].max())
-            finer = min(level + _FINER, model.finest_level) if result._layout.is_field else 0
-            gap = carry(model, result._arrays[:1], level, finer)[0] - exact(finer)
-            return model.layout(finer).norm(gap)
-
         rows: list[Record] = []
-        for method in self.methods:
-            for rmse in self.tolerances:
-                # cmlmc bounds the error at 95% confidence, so twice the figure is as much work.
-                rmse *= 2 if method == "cmlmc" else 1
-                aim = {"tolerance" if method == "cmlmc" else "rmse": rmse}
-                runs = []
-                for index in range(self.seeds):
-                    own_seed = (seed << 30) + len(rows) * self.seeds + index
-                    result = estimator(method)(model, seed=own_seed, threads=runner.threads, **aim)
-                    if result.converged:
-                        stated = result.rmse, result.total_error()
-                        runs.append((error(result), *stated, result.work, result.seconds))
-                rows.append(
-                    {"method": method, "rmse": rmse, "seeds": self.seeds} | _judged(runs, rmse)
-                )
+        for draw in self.draws or [None]:
+            model: Any = self.build() if draw is None else self.build(draw=draw)
+            for rmse in self.tolerances or [model.tolerance]:
+                least = Oracle(math.nan, math.nan)
+                if isinstance(model, Solved):
+                    least = oracle(model, model.exact_mean(), rmse, seed, runner.threads)
+                for method in filter(partial(_suits, model), self.methods):
+                    first = (seed << 30) + len(rows) * self.seeds
+                    runs = _runs(model, method, rmse, range(first, first + self.seeds), runner)
+                    row = {"draw": draw, "method": method, "rmse": rmse, "seeds": self.seeds}
+                    rows.append(row | _judged(runs, rmse, least[method in ("mc", "qmc")]))
         return {"rows": rows}
 
 
-def _judged(runs: list[Any], rmse: float) -> Record:
-    errors, stated, bounds, work, seconds = np.array(runs or [[math.nan] * 5]).T
+def _suits(model: Model, method: str) -> bool:
+    """With one level, the multilevel methods would only repeat the others."""
+    if method in SOBOL_METHODS and model.input_count(0) is None:
+        return False
+    return model.finest_level > 0 or "ml" not in method
+
+
+def _runs(model: Model, method: str, rmse: float, seeds: range, runner: Runner) -> np.ndarray:
+    """For each: whether it converged, its real and stated errors, its 95% bound, and its work."""
+    exact = cache(partial(exact_mean, model))
+    # cmlmc bounds the error at 95% confidence, so twice the figure is about as much work.
+    aim = {"tolerance": 2 * rmse} if method == "cmlmc" else {"rmse": rmse}
+    runs = []
+    for seed in seeds:
+        result = estimator(method)(model, seed=seed, threads=runner.threads, **aim)
+        level = int(result._table["level"].max())
+        finer = min(level + _FINER, model.finest_level) if result._layout.is_field else 0
+        error = model.layout(finer).norm(
+            carry(model, result._arrays[:1], level, finer)[0] - exact(finer)
+        )
+        runs.append((result.converged, error, result.rmse, result.total_error(), result.work))
+    return np.array(runs)
+
+
+def _judged(runs: np.ndarray, rmse: float, least_work: float) -> Record:
+    """Errors are those of the runs that converged, and the work is that of all."""
+    converged, work = runs[runs[:, 0] > 0], float(runs[:, -1].mean())
+    _, errors, stated, bounds, _ = converged.T if len(converged) else np.full((5, 1), math.nan)
     squares = (errors / rmse) ** 2
     ratio = math.sqrt(squares.mean())
-    spread = squares.std() / math.sqrt(len(squares)) / (2 * ratio or 1)
     return {
-        "converged": len(runs),
+        "converged": len(converged),
         "ratio": round(ratio, 3),
-        "ratio_error": round(spread, 3),
+        "ratio_error": round(squares.std() / math.sqrt(len(squares)) / (2 * ratio or 1), 3),
         "stated_ratio": round(math.sqrt(np.mean(stated**2)) / rmse, 3),
-        "coverage": round(float(np.mean(errors <= bounds)), 3) if runs else math.nan,
-        "median_work": float(np.median(work)),
-        "median_seconds": float(np.median(seconds)),
+        "coverage": round(float(np.mean(errors <= bounds)), 3) if len(converged) else math.nan,
+        "mean_work": work,
+        "over_oracle": round(work / least_work, 2),
     }
 
 
@@ -107,19 +125,32 @@ class CalibrationFigure(_OfCalibrations, FigureKind):
 
 
 class CalibrationClaim(_OfCalibrations, ClaimKind):
-    """The largest or the smallest ratio."""
+    """The worst case's ratio, coverage or share of runs that converged; or the work over the
+    oracle's, in the geometric mean or at its worst."""
 
     kind: Literal["calibration"]
+    quantity: Literal["ratio", "coverage", "converged", "work", "most-work"]
+    methods: list[MethodName] = list(get_args(MethodName))
 
     def measure(self, evidence: Evidence) -> Finding:
-        rows = [row for row in self.gathered(evidence) if row["converged"]]
-        if self.relation == "at least":  # cmlmc's tolerance is two standard errors, by design.
-            rows = [row for row in rows if row["method"] != "cmlmc"]
-        if not rows:
+        rows = [row for row in self.gathered(evidence) if row["method"] in self.methods]
+        if "work" in self.quantity:
+            ratios = np.array([row["over_oracle"] for row in rows])
+            value = ratios.max() if self.quantity == "most-work" else np.exp(np.log(ratios).mean())
+            return Finding(*[float(value)] * 3)
+        if not (rows := [row for row in rows if row["converged"] or self.quantity == "converged"]):
             return UNKNOWN
-        sign = -1 if self.relation == "at least" else 1
-        ratios, errors = np.array([(sign * row["ratio"], row["ratio_error"]) for row in rows]).T
+        sign = 1 if self.quantity == "ratio" else -1
+        values, errors = np.array([self._with_error(row) for row in rows]).T * [[sign], [1]]
         # The worst of many rows is partly chance, so one end takes Bonferroni's wider reach.
-        mild = np.max(ratios - critical_value(1 - 0.05 / len(rows)) * errors)
-        ends = sorted([sign * float(mild), sign * float(np.max(ratios + Z95 * errors))])
-        return Finding(sign * float(ratios.max()), *ends)
+        mild = np.max(values - critical_value(1 - 0.05 / len(rows)) * errors)
+        ends = sorted([sign * float(mild), sign * float(np.max(values + Z95 * errors))])
+        return Finding(sign * float(values.max()), *ends)
+
+    def _with_error(self, row: Record) -> tuple[float, float]:
+        if self.quantity == "ratio":
+            return row["ratio"], row["ratio_error"]
+        share, runs = row["coverage"], row["converged"]
+        if self.quantity == "converged":
+            share, runs = runs / row["seeds"], row["seeds"]
+        return share, math.sqrt(share * (1 - share) / runs)

@@ -1,0 +1,58 @@
+"""The least work for a tolerance at random points, given every level's mean and variance."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyuq.models.protocol import Model
+from pyuq.planning.points import RandomPoints, optimal_counts
+from pyuq.sampling.sampler import Sampler
+from pyuq.stats.levels import Level
+
+_SHARPER = 5  # than the tolerance: how well the levels' means are measured
+_FEWEST = 2000  # samples on any level
+
+
+class Oracle(NamedTuple):
+    multilevel: float  # from the best first level to the best last, which may be the same
+    single_level: float
+
+
+def _least(levels: Sequence[Level], exact: float, rmse: float) -> Oracle:
+    biases = exact - np.cumsum([level.correction.scalar_mean for level in levels])
+    works = np.full((len(levels), len(levels)), math.inf)
+    for last in np.flatnonzero(np.abs(biases) < rmse):
+        for first, start in enumerate(levels[: last + 1]):
+            terms = [(one.correction.variance, one.work) for one in levels[first + 1 : last + 1]]
+            variances, work = np.array([(start.fine.variance, start.fine_work), *terms]).T
+            counts = optimal_counts(variances, work, rmse**2 - biases[last] ** 2)
+            works[first, last] = np.maximum(np.ceil(counts), 1) @ work
+    return Oracle(float(works.min()), float(works.diagonal().min()))
+
+
+def oracle(model: Model, exact: float, rmse: float, seed: int, threads: int) -> Oracle:
+    """For a scalar. Levels are added until the bias is lost in the noise, or they stop paying."""
+    sampler, points = Sampler(model, seed, threads), RandomPoints()
+    if model.finest_level == 0:
+        sampler.extend(points.corrections([500 * _FEWEST]))
+        (level,) = points.telescope(sampler)
+        return Oracle(*[math.ceil(level.fine.variance / rmse**2) * level.work] * 2)
+    counts, best = [100 * _FEWEST], Oracle(math.inf, math.inf)
+    while len(counts) <= model.finest_level:
+        counts.append(_FEWEST)
+        for _ in range(2):
+            sampler.extend(points.corrections(counts))
+            levels = points.telescope(sampler)
+            errors = np.array([level.correction.error_variance for level in levels])
+            wanted = points.counts(levels, errors, (rmse / _SHARPER) ** 2)
+            # No level is starved because its rare samples have yet to show.
+            counts = [
+                max(n, m, below // 4)
+                for n, m, below in zip(wanted, counts, [0, *wanted], strict=False)
+            ]
+        before, best = best, _least(levels, exact, rmse)
+        if len(levels) > 2 and best.multilevel > 0.97 * before.multilevel:
+            break
+    return best
