@@ -4,6 +4,7 @@ from snakemake.exceptions import WorkflowError
 
 from pyuq.workflow.plan import Plan
 from pyuq.workflow.profiles import keep_profile_settings, keep_slurm_conf
+from pyuq.workflow.sampling_jobs import remove_finished
 
 keep_profile_settings(workflow, config)
 keep_slurm_conf()
@@ -14,6 +15,10 @@ except ValueError as error:
 
 # Snakemake sets OMP_NUM_THREADS to each job's threads, and pyuq follows it.
 STEP = "{resources.command} {params.job:q} > {log:q} 2>&1"
+
+
+onsuccess:
+    remove_finished()
 
 
 wildcard_constraints:

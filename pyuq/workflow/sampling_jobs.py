@@ -25,20 +25,28 @@ from pyuq.workflow.runner import Runner
 
 _TIMING_NOISE = 0.1  # relative, at the least, on a machine that runs other jobs too
 _WARNINGS_SHOWN = 20
+_CHECKPOINTS = Path("results", "checkpoints")
 
 
 @contextmanager
 def _runner(job: Job, inputs: Iterable[str], executor: Executor | None) -> Iterator[Runner]:
     """One that goes on from what an earlier attempt at this job left, on these very inputs.
 
-    Its folder is no output of the rule, since Snakemake deletes those before a retry.
+    Its folder is no output of the rule, since Snakemake deletes those before a retry. It outlasts
+    the job, which may yet be lost with its node, until `remove_finished`.
     """
     digest = sha256(job.to_json().encode())
     for file in inputs:
         digest.update(Path(file).read_bytes())
-    folder = Path("results", "checkpoints", digest.hexdigest()[:16])
+    folder = _CHECKPOINTS / digest.hexdigest()[:16]
     yield Runner(default_threads(), executor, folder)
-    shutil.rmtree(folder, ignore_errors=True)
+    if folder.exists():
+        (folder / "finished").touch()
+
+
+def remove_finished() -> None:
+    for mark in list(_CHECKPOINTS.glob("*/finished")):
+        shutil.rmtree(mark.parent, ignore_errors=True)
 
 
 class _EstimatorJob(Job):

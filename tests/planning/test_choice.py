@@ -13,6 +13,7 @@ from pyuq.planning.goal import Goal
 from pyuq.planning.points import RandomPoints
 from pyuq.running.driver import drive
 from pyuq.stats.rates import cost_exponents
+from pyuq.studies.calibration.known import rare_event
 
 
 class Noisy(Gaussian):

@@ -135,8 +135,8 @@ def test_losing_a_node_costs_no_saved_sample_and_the_retry_finishes(own, tmp_pat
     # These two tasks take a node each. After the loss they have to share one.
     cluster = {"threads": 1, "tasks": 2}
     spread = {"SBATCH_DISTRIBUTION": "cyclic", "SBATCH_SPREAD_JOB": "1"}
-    process = own(cluster, 0.01, PYUQ_CHECKPOINT_SECONDS="0.2", **spread)
-    wait_for(lambda: saved() >= 2560, process)
+    process = own(cluster, 0.04, PYUQ_CHECKPOINT_SECONDS="0.2", **spread)
+    wait_for(lambda: saved() >= 1000, process)
     kept = saved()
     os.kill(int((CLUSTER / "node2.pid").read_text()), signal.SIGKILL)
     complete(process, tmp_path)
@@ -145,6 +145,7 @@ def test_losing_a_node_costs_no_saved_sample_and_the_retry_finishes(own, tmp_pat
     first, cores, _ = solves(tmp_path, "node2")[0]
     assert cores == 1  # so binding is on
     assert "NODE_FAIL" in states()
+    assert not list(tmp_path.glob("results/checkpoints/*"))
     again = sum(samples for job, _, samples in solves(tmp_path, "node1") if job != first)
     # A correction is two solves. Under 200 more dry_run the model and check the checkpoint.
     assert 0 < again <= min(2 * (3 * 2560 - kept), 5 * 2560 - kept) + 200

@@ -25,7 +25,7 @@ from pyuq.workflow.plan import SHIPPED, Plan
 from pyuq.workflow.products import ClaimKind
 from pyuq.workflow.reading import PRESETS
 from pyuq.workflow.records import read_record
-from pyuq.workflow.sampling_jobs import ScreenJob
+from pyuq.workflow.sampling_jobs import ScreenJob, remove_finished
 from pyuq.workflow.study import Case, Study, read_study
 
 STUDY = """\
@@ -210,6 +210,8 @@ def test_a_retried_job_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
         list(job.run(Breaking(3)))
     list(job.run(Breaking(1)))  # one block of the four is left
     assert pyuq.load("s.nc").levels.samples.tolist() == [100] * 4
+    list(job.run(Breaking(0)))  # as if its node had been lost just then
+    remove_finished()
     assert not list((tmp_path / "results" / "checkpoints").iterdir())
 
 
@@ -242,11 +244,13 @@ def test_a_retried_experiment_repeats_no_finished_work(tmp_path, monkeypatch, na
     plan, output = planned(tmp_path, EXPERIMENTS), f"results/mine/experiments/{name}.json"
     counting = Breaking(10**6)
     perform(plan, output, counting)
+    remove_finished()
     blocks, unbroken = 10**6 - counting.left, read_record(Path(output))
     with pytest.raises(ZeroDivisionError):
         perform(plan, output, Breaking(blocks - 1))
     perform(plan, output, Breaking(blocks // 3))
     np.testing.assert_equal(untimed(read_record(Path(output))), untimed(unbroken))
+    remove_finished()
     assert not list((tmp_path / "results" / "checkpoints").iterdir())
 
 

@@ -141,7 +141,7 @@ def rare_input(rng: Rng) -> Solved:
 
 
 def two_orders(rng: Rng) -> Solved:
-    """A fast error hides a slow one of the other sign, and the two cancel on a level from 1 to 6."""
+    """A fast error hides a slow one of the other sign, and they cancel on a level from 1 to 6."""
     slow, fast = ((0.5, 1), (1, 2), (0.5, 1.5), (1, 3), (0.5, 2), (1, 1.5))[rng.integers(6)]
     crossing, spread, noise = rng.uniform(1, 6), between(rng, 0.1, 1), between(rng, 0.01, 0.5)
     tolerance = between(rng, 4e-3, 1.2e-2)

@@ -25,8 +25,13 @@ def corner_peak() -> Solved:
 
 def lognormal(spread: float = 1.0) -> Solved:
     """It has one level, so that no stated bias widens its error bar."""
-    exact, options = np.exp(spread**2 / 2), {"inputs": [NORMAL], "work": 1, "max_level": 0}
-    return SolvedFunction(lambda level, x: np.exp(spread * x[:, 0]), exact, **options)
+    return SolvedFunction(
+        lambda level, x: np.exp(spread * x[:, 0]),
+        np.exp(spread**2 / 2),
+        inputs=[NORMAL],
+        work=1,
+        max_level=0,
+    )
 
 
 def rare_loss() -> Solved:

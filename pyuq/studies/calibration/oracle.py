@@ -23,7 +23,7 @@ class Oracle(NamedTuple):
 def _least(levels: Sequence[Level], exact: float, rmse: float) -> Oracle:
     biases = exact - np.cumsum([level.correction.scalar_mean for level in levels])
     works = np.full((len(levels), len(levels)), math.inf)
-    for last in np.flatnonzero(np.abs(biases) < rmse):
+    for last in np.flatnonzero(np.abs(biases) < rmse).tolist():
         for first, start in enumerate(levels[: last + 1]):
             terms = [(one.correction.variance, one.work) for one in levels[first + 1 : last + 1]]
             variances, work = np.array([(start.fine.variance, start.fine_work), *terms]).T

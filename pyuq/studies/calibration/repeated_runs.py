@@ -12,7 +12,6 @@ from pyuq.models.protocol import Model, carry
 from pyuq.planning.catalogue import SOBOL_METHODS, MethodName
 from pyuq.stats.rates import Z95, critical_value
 from pyuq.studies.calibration.oracle import Oracle, oracle
-from pyuq.studies.calibration.solved import Solved
 from pyuq.workflow.declarations import Positive, Problem, Samples, Whole
 from pyuq.workflow.findings import UNKNOWN, Finding
 from pyuq.workflow.products import (
@@ -52,11 +51,11 @@ class Calibration(Experiment, Problem):
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         rows: list[Record] = []
-        for draw in self.draws or [None]:
+        for draw in list[int | None](self.draws) or [None]:
             model: Any = self.build() if draw is None else self.build(draw=draw)
             for rmse in self.tolerances or [model.tolerance]:
                 least = Oracle(math.nan, math.nan)
-                if isinstance(model, Solved):
+                if hasattr(model, "tolerance"):
                     least = oracle(model, model.exact_mean(), rmse, seed, runner.threads)
                 for method in filter(partial(_suits, model), self.methods):
                     first = (seed << 30) + len(rows) * self.seeds
