@@ -12,13 +12,13 @@ from pyuq.models.protocol import Model, check_model
 from pyuq.options import RandomMultilevel, with_options
 from pyuq.planning.goal import Adaptive, Goal
 from pyuq.planning.points import RandomPoints, optimal_counts
-from pyuq.results.assembly import assemble
+from pyuq.results.assembly import assemble, pointwise_biases
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 from pyuq.sampling.sampler import Request, Sampler
-from pyuq.stats.bias import remaining_bias
+from pyuq.stats.bias import output_biases, remaining_bias
 from pyuq.stats.continuation import Fit, fit_models
-from pyuq.stats.levels import Level
+from pyuq.stats.levels import Level, skewness_of_sum
 from pyuq.stats.rates import critical_value
 
 _FALL = 2.0  # of the tolerance at each step, down to the one asked for: the paper's r₁
@@ -37,9 +37,8 @@ class Continuation(Adaptive):
     def aim(self) -> dict[str, Any]:
         return {"tolerance": self.goal.rmse, "confidence": self.confidence}
 
-    def requests(self, sampler: Sampler) -> Iterator[Request]:
+    def after_pilot(self, sampler: Sampler) -> Iterator[Request]:
         goal, points, final = self.goal, self.goal.points, self.goal.rmse
-        yield goal.pilot()
         steps = sampler.notes.setdefault("steps", [])
         while True:
             if steps and sampler.shortfall(request := points.corrections(steps[-1]["samples"])):
@@ -50,7 +49,7 @@ class Continuation(Adaptive):
                 yield goal.refine(math.nan, levels)
                 continue
             fit = fit_models(levels, sampler.model.traits.slowest_decay)
-            noise = self._noise(fit.variances, [level.samples for level in levels])
+            noise = self._noise(fit.variances, levels)
             if fit.bias + noise <= final:
                 return
             stuck = goal.at_limit(levels) and fit.bias > (1 - _LEAST_SPLIT) * final
@@ -66,8 +65,11 @@ class Continuation(Adaptive):
                 tolerance = max(last / _FALL, final / _CREEP) if last > final else last / _CREEP
             steps.append(self._plan(fit, levels, tolerance))
 
-    def _noise(self, variances: np.ndarray, samples: Sequence[int]) -> float:
-        return critical_value(self.confidence) * math.sqrt(np.sum(variances / samples))
+    def _reach(self, levels: Sequence[Level]) -> float:
+        return critical_value(self.confidence, skewness=skewness_of_sum(levels))
+
+    def _noise(self, variances: np.ndarray, levels: Sequence[Level]) -> float:
+        return self._reach(levels) * math.sqrt(np.sum(variances / [one.samples for one in levels]))
 
     def _plan(self, fit: Fit, levels: Sequence[Level], tolerance: float) -> dict[str, Any]:
         """The finest level, and so the split of the tolerance, that needs the least work."""
@@ -80,7 +82,7 @@ class Continuation(Adaptive):
                 if more < room:
                     continue
                 split = 0.5  # More samples will show whether the bias is real.
-            target = (split * tolerance / critical_value(self.confidence)) ** 2
+            target = (split * tolerance / self._reach(levels)) ** 2
             least = [level.samples for level in levels]
             least += [goal.points.pilot(goal.model, finest + k + 1) for k in range(more)]
             with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
@@ -103,7 +105,8 @@ class Continuation(Adaptive):
         error = math.sqrt(np.sum(fit.variances / [level.samples for level in levels]))
         arrays = estimate._arrays.copy()
         arrays[2] *= error / (estimate.standard_error or math.inf)
-        return replace(estimate, bias=fit.bias, standard_error=error, _arrays=arrays)
+        each = pointwise_biases(estimate._layout, output_biases(levels, slowest)[-1])
+        return replace(estimate, bias=fit.bias, _biases=each, standard_error=error, _arrays=arrays)
 
 
 @with_options

@@ -40,8 +40,7 @@ class Automatic(Adaptive):
     loses little. The goal's points are those of the pilot.
     """
 
-    def requests(self, sampler: Sampler) -> Iterator[Request]:
-        yield self.goal.pilot()
+    def after_pilot(self, sampler: Sampler) -> Iterator[Request]:
         choices = sampler.notes.setdefault("choices", [])
         while True:
             while request := sampler.shortfall(full := self._evidence(sampler)):

@@ -16,20 +16,19 @@ from pyuq.running.method import Method
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
-from pyuq.stats.caution import cautious_error_variances
+from pyuq.stats.caution import Errors
 from pyuq.stats.levels import Level
 
 
 class AdaptiveSingleLevel(Adaptive):
     """Samples corrections until they show which level is fine enough, and then that level."""
 
-    def requests(self, sampler: Sampler) -> Iterator[Request]:
+    def after_pilot(self, sampler: Sampler) -> Iterator[Request]:
         goal, points = self.goal, self.goal.points
-        yield goal.pilot()
         while True:
             levels = points.telescope(sampler)
             bias = goal.bias(levels)
-            errors = cautious_error_variances(levels)
+            errors = Errors(levels).likely
             goal.check_reachable(levels)
             sharper = self._sharper_corrections(sampler, bias, levels)
             if goal.budgeted and self._noise_outweighs(bias, levels[-1]):
@@ -54,10 +53,10 @@ class AdaptiveSingleLevel(Adaptive):
         while True:
             single = points.single(sampler, level)
             assert single is not None  # The level's corrections are there to start from.
-            error = cautious_error_variances([single], points.telescope(sampler))
-            if error[0] <= target:
+            errors = Errors([single], points.telescope(sampler))
+            if errors.cautious()[0] <= target:
                 return
-            (samples,) = points.counts([single], error, target)
+            (samples,) = points.counts([single], errors.cautious(target), target)
             yield points.single_request(sampler, level, samples)
 
     def _choose(self, biases: Sequence[float]) -> int:
@@ -78,7 +77,7 @@ class AdaptiveSingleLevel(Adaptive):
         single = points.single(sampler, finest.level)
         assert single is not None
         target = goal.variance_target(bias, levels)
-        (samples,) = points.counts([single], cautious_error_variances([single], levels), target)
+        (samples,) = points.counts([single], Errors([single], levels).cautious(target), target)
         work = samples * single.fine_work
         if request := goal.sharpen(levels, FIRST_LOOK * work, 1 / 5):
             return request
@@ -102,7 +101,7 @@ class AdaptiveSingleLevel(Adaptive):
             found[-1:],
             record,
             stopped,
-            bias=biases[found[-1].level] if found else math.nan,
+            biases=goal.output_biases(levels)[found[-1].level] if found else math.nan,
             requested_rmse=goal.rmse,
             evidence=levels,
         )

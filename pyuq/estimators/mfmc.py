@@ -15,6 +15,7 @@ from pyuq.models.protocol import Model, check_model
 from pyuq.models.traits import Feature
 from pyuq.options import Timed, with_options
 from pyuq.planning.goal import CONTROLS
+from pyuq.results.assembly import pointwise_biases
 from pyuq.results.control_variates import Combination, combine, covariance, products, stretches
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
@@ -163,10 +164,11 @@ class AdaptiveMultiFidelity(AdaptiveSingleLevel):
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         if "samples" not in sampler.notes:
             return super().result(sampler, record, stopped)
-        biases = self.goal.biases(self.goal.points.telescope(sampler))
-        level = self._choose(biases)
+        levels = self.goal.points.telescope(sampler)
+        level = self._choose(biases := self.goal.biases(levels))
         estimate = combine(sampler, self._levels(level), record, stopped)
-        return replace(estimate, bias=biases[level], requested_rmse=self.goal.rmse)
+        each = pointwise_biases(estimate._layout, self.goal.output_biases(levels)[level])
+        return replace(estimate, bias=biases[level], _biases=each, requested_rmse=self.goal.rmse)
 
 
 def _checked(model: Any, levels: Any) -> tuple[Model, list[int]]:

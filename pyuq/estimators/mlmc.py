@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Unpack
 
 from pyuq.models.protocol import Model, check_model
 from pyuq.options import Options, RandomMultilevel, with_options
-from pyuq.planning.goal import Adaptive, Goal
+from pyuq.planning.goal import LAST_LOOK, Adaptive, Goal
 from pyuq.planning.points import LyePoints, Points, RandomPoints
 from pyuq.results.assembly import assemble
 from pyuq.results.estimate import Estimate
@@ -15,39 +15,45 @@ from pyuq.running.driver import drive
 from pyuq.running.method import Method
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
-from pyuq.stats.bias import is_constant, remaining_bias
-from pyuq.stats.caution import cautious_error_variances
+from pyuq.stats.bias import is_constant, output_biases
+from pyuq.stats.caution import Errors
 from pyuq.stats.levels import Level
 
 
-def _step(levels: Sequence[Level]) -> float:
-    """About the work that a finer level would add to that of `levels`."""
-    roots = [math.sqrt(level.correction.variance * level.work) for level in levels]
-    if len(levels) < 3 or not roots[-2]:
-        return 0.0
-    growth = min(roots[-1] / roots[-2], math.sqrt(levels[-1].work / levels[-2].work))
-    spent = sum(level.samples * level.work for level in levels)
-    return spent * ((1 + growth * roots[-1] / sum(roots)) ** 2 - 1)
+def _work_and_step(goal: Goal, levels: Sequence[Level], errors: Errors) -> tuple[float, float]:
+    """About the work that `levels` need, and what a finer level would add to that."""
+    counts = goal.points.counts(levels, errors.likely, goal.rmse**2)
+    work = sum(max(n, level.samples) * level.work for n, level in zip(counts, levels, strict=True))
+    roots = [math.sqrt(s.variance * k.work) for s, k in zip(errors.scatters, levels, strict=True)]
+    if len(levels) < 3 or not roots[-2] or goal.budgeted or not goal.reaches(levels[-1].level + 1):
+        return work, math.inf
+    dearer = levels[-1].work / levels[-2].work
+    root = roots[-1] * min(roots[-1] / roots[-2], math.sqrt(dearer))
+    pilot = goal.points.pilot(goal.model, levels[-1].level + 1) * levels[-1].work * dearer
+    return work, max(work * ((1 + root / sum(roots)) ** 2 - 1), pilot)
 
 
 class AdaptiveMultilevel(Adaptive):
-    def requests(self, sampler: Sampler) -> Iterator[Request]:
-        goal, points = self.goal, self.goal.points
-        yield goal.pilot()
+    def after_pilot(self, sampler: Sampler) -> Iterator[Request]:
+        points = self.goal.points
         while True:
             levels = points.telescope(sampler)
+            errors = Errors(levels)
+            work, step = _work_and_step(self.goal, levels, errors)
+            goal = replace(self.goal, growth=1 + step / work)
             bias = goal.bias(evidence := self._evidence(sampler, levels))
-            errors = cautious_error_variances(levels)
             target = goal.variance_target(bias, levels)
-            noise = points.combined(errors)
+            noise = points.combined(errors.cautious())
             if goal.is_met(bias, noise):
                 return
             if noise > target and not goal.is_plainly_biased(bias, noise, levels):
-                yield points.corrections(points.counts(levels, errors, target))
-            elif goal.accepts(bias, levels):
-                return
+                yield points.corrections(points.counts(levels, errors.cautious(target), target))
+            elif not goal.accepts(bias, levels):
+                yield goal.second_look(evidence, min(step, 16 * work)) or goal.refine(bias, levels)
+            elif sharper := goal.sharpen(evidence, LAST_LOOK * work, 1 / 20):
+                yield sharper
             else:
-                yield goal.second_look(evidence, _step(levels)) or goal.refine(bias, levels)
+                return
 
     def _evidence(self, sampler: Sampler, levels: Sequence[Level]) -> Sequence[Level]:
         """Corrections under the first level tell of the bias too, if a pilot has left them."""
@@ -57,8 +63,9 @@ class AdaptiveMultilevel(Adaptive):
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         levels = self.goal.points.telescope(sampler)
-        bias, rmse = self.goal.bias(self._evidence(sampler, levels)), self.goal.rmse
-        return assemble(sampler.model, levels, record, stopped, bias=bias, requested_rmse=rmse)
+        evidence, rmse = self._evidence(sampler, levels), self.goal.rmse
+        biases = self.goal.output_biases(evidence)[-1] if evidence else math.nan
+        return assemble(sampler.model, levels, record, stopped, biases=biases, requested_rmse=rmse)
 
 
 @dataclass
@@ -75,13 +82,10 @@ class FixedMultilevel(Method[Estimate]):
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         levels = self.points.telescope(sampler)
-        return assemble(
-            sampler.model,
-            levels,
-            record,
-            stopped,
-            bias=remaining_bias(levels, sampler.model.traits.slowest_decay),
+        biases = (
+            output_biases(levels, sampler.model.traits.slowest_decay)[-1] if levels else math.nan
         )
+        return assemble(sampler.model, levels, record, stopped, biases=biases)
 
 
 def multilevel(

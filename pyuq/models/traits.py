@@ -26,6 +26,7 @@ class Traits:
     # guess, which sizes blocks and pilots.
     work_unit: str = "declared"
     thread_safe: bool = True
+    rarest: float = 1.0  # the chance of the rarest value that is declared for an input
     lacks: Mapping[Feature, str] = field(default_factory=dict)
 
     @property

@@ -13,10 +13,11 @@ from pyuq.planning.points import PILOT, Points, RandomPoints
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.random.sobol import DIMENSION_LIMIT
 from pyuq.results.screening import ModelFacts
-from pyuq.stats.bias import latest_cosine, tail_sum
+from pyuq.stats.bias import latest_cosine
 from pyuq.stats.levels import RESOLVED
 from pyuq.stats.rates import HEAVY_TAILS, Rates
 from pyuq.stats.table import Table, table_of
+from pyuq.stats.tails import tail_sum
 
 _DEEPEST = 40
 _TEST_SHARE = 0.5  # of the work, that a correction has to be seen by

@@ -1,7 +1,9 @@
 """A tolerance: how it is split between bias and sampling error, and when it needs a finer level."""
 
 import math
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -9,35 +11,49 @@ from typing import Any
 import numpy as np
 
 from pyuq.arguments import positive, whole
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, block_size
 from pyuq.models.traits import Feature
 from pyuq.options import Options, is_limited
-from pyuq.planning.points import Points
+from pyuq.planning.points import PILOT, Points
 from pyuq.results.estimate import Estimate
 from pyuq.running.method import Method, Unreachable
 from pyuq.sampling.limits import check_level
-from pyuq.sampling.sampler import Request
+from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
-from pyuq.stats.bias import is_constant, level_biases, remaining_bias
-from pyuq.stats.caution import cautious_error_variances
+from pyuq.stats.bias import is_constant, output_biases
+from pyuq.stats.caution import Errors
 from pyuq.stats.levels import Level
 
 _FIRST_LEVELS = 3  # two corrections: the fewest that the bias test can pass on with care
-_SEARCH_WORK = 1e6  # times level 0's: where the search for an output that varies is given up
-_SEARCH_SAMPLES = 2**18  # the most that the search takes on one level
+# With no limit given, the search for an output that varies ends past so many of each:
+_SEARCH_CALLS, _SEARCH_SAMPLES = 256, 4096
+_SEARCH_SHARE = 16  # A new level's pilot may have one part in so many of the first level's work.
+_SIGHTINGS = 10  # of a rare value, on average, so that one run in 20,000 misses it
+_FLAT_LEVELS, _FLAT_WORK = (
+    4,
+    256,
+)  # Over so many levels, and so much dearer, a bias must have fallen.
 _SHARP = 25  # A correction that is known to one part in this many tells all that it can.
+_LEAST_SHARE, _RESERVE = 0.02, 0.15  # of the squared tolerance, that the bias is given and is kept
+LAST_LOOK = 1 / 32  # of a run's work: what each correction gets before the bias is believed
 CONTROLS = 4  # levels under the chosen one that may serve as its control variates
 FIRST_LOOK = 1 / 16  # of a one-level estimate's work: what each correction gets to choose its level
 SECOND_LOOK = 1 / 16  # of the work that a finer level would add
 
 
-def bias_allowance(rmse: float) -> float:
-    return rmse / math.sqrt(2)
+def bias_allowance(rmse: float, growth: float = math.inf) -> float:
+    """The bias up to which a finer level does not pay, if it makes the work `growth` times more.
+
+    The work is inversely as the square that the bias leaves, and a level takes two thirds off that
+    of the bias. So cheap levels are added freely, which also shows an error that lay hidden.
+    """
+    share = 1 - (2 / 3) / (growth - 1 / 3)
+    return rmse * math.sqrt(min(max(share, _LEAST_SHARE), 1 / 2))
 
 
 def sampling_allowance(rmse: float, bias: float) -> float:
-    """The variance that an acceptable bias leaves. A quarter is held back, in case it is wrong."""
-    return rmse * rmse - max(bias * bias, rmse * rmse / 4)
+    """The variance that an acceptable bias leaves. Some is held back, in case it is wrong."""
+    return rmse * rmse - max(bias * bias, rmse * rmse * _RESERVE)
 
 
 @dataclass(frozen=True)
@@ -48,6 +64,7 @@ class Goal:
     max_level: int
     capped: bool  # whether max_level is the user's, and not the model's own
     budgeted: bool  # whether the user has limited the work or the time
+    growth: float = math.inf  # of the work, from a finer level, where the method can tell
 
     @classmethod
     def checked(cls, model: Model, points: Points, rmse: Any, options: Options) -> "Goal":
@@ -72,14 +89,44 @@ class Goal:
         levels = range(self.points.first, self.max_level + 1)[:_FIRST_LEVELS]
         return self.points.corrections([self.points.pilot(self.model, level) for level in levels])
 
+    def rare_values(self, sampler: Sampler) -> Iterator[Request]:
+        """Samples enough to meet the inputs' rare values, on the first level and its correction."""
+        wanted = math.ceil(_SIGHTINGS / self.model.traits.rarest)
+        if not self._seeks_rare_values:
+            return
+        request = self.points.corrections([wanted] * min(2, self.max_level - self.points.first + 1))
+        while sampler.shortfall(request):
+            yield request
+
+    @property
+    def _seeks_rare_values(self) -> bool:
+        """A user who has set `pilot` has said how hard to look. So has one who has set a limit."""
+        wanted, most = _SIGHTINGS / self.model.traits.rarest, self._most_searched(self.points.first)
+        return self.points.base == PILOT < wanted and (self.budgeted or wanted <= most)
+
+    def check_rare_values(self, samples: int) -> None:
+        """Raise `Unreachable` if so few samples may well have missed them."""
+        if samples * (chance := self.model.traits.rarest) < _SIGHTINGS / 2 and chance < 1 / 100:
+            raise Unreachable(
+                f"an input has a value of probability {chance:.2g}, which {samples:,} samples may "
+                f"have missed. Give pilot={math.ceil(_SIGHTINGS / chance)}, or estimate the mean for "
+                "that value in a run of its own"
+            )
+
+    def _most_searched(self, level: int) -> float:
+        return max(_SEARCH_CALLS * block_size(self.model, level), _SEARCH_SAMPLES)
+
+    def output_biases(self, levels: Sequence[Level]) -> np.ndarray:
+        """Shape (levels, outputs). A model that has only one level is taken to be exact."""
+        biases = output_biases(levels, self.model.traits.slowest_decay)
+        exact = self.model.finest_level == 0 and not is_constant(levels)
+        return np.zeros_like(biases) if exact else biases
+
     def biases(self, levels: Sequence[Level]) -> list[float]:
-        return level_biases(levels, self.bias(levels))
+        return [math.hypot(*row) for row in self.output_biases(levels)]
 
     def bias(self, levels: Sequence[Level]) -> float:
-        """Of the last of `levels`. A model that has only one level is taken to be exact."""
-        if self.model.finest_level == 0 and levels and not is_constant(levels):
-            return 0.0
-        return remaining_bias(levels, self.model.traits.slowest_decay)
+        return self.biases(levels)[-1] if levels else math.nan
 
     def reaches(self, level: int) -> bool:
         try:
@@ -93,7 +140,9 @@ class Goal:
 
     def accepts(self, bias: float, levels: Sequence[Level]) -> bool:
         """Where no finer level may be added, the bias may take nearly all the tolerance."""
-        return bias <= (0.95 * self.rmse if self.at_limit(levels) else bias_allowance(self.rmse))
+        return bias <= (
+            0.95 * self.rmse if self.at_limit(levels) else bias_allowance(self.rmse, self.growth)
+        )
 
     def is_met(self, bias: float, variance: float) -> bool:
         """A sampling error far under its share, as with Sobol points, leaves the bias more."""
@@ -120,7 +169,7 @@ class Goal:
         law that the dear ones are taken to follow.
         """
         request: dict[Stream, int] = {}
-        errors = cautious_error_variances(levels)
+        errors = Errors(levels).likely
         for level, error in list(zip(levels, errors, strict=True))[1:]:
             target = max(precision * self.rmse, level.correction.size / _SHARP) ** 2
             if error > target:
@@ -132,50 +181,81 @@ class Goal:
     def second_look(self, levels: Sequence[Level], step: float) -> Request:
         """Samples that may show a finer level to be needless, for a part of the `step` it costs."""
         last = levels[-1].correction
-        if self.at_limit(levels) or (last.is_resolved and last.size > 2 * self.rmse):
+        if last.is_resolved and last.size > 2 * self.rmse:
             return {}
         return self.sharpen(levels, SECOND_LOOK * step, 1 / 20)
 
     def refine(self, bias: float, levels: Sequence[Level]) -> Request:
         """The request that adds a level. Raises `Unreachable` if none may be, or none would do."""
-        finer = levels[-1].level + 1
-        counts = [level.samples for level in levels]
         if is_constant(levels):
-            if self.at_limit(levels) or self.model.work(finer) > _SEARCH_WORK * self.model.work(0):
-                raise Unreachable(
-                    f"the output was the same in all {sum(counts):,} samples on levels "
-                    f"{levels[0].level} to {finer - 1}, so its error is unknown"
-                )
-            # It may be a rare event, so spend on each level as much as on the new one's pilot.
-            pilot = self.points.pilot(self.model, finer) * self.model.work(finer)
-            counts = [
-                max(
-                    level.samples,
-                    min(math.ceil(pilot / self.model.work(level.level)), _SEARCH_SAMPLES),
-                )
-                for level in levels
-            ]
-        elif self.at_limit(levels):
+            return self._search(levels)
+        if self.at_limit(levels):
             raise self.too_biased(bias)
         self.check_reachable(levels)
+        return self._finer(levels, [level.samples for level in levels])
+
+    def _finer(self, levels: Sequence[Level], counts: list[int]) -> Request:
+        finer = levels[-1].level + 1
         try:
             self.points.check(self.model, finer)
         except ValueError as error:
             raise Unreachable(str(error)) from None
         return self.points.corrections([*counts, self.points.pilot(self.model, finer)])
 
+    def _search(self, levels: Sequence[Level]) -> Request:
+        """Nothing has varied: the event may be rare, or the grids too coarse to show it.
+
+        So the samples grow fourfold, and a level is added whenever its pilot is a small share.
+        """
+        counts, finer = [4 * level.samples for level in levels], levels[-1].level + 1
+        if not self.budgeted and counts[0] > self._most_searched(levels[0].level):
+            raise Unreachable(
+                f"the output was the same in all {sum(counts) // 4:,} samples on levels "
+                f"{levels[0].level} to {finer - 1}, so its error is unknown. To look further, give "
+                "max_work or max_seconds"
+            )
+        if not self.at_limit(levels):
+            pilot = self.points.pilot(self.model, finer) * self.model.work(finer)
+            if pilot <= counts[0] * self.model.work(levels[0].level) / _SEARCH_SHARE:
+                return self._finer(levels, counts)
+        return self.points.corrections(counts)
+
     def check_reachable(self, levels: Sequence[Level]) -> None:
         """Raise `Unreachable` if no level would do, unless the user has said how far to go."""
+        if self.capped or self.budgeted:
+            return
+        if (needed := self._least_level(levels)) > self.max_level:
+            raise Unreachable(
+                f"the bias would need level {needed} or more, and the finest is {self.max_level}. "
+                "Loosen the tolerance"
+            )
+        last = levels[-1]
+        cheap = [one for one in levels[1:-_FLAT_LEVELS] if one.work * _FLAT_WORK <= last.work]
+        sizes = (
+            [one.correction.size for one in levels[cheap[-1].level - levels[0].level :]]
+            if cheap
+            else []
+        )
         if (
-            not (self.capped or self.budgeted)
-            and (needed := self._least_level(levels)) > self.max_level
+            sizes
+            and last.correction.is_resolved
+            and last.correction.size >= np.median(sizes) * 0.9 > self.rmse / 10
         ):
             raise Unreachable(
-                f"the bias would need level {needed} or more, and the finest is {self.max_level}"
+                f"the corrections have not fallen from level {cheap[-1].level} to {last.level}, so "
+                "the bias is unknown. Check that the solver converges, or give max_level to go on"
             )
 
     def too_biased(self, bias: float) -> Unreachable:
-        return Unreachable(f"the bias is {bias:.2g} at max_level={self.max_level}")
+        hint = (
+            ""
+            if self.model.traits.slowest_decay > 0.5
+            else ", declare a weak_order if you know it,"
+        )
+        return Unreachable(
+            f"the bias is {bias:.2g} at max_level={self.max_level}. Allow a finer level{hint} or "
+            "loosen the tolerance"
+        )
 
     def _least_level(self, levels: Sequence[Level]) -> int:
         """The level that the bias needs, on a hopeful view of its rate."""
@@ -187,11 +267,27 @@ class Goal:
         return 0
 
 
+def _samples_by_level(sampler: Sampler) -> Counter[int]:
+    found = Counter[int]()
+    for stream, tally in sampler.tallies.items():
+        found[stream.level] += tally.count
+    return found
+
+
 @dataclass
 class Adaptive(Method[Estimate]):
     """A method that samples until it meets a goal."""
 
     goal: Goal
+
+    def requests(self, sampler: Sampler) -> Iterator[Request]:
+        yield self.goal.pilot()
+        yield from self.goal.rare_values(sampler)
+        yield from self.after_pilot(sampler)
+        self.goal.check_rare_values(max(_samples_by_level(sampler).values()))
+
+    @abstractmethod
+    def after_pilot(self, sampler: Sampler) -> Iterator[Request]: ...
 
     @property
     def aim(self) -> dict[str, Any]:

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
@@ -17,9 +19,9 @@ from pyuq.results.diagnostics import (
 )
 from pyuq.results.distribution import Distribution
 from pyuq.results.estimate import Estimate
-from pyuq.stats.caution import hidden_variance
+from pyuq.stats.caution import Errors
 from pyuq.stats.histogram import Lattice, common_lattice
-from pyuq.stats.levels import Level
+from pyuq.stats.levels import Level, skewness_of_sum, variance_gap
 from pyuq.stats.powers import ORDERS
 from pyuq.stats.table import level_table
 
@@ -30,13 +32,14 @@ def assemble(
     record: dict[str, Any],
     stopped: str | None,
     *,
-    bias: float = math.nan,
+    biases: ArrayLike = math.nan,
     requested_rmse: float = math.nan,
     evidence: Sequence[Level] = (),
 ) -> Estimate:
     """`levels` are consecutive, and the first has no coarse solve.
 
-    `evidence` are other levels, which the bias was taken from.
+    `biases` has one for each named output, or else just one. `evidence` are other levels, which
+    they were taken from.
     """
     layout = model.layout(levels[-1].level if levels else 0)
     arrays = np.full((3, *layout.shape), math.nan)
@@ -44,13 +47,23 @@ def assemble(
         terms = [[one.correction.mean, one.correction.pointwise_error_variance] for one in levels]
         mean, error_variance = _total(model, levels, terms)
         if not math.isnan(requested_rmse):
-            error_variance += hidden_variance(levels, evidence) / layout.weights.sum()
+            error_variance += _hidden(levels, evidence, layout)
         arrays = np.array([mean, _variance(model, levels), np.sqrt(np.abs(error_variance))])
-    if not model.traits.has(Feature.LAWS) and (len(levels) > 1 or evidence):
+    weighted = not model.traits.has(Feature.LAWS) and (len(levels) > 1 or evidence)
+    altered = any(variance_gap(*pair) > 1 for pair in pairwise(levels))
+    if weighted or altered:
         arrays[1] = math.nan
     extras = levels[0].extras if levels else {}
 
-    warnings = level_warnings(model, levels) + telescoping_warnings(model, evidence)
+    biases = np.ravel(biases if model.traits.has(Feature.TELESCOPING) else math.nan)
+    bias = math.hypot(*biases)
+
+    warnings = level_warnings(model, levels, summed=True) + telescoping_warnings(evidence)
+    if altered and extras.keys() - {"spread"}:
+        warnings.append(
+            "the coupling keeps each level's mean but not its law, as an antithetic one does, so the "
+            "distribution and the moments are wrong: take those from mc"
+        )
     if math.isnan(requested_rmse):
         warnings += zero_error_warnings(levels)
     if not bias > requested_rmse:  # Otherwise these are not the levels that the tolerance needs.
@@ -62,7 +75,9 @@ def assemble(
         **record,
         warnings=tuple(warnings),
         standard_error=layout.norm(arrays[2]),
-        bias=float(bias) if model.traits.has(Feature.TELESCOPING) else math.nan,
+        bias=bias,
+        _biases=pointwise_biases(layout, biases),
+        _skewness=skewness_of_sum(levels),
         requested_rmse=requested_rmse,
         converged=stopped is None,
         _arrays=arrays,
@@ -73,6 +88,24 @@ def assemble(
         _layout=layout,
         _table=level_table(levels),
     )
+
+
+def pointwise_biases(layout: Layout, biases: ArrayLike) -> np.ndarray:
+    """In the output's shape. A field's bias is known in its norm alone."""
+    return np.broadcast_to(math.nan if layout.is_field else biases, layout.size).reshape(
+        layout.shape
+    )
+
+
+def _hidden(levels: Sequence[Level], evidence: Sequence[Level], layout: Layout) -> Any:
+    """The pointwise variance that the samples do not show. Each named output has its own."""
+    found = [
+        Errors(
+            [one.outputs[index] for one in levels], [one.outputs[index] for one in evidence]
+        ).hidden()
+        for index in range(len(levels[0].outputs))
+    ]
+    return np.array(found) if levels[0].named else found[0] / layout.weights.sum()
 
 
 def _total(model: Model, levels: Sequence[Level], terms: Sequence[Any]) -> np.ndarray:

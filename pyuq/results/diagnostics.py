@@ -5,22 +5,24 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from pyuq.models.protocol import Model
-from pyuq.models.traits import Feature
-from pyuq.stats.levels import Level, consistency, variance_gap
+from pyuq.stats.caution import Errors
+from pyuq.stats.levels import Level, consistency
 from pyuq.stats.rates import HEAVY_TAILS, REGIME_MARGIN, fit_rates
 
 
-def level_warnings(model: Model, levels: Sequence[Level]) -> list[str]:
+def level_warnings(model: Model, levels: Sequence[Level], summed: bool = False) -> list[str]:
+    """In a sum, heavy tails matter only while few samples carry its whole variance."""
     if not levels:
         return []
     found = list(model.caveats(levels[-1].level))
-    if tails := [one for one in levels if one.kurtosis > HEAVY_TAILS and not _is_rounding(one)]:
+    tails = [one for one in levels if one.kurtosis > HEAVY_TAILS and not _is_rounding(one)]
+    if tails and not (summed and levels[0].kurtosis <= HEAVY_TAILS < Errors(levels).carriers):
         heavy = max(tails, key=lambda level: level.kurtosis)
         found.append(
             f"heavy tails: the kurtosis on level {heavy.level} is {heavy.kurtosis:.0f}, so a few "
             "rare samples carry the variance, and the error bar may be too small"
         )
-    found += telescoping_warnings(model, levels)
+    found += telescoping_warnings(levels)
     if len(levels) > 3:
         rates = fit_rates(levels)
         if rates.intervals["beta"][1] < REGIME_MARGIN:
@@ -71,18 +73,11 @@ def cost_warnings(levels: Sequence[Level]) -> list[str]:
     ]
 
 
-def telescoping_warnings(model: Model, levels: Sequence[Level]) -> list[str]:
-    found = []
-    for below, above in pairwise(levels):
-        assert above.coarse is not None
-        if (gap := consistency(below, above)) > 1:
-            symptom = f"mean differs by {4 * gap:.2g} standard errors"
-        elif model.traits.has(Feature.LAWS) and variance_gap(below, above) > 1:
-            symptom = f"variance goes from {below.fine.variance:.3g} to {above.coarse.variance:.3g}"
-        else:
-            continue
-        found.append(
-            f"the telescoping sum looks broken: level {below.level}'s {symptom} between its fine "
-            "and its coarse samples, so the coupling may change the coarse solve's law"
-        )
-    return found
+def telescoping_warnings(levels: Sequence[Level]) -> list[str]:
+    """Only the means must agree. An antithetic or a smoothed coupling changes the rest of the law."""
+    return [
+        f"the telescoping sum looks broken: level {below.level}'s mean differs by {4 * gap:.2g} "
+        "standard errors between its fine and its coarse samples, so the coupling may change it"
+        for below, above in pairwise(levels)
+        if (gap := max(map(consistency, below.outputs, above.outputs))) > 1
+    ]

@@ -35,6 +35,8 @@ class Estimate(Result):
     mean, variance, pointwise_error
         The output's mean and variance, and the standard error of that mean. They are floats for a
         scalar output, and xarray DataArrays for a vector or a field.
+    pointwise_bias
+        The bias of a scalar, or of each named output. It is NaN for a field.
     standard_error, bias, rmse
         The sampling error, the discretisation error and their root sum of squares, in the
         output's L2 norm. `bias` and `rmse` are NaN where no corrections were sampled.
@@ -56,6 +58,8 @@ class Estimate(Result):
     converged: bool
     details: Mapping[str, Any] = field(default_factory=dict)
     _arrays: np.ndarray  # the mean, the variance and the mean's standard error
+    _biases: np.ndarray | None = None  # in the shape of the mean
+    _skewness: float = 0.0  # of a scalar's estimate
     _moments: np.ndarray | None = None  # for each order, its estimate and standard error
     _distributions: Sequence[Distribution] = ()  # one, or one for each entry of a vector
     _layout: Layout
@@ -71,6 +75,17 @@ class Estimate(Result):
     @property
     def pointwise_error(self) -> "float | xr.DataArray":
         return self._layout.labelled(self._arrays[2], "pointwise_error")
+
+    @property
+    def pointwise_bias(self) -> "float | xr.DataArray":
+        return self._layout.labelled(self._known_biases, "pointwise_bias")
+
+    @property
+    def _known_biases(self) -> np.ndarray:
+        """A scalar's is its `bias`. Format 1 has none for a vector's entries."""
+        if not self._layout.shape:
+            return np.array(self.bias)
+        return np.full(self._layout.shape, math.nan) if self._biases is None else self._biases
 
     @property
     def rmse(self) -> float:
@@ -90,9 +105,9 @@ class Estimate(Result):
 
     def total_error(self, confidence: float = 0.95) -> float:
         """The bias, where it was estimated, plus the sampling error's reach at `confidence`."""
-        return (0.0 if math.isnan(self.bias) else self.bias) + self.standard_error * critical_value(
-            probability("confidence", confidence), int(max(self._table["replicates"], default=1))
-        )
+        replicates = int(max(self._table["replicates"], default=1))
+        reach = critical_value(probability("confidence", confidence), replicates, self._skewness)
+        return (0.0 if math.isnan(self.bias) else self.bias) + reach * self.standard_error
 
     def central_moment(self, order: int) -> Statistic:
         """An unbiased estimate of E(output - mean)^`order`, for order 2, 3 or 4, and its error."""
@@ -130,8 +145,10 @@ class Estimate(Result):
         elif "output" in self._layout.coordinates:
             names = self._layout.coordinates["output"]
             rows = {
-                f"mean {name}": f"{_rounded(m, e)} (sampling alone), variance {v:.4g}"
-                for name, m, e, v in zip(names, mean, error, variance, strict=True)
+                f"mean {name}": f"{_rounded(m, e)} (sampling), bias {_size(b)}, variance {v:.4g}"
+                for name, m, e, b, v in zip(
+                    names, mean, error, self._known_biases, variance, strict=True
+                )
             }
         else:
             cells = " × ".join(map(str, mean.shape))
@@ -139,8 +156,7 @@ class Estimate(Result):
                 "mean": f"a field on {cells} cells, from {mean.min():.4g} to {mean.max():.4g}",
                 "variance": f"up to {variance.max():.4g}",
             }
-        bias = "not estimated" if math.isnan(self.bias) else f"{self.bias:.2g}"
-        rows["error"] = f"sampling {self.standard_error:.2g}, bias {bias}"
+        rows["error"] = f"sampling {self.standard_error:.2g}, bias {_size(self.bias)}"
         if not math.isnan(self.requested_rmse):
             verdict = "converged" if self.converged else "NOT converged"
             rows["rmse"] = f"{self.rmse:.2g}, asked for {self.requested_rmse:.3g}: {verdict}"
@@ -172,6 +188,7 @@ class Estimate(Result):
     def _as_data(self) -> dict[str, Any]:
         data = dict(zip(_ARRAYS, self._arrays.tolist(), strict=True))
         data |= {name: getattr(self, name) for name in (*_PLAIN, "rmse")}
+        data["pointwise_bias"] = self._known_biases.tolist()
         data["details"] = dict(self.details)
         if self._moments is not None:
             data["central_moments"] = {
@@ -194,6 +211,8 @@ class Estimate(Result):
             contents.variables[name] = ((name,), values)
         for name, values in zip(_ARRAYS, self._arrays, strict=True):
             contents.variables[name] = (dimensions, np.asarray(values))
+        contents.variables["pointwise_bias"] = (dimensions, self._known_biases)
+        contents.attributes["skewness"] = self._skewness
         contents.variables["weights"] = (dimensions, self._layout.weights)
         contents.attributes["details"] = json.dumps(dict(self.details))
         if self._moments is not None:
@@ -209,6 +228,9 @@ class Estimate(Result):
         dimensions, weights = contents.variables["weights"]
         fields = super()._fields(contents) | {name: contents.attributes[name] for name in _PLAIN}
         layout = Layout({name: contents.array(name) for name in dimensions}, weights)
+        if "pointwise_bias" in contents.variables:  # from format 2 on
+            fields["_biases"] = contents.array("pointwise_bias")
+            fields["_skewness"] = contents.attributes["skewness"]
         if "moment" in contents.variables:
             fields["_moments"] = np.stack([contents.array(name) for name in _MOMENTS], axis=1)
         return fields | {
@@ -218,6 +240,10 @@ class Estimate(Result):
             "_arrays": np.array([contents.array(name) for name in _ARRAYS]),
             "_layout": layout,
         }
+
+
+def _size(bias: float) -> str:
+    return "not estimated" if math.isnan(bias) else f"{bias:.2g}"
 
 
 def _rounded(value: float, error: float) -> str:

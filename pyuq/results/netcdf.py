@@ -15,7 +15,7 @@ import numpy as np
 
 from pyuq.files import PathLike, write_whole
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 Variable = tuple[tuple[str, ...], np.ndarray]  # the names of its dimensions, and its values

@@ -1,19 +1,24 @@
-"""Error variances that are raised where few samples may have understated them."""
+"""How far the levels' measured variances can be trusted, and error variances that allow for that.
+
+A variance is carried by about one sample in every `kurtosis`. Few such *carriers* measure it badly,
+and most often too low. docs/methods.md gives the rules, and the calibration study judges them.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from pyuq.stats.levels import Level, Summary
+from pyuq.stats.levels import Level
 from pyuq.stats.rates import HEAVY_TAILS
 
-_UNSEEN = 2  # samples that carry the variance, which chance may have kept out of a level
-_WELL_MET = 30  # such samples, after which Sobol replicates' own spread is believed
-# With a longer tail than the exponential law's, a replicate's error is that of its one most extreme
-# point. Those errors are skewed, so _SKEW times their measured variance may yet be unseen.
-_LONG_TAIL = 9
-_SKEW = 3
+# These three were fitted.
+ENOUGH = 32  # carriers, from which on a variance is believed
+_PREDICTED = 4  # carriers that a prediction from the levels below is worth
+_SHARED = 0.75  # of a correction's carriers, that count for the next one too
+_LONG_TAIL = 9  # the exponential law's kurtosis
+_RATES = np.arange(0, 6.25, 0.25)  # at which a variance may fall
 
 
 def replicate_caution(replicates: int) -> float:
@@ -21,69 +26,142 @@ def replicate_caution(replicates: int) -> float:
     return 1 + math.sqrt(2 / (replicates - 1))
 
 
-def _jump(summary: Summary, kurtosis: float) -> float:
-    """The squared size of the samples that carry the variance. One in `kurtosis` is such."""
-    return summary.variance * (kurtosis if kurtosis > 0 else 3.0)
+class Scatter(NamedTuple):
+    variance: float
+    kurtosis: float
+    carriers: float
+
+    @classmethod
+    def of(cls, level: Level, variance: float, kurtosis: float) -> "Scatter":
+        kurtosis = kurtosis if kurtosis > 0 else 3.0
+        return cls(variance, kurtosis, level.samples / kurtosis)
+
+    @property
+    def jump(self) -> float:
+        """The squared size of a carrier."""
+        return self.variance * self.kurtosis
 
 
-def _has_spread_of_replicates(level: Level) -> bool:
-    return level.replicates > 1 and level.correction.error_variance > 0
+def power_laws(
+    values: Sequence[float], scatters: Sequence[Scatter], rates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each rate at which `values` may fall: the last by that law, and its log-likelihood.
 
-
-def _unseen(levels: Sequence[Level], others: Sequence[Level]) -> Iterator[float]:
-    """What a few rare samples that a level has missed would add to the variance of its mean.
-
-    Their size is the level's own, or what the level below predicts. Where nothing has varied, it
-    is the last that was seen, on `levels` or on `others`.
+    A value is known as well as its level has carriers, and strays more the further back it is.
     """
-    seen = [
-        max(_jump(level.fine, level.fine_kurtosis), _jump(level.correction, level.kurtosis))
-        for level in (*levels, *others)
+    known = [
+        (back, math.log2(value), 2 / scatter.carriers + 0.02 * 2**back)
+        for back, (value, scatter) in enumerate(zip(values[::-1], scatters[::-1], strict=True))
+        if value > 0
     ]
-    last_seen = max(seen, default=0.0)
-    for index, level in enumerate(levels):
-        correction, samples = level.correction, level.samples
-        jump = _jump(correction, level.kurtosis)
-        if level.replicates > 1 and correction.error_variance == 0:
-            # An unseen sample would go from one value to another. Of two, this is their gap.
-            jump += 3 * correction.variance
-        if index > 1:  # Level 0 is no correction, and predicts none.
-            below, decay = levels[index - 1], 0.25
-            if index > 2 and levels[index - 2].correction.variance > 0:
-                decay = min(below.correction.variance / levels[index - 2].correction.variance, 1)
-            jump = max(jump, decay * _jump(below.correction, below.kurtosis))
-        if correction.variance > 0:
-            last_seen = jump
-        else:
-            jump = max(jump, last_seen)
-        unseen = _UNSEEN * jump / samples**2
-        if _has_spread_of_replicates(level) and samples * correction.variance > _WELL_MET * jump:
-            skew = _SKEW * correction.error_variance if level.kurtosis > _LONG_TAIL else 0.0
-            unseen = min(unseen, skew)
-        yield unseen
+    back, logarithm, doubt = np.array(known).T
+    lasts = logarithm - np.outer(rates, back)
+    last = np.sum(lasts / doubt, axis=1) / np.sum(1 / doubt)
+    return 2**last, -np.sum((lasts - last[:, None]) ** 2 / doubt, axis=1) / 2
 
 
-def cautious_error_variances(levels: Sequence[Level], others: Sequence[Level] = ()) -> np.ndarray:
-    """The variance of each level's mean, one standard deviation high, and with unseen samples."""
-    cautious = []
-    for level, unseen in zip(levels, _unseen(levels, others), strict=True):
-        if level.replicates == 1:
-            factor = 1 + level.relative_variance_error(level.kurtosis)
-        else:
-            factor = replicate_caution(level.replicates)
-        cautious.append(level.correction.error_variance * factor + unseen)
-    return np.array(cautious)
+def _next(values: Sequence[float], scatters: Sequence[Scatter], rates: np.ndarray) -> float:
+    """The value on the next level. Slow rates are the likelier beforehand."""
+    lasts, evidence = power_laws(values, scatters, rates)
+    odds = np.exp(evidence - evidence.max() - rates)
+    return float(np.sum(odds * lasts * 2.0**-rates) / odds.sum())
 
 
-def hidden_variance(levels: Sequence[Level], others: Sequence[Level] = ()) -> float:
-    """What a stated error must allow for unseen samples, where the plain figure is no guide.
+def _likely_scatters(levels: Sequence[Level], others: Sequence[Level]) -> list[Scatter]:
+    """Each correction's, raised towards what those below it predict.
 
-    That is on levels with heavy tails or no spread at all, as an indicator's often are. A run that
-    stops when its error looks small would otherwise report just the times that chance made it so.
+    Where none predicts and nothing has varied, carriers are as large as any that were seen.
     """
-    return sum(
-        unseen
-        for level, unseen in zip(levels, _unseen(levels, others), strict=True)
-        if level.correction.error_variance == 0
-        or level.kurtosis > (_LONG_TAIL if level.replicates > 1 else HEAVY_TAILS)
-    )
+    scatters: list[Scatter] = []
+    for level in levels:
+        own, below = Scatter.of(level, level.correction.variance, level.kurtosis), scatters[1:]
+        if below and below[-1].variance > 0:  # Level 0 is no correction, and predicts none.
+            expected = _next([one.variance for one in below], below, _RATES)
+            kurtosis = 1 / _next([1 / one.kurtosis for one in below], below, _RATES[_RATES <= 1])
+            share = _PREDICTED * kurtosis / (_PREDICTED * kurtosis + level.samples)
+            variance = own.variance + share * max(expected - own.variance, 0)
+            thin = level.samples < ENOUGH * kurtosis or own.variance == 0
+            own = Scatter.of(level, variance, max(own.kurtosis, kurtosis * thin))
+        elif own.variance == 0:
+            jump = max(
+                Scatter.of(one, *pair).jump
+                for one in (*levels, *others)
+                for pair in (
+                    (one.fine.variance, one.fine_kurtosis),
+                    (one.correction.variance, one.kurtosis),
+                )
+            )
+            own = Scatter(_PREDICTED * jump / level.samples, level.samples / _PREDICTED, _PREDICTED)
+        scatters.append(own)
+    return scatters
+
+
+class Errors:
+    """The variance of each level's mean. `others` are levels of the run that are not in the sum.
+
+    `likely` has what the samples may have missed. A run that stops when its error looks small picks
+    the times that chance made it so, and `cautious` allows for that too.
+    """
+
+    def __init__(self, levels: Sequence[Level], others: Sequence[Level] = ()) -> None:
+        self._levels, self.scatters = levels, _likely_scatters(levels, others)
+        self._unseen = np.array([self._unseen_on(index) for index in range(len(levels))])
+        self.likely = self._unseen + [level.correction.error_variance for level in levels]
+        variances, _, counts = np.array(self.scatters).T
+        for index in range(2, len(levels)):
+            counts[index] += _SHARED * counts[index - 1]
+        shares = variances / [level.samples for level in levels]
+        # Those of the whole sum, by Satterthwaite's formula
+        self.carriers = (
+            1 / np.sum((shares / shares.sum()) ** 2 / counts) if shares.any() else math.inf
+        )
+
+    def _unseen_on(self, index: int) -> float:
+        level, scatter = self._levels[index], self.scatters[index]
+        own, samples = level.correction, level.samples
+        unseen = (scatter.variance - own.variance) / samples
+        if index == 1:  # One sample may have been missed that is as large as the output's spread.
+            unseen += self._levels[0].fine.variance / samples**2
+        if level.replicates == 1 or own.variance == 0:
+            return unseen
+        # A net gives a rare value, or one of two, nearly the same count in every replicate. They
+        # then agree by chance, and an unseen sample would go from one value to the other.
+        if own.error_variance == 0 or scatter.kurtosis < 1.1 * (1 + own.skewness**2):
+            return max(unseen, 2 * (scatter.jump + 3 * own.variance) / samples**2)
+        rare = 2 * scatter.jump / samples**2
+        if scatter.carriers < ENOUGH:
+            rare = max(unseen, rare)
+        elif scatter.kurtosis <= _LONG_TAIL:
+            return 0.0
+        elif own.weights.size > 1:  # A field's cells have their own extremes, which average out.
+            return min(rare, 3 * own.error_variance)
+        # A replicate's error is then that of its one most extreme point, however many it has.
+        return rare + 2 * own.error_variance * (scatter.kurtosis > _LONG_TAIL)
+
+    def shortage(self, growth: float = 1.0) -> float:
+        """The factor for too few carriers, once there are `growth` times the samples."""
+        return max(ENOUGH / (self.carriers * growth), 1) ** 2
+
+    def cautious(self, target: float = math.inf) -> np.ndarray:
+        """One standard deviation high, and far higher while carriers are few.
+
+        That passes as samples are added, so with a `target` these are what to plan for.
+        """
+        if self.likely.sum() > 1.5 * target:  # Too far off to tell, and it is cheap to fall short.
+            return self.likely
+        replicates, growth = self._levels[0].replicates, 1.0
+        while True:
+            doubt = 1 + (self.carriers * growth) ** -0.5
+            doubt = replicate_caution(replicates) if replicates > 1 else doubt
+            errors = self.likely * doubt * self.shortage(growth)
+            if not errors.sum() > target * growth or growth > 1e3:
+                return errors if growth == 1 else errors * max(target * growth / errors.sum(), 1)
+            growth *= 1.25
+
+    def hidden(self) -> float:
+        """What a stated error must add to the plain one, where that is no guide."""
+        lumpy = [
+            level.replicates > 1 or level.correction.variance == 0 or scatter.kurtosis > HEAVY_TAILS
+            for level, scatter in zip(self._levels, self.scatters, strict=True)
+        ]
+        return float(self._unseen[lumpy].sum() + (self.shortage() - 1) * self.likely.sum())

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyuq.stats.bias import remaining_bias
-from pyuq.stats.caution import cautious_error_variances
+from pyuq.stats.caution import Errors
 from pyuq.stats.levels import Level
 from pyuq.stats.rates import fit_slope
 
@@ -88,10 +88,10 @@ def fit_models(levels: Sequence[Level], slowest: float) -> Fit:
     # Half a standard deviation more, since a run stops when noise makes them look small.
     doubt = [1 + one.relative_variance_error(one.kurtosis) / 2 for one in levels]
 
-    unseen = cautious_error_variances(levels) * [level.samples for level in levels]
-    rare = [not one.kurtosis < one.samples / _PRIOR_SAMPLES for one in levels]
     # The posterior takes the samples to be normal, which a handful of rare events are not.
-    guarded = np.maximum(np.multiply(variances, doubt), unseen * rare)
+    errors = Errors(levels)
+    likely = errors.likely * errors.shortage() * [level.samples for level in levels]
+    guarded = np.maximum(np.multiply(variances, doubt), likely)
 
     work = np.array([level.work for level in levels])
     # The report's total error takes the last correction for the bias, which is too little if α < 1.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,15 +20,24 @@ class Summary:
     moments: Moments
     weights: np.ndarray
     pointwise_error_variance: np.ndarray  # the variance of `mean`
+    error_third: float = math.nan  # the third central moment of a scalar's `mean`
 
     @classmethod
     def of(cls, replicates: Sequence[Moments], weights: np.ndarray) -> "Summary":
         """From one set of independent samples, or from several independent replicates."""
         pooled = Moments.pool(replicates)
-        if len(replicates) == 1:
-            return cls(pooled, weights, pooled.central(2) / (pooled.count - 1))
-        means = Moments.of(np.array([replicate.mean for replicate in replicates]))
-        return cls(pooled, weights, means.central(2) / (means.count - 1))
+        means = (
+            pooled
+            if len(replicates) == 1
+            else Moments.of(np.array([one.mean for one in replicates]))
+        )
+        third = float(means.central(3)[0]) / means.count**2 if weights.size == 1 else math.nan
+        return cls(pooled, weights, means.central(2) / (means.count - 1), third)
+
+    def part(self, index: int) -> "Summary":
+        """One component."""
+        moments = Moments(self.moments.count, self.moments.sums[:, [index]])
+        return Summary(moments, self.weights[[index]], self.pointwise_error_variance[[index]])
 
     def integral(self, values: np.ndarray) -> float:
         # Not a dot product: BLAS sums in an order that depends on its threads.
@@ -66,6 +75,12 @@ class Summary:
         """The mean of a scalar, with its sign; otherwise `size`."""
         return float(self.mean[0]) if self.weights.size == 1 else self.size
 
+    @property
+    def skewness(self) -> float:
+        """Of a scalar that varies; otherwise NaN."""
+        second, third = (float(self.moments.central(order)[0]) for order in (2, 3))
+        return third / second**1.5 if self.weights.size == 1 and second > 0 else math.nan
+
     @cached_property
     def kurtosis(self) -> float:
         """E|x - mean|⁴/(E|x - mean|²)² for a scalar, and an upper bound on that otherwise."""
@@ -90,6 +105,25 @@ class Level:
     square: Moments | None  # of the correction's squared norm, if it has several components
     refine: Callable[[np.ndarray], np.ndarray]  # from the coarse grid to this one
     extras: Mapping[str, Any]  # as in a tally
+    named: bool = False  # whether the components are outputs in their own right
+
+    @cached_property
+    def outputs(self) -> tuple["Level", ...]:
+        """One for each named output, or else just this."""
+        if not self.named:
+            return (self,)
+        return tuple(
+            replace(
+                self,
+                correction=self.correction.part(index),
+                fine=self.fine.part(index),
+                coarse=self.coarse and self.coarse.part(index),
+                square=None,
+                extras={},
+                named=False,
+            )
+            for index in range(self.fine.weights.size)
+        )
 
     @property
     def samples(self) -> int:
@@ -118,6 +152,14 @@ class Level:
         return math.sqrt(max(kurtosis - (n - 3) / (n - 1), 0.0) / n)
 
 
+def skewness_of_sum(levels: Sequence[Level]) -> float:
+    """That of the sum of the levels' means, for a scalar; otherwise 0."""
+    parts = [level.correction for level in levels]
+    if not (variance := sum(part.error_variance for part in parts)) or parts[0].weights.size > 1:
+        return 0.0
+    return float(np.nansum([part.error_third for part in parts]) / variance**1.5)
+
+
 def consistency(below: Level, above: Level) -> float:
     """How far two estimates of one level's mean lie apart, in units of four standard errors.
 
@@ -126,17 +168,18 @@ def consistency(below: Level, above: Level) -> float:
     """
     one, other = below.fine, above.coarse
     assert other is not None
-    noise = one.error_variance + other.error_variance
-    if below.replicates == 1:  # A few skewed samples understate their variance.
-        variance = max(one.variance, other.variance)
-        noise = variance * (1 / below.samples + 1 / above.samples)
+    # As for random samples: a few skewed ones, or a few replicates, understate their own error.
+    noise = max(one.variance, other.variance) * (1 / below.samples + 1 / above.samples)
     gap = math.sqrt(one.integral((one.mean - other.mean) ** 2))
     rounding = 1e-14 * math.sqrt(one.integral(one.mean**2))
     return gap / (4 * math.sqrt(noise) + rounding) if gap else 0.0
 
 
 def variance_gap(below: Level, above: Level) -> float:
-    """As `consistency`, for the logarithm of that level's variance. 0 if the samples are few."""
+    """As `consistency`, for the logarithm of that level's variance. 0 if the samples are few.
+
+    More than 1 shows a coupling that changes the coarse law, which is valid if it keeps the mean.
+    """
     one, other = below.fine, above.coarse
     assert other is not None
     kurtosis = max(one.kurtosis, other.kurtosis)
@@ -148,7 +191,7 @@ def variance_gap(below: Level, above: Level) -> float:
     noise = math.hypot(
         *(level.relative_variance_error(max(kurtosis, 3)) for level in (below, above))
     )
-    return abs(math.log(one.variance / other.variance)) / (5 * noise)
+    return abs(math.log(one.variance / other.variance)) / (4 * noise)
 
 
 def alignment(below: Level, above: Level) -> float:

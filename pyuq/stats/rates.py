@@ -14,16 +14,22 @@ from pyuq.stats.levels import Level
 Z95 = 1.959963984540054
 FIT_LEVELS = 3  # Rates are limits, so only the finest levels with a usable figure are fitted.
 HEAVY_TAILS = 100  # Giles's threshold of kurtosis
+_SYMMETRIC = 0.05  # Up to this skewness, the errors of an interval's two ends cancel.
 REGIME_MARGIN = 0.3  # Rates closer than this count as equal.
 
 
-def critical_value(confidence: float, replicates: int = 1) -> float:
-    """The standard errors that an error stays within, if they come from samples or replicates."""
-    if replicates == 1:
-        return NormalDist().inv_cdf((1 + confidence) / 2)
-    from scipy.special import stdtrit
+def critical_value(confidence: float, replicates: int = 1, skewness: float = 0.0) -> float:
+    """The standard errors that an error stays within, if they come from samples or replicates.
 
-    return float(stdtrit(replicates - 1, (1 + confidence) / 2))
+    A skewed estimate is furthest out just when its standard error is too small. The first term of
+    Edgeworth's series for that is added (Hall, "The Bootstrap and Edgeworth Expansion").
+    """
+    plain = normal = NormalDist().inv_cdf((1 + confidence) / 2)
+    if replicates > 1:
+        from scipy.special import stdtrit
+
+        plain = float(stdtrit(replicates - 1, (1 + confidence) / 2))
+    return plain + max(abs(skewness) - _SYMMETRIC, 0) * (2 * normal**2 + 1) / 6
 
 
 class Slope(NamedTuple):

@@ -1,5 +1,6 @@
 """Over many seeds, the real root-mean-square error is within the one asked for."""
 
+import math
 from itertools import product
 
 import numpy as np
@@ -9,6 +10,8 @@ from toys import Gaussian
 
 import pyuq
 from pyuq.models import Burgers, DeanKawasaki, StochasticHeat
+from pyuq.studies.calibration import families
+from pyuq.studies.calibration.oracle import oracle
 from pyuq.studies.calibration.repeated_runs import Calibration
 from pyuq.workflow.runner import Runner
 
@@ -42,21 +45,56 @@ def test_real_error_is_near_the_tolerance(estimator, family):
     assert 0.4 < np.sqrt(np.mean([(result.mean - exact) ** 2 for result in results])) / rmse < BOUND
 
 
+def holds(row):
+    """As an estimator at the limits of the standard would, 999 times in 1000."""
+    seeds = row["seeds"]
+    assert row["converged"] == seeds
+    assert 0 < row["ratio"] < np.sqrt(stats.chi2.ppf(0.999, seeds) / seeds), row
+    assert row["coverage"] * seeds >= stats.binom.ppf(0.001, seeds, 0.95) - 0.01, row
+
+
+def judged(model, methods, seeds, **settings):
+    model = f"pyuq.studies.calibration.{model}"
+    study = Calibration(kind="calibration", model=model, methods=methods, seeds=seeds, **settings)
+    return study.compute(1, Runner(), None)["rows"]
+
+
 @pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")  # These models are doubtful.
 @pytest.mark.parametrize(
     ("name", "rmse"),
     [("digital_option", 2e-2), ("rare_event", 5e-4), ("sign_change", 3e-3), ("offset_decay", 5e-3)],
 )
 def test_awkward_models_in_a_small_calibration_study(name, rmse):
-    seeds, methods = 16, ["mc", "qmc", "mlmc", "mlqmc", "cmlmc", "estimate"]
-    settings = {"methods": methods, "tolerances": [rmse], "seeds": seeds}
-    study = Calibration(
-        kind="calibration", model=f"pyuq.studies.calibration.problems:{name}", **settings
-    )
-    for row in study.compute(1, Runner(), None)["rows"]:
-        assert row["converged"] == seeds
-        assert 0 < row["ratio"] < np.sqrt(stats.chi2.ppf(0.999, seeds) / seeds), row
-        assert row["coverage"] * seeds >= stats.binom.ppf(0.001, seeds, 0.95), row
+    methods = ["mc", "qmc", "mlmc", "mlqmc", "cmlmc", "estimate"]
+    for row in judged(f"known:{name}", methods, 16, tolerances=[rmse]):
+        holds(row)
+
+
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+@pytest.mark.parametrize("name", ["down_and_out", "exit_time", "corner_peak", "rare_loss"])
+def test_the_known_hard_cases(name):
+    holds(*judged(f"known:{name}", ["mc" if name in ("corner_peak", "rare_loss") else "mlmc"], 16))
+
+
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+@pytest.mark.parametrize("family", families.FAMILIES)
+def test_a_draw_of_each_family(family):
+    """It also holds each exact mean, and the oracle, against the runs."""
+    (row,) = judged("families:drawn", ["estimate"], 6, parameters={"family": family}, draws=[2])
+    holds(row)
+    assert 0 < row["over_oracle"] < math.inf
+
+
+def test_the_oracle_finds_the_least_work_of_a_model_whose_levels_are_known():
+    model = Gaussian(terms=((0.008, 1.0),))
+    found, rmse = oracle(model, 0, 1.5e-3, seed=1, threads=1), 1.5e-3
+    levels = np.arange(1, 12)
+    variances = 2 * 0.07**2 * (1 - np.cos(2.0**-levels))
+    roots = 0.07 + np.cumsum(np.sqrt(variances * 1.5 * 2**levels))
+    left = np.maximum(rmse**2 - model.level_mean(levels) ** 2, 1e-30)
+    assert found.multilevel == pytest.approx(np.min(roots**2 / left), rel=0.2)
+    assert found.single_level == pytest.approx(np.min(0.07**2 * 2**levels / left), rel=0.3)
+    assert found.either <= found.multilevel
 
 
 def test_replicates_that_agree_by_chance_do_not_end_in_a_false_bound():

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pyuq.stats.bias import tail_sum
 from pyuq.stats.moments import Moments
 from pyuq.stats.rates import fit_slope
+from pyuq.stats.tails import tail_sum
 
 
 @given(

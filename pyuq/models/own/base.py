@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -103,6 +104,10 @@ class InputModel(OwnModel):
 
     def input_count(self, level: int) -> int | None:
         return len(self._inputs.laws(level)) or None
+
+    @property
+    def traits(self) -> Traits:
+        return replace(super().traits, rarest=self._inputs.rarest)
 
     def level_settings(self, level: int) -> dict[str, Any]:
         return {"inputs": self._inputs.described(level)}

@@ -1,6 +1,7 @@
 """Turns uniforms into the random inputs that a user describes with SciPy's distributions."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -10,6 +11,7 @@ from pyuq.random.draws import Draws
 
 Laws = Sequence[Any] | Mapping[str, Any]
 InputsLike = Laws | Callable[[int], Laws]
+_FEW_VALUES = 4
 
 
 def _inverse(law: Any) -> Any:
@@ -33,6 +35,22 @@ def _is_discrete(law: Any) -> bool:
         return bool(law.pmf(_inverse(law)(0.5)) > 0)
     except NotImplementedError:
         return False
+
+
+def _rarest(law: Any) -> float:
+    """The chance of a discrete law's rare values.
+
+    Any of a few values, or of those that were listed, may matter by itself. In a long series such as
+    Poisson's, it is those that carry its own variance.
+    """
+    chances = getattr(getattr(law, "dist", law), "pk", None)
+    low, high = law.support()
+    if chances is None and high - low < _FEW_VALUES:
+        chances = law.pmf(np.arange(low, high + 1))
+    if chances is not None:
+        return float(chances[chances > 0].min())
+    kurtosis = law.kurtosis() if hasattr(law, "kurtosis") else law.stats("k") + 3
+    return 1 / float(kurtosis) if 1 < kurtosis < np.inf else 1.0
 
 
 class Inputs:
@@ -70,6 +88,13 @@ class Inputs:
             else:
                 made[level] = _transformed(laws, uniforms)
         return [made[level] for level in levels]
+
+    @cached_property
+    def rarest(self) -> float:
+        """The least chance of a value that a run must not miss."""
+        laws = {id(law): law for law in self.laws(0).values()}.values()
+        known = (law for law in laws if _is_discrete(law) and hasattr(law, "support"))
+        return min(map(_rarest, known), default=1.0)
 
     def named(self, level: int, x: np.ndarray) -> dict[str, float]:
         """A discrete distribution's whole numbers are ints, so that they print as such."""

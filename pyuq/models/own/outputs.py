@@ -13,7 +13,7 @@ Axis = ArrayLike | Callable[[int], ArrayLike]
 Grid = Axis | Mapping[str, Axis] | Callable[[int], Mapping[str, ArrayLike]]
 # Names that results and their files use for other things.
 _TAKEN = re.compile(
-    "(level|central_moment|distribution).*|mean|variance|pointwise_error|weights|value|moment|output"
+    "(level|central_moment|distribution).*|mean|variance|pointwise_error|pointwise_bias|weights|value|moment|output"
     "|deviation|state"
 )
 

@@ -16,8 +16,12 @@ _FEWEST = 2000  # samples on any level
 
 
 class Oracle(NamedTuple):
-    multilevel: float  # from the best first level to the best last, which may be the same
+    multilevel: float  # from level 0 to the best last level
     single_level: float
+    either: float  # from the best first level to the best last, which may be the same
+
+    def of(self, method: str) -> float:
+        return self.either if method == "estimate" else self["ml" not in method]
 
 
 def _least(levels: Sequence[Level], exact: float, rmse: float) -> Oracle:
@@ -29,17 +33,17 @@ def _least(levels: Sequence[Level], exact: float, rmse: float) -> Oracle:
             variances, work = np.array([(start.fine.variance, start.fine_work), *terms]).T
             counts = optimal_counts(variances, work, rmse**2 - biases[last] ** 2)
             works[first, last] = np.maximum(np.ceil(counts), 1) @ work
-    return Oracle(float(works.min()), float(works.diagonal().min()))
+    return Oracle(*(float(part.min()) for part in (works[0], works.diagonal(), works)))
 
 
 def oracle(model: Model, exact: float, rmse: float, seed: int, threads: int) -> Oracle:
-    """For a scalar. Levels are added until the bias is lost in the noise, or they stop paying."""
+    """For a scalar. Levels are added until the bias is well within `rmse`, and they stop paying."""
     sampler, points = Sampler(model, seed, threads), RandomPoints()
     if model.finest_level == 0:
         sampler.extend(points.corrections([500 * _FEWEST]))
         (level,) = points.telescope(sampler)
-        return Oracle(*[math.ceil(level.fine.variance / rmse**2) * level.work] * 2)
-    counts, best = [100 * _FEWEST], Oracle(math.inf, math.inf)
+        return Oracle(*[math.ceil(level.fine.variance / rmse**2) * level.work] * 3)
+    counts, best = [100 * _FEWEST], Oracle(*[math.inf] * 3)
     while len(counts) <= model.finest_level:
         counts.append(_FEWEST)
         for _ in range(2):
@@ -53,6 +57,7 @@ def oracle(model: Model, exact: float, rmse: float, seed: int, threads: int) -> 
                 for n, m, below in zip(wanted, counts, [0, *wanted], strict=False)
             ]
         before, best = best, _least(levels, exact, rmse)
-        if len(levels) > 2 and best.multilevel > 0.97 * before.multilevel:
+        bias = exact - sum(level.correction.scalar_mean for level in levels)
+        if len(levels) > 2 and abs(bias) < 0.6 * rmse and best.either > 0.97 * before.either:
             break
     return best

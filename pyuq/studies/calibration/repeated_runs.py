@@ -54,14 +54,14 @@ class Calibration(Experiment, Problem):
         for draw in list[int | None](self.draws) or [None]:
             model: Any = self.build() if draw is None else self.build(draw=draw)
             for rmse in self.tolerances or [model.tolerance]:
-                least = Oracle(math.nan, math.nan)
+                least = Oracle(*[math.nan] * 3)
                 if hasattr(model, "tolerance"):
                     least = oracle(model, model.exact_mean(), rmse, seed, runner.threads)
                 for method in filter(partial(_suits, model), self.methods):
                     first = (seed << 30) + len(rows) * self.seeds
                     runs = _runs(model, method, rmse, range(first, first + self.seeds), runner)
                     row = {"draw": draw, "method": method, "rmse": rmse, "seeds": self.seeds}
-                    rows.append(row | _judged(runs, rmse, least[method in ("mc", "qmc")]))
+                    rows.append(row | _judged(runs, rmse, least.of(method)))
         return {"rows": rows}
 
 

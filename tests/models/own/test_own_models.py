@@ -271,15 +271,19 @@ def test_a_mistake_is_named(make, message):
         pyuq.mlmc(make(), rmse=0.1, seed=1)
 
 
-@pytest.mark.parametrize(("power", "symptom"), [(2, "mean differs"), (1, "variance goes")])
-def test_a_coarse_path_with_the_wrong_law_draws_a_warning(power, symptom):
-    def f(level, n, rng):
-        steps = rng.standard_normal((n, 2**level)) / 2 ** (level / 2)
-        return steps.sum(axis=1) ** power, steps[:, ::2].sum(axis=1) ** power  # half is dropped
+def test_a_coarse_path_with_the_wrong_law_draws_a_warning_if_that_moves_the_mean():
+    def model(power):
+        def f(level, n, rng):
+            steps = rng.standard_normal((n, 2**level)) / 2 ** (level / 2)
+            return steps.sum(axis=1) ** power, steps[:, ::2].sum(axis=1) ** power  # half is dropped
+
+        return PairModel(f, work=lambda level: 2**level)
 
     with pytest.warns(pyuq.StatisticsWarning) as caught:
-        pyuq.screen(PairModel(f, work=lambda level: 2**level), max_level=2, seed=1)
-    assert any(symptom in str(warning.message) for warning in caught)
+        pyuq.screen(model(2), max_level=2, seed=1)
+    assert any("mean differs" in str(warning.message) for warning in caught)
+    with pytest.warns(pyuq.StatisticsWarning, match="levels do not pay"):
+        assert np.isnan(pyuq.mlmc(model(1), samples=[1000] * 3, seed=1).variance)
 
 
 @pytest.mark.parametrize("vectorized", [True, False])

@@ -9,7 +9,7 @@ import pytest
 import pyuq
 from pyuq.models import DeanKawasaki, StochasticHeat
 from pyuq.random.draws import Draws
-from pyuq.stats.bias import tail_sum
+from pyuq.stats.tails import tail_sum
 
 HEAT = [
     StochasticHeat(qoi, coupling)
