@@ -36,16 +36,20 @@ class AdaptiveSingleLevel(Adaptive):
                 yield points.corrections([2 * levels[-1].samples], levels[-1].level)
             elif sharper and not goal.is_plainly_biased(bias, errors[1:].sum(), levels):
                 yield sharper
-            elif goal.accepts(bias, levels) or (goal.at_limit(levels) and not math.isnan(bias)):
-                break
-            else:
+            elif not (goal.accepts(bias, levels) or (goal.at_limit(levels) and bias >= 0)):
                 yield goal.refine(bias, levels)
-
-        biases = goal.biases(levels)
-        level = self._choose(biases)
-        yield from self.sample_level(sampler, level, goal.variance_target(biases[level], levels))
-        if not goal.accepts(biases[level], levels):
-            raise goal.too_biased(biases[level])
+            else:
+                biases = goal.biases(levels)
+                level = self._choose(biases)
+                steps = self.sample_level(
+                    sampler, level, goal.variance_target(biases[level], levels)
+                )
+                if step := next(steps, None):
+                    yield step
+                elif goal.accepts(biases[level], levels):
+                    return
+                else:
+                    raise goal.too_biased(biases[level])
 
     def sample_level(self, sampler: Sampler, level: int, target: float) -> Iterator[Request]:
         """Bring the variance of the level's mean down to `target`."""
@@ -84,7 +88,7 @@ class AdaptiveSingleLevel(Adaptive):
         if goal.accepts(bias, levels):
             return {}
         if goal.at_limit(levels):  # The alternative is to give up.
-            return goal.sharpen(levels, 2 * work, math.sqrt(target / 3) / goal.rmse)
+            return goal.sharpen(levels, 4 * work, 1 / 20)
         return goal.second_look(levels, work * (finest.fine_work / levels[-2].fine_work - 1))
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:

@@ -38,7 +38,7 @@ _LEAST_SHARE, _RESERVE = 0.02, 0.15  # of the squared tolerance, that the bias i
 LAST_LOOK = 1 / 32  # of a run's work: what each correction gets before the bias is believed
 CONTROLS = 4  # levels under the chosen one that may serve as its control variates
 FIRST_LOOK = 1 / 16  # of a one-level estimate's work: what each correction gets to choose its level
-SECOND_LOOK = 1 / 16  # of the work that a finer level would add
+SECOND_LOOK = 1 / 4  # of the work that a finer level would add
 
 
 def bias_allowance(rmse: float, growth: float = math.inf) -> float:
@@ -109,8 +109,8 @@ class Goal:
         if samples * (chance := self.model.traits.rarest) < _SIGHTINGS / 2 and chance < 1 / 100:
             raise Unreachable(
                 f"an input has a value of probability {chance:.2g}, which {samples:,} samples may "
-                f"have missed. Give pilot={math.ceil(_SIGHTINGS / chance)}, or estimate the mean for "
-                "that value in a run of its own"
+                f"have missed. Give pilot={math.ceil(_SIGHTINGS / chance)}, or estimate the mean "
+                "for that value in a run of its own"
             )
 
     def _most_searched(self, level: int) -> float:

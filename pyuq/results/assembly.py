@@ -61,8 +61,8 @@ def assemble(
     warnings = level_warnings(model, levels, summed=True) + telescoping_warnings(evidence)
     if altered and extras.keys() - {"spread"}:
         warnings.append(
-            "the coupling keeps each level's mean but not its law, as an antithetic one does, so the "
-            "distribution and the moments are wrong: take those from mc"
+            "the coupling keeps each level's mean but not its law, as an antithetic one does, so "
+            "the distribution and the moments are wrong: take those from mc"
         )
     if math.isnan(requested_rmse):
         warnings += zero_error_warnings(levels)

@@ -74,7 +74,7 @@ def cost_warnings(levels: Sequence[Level]) -> list[str]:
 
 
 def telescoping_warnings(levels: Sequence[Level]) -> list[str]:
-    """Only the means must agree. An antithetic or a smoothed coupling changes the rest of the law."""
+    """Only the means must agree. Antithetic and smoothed couplings change the rest of the law."""
     return [
         f"the telescoping sum looks broken: level {below.level}'s mean differs by {4 * gap:.2g} "
         "standard errors between its fine and its coarse samples, so the coupling may change it"

@@ -17,7 +17,7 @@ from pyuq.stats.levels import RESOLVED
 _WINDOW = 5  # corrections that are fitted, up to the last one that stands out of its noise
 _LEADING = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2.5])  # orders, above the slowest
 _GAPS = (0.5, 1, 1.5, 2)  # from the leading order to a second
-_MISFITS = (0.03, 0.1, 0.3, 1)  # by which the last correction may stray from a law,
+_MISFITS = (0.01, 0.03, 0.1, 0.3, 1)  # by which the last correction may stray from a law,
 _GROWTH = 1.25  # and so many times more with each level back
 _WIDTH = 2  # of a term's size beforehand, over that of the corrections
 _TWO_TERMS, _SLOWEST, _UNLIKELY = 3, 2, 0.1  # odds beforehand
@@ -43,14 +43,14 @@ def _slowest_seen(size: np.ndarray, error: np.ndarray, slowest: float) -> float:
     """`slowest`, or the measured decay if that is plainly slower."""
     span = min(len(size) - 1, 2)
     before, last = size[-1 - span] + 2 * error[-1 - span], size[-1] - 2 * error[-1]
-    if span == 0 or last * 2 ** (slowest * span) <= before:
+    if span == 0 or last * 2 ** (slowest * span) <= before * (1 + 1e-9):
         return slowest
     return max(math.floor(16 * math.log2(before / last) / span) / 16, 1 / 8) if before else 1 / 8
 
 
-def _laws(leading: Iterable[Sequence[float]]) -> list[np.ndarray]:
-    """Each leading term alone and with each second one: orders, centres, widths, misfit and odds."""
-    seconds = [(0.0, 0.0, 1.0), *((gap, _WIDTH, _TWO_TERMS / len(_GAPS)) for gap in _GAPS)]
+def _laws(leading: Iterable[Sequence[float]], pair_odds: float) -> list[np.ndarray]:
+    """Each leading term alone and with each second one: orders, centres, widths, misfit, odds."""
+    seconds = [(0.0, 0.0, 1.0), *((gap, _WIDTH, pair_odds / len(_GAPS)) for gap in _GAPS)]
     rows = [
         (order, order + gap, centre, 0, width, second, misfit, odds * share)
         for order, centre, width, odds in leading
@@ -90,7 +90,8 @@ def tail_sum(
     for order, size, width, share in suggested:
         back = 2 ** (order * index[-1]) / unit
         leading.append((order, size * back, width * back, share))
-    orders, centres, widths, misfits, odds = _laws(leading)
+    # Terms can cancel only as far as they point the same way.
+    orders, centres, widths, misfits, odds = _laws(leading, _TWO_TERMS * cosine)
 
     # A correction that passes through zero is small by accident, so its neighbours give its scale.
     seen = np.maximum(np.abs(mean) - error, 0)

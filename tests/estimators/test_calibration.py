@@ -91,9 +91,12 @@ def test_the_oracle_finds_the_least_work_of_a_model_whose_levels_are_known():
     levels = np.arange(1, 12)
     variances = 2 * 0.07**2 * (1 - np.cos(2.0**-levels))
     roots = 0.07 + np.cumsum(np.sqrt(variances * 1.5 * 2**levels))
-    left = np.maximum(rmse**2 - model.level_mean(levels) ** 2, 1e-30)
-    assert found.multilevel == pytest.approx(np.min(roots**2 / left), rel=0.2)
-    assert found.single_level == pytest.approx(np.min(0.07**2 * 2**levels / left), rel=0.3)
+    # It measures a bias to a fifth of the tolerance, so allow twice that either way.
+    biases = np.maximum(model.level_mean(levels) + rmse * np.array([[-0.4], [0.4]]), 0)
+    left = np.maximum(rmse**2 - biases**2, 1e-30)
+    for work, costs in ((found.multilevel, roots**2), (found.single_level, 0.07**2 * 2**levels)):
+        low, high = np.min(costs / left, axis=1)
+        assert low < work < high < 5 * low
     assert found.either <= found.multilevel
 
 

@@ -40,8 +40,8 @@ def _is_discrete(law: Any) -> bool:
 def _rarest(law: Any) -> float:
     """The chance of a discrete law's rare values.
 
-    Any of a few values, or of those that were listed, may matter by itself. In a long series such as
-    Poisson's, it is those that carry its own variance.
+    Any of a few values, or of those that were listed, may matter by itself. In a long series such
+    as Poisson's, it is those that carry its own variance.
     """
     chances = getattr(getattr(law, "dist", law), "pk", None)
     low, high = law.support()

@@ -4,17 +4,18 @@ on_request: true
 # The rules were fitted on the "fitted" draws, the known cases and the built-in models. Whoever changes
 # a rule after seeing the held-out results must give `draws` below new numbers.
 experiments:
-  barrier: &held
+  digital: &held
     kind: calibration
     model: pyuq.studies.calibration.families:drawn
-    parameters: {family: barrier}
+    parameters: {family: digital}
     draws: [100, 101]
     methods: [mc, qmc, mlmc, mlqmc, cmlmc, estimate]
-    seeds: &seeds {smoke: 4, laptop: 40, paper: 400}
-  exit-time: {<<: *held, parameters: {family: exit_time}}
-  hitting: {<<: *held, parameters: {family: hitting}}
-  lookback: {<<: *held, parameters: {family: lookback}}
-  digital: {<<: *held, parameters: {family: digital}}
+    seeds: &seeds {smoke: 4, laptop: 30, paper: 400}
+  barrier: &slow  # One level alone would take minutes for a bias of order 1/2.
+    {<<: *held, parameters: {family: barrier}, methods: &summed [mlmc, mlqmc, cmlmc, estimate]}
+  exit-time: {<<: *slow, parameters: {family: exit_time}}
+  hitting: {<<: *slow, parameters: {family: hitting}}
+  lookback: {<<: *slow, parameters: {family: lookback}}
   call: {<<: *held, parameters: {family: call}}
   heston: {<<: *held, parameters: {family: heston}}
   nested: {<<: *held, parameters: {family: nested}}
@@ -31,8 +32,8 @@ experiments:
   kink: {<<: *held, parameters: {family: kink}}
   discontinuous: {<<: *held, parameters: {family: discontinuous}}
 
-  fitted-barrier: {<<: *held, parameters: {family: barrier}, draws: [0, 1, 2, 3]}
-  fitted-exit-time: {<<: *held, parameters: {family: exit_time}, draws: [0, 1, 2]}
+  fitted-barrier: {<<: *slow, parameters: {family: barrier}, draws: [0, 1, 2, 3]}
+  fitted-exit-time: {<<: *slow, parameters: {family: exit_time}, draws: [0, 1, 2]}
   fitted-digital: {<<: *held, parameters: {family: digital}, draws: [0, 1, 2]}
   fitted-call: {<<: *held, parameters: {family: call}, draws: [0, 1]}
   fitted-nested: {<<: *held, parameters: {family: nested}, draws: [0, 1, 2, 3]}
@@ -46,16 +47,17 @@ experiments:
   fitted-gaussian-peak: {<<: *held, parameters: {family: gaussian_peak}, draws: [0]}
   fitted-kink: {<<: *held, parameters: {family: kink}, draws: [0]}
 
-  down-and-out: &known
+  steep-corner: &known
     <<: *held
-    model: pyuq.studies.calibration.known:down_and_out
+    model: pyuq.studies.calibration.known:corner_peak
     parameters: {}
     draws: []
+  down-and-out: {<<: *known, model: "pyuq.studies.calibration.known:down_and_out", methods: *summed}
   leaving:
     <<: *known
     model: pyuq.studies.calibration.known:exit_time
+    methods: *summed
     tolerances: [0.08, 0.03]
-  steep-corner: {<<: *known, model: "pyuq.studies.calibration.known:corner_peak"}
   lognormal:
     <<: *known
     model: pyuq.studies.calibration.known:lognormal
