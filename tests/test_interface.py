@@ -1,6 +1,6 @@
 """Holds the public interface to data/interface.txt. Additions pass, and anything else fails.
 
-`python tests/test_interface.py` writes that file again. After a release it may only grow.
+`python tests/test_interface.py` adds what is new to that file, which may only grow.
 """
 
 import inspect
@@ -107,10 +107,13 @@ def breaks(key, old, new):
     return found
 
 
-def test_nothing_that_was_released_is_broken():
+def released():
     lines = re.split(r"\n(?=\S)", PINNED.read_text().removeprefix(HEADING))
-    pinned = {key: words.split() for key, _, words in (line.partition(":") for line in lines)}
-    current = dict(entries())
+    return {key: words.split() for key, _, words in (line.partition(":") for line in lines)}
+
+
+def test_nothing_that_was_released_is_broken():
+    pinned, current = released(), dict(entries())
     assert "mlmc takes" in pinned
     assert [f"{k}: {b}" for k, old in pinned.items() for b in breaks(k, old, current.get(k))] == []
 
@@ -134,5 +137,8 @@ def test_additions_pass_and_breaks_do_not(new, broken):
 
 if __name__ == "__main__":
     wrapper = textwrap.TextWrapper(100, subsequent_indent="    ", break_on_hyphens=False)
-    lines = (wrapper.fill(" ".join([f"{key}:", *words])) for key, words in entries())
+    grown = released()
+    for key, words in entries():
+        grown[key] = list(dict.fromkeys([*grown.get(key, ()), *words]))
+    lines = (wrapper.fill(" ".join([f"{key}:", *words])) for key, words in grown.items())
     PINNED.write_text(HEADING + "\n".join(lines) + "\n")

@@ -234,3 +234,19 @@ def test_a_function_that_changed_on_its_finest_level_alone_is_refused(path):
     pyuq.screen(model(0), samples=[20] * 10, seed=1, checkpoint=path)
     with pytest.raises(ValueError, match="other outputs for the first samples on level 9"):
         pyuq.screen(model(1e-6), samples=[20] * 10, checkpoint=path)
+
+
+@pytest.mark.filterwarnings("ignore:the checkpoint was made with")
+def test_format_2_files_open_and_resume(path):
+    """As for format 1. What that lacks is unknown, or is taken as it was then."""
+    vector = pyuq.load(SAVED / "format-2-vector.nc")
+    assert vector.pointwise_bias.sel(output="d") == pytest.approx(6.7e-5, rel=0.01)
+    skewed = pyuq.load(SAVED / "format-2-checkpoint.nc")
+    assert skewed.total_error() / skewed.standard_error == pytest.approx(2.279, abs=1e-3)
+    path.write_bytes((SAVED / "format-2-checkpoint.nc").read_bytes())
+    more = partial(pyuq.mc, StochasticHeat("energy"), level=1, samples=40, seed=1)
+    assert more(checkpoint=path).mean == pytest.approx(more().mean, rel=1e-12)
+
+    assert pyuq.load(SAVED / "format-1-field.nc").pointwise_bias.isnull().all()
+    scalar = pyuq.load(SAVED / "format-1-checkpoint.nc")
+    np.testing.assert_equal(scalar.pointwise_bias, scalar.bias)

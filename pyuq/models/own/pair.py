@@ -23,7 +23,7 @@ class PairModel(OwnModel):
 
     Those are the outputs of n samples on `level`, and on the level below with the same noise. On
     level 0, `coarse` is ignored. All randomness must come from `rng`, a NumPy Generator, and the
-    coarse output must have the law that the fine output has one level down.
+    coarse output must have the mean that the fine output has one level down.
 
     Parameters
     ----------
