@@ -35,17 +35,8 @@ def test_an_option_of_another_method_is_refused():
 def test_mypy_knows_each_estimators_options():
     code = "import pyuq\nm = pyuq.models.Burgers()\n"
     code += "pyuq.mlmc(m, rmse=1, seed=1, min_level=1)\npyuq.mlmc(m, seed='1')\npyuq.qmc(m, bins=8)"
-    command = [
-        sys.executable,
-        "-m",
-        "mypy",
-        "--config-file=",
-        "--follow-imports=silent",
-        "-c",
-        code,
-    ]
-    cache = f"--cache-dir={ROOT / '.mypy_cache' / 'user'}"
-    said = subprocess.run([*command, cache], cwd=ROOT, capture_output=True, text=True).stdout
+    command = [sys.executable, "-m", "mypy", "-c", code]
+    said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
     assert re.findall(r"^<string>:(\d): error", said, re.MULTILINE) == ["4", "5"], said
 
 

@@ -49,7 +49,9 @@ class Continuation(Adaptive):
                 yield goal.refine(math.nan, levels)
                 continue
             fit = fit_models(levels, sampler.model.traits.slowest_decay)
-            noise = self._noise(fit.variances, levels)
+            noise = fit.standard_error(levels) * critical_value(
+                self.confidence, 1, skewness_of_sum(levels)
+            )
             if fit.bias + noise <= final:
                 return
             stuck = goal.at_limit(levels) and fit.bias > (1 - _LEAST_SPLIT) * final
@@ -65,12 +67,6 @@ class Continuation(Adaptive):
                 tolerance = max(last / _FALL, final / _CREEP) if last > final else last / _CREEP
             steps.append(self._plan(fit, levels, tolerance))
 
-    def _reach(self, levels: Sequence[Level]) -> float:
-        return critical_value(self.confidence, skewness=skewness_of_sum(levels))
-
-    def _noise(self, variances: np.ndarray, levels: Sequence[Level]) -> float:
-        return self._reach(levels) * math.sqrt(np.sum(variances / [one.samples for one in levels]))
-
     def _plan(self, fit: Fit, levels: Sequence[Level], tolerance: float) -> dict[str, Any]:
         """The finest level, and so the split of the tolerance, that needs the least work."""
         goal, finest, plans = self.goal, levels[-1].level, []
@@ -82,7 +78,7 @@ class Continuation(Adaptive):
                 if more < room:
                     continue
                 split = 0.5  # More samples will show whether the bias is real.
-            target = (split * tolerance / self._reach(levels)) ** 2
+            target = (split * tolerance / critical_value(self.confidence)) ** 2
             least = [level.samples for level in levels]
             least += [goal.points.pilot(goal.model, finest + k + 1) for k in range(more)]
             with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
@@ -102,7 +98,7 @@ class Continuation(Adaptive):
         if math.isnan(remaining_bias(levels, slowest)):
             return estimate
         fit = fit_models(levels, slowest)
-        error = math.sqrt(np.sum(fit.variances / [level.samples for level in levels]))
+        error = fit.standard_error(levels)
         arrays = estimate._arrays.copy()
         arrays[2] *= error / (estimate.standard_error or math.inf)
         each = pointwise_biases(estimate._layout, output_biases(levels, slowest)[-1])

@@ -44,11 +44,10 @@ class AdaptiveMultilevel(Adaptive):
             bias = goal.bias(evidence := self._evidence(sampler, levels))
             target = goal.variance_target(bias, levels)
             noise = points.combined(errors.cautious())
-            if goal.is_met(bias, noise):
-                return
-            if noise > target and not goal.is_plainly_biased(bias, noise, levels):
+            met = goal.is_met(bias, noise)
+            if not met and noise > target and not goal.is_plainly_biased(bias, noise, levels):
                 yield points.corrections(points.counts(levels, errors.cautious(target), target))
-            elif not goal.accepts(bias, levels):
+            elif not (met or goal.accepts(bias, levels)):
                 yield goal.second_look(evidence, min(step, 16 * work)) or goal.refine(bias, levels)
             elif sharper := goal.sharpen(evidence, LAST_LOOK * work, 1 / 20):
                 yield sharper

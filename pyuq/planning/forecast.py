@@ -105,7 +105,7 @@ class Forecaster:
             whole = min(plain, np.sqrt(costs).sum() ** 2) or math.inf
             errors = self.rmse * np.sqrt(costs[1:] / whole / _TEST_SHARE / 2)
             errors = np.minimum(errors, pilot_errors[1 : level + 1])
-            bias = tail_sum(means[1 : level + 1], errors, slowest, cosine)
+            bias = tail_sum(np.hypot(means[1 : level + 1], errors), errors, slowest, cosine)
             if bias <= bias_allowance(self.rmse):
                 break
         return level, bias

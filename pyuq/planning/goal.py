@@ -29,6 +29,7 @@ _FIRST_LEVELS = 3  # two corrections: the fewest that the bias test can pass on 
 _SEARCH_CALLS, _SEARCH_SAMPLES = 256, 4096
 _SEARCH_SHARE = 16  # A new level's pilot may have one part in so many of the first level's work.
 _SIGHTINGS = 10  # of a rare value, on average, so that one run in 20,000 misses it
+_JUMP_LOOK = 16  # samples of the first correction, for each tolerance in the output's spread
 _FLAT_LEVELS, _FLAT_WORK = (
     4,
     256,
@@ -89,14 +90,26 @@ class Goal:
         levels = range(self.points.first, self.max_level + 1)[:_FIRST_LEVELS]
         return self.points.corrections([self.points.pilot(self.model, level) for level in levels])
 
-    def rare_values(self, sampler: Sampler) -> Iterator[Request]:
-        """Samples enough to meet the inputs' rare values, on the first level and its correction."""
-        wanted = math.ceil(_SIGHTINGS / self.model.traits.rarest)
-        if not self._seeks_rare_values:
-            return
-        request = self.points.corrections([wanted] * min(2, self.max_level - self.points.first + 1))
-        while sampler.shortfall(request):
+    def rare_samples(self, sampler: Sampler) -> Iterator[Request]:
+        """After the pilot: enough on the first level and its correction to meet what is rare."""
+        first, traits = self.points.first, self.model.traits
+        if "rare_samples" not in sampler.notes:
+            counts = [math.ceil(_SIGHTINGS / traits.rarest) if self._seeks_rare_values else 1] * 2
+            (level, *finer) = self.points.telescope(sampler)
+            if finer and self._seeks_jumps:
+                # A jump as large as the output's spread matters if one sample in so many has it.
+                ratio = math.sqrt(level.fine.variance) / self.rmse
+                wanted = min(_JUMP_LOOK * ratio, ratio * ratio / 2, self._most_searched(first + 1))
+                counts[1] = max(counts[1], math.ceil(wanted))
+            sampler.notes["rare_samples"] = counts[: 1 + bool(finer)]
+        while sampler.shortfall(request := self.points.corrections(sampler.notes["rare_samples"])):
             yield request
+
+    @property
+    def _seeks_jumps(self) -> bool:
+        """Wherever the bias test allows for them, unless the user has set the pilot."""
+        allowed = self.model.traits.slowest_decay <= 0.5 and not self.model.layout(0).is_field
+        return allowed and self.points.base == PILOT
 
     @property
     def _seeks_rare_values(self) -> bool:
@@ -282,7 +295,7 @@ class Adaptive(Method[Estimate]):
 
     def requests(self, sampler: Sampler) -> Iterator[Request]:
         yield self.goal.pilot()
-        yield from self.goal.rare_values(sampler)
+        yield from self.goal.rare_samples(sampler)
         yield from self.after_pilot(sampler)
         self.goal.check_rare_values(max(_samples_by_level(sampler).values()))
 

@@ -54,6 +54,8 @@ def cost_warnings(levels: Sequence[Level]) -> list[str]:
     """Compares the least work that each way needs for one sampling error on the finest level."""
     if len(levels) < 2 or levels[0].replicates > 1:
         return []
+    if levels[-1].samples < 3 * levels[0].fine_kurtosis:  # It may have missed the rare outputs.
+        return []
     # Each variance is taken two standard deviations in favour of the levels.
     roots = [
         math.sqrt(

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyuq.stats.caution import Errors, power_laws
 from pyuq.stats.levels import Level, alignment
+from pyuq.stats.rates import HEAVY_TAILS
 from pyuq.stats.tails import Term, tail_sum
 
 # The prior on jumps, which was fitted. An order of 1/2 is approached from below.
@@ -38,19 +39,17 @@ def _jumps(levels: Sequence[Level], errors: Errors) -> list[Term]:
     shapes, doubt = 2.0 ** np.outer(_FADES, back), 1 / carriers + 0.02
     information = np.sum(shapes**2 / doubt, axis=1)
     side = np.sum(shapes * sides / doubt, axis=1) / information
-    if np.max(side**2 * information) < 3:
+    lopsided = np.max(side**2 * information) > 3
+    if not (lopsided or scatters[-1].kurtosis > HEAVY_TAILS / 2):
         return []
     sizes = [math.sqrt(one.variance / one.kurtosis) for one in scatters]
     lasts, evidence = power_laws(sizes, scatters, _JUMP_ORDERS)
     evidence = evidence - np.sum((sides - side[:, None] * shapes) ** 2 / doubt, axis=1)[:, None] / 2
     odds = np.exp(evidence - evidence.max()) * _JUMP_ODDS
-    means = 2 * np.outer(np.sign(side) * np.sqrt(np.abs(side)), lasts)
-    columns = (
-        np.add.outer(_FADES, _JUMP_ORDERS),
-        means,
-        0.4 * np.abs(means),
-        _TRUST * odds / odds.sum(),
-    )
+    # Where the side is not yet known, the jumps may still have as much of a mean as that allows.
+    means = 2 * np.outer(np.sign(side) * np.sqrt(np.abs(side)), lasts) * lopsided
+    widths = 0.4 * np.abs(means) if lopsided else 2 * np.outer(information**-0.5, lasts)
+    columns = np.add.outer(_FADES, _JUMP_ORDERS), means, widths, _TRUST * odds / odds.sum()
     terms = starmap(Term, np.reshape(columns, (4, -1)).T)
     return [term for term in terms if term.order <= 1 and term.odds > 1e-3]
 

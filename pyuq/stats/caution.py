@@ -67,6 +67,17 @@ def _next(values: Sequence[float], scatters: Sequence[Scatter], rates: np.ndarra
     return float(np.sum(odds * lasts * 2.0**-rates) / odds.sum())
 
 
+def _predicted(level: Level, below: Sequence[Scatter], others: Sequence[Level]) -> Sequence[float]:
+    """A correction's variance and kurtosis from those below, or an output's from `others`."""
+    if below and below[-1].variance > 0:
+        kurtosis = 1 / _next([1 / one.kurtosis for one in below], below, _RATES[_RATES <= 1])
+        return _next([one.variance for one in below], below, _RATES), kurtosis
+    best = max(others, key=lambda one: one.samples, default=level)
+    if best.samples > level.samples and best.fine_kurtosis > 0:
+        return best.fine.variance, best.fine_kurtosis
+    return ()
+
+
 def _likely_scatters(levels: Sequence[Level], others: Sequence[Level]) -> list[Scatter]:
     """Each correction's, raised towards what those below it predict.
 
@@ -74,10 +85,12 @@ def _likely_scatters(levels: Sequence[Level], others: Sequence[Level]) -> list[S
     """
     scatters: list[Scatter] = []
     for level in levels:
-        own, below = Scatter.of(level, level.correction.variance, level.kurtosis), scatters[1:]
-        if below and below[-1].variance > 0:  # Level 0 is no correction, and predicts none.
-            expected = _next([one.variance for one in below], below, _RATES)
-            kurtosis = 1 / _next([1 / one.kurtosis for one in below], below, _RATES[_RATES <= 1])
+        own, below = (
+            Scatter.of(level, level.correction.variance, level.kurtosis),
+            scatters[1:],
+        )  # Level 0 is no correction.
+        if predicted := _predicted(level, below, others):
+            expected, kurtosis = predicted
             share = _PREDICTED * kurtosis / (_PREDICTED * kurtosis + level.samples)
             variance = own.variance + share * max(expected - own.variance, 0)
             thin = level.samples < ENOUGH * kurtosis or own.variance == 0
@@ -94,6 +107,24 @@ def _likely_scatters(levels: Sequence[Level], others: Sequence[Level]) -> list[S
             own = Scatter(_PREDICTED * jump / level.samples, level.samples / _PREDICTED, _PREDICTED)
         scatters.append(own)
     return scatters
+
+
+def _unseen_in_nets(level: Level, scatter: Scatter, predicted: float) -> float:
+    """What the spread of Sobol replicates may miss. `predicted` is what random points would."""
+    own, samples = level.correction, level.samples
+    # A net gives a rare value, or one of two, nearly the same count in every replicate. They then
+    # agree by chance, and an unseen sample would go from one value to the other.
+    if own.error_variance == 0 or scatter.kurtosis < 1.1 * (1 + own.skewness**2):
+        return max(predicted, 2 * (scatter.jump + 3 * own.variance) / samples**2)
+    rare = 2 * scatter.jump / samples**2
+    if scatter.carriers < ENOUGH:
+        rare = max(predicted, rare)
+    elif scatter.kurtosis <= _LONG_TAIL:
+        return 0.0
+    elif own.weights.size > 1:  # A field's cells have their own extremes, which average out.
+        return min(rare, 3 * own.error_variance)
+    # A replicate's error is then that of its one most extreme point, however many it has.
+    return rare + 2 * own.error_variance * (scatter.kurtosis > _LONG_TAIL)
 
 
 class Errors:
@@ -124,19 +155,11 @@ class Errors:
             unseen += self._levels[0].fine.variance / samples**2
         if level.replicates == 1 or own.variance == 0:
             return unseen
-        # A net gives a rare value, or one of two, nearly the same count in every replicate. They
-        # then agree by chance, and an unseen sample would go from one value to the other.
-        if own.error_variance == 0 or scatter.kurtosis < 1.1 * (1 + own.skewness**2):
-            return max(unseen, 2 * (scatter.jump + 3 * own.variance) / samples**2)
-        rare = 2 * scatter.jump / samples**2
-        if scatter.carriers < ENOUGH:
-            rare = max(unseen, rare)
-        elif scatter.kurtosis <= _LONG_TAIL:
-            return 0.0
-        elif own.weights.size > 1:  # A field's cells have their own extremes, which average out.
-            return min(rare, 3 * own.error_variance)
-        # A replicate's error is then that of its one most extreme point, however many it has.
-        return rare + 2 * own.error_variance * (scatter.kurtosis > _LONG_TAIL)
+        # A net is no worse than random points, however its replicates may mislead.
+        return min(
+            max(own.variance / samples - own.error_variance, 0) + unseen,
+            _unseen_in_nets(level, scatter, unseen),
+        )
 
     def shortage(self, growth: float = 1.0) -> float:
         """The factor for too few carriers, once there are `growth` times the samples."""

@@ -34,6 +34,10 @@ class Fit:
     bias: float
     variances: np.ndarray
     work: np.ndarray
+    shortage: float  # the factor on the error variance while few samples carry it
+
+    def standard_error(self, levels: Sequence[Level]) -> float:
+        return math.sqrt(self.shortage * np.sum(self.variances / [one.samples for one in levels]))
 
     def extended(self, more: int) -> tuple[float, np.ndarray, np.ndarray]:
         """The bias, the variances and the work with `more` further levels."""
@@ -90,11 +94,19 @@ def fit_models(levels: Sequence[Level], slowest: float) -> Fit:
 
     # The posterior takes the samples to be normal, which a handful of rare events are not.
     errors = Errors(levels)
-    likely = errors.likely * errors.shortage() * [level.samples for level in levels]
+    likely = errors.likely * [level.samples for level in levels]
     guarded = np.maximum(np.multiply(variances, doubt), likely)
 
     work = np.array([level.work for level in levels])
     # The report's total error takes the last correction for the bias, which is too little if α < 1.
     bias = max(remaining_bias(levels, slowest), float(sizes[-1]))
     gamma = max(math.log2(work[-1] / work[-2]), 0.0)
-    return Fit(min(alpha, 2.0), beta, gamma, bias, guarded, work)
+    return Fit(
+        min(alpha, 2.0),
+        beta,
+        gamma,
+        bias,
+        guarded,
+        work,
+        errors.shortage() * (1 + errors.carriers**-0.5),
+    )

@@ -9,6 +9,7 @@ from toys import Breaking, Function, same_bits
 
 import pyuq
 from pyuq.studies.calibration import known
+from pyuq.studies.calibration.hierarchies import failure
 
 pytestmark = pytest.mark.filterwarnings("ignore:heavy tails")
 METHODS = ["mc", "qmc", "mlmc", "mlqmc", "estimate"]
@@ -49,6 +50,13 @@ def test_a_declared_rare_value_is_sampled(method, law, value):
     for seed in range(4):
         result = getattr(pyuq, method)(model, rmse=0.2, seed=seed)
         assert result.converged
+        assert abs(result.mean - 2) < 4 * 0.2
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_rare_value_is_sampled_on_the_finest_level_too(method):
+    for seed in range(4):
+        result = getattr(pyuq, method)(failure(0.001, 2000, 0.4, 0), rmse=0.2, seed=seed)
         assert abs(result.mean - 2) < 4 * 0.2
 
 
