@@ -20,7 +20,7 @@ from pyuq.stats.table import Table, table_of
 from pyuq.stats.tails import tail_sum
 
 _DEEPEST = 40
-_TEST_SHARE = 0.5  # of the work, that a correction has to be seen by
+_TEST_SHARE = 2 * FIRST_LOOK  # of the work, that a correction has to be seen by
 _EVIDENCE = 3  # corrections that a sum keeps, wherever it starts
 _WORTH_SKIPPING = 1.25  # Coarse levels stay unless they raise the work by more than this.
 _LIGHT_TAILS = 20  # the kurtosis up to which a small pilot can be trusted with correlations
