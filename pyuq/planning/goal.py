@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from pyuq.arguments import positive, whole
-from pyuq.models.protocol import Model, block_size
+from pyuq.models.protocol import Model
 from pyuq.models.traits import Feature
 from pyuq.options import Options, is_limited
-from pyuq.planning.points import PILOT, Points
+from pyuq.planning.points import Points
+from pyuq.planning.rare import check_rare_values, most_searched, rare_samples
 from pyuq.results.estimate import Estimate
 from pyuq.running.method import Method, Unreachable
 from pyuq.sampling.limits import check_level
@@ -25,15 +25,8 @@ from pyuq.stats.caution import Errors
 from pyuq.stats.levels import Level
 
 _FIRST_LEVELS = 3  # two corrections: the fewest that the bias test can pass on with care
-# With no limit given, the search for an output that varies ends past so many of each:
-_SEARCH_CALLS, _SEARCH_SAMPLES = 256, 4096
 _SEARCH_SHARE = 16  # A new level's pilot may have one part in so many of the first level's work.
-_SIGHTINGS = 10  # of a rare value, on average, so that one run in 20,000 misses it
-_JUMP_LOOK = 16  # samples of the first correction, for each tolerance in the output's spread
-_FLAT_LEVELS, _FLAT_WORK = (
-    4,
-    256,
-)  # Over so many levels, and so much dearer, a bias must have fallen.
+_FLAT_LEVELS, _FLAT_WORK = 4, 256  # so many levels on, and so much dearer, a bias has fallen
 _SHARP = 25  # A correction that is known to one part in this many tells all that it can.
 _LEAST_SHARE, _RESERVE = 0.02, 0.15  # of the squared tolerance, that the bias is given and is kept
 LAST_LOOK = 1 / 32  # of a run's work: what each correction gets before the bias is believed
@@ -89,45 +82,6 @@ class Goal:
     def pilot(self) -> Request:
         levels = range(self.points.first, self.max_level + 1)[:_FIRST_LEVELS]
         return self.points.corrections([self.points.pilot(self.model, level) for level in levels])
-
-    def rare_samples(self, sampler: Sampler) -> Iterator[Request]:
-        """After the pilot: enough on the first level and its correction to meet what is rare."""
-        first, traits = self.points.first, self.model.traits
-        if "rare_samples" not in sampler.notes:
-            counts = [math.ceil(_SIGHTINGS / traits.rarest) if self._seeks_rare_values else 1] * 2
-            (level, *finer) = self.points.telescope(sampler)
-            if finer and self._seeks_jumps:
-                # A jump as large as the output's spread matters if one sample in so many has it.
-                ratio = math.sqrt(level.fine.variance) / self.rmse
-                wanted = min(_JUMP_LOOK * ratio, ratio * ratio / 2, self._most_searched(first + 1))
-                counts[1] = max(counts[1], math.ceil(wanted))
-            sampler.notes["rare_samples"] = counts[: 1 + bool(finer)]
-        while sampler.shortfall(request := self.points.corrections(sampler.notes["rare_samples"])):
-            yield request
-
-    @property
-    def _seeks_jumps(self) -> bool:
-        """Wherever the bias test allows for them, unless the user has set the pilot."""
-        allowed = self.model.traits.slowest_decay <= 0.5 and not self.model.layout(0).is_field
-        return allowed and self.points.base == PILOT
-
-    @property
-    def _seeks_rare_values(self) -> bool:
-        """A user who has set `pilot` has said how hard to look. So has one who has set a limit."""
-        wanted, most = _SIGHTINGS / self.model.traits.rarest, self._most_searched(self.points.first)
-        return self.points.base == PILOT < wanted and (self.budgeted or wanted <= most)
-
-    def check_rare_values(self, samples: int) -> None:
-        """Raise `Unreachable` if so few samples may well have missed them."""
-        if samples * (chance := self.model.traits.rarest) < _SIGHTINGS / 2 and chance < 1 / 100:
-            raise Unreachable(
-                f"an input has a value of probability {chance:.2g}, which {samples:,} samples may "
-                f"have missed. Give pilot={math.ceil(_SIGHTINGS / chance)}, or estimate the mean "
-                "for that value in a run of its own"
-            )
-
-    def _most_searched(self, level: int) -> float:
-        return max(_SEARCH_CALLS * block_size(self.model, level), _SEARCH_SAMPLES)
 
     def output_biases(self, levels: Sequence[Level]) -> np.ndarray:
         """Shape (levels, outputs). A model that has only one level is taken to be exact."""
@@ -207,21 +161,13 @@ class Goal:
         self.check_reachable(levels)
         return self._finer(levels, [level.samples for level in levels])
 
-    def _finer(self, levels: Sequence[Level], counts: list[int]) -> Request:
-        finer = levels[-1].level + 1
-        try:
-            self.points.check(self.model, finer)
-        except ValueError as error:
-            raise Unreachable(str(error)) from None
-        return self.points.corrections([*counts, self.points.pilot(self.model, finer)])
-
     def _search(self, levels: Sequence[Level]) -> Request:
         """Nothing has varied: the event may be rare, or the grids too coarse to show it.
 
         So the samples grow fourfold, and a level is added whenever its pilot is a small share.
         """
         counts, finer = [4 * level.samples for level in levels], levels[-1].level + 1
-        if not self.budgeted and counts[0] > self._most_searched(levels[0].level):
+        if not self.budgeted and counts[0] > most_searched(self.model, levels[0].level):
             raise Unreachable(
                 f"the output was the same in all {sum(counts) // 4:,} samples on levels "
                 f"{levels[0].level} to {finer - 1}, so its error is unknown. To look further, give "
@@ -232,6 +178,14 @@ class Goal:
             if pilot <= counts[0] * self.model.work(levels[0].level) / _SEARCH_SHARE:
                 return self._finer(levels, counts)
         return self.points.corrections(counts)
+
+    def _finer(self, levels: Sequence[Level], counts: list[int]) -> Request:
+        finer = levels[-1].level + 1
+        try:
+            self.points.check(self.model, finer)
+        except ValueError as error:
+            raise Unreachable(str(error)) from None
+        return self.points.corrections([*counts, self.points.pilot(self.model, finer)])
 
     def check_reachable(self, levels: Sequence[Level]) -> None:
         """Raise `Unreachable` if no level would do, unless the user has said how far to go."""
@@ -244,27 +198,18 @@ class Goal:
             )
         last = levels[-1]
         cheap = [one for one in levels[1:-_FLAT_LEVELS] if one.work * _FLAT_WORK <= last.work]
-        sizes = (
-            [one.correction.size for one in levels[cheap[-1].level - levels[0].level :]]
-            if cheap
-            else []
-        )
-        if (
-            sizes
-            and last.correction.is_resolved
-            and last.correction.size >= np.median(sizes) * 0.9 > self.rmse / 10
-        ):
+        if not (cheap and last.correction.is_resolved):
+            return
+        usual = np.median([one.correction.size for one in levels if one.level >= cheap[-1].level])
+        if last.correction.size >= 0.9 * usual > self.rmse / 10:
             raise Unreachable(
                 f"the corrections have not fallen from level {cheap[-1].level} to {last.level}, so "
                 "the bias is unknown. Check that the solver converges, or give max_level to go on"
             )
 
     def too_biased(self, bias: float) -> Unreachable:
-        hint = (
-            ""
-            if self.model.traits.slowest_decay > 0.5
-            else ", declare a weak_order if you know it,"
-        )
+        declared = self.model.traits.slowest_decay > 0.5
+        hint = "" if declared else ", declare a weak_order if you know it,"
         return Unreachable(
             f"the bias is {bias:.2g} at max_level={self.max_level}. Allow a finer level{hint} or "
             "loosen the tolerance"
@@ -280,13 +225,6 @@ class Goal:
         return 0
 
 
-def _samples_by_level(sampler: Sampler) -> Counter[int]:
-    found = Counter[int]()
-    for stream, tally in sampler.tallies.items():
-        found[stream.level] += tally.count
-    return found
-
-
 @dataclass
 class Adaptive(Method[Estimate]):
     """A method that samples until it meets a goal."""
@@ -294,10 +232,11 @@ class Adaptive(Method[Estimate]):
     goal: Goal
 
     def requests(self, sampler: Sampler) -> Iterator[Request]:
-        yield self.goal.pilot()
-        yield from self.goal.rare_samples(sampler)
+        goal = self.goal
+        yield goal.pilot()
+        yield from rare_samples(sampler, goal.points, goal.rmse, goal.budgeted)
         yield from self.after_pilot(sampler)
-        self.goal.check_rare_values(max(_samples_by_level(sampler).values()))
+        check_rare_values(sampler)
 
     @abstractmethod
     def after_pilot(self, sampler: Sampler) -> Iterator[Request]: ...

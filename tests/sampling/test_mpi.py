@@ -96,6 +96,7 @@ def test_a_program_that_starts_mpi_is_a_job_of_its_own(launch):
     assert finish(launch(2, mpi_script.__file__, "program")) == (0, "1.0\n")
 
 
+@pytest.mark.skipif(not OPEN_MPI, reason="MPICH 4 has large counts of its own")
 def test_an_answer_of_over_two_gibibytes_is_sent(launch):
     if usable_memory() < 12 * 2**30:
         pytest.skip("it takes 10 GiB of memory")

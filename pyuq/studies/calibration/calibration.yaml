@@ -9,10 +9,13 @@ experiments:
     model: pyuq.studies.calibration.families:drawn
     parameters: {family: digital}
     draws: [100, 101]
-    methods: [mc, qmc, mlmc, mlqmc, cmlmc, estimate]
+    methods: &every
+      {smoke: &two [mlmc, estimate], laptop: *two, paper: [mc, qmc, mlmc, mlqmc, cmlmc, estimate]}
     seeds: &seeds {smoke: 4, laptop: 30, paper: 400}
   barrier: &slow  # One level alone would take minutes for a bias of order 1/2.
-    {<<: *held, parameters: {family: barrier}, methods: &summed [mlmc, mlqmc, cmlmc, estimate]}
+    <<: *held
+    parameters: {family: barrier}
+    methods: &summed {smoke: *two, laptop: *two, paper: [mlmc, mlqmc, cmlmc, estimate]}
   exit-time: {<<: *slow, parameters: {family: exit_time}}
   hitting: {<<: *slow, parameters: {family: hitting}}
   lookback: {<<: *slow, parameters: {family: lookback}}
@@ -98,7 +101,7 @@ experiments:
   heat-mode: &noise
     kind: calibration
     model: stochastic-heat
-    methods: [mc, mlmc, cmlmc, estimate]
+    methods: *every
     tolerances: [3e-3, 1.2e-3]
     seeds: *seeds
   heat-energy:
@@ -124,7 +127,6 @@ experiments:
   advection: &inputs
     <<: *noise
     model: random-advection
-    methods: [mc, qmc, mlmc, mlqmc, cmlmc, estimate]
     tolerances: [1e-2, 6e-3]
   shock-location: &burgers
     <<: *inputs
@@ -191,7 +193,7 @@ claims:
       [barrier, exit-time, hitting, lookback, digital, call, heston, nested, tau-leaping, elliptic,
        rare-event, rare-input, two-orders, oscillatory, product-peak, gaussian-peak, kink,
        discontinuous]
-    methods: [mc, mlmc]
+    methods: [mlmc]
     quantity: work
     published: 2
     margin: 1e-3

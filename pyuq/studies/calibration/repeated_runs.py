@@ -66,10 +66,9 @@ class Calibration(Experiment, Problem):
 
 
 def _suits(model: Model, method: str) -> bool:
-    """With one level, the multilevel methods would only repeat the others."""
     if method in SOBOL_METHODS and model.input_count(0) is None:
         return False
-    return model.finest_level > 0 or "ml" not in method
+    return model.finest_level > 0 or method != "cmlmc"
 
 
 def _runs(model: Model, method: str, rmse: float, seeds: range, runner: Runner) -> np.ndarray:
