@@ -32,12 +32,13 @@ def test_an_option_of_another_method_is_refused():
         pyuq.qmc(pyuq.models.Burgers(), rmse=1, bins=8)
 
 
-def test_mypy_knows_each_estimators_options():
+def test_mypy_knows_each_estimators_options(tmp_path):
     code = "import pyuq\nm = pyuq.models.Burgers()\n"
     code += "pyuq.mlmc(m, rmse=1, seed=1, min_level=1)\npyuq.mlmc(m, seed='1')\npyuq.qmc(m, bins=8)"
-    command = [sys.executable, "-m", "mypy", "-c", code]
+    (script := tmp_path / "script.py").write_text(code)
+    command = [sys.executable, "-m", "mypy", script]
     said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
-    assert re.findall(r"^<string>:(\d): error", said, re.MULTILINE) == ["4", "5"], said
+    assert re.findall(r"script.py:(\d): error", said) == ["4", "5"], said
 
 
 def planned(folder, options):

@@ -49,9 +49,12 @@ def rate_guide(axes: Axes, table: Table, column: str, rate: float) -> None:
         axes.margins(x=0.17)
 
 
-def running_estimate(axes: Axes, table: Table, shift: float = 0.0, **style: Any) -> None:
-    """The telescoping sum of a scalar, up to each level."""
+def running_estimate(
+    axes: Axes, table: Table, shift: float = 0.0, last: float | None = None, **style: Any
+) -> None:
+    """The telescoping sum of a scalar, up to each level. `last` is the whole sum's half-width."""
     error = np.sqrt(np.cumsum(_half_widths(table) ** 2))
+    error[-1] = last or error[-1]
     axes.errorbar(table["level"] + shift, np.cumsum(table["mean"]), error, **style)
     axes.set_ylabel(r"estimate of $E[P_\ell]$")
     level_axis(axes)

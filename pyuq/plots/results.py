@@ -69,15 +69,18 @@ def screening_panels(table: Table, rates: Rates, regime: str | None) -> list[Pan
 
 
 def estimate_panels(
-    table: Table, layout: Layout, mean: np.ndarray, variance: np.ndarray, laws: Sequence[Density]
+    table: Table, layout: Layout, moments: np.ndarray, reach: float, laws: Sequence[Density]
 ) -> list[Panel]:
+    """`moments` are the mean and the variance, and `reach` the mean's sampling error at 95%."""
+    mean, variance = moments
     while mean.ndim > 2:  # Only the middle slice across the last axis is drawn.
         mean, variance = (values[..., values.shape[-1] // 2] for values in (mean, variance))
 
     def table_panel(draw: Callable[..., None]) -> Callable[[Axes], None]:
         return partial(draw, table=table, **look(0))
 
-    parts: list[Panel] = [("Estimate, with 95% intervals", table_panel(levels.running_estimate))]
+    running = partial(levels.running_estimate, last=reach)
+    parts: list[Panel] = [("Estimate, with 95% intervals", table_panel(running))]
     if layout.coordinates:
         spread = np.sqrt(np.maximum(variance, 0))
         parts = [

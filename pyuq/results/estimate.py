@@ -105,9 +105,13 @@ class Estimate(Result):
 
     def total_error(self, confidence: float = 0.95) -> float:
         """The bias, where it was estimated, plus the sampling error's reach at `confidence`."""
-        replicates = int(max(self._table["replicates"], default=1))
-        reach = critical_value(probability("confidence", confidence), replicates, self._skewness)
+        reach = self._reach(probability("confidence", confidence))
         return (0.0 if math.isnan(self.bias) else self.bias) + reach * self.standard_error
+
+    def _reach(self, confidence: float) -> float:
+        """In standard errors."""
+        replicates = int(max(self._table["replicates"], default=1))
+        return critical_value(confidence, replicates, self._skewness)
 
     def central_moment(self, order: int) -> Statistic:
         """An unbiased estimate of E(output - mean)^`order`, for order 2, 3 or 4, and its error."""
@@ -131,7 +135,8 @@ class Estimate(Result):
         from pyuq.plots.results import estimate_panels
 
         laws = [(one.values, one._masses(False) / one.spacing) for one in self._distributions]
-        return estimate_panels(self._table, self._layout, self._arrays[0], self._arrays[1], laws)
+        reach = self._reach(0.95) * self.standard_error
+        return estimate_panels(self._table, self._layout, self._arrays[:2], reach, laws)
 
     def _headline(self) -> list[str]:
         mean, variance, error = self._arrays

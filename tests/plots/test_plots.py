@@ -6,7 +6,6 @@ from scipy import stats
 
 import pyuq
 from pyuq.models.layout import Layout
-from pyuq.plots.levels import running_estimate
 from pyuq.plots.outputs import cell_edges, output_panel
 
 
@@ -25,8 +24,9 @@ def test_points_that_are_no_cell_centres_are_parted_halfway():
 
 def test_the_bar_of_a_sobol_estimate_is_its_own_95_per_cent_bound():
     model = pyuq.FunctionModel(lambda level, x: x[:, 0] ** 2, inputs=[stats.uniform()], max_level=0)
-    result, axes = pyuq.qmc(model, level=0, samples=64, replicates=4, seed=1), Figure().subplots()
-    running_estimate(axes, result._table)
+    result = pyuq.qmc(model, level=0, samples=64, replicates=4, seed=1)
+    axes = result.plot().axes[0]
+    pyplot.close()
     ((low, high),) = np.array(axes.collections[0].get_segments())[..., 1]
     assert (high - low) / 2 == pytest.approx(result.total_error())
 

@@ -4,6 +4,7 @@ from numpy.polynomial import Legendre
 
 import pyuq
 from pyuq.models import Euler2D
+from pyuq.models.traits import Hints
 from pyuq.studies.measures import vanishing_spread
 from pyuq.studies.measures.level_variances import LevelVariances
 from pyuq.studies.measures.mean_errors import ErrorRatioClaim, ErrorSlopeClaim, MeanErrors
@@ -31,7 +32,7 @@ def keep(evidence, name, record):
 
 
 def test_shared_solves_give_the_screenings_of_each_output(evidence, monkeypatch):
-    monkeypatch.setattr(Euler2D, "block_size", lambda self, level: 2)  # so that tallies are merged
+    monkeypatch.setattr(Euler2D, "hints", lambda *_: Hints(block_size=2))  # so that tallies merge
     samples, solve, solved = [150, 20, 10], Euler2D.solve, []
 
     def counted(self, levels, draws):

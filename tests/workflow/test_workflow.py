@@ -11,6 +11,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
+from checkout import ROOT
 from matplotlib import pyplot
 from toys import Breaking
 
@@ -21,7 +22,7 @@ from pyuq.studies.generic.claims import RateClaim
 from pyuq.workflow.catalogue import public_kinds
 from pyuq.workflow.findings import Finding
 from pyuq.workflow.jobs import parse_job
-from pyuq.workflow.plan import SHIPPED, Plan
+from pyuq.workflow.plan import Plan
 from pyuq.workflow.products import ClaimKind
 from pyuq.workflow.reading import PRESETS
 from pyuq.workflow.records import read_record
@@ -187,7 +188,7 @@ def test_long_chains_and_wide_jobs_start_first():
 
 
 def test_the_manual_lists_exactly_the_public_kinds_and_their_keys():
-    manual, listed = (SHIPPED.parent / "docs" / "workflow.md").read_text(), {}
+    manual, listed = (ROOT / "docs" / "workflow.md").read_text(), {}
     rows = re.findall(r"^\| `(figures|tables|claims)` \| `([\w-]+)` \| (.*?) \|", manual, re.M)
     for section, kind, keys in rows:
         listed[section, kind] = set(re.findall(r"`(\w+)`", keys))

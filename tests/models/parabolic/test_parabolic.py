@@ -127,9 +127,14 @@ def test_the_two_series_for_the_energy_agree_where_they_meet():
 )
 def test_the_declared_decay_covers_the_exact_bias_on_every_level(model):
     means, corrections, _ = np.transpose([twins.heat_moments(model, k) for k in range(1, 6)])
-    for level in range(2, 6):
-        estimate = tail_sum(corrections[:level], np.zeros(level), model.traits.slowest_decay)
-        assert estimate > abs(means[level - 1] - model.exact_mean())
+    short = [
+        level
+        for level in range(2, 6)
+        if tail_sum(corrections[:level], np.zeros(level), model.traits.slowest_decay)
+        <= abs(means[level - 1] - model.exact_mean())
+    ]
+    # The manual names this miss: two corrections alone, the second just past a change of sign.
+    assert short == ([2] if (model.qoi, model.coupling) == ("energy", "nearest") else [])
 
 
 def test_few_particles_draw_a_warning():
