@@ -11,6 +11,7 @@ from pyuq.lazy import homes
 
 if TYPE_CHECKING:
     from pyuq import models as models
+    from pyuq.errors import Pending as Pending
     from pyuq.errors import SampleError as SampleError
     from pyuq.errors import StatisticsWarning as StatisticsWarning
     from pyuq.estimators.cmlmc import cmlmc as cmlmc
@@ -22,8 +23,10 @@ if TYPE_CHECKING:
     from pyuq.estimators.qmc import qmc as qmc
     from pyuq.estimators.screen import screen as screen
     from pyuq.models.functional import Functional as Functional
+    from pyuq.models.mesh import Mesh as Mesh
     from pyuq.models.own.bridge import UMBridgeModel as UMBridgeModel
     from pyuq.models.own.function import FunctionModel as FunctionModel
+    from pyuq.models.own.offline import OfflineModel as OfflineModel
     from pyuq.models.own.pair import PairModel as PairModel
     from pyuq.models.own.program import ProgramModel as ProgramModel
     from pyuq.models.own.routine import LevelRoutine as LevelRoutine
@@ -42,6 +45,7 @@ if TYPE_CHECKING:
     from pyuq.stats.allocation import Allocation as Allocation
     from pyuq.stats.allocation import allocate as allocate
     from pyuq.stats.rates import Rates as Rates
+    from pyuq.storing.export import samples as samples
 
 _HOMES = homes(__file__)
 __all__ = list(_HOMES)

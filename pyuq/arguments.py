@@ -50,6 +50,17 @@ def seed_or_fresh(seed: Any) -> int:
     return secrets.randbits(32) if seed is None else whole("seed", seed, 0, SEED_LIMIT - 1)
 
 
+def distinct(taken: Iterable[str], **groups: Iterable[str]) -> list[str]:
+    """`taken` and then users' names, any of which has its group's word before it if it clashes."""
+    names = dict.fromkeys(taken)
+    for word, group in groups.items():
+        for name in group:
+            while name in names:
+                name = f"{word} {name}"
+            names[name] = None
+    return list(names)
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """What to tell someone who wrote `word` where one of `choices` belongs."""
     choices = list(choices)

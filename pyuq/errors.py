@@ -1,4 +1,6 @@
-"""The exception and the warning that are pyuq's own. Bad arguments raise `ValueError`."""
+"""The exceptions and the warning that are pyuq's own. Bad arguments raise `ValueError`."""
+
+from pathlib import Path
 
 
 class SampleError(RuntimeError):
@@ -19,6 +21,17 @@ class SampleError(RuntimeError):
             f"{self.sample['seed']} failed: {self.cause}. To solve it again, call "
             f"pyuq.replay(model, {call})"
         )
+
+
+class Pending(Exception):
+    """A run of an `OfflineModel` waits for results. The table at `path` lists the solves."""
+
+    def __init__(self, message: str, path: Path) -> None:
+        super().__init__(message, path)
+        self.path = path
+
+    def __str__(self) -> str:
+        return self.args[0]
 
 
 class StatisticsWarning(UserWarning):

@@ -1,13 +1,17 @@
-"""Writes files whole or not at all."""
+"""Writes files whole or not at all, and one writer at a time."""
 
 import errno
+import fcntl
 import glob
 import os
 import secrets
-from contextlib import suppress
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
+_held: dict[Path, object] = {}  # A POSIX lock does not keep out its own process.
 
 
 def _temporary(path: Path) -> Path:
@@ -35,7 +39,7 @@ def check_writable(name: str, path: PathLike) -> Path:
     return target
 
 
-def write_whole(path: PathLike, content: bytes | str) -> None:
+def write_whole(path: PathLike, content: bytes | str | Iterable[str]) -> None:
     """Replace the file at `path`. If anything goes wrong, what was there stays."""
     target = Path(path).expanduser().resolve()
     if target.exists() and not target.is_file():
@@ -43,7 +47,8 @@ def write_whole(path: PathLike, content: bytes | str) -> None:
     temporary = _temporary(target)
     try:
         with temporary.open("xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            for part in [content] if isinstance(content, bytes | str) else content:
+                file.write(part.encode() if isinstance(part, str) else part)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(target)
@@ -52,3 +57,38 @@ def write_whole(path: PathLike, content: bytes | str) -> None:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def inert(text: str) -> str:
+    """For a CSV cell. A spreadsheet would run text that begins like a formula."""
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+@contextmanager
+def exclusive(name: str, path: PathLike) -> Iterator[Path]:
+    """The file at `path`, for this run alone. The system frees it if the process dies."""
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"{name} must be a file's name, not {path!r}")
+    target = check_writable(name, path)
+    lock, token = target.with_name(target.name + ".lock"), object()
+    busy = ValueError(f"{name} {str(path)!r} is in use by another run: wait, or name another")
+    if _held.setdefault(lock, token) is not token:
+        raise busy
+    try:
+        with lock.open("a") as file:
+            try:
+                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                # The last owner removes the file, perhaps just after it was opened here.
+                if not os.path.samestat(os.fstat(file.fileno()), lock.stat()):
+                    raise busy
+            except OSError as error:
+                if error.errno in (errno.EACCES, errno.EAGAIN, errno.ENOENT):
+                    raise busy from None
+                message = f"{lock.parent} has no file locks, so keep other runs off {target.name}"
+                warnings.warn(message, RuntimeWarning, stacklevel=2)
+            try:
+                yield target
+            finally:
+                lock.unlink(missing_ok=True)
+    finally:
+        del _held[lock]

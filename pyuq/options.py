@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from typing import Annotated, Any, Literal, ParamSpec, TypedDict, TypeVar, get_args
 
 from pyuq.arguments import MOST_THREADS, SEED_LIMIT, positive, whole
@@ -40,6 +41,12 @@ def _boolean(name: str, value: Any) -> bool:
     return value
 
 
+def _share(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < 1:
+        raise ValueError(f"{name} is a share, at least 0 and under 1, such as 0.02, not {value!r}")
+    return float(value)
+
+
 def _executor(name: str, value: Any) -> Executor:
     if isinstance(value, type):
         raise ValueError(f"{name} is a class: give {value.__name__}() instead")
@@ -62,6 +69,9 @@ class Execution(TypedDict, total=False):
     checkpoint: Annotated[
         PathLike | None, Option("A file that the run saves itself in, and goes on from.")
     ]
+    store: Annotated[
+        PathLike | None, Option("A file that keeps every solve, so that none is made twice.")
+    ]
     progress: Annotated[bool, Option("Show a progress bar on standard error.", default=False)]
 
 
@@ -71,8 +81,22 @@ class Timed(Execution, total=False):
     ]
 
 
-class Adaptation(Timed, total=False):
-    """Of a run with a tolerance."""
+class Forgiving(TypedDict, total=False):
+    max_failures: Annotated[
+        float | None,
+        Option(
+            "The share of a level's solves that may fail; by default none. The mean is then that "
+            "of the samples that succeed.",
+            _share,
+        ),
+    ]
+
+
+class OfScreening(Execution, Forgiving, total=False): ...
+
+
+class Adaptation(Timed, Forgiving, total=False):
+    """Of a run with a tolerance or a budget."""
 
     pilot: Annotated[
         int | None,
@@ -133,7 +157,9 @@ class _Named(TypedDict):
     tolerance: Annotated[float, Option("That cmlmc's `total_error(confidence)` is to stay under.")]
     confidence: Annotated[float, Option("With which cmlmc's `tolerance` holds; 0.95 by default.")]
     levels: Annotated[Sequence[int], Option("Those that mfmc uses, the trusted one last.")]
-    budget: Annotated[float, Option("The work that mfmc spends, pilot included.")]
+    budget: Annotated[
+        float, Option("In place of `rmse`: the work to spend for the least error, pilot included.")
+    ]
 
 
 def _declared(*groups: Any) -> dict[str, tuple[Any, Option]]:

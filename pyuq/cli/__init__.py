@@ -9,12 +9,13 @@ import typer
 
 import pyuq
 from pyuq.cli import allocate, average, describe, sample, view, workflow
-from pyuq.cli.output import BAD_INPUT, FAILED
-from pyuq.errors import SampleError
+from pyuq.cli.output import BAD_INPUT, FAILED, PENDING
+from pyuq.errors import Pending, SampleError
 
 app = typer.Typer(
     help="Statistics of time-dependent PDEs and SDEs with random inputs, to a stated accuracy.",
-    epilog="Exit status: 0 on success, 2 on bad input, 3 if a tolerance was not met, 1 otherwise.",
+    epilog="Exit status: 0 on success, 2 on bad input, 3 if a tolerance was not met, 4 if an "
+    "offline model waits for results, 1 otherwise.",
     context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     no_args_is_help=True,
@@ -28,6 +29,7 @@ app.command()(sample.screen)
 app.command()(sample.run)
 app.command()(view.show)
 app.command()(view.plot)
+app.command()(view.samples)
 app.command()(allocate.allocate)
 app.command()(average.average)
 app.command(context_settings=_PASS_ON)(workflow.reproduce)
@@ -56,6 +58,9 @@ def main() -> None:
     warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
     try:
         app(prog_name="pyuq")
+    except Pending as waiting:
+        print(f"pending: {waiting}", file=sys.stderr)
+        sys.exit(PENDING)
     except (ValueError, OSError, SampleError) as error:
         cause = str(error)
         if isinstance(error, OSError) and error.filename is not None:

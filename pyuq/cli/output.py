@@ -16,12 +16,12 @@ from pyuq.files import check_writable
 if TYPE_CHECKING:
     from pyuq.results.result import Result
 
-FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
+FAILED, BAD_INPUT, NOT_CONVERGED, PENDING = 1, 2, 3, 4
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for machines.")]
 
 _FIGURES = (".png", ".pdf", ".svg")
-_NOT_RESULTS = (*_FIGURES, ".csv", ".json", ".txt")
+_NOT_RESULTS = (*_FIGURES, ".csv", ".json", ".txt", ".vtu")
 
 
 def figure_path(out: Path, inputs: Sequence[Path]) -> Path:

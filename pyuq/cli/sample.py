@@ -22,7 +22,7 @@ from pyuq.cli.output import NOT_CONVERGED, Json, check_result_path, print_result
 from pyuq.cli.ranks import on_first_rank
 from pyuq.errors import StatisticsWarning
 from pyuq.estimators import estimator
-from pyuq.options import DECLARED, Execution
+from pyuq.options import DECLARED, OfScreening
 from pyuq.planning.catalogue import METHODS, MULTILEVEL_METHODS
 
 ModelName = Annotated[
@@ -44,7 +44,8 @@ Progress = Annotated[
 
 
 @with_flags(
-    ["max_level", "samples", *Execution.__annotations__], samples="A count, or one for each level."
+    ["max_level", "samples", *OfScreening.__annotations__],
+    samples="A count, or one for each level.",
 )
 def screen(
     model: ModelName,

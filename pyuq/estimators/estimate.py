@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
+from pyuq.arguments import positive
 from pyuq.estimators.mc import AdaptiveSingleLevel
 from pyuq.estimators.mfmc import AdaptiveMultiFidelity
 from pyuq.estimators.mlmc import AdaptiveMultilevel
 from pyuq.models.protocol import Model, check_model
-from pyuq.options import DEFAULTS, AtRandomPoints, with_options
+from pyuq.options import DEFAULTS, REPLICATES, AtRandomPoints, with_options
 from pyuq.planning.advise import explain, penalised_work
+from pyuq.planning.budget import Budgeted
 from pyuq.planning.catalogue import MULTILEVEL_METHODS, SOBOL_METHODS
 from pyuq.planning.forecast import Forecast, Forecaster
 from pyuq.planning.goal import Adaptive, Goal
@@ -19,8 +21,8 @@ from pyuq.random.sobol import DIMENSION_LIMIT
 from pyuq.results.estimate import Estimate
 from pyuq.results.screening import ModelFacts
 from pyuq.running.driver import drive
-from pyuq.running.method import Method
 from pyuq.sampling.sampler import Request, Sampler
+from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators
 from pyuq.stats.bias import is_constant
 from pyuq.stats.levels import Level
@@ -31,6 +33,7 @@ _PILOT_SHARE = 0.02  # of the predicted work, which the pilot grows to
 _WORTH_A_CHANGE = 0.85  # of the work that the method in hand has left
 _LEAVE_SOBOL = 1.3  # Random points must promise this much better: their pilot is still to pay.
 _MOST_CHOICES = 8
+_SOBOL_PILOTS = 32  # that a budget must be worth, for Sobol points to be used
 
 
 class Automatic(Adaptive):
@@ -55,6 +58,9 @@ class Automatic(Adaptive):
             if (step := next((step for step in steps if sampler.shortfall(step)), None)) is None:
                 return
             yield step
+
+    def foreseen(self, sampler: Sampler) -> Request:
+        return self._method(sampler).foreseen(sampler) if sampler.notes["choices"] else {}
 
     def _points(self, sampler: Sampler) -> Points:
         choices = sampler.notes.get("choices")
@@ -82,6 +88,8 @@ class Automatic(Adaptive):
         )
         if accumulates := bool(sampler.accumulators):
             traits = traits._replace(inputs=None, joins_any_levels=False)
+        if sampler.max_failures:
+            traits = traits._replace(joins_any_levels=False)
         forecaster = Forecaster(
             level_table(levels), fit_rates(levels), traits, goal.rmse, points.base
         )
@@ -124,7 +132,7 @@ class Automatic(Adaptive):
         A level once sampled stays in the sum, so one is added only on the evidence of a mean.
         """
         goal, points, finer = self.goal, self._points(sampler), len(levels)
-        if is_constant(levels) or goal.budgeted:
+        if is_constant(levels) or goal.budgeted or goal.deferred:
             return {}
         counts, steps = [level.samples for level in levels], []
         seen = any(level.correction.is_resolved for level in levels[1:])
@@ -135,7 +143,7 @@ class Automatic(Adaptive):
         room = _PILOT_SHARE * best.work - sampler.work()
         return next((one for one in map(points.corrections, steps) if sampler.cost(one) < room), {})
 
-    def _method(self, sampler: Sampler) -> Method[Estimate]:
+    def _method(self, sampler: Sampler) -> Adaptive:
         choices = sampler.notes.get("choices")
         if not choices:
             return AdaptiveMultilevel(self.goal)
@@ -156,8 +164,14 @@ class Automatic(Adaptive):
 
 
 @with_options
-def estimate(model: Model, *, rmse: float, **options: Unpack[AtRandomPoints]) -> Estimate:
-    """Estimate a model's mean to within `rmse`, by the method that needs the least work.
+def estimate(
+    model: Model,
+    *,
+    rmse: float | None = None,
+    budget: float | None = None,
+    **options: Unpack[AtRandomPoints],
+) -> Estimate:
+    """Estimate a model's mean to within `rmse` for the least work, or as well as `budget` allows.
 
     It chooses between `mc`, `qmc`, `mlmc`, `mlqmc` and `mfmc`, and chooses the coarsest level too.
     The result's `method` is the choice, and `details["reason"]` says why. Its `work` includes the
@@ -171,5 +185,13 @@ def estimate(model: Model, *, rmse: float, **options: Unpack[AtRandomPoints]) ->
     """
     inputs = check_model(model).input_count(min(2, model.finest_level))
     sobol = inputs is not None and inputs <= DIMENSION_LIMIT and not Accumulators.of(options)
+    if (rmse is None) == (budget is None):
+        raise ValueError("give either rmse, the error to reach, or budget, the work to spend")
+    if sobol and budget is not None:  # Each term then needs a sample in every replicate.
+        least = REPLICATES * Stream.correction(min(2, model.finest_level)).work(model)
+        sobol = model.traits.declares_work and _SOBOL_PILOTS * least <= positive("budget", budget)
     points = (SobolPoints if sobol else RandomPoints)(options)
+    if budget is not None:
+        method = Budgeted.checked(model, points, budget, "either", options)
+        return drive("estimate", model, method, options)
     return drive("estimate", model, Automatic(Goal.checked(model, points, rmse, options)), options)

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from pyuq.models.protocol import Model, check_model
 from pyuq.options import AtRandomPoints, Options, with_options
+from pyuq.planning.budget import Budgeted
 from pyuq.planning.goal import FIRST_LOOK, Adaptive, Goal, bias_allowance
 from pyuq.planning.points import Points, RandomPoints
 from pyuq.results.assembly import assemble
@@ -130,13 +131,18 @@ class FixedSingleLevel(Method[Estimate]):
 
 
 def single_level(
-    model: Model, points: Points, rmse: Any, level: Any, samples: Any, options: Options
+    model: Model, points: Points, rmse: Any, budget: Any, level: Any, samples: Any, options: Options
 ) -> Method[Estimate]:
     check_model(model)
-    if rmse is not None and level is None and samples is None:
+    aims = sum(one is not None for one in (rmse, budget))
+    if aims == 1 and level is None and samples is None:
+        if budget is not None:
+            return Budgeted.checked(model, points, budget, "single", options)
         return AdaptiveSingleLevel(Goal.checked(model, points, rmse, options))
-    if rmse is not None or options["max_level"] is not None or level is None or samples is None:
-        raise ValueError("give either rmse (with max_level if you like), or level and samples")
+    if aims or options["max_level"] is not None or level is None or samples is None:
+        raise ValueError(
+            "give either rmse or budget (with max_level if you like), or level and samples"
+        )
     points.check(model, level := check_level(model, "level", level))
     return FixedSingleLevel(points, level, points.total(samples))
 
@@ -146,14 +152,15 @@ def mc(
     model: Model,
     *,
     rmse: float | None = None,
+    budget: float | None = None,
     level: int | None = None,
     samples: int | None = None,
     **options: Unpack[AtRandomPoints],
 ) -> Estimate:
     """Estimate a model's mean from independent samples on one level.
 
-    With `rmse`, the level is chosen from a pilot of corrections, whose work is counted. With
-    `level` and `samples`, `bias` and `rmse` are NaN, since one level cannot show its own bias.
+    With `rmse` or `budget`, the level is chosen from a pilot of corrections, whose work counts.
+    With `level` and `samples`, `bias` and `rmse` are NaN, since one level cannot show its own bias.
 
     Examples
     --------
@@ -162,5 +169,5 @@ def mc(
     >>> result.standard_error < 2e-3
     True
     """
-    method = single_level(model, RandomPoints(options), rmse, level, samples, options)
+    method = single_level(model, RandomPoints(options), rmse, budget, level, samples, options)
     return drive("mc", model, method, options)

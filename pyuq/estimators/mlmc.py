@@ -7,6 +7,7 @@ from typing import Any, Literal, Unpack
 
 from pyuq.models.protocol import Model, check_model
 from pyuq.options import Options, RandomMultilevel, with_options
+from pyuq.planning.budget import Budgeted
 from pyuq.planning.goal import LAST_LOOK, Adaptive, Goal
 from pyuq.planning.points import LyePoints, Points, RandomPoints
 from pyuq.results.assembly import assemble
@@ -54,6 +55,17 @@ class AdaptiveMultilevel(Adaptive):
             else:
                 return
 
+    def foreseen(self, sampler: Sampler) -> Request:
+        points, levels = self.goal.points, self.goal.points.telescope(sampler)
+        if not levels or is_constant(levels):
+            return {}
+        errors, target = Errors(levels), 0.7 * self.goal.rmse**2
+        counts = points.corrections(points.counts(levels, errors.likely, target))
+        looks = self.goal.sharpen(
+            levels, LAST_LOOK * _work_and_step(self.goal, levels, errors)[0], 1 / 20
+        )
+        return {stream: max(count, looks.get(stream, 0)) for stream, count in counts.items()}
+
     def _evidence(self, sampler: Sampler, levels: Sequence[Level]) -> Sequence[Level]:
         """Corrections under the first level tell of the bias too, if a pilot has left them."""
         points = self.goal.points
@@ -88,11 +100,16 @@ class FixedMultilevel(Method[Estimate]):
 
 
 def multilevel(
-    model: Model, points: Points, rmse: Any, samples: Any, options: Options
+    model: Model, points: Points, rmse: Any, budget: Any, samples: Any, options: Options
 ) -> Method[Estimate]:
     check_level(check_model(model), "min_level", points.first)
-    if (rmse is None) == (samples is None) or (rmse is None and options["max_level"] is not None):
-        raise ValueError("give either rmse (with max_level if you like) or samples=[N0, N1, ...]")
+    given = sum(one is not None for one in (rmse, budget, samples))
+    if given != 1 or (samples is not None and options["max_level"] is not None):
+        raise ValueError(
+            "give either rmse or budget (with max_level if you like), or samples=[N0, N1, ...]"
+        )
+    if budget is not None:
+        return Budgeted.checked(model, points, budget, "summed", options)
     if rmse is not None:
         return AdaptiveMultilevel(Goal.checked(model, points, rmse, options))
     return FixedMultilevel(points, points.totals(model, samples))
@@ -103,13 +120,15 @@ def mlmc(
     model: Model,
     *,
     rmse: float | None = None,
+    budget: float | None = None,
     samples: Sequence[int] | None = None,
     allocation: Literal["giles", "lye"] = "giles",
     **options: Unpack[RandomMultilevel],
 ) -> Estimate:
     """Estimate a model's mean as E[P_0] + Σ E[P_l - P_(l-1)], each term from its own samples.
 
-    With `rmse`, the levels and the counts are chosen. `samples` gives them, from `min_level` up.
+    With `rmse` or `budget`, the levels and counts are chosen. `samples` gives them, from
+    `min_level` up.
 
     Examples
     --------
@@ -122,4 +141,4 @@ def mlmc(
     if allocation not in ("giles", "lye") or (allocation == "lye" and rmse is None):
         raise ValueError(f"allocation must be 'giles', or with rmse 'lye', not {allocation!r}")
     points = (LyePoints if allocation == "lye" else RandomPoints)(options)
-    return drive("mlmc", model, multilevel(model, points, rmse, samples, options), options)
+    return drive("mlmc", model, multilevel(model, points, rmse, budget, samples, options), options)

@@ -16,6 +16,7 @@ def mlqmc(
     model: Model,
     *,
     rmse: float | None = None,
+    budget: float | None = None,
     samples: Sequence[int] | None = None,
     **options: Unpack[SobolMultilevel],
 ) -> Estimate:
@@ -35,5 +36,5 @@ def mlqmc(
     >>> round(float(result.mean.interp(x=0.75)), 1)
     0.5
     """
-    method = multilevel(model, SobolPoints(options), rmse, samples, options)
+    method = multilevel(model, SobolPoints(options), rmse, budget, samples, options)
     return drive("mlqmc", model, method, options)

@@ -15,6 +15,7 @@ def qmc(
     model: Model,
     *,
     rmse: float | None = None,
+    budget: float | None = None,
     level: int | None = None,
     samples: int | None = None,
     **options: Unpack[AtSobolPoints],
@@ -37,5 +38,5 @@ def qmc(
     >>> sobol.standard_error < random.standard_error / 20
     True
     """
-    method = single_level(model, SobolPoints(options), rmse, level, samples, options)
+    method = single_level(model, SobolPoints(options), rmse, budget, level, samples, options)
     return drive("qmc", model, method, options)

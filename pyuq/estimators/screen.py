@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 from pyuq.models.protocol import Model, check_model
-from pyuq.options import Execution, with_options
+from pyuq.options import OfScreening, with_options
 from pyuq.planning.points import RandomPoints
 from pyuq.results.diagnostics import level_warnings
 from pyuq.results.screening import ModelFacts, Screening
@@ -44,7 +44,7 @@ def screen(
     *,
     max_level: int | None = None,
     samples: int | Sequence[int] = 1000,
-    **options: Unpack[Execution],
+    **options: Unpack[OfScreening],
 ) -> Screening:
     """Measure each level's correction, fit the rates, and name the regime.
 

@@ -25,19 +25,21 @@ class Fidelities(Model):
             )
         if len({model.traits.declares_work for model in models}) > 1:
             raise ValueError("give every model its work, in one unit, or none of them")
+        self._transfers = []
         for index, (model, level) in enumerate(self.members):
             model.traits.require(Feature.SAMPLES, "mfmc needs covariances")
             layout = model.layout(level)
             try:
                 if layout.shape != self._layout.shape and not layout.is_field:
                     raise ValueError(f"its shape is {layout.shape}, not {self._layout.shape}")
-                self._layout.spread(layout.weights[None])
+                self._transfers.append(self._layout.transfer(layout))
+                self._transfers[-1](layout.weights[None])
             except ValueError as error:
                 raise ValueError(f"model {index}'s output is unlike the last's: {error}") from None
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
-        members = (self.members[index] for index in levels)
-        return [self._layout.spread(model.solve([level], draws)[0]) for model, level in members]
+        members = ((*self.members[index], self._transfers[index]) for index in levels)
+        return [transfer(model.solve([level], draws)[0]) for model, level, transfer in members]
 
     def work(self, level: int) -> float:
         model, own = self.members[level]
@@ -61,12 +63,21 @@ class Fidelities(Model):
         return Hints(
             memory=max(one.memory for one in hints),
             memory_per_sample=max(one.memory_per_sample for one in hints),
+            one_by_one=any(one.one_by_one for one in hints),
+            processes=max(one.processes for one in hints),
             block_size=min(block_size(model, own) for model, own in members),
         )
 
     def level_settings(self, level: int) -> dict[str, Any]:
         model, own = self.members[level]
         return model.level_settings(own)
+
+    def named_inputs(self, level: int, draws: Draws) -> tuple[list[str], np.ndarray]:
+        model, own = self.members[level]
+        return model.named_inputs(own, draws)
+
+    def solvers(self) -> list[Any]:
+        return [solver for model, _ in self.members for solver in model.solvers()]
 
     def dry_run(self, level: int) -> None:
         for model, own in self.members:

@@ -85,6 +85,9 @@ class Functional(Model):
         inner = {"model": model_name(type(self._model)), **recorded(self._model)}
         return inner | as_json({"g": self._g, "psi": self._psi})
 
+    def solvers(self) -> list[Any]:
+        return [*self._model.solvers(), self._functions, self._psi]
+
     def hints(self, level: int) -> Hints:
         inner, values = self._model.hints(level), self._model.layout(level).size
         each = inner.memory_per_sample + 5 * 8.0 * values
@@ -106,6 +109,9 @@ class Functional(Model):
 
     def level_settings(self, level: int) -> dict[str, Any]:
         return self._model.level_settings(level)
+
+    def named_inputs(self, level: int, draws: Draws) -> tuple[list[str], np.ndarray]:
+        return self._model.named_inputs(level, draws)
 
     def dry_run(self, level: int) -> None:
         self._model.dry_run(level)

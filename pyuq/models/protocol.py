@@ -5,6 +5,8 @@ import json
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from hashlib import sha256
+from pathlib import Path
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -85,6 +87,16 @@ class Model(ABC):
         """What a user has set for this level alone, which a checkpoint must share."""
         return {}
 
+    def named_inputs(self, level: int, draws: Draws) -> tuple[list[str], np.ndarray]:
+        """What a user is shown of samples' inputs: their names, and a row of values for each."""
+        count = self.input_count(level) or 0
+        values = draws.uniforms(count) if count else np.empty((draws.count, 0))
+        return [f"u{index}" for index in range(count)], values
+
+    def solvers(self) -> list[Any]:
+        """The user's functions and files that the outputs come from."""
+        return []
+
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         """A model that was found by name in a user's file is found again by another process."""
         return getattr(self, "_origin", None) or super().__reduce_ex__(protocol)
@@ -99,6 +111,18 @@ class SummingModel(Model):
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         raise ValueError(f"a {type(self).__name__} gives sums alone, and this needs single samples")
+
+
+class DeferredModel(Model):
+    """A model that the user solves elsewhere, from tables that pass through `folder`."""
+
+    folder: Path
+
+    def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
+        raise ValueError(
+            f"an {type(self).__name__} has no solver here: give it to an estimator by itself, and "
+            "read its samples with pyuq.samples"
+        )
 
 
 def block_size(model: Model, level: int, hints: Hints | None = None) -> int:
@@ -127,6 +151,15 @@ def recorded(model: Model) -> dict[str, Any]:
     """Its `parameters`, and those that a user's function made it from."""
     origin = getattr(model, "_origin", None)
     return without_passwords(model.parameters() | (as_json(origin[1][1]) if origin else {}))
+
+
+def level_digests(model: Model, levels: Sequence[int]) -> dict[str, str]:
+    """Of each setting that the user has given these levels, under a name for messages."""
+    return {
+        f"{name} on level {level}": sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+        for level in levels
+        for name, value in model.level_settings(level).items()
+    }
 
 
 def check_model(model: Any) -> Model:

@@ -50,6 +50,8 @@ class Hints:
     memory: float = 0.0  # bytes of work space for a call of `solve`,
     memory_per_sample: float = 0.0  # and for each of its samples
     block_size: int | None = None  # samples in one call; by default from their work and size
+    one_by_one: bool = False  # whether a call just solves each sample on each level in turn
+    processes: int = 1  # that one solve starts, each on a core of its own
     round_up: Callable[[int], int] = int  # a count, if the next few samples come at no more cost
 
     def useful_threads(self, samples: int) -> int:

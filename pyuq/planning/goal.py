@@ -4,13 +4,13 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise, takewhile
 from typing import Any
 
 import numpy as np
 
 from pyuq.arguments import positive, whole
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import DeferredModel, Model
 from pyuq.models.traits import Feature
 from pyuq.options import Options, is_limited
 from pyuq.planning.points import Points
@@ -20,7 +20,7 @@ from pyuq.running.method import Method, Unreachable
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
-from pyuq.stats.bias import is_constant, output_biases
+from pyuq.stats.bias import is_constant, levels_to, output_biases
 from pyuq.stats.caution import Errors
 from pyuq.stats.levels import Level
 
@@ -29,6 +29,7 @@ _SEARCH_SHARE = 16  # A new level's pilot may have one part in so many of the fi
 _FLAT_LEVELS, _FLAT_WORK = 4, 256  # so many levels on, and so much dearer, a bias has fallen
 _SHARP = 25  # A correction that is known to one part in this many tells all that it can.
 _LEAST_SHARE, _RESERVE = 0.02, 0.15  # of the squared tolerance, that the bias is given and is kept
+_SPARE = 1.15  # times the samples that an offline round seems to need, to spare the next
 LAST_LOOK = 1 / 32  # of a run's work: what each correction gets before the bias is believed
 CONTROLS = 4  # levels under the chosen one that may serve as its control variates
 FIRST_LOOK = 1 / 16  # of a one-level estimate's work: what each correction gets to choose its level
@@ -79,6 +80,11 @@ class Goal:
         points.check(model, min(points.first + _FIRST_LEVELS - 1, max_level))
         return cls(model, points, positive("rmse", rmse), max_level, capped, is_limited(options))
 
+    @property
+    def deferred(self) -> bool:
+        """Whether the user must solve each request, so that few are worth some waste."""
+        return isinstance(self.model, DeferredModel)
+
     def pilot(self) -> Request:
         levels = range(self.points.first, self.max_level + 1)[:_FIRST_LEVELS]
         return self.points.corrections([self.points.pilot(self.model, level) for level in levels])
@@ -96,11 +102,7 @@ class Goal:
         return self.biases(levels)[-1] if levels else math.nan
 
     def reaches(self, level: int) -> bool:
-        try:
-            self.points.check(self.model, level)
-        except ValueError:
-            return False
-        return level <= self.max_level
+        return level <= self.max_level and self.points.can_drive(self.model, level)
 
     def at_limit(self, levels: Sequence[Level]) -> bool:
         return levels[-1].level >= self.max_level
@@ -185,7 +187,10 @@ class Goal:
             self.points.check(self.model, finer)
         except ValueError as error:
             raise Unreachable(str(error)) from None
-        return self.points.corrections([*counts, self.points.pilot(self.model, finer)])
+        more = levels_to(levels, self.rmse / 3) if self.deferred and not self.budgeted else 1
+        added = takewhile(self.reaches, range(finer + 1, finer + more))
+        pilots = [self.points.pilot(self.model, level) for level in (finer, *added)]
+        return self.points.corrections([*counts, *pilots])
 
     def check_reachable(self, levels: Sequence[Level]) -> None:
         """Raise `Unreachable` if no level would do, unless the user has said how far to go."""
@@ -234,9 +239,30 @@ class Adaptive(Method[Estimate]):
     def requests(self, sampler: Sampler) -> Iterator[Request]:
         goal = self.goal
         yield goal.pilot()
-        yield from rare_samples(sampler, goal.points, goal.rmse, goal.budgeted)
-        yield from self.after_pilot(sampler)
+        rare, rest = (
+            rare_samples(sampler, goal.points, goal.rmse, goal.budgeted),
+            self.after_pilot(sampler),
+        )
+        yield from self._in_rounds(sampler, rare, rest) if goal.deferred else chain(rare, rest)
         check_rare_values(sampler)
+
+    def _in_rounds(
+        self, sampler: Sampler, rare: Iterator[Request], rest: Iterator[Request]
+    ) -> Iterator[Request]:
+        """Each request takes in what the next ones would most likely add."""
+        for request in rest:
+            parts = [request, next(rare, {}), self.foreseen(sampler)]
+            counts = {stream: max(one.get(stream, 0) for one in parts) for stream in chain(*parts)}
+            yield {
+                stream: max(count, stream.round_down(_SPARE * count))
+                for stream, count in counts.items()
+                if count > sampler.count(stream)
+            }
+        yield from rare
+
+    def foreseen(self, sampler: Sampler) -> Request:
+        """The samples that the levels so far will need in the end, where that is known."""
+        return {}
 
     @abstractmethod
     def after_pilot(self, sampler: Sampler) -> Iterator[Request]: ...

@@ -106,6 +106,13 @@ class Points(ABC):
     def check(self, model: Model, level: int) -> None:  # noqa: B027
         """Raise `ValueError` if these points cannot drive the model on `level`."""
 
+    def can_drive(self, model: Model, level: int) -> bool:
+        try:
+            self.check(model, level)
+        except ValueError:
+            return False
+        return True
+
     def corrections(self, counts: Sequence[int], start: int | None = None) -> Request:
         """The request for counts[i] samples of the term on level i + (`start` or `first`)."""
         request: dict[Stream, int] = {}

@@ -1,10 +1,12 @@
 """Panels that show a vector or a field."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike
 
 from pyuq.models.layout import Layout
@@ -34,10 +36,21 @@ def output_panel(
 ) -> None:
     """`values` ± `spread` over the layout's first axes. A 2-D field is drawn without its spread."""
     names, points = list(map(literal, layout.coordinates)), list(layout.coordinates.values())
-    if values.ndim == 2:
-        edges = cell_edges(layout, 0), cell_edges(layout, 1)
-        mesh = axes.pcolormesh(*edges, values.T, rasterized=True)
-        axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    if values.ndim == 2 or layout.mesh:
+        image: Any
+        if mesh := layout.mesh:
+            names, grid = (
+                ["x", "y"],
+                Triangulation(mesh.points[:, 0], mesh.points[:, 1], mesh.cells),
+            )
+            if mesh.on == "nodes":
+                image = axes.tripcolor(grid, values, shading="gouraud", rasterized=True)
+            else:
+                image = axes.tripcolor(grid, facecolors=values, rasterized=True)
+        else:
+            edges = cell_edges(layout, 0), cell_edges(layout, 1)
+            image = axes.pcolormesh(*edges, values.T, rasterized=True)
+        axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
         axes.set(xlabel=names[0], ylabel=names[1], aspect="equal")
         axes.grid(False)
     elif points[0].dtype.kind == "U":

@@ -81,15 +81,18 @@ def estimate_panels(
 
     running = partial(levels.running_estimate, last=reach)
     parts: list[Panel] = [("Estimate, with 95% intervals", table_panel(running))]
-    if layout.coordinates:
+    drawn = layout.mesh._is_planar if layout.mesh else bool(layout.coordinates)
+    if drawn:
         spread = np.sqrt(np.maximum(variance, 0))
         parts = [
             (
-                "Mean" if mean.ndim == 2 else "Mean ± one standard deviation",
+                "Mean" if mean.ndim == 2 or layout.mesh else "Mean ± one standard deviation",
                 lambda axes: output_panel(axes, layout, mean, "mean", spread),
             ),
             ("Variance", lambda axes: output_panel(axes, layout, variance, "variance")),
         ]
+    elif layout.mesh:  # ParaView draws these.
+        parts = [] if len(table["level"]) > 1 else [("Samples", table_panel(levels.sample_counts))]
     if "weight" in table:  # These levels are no terms of a sum.
         parts = parts if layout.coordinates else []
         parts += [("Samples", table_panel(levels.sample_counts))]
@@ -100,7 +103,7 @@ def estimate_panels(
             ("Mean of the corrections", table_panel(levels.correction_means)),
             ("Variance of the corrections", table_panel(levels.correction_variances)),
         ]
-    if laws and mean.ndim < 2:
+    if laws and mean.ndim < 2 and not layout.mesh:
         parts.append(("Distribution", partial(_distribution, layout=layout, laws=laws)))
     return parts
 

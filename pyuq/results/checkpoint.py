@@ -1,19 +1,14 @@
 """A checkpoint is a result file, with a lock against a second writer and one older copy."""
 
-import errno
-import fcntl
-import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pyuq.files import PathLike, check_writable, remove_leftovers
+from pyuq.files import PathLike, exclusive, remove_leftovers
 from pyuq.results.loading import load
-from pyuq.results.netcdf import DamagedFile
+from pyuq.results.netcdf import DamagedFile, write
 from pyuq.results.result import Result
-
-_held: dict[Path, object] = {}  # A POSIX lock does not keep out its own process.
 
 
 class Checkpoint:
@@ -45,7 +40,7 @@ class Checkpoint:
                 self.previous.unlink(missing_ok=True)
                 with suppress(OSError):  # Some file systems have no hard links.
                     self.previous.hardlink_to(self.path)
-            result.save(self.path)
+            write(self.path, result._contents())
             self._sound = True
         except OSError as error:
             _warn(f"the checkpoint could not be written, and keeps its last state: {error}")
@@ -61,29 +56,7 @@ def _warn(message: str) -> None:
 
 @contextmanager
 def locked(path: PathLike) -> Iterator[Checkpoint]:
-    """The checkpoint at `path`, for this run alone. The system frees it if the process dies."""
-    if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"checkpoint must be a file's name, not {path!r}")
-    target = check_writable("checkpoint", path)
-    lock, token = target.with_name(target.name + ".lock"), object()
-    busy = ValueError(f"checkpoint {str(path)!r} is in use by another run: wait, or name another")
-    if _held.setdefault(lock, token) is not token:
-        raise busy
-    try:
-        with lock.open("a") as file:
-            try:
-                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                # The last owner removes the file, perhaps just after it was opened here.
-                if not os.path.samestat(os.fstat(file.fileno()), lock.stat()):
-                    raise busy
-            except OSError as error:
-                if error.errno in (errno.EACCES, errno.EAGAIN, errno.ENOENT):
-                    raise busy from None
-                _warn(f"{lock.parent} has no file locks, so keep other runs off {target.name}")
-            try:
-                remove_leftovers(target)
-                yield Checkpoint(target)
-            finally:
-                lock.unlink(missing_ok=True)
-    finally:
-        del _held[lock]
+    """The checkpoint at `path`, for this run alone."""
+    with exclusive("checkpoint", path) as target:
+        remove_leftovers(target)
+        yield Checkpoint(target)

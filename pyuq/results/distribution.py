@@ -118,7 +118,8 @@ class Distribution:
         layout, weights = self._layout, self._masses(signed)
         if isinstance(other, Distribution):
             layout = max(layout, other._layout, key=lambda one: one.size)
-            weights, masses = (layout.spread(x) for x in (weights, other._masses(signed)))
+            weights = layout.transfer(self._layout)(weights)
+            masses = layout.transfer(other._layout)(other._masses(signed))
             points = np.broadcast_to(self._column(other.values), masses.shape)
         elif isinstance(other, Result):
             raise ValueError("other is a whole result: give its .distribution")

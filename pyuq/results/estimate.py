@@ -4,21 +4,26 @@ import json
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.arguments import probability, whole
+from pyuq.arguments import distinct, probability, whole
+from pyuq.files import PathLike
 from pyuq.models.layout import Layout
+from pyuq.models.mesh import Mesh
 from pyuq.results.distribution import Distribution, Statistic
 from pyuq.results.netcdf import Contents
 from pyuq.results.result import Result
+from pyuq.results.vtu import write_vtu
 from pyuq.stats.powers import ORDERS
 from pyuq.stats.rates import critical_value
+from pyuq.stats.shares import share_interval
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 _PLAIN = ("standard_error", "bias", "requested_rmse", "converged")
@@ -44,6 +49,9 @@ class Estimate(Result):
         What was asked for (NaN with given sample counts), and whether the run reached it.
     distribution
         The output's `Distribution`, from a run with `bins`. For a vector, a dict of them.
+    failures
+        From a run with `max_failures`, a table of the solves that failed. `mean` and `variance` are
+        then over the samples that succeed.
     levels, details
         The level table, and what `cmlmc`, `mfmc` or `estimate` decided on the way.
     work, seconds
@@ -110,8 +118,55 @@ class Estimate(Result):
 
     def _reach(self, confidence: float) -> float:
         """In standard errors."""
-        replicates = int(max(self._table["replicates"], default=1))
-        return critical_value(confidence, replicates, self._skewness)
+        table = self._table
+        count = float(max(table["replicates"], default=1))
+        modelled = "tolerance" in self.details or "weight" in table
+        squares = table["standard_error"] ** 2
+        # With a tolerance, the standard error itself allows for too few samples.
+        if count == 1 and math.isnan(self.requested_rmse) and not modelled and squares.sum() > 0:
+            shares = squares / squares.sum()  # for Welch and Satterthwaite's degrees of freedom
+            count = 1 + 1 / np.sum(shares**2 / (table["samples"] - 1))
+        return critical_value(confidence, count, self._skewness)
+
+    @property
+    def failures(self) -> "pd.DataFrame":
+        """The first thousand failed solves: level, cause, `replay`'s arguments, and inputs."""
+        import pandas as pd
+
+        solves = self.details.get("failures", {}).get("solves", [])
+        inputs = list(dict.fromkeys(name for one in solves for name in one["inputs"]))
+        own = ["level", "cause", "sample"]
+        rows = [[*map(one.get, own), *map(one["inputs"].get, inputs)] for one in solves]
+        return pd.DataFrame(rows, columns=distinct(own, input=inputs))
+
+    def mean_bounds(
+        self, low: ArrayLike, high: ArrayLike, confidence: float = 0.95
+    ) -> "tuple[float | xr.DataArray, float | xr.DataArray]":
+        """Bounds on the mean over all samples, those that fail too, if each lies in [low, high].
+
+        They allow for the errors of `mean` and of the failed share. A field's leave out its bias.
+        """
+        each = (1 + probability("confidence", confidence)) / 2
+        try:
+            low, high = (
+                np.broadcast_to(np.asarray(x, float), self._layout.shape) for x in (low, high)
+            )
+        except (TypeError, ValueError):
+            raise ValueError("low and high must be numbers, or have the shape of mean") from None
+        mean, _, error = self._arrays
+        reach = np.nan_to_num(self._known_biases) + self._reach(each) * error
+        if not np.all(
+            np.isfinite([low, high])
+            & (low <= mean + reach)
+            & (mean - reach <= high)
+            & (low <= high)
+        ):
+            raise ValueError("low and high must be finite, and have the mean between them")
+        terms = self.details.get("failures", {}).get("terms")
+        share = share_interval(terms, each)[2] if terms else 0.0
+        lower = (1 - share) * np.maximum(mean - reach, low) + share * low
+        upper = (1 - share) * np.minimum(mean + reach, high) + share * high
+        return self._layout.labelled(lower, "lower"), self._layout.labelled(upper, "upper")
 
     def central_moment(self, order: int) -> Statistic:
         """An unbiased estimate of E(output - mean)^`order`, for order 2, 3 or 4, and its error."""
@@ -130,6 +185,11 @@ class Estimate(Result):
                 zip(self._layout.coordinates["output"].tolist(), self._distributions, strict=True)
             )
         return self._distributions[0]
+
+    def _write_vtu(self, path: PathLike) -> None:
+        if not self._layout.mesh:
+            return super()._write_vtu(path)
+        write_vtu(path, self._layout.mesh, dict(zip(_ARRAYS, self._arrays, strict=True)))
 
     def _panels(self) -> list[Any]:
         from pyuq.plots.results import estimate_panels
@@ -156,12 +216,23 @@ class Estimate(Result):
                 )
             }
         else:
-            cells = " × ".join(map(str, mean.shape))
+            size = " × ".join(map(str, mean.shape))
+            kind = self._layout.mesh.on if self._layout.mesh else "cells"
             rows = {
-                "mean": f"a field on {cells} cells, from {mean.min():.4g} to {mean.max():.4g}",
+                "mean": f"a field on {size} {kind}, from {mean.min():.4g} to {mean.max():.4g}",
                 "variance": f"up to {variance.max():.4g}",
             }
         rows["error"] = f"sampling {self.standard_error:.2g}, bias {_size(self.bias)}"
+        if report := self.details.get("failures"):
+            _, failed, solves = np.sum(report["levels"] or [[0, 0, 0]], axis=0)
+            rows["failed"] = f"{failed:,} of {solves:,} solves"
+            if failed:
+                rows["failed"] += ": the mean and variance are over the samples that succeed"
+        if "budget" in self.details:
+            rows["budget"] = (
+                f"{self.details['budget']:.3g}, for a total error of {self.total_error():.2g} at "
+                "95% confidence"
+            )
         if not math.isnan(self.requested_rmse):
             verdict = "converged" if self.converged else "NOT converged"
             rows["rmse"] = f"{self.rmse:.2g}, asked for {self.requested_rmse:.3g}: {verdict}"
@@ -206,6 +277,8 @@ class Estimate(Result):
                 for one in self._distributions
             ]
         data["coordinates"] = {name: x.tolist() for name, x in self._layout.coordinates.items()}
+        if self._layout.mesh:
+            data["coordinates"] |= {name: x.tolist() for name, x in self._layout.places.items()}
         return data | super()._as_data()
 
     def _contents(self) -> Contents:
@@ -219,6 +292,9 @@ class Estimate(Result):
         contents.variables["pointwise_bias"] = (dimensions, self._known_biases)
         contents.attributes["skewness"] = self._skewness
         contents.variables["weights"] = (dimensions, self._layout.weights)
+        if mesh := self._layout.mesh:
+            contents.variables["mesh/points"] = (("point", "axis"), mesh.points)
+            contents.variables["mesh/cells"] = (("simplex", "corner"), mesh.cells)
         contents.attributes["details"] = json.dumps(dict(self.details))
         if self._moments is not None:
             contents.variables["moment"] = (("moment",), np.array(ORDERS))
@@ -233,6 +309,11 @@ class Estimate(Result):
         dimensions, weights = contents.variables["weights"]
         fields = super()._fields(contents) | {name: contents.attributes[name] for name in _PLAIN}
         layout = Layout({name: contents.array(name) for name in dimensions}, weights)
+        if "mesh/points" in contents.variables:
+            parts = map(contents.array, ("mesh/points", "mesh/cells"))
+            layout = replace(
+                layout, mesh=Mesh(*parts, on="nodes" if "node" in dimensions else "cells")
+            )
         if "pointwise_bias" in contents.variables:  # from format 2 on
             fields["_biases"] = contents.array("pointwise_bias")
             fields["_skewness"] = contents.attributes["skewness"]

@@ -5,6 +5,7 @@ import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pyuq.files import PathLike
@@ -43,8 +44,17 @@ class Result(ABC):
         return pd.DataFrame(dict(self._table)).set_index("level")
 
     def save(self, path: PathLike) -> None:
-        """Write a NetCDF-4 file, whole or not at all. `pyuq.load` and xarray open it."""
-        netcdf.write(path, self._contents())
+        """Write a NetCDF-4 file, whole or not at all. `pyuq.load` and xarray open it.
+
+        A name that ends in .vtu gets the fields on a `Mesh` instead, for ParaView.
+        """
+        if Path(path).suffix.lower() == ".vtu":
+            self._write_vtu(path)
+        else:
+            netcdf.write(path, self._contents())
+
+    def _write_vtu(self, path: PathLike) -> None:
+        raise ValueError("a .vtu file is for an estimate on a Mesh: name this one .nc")
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the result. With a `path`, save the picture there and do not leave it open."""

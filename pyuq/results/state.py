@@ -4,13 +4,14 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 
 from pyuq.results.netcdf import Contents, Variable
 from pyuq.sampling.streams import Stream
-from pyuq.sampling.tally import EXTRAS, Fingerprint, Tally
+from pyuq.sampling.tally import EXTRAS, Failure, Fingerprint, Tally
 from pyuq.stats.moments import Moments
 
 
@@ -32,6 +33,9 @@ class State:
                 row |= {"count": tally.count, "seconds": tally.seconds, "work": tally.work}
                 row["fingerprint"] = tally.fingerprint
                 row["series"] = {name: moments.mean.size for name, moments in tally.series.items()}
+                if tally.failed:
+                    row |= {"failed": tally.failed, "failures": tally.failures}
+                    row["counts"] = {name: moments.count for name, moments in tally.series.items()}
                 sums += [moments.sums for moments in tally.series.values()]
                 row["extras"] = {
                     name: {part: array.shape for part, array in vars(extra).items()}
@@ -60,12 +64,19 @@ class State:
             series, extras = {}, {}
             fingerprint = row["fingerprint"] and Fingerprint(*row["fingerprint"])
             for name, width in row["series"].items():
-                series[name], sums = Moments(row["count"], sums[:, :width]), sums[:, width:]
+                count = row["counts"][name] if "counts" in row else row["count"]
+                series[name], sums = Moments(count, sums[:, :width]), sums[:, width:]
             for name, shapes in row["extras"].items():
                 parts = {}
                 for part, shape in shapes.items():
                     values, entries = np.split(entries, [math.prod(shape)])
                     parts[part] = values.reshape(shape)
                 extras[name] = EXTRAS[name.split()[0]](**parts)
-            tallies[stream] = Tally(series, row["seconds"], row["work"], fingerprint, extras)
+            failed, failures = (
+                row.get("failed", 0),
+                tuple(starmap(Failure, row.get("failures", ()))),
+            )
+            tallies[stream] = Tally(
+                series, row["seconds"], row["work"], fingerprint, extras, failed, failures
+            )
         return cls(tallies, pending, *map(json.loads, contents.array("state/run")))

@@ -5,7 +5,7 @@ import signal
 import time
 import warnings
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from copy import deepcopy
 from dataclasses import asdict
 from importlib.metadata import version
@@ -14,15 +14,18 @@ from typing import Generic
 from pyuq import kernels, signals
 from pyuq.arguments import seconds_from, seed_or_fresh
 from pyuq.errors import StatisticsWarning
-from pyuq.models.protocol import Model, model_name, recorded
+from pyuq.models.protocol import DeferredModel, Model, model_name, recorded
 from pyuq.models.traits import Feature
 from pyuq.options import Options, is_limited
 from pyuq.results.checkpoint import Checkpoint, locked
+from pyuq.results.failures import with_failures
+from pyuq.results.result import Result
 from pyuq.results.state import State
 from pyuq.running.method import Method, R, Unreachable
 from pyuq.running.progress import Report, progress_bar
-from pyuq.running.resume import level_digests, restore
+from pyuq.running.resume import restore, sampled_digests
 from pyuq.running.stages import affordable, check_first, next_stage
+from pyuq.sampling.failures import check_share, check_successes
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Accumulators
 
@@ -35,6 +38,13 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
     """Run `method`, which is known to users as `name`, to its end."""
     if is_limited(options) and not method.aim:
         raise ValueError("max_work and max_seconds limit a run with rmse: leave them out")
+    if options["max_failures"]:
+        model.traits.require(Feature.SAMPLES, "leave out max_failures")
+        if Accumulators.of(options):
+            raise ValueError(
+                "with max_failures only the mean and the variance are kept: leave out bins and "
+                "moments, or give store and take those from pyuq.samples"
+            )
     if Accumulators.of(options):
         model.traits.require(Feature.SAMPLES, "leave out bins and moments")
     # A signal that was held back acts last, when the lock and the terminal are in order again.
@@ -42,7 +52,19 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
         checkpoint = None
         if options["checkpoint"] is not None:
             checkpoint = stack.enter_context(locked(options["checkpoint"]))
-        run = _Run(name, model, method, options, checkpoint)
+        saved = checkpoint.read() if checkpoint else None
+        seed = saved.seed if saved and options["seed"] is None else options["seed"]
+        make, seed, is_new = stack.enter_context(_source(model, seed, options))
+        keeps = Accumulators.of(options), options["max_failures"] or 0.0
+        sampler = make(model, seed, options["threads"], options["executor"], *keeps)
+        run = _Run(name, sampler, method, options, checkpoint, saved)
+        level = min(stream.levels[0] for stream in run.first)
+        # Whoever keeps single solves would not have one made twice.
+        dear = options["store"] is not None and model.hints(level).one_by_one
+        if is_new and method.affords_dry_run and not dear:
+            model.dry_run(level)
+        if options["executor"]:
+            model.traits.require(Feature.COPIES, "draw from np.random, or use no executor")
         if checkpoint:
             run.signals = last.enter_context(signals.deferred())
         run.report = stack.enter_context(progress_bar(name, options["progress"]))
@@ -52,6 +74,19 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
     return result
 
 
+def _source(model: Model, seed: int | None, options: Options) -> AbstractContextManager:
+    """It gives what makes the sampler, the seed, and whether the model is still to be tried."""
+    if not isinstance(model, DeferredModel) and options["store"] is None:
+        return nullcontext((Sampler, seed_or_fresh(seed), True))
+    from pyuq.storing import opening
+
+    if not isinstance(model, DeferredModel):
+        return opening.stored(model, options["store"], seed, retry=not options["max_failures"])
+    if options["store"] is not None:
+        raise ValueError(f"the model keeps its samples in {model.folder}: leave out store")
+    return opening.deferred(model, seed)
+
+
 class _Run(Generic[R]):
     report: Report
     signals: Sequence[int] = ()  # that have come, and are held back
@@ -59,12 +94,14 @@ class _Run(Generic[R]):
     def __init__(
         self,
         name: str,
-        model: Model,
+        sampler: Sampler,
         method: Method[R],
         options: Options,
         checkpoint: Checkpoint | None,
+        saved: Result | None,
     ) -> None:
         self.name = name
+        self.sampler = sampler
         self.method = method
         self.options = options
         self.checkpoint = checkpoint
@@ -72,15 +109,10 @@ class _Run(Generic[R]):
         self.next_save = time.monotonic() + self.interval
         self.deadline = time.monotonic() + (options["max_seconds"] or math.inf)
 
-        saved = checkpoint.read() if checkpoint else None
-        seed = saved.seed if saved and options["seed"] is None else seed_or_fresh(options["seed"])
-        self.sampler = Sampler(
-            model, seed, options["threads"], options["executor"], Accumulators.of(options)
-        )
         self.requests = method.requests(self.sampler)
         self.first = next(self.requests)
-        if self.sampler.accumulators and len(self.first) > 1:
-            model.traits.require(Feature.LAWS, "leave out bins and moments")
+        if (sampler.accumulators or sampler.max_failures) and any(s.coupled for s in self.first):
+            sampler.model.traits.require(Feature.LAWS, "leave out bins, moments and max_failures")
         self.pending: Request = {}
         self.settings = {"method": name} | method.settings | asdict(self.sampler.accumulators)
         if saved:
@@ -91,9 +123,7 @@ class _Run(Generic[R]):
                 self.pending = saved._state.pending
                 self.sampler.notes.update(saved._state.notes)
         check_first(self.sampler, self.first, options)
-        model.dry_run(min(stream.levels[0] for stream in self.first))
-        if options["executor"]:
-            model.traits.require(Feature.COPIES, "draw from np.random, or use no executor")
+        check_share(sampler.tallies, sampler.seed, sampler.max_failures)
 
     def complete(self) -> R:
         """Whatever ends the run, the checkpoint is left with every sample that was merged."""
@@ -141,6 +171,8 @@ class _Run(Generic[R]):
         self.pending = request
         self.sampler.extend(request, tick)
         self.pending = {}
+        if any(tally.failed for tally in self.sampler.tallies.values()):
+            check_successes(self.sampler.tallies, self.sampler.seed, self.sampler.max_failures)
 
     def _result(self, stopped: str | None) -> R:
         sampler = self.sampler
@@ -157,9 +189,10 @@ class _Run(Generic[R]):
             "_state": State(
                 dict(sampler.tallies),
                 dict(self.pending),
-                self.settings | {"digests": level_digests(sampler)},
+                self.settings | {"digests": sampled_digests(sampler.model, sampler.tallies)},
                 self.method.aim,
                 deepcopy(sampler.notes),
             ),
         }
-        return self.method.result(sampler, record, stopped)
+        result = self.method.result(sampler, record, stopped)
+        return with_failures(result, sampler) if sampler.max_failures else result

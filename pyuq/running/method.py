@@ -25,6 +25,10 @@ class Method(ABC, Generic[R]):
         """What a checkpoint must share with this run, beyond its model, seed and options."""
         return {}
 
+    @property
+    def affords_dry_run(self) -> bool:
+        return True
+
     @abstractmethod
     def requests(self, sampler: Sampler) -> Iterator[Request]:
         """Yield the samples that are wanted next, until there are enough.

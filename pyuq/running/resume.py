@@ -1,19 +1,18 @@
 """Decides whether a run may go on from a saved result."""
 
-import json
 import math
 import warnings
 from collections.abc import Mapping
-from hashlib import sha256
+from dataclasses import replace
 from typing import Any
 
 from pyuq import kernels
 from pyuq.arguments import without_passwords
-from pyuq.models.protocol import block_size, model_name, recorded
+from pyuq.models.protocol import Model, block_size, level_digests, model_name, recorded
 from pyuq.results.result import Result
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
-from pyuq.sampling.tally import Tally
+from pyuq.sampling.tally import Accumulators, Tally
 
 _PROBE_SHARE = 0.02  # of the saved run, that is done again to check the model
 _PROBE_SOLVES = (
@@ -22,13 +21,8 @@ _PROBE_SOLVES = (
 _PROBE_SECONDS = 5.0  # that one sample of each stream may take anyway
 
 
-def level_digests(sampler: Sampler) -> dict[str, str]:
-    """Of each setting that the user has given the sampled levels, under a name for messages."""
-    return {
-        f"{name} on level {level}": sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
-        for level in sorted({level for stream in sampler.tallies for level in stream.levels})
-        for name, value in sampler.model.level_settings(level).items()
-    }
+def sampled_digests(model: Model, tallies: Mapping[Stream, Tally]) -> dict[str, str]:
+    return level_digests(model, sorted({level for stream in tallies for level in stream.levels}))
 
 
 def restore(
@@ -53,7 +47,7 @@ def restore(
         if old != new
     ]
     if not differences:
-        digests = level_digests(Sampler(model, sampler.seed, tallies=dict(tallies)))
+        digests = sampled_digests(model, tallies)
         differences = [
             f"{name} has changed"
             for name, digest in was.get("digests", {}).items()
@@ -91,7 +85,7 @@ def _changed_level(sampler: Sampler, tallies: Mapping[Stream, Tally]) -> int | N
     work = max(work, _PROBE_SOLVES * model.work(0) * (block_size(model, 0) > _PROBE_SOLVES // 16))
     work -= sum(costs.values())
     seconds = max(_PROBE_SHARE * sum(tally.seconds for tally in tallies.values()), _PROBE_SECONDS)
-    probe = Sampler(model, sampler.seed, sampler.threads)
+    probe = replace(sampler, executor=None, accumulators=Accumulators(), tallies={}, notes={})
     for stream in sorted(prints, key=lambda stream: prints[stream].samples * costs[stream]):
         count, saved, first = prints[stream]
         work -= (count - 1) * costs[stream]

@@ -1,9 +1,12 @@
 """Cuts what a method asks for down to what is safe, affordable and possible."""
 
+from pyuq.models.protocol import DeferredModel
 from pyuq.options import Options, is_limited
 from pyuq.running.method import Unreachable
 from pyuq.sampling.limits import check_memory
 from pyuq.sampling.sampler import Request, Sampler
+
+_MOST_ROWS = 10**6
 
 
 def check_first(sampler: Sampler, request: Request, options: Options) -> None:
@@ -18,15 +21,17 @@ def check_first(sampler: Sampler, request: Request, options: Options) -> None:
 
 def next_stage(sampler: Sampler, full: Request, options: Options) -> Request:
     """The part of `full` to take before the method thinks again."""
-    cautious = {}
+    cautious, deferred = {}, isinstance(sampler.model, DeferredModel)  # whose every stage is a wait
     for stream, wanted in full.items():
         # A count far above the present one rests on a rough variance, so go part of the way.
         if wanted <= (have := sampler.count(stream)):
             continue
-        far = 0 < 4 * have < wanted
+        far = 0 < 4 * have < wanted and not deferred
         count = stream.round_down(min(16 * have, wanted // 2)) if far else wanted
         cautious[stream] = sampler.model.hints(stream.level).round_up(count)
     stage = affordable(sampler, cautious, options)
+    if deferred and (rows := sum(sampler.shortfall(stage).values())) > _MOST_ROWS:
+        raise Unreachable(f"it would take a table of {rows:.2g} more samples")
     # With a budget, a hopeless tolerance just means that all of it is to be spent.
     for stream, count in (stage if is_limited(options) else full).items():
         if count > stream.limit:

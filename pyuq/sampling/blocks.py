@@ -1,19 +1,18 @@
-"""Solves a block of samples, and reduces it to a tally. Only that leaves it."""
+"""Reduces a block of samples to a tally, where it was solved. Only that travels."""
 
-import os
-import threading
 import time
-from contextlib import nullcontext
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pyuq import kernels
 from pyuq.errors import SampleError
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model, SummingModel, block_size, carry
+from pyuq.sampling.solving import Solved, solve_block, turn
 from pyuq.sampling.streams import Block, Stream, cut
-from pyuq.sampling.tally import Accumulators, Fingerprint, Tally
+from pyuq.sampling.tally import FAILURES_KEPT, Accumulators, Failure, Fingerprint, Tally
 from pyuq.stats.histogram import GROUPS, Histogram
 from pyuq.stats.moments import Moments
 from pyuq.stats.powers import Powers
@@ -21,51 +20,75 @@ from pyuq.stats.products import Products
 from pyuq.stats.spread import Spread
 
 _FINGERPRINTED = 256
-_one_at_a_time = threading.RLock()  # for models that are not thread-safe
-# The thread that holds it does not go with a fork.
-os.register_at_fork(after_in_child=lambda: globals().update(_one_at_a_time=threading.RLock()))
+Source = Callable[[Block], Solved]
 
 
-def solve_block(model: Model, block: Block) -> list[np.ndarray]:
-    """The block's outputs on each of its levels, coarsest first."""
-    levels = block.stream.levels
-    try:
-        outputs = [np.asarray(output, float) for output in model.solve(levels, block.draws())]
-    except kernels.KernelFailure as failure:
-        raise block.failure(failure.cause, failure.offset) from failure.__cause__
-    shapes = [output.shape for output in outputs]
-    expected = [(block.samples, *model.layout(level).shape) for level in levels]
-    if shapes != expected:
-        raise ValueError(f"on levels {levels} the model returned shapes {shapes}, not {expected}")
-    return outputs
-
-
-def tally_block(model: Model, accumulators: Accumulators, block: Block) -> dict[Stream, Tally]:
-    """Solve a block, in parts of the model's size, for its moments."""
+def tally_block(
+    model: Model, accumulators: Accumulators, source: Source | None, block: Block
+) -> dict[Stream, Tally]:
+    """Solve a block, in parts of the model's size, or take those from `source`, for its moments."""
     tallies: dict[Stream, Tally] = {}
     for part in cut(block, block_size(model, block.stream.level)):
-        for stream, tally in _timed(model, accumulators, part).items():
+        if source:
+            found = _tallied(model, accumulators, part, source(part))
+        else:
+            found = _timed(model, accumulators, part)
+        for stream, tally in found.items():
             tallies[stream] = tallies[stream] + tally if stream in tallies else tally
     return tallies
 
 
 def _timed(model: Model, accumulators: Accumulators, block: Block) -> dict[Stream, Tally]:
-    with (
-        nullcontext() if model.traits.thread_safe else _one_at_a_time,
-        kernels.at_most(model.hints(block.stream.level).useful_threads(block.samples)) as threads,
-    ):
-        if kernels.halted():  # A model in plain Python does not look.
-            raise block.failure("it was interrupted", 0)
+    with turn(model, block, block.stream.level) as cores:
         started = time.perf_counter()
         if isinstance(model, SummingModel):
             series, work = model.moments(block.stream.levels, block.draws())
             return {block.stream: Tally(series, time.perf_counter() - started, work, None)}
         parts = _reduced(model, block, solve_block(model, block), accumulators)
-        seconds = (time.perf_counter() - started) * threads / len(parts)
+        return _by_stream(block, parts, (time.perf_counter() - started) * cores)
+
+
+def _by_stream(block: Block, parts: list, seconds: float) -> dict[Stream, Tally]:
+    seconds /= len(parts)
     return {
         stream: Tally(series, seconds, seconds, fingerprint, extras)
         for stream, (series, fingerprint, extras) in zip(block.streams, parts, strict=True)
     }
+
+
+def _tallied(
+    model: Model, accumulators: Accumulators, block: Block, solved: Solved
+) -> dict[Stream, Tally]:
+    if not solved.causes:
+        return _by_stream(
+            block, _reduced(model, block, solved.outputs, accumulators), solved.seconds
+        )
+    tallies, seconds = {}, solved.seconds / block.replicates
+    for first in range(0, block.samples, block.count):
+        run = block.run_of(first, block.count)
+        outputs = [output[first : first + run.count] for output in solved.outputs]
+        flat = [output.reshape(run.count, -1) for output in outputs]
+        sound = [np.isfinite(values).all(axis=1) for values in flat]
+        whole = np.logical_and.reduce(sound)
+        series: dict[str, Moments] = {}
+        extras: dict[str, Any] = {}
+        if count := int(whole.sum()):
+            kept = [output[whole] for output in outputs]
+            ((series, _, extras),) = _reduced(model, replace(run, count=count), kept, accumulators)
+        for name, values, own in zip(("coarse alone", "fine alone"), flat, sound, strict=False):
+            if run.stream.coupled and (alone := own & ~whole).any():
+                series[name] = Moments.of(values[alone])
+        failures = sorted(
+            Failure(run.start + offset - first, level, cause)
+            for (offset, level), cause in solved.causes.items()
+            if first <= offset < first + run.count
+        )[:FAILURES_KEPT]
+        marks = _fingerprints([np.where(np.isfinite(x), x, 0) for x in flat], 1)
+        mark = None if run.start else marks[0]
+        tallies[run.stream] = Tally(
+            series, seconds, seconds, mark, extras, run.count - count, tuple(failures)
+        )
+    return tallies
 
 
 def _reduced(

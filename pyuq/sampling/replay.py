@@ -6,8 +6,8 @@ import numpy as np
 
 from pyuq.arguments import SEED_LIMIT, whole
 from pyuq.models.protocol import Model, check_model
-from pyuq.sampling.blocks import solve_block
 from pyuq.sampling.limits import check_level, check_memory
+from pyuq.sampling.solving import solve_block
 from pyuq.sampling.streams import Block, Stream
 
 

@@ -1,7 +1,7 @@
 """Brings streams up to the sample counts that an estimator asks for."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
@@ -9,8 +9,10 @@ from typing import Any
 
 from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.blocks import tally_block
+from pyuq.sampling.failures import check_share, completed
 from pyuq.sampling.limits import block_memory
 from pyuq.sampling.scheduling import Scheduler
+from pyuq.sampling.solving import attempt
 from pyuq.sampling.streams import Block, Stream, bundle, cut
 from pyuq.sampling.summaries import summarise
 from pyuq.sampling.tally import Accumulators, Tally
@@ -32,16 +34,22 @@ class Sampler:
     threads: int | None = None
     executor: Executor | None = None
     accumulators: Accumulators = field(default_factory=Accumulators)
+    max_failures: float = 0.0
     tallies: dict[Stream, Tally] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)
-    _declared: dict[Stream, float] = field(default_factory=dict)
-    _summaries: dict[Any, tuple[list[Any], Level]] = field(default_factory=dict)
+    _declared: dict[Stream, float] = field(default_factory=dict, init=False)
+    _summaries: dict[Any, tuple[list[Any], Level | None]] = field(default_factory=dict, init=False)
 
-    def summary(self, stream: Stream, tallies: Sequence[Tally]) -> Level:
-        """Of the tallies that stand for `stream`, one for each replicate. Kept until they grow."""
+    def summary(self, stream: Stream, tallies: Sequence[Tally]) -> Level | None:
+        """Of the tallies that stand for `stream`, one for each replicate. Kept until they grow.
+
+        None while every solve on a level has failed.
+        """
         key, counts = (stream, len(tallies)), [(tally.count, tally.seconds) for tally in tallies]
         if key not in self._summaries or self._summaries[key][0] != counts:
-            self._summaries[key] = counts, summarise(self.model, stream, tallies)
+            failed = any(tally.failed for tally in tallies)
+            whole = completed(self.model, stream, tallies) if failed else tallies
+            self._summaries[key] = counts, summarise(self.model, stream, whole) if whole else None
         return self._summaries[key][1]
 
     def count(self, stream: Stream) -> int:
@@ -88,14 +96,27 @@ class Sampler:
         queue = (block for run in runs for block in cut(run, size(run.stream.level), growing=True))
 
         memory = block_memory(model, max(stream.level for stream in missing), self.accumulators)
+        self._run(queue, blocks, memory, tick)
+
+    def _run(
+        self, queue: Iterator[Block], blocks: int, memory: float, tick: Callable[[], None]
+    ) -> None:
         self._scheduler.run(queue, blocks, memory, self._merge, tick)
 
     @cached_property
-    def _scheduler(self) -> Scheduler[dict[Stream, Tally]]:
-        task = partial(tally_block, self.model, self.accumulators)
-        return Scheduler(task, self.executor, self.threads if self.model.traits.thread_safe else 1)
+    def _scheduler(self) -> Scheduler:
+        source = partial(attempt, self.model, self.max_failures) if self.max_failures else None
+        return self._scheduling(partial(tally_block, self.model, self.accumulators, source))
+
+    def _scheduling(self, task: Callable, in_order: bool = True) -> Scheduler:
+        model = self.model
+        threads = self.threads if model.traits.thread_safe else 1
+        cores = cache(lambda level: model.hints(level).processes)
+        return Scheduler(task, self.executor, threads, cores, in_order)
 
     def _merge(self, _: Block, tallies: Mapping[Stream, Tally]) -> None:
         for stream, tally in tallies.items():
             before = self.tallies.get(stream)
             self.tallies[stream] = before + tally if before else tally
+            if tally.failed:
+                check_share({stream: self.tallies[stream]}, self.seed, self.max_failures)

@@ -78,11 +78,21 @@ def _keeps_own_globals(executor: Any) -> bool:
 
 
 class Scheduler(Generic[T]):
-    """Runs `task` on blocks: on `executor`, or else on `threads` threads of this process."""
+    """Runs `task` on blocks: on `executor`, or else on `threads` threads of this process.
+
+    `cores` gives the cores that a solve on a level takes. Unless they are wanted `in_order`,
+    answers are handed back as they come, and few blocks are started ahead of that.
+    """
 
     def __init__(
-        self, task: Callable[[Block], T], executor: Executor | None, threads: int | None
+        self,
+        task: Callable[[Block], T],
+        executor: Executor | None,
+        threads: int | None,
+        cores: Callable[[int], int] = lambda level: 1,
+        in_order: bool = True,
     ) -> None:
+        self._cores, self._in_order = cores, in_order
         self._pickled = PickledTask(task, by_name=_keeps_own_globals(executor))
         self._executor, self._threads = executor, threads
 
@@ -100,6 +110,7 @@ class Scheduler(Generic[T]):
         """
         job, fitting = uuid.uuid4().hex, max(1, int(usable_memory() / memory))
         with ExitStack() as stack:
+            depth = _BLOCKS_PER_SLOT if self._in_order else 2 if self._executor else 1
             if (executor := self._executor) is None:
                 # Kernels release the GIL, and this thread stays free to answer signals.
                 threads = min(self._threads or default_threads(), fitting)
@@ -109,14 +120,14 @@ class Scheduler(Generic[T]):
                 slots, halt, most = executor.slots, executor.halt, executor.threads
                 setting = _Setting(job, min(max(slots // blocks, 1), most), most, None)
             else:
-                slots = getattr(executor, "_max_workers", None) or 4 * usable_cores()
+                if not (slots := getattr(executor, "_max_workers", 0)):  # It may have any number.
+                    slots, depth = 4 * usable_cores(), _BLOCKS_PER_SLOT
                 setting = _Setting(job, self._threads or 1, slots, flag_of(job))
                 halt = halt_everywhere
-            pending = _PendingBlocks(executor, self._pickled, setting, slots)
+            pending = _PendingBlocks(executor, self._pickled, setting, slots, self._in_order)
+            cores = self._cores if isinstance(executor, ManagedExecutor) else lambda level: 1
             try:
-                pending.drain(
-                    queue, max(slots, min(_BLOCKS_PER_SLOT * slots, fitting)), merge, tick
-                )
+                pending.drain(queue, max(slots, min(depth * slots, fitting)), cores, merge, tick)
             except BaseException:
                 halt(job)
                 pending.cancel()
@@ -127,8 +138,15 @@ class _PendingBlocks:
     """The blocks that have been submitted and not yet merged."""
 
     def __init__(
-        self, executor: Executor, pickled: PickledTask, setting: _Setting, slots: int
+        self,
+        executor: Executor,
+        pickled: PickledTask,
+        setting: _Setting,
+        slots: int,
+        in_order: bool,
     ) -> None:
+        self._slots, self._in_order = slots, in_order
+        self._busy: dict[Block, int] = {}  # the cores of each block that has not ended
         self._executor, self._pickled, self._setting = executor, pickled, setting
         self._with_task = 2 * slots  # blocks still to take the whole task, which may be large
         self._order: dict[Stream, deque[Block]] = defaultdict(deque)
@@ -143,13 +161,25 @@ class _PendingBlocks:
         future.add_done_callback(lambda _: finished.put(block))
 
     def drain(
-        self, queue: Iterator[Block], window: int, merge: Callable, tick: Callable[[], None]
+        self,
+        queue: Iterator[Block],
+        window: int,
+        cores: Callable[[int], int],
+        merge: Callable,
+        tick: Callable[[], None],
     ) -> None:
+        ahead, wide = None, False
         while True:
-            while len(self._futures) < window and (block := next(queue, None)):
-                self._order[block.stream].append(block)
-                self._submit(block, whole=self._with_task > 0)
-                self._with_task -= 1
+            while len(self._futures) < window and (ahead := ahead or next(queue, None)):
+                # A pool of threads cannot tell that a block takes several cores.
+                wide |= (needed := cores(ahead.stream.level)) > 1
+                if wide and self._busy and sum(self._busy.values()) + needed > self._slots:
+                    break
+                self._busy[ahead] = needed
+                if self._in_order:
+                    self._order[ahead.stream].append(ahead)
+                self._submit(ahead, whole=self._with_task > 0)
+                ahead, self._with_task = None, self._with_task - 1
             if not self._futures:
                 return
             tick()
@@ -161,11 +191,13 @@ class _PendingBlocks:
 
     def _collect(self, block: Block, merge: Callable) -> None:
         """An error waits its turn too, so that it is the one that a serial run would raise."""
-        future, order = self._futures[block], self._order[block.stream]
+        future = self._futures[block]
         if not future.exception() and future.result() is None:
             self._submit(block, whole=True)
             return
+        del self._busy[block]
         self._ready.add(block)
+        order = self._order[block.stream] if self._in_order else deque([block])
         while order and order[0] in self._ready:
             self._ready.remove(first := order.popleft())
             merge(first, self._futures.pop(first).result().result())

@@ -1,7 +1,7 @@
 """A stream is an endless list of samples, and a block is a run of consecutive ones."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
@@ -89,6 +89,18 @@ class Block:
         return Draws(
             self.seed, name, self.start, self.samples, self.stream.replicate, self.replicates
         )
+
+    def run_of(self, offset: int, count: int = 1) -> "Block":
+        """So many samples of one of its streams, from the one at `offset` in this block."""
+        part, offset = divmod(offset, self.count)
+        return Block(self.seed, self.streams[part], self.start + offset, count)
+
+    def halves(self) -> tuple["Block", "Block"]:
+        if not (half := self.replicates // 2):
+            half = self.count // 2
+            return self.run_of(0, half), self.run_of(half, self.count - half)
+        rest = replace(self, stream=self.streams[half], replicates=self.replicates - half)
+        return replace(self, replicates=half), rest
 
     def failure(self, cause: str, offset: int) -> SampleError:
         part, offset = divmod(offset, self.count)

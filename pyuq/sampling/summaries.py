@@ -22,7 +22,7 @@ def summarise(model: Model, stream: Stream, replicates: Sequence[Tally]) -> Leve
         below = stream.level - 1
         return model.refine(values.reshape(1, *model.layout(below).shape), below).ravel()
 
-    fine = summary("fine", stream.level)
+    fine, series = summary("fine", stream.level), replicates[0].series
     squares = [tally.series["square"] for tally in replicates if "square" in tally.series]
     work, fine_work = stream.work(model), Stream(stream.level).work(model)
     if not model.traits.declares_work:
@@ -34,7 +34,7 @@ def summarise(model: Model, stream: Stream, replicates: Sequence[Tally]) -> Leve
         fine_work=fine_work,
         seconds=sum(tally.seconds for tally in replicates) / fine.moments.count,
         replicates=len(replicates),
-        correction=summary("correction", stream.level) if stream.coupled else fine,
+        correction=summary("correction", stream.level) if "correction" in series else fine,
         fine=fine,
         coarse=summary("coarse", stream.level - 1) if stream.coupled else None,
         square=Moments.pool(squares) if squares else None,

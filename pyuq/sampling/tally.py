@@ -1,9 +1,10 @@
 """All that is kept of a stream's samples."""
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pyuq.options import Options
 from pyuq.stats.histogram import Histogram
@@ -14,6 +15,7 @@ from pyuq.stats.spread import Spread
 
 # Dataclasses of arrays, which add up. Those that users ask for have a `fine()`, for one level.
 EXTRAS = {"histogram": Histogram, "powers": Powers, "products": Products, "spread": Spread}
+FAILURES_KEPT = 256  # of each stream
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,12 @@ class Fingerprint(NamedTuple):
     first: float | None = None  # Older files lack it.
 
 
+class Failure(NamedTuple):
+    sample: int  # its index in its stream
+    level: int
+    cause: str
+
+
 @dataclass(frozen=True, eq=False)
 class Tally:
     """The merged moments of consecutive samples of a stream.
@@ -46,6 +54,9 @@ class Tally:
     Every tally has the series "fine". A coupled one has "coarse" and "correction" too, and, if
     the output has several components, "square": the correction's squared norm. A joint one has
     "level 2" and so on for its other levels, and the extra "products".
+
+    All those are of the samples that succeeded on each level, and are absent while none has. Where
+    only one solve of a pair succeeded, its output is in "fine alone" or "coarse alone".
     """
 
     series: Mapping[str, Moments]
@@ -53,21 +64,37 @@ class Tally:
     work: float  # as it was measured, which counts for a model that declares none
     fingerprint: Fingerprint | None
     extras: Mapping[str, Any] = field(default_factory=dict)
+    failed: int = 0  # samples with a solve that failed
+    failures: tuple[Failure, ...] = ()  # the first of those solves
 
     @cached_property
     def count(self) -> int:
-        return self.series["fine"].count
+        return self.count_of("fine") + self.failed
+
+    def count_of(self, series: str) -> int:
+        return self.series[series].count if series in self.series else 0
+
+    def failed_solves(self, which: Literal["fine", "coarse"]) -> int:
+        return self.failed - self.count_of(f"{which} alone")
 
     def fine(self) -> "Tally":
         """The same samples, as those of the fine level alone."""
         extras = {name: x.fine() for name, x in self.extras.items() if name != "spread"}
-        return replace(self, series={"fine": self.series["fine"]}, extras=extras)
+        parts = [self.series[name] for name in ("fine", "fine alone") if name in self.series]
+        series = {"fine": Moments.pool(parts)} if parts else {}
+        return replace(self, series=series, extras=extras, failed=self.failed_solves("fine"))
 
     def __add__(self, other: "Tally") -> "Tally":
-        series = {
-            name: Moments.pool([moments, other.series[name]])
-            for name, moments in self.series.items()
-        }
-        extras = {name: extra + other.extras[name] for name, extra in self.extras.items()}
-        seconds, work = self.seconds + other.seconds, self.work + other.work
-        return Tally(series, seconds, work, self.fingerprint, extras)
+        return Tally(
+            _merged(self.series, other.series, lambda *both: Moments.pool(both)),
+            self.seconds + other.seconds,
+            self.work + other.work,
+            self.fingerprint,
+            _merged(self.extras, other.extras, operator.add),
+            self.failed + other.failed,
+            (self.failures + other.failures)[:FAILURES_KEPT],
+        )
+
+
+def _merged(one: Mapping[str, Any], other: Mapping[str, Any], add: Callable) -> dict[str, Any]:
+    return {**one, **{name: add(one[name], x) if name in one else x for name, x in other.items()}}

@@ -112,3 +112,12 @@ def output_biases(levels: Sequence[Level], slowest: float) -> np.ndarray:
 def remaining_bias(levels: Sequence[Level], slowest: float) -> float:
     """That of the last of `levels`, in the output's norm."""
     return math.hypot(*output_biases(levels, slowest)[-1]) if levels else math.nan
+
+
+def levels_to(levels: Sequence[Level], bias: float) -> int:
+    """The further levels that would bring the bias to `bias`, on a hopeful view. From 1 to 4."""
+    before, last = (level.correction for level in [levels[0], *levels][-2:])
+    if len(levels) < 3 or not (before.is_resolved and last.is_resolved and bias > 0):
+        return 1
+    rate = min(max(math.log2(before.size / last.size), 1), 2)
+    return min(max(math.ceil(math.log2(last.size / (2**rate - 1) / bias) / rate), 1), 4)

@@ -36,6 +36,16 @@ class Moments:
         counts, own = [part.count for part in parts], np.array([part.sums for part in parts])
         return cls(sum(counts), kernels.compiled.central_moments.pooled_sums(counts, own.T).T)
 
+    @classmethod
+    def constant(cls, count: int, value: np.ndarray) -> "Moments":
+        return cls(count, np.vstack([value, np.zeros((3, len(value)))]))
+
+    def affine(self, scale: float, shift: np.ndarray | float) -> "Moments":
+        """Those of `scale` x + `shift`."""
+        sums = self.sums * scale ** np.arange(1.0, 5)[:, None]
+        sums[0] += shift
+        return Moments(self.count, sums)
+
     @property
     def mean(self) -> np.ndarray:
         return self.sums[0]

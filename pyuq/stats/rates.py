@@ -18,7 +18,7 @@ _SYMMETRIC = 0.05  # Up to this skewness, the errors of an interval's two ends c
 REGIME_MARGIN = 0.3  # Rates closer than this count as equal.
 
 
-def critical_value(confidence: float, replicates: int = 1, skewness: float = 0.0) -> float:
+def critical_value(confidence: float, replicates: float = 1, skewness: float = 0.0) -> float:
     """The standard errors that an error stays within, if they come from samples or replicates.
 
     A skewed estimate is furthest out just when its standard error is too small. The first term of

@@ -27,6 +27,7 @@ _FORMATS = {
     "seconds": ".2e",
 }
 _JOINT_FORMATS = {"correlation": ".4f", "weight": ".4g"}  # columns that only `mfmc` adds
+_FAILED_FORMAT = {"failed": ".1%"}  # that only a run with `max_failures` adds
 _PRINTED_JOINT = ("level", "samples", "mean", "variance", "correlation", "weight", "work")
 _PRINTED = ("level", "samples", "mean", "variance", "fine_mean", "kurtosis", "consistency", "work")
 
@@ -65,8 +66,9 @@ def table_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
 def format_table(table: Table) -> str:
     """The main columns, to fit a terminal."""
     columns = []
-    formats = _FORMATS | _JOINT_FORMATS
-    for name in _PRINTED_JOINT if "weight" in table else _PRINTED:
+    formats = _FORMATS | _JOINT_FORMATS | _FAILED_FORMAT
+    printed = _PRINTED_JOINT if "weight" in table else _PRINTED
+    for name in (*printed, *(_FAILED_FORMAT.keys() & table.keys())):
         cells = ["-" if math.isnan(x) else format(x, formats[name]) for x in table[name].tolist()]
         width = max(map(len, [name, *cells]))
         columns.append([cell.rjust(width) for cell in [name, *cells]])
@@ -74,4 +76,4 @@ def format_table(table: Table) -> str:
 
 
 def column_order(name: str) -> int:
-    return [*_FORMATS, *_JOINT_FORMATS].index(name)
+    return [*_FORMATS, *_JOINT_FORMATS, *_FAILED_FORMAT].index(name)

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from pyuq.files import inert
 from pyuq.workflow.findings import MOST_DIGITS
 from pyuq.workflow.records import Record
 
@@ -22,15 +23,13 @@ def _cell(value: Any) -> str:
 
 
 def as_csv(rows: Sequence[Record]) -> str:
-    def inert(value: Any) -> str:
-        """A spreadsheet would run text that begins like a formula."""
-        formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        return "'" + value if formula else _cell(value)
+    def cells(values: Any) -> list[str]:
+        return [inert(value) if isinstance(value, str) else _cell(value) for value in values]
 
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerows([list(map(inert, rows[0]))] if rows else [])
-    writer.writerows([inert(value) for value in row.values()] for row in rows)
+    writer.writerows([cells(rows[0])] if rows else [])
+    writer.writerows(cells(row.values()) for row in rows)
     return text.getvalue()
 
 

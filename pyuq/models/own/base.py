@@ -43,10 +43,10 @@ class OwnModel(Model):
                 if np.ndim(given)
                 else positive("work", given)
             )
-        finest = len(work) - 1 if isinstance(work, list) else _MOST_LEVELS
-        if finest < 0:
+        if work == []:
             raise ValueError("work must list a cost for at least one level")
-        default = finest if isinstance(work, list) else _DEFAULT_FINEST
+        listed = [n - 1 for n in (isinstance(work, list) and len(work), outputs.levels) if n]
+        finest, default = min(listed, default=_MOST_LEVELS), min(listed, default=_DEFAULT_FINEST)
         self._finest = default if max_level is None else whole("max_level", max_level, 0, finest)
         self._work = work
         self._costs: dict[int, float] = {}
@@ -85,6 +85,10 @@ class OwnModel(Model):
     def refine(self, values: np.ndarray, level: int) -> np.ndarray:
         return self._outputs.refine(values, level)
 
+    def level_settings(self, level: int) -> dict[str, Any]:
+        mesh = self.layout(level).mesh
+        return {"mesh": mesh._digest()} if mesh else {}
+
     def hints(self, level: int) -> Hints:
         size = self._block_size(level)
         return Hints(batch=size, block_size=size)
@@ -101,6 +105,14 @@ class InputModel(OwnModel):
     """A solver that is a function of the level and a list of inputs."""
 
     _inputs: Inputs
+    _vectorized = False
+
+    def named_inputs(self, level: int, draws: Draws) -> tuple[list[str], np.ndarray]:
+        return list(self._inputs.laws(level)), self._inputs.sample([level], draws)[0]
+
+    def hints(self, level: int) -> Hints:
+        hints = super().hints(level)
+        return replace(hints, one_by_one=not self._vectorized or hints.block_size == 1)
 
     def input_count(self, level: int) -> int | None:
         return len(self._inputs.laws(level)) or None
@@ -110,7 +122,7 @@ class InputModel(OwnModel):
         return replace(super().traits, rarest=self._inputs.rarest)
 
     def level_settings(self, level: int) -> dict[str, Any]:
-        return {"inputs": self._inputs.described(level)}
+        return super().level_settings(level) | {"inputs": self._inputs.described(level)}
 
     def _failure(self, level: int, x: np.ndarray, offset: int, cause: str) -> kernels.KernelFailure:
         shown = [f"{name}={value!r}" for name, value in self._inputs.named(level, x).items()]

@@ -13,7 +13,7 @@ from pyuq.arguments import positive, whole
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.client import Client, RequestFailed
 from pyuq.models.own.inputs import Inputs, InputsLike
-from pyuq.models.own.outputs import Grid, Outputs
+from pyuq.models.own.outputs import Grid, Meshes, Outputs
 from pyuq.models.protocol import as_json
 from pyuq.random.draws import Draws
 
@@ -40,7 +40,7 @@ class UMBridgeModel(InputModel):
         `{"level": level}`.
     timeout, retries
         The seconds to wait for an answer, and how often a failed request is sent again.
-    inputs, work, outputs, edges, nodes, max_level, weak_order
+    inputs, work, outputs, edges, nodes, mesh, max_level, weak_order
         As for `FunctionModel`.
     """
 
@@ -55,6 +55,7 @@ class UMBridgeModel(InputModel):
         outputs: Sequence[str] | None = None,
         edges: Grid | None = None,
         nodes: Grid | None = None,
+        mesh: Meshes | None = None,
         timeout: float | None = None,
         retries: int = 0,
         max_level: int | None = None,
@@ -63,7 +64,7 @@ class UMBridgeModel(InputModel):
         self._client = Client(url, None if timeout is None else positive("timeout", timeout))
         if not (config is None or callable(config)):
             raise ValueError(f"config must be a function of the level, not {config!r}")
-        super().__init__(work, max_level, weak_order, Outputs(outputs, edges, nodes))
+        super().__init__(work, max_level, weak_order, Outputs(outputs, edges, nodes, mesh))
         self._inputs = Inputs(inputs)
         self._name, self._config = name, config
         self._retries = whole("retries", retries, 0)

@@ -8,7 +8,7 @@ import numpy as np
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.checks import USER_ERRORS, agree, check_callable, explained
 from pyuq.models.own.inputs import Inputs, InputsLike
-from pyuq.models.own.outputs import Grid, Outputs
+from pyuq.models.own.outputs import Grid, Meshes, Outputs
 from pyuq.models.protocol import as_json
 from pyuq.random.draws import Draws
 
@@ -35,6 +35,9 @@ class FunctionModel(InputModel):
         For a vector, its names: `f` may then return a mapping or a table with those keys. For a
         field, its cells' edges or the nodes that it is known at: an array, a function of the level
         that gives one, or a mapping of axes' names to either.
+    mesh
+        For a field on triangles or tetrahedra: a `Mesh`, a list with one for each level, or a
+        function of the level that gives one.
     vectorized
         If False, `x` has shape (d,) and `f` solves one sample.
     max_level
@@ -66,6 +69,7 @@ class FunctionModel(InputModel):
         outputs: Sequence[str] | None = None,
         edges: Grid | None = None,
         nodes: Grid | None = None,
+        mesh: Meshes | None = None,
         vectorized: bool = True,
         max_level: int | None = None,
         weak_order: float | None = None,
@@ -74,7 +78,9 @@ class FunctionModel(InputModel):
     ) -> None:
         self._f = check_callable(f, "level", "x")
         self._vectorized, self._thread_safe = vectorized, thread_safe
-        super().__init__(work, max_level, weak_order, Outputs(outputs, edges, nodes), max_batch)
+        super().__init__(
+            work, max_level, weak_order, Outputs(outputs, edges, nodes, mesh), max_batch
+        )
         self._inputs = Inputs(inputs)
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
@@ -162,6 +168,9 @@ class FunctionModel(InputModel):
         return max(
             1, min(int(_SINGLE_BLOCK * self.work(0) / self.work(level)), super()._block_size(level))
         )
+
+    def solvers(self) -> list[Any]:
+        return [self._f]
 
     def parameters(self) -> dict[str, Any]:
         return as_json({"f": self._f, "inputs": self._inputs.described()})

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.models.layout import Layout
+from pyuq.models.mesh import Mesh
 
 Axis = ArrayLike | Callable[[int], ArrayLike]
 Grid = Axis | Mapping[str, Axis] | Callable[[int], Mapping[str, ArrayLike]]
+Meshes = Mesh | Sequence[Mesh] | Callable[[int], Mesh]
 # Names that results and their files use for other things.
 _TAKEN = re.compile(
     "(level|central_moment|distribution).*|mean|variance|pointwise_error|pointwise_bias|weights|value|moment|output"
@@ -27,11 +29,17 @@ def _points(given: Any) -> np.ndarray:
 
 
 class Outputs:
-    """A scalar; a vector with `names`; or a field in cells between `edges`, or at `nodes`."""
+    """A scalar; a vector with `names`; or a field between `edges`, at `nodes` or on a `mesh`."""
 
-    def __init__(self, names: Sequence[str] | None, edges: Grid | None, nodes: Grid | None) -> None:
-        if sum(given is not None for given in (names, edges, nodes)) > 1:
-            raise ValueError("give only one of outputs, edges and nodes")
+    def __init__(
+        self,
+        names: Sequence[str] | None,
+        edges: Grid | None,
+        nodes: Grid | None,
+        mesh: Meshes | None = None,
+    ) -> None:
+        if sum(given is not None for given in (names, edges, nodes, mesh)) > 1:
+            raise ValueError("give only one of outputs, edges, nodes and mesh")
         if names is not None and not (
             isinstance(names, list | tuple)
             and all(isinstance(name, str) for name in names)
@@ -40,6 +48,9 @@ class Outputs:
             raise ValueError(f"outputs must list different names, not {names!r}")
         self._names, self._at_nodes = names, nodes is not None
         self._grid = edges if nodes is None else nodes
+        self._meshes = mesh
+        self.levels = len(mesh) if isinstance(mesh, list | tuple) else None
+        self._transfers: dict[int, Callable[[np.ndarray], np.ndarray]] = {}
         self._axes: dict[int, dict[str, np.ndarray]] = {}
         self._layouts: dict[int, Layout] = {}
         self.layout(0)
@@ -70,7 +81,23 @@ class Outputs:
             self._layouts[level] = self._new_layout(level)
         return self._layouts[level]
 
+    def _mesh(self, level: int) -> Mesh:
+        given: Any = self._meshes
+        mesh = given(level) if callable(given) else given[level] if self.levels else given
+        if not isinstance(mesh, Mesh):
+            raise ValueError(
+                "mesh must be a pyuq.Mesh(points, cells), a list with one for each level, or a "
+                f"function of the level that gives one, but level {level} has a "
+                f"{type(mesh).__name__}"
+            )
+        first = self.layout(0).mesh if level else mesh
+        if not first or (mesh.on, mesh.points.shape[1]) != (first.on, first.points.shape[1]):
+            raise ValueError(f"level {level}'s mesh differs from level 0's in `on` or in dimension")
+        return mesh
+
     def _new_layout(self, level: int) -> Layout:
+        if self._meshes is not None:
+            return Layout.on(self._mesh(level))
         if self._grid is None:
             return Layout.vector(self._names) if self._names else Layout.scalar()
         axes = self.axes(level)
@@ -81,6 +108,10 @@ class Outputs:
 
     def refine(self, values: np.ndarray, level: int) -> np.ndarray:
         """A fine cell takes the coarse cell that its centre lies in. Nodes are interpolated."""
+        if self._meshes is not None:
+            if level not in self._transfers:
+                self._transfers[level] = self.layout(level + 1).transfer(self.layout(level))
+            return self._transfers[level](values)
         if self._grid is None:
             return values
         pairs = zip(self.axes(level).values(), self.axes(level + 1).values(), strict=True)
@@ -103,7 +134,7 @@ class Outputs:
                 return values.transpose(..., *axes) if set(axes) <= set(values.dims) else values
             values = values.to_dataset("output")
         keys = list(values.keys()) if hasattr(values, "keys") else []
-        if not (keys and all(isinstance(key, str) for key in keys)) or self._grid is not None:
+        if not (keys and all(isinstance(key, str) for key in keys)) or self.layout(0).is_field:
             return values
         if self._names is None and len(keys) == 1:
             return values[keys[0]]
@@ -136,11 +167,13 @@ class Outputs:
         if not shape and array.shape == (*expected, 1):
             array = array[..., 0]
         if array.shape != expected:
-            remedy = "For a vector give outputs=, and for a field edges= or nodes="
+            remedy = "For a vector give outputs=, and for a field edges=, nodes= or mesh="
             if array.shape == expected[::-1]:
                 remedy = "Transpose it, so that the samples run along the first axis"
             elif samples is not None and array.shape == shape:
                 remedy = "Give a value for each sample, or say vectorized=False"
+            elif mesh := self.layout(level).mesh:
+                remedy = f"The level has a {mesh!r}: `on` says where its values lie"
             elif self._grid is not None:
                 remedy = "A field has one value for each node, or one fewer than its edges"
             raise ValueError(

@@ -9,7 +9,7 @@ import numpy as np
 from pyuq.kernels import KernelFailure
 from pyuq.models.own.base import OwnModel, Work
 from pyuq.models.own.checks import USER_ERRORS, agree, check_callable, explained
-from pyuq.models.own.outputs import Grid, Outputs
+from pyuq.models.own.outputs import Grid, Meshes, Outputs
 from pyuq.models.protocol import as_json
 from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.random.draws import Draws
@@ -29,7 +29,7 @@ class PairModel(OwnModel):
     ----------
     work
         The cost of one pair, in the forms that `FunctionModel` takes.
-    outputs, edges, nodes, max_level, weak_order, max_batch, thread_safe
+    outputs, edges, nodes, mesh, max_level, weak_order, max_batch, thread_safe
         As for `FunctionModel`.
 
     Examples
@@ -52,13 +52,16 @@ class PairModel(OwnModel):
         outputs: Sequence[str] | None = None,
         edges: Grid | None = None,
         nodes: Grid | None = None,
+        mesh: Meshes | None = None,
         max_level: int | None = None,
         weak_order: float | None = None,
         max_batch: int | None = None,
         thread_safe: bool = False,
     ) -> None:
         self._f, self._thread_safe = check_callable(f, "level", "n", "rng"), thread_safe
-        super().__init__(work, max_level, weak_order, Outputs(outputs, edges, nodes), max_batch)
+        super().__init__(
+            work, max_level, weak_order, Outputs(outputs, edges, nodes, mesh), max_batch
+        )
 
     def _call_of(self, level: int, index: int) -> range:
         """The samples that are drawn together with this one.
@@ -132,6 +135,9 @@ class PairModel(OwnModel):
     def traits(self) -> Traits:
         reason = "this PairModel couples only neighbouring levels"
         return replace(super().traits, lacks={Feature.ANY_LEVELS: reason})
+
+    def solvers(self) -> list[Any]:
+        return [self._f]
 
     def parameters(self) -> dict[str, Any]:
         return as_json({"f": self._f})

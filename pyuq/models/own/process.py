@@ -20,6 +20,8 @@ _THREAD_VARIABLES = (  # Snakemake sets each to a job's threads.
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "MKL_NUM_THREADS"),
     *("VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "JULIA_NUM_THREADS"),
 )
+_OPEN_MPI_BINDING = ("OMPI_MCA_hwloc_base_binding_policy", "PRTE_MCA_hwloc_default_binding_policy")
+_TERM_SECONDS = 2  # for a launcher to end its ranks, which are in other process groups
 _watchdogs: dict[int, subprocess.Popen] = {}  # by the process that each belongs to
 _lock = threading.Lock()
 os.register_at_fork(
@@ -31,6 +33,8 @@ def _environment() -> dict[str, str]:
     """That of a job of its own, with its share of the threads that the whole run was given."""
     environment, programs = without_launch(os.environ), kernels.blocks_at_once()
     environment.setdefault("OMP_NUM_THREADS", "1")
+    for name in _OPEN_MPI_BINDING:  # Its jobs would each take the machine's first cores.
+        environment.setdefault(name, "none")
     for name in _THREAD_VARIABLES:
         if total := count_from(name):
             environment[name] = str(max(total // programs, 1))
@@ -82,6 +86,10 @@ def run(arguments: Sequence[str], folder: Path, timeout: float | None) -> str | 
             if time.monotonic() >= deadline:
                 return f"was still running after timeout={timeout:g} seconds"
     finally:
+        if waiter.is_alive():
+            with suppress(OSError):
+                os.killpg(process.pid, signal.SIGTERM)
+            waiter.join(_TERM_SECONDS)
         with suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
         waiter.join()

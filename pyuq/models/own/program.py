@@ -4,8 +4,9 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,13 @@ from pyuq.files import PathLike
 from pyuq.models.own import process, templates
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.inputs import Inputs, InputsLike
-from pyuq.models.own.outputs import Grid, Outputs
+from pyuq.models.own.outputs import Grid, Meshes, Outputs
+from pyuq.models.traits import Hints
 from pyuq.random.draws import Draws
 from pyuq.random.keys import Purpose, derive_key
 from pyuq.reading.printed import last_lines, read_numbers
 
-_OWN_NAMES = ("level", "seed")
+_MPIEXEC = ("mpiexec", "-n", "{ranks}")
 
 
 class ProgramModel(InputModel):
@@ -46,9 +48,13 @@ class ProgramModel(InputModel):
         A file in the folder that holds the output's numbers, and otherwise only `#` comments.
     timeout, retries
         The seconds that one run may take, and how often a failed one is tried again.
+    ranks, launcher
+        To run each sample as an MPI job: its ranks, as a number, a list with one for each level, or
+        a function of the level; and the words that start it, which go before `command`. Each rank
+        takes one of the run's `threads`.
     folder
         Where the samples' folders are made. Those of samples that succeed are removed.
-    inputs, work, outputs, edges, nodes, max_level, weak_order
+    inputs, work, outputs, edges, nodes, mesh, max_level, weak_order
         As for `FunctionModel`.
     """
 
@@ -61,22 +67,38 @@ class ProgramModel(InputModel):
         outputs: Sequence[str] | None = None,
         edges: Grid | None = None,
         nodes: Grid | None = None,
+        mesh: Meshes | None = None,
         files: Sequence[PathLike] = (),
         output_file: PathLike | None = None,
         timeout: float | None = None,
         retries: int = 0,
+        ranks: int | Sequence[int] | Callable[[int], int] | None = None,
+        launcher: Sequence[PathLike] = _MPIEXEC,
         folder: PathLike = "pyuq-samples",
         max_level: int | None = None,
         weak_order: float | None = None,
     ) -> None:
-        super().__init__(work, max_level, weak_order, Outputs(outputs, edges, nodes), max_batch=1)
+        super().__init__(
+            work, max_level, weak_order, Outputs(outputs, edges, nodes, mesh), max_batch=1
+        )
         self._inputs = Inputs(inputs, optional=True)
         names = list(self._inputs.laws(0))
-        for name in set(names) & set(_OWN_NAMES):
+        self._ranks, self._launcher = ranks, []
+        if ranks is not None:
+            self._launcher = _checked_launcher(launcher)
+            if isinstance(ranks, list | tuple) and ranks and max_level is None:
+                self._finest = min(self._finest, len(ranks) - 1)
+            for level in range(self._finest + 1 if isinstance(ranks, list | tuple) else 1):
+                self._ranks_on(level)
+        elif launcher is not _MPIEXEC:
+            raise ValueError("launcher starts an MPI job: give its ranks too")
+        own = self._own_values(0, 1)
+        for name in set(names) & set(own):
             raise ValueError(f"{{{name}}} is filled in by pyuq, so give the input another name")
         self._words = _checked_words(command)
-        example = {"level": 0, "seed": 1} | self._inputs.named(0, np.ones(len(names)))
+        example = own | self._inputs.named(0, np.ones(len(names)))
         templates.check_braces(" ".join(self._words), example, "command")
+        templates.check_braces(" ".join(self._launcher[1:]), example, "launcher")
         output_file = None if output_file is None else os.fspath(output_file)
         self._command = _located(self._words, output_file)
         if isinstance(files, str | os.PathLike):
@@ -101,13 +123,34 @@ class ProgramModel(InputModel):
         self._timeout = None if timeout is None else positive("timeout", timeout)
         self._retries = whole("retries", retries, 0)
 
+    def _ranks_on(self, level: int) -> int:
+        ranks: Any = self._ranks
+        if isinstance(ranks, list | tuple):
+            if level >= len(ranks):
+                raise ValueError(f"ranks lists no number for level {level}")
+            ranks = ranks[level]
+        return whole("ranks", ranks(level) if callable(ranks) else ranks, 1)
+
+    def _own_values(self, level: int, seed: int) -> dict[str, Any]:
+        ranks = {"ranks": self._ranks_on(level)} if self._launcher else {}
+        return {"level": level, "seed": seed} | ranks
+
+    def hints(self, level: int) -> Hints:
+        ranks = self._ranks_on(level) if self._launcher else 1
+        return replace(super().hints(level), processes=ranks)
+
+    def named_inputs(self, level: int, draws: Draws) -> tuple[list[str], np.ndarray]:
+        names, values = super().named_inputs(level, draws)
+        seeds = [_seed(draws, offset) for offset in range(draws.count)]
+        return [*names, "seed"], np.column_stack([values, seeds])
+
+    def solvers(self) -> list[Any]:
+        return [*map(Path, self._command), *self._files, self._output_file]
+
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         def solve_one(level: int, x: np.ndarray, offset: int) -> np.ndarray:
-            index, replicate = draws.start + offset, draws.replicate or 0
-            key = derive_key(draws.seed, Purpose.NOISE, replicate, index, *draws.stream)
-            values = {"level": level, "seed": 1 + int(key[0]) % (2**31 - 1)} | self._inputs.named(
-                level, x
-            )
+            index = draws.start + offset
+            values = self._own_values(level, _seed(draws, offset)) | self._inputs.named(level, x)
             for _ in range(self._retries + 1):
                 folder = self._prepared(f"level{level}-sample{index}-", values)
                 outcome = self._attempt(folder, level, values)
@@ -138,7 +181,8 @@ class ProgramModel(InputModel):
         if self._output_file:  # An old one may have been copied in.
             (folder / self._output_file).unlink(missing_ok=True)
         rest = self._words[len(self._command) :]
-        arguments = [*self._command, *(templates.filled(word, values) for word in rest)]
+        launcher = [*self._launcher[:1], *(templates.filled(w, values) for w in self._launcher[1:])]
+        arguments = [*launcher, *self._command, *(templates.filled(word, values) for word in rest)]
         if fault := process.run(arguments, folder, self._timeout):
             said = ""
             with suppress(OSError, IndexError):
@@ -156,6 +200,22 @@ class ProgramModel(InputModel):
 
     def parameters(self) -> dict[str, Any]:
         return {"command": self._words, "inputs": self._inputs.described()}
+
+
+def _seed(draws: Draws, offset: int) -> int:
+    replicate, index = draws.replicate or 0, draws.start + offset
+    key = derive_key(draws.seed, Purpose.NOISE, replicate, index, *draws.stream)
+    return 1 + int(key[0]) % (2**31 - 1)
+
+
+def _checked_launcher(launcher: Any) -> list[str]:
+    listed = isinstance(launcher, list | tuple) and launcher
+    if not (listed and all(isinstance(word, str | os.PathLike) for word in launcher)):
+        raise ValueError(f"launcher must be a list such as {list(_MPIEXEC)}, not {launcher!r}")
+    program, *rest = map(os.fspath, launcher)
+    if not any("{ranks" in word for word in rest):
+        raise ValueError(f"launcher must pass on '{{ranks}}', as {list(_MPIEXEC)} does")
+    return [*_located([program], None), *rest]
 
 
 def _checked_words(command: Any) -> list[str]:

@@ -48,7 +48,7 @@ def _tallies(model: Model, degrees: list[int | None], block: Block) -> list[Tall
     shared = copy(model)
     object.__setattr__(shared, "solve", cache(model.solve))  # Models are frozen.
     outputs = (_output(shared, degree) for degree in degrees)
-    return [tally_block(one, Accumulators(), block)[block.stream] for one in outputs]
+    return [tally_block(one, Accumulators(), None, block)[block.stream] for one in outputs]
 
 
 class LevelVariances(Experiment, Problem):

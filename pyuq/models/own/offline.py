@@ -1,0 +1,63 @@
+"""A model whose solver the user runs elsewhere."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pyuq.files import PathLike
+from pyuq.models.own.base import InputModel, Work
+from pyuq.models.own.inputs import Inputs, InputsLike
+from pyuq.models.own.outputs import Grid, Meshes, Outputs
+from pyuq.models.protocol import DeferredModel
+
+
+class OfflineModel(InputModel, DeferredModel):
+    """Your own solver, which you run yourself, anywhere, on tables of inputs.
+
+    A run that lacks samples lists them in `folder`/pending.csv and raises `Pending`. Solve each
+    row, put the results in `folder`/results/, and make the same call again, until it returns.
+
+    A table of results has the column `id`, and `value` or each of `outputs`. It may hold any of the
+    rows, in any order. "failed" or "nan" marks a solve that failed. A field goes in a file of its
+    own instead, such as 17.txt or 17.npy for the id 17.
+
+    Parameters
+    ----------
+    work
+        As for `FunctionModel`, but needed, since no solve can be timed from here.
+    inputs, outputs, edges, nodes, mesh, max_level, weak_order
+        As for `FunctionModel`.
+    """
+
+    def __init__(
+        self,
+        folder: PathLike,
+        *,
+        inputs: InputsLike,
+        work: Work,
+        outputs: Sequence[str] | None = None,
+        edges: Grid | None = None,
+        nodes: Grid | None = None,
+        mesh: Meshes | None = None,
+        max_level: int | None = None,
+        weak_order: float | None = None,
+    ) -> None:
+        if not isinstance(folder, str | os.PathLike):
+            raise ValueError(f"folder must be a folder's name, not {folder!r}")
+        if work is None:
+            raise ValueError(
+                "an OfflineModel needs work: a solve's cost on each level, in any unit"
+            )
+        super().__init__(work, max_level, weak_order, Outputs(outputs, edges, nodes, mesh))
+        self.folder, self._inputs = Path(folder).expanduser().resolve(), Inputs(inputs)
+        results = () if self.layout(0).is_field else outputs or ["value"]
+        columns = ["id", "level", "seconds", *results, *self._inputs.laws(0)]
+        for index, name in enumerate(columns):
+            if name in columns[:index]:
+                raise ValueError(
+                    f"two columns of the tables would be {name!r}: choose another name"
+                )
+
+    def parameters(self) -> dict[str, Any]:
+        return {"inputs": self._inputs.described()}

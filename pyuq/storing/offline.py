@@ -1,0 +1,82 @@
+"""A sampler that solves nothing: it lists what its store lacks, for the user to solve."""
+
+import csv
+import io
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from itertools import count, groupby
+from pathlib import Path
+
+import numpy as np
+
+from pyuq.errors import Pending
+from pyuq.files import inert, write_whole
+from pyuq.sampling.streams import Block
+from pyuq.storing.database import Database, unpacked
+from pyuq.storing.sampler import StoringSampler
+
+PENDING, RESULTS = "pending.csv", "results"
+
+
+def _spans(ids: Sequence[int]) -> str:
+    runs = [
+        [n for _, n in run] for _, run in groupby(enumerate(ids), lambda pair: pair[1] - pair[0])
+    ]
+    texts = [f"{run[0]}" if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
+    return ", ".join(texts if len(texts) <= 20 else [*texts[:20], "..."])
+
+
+def put_table_away(database: Database) -> None:
+    """The user may have written results into the table itself, which is then moved among theirs."""
+    table = database.path.with_name(PENDING)
+    if table.exists() and sha256(table.read_bytes()).hexdigest() not in database.about(
+        "tables", []
+    ):
+        names = (table.parent / RESULTS / f"pending-{number}.csv" for number in count(1))
+        table.rename(next(name for name in names if not name.exists()))
+
+
+@dataclass
+class OfflineSampler(StoringSampler):
+    def _run(
+        self, queue: Iterator[Block], blocks: int, memory: float, tick: Callable[[], None]
+    ) -> None:
+        (newest,) = self.database.connection.execute("SELECT max(id) FROM solves").fetchone()
+        rows, ready = list[tuple](), []
+        for block in queue:
+            ready.append(block)
+            for part in self._parts(block):
+                levels, lacking = block.stream.levels, np.argwhere(self._lacking(part.block))
+                self._save(part, [part.solve(levels[k], offset) for offset, k in lacking.tolist()])
+                for level in levels:
+                    rows += self.database.select("id, level, inputs", part.block, level, True)
+        if rows:
+            raise self._pending(sorted(row[1:] for row in rows), newest or 0)
+        for block in ready:
+            self._merge_stored(block)
+
+    def _pending(self, rows: list[tuple[int, int, str | bytes]], newest: int) -> Pending:
+        levels = [level for _, level, _ in rows]
+        inputs = {level: self.database.about(f"level {level}")["inputs"] for level in set(levels)}
+        names = list(dict.fromkeys(name for level in sorted(inputs) for name in inputs[level]))
+        writer = csv.DictWriter(text := io.StringIO(), ["id", "level", *names], lineterminator="\n")
+        writer.writerow({name: inert(name) for name in writer.fieldnames})
+        for number, level, values in rows:
+            # Whole numbers are written as such, for a solver that reads integers.
+            cells = (repr(float(x)).removesuffix(".0") for x in unpacked(values))
+            writer.writerow(
+                {"id": number, "level": level, **dict(zip(inputs[level], cells, strict=True))}
+            )
+        path: Path = self.database.path.with_name(PENDING)
+        digest = sha256(text.getvalue().encode()).hexdigest()
+        self.database.note("tables", [*self.database.about("tables", [])[-1:], digest])
+        write_whole(path, text.getvalue())
+
+        counts = ", ".join(f"{levels.count(level):,} on level {level}" for level in sorted(inputs))
+        message = f"{path} lists the solves that are needed: {counts}."
+        if late := [number for number, _, _ in rows if number <= newest]:
+            message += (
+                f" There is still no result for the id{'s' * (len(late) > 1)} {_spans(late)}."
+            )
+        return Pending(f"{message} Put results in {path.with_name(RESULTS)}, and run again", path)

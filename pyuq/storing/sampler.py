@@ -1,0 +1,192 @@
+"""A sampler that keeps every solve, and makes only those that its store lacks.
+
+Solves are handed out in pieces as small as the model allows, and saved as they end. The tallies are
+then taken from the store in the blocks of a plain run, so that they have its bits.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from pyuq.errors import SampleError
+from pyuq.models.protocol import Model, block_size
+from pyuq.sampling.blocks import tally_block
+from pyuq.sampling.sampler import Sampler
+from pyuq.sampling.scheduling import Scheduler
+from pyuq.sampling.solving import Solved, are_too_many, attempt, too_many
+from pyuq.sampling.streams import Block, Stream, cut
+from pyuq.storing.database import Database, Solve, unpacked
+from pyuq.storing.identity import describe, stored_levels
+
+_SURE = 1e-6
+
+
+@dataclass(frozen=True)
+class Piece(Block):
+    """The samples from `offset` on of a `Part`, on some of its levels."""
+
+    levels: tuple[int, ...] = ()
+    offset: int = 0
+
+
+def _solve(model: Model, share: float, piece: Piece) -> Solved:
+    return attempt(model, share, piece, piece.levels)
+
+
+@dataclass
+class Awaited:
+    """A block whose tally waits for `missing` more pieces."""
+
+    block: Block
+    missing: int
+
+
+class Part:
+    """One call's worth of a block."""
+
+    def __init__(self, model: Model, block: Block) -> None:
+        self.model, self.block = model, block
+        self._inputs: dict[int, tuple[list[str], np.ndarray]] = {}
+
+    def inputs(self, level: int) -> tuple[list[str], np.ndarray]:
+        if level not in self._inputs:
+            self._inputs[level] = self.model.named_inputs(level, self.block.draws())
+        return self._inputs[level]
+
+    def solve(self, level: int, offset: int, *outcome: Any) -> Solve:
+        stream, sample = divmod(offset, self.block.count)
+        place = self.block.streams[stream], level, self.block.start + sample
+        return Solve(*place, self.inputs(level)[1][offset], *outcome)
+
+
+@dataclass
+class StoringSampler(Sampler):
+    database: Database = field(kw_only=True)
+
+    def _parts(self, block: Block) -> Iterator[Part]:
+        parts = cut(block, block_size(self.model, block.stream.level))
+        return (Part(self.model, part) for part in parts)
+
+    def _lacking(self, block: Block) -> np.ndarray:
+        """Shape (samples, levels)."""
+        lacking = np.ones((block.samples, len(block.stream.levels)), bool)
+        for column, level in enumerate(block.stream.levels):
+            lacking[[row[0] for row in self.database.select("0", block, level)], column] = False
+        return lacking
+
+    def _pieces(self, block: Block) -> Iterator[Piece]:
+        lacking, levels = self._lacking(block), block.stream.levels
+
+        def piece(run: Block, on: tuple[int, ...], offset: int) -> Piece:
+            return Piece(run.seed, run.stream, run.start, run.count, run.replicates, on, offset)
+
+        if self.model.hints(block.stream.level).one_by_one:
+            for offset, column in np.argwhere(lacking[:, ::-1]).tolist():
+                yield piece(block.run_of(offset), (levels[-1 - column],), offset)
+        elif lacking.all():
+            yield piece(block, levels, 0)
+        elif lacking.any():
+            offset, flags = 0, map(any, lacking.tolist())
+            for (_, lacks), run in groupby((i // block.count, x) for i, x in enumerate(flags)):
+                count = len(list(run))
+                if lacks:
+                    yield piece(block.run_of(offset, count), levels, offset)
+                offset += count
+
+    @cached_property
+    def _described(self) -> set[int]:
+        return set(stored_levels(self.database))
+
+    def _save(self, part: Part, solves: list[Solve]) -> None:
+        for level in {one.level for one in solves} - self._described:
+            describe(self.database, self.model, level, part.inputs(level)[0])
+            self._described.add(level)
+        self.database.save(solves)
+
+    def _keep(self, part: Part, piece: Piece, solved: Solved) -> None:
+        """Solves that were made together share their time by their work."""
+        works = [self.model.work(level) for level in piece.levels]
+        solves = []
+        for level, work, outputs in zip(piece.levels, works, solved.outputs, strict=True):
+            seconds = solved.seconds * work / sum(works) / piece.samples
+            for offset, output in enumerate(outputs.reshape(piece.samples, -1)):
+                cause = solved.causes.get((offset, level))
+                outcome = ("failed", seconds, None, cause) if cause else ("ok", seconds, output)
+                solves.append(part.solve(level, piece.offset + offset, *outcome))
+        self._save(part, solves)
+
+    def _stored(self, block: Block) -> Solved:
+        outputs, causes, seconds = [], {}, 0.0
+        for level in block.stream.levels:
+            layout = self.model.layout(level)
+            values = np.full((block.samples, layout.size), np.nan)
+            rows = self.database.select("outputs, seconds, message", block, level)
+            for offset, output, time, message in rows:
+                seconds += time or 0.0
+                if output is None:
+                    causes[offset, level] = message
+                else:
+                    values[offset] = unpacked(output)
+            outputs.append(values.reshape(block.samples, *layout.shape))
+        return Solved(outputs, causes, seconds)
+
+    def _merge_stored(self, block: Block) -> None:
+        self._merge(block, tally_block(self.model, self.accumulators, self._stored, block))
+
+    @cached_property
+    def _scheduler(self) -> Scheduler:
+        return self._scheduling(partial(_solve, self.model, self.max_failures), in_order=False)
+
+    def _run(
+        self, queue: Iterator[Block], blocks: int, memory: float, tick: Callable[[], None]
+    ) -> None:
+        """After a failure that ends the run, the solves in flight are still waited for."""
+        awaited: dict[Stream, deque[Awaited]] = defaultdict(deque)
+        owners: dict[Block, tuple[Awaited, Part]] = {}
+        counts: dict[int, list[int]] = defaultdict(lambda: [0, 0])  # failed, and all
+        errors: list[SampleError] = []
+
+        def advance(line: deque[Awaited]) -> None:
+            while line and not (line[0].missing or errors):
+                try:
+                    self._merge_stored(line.popleft().block)
+                except SampleError as error:
+                    errors.append(error)
+                tick()
+
+        def pieces() -> Iterator[Piece]:
+            for block in queue:
+                awaited[block.stream].append(entry := Awaited(block, 1))
+                for part in self._parts(block):
+                    for piece in list(self._pieces(part.block)):
+                        if errors:
+                            return
+                        owners[piece], entry.missing = (entry, part), entry.missing + 1
+                        yield piece
+                entry.missing -= 1
+                advance(awaited[block.stream])
+
+        def keep(piece: Any, solved: Solved) -> None:
+            if solved.causes:
+                tick()  # A signal to the job ends its programs too, through no fault of theirs.
+            entry, part = owners.pop(piece)
+            self._keep(part, piece, solved)
+            for level in piece.levels:
+                counts[level][1] += piece.samples
+            for (offset, level), cause in sorted(solved.causes.items()):
+                counts[level][0] += 1
+                failed, solves = counts[level]
+                if not errors and are_too_many(failed, solves, self.max_failures, _SURE):
+                    error = piece.failure(cause, offset)
+                    errors.append(too_many(error, failed, solves, level, self.max_failures))
+            entry.missing -= 1
+            advance(awaited[entry.block.stream])
+
+        self._scheduler.run(pieces(), blocks, memory, keep, tick)
+        if errors:
+            raise errors[0]
