@@ -4,12 +4,12 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 import yaml
 
 import pyuq
 from benchmarks.timing import Row, benchmark, under
+from pyuq.workflow.plan import SHIPPED
 
 TURNS = 7
 
@@ -28,7 +28,7 @@ def imports() -> Iterator[Row]:
 @benchmark
 def allocate() -> Iterator[Row]:
     """On the data of the `averages` study."""
-    study = yaml.safe_load((Path(__file__).parents[1] / "config" / "averages.yaml").read_text())
+    study = yaml.safe_load((SHIPPED / "averages" / "averages.yaml").read_text())
     data = study["experiments"]["plans"]
     seconds = []
     for _ in range(TURNS + 1):

@@ -21,6 +21,7 @@ _MISFITS = (0.01, 0.03, 0.1, 0.3, 1)  # by which the last correction may stray f
 _GROWTH = 1.25  # and so many times more with each level back
 _WIDTH = 2  # of a term's size beforehand, over that of the corrections
 _TWO_TERMS, _SLOWEST, _UNLIKELY = 3, 2, 0.1  # odds beforehand
+_LASTING = 0.7  # of a clear correction, that may belong to a term of the slowest order
 _MARGIN = 1.5  # standard deviations, since a run stops when noise makes the sum look small
 
 
@@ -114,4 +115,10 @@ def tail_sum(
     doubt = np.einsum("hi,hij,hj->h", tails * widths, covariance, tails * widths).clip(0)
     doubt = np.sqrt(doubt + (stray[:, -1] * factors[:, 0]) ** 2)
     weights = odds[:, 0] * np.exp(evidence - evidence.max())
-    return float(unit * math.sqrt(np.average((expected + _MARGIN * doubt) ** 2, weights=weights)))
+    fitted_sum = math.sqrt(np.average((expected + _MARGIN * doubt) ** 2, weights=weights))
+
+    # Corrections that are lost in noise just after a clear one may be passing through zero, so they
+    # must show by themselves that they are small, until the slowest law has made that one small.
+    lasting = _LASTING * abs(mean[anchor]) * 2.0 ** (-slowest * (index[-1] - anchor))
+    last = min(lasting, math.hypot(mean[-1], _MARGIN * error[-1])) * (anchor < index[-1])
+    return float(unit * max(fitted_sum, cosine * last * float(_sum_factor(slowest, cosine))))

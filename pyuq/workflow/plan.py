@@ -106,7 +106,14 @@ class Plan:
             screening, rates = f"{folder}/{paths.screening(name)}", f"{folder}/{paths.rates(name)}"
             seed = _seed(study, paths.screening(name))
             counts = case.screen.counts()
-            screen = ScreenJob(output=screening, problem=problem, samples=counts, seed=seed)
+            screen = ScreenJob(
+                output=screening,
+                problem=problem,
+                samples=counts,
+                seed=seed,
+                options=case.options_of("screen"),
+                store=case.store,
+            )
             self._add(screen, problem.sources(), partial(screening_workload, problem, counts))
             self._add(RatesJob(output=rates, screening=screening), [screening])
             for method in case.methods:
@@ -119,6 +126,7 @@ class Plan:
                         method=method,
                         rmse=rmse,
                         options=case.options_of(method),
+                        store=case.store,
                         seed=_seed(study, file),
                         reach=study.reach,
                     )

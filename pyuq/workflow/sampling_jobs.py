@@ -52,15 +52,18 @@ def remove_finished() -> None:
 class _EstimatorJob(Job):
     problem: Problem
     seed: int
+    options: dict[str, Any] = {}
+    store: bool = False
 
     def sample(
         self, function: Callable[..., R], saved: Path, executor: Executor | None, **options: Any
     ) -> R:
         """Run an estimator and save its result."""
         model = self.problem.build()
+        options |= self.options | ({"store": str(saved.with_suffix(".db"))} if self.store else {})
         # A first solve pays for imports and tables, which would swamp a short run's seconds.
         replicate = 0 if function.__name__ in SOBOL_METHODS else None
-        if model.traits.has(Feature.SAMPLES):
+        if model.traits.has(Feature.SAMPLES) and not (self.store or options.get("max_failures")):
             pyuq.replay(model, level=0, index=0, seed=self.seed, replicate=replicate)
         with _runner(self, self.problem.sources(), executor) as runner:
             result = runner.resume(function, model, seed=self.seed, **options)
@@ -97,7 +100,6 @@ class RunJob(_EstimatorJob):
     rates: str
     method: str
     rmse: float
-    options: dict[str, Any] = {}
     reach: float
 
     def forecast(self) -> Forecast:
@@ -115,7 +117,7 @@ class RunJob(_EstimatorJob):
             yield f"not run: the preset's reach is {self.reach:.3g}"
             return
         aim = {"tolerance" if self.method == "cmlmc" else "rmse": self.rmse}
-        result = self.sample(estimator(self.method), saved, executor, **aim, **self.options)
+        result = self.sample(estimator(self.method), saved, executor, **aim)
         data = result._as_data()
         data |= {"method": self.method, "chosen": result.method, "requested_rmse": self.rmse}
         data["total_error"] = result.total_error()

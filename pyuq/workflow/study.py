@@ -10,7 +10,7 @@ from pyuq.arguments import suggest
 from pyuq.estimators import estimator
 from pyuq.models.declaration import explain
 from pyuq.models.own.reference import source_file
-from pyuq.options import DEFAULTS, Execution, checked_options
+from pyuq.options import DEFAULTS, Execution, Forgiving, checked_options
 from pyuq.planning.catalogue import SOBOL_METHODS, MethodName
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.sampling.limits import check_level
@@ -50,6 +50,7 @@ class Case(Problem):
     methods: list[MethodName] = []
     tolerances: list[Positive] = []
     options: dict[str, Any] = {}
+    store: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -61,15 +62,26 @@ class Case(Problem):
                 raise ValueError(f"{name} has a value twice")
         allowed = [name for name in DEFAULTS if name not in Execution.__annotations__]
         for name in self.options:
+            if name == "budget":
+                raise ValueError(
+                    "a case compares methods at its tolerances: limit them by max_work"
+                )
+            if name == "store":
+                raise ValueError(
+                    "each run has a store of its own: say `store: true` beside options"
+                )
             if name not in allowed:
                 raise ValueError(f"options has no key {name!r}; {suggest(name, allowed)}")
-            if not any(name in self.options_of(method) for method in self.methods):
+            if not any(name in self.options_of(method) for method in ("screen", *self.methods)):
                 raise ValueError(f"options has {name}, which none of methods takes")
         checked_options(self.options)
         return self
 
     def options_of(self, method: str) -> dict[str, Any]:
-        taken = inspect.signature(estimator(method)).parameters if self.options else {}
+        if method == "screen":  # Its levels are the case's own.
+            taken: Any = Forgiving.__annotations__
+        else:
+            taken = inspect.signature(estimator(method)).parameters if self.options else {}
         return {name: value for name, value in self.options.items() if name in taken}
 
 

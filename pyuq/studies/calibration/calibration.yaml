@@ -8,7 +8,7 @@ experiments:
     kind: calibration
     model: pyuq.studies.calibration.families:drawn
     parameters: {family: digital}
-    draws: [100, 101]
+    draws: [200, 201]
     methods: &every
       {smoke: &two [mlmc, estimate], laptop: *two, paper: [mc, qmc, mlmc, mlqmc, cmlmc, estimate]}
     seeds: &seeds {smoke: 4, laptop: 30, paper: 400}
@@ -35,7 +35,7 @@ experiments:
   kink: {<<: *held, parameters: {family: kink}}
   discontinuous: {<<: *held, parameters: {family: discontinuous}}
 
-  fitted-barrier: {<<: *slow, parameters: {family: barrier}, draws: [0, 1, 2, 3]}
+  fitted-barrier: {<<: *slow, parameters: {family: barrier}, draws: [0, 1, 2, 3, 101]}
   fitted-exit-time: {<<: *slow, parameters: {family: exit_time}, draws: [0, 1, 2]}
   fitted-digital: {<<: *held, parameters: {family: digital}, draws: [0, 1, 2]}
   fitted-call: {<<: *held, parameters: {family: call}, draws: [0, 1]}
