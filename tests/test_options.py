@@ -4,6 +4,7 @@ import inspect
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from checkout import ROOT
@@ -70,3 +71,15 @@ def test_a_cases_options_go_to_the_methods_that_take_them(tmp_path, monkeypatch)
 def test_a_cases_options_are_checked_as_a_calls_are(tmp_path, options, message):
     with pytest.raises(ValueError, match=message):
         planned(tmp_path, options)
+
+
+def test_a_case_may_keep_its_solves_and_allow_failures(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    steps = planned(tmp_path, "{max_failures: 0.1}, store: true").steps
+    (step,) = (one for name, one in steps.items() if "screen" in name and name.endswith(".nc"))
+    Path(step.job.output).parent.mkdir(parents=True)
+    list(step.job.perform(None))
+    assert pyuq.load(step.job.output).levels["failed"].tolist() == [0, 0, 0]
+    assert len(pyuq.samples(Path(step.job.output).with_suffix(".db"), level=2)["id"]) == 8
+    with pytest.raises(ValueError, match="limit them by max_work"):
+        planned(tmp_path, "{budget: 100}")

@@ -1,6 +1,6 @@
 """The random inputs of a run of samples, as a pure function of (seed, stream, index)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class Draws:
     count: int
     replicate: int | None = None
     replicates: int = 1
+    # The model's `named_inputs` on the one level that is to be solved, if they have been made
+    inputs: np.ndarray | None = field(default=None, compare=False)
 
     @property
     def key(self) -> np.ndarray:

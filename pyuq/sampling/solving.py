@@ -84,9 +84,9 @@ def attempt(model: Model, share: float, block: Block, levels: Sequence[int] = ()
         for level, outputs, error in _parts(
             model, block, levels, model.hints(levels[-1]).one_by_one
         ):
-            flat = outputs.reshape(len(outputs), -1)
-            for row in np.flatnonzero(~np.isfinite(flat).all(axis=1)).tolist():
-                value = flat[row][~np.isfinite(flat[row])][0]
+            finite = np.isfinite(flat := outputs.reshape(len(outputs), -1))
+            for row in () if finite.all() else np.flatnonzero(~finite.all(axis=1)).tolist():
+                value = flat[row][~finite[row]][0]
                 cause = error.cause if error else f"its output on level {level} is {value}"
                 causes[done[level] + row, level] = cause
                 failed[level] += 1

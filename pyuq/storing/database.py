@@ -52,9 +52,9 @@ class Solve(NamedTuple):
 def packed(values: np.ndarray | None) -> str | bytes | None:
     if values is None:
         return None
-    if values.size > _LISTED or not np.isfinite(values).all():
-        return values.astype("<f8").tobytes()
-    return str(values.ravel().tolist())
+    if values.size <= _LISTED and "n" not in (text := str(values.tolist())):  # JSON has no inf.
+        return text
+    return values.astype("<f8").tobytes()
 
 
 def unpacked(value: str | bytes) -> Sequence[float] | np.ndarray:

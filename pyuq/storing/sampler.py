@@ -6,7 +6,7 @@ then taken from the store in the blocks of a plain run, so that they have its bi
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import groupby
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 
 from pyuq.errors import SampleError
 from pyuq.models.protocol import Model, block_size
+from pyuq.random.draws import Draws
 from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.scheduling import Scheduler
@@ -32,6 +33,11 @@ class Piece(Block):
 
     levels: tuple[int, ...] = ()
     offset: int = 0
+    inputs: np.ndarray | None = field(default=None, compare=False)
+
+    def draws(self) -> Draws:
+        """A single sample's inputs would take as long to make as the whole part's."""
+        return replace(super().draws(), inputs=self.inputs)
 
 
 def _solve(model: Model, share: float, piece: Piece) -> Solved:
@@ -79,15 +85,18 @@ class StoringSampler(Sampler):
             lacking[[row[0] for row in self.database.select("0", block, level)], column] = False
         return lacking
 
-    def _pieces(self, block: Block) -> Iterator[Piece]:
+    def _pieces(self, part: Part) -> Iterator[Piece]:
+        block = part.block
         lacking, levels = self._lacking(block), block.stream.levels
 
-        def piece(run: Block, on: tuple[int, ...], offset: int) -> Piece:
-            return Piece(run.seed, run.stream, run.start, run.count, run.replicates, on, offset)
+        def piece(run: Block, *rest: Any) -> Piece:
+            return Piece(run.seed, run.stream, run.start, run.count, run.replicates, *rest)
 
         if self.model.hints(block.stream.level).one_by_one:
             for offset, column in np.argwhere(lacking[:, ::-1]).tolist():
-                yield piece(block.run_of(offset), (levels[-1 - column],), offset)
+                level = levels[-1 - column]
+                inputs = part.inputs(level)[1][offset : offset + 1]
+                yield piece(block.run_of(offset), (level,), offset, inputs)
         elif lacking.all():
             yield piece(block, levels, 0)
         elif lacking.any():
@@ -163,7 +172,7 @@ class StoringSampler(Sampler):
             for block in queue:
                 awaited[block.stream].append(entry := Awaited(block, 1))
                 for part in self._parts(block):
-                    for piece in list(self._pieces(part.block)):
+                    for piece in list(self._pieces(part)):
                         if errors:
                             return
                         owners[piece], entry.missing = (entry, part), entry.missing + 1

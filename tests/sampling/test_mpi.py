@@ -5,11 +5,12 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import mpi_script
 import pytest
 from checkout import ROOT
-from launching import ON_LOOPBACK, OPEN_MPI, finish
+from launching import MPIEXEC, ON_LOOPBACK, OPEN_MPI, finish
 from toys import same_bits
 
 import pyuq
@@ -125,3 +126,23 @@ def test_the_manuals_script(launch, tmp_path):
     script = manual.partition("## MPI")[2].partition("```python\n")[2].partition("```")[0]
     assert finish(launch(2, "-c", script))[0] == 0
     assert pyuq.load(tmp_path / "heat.nc").converged
+
+
+def test_a_sample_may_be_an_mpi_job_whose_ranks_count_against_the_threads(launch, tmp_path):
+    status, output = finish(launch(None, ROOT / "tests/helpers/mpi_samples.py", "run", MPIEXEC))
+    assert status == 0, output
+    table = pyuq.samples(tmp_path / "run.db")
+    ranks = table["level"] + 2
+    assert table["total"].tolist() == pytest.approx((ranks * table["x0"]).tolist())
+    busy = [ranks[(table["start"] <= t) & (t <= table["end"])].sum() for t in table["start"]]
+    assert max(busy) <= 4
+
+
+def test_an_mpi_sample_past_its_timeout_leaves_no_rank_behind(launch, tmp_path):
+    (tmp_path / "hang").touch()
+    status, output = finish(launch(None, ROOT / "tests/helpers/mpi_samples.py", "run", MPIEXEC))
+    assert status == 1
+    assert "still running after timeout" in output
+    files = [Path("/proc", mark.name[4:], "cmdline") for mark in tmp_path.glob("pid-*")]
+    assert files
+    assert not [file for file in files if file.exists() and file.read_bytes()]

@@ -2,12 +2,15 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 from pathlib import Path
 
 import pytest
+from checkout import ROOT
 from launching import wait_for
+from scipy import stats
 from toys import same_bits
 
 import pyuq
@@ -46,6 +49,22 @@ def test_the_nodes_reach_each_other_and_nothing_else():
     assert sorted(line.split()[::8] for line in routes) == [
         ["10.77.0.0/24", f"10.77.0.{number}"] for number in (1, 2)
     ]
+
+
+def test_the_manuals_job_array_solves_an_offline_model(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    page = (ROOT / "docs" / "dear-solvers.md").read_text()
+    (loop,) = re.findall(r"^```sh\n(until .*?)^```", page, re.DOTALL | re.MULTILINE)
+    subprocess.run(["bash", "-c", loop], cwd=tmp_path, check=True, timeout=240)
+
+    def cooled(level, x):
+        steps = 4 * 2**level
+        return 20 + 70 * (1 - x[:, 0] / steps) ** steps
+
+    twin = pyuq.FunctionModel(cooled, inputs=[stats.uniform(0.5, 1)], work=[1, 2, 4], weak_order=1)
+    expected = pyuq.estimate(twin, budget=400, seed=1).mean
+    assert pyuq.load(tmp_path / "cooling.nc").mean == pytest.approx(expected, rel=1e-12)
+    assert len(list(tmp_path.glob("cooling/*.log"))) == 3 * 4
 
 
 def test_grouped_jobs_and_mpi_jobs_give_the_bits_of_a_local_run(tmp_path):

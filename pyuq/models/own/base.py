@@ -27,6 +27,7 @@ _BLOCK_VALUES = 2**20
 
 class OwnModel(Model):
     _thread_safe = True
+    _takes_inputs = _vectorized = False
 
     def __init__(
         self,
@@ -50,6 +51,7 @@ class OwnModel(Model):
         self._finest = default if max_level is None else whole("max_level", max_level, 0, finest)
         self._work = work
         self._costs: dict[int, float] = {}
+        self._hints: dict[int, Hints] = {}
         self._weak_order = None if weak_order is None else positive("weak_order", weak_order)
         self._max_batch = None if max_batch is None else whole("max_batch", max_batch, 1)
         self._outputs = outputs
@@ -90,8 +92,11 @@ class OwnModel(Model):
         return {"mesh": mesh._digest()} if mesh else {}
 
     def hints(self, level: int) -> Hints:
-        size = self._block_size(level)
-        return Hints(batch=size, block_size=size)
+        if level not in self._hints:
+            size = self._block_size(level)
+            one_by_one = self._takes_inputs and (size == 1 or not self._vectorized)
+            self._hints[level] = Hints(batch=size, block_size=size, one_by_one=one_by_one)
+        return self._hints[level]
 
     def _block_size(self, level: int) -> int:
         """A solver's memory grows about as the root of its work, if it steps in time."""
@@ -105,14 +110,10 @@ class InputModel(OwnModel):
     """A solver that is a function of the level and a list of inputs."""
 
     _inputs: Inputs
-    _vectorized = False
+    _takes_inputs = True
 
     def named_inputs(self, level: int, draws: Draws) -> tuple[list[str], np.ndarray]:
         return list(self._inputs.laws(level)), self._inputs.sample([level], draws)[0]
-
-    def hints(self, level: int) -> Hints:
-        hints = super().hints(level)
-        return replace(hints, one_by_one=not self._vectorized or hints.block_size == 1)
 
     def input_count(self, level: int) -> int | None:
         return len(self._inputs.laws(level)) or None

@@ -77,6 +77,8 @@ class Inputs:
         """A new array of shape (samples, inputs) for each level, in C's order, as C expects."""
         if self._none:
             return [np.empty((draws.count, 0)) for _ in levels]
+        if draws.inputs is not None:
+            return [draws.inputs[:, : len(self.laws(level))].copy() for level in levels]
         uniforms = draws.uniforms(max(len(self.laws(level)) for level in levels))
         made: dict[int, np.ndarray] = {}
         for level in reversed(levels):

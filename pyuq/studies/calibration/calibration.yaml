@@ -144,6 +144,12 @@ experiments:
   five-shocks: {<<: *burgers, parameters: {initial: five_shocks, cells: 8}}
   sine: {<<: *burgers, parameters: {initial: sine, cells: 8}, tolerances: [5e-2, 3e-2]}
 
+  budgets:
+    kind: budgets
+    solves: [20, 50, 200]
+    draws: {smoke: 2, laptop: 30, paper: 100}
+    seeds: {smoke: 2, laptop: 60, paper: 400}
+
 figures:
   held-out:
     kind: calibration
@@ -179,6 +185,10 @@ tables:
   fitted: {<<: *table, experiments: *fitted}
   known: {<<: *table, experiments: *known-cases}
   built-in: {<<: *table, experiments: *built-in}
+  budgets:
+    kind: budgets
+    experiments: [budgets]
+    caption: Coverage, and the error over the best allocation's, over all problems and at the worst.
 
 claims:
   - &claim

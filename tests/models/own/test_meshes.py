@@ -1,0 +1,135 @@
+import math
+
+import meshio
+import numpy as np
+import pytest
+from checkout import ROOT
+from matplotlib import pyplot
+from scipy import special, stats
+from scipy.spatial import Delaunay
+
+import pyuq
+from pyuq.models.layout import Layout
+from pyuq.models.registry import build_model
+
+SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
+
+
+def cube(count, dimensions, seed, on="nodes", squeeze=1.0):
+    """Random nodes in the unit square or cube, with its corners."""
+    corners = np.array(list(np.ndindex(*[2] * dimensions)))
+    points = np.vstack([corners, np.random.default_rng(seed).random((count, dimensions))])
+    scale = [squeeze] + [1] * (dimensions - 1)
+    return pyuq.Mesh(points * scale, Delaunay(points).simplices, on=on)
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+@pytest.mark.parametrize("on", ["nodes", "cells"])
+def test_weights_integrate_a_linear_field_exactly(dimensions, on):
+    layout = Layout.on(cube(200, dimensions, 1, on))
+    assert layout.weights.sum() == pytest.approx(1)
+    assert layout.test_weights(lambda x, y, *z: 2 * x + 6 * y).sum() == pytest.approx(4)
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+@pytest.mark.parametrize("squeeze", [1, 1e-4])
+def test_nodal_fields_are_interpolated_as_scipy_does_also_on_thin_cells(dimensions, squeeze):
+    from scipy.interpolate import LinearNDInterpolator
+
+    coarse, fine = (cube(count, dimensions, count, squeeze=squeeze) for count in (300, 900))
+    values = np.random.default_rng(1).normal(size=(2, len(coarse.points)))
+    twin = LinearNDInterpolator(cube(300, dimensions, 300).points, values.T)
+    expected = twin(cube(900, dimensions, 900).points).T
+    np.testing.assert_allclose(
+        Layout.on(fine).transfer(Layout.on(coarse))(values), expected, atol=1e-8
+    )
+
+
+def test_a_cell_takes_the_one_that_its_centre_lies_in():
+    coarse, fine = cube(50, 2, 1, "cells"), cube(400, 2, 2, "cells")
+    numbers = np.arange(len(coarse.cells), dtype=float)[None]
+    expected = Delaunay(coarse.points).find_simplex(fine.points[fine.cells].mean(axis=1))
+    assert (Layout.on(fine).transfer(Layout.on(coarse))(numbers) == expected).all()
+
+
+def test_a_curved_surface_is_carried_to_second_order():
+    from scipy.spatial import ConvexHull
+
+    def sphere(count):
+        z, angle = 1 - (2 * np.arange(count) + 1) / count, np.pi * (3 - 5**0.5) * np.arange(count)
+        points = np.column_stack([*(np.sqrt(1 - z * z) * [np.cos(angle), np.sin(angle)]), z])
+        return Layout.on(pyuq.Mesh(points, ConvexHull(points).simplices))
+
+    fine = sphere(3000)
+    assert fine.weights.sum() == pytest.approx(4 * math.pi, rel=3e-3)
+    errors = [
+        fine.norm(fine.transfer(one)(one.places["z"][None])[0] - fine.places["z"])
+        for one in map(sphere, (100, 400))
+    ]
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.2)
+
+
+@pytest.mark.parametrize(("dimensions", "on"), [(2, "nodes"), (2, "cells"), (3, "nodes")])
+def test_a_result_is_saved_drawn_and_written_for_paraview(dimensions, on, tmp_path):
+    meshes = [cube(20 * 4**level, dimensions, level, on) for level in range(2)]
+
+    def solve(level, x):
+        return x * Layout.on(meshes[level]).places["x"]
+
+    model = pyuq.FunctionModel(solve, inputs=[stats.norm(1)], mesh=meshes, work=lambda k: 9**k)
+    assert model.finest_level == 1
+    pyuq.mlmc(model, samples=[400, 20], seed=1, bins=8).save(tmp_path / "result.nc")
+    result = pyuq.load(tmp_path / "result.nc")
+    assert result.norm(result.mean - result.mean["x"]) < 4 * result.standard_error
+    result.save(tmp_path / "result.vtu")
+    file = meshio.read(tmp_path / "result.vtu")
+    np.testing.assert_array_equal(file.cells[0].data, meshes[1].cells)
+    for name in ("mean", "variance", "pointwise_error"):
+        values = file.point_data[name] if on == "nodes" else file.cell_data[name][0]
+        np.testing.assert_array_equal(values, getattr(result, name))
+    titles = [axes.get_title("left") for axes in result.plot().axes]
+    pyplot.close()
+    assert ("Mean" in titles) == (dimensions == 2)
+
+
+def test_a_changed_mesh_is_refused_by_a_store_and_a_checkpoint(tmp_path):
+    def run(seed, **options):
+        model = pyuq.FunctionModel(
+            lambda level, x: x * np.ones(14), inputs=[stats.norm()], mesh=cube(10, 2, seed), work=1
+        )
+        return pyuq.mc(model, level=0, samples=4, seed=1, **options)
+
+    for option in ("store", "checkpoint"):
+        run(1, **{option: tmp_path / option})
+        with pytest.raises(ValueError, match="mesh on level 0 has changed"):
+            run(2, **{option: tmp_path / option})
+    np.testing.assert_array_equal(
+        pyuq.samples(tmp_path / "store")["y"], cube(10, 2, 1).points[:, 1]
+    )
+
+
+@pytest.mark.parametrize(
+    ("points", "cells", "cause"),
+    [
+        (SQUARE, [[1, 2, 3], [1, 3, 4]], "count from 1"),
+        (np.transpose(SQUARE), [[0, 1, 2]], "transpose"),
+        (SQUARE, [[0, 1, 2, 3]], "split each quadrilateral"),
+        (SQUARE, [[0, 1, 2], [0, 2, 2]], "cell 1, with the nodes .* is flat"),
+        ([[0, 0], [1, 0], [np.nan, 1]], [[0, 1, 2]], "row 2 of points"),
+        (SQUARE, [[0, 1, 2], [0, 1]], "cells must be an array"),
+    ],
+)
+def test_bad_meshes(points, cells, cause):
+    with pytest.raises(ValueError, match=cause):
+        pyuq.Mesh(points, cells)
+
+
+def test_the_finite_element_example_against_its_exact_mean():
+    result = pyuq.estimate(
+        build_model(f"{ROOT}/examples/disc.py:disc", {"tilt": 0}), budget=700, seed=1
+    )
+    root = special.jn_zeros(0, 1)[0]
+    decay = stats.lognorm(0.3).expect(lambda k: np.exp(-k * root**2 * 0.1))
+    exact = decay * special.j0(root * np.hypot(result.mean["x"], result.mean["y"]))
+    assert result.norm(result.mean - exact) < result.total_error(0.999) < 0.05 * result.norm(exact)
+    assert result.levels["mean"][1] / result.levels["mean"][2] == pytest.approx(4, rel=0.25)
