@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from pyuq.estimators.mlqmc import mlqmc as mlqmc
     from pyuq.estimators.qmc import qmc as qmc
     from pyuq.estimators.screen import screen as screen
+    from pyuq.meshes.mesh import Mesh as Mesh
     from pyuq.models.functional import Functional as Functional
-    from pyuq.models.mesh import Mesh as Mesh
     from pyuq.models.own.bridge import UMBridgeModel as UMBridgeModel
     from pyuq.models.own.function import FunctionModel as FunctionModel
     from pyuq.models.own.offline import OfflineModel as OfflineModel

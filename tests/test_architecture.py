@@ -9,10 +9,11 @@ LAYERS = [
     {path.stem for path in Path(pyuq.__file__).parent.glob("[!_]*.py")},
     {"kernels", "reading"},
     {"random"},
-    {"stats"},
+    {"stats", "meshes"},
+    {"inputs"},
     {"models"},
     {"sampling", "plots"},
-    {"results", "series", "storing"},
+    {"results", "series", "storing", "targets"},
     {"running"},
     {"planning"},
     {"estimators"},
@@ -58,7 +59,7 @@ def test_no_modules_import_each_other():
 def test_what_runs_a_model_knows_no_concrete_one():
     layers = ("sampling", "storing", "results", "running", "planning", "estimators")
     known = {t[1] for home, t in imports() if home[0] in layers and t[0] == "models"}
-    assert known == {"fidelities", "layout", "mesh", "protocol", "traits"}  # The first joins any.
+    assert known == {"fidelities", "layout", "protocol", "traits"}  # The first joins any.
     assert Model.__abstractmethods__ == {"solve", "work", "finest_level"}
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.models.mesh import Mesh
+from pyuq.meshes.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)

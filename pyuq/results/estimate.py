@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from pyuq.arguments import distinct, probability, whole
 from pyuq.files import PathLike
+from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
-from pyuq.models.mesh import Mesh
 from pyuq.results.distribution import Distribution, Statistic
 from pyuq.results.netcdf import Contents
 from pyuq.results.result import Result

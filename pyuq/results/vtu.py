@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pyuq.files import PathLike, write_whole
-from pyuq.models.mesh import Mesh
+from pyuq.meshes.mesh import Mesh
 
 
 def write_vtu(path: PathLike, mesh: Mesh, fields: Mapping[str, np.ndarray]) -> None:

@@ -12,8 +12,8 @@ import numpy as np
 
 from pyuq.arguments import distinct, whole
 from pyuq.files import PathLike, inert
+from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
-from pyuq.models.mesh import Mesh
 from pyuq.sampling.streams import Stream
 from pyuq.storing.database import Database, opened, unpacked
 from pyuq.storing.identity import stored_levels

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
-from pyuq.models.mesh import Mesh
 
 Axis = ArrayLike | Callable[[int], ArrayLike]
 Grid = Axis | Mapping[str, Axis] | Callable[[int], Mapping[str, ArrayLike]]

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.models.locating import locate
+from pyuq.meshes.locating import locate
 
 _TRANSPOSE = "If each is a column, as in scikit-fem, transpose the array"
 

@@ -1,0 +1,1 @@
+"""Unstructured meshes, and carrying fields between them."""
