@@ -1,7 +1,7 @@
 """Statistics of time-dependent PDEs and SDEs with random inputs, to a stated accuracy.
 
-The public interface is the names in this module and in `pyuq.models`. Each is imported on first
-use, so that `import pyuq` is quick.
+The public interface is the names in this module, `pyuq.inputs` and `pyuq.models`. Each is
+imported on first use, so that `import pyuq` is quick.
 """
 
 from importlib import import_module
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pyuq.lazy import homes
 
 if TYPE_CHECKING:
+    from pyuq import inputs as inputs
     from pyuq import models as models
     from pyuq.errors import Pending as Pending
     from pyuq.errors import SampleError as SampleError
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from pyuq.estimators.mlqmc import mlqmc as mlqmc
     from pyuq.estimators.qmc import qmc as qmc
     from pyuq.estimators.screen import screen as screen
+    from pyuq.estimators.sensitivity import sensitivity as sensitivity
     from pyuq.meshes.mesh import Mesh as Mesh
     from pyuq.models.functional import Functional as Functional
     from pyuq.models.own.bridge import UMBridgeModel as UMBridgeModel
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
     from pyuq.results.estimate import Estimate as Estimate
     from pyuq.results.loading import load as load
     from pyuq.results.screening import Screening as Screening
+    from pyuq.results.sensitivity import Sensitivity as Sensitivity
     from pyuq.sampling.mpi import mpi_executor as mpi_executor
     from pyuq.sampling.replay import replay as replay
     from pyuq.series.average import time_average as time_average
@@ -46,14 +49,17 @@ if TYPE_CHECKING:
     from pyuq.stats.allocation import allocate as allocate
     from pyuq.stats.rates import Rates as Rates
     from pyuq.storing.export import samples as samples
+    from pyuq.target import CVaR as CVaR
+    from pyuq.target import Exceedance as Exceedance
+    from pyuq.target import Quantile as Quantile
 
 _HOMES = homes(__file__)
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "models":
-        return import_module("pyuq.models")
+    if name in ("inputs", "models"):
+        return import_module(f"pyuq.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("pyuq")
     if name in _HOMES:

@@ -17,6 +17,7 @@ from typing import Annotated, Any, Literal, ParamSpec, TypedDict, TypeVar, get_a
 
 from pyuq.arguments import MOST_THREADS, SEED_LIMIT, positive, whole
 from pyuq.files import PathLike
+from pyuq.target import Target, checked_target
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -95,7 +96,7 @@ class Forgiving(TypedDict, total=False):
 class OfScreening(Execution, Forgiving, total=False): ...
 
 
-class Adaptation(Timed, Forgiving, total=False):
+class Adaptation(Timed, total=False):
     """Of a run with a tolerance or a budget."""
 
     pilot: Annotated[
@@ -110,14 +111,34 @@ class Adaptation(Timed, Forgiving, total=False):
     max_work: Annotated[float | None, Option("A limit, in the model's units.", positive)]
 
 
-class AtRandomPoints(Adaptation, total=False):
+class OfEstimates(Adaptation, Forgiving, total=False):
+    target: Annotated[
+        Target | str,
+        Option(
+            "The statistic to estimate: 'mean', 'variance', 'std', or `Quantile(p)`, `CVaR(p)` or "
+            "`Exceedance(t)`, which as text are 'quantile:0.95' and so on.",
+            checked_target,
+            "mean",
+        ),
+    ]
+    rtol: Annotated[
+        float | None,
+        Option(
+            "A tolerance relative to the result, for each named output. With an absolute one too, "
+            "the looser holds.",
+            positive,
+        ),
+    ]
+
+
+class AtRandomPoints(OfEstimates, total=False):
     bins: Annotated[
         int | None, Option("Keep the `distribution` too, on so many values.", _whole(4, 2**16))
     ]
     moments: Annotated[bool, Option("Keep central moments 2 to 4 too.", _boolean, False)]
 
 
-class AtSobolPoints(Adaptation, total=False):
+class Replicated(TypedDict, total=False):
     replicates: Annotated[
         int,
         Option(
@@ -135,6 +156,12 @@ class Multilevel(TypedDict, total=False):
     ]
 
 
+class AtSobolPoints(OfEstimates, Replicated, total=False): ...
+
+
+class OfSensitivity(Adaptation, Replicated, Multilevel, total=False): ...
+
+
 class RandomMultilevel(AtRandomPoints, Multilevel, total=False): ...
 
 
@@ -144,7 +171,10 @@ class SobolMultilevel(AtSobolPoints, Multilevel, total=False): ...
 class _Named(TypedDict):
     """Those that an estimator names in its signature, since it checks them together."""
 
-    rmse: Annotated[float, Option("The root-mean-square error to reach, bias included.")]
+    rmse: Annotated[
+        Mapping[str, float] | float,
+        Option("The root-mean-square error to reach, bias included, or one for each named output."),
+    ]
     level: Annotated[int, Option("With `samples`, in place of `rmse`: the one level to use.")]
     samples: Annotated[Sequence[int], Option("In place of `rmse`: a count, or one for each level.")]
     allocation: Annotated[

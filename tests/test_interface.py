@@ -25,7 +25,8 @@ HEADING = """\
 # A model's other methods are the protocol, which is private.
 OF_MODELS = {"work", "finest_level", "exact_mean", "exact_moments"}
 OF_MODELS |= {"simulate", "step", "trajectories"}
-MADE_BY_USERS = (Model, pyuq.Sobol, pyuq.Statistic)
+MADE_BY_USERS = (Model, pyuq.Sobol, pyuq.Statistic, pyuq.Mesh)
+MADE_BY_USERS += (pyuq.Quantile, pyuq.CVaR, pyuq.Exceedance)
 
 
 def word(name, default):
@@ -63,13 +64,15 @@ def of_command(command):
 
 
 def entries():
-    for name in sorted(set(pyuq.__all__) - {"models"}):
+    for name in sorted(set(pyuq.__all__) - {"inputs", "models"}):
         thing = getattr(pyuq, name)
         if inspect.isclass(thing):
             yield from of_class(name, thing)
         else:
             yield f"{name} takes", arguments(thing)
     yield "pyuq has", sorted(pyuq.__all__)
+    for name in pyuq.inputs.__all__:
+        yield f"inputs.{name} takes", arguments(getattr(pyuq.inputs, name))
     for cls in built_in().values():
         yield from of_class(f"models.{cls.__name__}", cls)
         for parameter, facts in parameter_choices(cls).items():

@@ -27,6 +27,7 @@ _PASS_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
 app.command()(describe.models)
 app.command()(sample.screen)
 app.command()(sample.run)
+app.command()(sample.sensitivity)
 app.command()(view.show)
 app.command()(view.plot)
 app.command()(view.samples)

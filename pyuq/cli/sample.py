@@ -1,4 +1,4 @@
-"""`pyuq screen` and `pyuq run`."""
+"""`pyuq screen`, `pyuq run` and `pyuq sensitivity`."""
 
 import ast
 import inspect
@@ -22,7 +22,7 @@ from pyuq.cli.output import NOT_CONVERGED, Json, check_result_path, print_result
 from pyuq.cli.ranks import on_first_rank
 from pyuq.errors import StatisticsWarning
 from pyuq.estimators import estimator
-from pyuq.options import DECLARED, OfScreening
+from pyuq.options import DECLARED, OfScreening, Timed
 from pyuq.planning.catalogue import METHODS, MULTILEVEL_METHODS
 
 ModelName = Annotated[
@@ -77,13 +77,38 @@ def run(
     as_json: Json = False,
     **flags: Any,
 ) -> None:
-    """Estimate a model's mean and variance."""
+    """Estimate a model's mean and variance, or another statistic."""
     if method not in METHODS:
         raise ValueError(f"there is no method {method!r}; {suggest(method, METHODS)}")
+    flags["rmse"] = _tolerances(flags["rmse"])
     flags["levels"] = _counts(flags["levels"], listed=True, option="--levels")
     flags["samples"] = _counts(flags["samples"], listed=method in MULTILEVEL_METHODS)
     report = _reporter(as_json)
     command = partial(_sample, estimator(method), model, settings, flags, out, progress, report)
+    on_first_rank(command, mpi, flags["threads"])
+
+
+@with_flags(
+    ["budget", "min_level", "max_level", "max_work", "pilot", "replicates", *Timed.__annotations__]
+)
+def sensitivity(
+    model: ModelName,
+    settings: Settings = None,
+    rmse: Annotated[float | None, Option(help="The error to reach in each index.")] = None,
+    group: Annotated[
+        list[str] | None, Option(metavar="NAME=INPUT,...", help="Inputs to treat as one.")
+    ] = None,
+    out: Out = None,
+    mpi: Mpi = None,
+    progress: Progress = None,
+    as_json: Json = False,
+    **flags: Any,
+) -> None:
+    """Estimate which inputs drive a model's variance, by Sobol' indices."""
+    groups = {name: text.split(",") for name, text in _pairs("--group", group or []).items()}
+    flags |= {"rmse": rmse, "groups": groups or None}
+    report = _reporter(as_json)
+    command = partial(_sample, pyuq.sensitivity, model, settings, flags, out, progress, report)
     on_first_rank(command, mpi, flags["threads"])
 
 
@@ -137,17 +162,30 @@ def _sample(
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _parameters(settings: list[str]) -> dict[str, Any]:
-    parameters: dict[str, Any] = {}
+def _pairs(flag: str, settings: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
     for setting in settings:
         name, equals, text = (part.strip() for part in setting.partition("="))
         if not (name and equals):
-            raise ValueError(f"--set takes NAME=VALUE, not {setting!r}")
-        name = name.replace("-", "_")
-        if name in parameters:
-            raise ValueError(f"--set gives {name} twice")
-        parameters[name] = _value(text)
-    return parameters
+            raise ValueError(f"{flag} takes NAME=VALUE, not {setting!r}")
+        name = name.replace("-", "_") if flag == "--set" else name
+        if name in pairs:
+            raise ValueError(f"{flag} gives {name} twice")
+        pairs[name] = text
+    return pairs
+
+
+def _parameters(settings: list[str]) -> dict[str, Any]:
+    return {name: _value(text) for name, text in _pairs("--set", settings).items()}
+
+
+def _tolerances(text: str | None) -> Any:
+    try:
+        if text and "=" in text:
+            return {name: float(one) for name, one in _pairs("--rmse", text.split(",")).items()}
+        return None if text is None else float(text)
+    except ValueError:
+        raise ValueError(f"--rmse takes a number, or drag=0.01,lift=1e-4, not {text!r}") from None
 
 
 def _value(text: str) -> Any:

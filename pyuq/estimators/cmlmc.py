@@ -1,18 +1,18 @@
 """Continuation multilevel Monte Carlo (Collier, Haji-Ali, Nobile, von Schwerin and Tempone)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
 
-from pyuq.arguments import positive, probability
+from pyuq.arguments import probability
 from pyuq.models.protocol import Model, check_model
 from pyuq.options import RandomMultilevel, with_options
 from pyuq.planning.goal import Adaptive, Goal
 from pyuq.planning.points import RandomPoints, optimal_counts
-from pyuq.results.assembly import assemble, pointwise_biases
+from pyuq.results.assembly import assemble, pointwise_biases, stated_tolerance
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 from pyuq.sampling.sampler import Request, Sampler
@@ -20,6 +20,7 @@ from pyuq.stats.bias import output_biases, remaining_bias
 from pyuq.stats.continuation import Fit, fit_models
 from pyuq.stats.levels import Level, skewness_of_sum
 from pyuq.stats.rates import critical_value
+from pyuq.target import tolerance_of
 
 _FALL = 2.0  # of the tolerance at each step, down to the one asked for: the paper's r₁
 _CREEP = 1.05  # and at each step after that, until the error is really under it: r₂
@@ -35,7 +36,7 @@ class Continuation(Adaptive):
 
     @property
     def aim(self) -> dict[str, Any]:
-        return {"tolerance": self.goal.rmse, "confidence": self.confidence}
+        return {"tolerance": super().aim["rmse"], "confidence": self.confidence}
 
     def after_pilot(self, sampler: Sampler) -> Iterator[Request]:
         goal, points, final = self.goal, self.goal.points, self.goal.rmse
@@ -91,10 +92,13 @@ class Continuation(Adaptive):
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         levels, slowest = self.goal.points.telescope(sampler), sampler.model.traits.slowest_decay
+        tolerance = stated_tolerance(levels, self.goal.rmse)
         if stopped:
-            stopped = f"tolerance={self.goal.rmse:.3g} was not met: {stopped}"
+            stopped = f"tolerance={tolerance:.3g} was not met: {stopped}"
         estimate = assemble(sampler.model, levels, record, stopped)
-        estimate = replace(estimate, details=self.aim | {"steps": sampler.notes.get("steps", [])})
+        details = self.aim | {"tolerance": tolerance, "steps": sampler.notes.get("steps", [])}
+        estimate = replace(estimate, details={**estimate.details, **details})
+        levels = [level.unscaled or level for level in levels]
         if math.isnan(remaining_bias(levels, slowest)):
             return estimate
         fit = fit_models(levels, slowest)
@@ -107,7 +111,11 @@ class Continuation(Adaptive):
 
 @with_options
 def cmlmc(
-    model: Model, *, tolerance: float, confidence: float = 0.95, **options: Unpack[RandomMultilevel]
+    model: Model,
+    *,
+    tolerance: float | Mapping[str, float] | None = None,
+    confidence: float = 0.95,
+    **options: Unpack[RandomMultilevel],
 ) -> Estimate:
     """Estimate a model's mean to within `tolerance`, with probability `confidence`.
 
@@ -125,5 +133,7 @@ def cmlmc(
     """
     if check_model(model).finest_level == 0:
         raise ValueError("cmlmc needs levels to fit its models to, and this model has one: use mc")
-    goal = Goal.checked(model, RandomPoints(options), positive("tolerance", tolerance), options)
+    if (aim := tolerance_of("tolerance", tolerance, options["rtol"])) is None:
+        raise ValueError("cmlmc needs a tolerance, or rtol")
+    goal = Goal.checked(model, RandomPoints(options), aim, options)
     return drive("cmlmc", model, Continuation(goal, probability("confidence", confidence)), options)

@@ -1,6 +1,6 @@
 """Chooses the method from a pilot, and runs it on the pilot's samples."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -28,6 +28,7 @@ from pyuq.stats.bias import is_constant
 from pyuq.stats.levels import Level
 from pyuq.stats.rates import fit_rates
 from pyuq.stats.table import level_table
+from pyuq.target import tolerance_of
 
 _PILOT_SHARE = 0.02  # of the predicted work, which the pilot grows to
 _WORTH_A_CHANGE = 0.85  # of the work that the method in hand has left
@@ -86,9 +87,9 @@ class Automatic(Adaptive):
         traits = ModelFacts.of(sampler.model, levels[-1].level)._replace(
             finest_level=goal.max_level
         )
-        if accumulates := bool(sampler.accumulators):
+        if accumulates := sampler.accumulators.need_random_points:
             traits = traits._replace(inputs=None, joins_any_levels=False)
-        if sampler.max_failures:
+        if sampler.max_failures or levels[0].raw:
             traits = traits._replace(joins_any_levels=False)
         forecaster = Forecaster(
             level_table(levels), fit_rates(levels), traits, goal.rmse, points.base
@@ -167,15 +168,16 @@ class Automatic(Adaptive):
 def estimate(
     model: Model,
     *,
-    rmse: float | None = None,
+    rmse: float | Mapping[str, float] | None = None,
     budget: float | None = None,
     **options: Unpack[AtRandomPoints],
 ) -> Estimate:
     """Estimate a model's mean to within `rmse` for the least work, or as well as `budget` allows.
 
-    It chooses between `mc`, `qmc`, `mlmc`, `mlqmc` and `mfmc`, and chooses the coarsest level too.
-    The result's `method` is the choice, and `details["reason"]` says why. Its `work` includes the
-    pilot's. `bins` and `moments` need random points, so with those it is `mc` or `mlmc`.
+    With a `target`, that statistic takes the mean's place. It chooses between `mc`, `qmc`, `mlmc`,
+    `mlqmc` and `mfmc`, and chooses the coarsest level too. The result's `method` is the choice, and
+    `details["reason"]` says why. Its `work` includes the pilot's. `bins` and `moments` need random
+    points, so with those it is `mc` or `mlmc`.
 
     Examples
     --------
@@ -184,14 +186,18 @@ def estimate(
     'mlmc'
     """
     inputs = check_model(model).input_count(min(2, model.finest_level))
-    sobol = inputs is not None and inputs <= DIMENSION_LIMIT and not Accumulators.of(options)
-    if (rmse is None) == (budget is None):
-        raise ValueError("give either rmse, the error to reach, or budget, the work to spend")
+    sobol = inputs is not None and inputs <= DIMENSION_LIMIT
+    sobol = sobol and not Accumulators.of(options).need_random_points
+    aim = tolerance_of("rmse", rmse, options["rtol"])
+    if (aim is None) == (budget is None):
+        raise ValueError(
+            "give either rmse or rtol, the error to reach, or budget, the work to spend"
+        )
     if sobol and budget is not None:  # Each term then needs a sample in every replicate.
         least = REPLICATES * Stream.correction(min(2, model.finest_level)).work(model)
         sobol = model.traits.declares_work and _SOBOL_PILOTS * least <= positive("budget", budget)
     points = (SobolPoints if sobol else RandomPoints)(options)
-    if budget is not None:
+    if aim is None:
         method = Budgeted.checked(model, points, budget, "either", options)
         return drive("estimate", model, method, options)
-    return drive("estimate", model, Automatic(Goal.checked(model, points, rmse, options)), options)
+    return drive("estimate", model, Automatic(Goal.checked(model, points, aim, options)), options)

@@ -1,7 +1,7 @@
 """Plain Monte Carlo, on one level."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -19,6 +19,7 @@ from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.stats.caution import Errors
 from pyuq.stats.levels import Level
+from pyuq.target import tolerance_of
 
 
 class AdaptiveSingleLevel(Adaptive):
@@ -106,7 +107,7 @@ class AdaptiveSingleLevel(Adaptive):
             found[-1:],
             record,
             stopped,
-            biases=goal.output_biases(levels)[found[-1].level] if found else math.nan,
+            biases=goal.stated_biases(levels)[found[-1].level] if found else math.nan,
             requested_rmse=goal.rmse,
             evidence=levels,
         )
@@ -134,6 +135,7 @@ def single_level(
     model: Model, points: Points, rmse: Any, budget: Any, level: Any, samples: Any, options: Options
 ) -> Method[Estimate]:
     check_model(model)
+    rmse = tolerance_of("rmse", rmse, options["rtol"])
     aims = sum(one is not None for one in (rmse, budget))
     if aims == 1 and level is None and samples is None:
         if budget is not None:
@@ -151,7 +153,7 @@ def single_level(
 def mc(
     model: Model,
     *,
-    rmse: float | None = None,
+    rmse: float | Mapping[str, float] | None = None,
     budget: float | None = None,
     level: int | None = None,
     samples: int | None = None,

@@ -1,7 +1,7 @@
 """Multilevel Monte Carlo (Giles, "Multilevel Monte Carlo methods", 2015)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Unpack
 
@@ -19,6 +19,7 @@ from pyuq.sampling.sampler import Request, Sampler
 from pyuq.stats.bias import is_constant, output_biases
 from pyuq.stats.caution import Errors
 from pyuq.stats.levels import Level
+from pyuq.target import tolerance_of
 
 
 def _work_and_step(goal: Goal, levels: Sequence[Level], errors: Errors) -> tuple[float, float]:
@@ -75,7 +76,7 @@ class AdaptiveMultilevel(Adaptive):
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         levels = self.goal.points.telescope(sampler)
         evidence, rmse = self._evidence(sampler, levels), self.goal.rmse
-        biases = self.goal.output_biases(evidence)[-1] if evidence else math.nan
+        biases = self.goal.stated_biases(evidence)[-1] if evidence else math.nan
         return assemble(sampler.model, levels, record, stopped, biases=biases, requested_rmse=rmse)
 
 
@@ -103,6 +104,7 @@ def multilevel(
     model: Model, points: Points, rmse: Any, budget: Any, samples: Any, options: Options
 ) -> Method[Estimate]:
     check_level(check_model(model), "min_level", points.first)
+    rmse = tolerance_of("rmse", rmse, options["rtol"])
     given = sum(one is not None for one in (rmse, budget, samples))
     if given != 1 or (samples is not None and options["max_level"] is not None):
         raise ValueError(
@@ -119,7 +121,7 @@ def multilevel(
 def mlmc(
     model: Model,
     *,
-    rmse: float | None = None,
+    rmse: float | Mapping[str, float] | None = None,
     budget: float | None = None,
     samples: Sequence[int] | None = None,
     allocation: Literal["giles", "lye"] = "giles",
@@ -138,7 +140,9 @@ def mlmc(
     >>> result.converged, abs(result.mean - model.exact_mean()) < 3e-3
     (True, True)
     """
-    if allocation not in ("giles", "lye") or (allocation == "lye" and rmse is None):
+    if allocation not in ("giles", "lye") or (
+        allocation == "lye" and rmse is options["rtol"] is None
+    ):
         raise ValueError(f"allocation must be 'giles', or with rmse 'lye', not {allocation!r}")
     points = (LyePoints if allocation == "lye" else RandomPoints)(options)
     return drive("mlmc", model, multilevel(model, points, rmse, budget, samples, options), options)

@@ -1,6 +1,6 @@
 """Multilevel quasi-Monte Carlo: the algorithm of `mlmc`, at Sobol points."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 from pyuq.estimators.mlmc import multilevel
@@ -15,7 +15,7 @@ from pyuq.running.driver import drive
 def mlqmc(
     model: Model,
     *,
-    rmse: float | None = None,
+    rmse: float | Mapping[str, float] | None = None,
     budget: float | None = None,
     samples: Sequence[int] | None = None,
     **options: Unpack[SobolMultilevel],

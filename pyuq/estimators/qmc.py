@@ -1,5 +1,6 @@
 """Randomised quasi-Monte Carlo: the algorithm of `mc`, at Sobol points."""
 
+from collections.abc import Mapping
 from typing import Unpack
 
 from pyuq.estimators.mc import single_level
@@ -14,7 +15,7 @@ from pyuq.running.driver import drive
 def qmc(
     model: Model,
     *,
-    rmse: float | None = None,
+    rmse: float | Mapping[str, float] | None = None,
     budget: float | None = None,
     level: int | None = None,
     samples: int | None = None,

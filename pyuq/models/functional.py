@@ -113,6 +113,9 @@ class Functional(Model):
     def named_inputs(self, level: int, draws: Draws) -> tuple[list[str], np.ndarray]:
         return self._model.named_inputs(level, draws)
 
+    def input_columns(self, level: int) -> dict[str, np.ndarray]:
+        return self._model.input_columns(level)
+
     def dry_run(self, level: int) -> None:
         self._model.dry_run(level)
 

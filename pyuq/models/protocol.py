@@ -93,6 +93,10 @@ class Model(ABC):
         values = draws.uniforms(count) if count else np.empty((draws.count, 0))
         return [f"u{index}" for index in range(count)], values
 
+    def input_columns(self, level: int) -> dict[str, np.ndarray]:
+        """The uniforms that each independent input is made from."""
+        return {f"u{index}": np.array([index]) for index in range(self.input_count(level) or 0)}
+
     def solvers(self) -> list[Any]:
         """The user's functions and files that the outputs come from."""
         return []

@@ -298,7 +298,7 @@ class Budgeted(Method[Estimate]):
         assert single is not None
         estimate = assemble(
             self.model,
-            [single, *levels[first - lowest + 1 : last - lowest + 1]],
+            sampler.view([single, *levels[first - lowest + 1 : last - lowest + 1]]),
             record,
             stopped,
             biases=self._biases(levels)[last - lowest],

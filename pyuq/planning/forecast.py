@@ -11,7 +11,6 @@ from pyuq.planning.catalogue import SOBOL_METHODS
 from pyuq.planning.goal import CONTROLS, FIRST_LOOK, bias_allowance, sampling_allowance
 from pyuq.planning.points import PILOT, Points, RandomPoints
 from pyuq.planning.sobol_points import SobolPoints
-from pyuq.random.sobol import DIMENSION_LIMIT
 from pyuq.results.screening import ModelFacts
 from pyuq.stats.bias import latest_cosine
 from pyuq.stats.levels import RESOLVED
@@ -113,7 +112,7 @@ class Forecaster:
     def _powers(self) -> np.ndarray | None:
         """For each level; measured if the table is of Sobol points. None if they cannot serve."""
         inputs, table = self.traits.inputs, self.table
-        if inputs is None or inputs > DIMENSION_LIMIT:
+        if inputs is None:
             return None
         powers, power = np.empty(_DEEPEST), assumed_power(inputs)
         for level in range(_DEEPEST):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.arguments import positive, whole
+from pyuq.arguments import whole
 from pyuq.models.protocol import DeferredModel, Model
 from pyuq.models.traits import Feature
 from pyuq.options import Options, is_limited
@@ -20,9 +20,11 @@ from pyuq.running.method import Method, Unreachable
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
-from pyuq.stats.bias import is_constant, levels_to, output_biases
+from pyuq.stats.bias import combined, is_constant, levels_to, output_biases
 from pyuq.stats.caution import Errors
 from pyuq.stats.levels import Level
+from pyuq.target import Tolerance
+from pyuq.targets.view import View
 
 _FIRST_LEVELS = 3  # two corrections: the fewest that the bias test can pass on with care
 _SEARCH_SHARE = 16  # A new level's pilot may have one part in so many of the first level's work.
@@ -60,9 +62,12 @@ class Goal:
     capped: bool  # whether max_level is the user's, and not the model's own
     budgeted: bool  # whether the user has limited the work or the time
     growth: float = math.inf  # of the work, from a finer level, where the method can tell
+    tolerance: Tolerance | None = None  # Levels are then seen in its units, and `rmse` is 1.
 
     @classmethod
-    def checked(cls, model: Model, points: Points, rmse: Any, options: Options) -> "Goal":
+    def checked(
+        cls, model: Model, points: Points, rmse: float | Tolerance, options: Options
+    ) -> "Goal":
         whole("replicates", points.replicates, points.fewest_replicates, 4096)
         check_level(model, "min_level", points.first)
         model.traits.require(Feature.TELESCOPING, "give sample counts, and no tolerance")
@@ -78,7 +83,11 @@ class Goal:
             )
         max_level = check_level(model, "max_level", max_level, least)
         points.check(model, min(points.first + _FIRST_LEVELS - 1, max_level))
-        return cls(model, points, positive("rmse", rmse), max_level, capped, is_limited(options))
+        each = rmse if isinstance(rmse, Tolerance) else None
+        limits = max_level, capped, is_limited(options)
+        return cls(
+            model, points, 1.0 if isinstance(rmse, Tolerance) else rmse, *limits, tolerance=each
+        )
 
     @property
     def deferred(self) -> bool:
@@ -96,7 +105,11 @@ class Goal:
         return np.zeros_like(biases) if exact else biases
 
     def biases(self, levels: Sequence[Level]) -> list[float]:
-        return [math.hypot(*row) for row in self.output_biases(levels)]
+        return combined(self.output_biases(levels), levels).tolist()
+
+    def stated_biases(self, levels: Sequence[Level]) -> np.ndarray:
+        """As `output_biases`, in the statistic's own units."""
+        return self.output_biases([level.unscaled or level for level in levels])
 
     def bias(self, levels: Sequence[Level]) -> float:
         return self.biases(levels)[-1] if levels else math.nan
@@ -171,9 +184,9 @@ class Goal:
         counts, finer = [4 * level.samples for level in levels], levels[-1].level + 1
         if not self.budgeted and counts[0] > most_searched(self.model, levels[0].level):
             raise Unreachable(
-                f"the output was the same in all {sum(counts) // 4:,} samples on levels "
-                f"{levels[0].level} to {finer - 1}, so its error is unknown. To look further, give "
-                "max_work or max_seconds"
+                f"the {'statistic' if levels[0].raw else 'output'} was the same in all "
+                f"{sum(counts) // 4:,} samples on levels {levels[0].level} to {finer - 1}, so its "
+                "error is unknown. To look further, give max_work or max_seconds"
             )
         if not self.at_limit(levels):
             pilot = self.points.pilot(self.model, finer) * self.model.work(finer)
@@ -216,8 +229,8 @@ class Goal:
         declared = self.model.traits.slowest_decay > 0.5
         hint = "" if declared else ", declare a weak_order if you know it,"
         return Unreachable(
-            f"the bias is {bias:.2g} at max_level={self.max_level}. Allow a finer level{hint} or "
-            "loosen the tolerance"
+            f"the bias is {bias:.2g}{' times the tolerance' * bool(self.tolerance)} at "
+            f"max_level={self.max_level}. Allow a finer level{hint} or loosen the tolerance"
         )
 
     def _least_level(self, levels: Sequence[Level]) -> int:
@@ -243,8 +256,23 @@ class Adaptive(Method[Estimate]):
             rare_samples(sampler, goal.points, goal.rmse, goal.budgeted),
             self.after_pilot(sampler),
         )
-        yield from self._in_rounds(sampler, rare, rest) if goal.deferred else chain(rare, rest)
+        for request in self._in_rounds(sampler, rare, rest) if goal.deferred else chain(rare, rest):
+            self._check_settled(sampler)
+            yield request
         check_rare_values(sampler)
+
+    def _check_settled(self, sampler: Sampler) -> None:
+        """Raise `Unreachable` if it has searched for as long as it would for a rare event."""
+        model, first = self.goal.model, self.goal.points.first
+        latest = sampler.view.latest if isinstance(sampler.view, View) else ()
+        if not (latest and latest[0].unsettled) or self.goal.budgeted:
+            return
+        work = sum(tally.count * stream.work(model) for stream, tally in sampler.tallies.items())
+        if work > most_searched(model, first) * model.work(first):
+            # One level alone may just have begun, while the sum knows better.
+            summed = self.goal.points.telescope(sampler)
+            if not summed or summed[0].unsettled:
+                raise Unreachable(latest[0].unsettled)
 
     def _in_rounds(
         self, sampler: Sampler, rare: Iterator[Request], rest: Iterator[Request]
@@ -269,7 +297,11 @@ class Adaptive(Method[Estimate]):
 
     @property
     def aim(self) -> dict[str, Any]:
-        return {"rmse": self.goal.rmse}
+        return {"rmse": list(self.tolerance) if self.tolerance else self.goal.rmse}
+
+    @property
+    def tolerance(self) -> Tolerance | None:
+        return self.goal.tolerance
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -67,8 +67,12 @@ class Points(ABC):
         """None if the stream has too few samples for an error bar."""
 
     @abstractmethod
+    def _single(self, sampler: Sampler, level: int) -> Level | None: ...
+
     def single(self, sampler: Sampler, level: int) -> Level | None:
         """The output on one level, from the samples that are best used for it."""
+        found = self._single(sampler, level)
+        return found and sampler.view([found])[0]
 
     @abstractmethod
     def single_request(self, sampler: Sampler, level: int, samples: int) -> Request:
@@ -128,7 +132,7 @@ class Points(ABC):
             if summary is None:
                 break
             levels.append(summary)
-        return levels
+        return sampler.view(levels)
 
 
 def optimal_counts(variances: Array, work: Array, target: float) -> Array:
@@ -152,7 +156,7 @@ class RandomPoints(Points):
             return None
         return sampler.summary(stream, [sampler.tallies[stream]])
 
-    def single(self, sampler: Sampler, level: int) -> Level | None:
+    def _single(self, sampler: Sampler, level: int) -> Level | None:
         # The fine halves of the level's corrections are samples of its output too.
         found = (sampler.tallies.get(Stream(level, coupled)) for coupled in (True, False))
         parts = [tally.fine() for tally in found if tally]

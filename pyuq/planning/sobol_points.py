@@ -8,7 +8,7 @@ from pyuq.arguments import whole
 from pyuq.models.protocol import Model
 from pyuq.options import DEFAULTS, Options
 from pyuq.planning.points import Array, Points
-from pyuq.random.sobol import DIMENSION_LIMIT, POINT_LIMIT
+from pyuq.random.sobol import POINT_LIMIT
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Tally
@@ -61,11 +61,6 @@ class SobolPoints(Points):
                 f"the model {name} draws its own white noise, so it has no fixed list of inputs "
                 "for Sobol points to fill: use mc or mlmc"
             )
-        if inputs > DIMENSION_LIMIT:
-            raise ValueError(
-                f"the model {name} has {inputs:,} inputs on level {level}, and Sobol points have "
-                f"at most {DIMENSION_LIMIT:,} dimensions: use mc or mlmc"
-            )
 
     def _tallies(self, sampler: Sampler, stream: Stream) -> list[Tally]:
         """Those of all the replicates, or none."""
@@ -80,7 +75,7 @@ class SobolPoints(Points):
         tallies = self._tallies(sampler, stream)
         return sampler.summary(stream, tallies) if tallies else None
 
-    def single(self, sampler: Sampler, level: int) -> Level | None:
+    def _single(self, sampler: Sampler, level: int) -> Level | None:
         # Two nets together are no net, so the corrections' fine halves only stand in at first.
         stream = Stream(level, False)
         tallies = self._tallies(sampler, stream) or self._tallies(sampler, Stream(level, True))

@@ -50,13 +50,18 @@ def rate_guide(axes: Axes, table: Table, column: str, rate: float) -> None:
 
 
 def running_estimate(
-    axes: Axes, table: Table, shift: float = 0.0, last: float | None = None, **style: Any
+    axes: Axes,
+    table: Table,
+    shift: float = 0.0,
+    last: float | None = None,
+    of: str = "mean",
+    **style: Any,
 ) -> None:
     """The telescoping sum of a scalar, up to each level. `last` is the whole sum's half-width."""
     error = np.sqrt(np.cumsum(_half_widths(table) ** 2))
     error[-1] = last or error[-1]
     axes.errorbar(table["level"] + shift, np.cumsum(table["mean"]), error, **style)
-    axes.set_ylabel(r"estimate of $E[P_\ell]$")
+    axes.set_ylabel(r"estimate of $E[P_\ell]$" if of == "mean" else of.replace(":", " "))
     level_axis(axes)
 
 

@@ -69,9 +69,17 @@ def screening_panels(table: Table, rates: Rates, regime: str | None) -> list[Pan
 
 
 def estimate_panels(
-    table: Table, layout: Layout, moments: np.ndarray, reach: float, laws: Sequence[Density]
+    table: Table,
+    layout: Layout,
+    moments: np.ndarray,
+    reach: float,
+    laws: Sequence[Density],
+    target: str,
 ) -> list[Panel]:
-    """`moments` are the mean and the variance, and `reach` the mean's sampling error at 95%."""
+    """`moments` are the mean and the variance, or else another `target` and its standard error.
+
+    `reach` is a scalar's sampling error at 95% confidence.
+    """
     mean, variance = moments
     while mean.ndim > 2:  # Only the middle slice across the last axis is drawn.
         mean, variance = (values[..., values.shape[-1] // 2] for values in (mean, variance))
@@ -79,10 +87,19 @@ def estimate_panels(
     def table_panel(draw: Callable[..., None]) -> Callable[[Axes], None]:
         return partial(draw, table=table, **look(0))
 
-    running = partial(levels.running_estimate, last=reach)
+    running = partial(levels.running_estimate, last=reach, of=target)
     parts: list[Panel] = [("Estimate, with 95% intervals", table_panel(running))]
     drawn = layout.mesh._is_planar if layout.mesh else bool(layout.coordinates)
-    if drawn:
+    if drawn and target != "mean":
+        name, flat = target.replace(":", " "), mean.ndim == 2 or layout.mesh
+        parts = [
+            (
+                name.capitalize() + " ± two standard errors" * (not flat),
+                lambda axes: output_panel(axes, layout, mean, name, 2 * variance),
+            ),
+            ("Its standard error", lambda axes: output_panel(axes, layout, variance, "error")),
+        ]
+    elif drawn:
         spread = np.sqrt(np.maximum(variance, 0))
         parts = [
             (
@@ -138,3 +155,19 @@ def _distribution(axes: Axes, layout: Layout, laws: Sequence[Density]) -> None:
     axes.set(xlabel="output", ylabel="density")
     if layout.coordinates:
         axes.legend()
+
+
+def index_panel(axes: Axes, names: np.ndarray, columns: np.ndarray) -> None:
+    """The twenty inputs that matter most, from the top down."""
+    order = np.argsort(-columns[1], kind="stable")[:20]
+    rows = np.arange(len(order))
+    for index, label in enumerate(("first order", "total")):
+        values, errors = columns[index::2, order]
+        colour = look(index)["color"]
+        axes.barh(
+            rows + 0.4 * index - 0.2, values, 0.38, xerr=2 * errors, label=label, color=colour
+        )
+    axes.set_yticks(rows, [literal(str(name)) for name in names[order]])
+    axes.set(xlabel="share of the variance", ylim=(len(rows) - 0.4, -0.6))
+    axes.grid(False, axis="y")
+    axes.legend()

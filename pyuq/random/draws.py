@@ -6,7 +6,7 @@ import numpy as np
 
 from pyuq import kernels
 from pyuq.random.keys import Purpose, derive_key
-from pyuq.random.sobol import nested_points
+from pyuq.random.sobol import DIMENSION_LIMIT, nested_points
 
 
 @dataclass(frozen=True)
@@ -42,17 +42,24 @@ class Draws:
     def uniforms(self, columns: int) -> np.ndarray:
         """Inputs in (0, 1), shape (count, columns), independent of the noise.
 
-        A column is the same however many are asked for.
+        A column is the same however many are asked for. Those past Sobol's dimensions are random.
         """
-        if self.replicate is not None:
-            each, numbers = (
-                self.count // self.replicates,
-                range(self.replicate, self.replicate + self.replicates),
+        if self.replicate is None:
+            return self._random(
+                derive_key(self.seed, Purpose.INPUTS, *self.stream), self.count, columns
             )
-            keys = (derive_key(self.seed, Purpose.REPLICATE, k, *self.stream) for k in numbers)
-            parts = [nested_points(key, self.start, each, columns) for key in keys]
-            return parts[0] if len(parts) == 1 else np.asfortranarray(np.concatenate(parts))
-        key = derive_key(self.seed, Purpose.INPUTS, *self.stream)
-        values = np.empty((self.count, columns), order="F")
+        each, parts = self.count // self.replicates, []
+        for number in range(self.replicate, self.replicate + self.replicates):
+            key = derive_key(self.seed, Purpose.REPLICATE, number, *self.stream)
+            parts.append(nested_points(key, self.start, each, min(columns, DIMENSION_LIMIT)))
+            if columns > DIMENSION_LIMIT:
+                key = derive_key(self.seed, Purpose.PADDING, number, *self.stream)
+                parts[-1] = np.hstack(
+                    [parts[-1], self._random(key, each, columns - DIMENSION_LIMIT)]
+                )
+        return np.asfortranarray(parts[0] if len(parts) == 1 else np.concatenate(parts))
+
+    def _random(self, key: np.ndarray, count: int, columns: int) -> np.ndarray:
+        values = np.empty((count, columns), order="F")
         kernels.compiled.variates.draw_uniforms(kernels.control(), key, self.start, values)
         return values

@@ -11,6 +11,7 @@ class Purpose(IntEnum):
     INPUTS = 1
     REPLICATE = 2
     SOBOL = 3  # the public generator
+    PADDING = 4  # random inputs beyond the Sobol points' dimensions
 
 
 def derive_key(seed: int, purpose: Purpose, *path: int) -> np.ndarray:

@@ -42,27 +42,39 @@ def assemble(
     they were taken from.
     """
     layout = model.layout(levels[-1].level if levels else 0)
-    arrays = np.full((3, *layout.shape), math.nan)
+    arrays, value = np.full((3, *layout.shape), math.nan), None
+    details, doubts = {}, list(levels[0].doubts if levels else ())
+    if levels and levels[0].named and (each := levels[0].tolerances) is not None:
+        pairs = zip(layout.coordinates["output"].tolist(), each.tolist(), strict=True)
+        details["tolerances"] = {name: one for name, one in pairs if one < math.inf}
+    if stopped and levels and levels[0].unsettled and levels[0].unsettled not in stopped:
+        doubts.append(levels[0].unsettled)
+    if not math.isnan(requested_rmse):
+        requested_rmse = stated_tolerance(levels, requested_rmse)
+    levels, evidence = ([one.unscaled or one for one in part] for part in (levels, evidence))
+    raw = [level.raw or level for level in levels]
     if levels:
         terms = [[one.correction.mean, one.correction.pointwise_error_variance] for one in levels]
         mean, error_variance = _total(model, levels, terms)
         if not math.isnan(requested_rmse):
             error_variance += _hidden(levels, evidence, layout)
-        arrays = np.array([mean, _variance(model, levels), np.sqrt(np.abs(error_variance))])
+        if levels[0].raw:
+            value, (mean,) = mean, _total(model, raw, [one.correction.mean for one in raw])
+        arrays = np.array([mean, _variance(model, raw), np.sqrt(np.abs(error_variance))])
     weighted = not model.traits.has(Feature.LAWS) and (len(levels) > 1 or evidence)
-    altered = any(variance_gap(*pair) > 1 for pair in pairwise(levels))
+    altered = any(variance_gap(*pair) > 1 for pair in pairwise(raw))
     if weighted or altered:
         arrays[1] = math.nan
-    extras = levels[0].extras if levels else {}
+    extras = raw[0].extras if raw else {}
 
     biases = np.ravel(biases if model.traits.has(Feature.TELESCOPING) else math.nan)
     bias = math.hypot(*biases)
 
-    warnings = level_warnings(model, levels, summed=True) + telescoping_warnings(evidence)
-    if altered and extras.keys() - {"spread"}:
+    warnings = doubts + level_warnings(model, levels, summed=True) + telescoping_warnings(evidence)
+    if altered and (value is not None or extras.keys() - {"spread"}):
         warnings.append(
             "the coupling keeps each level's mean but not its law, as an antithetic one does, so "
-            "the distribution and the moments are wrong: take those from mc"
+            "the distribution and the moments are wrong, as is any target but the mean"
         )
     if math.isnan(requested_rmse):
         warnings += zero_error_warnings(levels)
@@ -80,14 +92,20 @@ def assemble(
         _skewness=skewness_of_sum(levels),
         requested_rmse=requested_rmse,
         converged=stopped is None,
+        details=details,
         _arrays=arrays,
-        _moments=_central_moments(model, levels) if "powers" in extras else None,
-        _distributions=[
-            _distribution(model, levels, x) for x in extras if x.startswith("histogram")
-        ],
+        _value=value,
+        _moments=_central_moments(model, raw) if "powers" in extras else None,
+        _distributions=[_distribution(model, raw, x) for x in extras if x.startswith("histogram")],
         _layout=layout,
         _table=level_table(levels),
     )
+
+
+def stated_tolerance(levels: Sequence[Level], plain: float) -> float:
+    """In the output's norm, if each output has its own."""
+    each = levels[0].tolerances if levels else None
+    return plain if each is None else math.hypot(*each)
 
 
 def pointwise_biases(layout: Layout, biases: ArrayLike) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import json
 import math
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -15,6 +14,7 @@ from pyuq.files import PathLike
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
 from pyuq.results.distribution import Distribution, Statistic
+from pyuq.results.headline import headline
 from pyuq.results.netcdf import Contents
 from pyuq.results.result import Result
 from pyuq.results.vtu import write_vtu
@@ -37,9 +37,11 @@ class Estimate(Result):
 
     Attributes
     ----------
-    mean, variance, pointwise_error
-        The output's mean and variance, and the standard error of that mean. They are floats for a
-        scalar output, and xarray DataArrays for a vector or a field.
+    value, pointwise_error
+        The run's `target`, by default the mean, and its standard error. They are floats for a
+        scalar output, and xarray DataArrays for a vector or a field. Every error below is its.
+    mean, variance
+        Those of the output, in the same shape.
     pointwise_bias
         The bias of a scalar, or of each named output. It is NaN for a field.
     standard_error, bias, rmse
@@ -66,11 +68,24 @@ class Estimate(Result):
     converged: bool
     details: Mapping[str, Any] = field(default_factory=dict)
     _arrays: np.ndarray  # the mean, the variance and the mean's standard error
+    _value: np.ndarray | None = None  # of a target other than the mean, whose error is then that
     _biases: np.ndarray | None = None  # in the shape of the mean
     _skewness: float = 0.0  # of a scalar's estimate
     _moments: np.ndarray | None = None  # for each order, its estimate and standard error
     _distributions: Sequence[Distribution] = ()  # one, or one for each entry of a vector
     _layout: Layout
+
+    @property
+    def value(self) -> "float | xr.DataArray":
+        return self._layout.labelled(self._known_value, "value")
+
+    @property
+    def _known_value(self) -> np.ndarray:
+        return self._arrays[0] if self._value is None else self._value
+
+    @property
+    def _target(self) -> str:
+        return self.details.get("target", "mean")
 
     @property
     def mean(self) -> "float | xr.DataArray":
@@ -147,6 +162,8 @@ class Estimate(Result):
         They allow for the errors of `mean` and of the failed share. A field's leave out its bias.
         """
         each = (1 + probability("confidence", confidence)) / 2
+        if self._value is not None:
+            raise ValueError(f"this run's errors are those of its {self._target}, not of its mean")
         try:
             low, high = (
                 np.broadcast_to(np.asarray(x, float), self._layout.shape) for x in (low, high)
@@ -189,81 +206,31 @@ class Estimate(Result):
     def _write_vtu(self, path: PathLike) -> None:
         if not self._layout.mesh:
             return super()._write_vtu(path)
-        write_vtu(path, self._layout.mesh, dict(zip(_ARRAYS, self._arrays, strict=True)))
+        write_vtu(
+            path, self._layout.mesh, dict(zip(_ARRAYS, self._arrays, strict=True)) | self._own_value
+        )
+
+    @property
+    def _own_value(self) -> dict[str, np.ndarray]:
+        return {} if self._value is None else {"value": self._value}
 
     def _panels(self) -> list[Any]:
         from pyuq.plots.results import estimate_panels
 
         laws = [(one.values, one._masses(False) / one.spacing) for one in self._distributions]
         reach = self._reach(0.95) * self.standard_error
-        return estimate_panels(self._table, self._layout, self._arrays[:2], reach, laws)
+        shown = (
+            self._arrays[:2] if self._value is None else np.array([self._value, self._arrays[2]])
+        )
+        return estimate_panels(self._table, self._layout, shown, reach, laws, self._target)
 
     def _headline(self) -> list[str]:
-        mean, variance, error = self._arrays
-        if not mean.shape:
-            shown = self.standard_error if math.isnan(self.rmse) else self.rmse
-            rows = {"mean": _rounded(float(mean), shown), "variance": f"{variance:.4g}"}
-            if math.isnan(variance):
-                rows["variance"] = "not known from these samples"
-            elif variance < 0:
-                rows["variance"] += ", an unbiased figure from too few samples to show its sign"
-        elif "output" in self._layout.coordinates:
-            names = self._layout.coordinates["output"]
-            rows = {
-                f"mean {name}": f"{_rounded(m, e)} (sampling), bias {_size(b)}, variance {v:.4g}"
-                for name, m, e, b, v in zip(
-                    names, mean, error, self._known_biases, variance, strict=True
-                )
-            }
-        else:
-            size = " × ".join(map(str, mean.shape))
-            kind = self._layout.mesh.on if self._layout.mesh else "cells"
-            rows = {
-                "mean": f"a field on {size} {kind}, from {mean.min():.4g} to {mean.max():.4g}",
-                "variance": f"up to {variance.max():.4g}",
-            }
-        rows["error"] = f"sampling {self.standard_error:.2g}, bias {_size(self.bias)}"
-        if report := self.details.get("failures"):
-            _, failed, solves = np.sum(report["levels"] or [[0, 0, 0]], axis=0)
-            rows["failed"] = f"{failed:,} of {solves:,} solves"
-            if failed:
-                rows["failed"] += ": the mean and variance are over the samples that succeed"
-        if "budget" in self.details:
-            rows["budget"] = (
-                f"{self.details['budget']:.3g}, for a total error of {self.total_error():.2g} at "
-                "95% confidence"
-            )
-        if not math.isnan(self.requested_rmse):
-            verdict = "converged" if self.converged else "NOT converged"
-            rows["rmse"] = f"{self.rmse:.2g}, asked for {self.requested_rmse:.3g}: {verdict}"
-        if "tolerance" in self.details:
-            confidence, verdict = self.details["confidence"], "" if self.converged else "NOT "
-            rows["total"] = (
-                f"{self.total_error(confidence):.2g} at {100 * confidence:g}% confidence, asked "
-                f"for {self.details['tolerance']:.3g}: {verdict}converged"
-            )
-        if self._moments is not None and not mean.shape:
-            for order, (value, spread) in zip(ORDERS, self._moments, strict=True):
-                rows[f"moment {order}"] = _rounded(value, spread)
-        rows["work"] = f"{self.work:.3g} in {self.seconds:.3g} core-seconds"
-        if self.work_unit == "seconds":
-            rows["work"] = (
-                f"{self.seconds:.3g} core-seconds; counts follow the clock, so runs differ"
-            )
-        corrections = np.array([self._table["mean"][1:], self._table["variance"][1:]])
-        if corrections.size and not corrections.any() and self._table["variance"][0] > 0:
-            rows["note"] = (
-                "all levels gave the same. If they always do, build the model with max_level=0"
-            )
-        if "reason" in self.details:
-            indent = "\n" + " " * (4 + max(map(len, rows)))
-            rows["why"] = indent.join(textwrap.wrap(self.details["reason"], 100 - len(indent)))
-        width = max(map(len, rows))
-        return [f"  {name:{width}}  {text}" for name, text in rows.items()]
+        return headline(self)
 
     def _as_data(self) -> dict[str, Any]:
         data = dict(zip(_ARRAYS, self._arrays.tolist(), strict=True))
         data |= {name: getattr(self, name) for name in (*_PLAIN, "rmse")}
+        data["value"] = self._known_value.tolist()
         data["pointwise_bias"] = self._known_biases.tolist()
         data["details"] = dict(self.details)
         if self._moments is not None:
@@ -290,6 +257,9 @@ class Estimate(Result):
         for name, values in zip(_ARRAYS, self._arrays, strict=True):
             contents.variables[name] = (dimensions, np.asarray(values))
         contents.variables["pointwise_bias"] = (dimensions, self._known_biases)
+        contents.variables |= {
+            name: (dimensions, np.asarray(x)) for name, x in self._own_value.items()
+        }
         contents.attributes["skewness"] = self._skewness
         contents.variables["weights"] = (dimensions, self._layout.weights)
         if mesh := self._layout.mesh:
@@ -317,6 +287,8 @@ class Estimate(Result):
         if "pointwise_bias" in contents.variables:  # from format 2 on
             fields["_biases"] = contents.array("pointwise_bias")
             fields["_skewness"] = contents.attributes["skewness"]
+        if "value" in contents.variables:
+            fields["_value"] = contents.array("value")
         if "moment" in contents.variables:
             fields["_moments"] = np.stack([contents.array(name) for name in _MOMENTS], axis=1)
         return fields | {
@@ -326,15 +298,3 @@ class Estimate(Result):
             "_arrays": np.array([contents.array(name) for name in _ARRAYS]),
             "_layout": layout,
         }
-
-
-def _size(bias: float) -> str:
-    return "not estimated" if math.isnan(bias) else f"{bias:.2g}"
-
-
-def _rounded(value: float, error: float) -> str:
-    """`value` ± `error`, to the second digit of the error."""
-    if not (0 < error < math.inf and 0 < abs(value) < math.inf):
-        return f"{value:.15g} ± {error:.2g}"
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    return f"{value:#.{min(max(digits, 2), 17)}g} ± {error:.2g}"

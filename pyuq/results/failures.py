@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -77,6 +78,7 @@ def _located(sampler: Sampler) -> tuple[list[dict[str, Any]], dict[str, list[flo
         (s, one) for s in sorted(sampler.tallies, key=str) for one in sampler.tallies[s].failures
     ]
     listed, ranks = list[dict[str, Any]](), {}
+    own_columns = cache(sampler.model.input_columns)
     for stream, failure in sorted(found, key=lambda pair: pair[1].sample)[:_LISTED]:
         block = Block(sampler.seed, stream, failure.sample, 1)
         names, values = sampler.model.named_inputs(failure.level, block.draws())
@@ -86,7 +88,8 @@ def _located(sampler: Sampler) -> tuple[list[dict[str, Any]], dict[str, list[flo
             {"level": failure.level, "cause": failure.cause, "inputs": inputs, "sample": replay}
         )
         if count := min(sampler.model.input_count(failure.level) or 0, _MOST_INPUTS):
-            ranks[block] = dict(zip(names, block.draws().uniforms(count)[0].tolist(), strict=False))
+            uniforms, columns = block.draws().uniforms(count)[0], own_columns(failure.level)
+            ranks[block] = {x: uniforms[columns[x][0]] for x in inputs if len(columns.get(x, ()))}
     names = list(dict.fromkeys(name for row in ranks.values() for name in row))
     clusters = {}
     for name in names:

@@ -1,13 +1,17 @@
 """Opens saved results."""
 
+from typing import Any
+
 from pyuq.files import PathLike
 from pyuq.results import netcdf
 from pyuq.results.estimate import Estimate
 from pyuq.results.screening import Screening
+from pyuq.results.sensitivity import Sensitivity
 
 
-def load(path: PathLike) -> Estimate | Screening:
-    """Open a saved estimate, screening or checkpoint. The model's code is not needed."""
+def load(path: PathLike) -> Estimate | Screening | Sensitivity:
+    """Open a saved result of any kind, or a checkpoint. The model's code is not needed."""
     contents = netcdf.read(path)
-    cls = Screening if contents.attributes["method"] == "screen" else Estimate
+    kinds: dict[str, Any] = {"screen": Screening, "sensitivity": Sensitivity}
+    cls = kinds.get(contents.attributes["method"], Estimate)
     return cls(**cls._fields(contents))

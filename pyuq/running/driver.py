@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from copy import deepcopy
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from typing import Generic
 
@@ -18,6 +18,7 @@ from pyuq.models.protocol import DeferredModel, Model, model_name, recorded
 from pyuq.models.traits import Feature
 from pyuq.options import Options, is_limited
 from pyuq.results.checkpoint import Checkpoint, locked
+from pyuq.results.estimate import Estimate
 from pyuq.results.failures import with_failures
 from pyuq.results.result import Result
 from pyuq.results.state import State
@@ -42,11 +43,11 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
         model.traits.require(Feature.SAMPLES, "leave out max_failures")
         if Accumulators.of(options):
             raise ValueError(
-                "with max_failures only the mean and the variance are kept: leave out bins and "
-                "moments, or give store and take those from pyuq.samples"
+                "with max_failures only the mean and the variance are kept: leave out target, bins "
+                "and moments, or give store and take those from pyuq.samples"
             )
     if Accumulators.of(options):
-        model.traits.require(Feature.SAMPLES, "leave out bins and moments")
+        model.traits.require(Feature.SAMPLES, "leave out bins and moments, and any target")
     # A signal that was held back acts last, when the lock and the terminal are in order again.
     with ExitStack() as last, ExitStack() as stack:
         checkpoint = None
@@ -55,7 +56,8 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
         saved = checkpoint.read() if checkpoint else None
         seed = saved.seed if saved and options["seed"] is None else options["seed"]
         make, seed, is_new = stack.enter_context(_source(model, seed, options))
-        keeps = Accumulators.of(options), options["max_failures"] or 0.0
+        view = method.view(model, seed, options) or list
+        keeps = method.accumulators(options), options["max_failures"] or 0.0, view
         sampler = make(model, seed, options["threads"], options["executor"], *keeps)
         run = _Run(name, sampler, method, options, checkpoint, saved)
         level = min(stream.levels[0] for stream in run.first)
@@ -112,14 +114,19 @@ class _Run(Generic[R]):
         self.requests = method.requests(self.sampler)
         self.first = next(self.requests)
         if (sampler.accumulators or sampler.max_failures) and any(s.coupled for s in self.first):
-            sampler.model.traits.require(Feature.LAWS, "leave out bins, moments and max_failures")
+            sampler.model.traits.require(
+                Feature.LAWS,
+                "leave out bins and moments, and any target or max_failures",
+            )
         self.pending: Request = {}
         self.settings = {"method": name} | method.settings | asdict(self.sampler.accumulators)
+        target = options["target"]
+        self.aim = method.aim | ({"target": str(target)} if method.aim and target != "mean" else {})
         if saved:
             fixed = None if method.aim else self.first
             restore(self.sampler, saved, self.settings, fixed)
             # An unbroken run would meet this request in full before it thought again.
-            if method.aim and saved._state.aim == method.aim:
+            if method.aim and saved._state.aim == self.aim:
                 self.pending = saved._state.pending
                 self.sampler.notes.update(saved._state.notes)
         check_first(self.sampler, self.first, options)
@@ -190,9 +197,11 @@ class _Run(Generic[R]):
                 dict(sampler.tallies),
                 dict(self.pending),
                 self.settings | {"digests": sampled_digests(sampler.model, sampler.tallies)},
-                self.method.aim,
+                self.aim,
                 deepcopy(sampler.notes),
             ),
         }
         result = self.method.result(sampler, record, stopped)
+        if isinstance(result, Estimate) and (target := self.options["target"]) != "mean":
+            result = replace(result, details={**result.details, "target": str(target)})
         return with_failures(result, sampler) if sampler.max_failures else result

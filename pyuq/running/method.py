@@ -4,8 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, Generic, TypeVar
 
+from pyuq.models.protocol import Model
+from pyuq.options import Options
 from pyuq.results.result import Result
 from pyuq.sampling.sampler import Request, Sampler
+from pyuq.sampling.tally import Accumulators
+from pyuq.target import Tolerance
+from pyuq.targets.view import View, linearisation
 
 R = TypeVar("R", bound=Result)
 
@@ -24,6 +29,19 @@ class Method(ABC, Generic[R]):
     def settings(self) -> dict[str, Any]:
         """What a checkpoint must share with this run, beyond its model, seed and options."""
         return {}
+
+    def accumulators(self, options: Options) -> Accumulators:
+        return Accumulators.of(options)
+
+    def view(self, model: Model, seed: int, options: Options) -> View | None:
+        """How it is to see the levels, unless as they are."""
+        linearised = linearisation(options["target"], model.layout(0))
+        return View(model, linearised, self.tolerance) if linearised or self.tolerance else None
+
+    @property
+    def tolerance(self) -> Tolerance | None:
+        """If each output has its own."""
+        return None
 
     @property
     def affords_dry_run(self) -> bool:

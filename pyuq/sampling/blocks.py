@@ -17,6 +17,7 @@ from pyuq.stats.histogram import GROUPS, Histogram
 from pyuq.stats.moments import Moments
 from pyuq.stats.powers import Powers
 from pyuq.stats.products import Products
+from pyuq.stats.sketch import First, Sketch
 from pyuq.stats.spread import Spread
 
 _FINGERPRINTED = 256
@@ -110,6 +111,8 @@ def _reduced(
             if fine.shape[1] > 1:
                 weights = layout.weights.ravel()
                 values["square"] = np.einsum("ij,ij,j->i", correction, correction, weights)[:, None]
+        if accumulators.threshold is not None:
+            values |= _indicators(model, stream, outputs, accumulators.threshold)
     series = {name: Moments.of_groups(array, block.replicates) for name, array in values.items()}
     for name, groups in series.items():
         if not np.isfinite([moments.sums for moments in groups]).all():
@@ -120,9 +123,40 @@ def _reduced(
         extras = _extras(block, layout, refined, series["fine"][0], accumulators)
     marks = _fingerprints(flat, block.replicates) if block.start == 0 else None
     return [
-        ({name: series[name][index] for name in series}, marks[index] if marks else None, extras)
+        (
+            {name: series[name][index] for name in series},
+            marks[index] if marks else None,
+            extras | _for_targets(block, index, flat, accumulators),
+        )
         for index in range(block.replicates)
     ]
+
+
+def _indicators(
+    model: Model, stream: Stream, outputs: list[np.ndarray], threshold: float
+) -> dict[str, np.ndarray]:
+    over = [(output > threshold).astype(float) for output in outputs]
+    found = {"fine over": over[-1]}
+    if stream.coupled:
+        correction = over[1] - model.refine(over[0], stream.level - 1)
+        found |= {"coarse over": over[0], "correction over": correction}
+    return {name: values.reshape(len(values), -1) for name, values in found.items()}
+
+
+def _for_targets(
+    block: Block, replicate: int, outputs: list[np.ndarray], accumulators: Accumulators
+) -> dict[str, Any]:
+    if not accumulators.first:
+        return {}
+    kept: dict[str, Any] = {}
+    most = accumulators.first_samples(outputs[-1].shape[1], block.stream.replicate is not None)
+    for name, output in zip(("fine", "coarse"), outputs[::-1], strict=False):
+        values = output[replicate * block.count :][: block.count]
+        if block.start < most:
+            kept[f"first {name}"] = First(values[: most - block.start].copy())
+        if accumulators.sketch:
+            kept |= {f"sketch {name} {k}": Sketch.of(column) for k, column in enumerate(values.T)}
+    return kept
 
 
 def _extras(

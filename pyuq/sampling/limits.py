@@ -31,6 +31,7 @@ def block_memory(model: Model, level: int, accumulators: Accumulators = _PLAIN) 
     values = 4 * samples + 64  # for each component
     if accumulators.moments:
         values += 14 * samples + 200
+    values += 4 * accumulators.first_samples(layout.size, False)
     if accumulators.bins:
         values += 12 * samples + 12 * accumulators.bins * (1 if layout.is_field else GROUPS)
     return hints.memory + samples * hints.memory_per_sample + 8.0 * layout.size * values

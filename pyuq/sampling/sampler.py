@@ -35,6 +35,7 @@ class Sampler:
     executor: Executor | None = None
     accumulators: Accumulators = field(default_factory=Accumulators)
     max_failures: float = 0.0
+    view: Callable[[Sequence[Level]], list[Level]] = list  # of a sum's terms, for a method
     tallies: dict[Stream, Tally] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)
     _declared: dict[Stream, float] = field(default_factory=dict, init=False)

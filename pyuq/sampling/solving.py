@@ -12,6 +12,7 @@ import numpy as np
 from pyuq import kernels
 from pyuq.errors import SampleError
 from pyuq.models.protocol import Model
+from pyuq.models.traits import Feature
 from pyuq.sampling.streams import Block
 
 _SURE = 1e-9  # A run has many blocks, and none may end it by chance.
@@ -113,9 +114,10 @@ def _parts(
             if single:
                 yield levels[0], np.full((1, *model.layout(levels[0]).shape), np.nan), error
                 return
-            if len(levels) > 1 and model.input_count(levels[-1]) is None:
+            apart = model.input_count(levels[-1]) and model.traits.has(Feature.ANY_LEVELS)
+            if len(levels) > 1 and not apart:
                 cause = (
-                    f"{error.cause}. Levels that share their noise cannot be solved apart, so to "
+                    f"{error.cause}. This model's levels cannot be solved apart, so to "
                     "go on past a failure the solver must give NaN on the level that failed"
                 )
                 raise SampleError(cause, error.sample) from error.__cause__

@@ -40,5 +40,6 @@ def summarise(model: Model, stream: Stream, replicates: Sequence[Tally]) -> Leve
         square=Moments.pool(squares) if squares else None,
         refine=refine,
         extras=replicates[0].extras if len(replicates) == 1 else {},
+        tallies=replicates,
         named="output" in model.layout(stream.level).coordinates,
     )

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -11,10 +11,19 @@ from pyuq.stats.histogram import Histogram
 from pyuq.stats.moments import Moments
 from pyuq.stats.powers import Powers
 from pyuq.stats.products import Products
+from pyuq.stats.sketch import First, Sketch
 from pyuq.stats.spread import Spread
+from pyuq.target import CVaR, Exceedance, Quantile
 
 # Dataclasses of arrays, which add up. Those that users ask for have a `fine()`, for one level.
-EXTRAS = {"histogram": Histogram, "powers": Powers, "products": Products, "spread": Spread}
+EXTRAS: dict[str, type] = {
+    "histogram": Histogram,
+    "powers": Powers,
+    "products": Products,
+    "spread": Spread,
+}
+EXTRAS |= {"first": First, "sketch": Sketch}
+_FIRST, _FIRST_VALUES = 2**15, 2**20
 FAILURES_KEPT = 256  # of each stream
 
 
@@ -24,10 +33,28 @@ class Accumulators:
 
     bins: int | None = None
     moments: bool = False
+    first: int | None = None  # values of each stream's first samples
+    sketch: bool | None = None  # of each component's law
+    threshold: float | None = None  # whose indicator has series of its own, such as "fine over"
 
     @classmethod
     def of(cls, options: Options) -> "Accumulators":
-        return cls(**{one.name: options[one.name] for one in fields(cls)})
+        kept, target = cls(options["bins"], options["moments"]), options["target"]
+        if isinstance(target, Exceedance):
+            return replace(kept, threshold=target.threshold)
+        if isinstance(target, Quantile | CVaR):
+            tail = min(target.probability, 1 - target.probability)
+            return replace(kept, first=min(max(_FIRST, int(256 / tail)), 2**20), sketch=True)
+        return kept if target == "mean" else replace(kept, first=_FIRST)
+
+    @property
+    def need_random_points(self) -> bool:
+        return bool(self.bins or self.moments)
+
+    def first_samples(self, components: int, is_replicate: bool) -> int:
+        """Enough for a variance, and for a field no more than some megabytes."""
+        count = min(self.first or 0, max(_FIRST_VALUES // components, 32))
+        return count // 16 if is_replicate else count
 
     def __bool__(self) -> bool:
         return self != type(self)()
@@ -79,9 +106,11 @@ class Tally:
 
     def fine(self) -> "Tally":
         """The same samples, as those of the fine level alone."""
-        extras = {name: x.fine() for name, x in self.extras.items() if name != "spread"}
+        own = [name for name in self.extras if name != "spread" and "coarse" not in name]
+        extras = {name: self.extras[name].fine() for name in own}
         parts = [self.series[name] for name in ("fine", "fine alone") if name in self.series]
         series = {"fine": Moments.pool(parts)} if parts else {}
+        series |= {name: self.series[name] for name in ["fine over"] if name in self.series}
         return replace(self, series=series, extras=extras, failed=self.failed_solves("fine"))
 
     def __add__(self, other: "Tally") -> "Tally":

@@ -90,6 +90,8 @@ def _last_bias(levels: Sequence[Level], errors: Errors, slowest: float) -> float
 
 def _level_biases(levels: Sequence[Level], slowest: float) -> list[float]:
     """The last level's, plus the sizes of the corrections in between."""
+    if is_constant(levels):
+        return [0.0] * len(levels)
     errors, cosine = Errors(levels), _cosine(levels)
     biases = [_last_bias(levels, errors, slowest)]
     for level, error in zip(levels[:0:-1], errors.likely[:0:-1], strict=True):
@@ -109,9 +111,16 @@ def output_biases(levels: Sequence[Level], slowest: float) -> np.ndarray:
     return np.transpose([_level_biases(one, slowest) for one in outputs])
 
 
+def combined(biases: np.ndarray, levels: Sequence[Level]) -> np.ndarray:
+    """For each level: the norm over the outputs, or the worst if each has its own tolerance."""
+    if levels and levels[0].tolerances is not None:
+        return biases.max(axis=1)
+    return np.array([math.hypot(*row) for row in biases])
+
+
 def remaining_bias(levels: Sequence[Level], slowest: float) -> float:
     """That of the last of `levels`, in the output's norm."""
-    return math.hypot(*output_biases(levels, slowest)[-1]) if levels else math.nan
+    return float(combined(output_biases(levels, slowest), levels)[-1]) if levels else math.nan
 
 
 def levels_to(levels: Sequence[Level], bias: float) -> int:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyuq.stats.moments import Moments
 
@@ -31,13 +32,24 @@ class Summary:
             if len(replicates) == 1
             else Moments.of(np.array([one.mean for one in replicates]))
         )
+        return cls.with_means(pooled, means, weights)
+
+    @classmethod
+    def with_means(cls, pooled: Moments, means: Moments, weights: np.ndarray) -> "Summary":
+        """`means` are the moments of the replicates' means, or else `pooled` again."""
         third = float(means.central(3)[0]) / means.count**2 if weights.size == 1 else math.nan
         return cls(pooled, weights, means.central(2) / (means.count - 1), third)
 
     def part(self, index: int) -> "Summary":
         """One component."""
         moments = Moments(self.moments.count, self.moments.sums[:, [index]])
-        return Summary(moments, self.weights[[index]], self.pointwise_error_variance[[index]])
+        return Summary(moments, np.ones(1), self.pointwise_error_variance[[index]])
+
+    def affine(self, scale: ArrayLike, shift: ArrayLike = 0.0, weight: float = 1.0) -> "Summary":
+        """That of `scale` x + `shift`, in a norm whose square is `weight` times this one's."""
+        error = self.pointwise_error_variance * np.square(scale)
+        third = self.error_third * float(np.ravel(scale)[0]) ** 3
+        return Summary(self.moments.affine(scale, shift), weight * self.weights, error, third)
 
     def integral(self, values: np.ndarray) -> float:
         # Not a dot product: BLAS sums in an order that depends on its threads.
@@ -106,6 +118,14 @@ class Level:
     refine: Callable[[np.ndarray], np.ndarray]  # from the coarse grid to this one
     extras: Mapping[str, Any]  # as in a tally
     named: bool = False  # whether the components are outputs in their own right
+    tallies: Sequence[Any] = ()  # that it summarises
+    # For a statistic other than the mean, the summaries are those of its influence function. They
+    # may also be in units of each output's tolerance. See pyuq/targets/.
+    raw: "Level | None" = None  # the output's own
+    unscaled: "Level | None" = None  # in the statistic's units
+    tolerances: np.ndarray | None = None  # in those units
+    doubts: tuple[str, ...] = ()
+    unsettled: str | None = None  # why more samples may never meet the tolerance
 
     @cached_property
     def outputs(self) -> tuple["Level", ...]:
@@ -123,6 +143,20 @@ class Level:
                 named=False,
             )
             for index in range(self.fine.weights.size)
+        )
+
+    def affine(self, scale: ArrayLike, weight: float = 1.0) -> "Level":
+        """`scale` is one number, or one for each named output."""
+        uniform = np.size(scale) == 1
+        return replace(
+            self,
+            correction=self.correction.affine(scale, 0, weight),
+            fine=self.fine.affine(scale, 0, weight),
+            coarse=self.coarse and self.coarse.affine(scale, 0, weight),
+            square=self.square.affine(np.square(scale) * weight, 0)
+            if self.square and uniform
+            else None,
+            extras=self.extras if uniform else {},
         )
 
     @property

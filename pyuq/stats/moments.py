@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyuq import kernels
 
@@ -40,9 +41,9 @@ class Moments:
     def constant(cls, count: int, value: np.ndarray) -> "Moments":
         return cls(count, np.vstack([value, np.zeros((3, len(value)))]))
 
-    def affine(self, scale: float, shift: np.ndarray | float) -> "Moments":
+    def affine(self, scale: ArrayLike, shift: ArrayLike) -> "Moments":
         """Those of `scale` x + `shift`."""
-        sums = self.sums * scale ** np.arange(1.0, 5)[:, None]
+        sums = self.sums * np.asarray(scale) ** np.arange(1.0, 5)[:, None]
         sums[0] += shift
         return Moments(self.count, sums)
 

@@ -66,6 +66,11 @@ class Case(Problem):
                 raise ValueError(
                     "a case compares methods at its tolerances: limit them by max_work"
                 )
+            if name in ("rtol", "target"):
+                raise ValueError(
+                    f"a case's figures and claims are of means at absolute tolerances, so it takes "
+                    f"no {name}: make the statistic a mean by a pyuq.Functional"
+                )
             if name == "store":
                 raise ValueError(
                     "each run has a store of its own: say `store: true` beside options"

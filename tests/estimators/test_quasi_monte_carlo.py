@@ -27,7 +27,6 @@ def test_white_noise_is_refused(estimator):
         (lambda: pyuq.mlqmc(Burgers(), samples=[8, 3]), r"samples\[1\] must be a power of two"),
         (lambda: pyuq.qmc(Burgers(), level=0, samples=8, replicates=1), "replicates"),
         (lambda: pyuq.mlqmc(Burgers(), rmse=1, replicates=4), "replicates .* from 8"),
-        (lambda: pyuq.qmc(Burgers(print, final_time=1, inputs=30_000), rmse=1), "21,201"),
     ],
 )
 def test_bad_arguments_are_named(call, message):

@@ -1,6 +1,7 @@
 """What the models made from users' solvers share."""
 
 import math
+import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -27,7 +28,8 @@ _BLOCK_VALUES = 2**20
 
 class OwnModel(Model):
     _thread_safe = True
-    _takes_inputs = _vectorized = False
+    _vectorized = False
+    _separable = False  # whether a sample's levels can be solved in separate calls
 
     def __init__(
         self,
@@ -94,7 +96,7 @@ class OwnModel(Model):
     def hints(self, level: int) -> Hints:
         if level not in self._hints:
             size = self._block_size(level)
-            one_by_one = self._takes_inputs and (size == 1 or not self._vectorized)
+            one_by_one = self._separable and (size == 1 or not self._vectorized)
             self._hints[level] = Hints(batch=size, block_size=size, one_by_one=one_by_one)
         return self._hints[level]
 
@@ -110,13 +112,16 @@ class InputModel(OwnModel):
     """A solver that is a function of the level and a list of inputs."""
 
     _inputs: Inputs
-    _takes_inputs = True
+    _separable = True
 
     def named_inputs(self, level: int, draws: Draws) -> tuple[list[str], np.ndarray]:
-        return list(self._inputs.laws(level)), self._inputs.sample([level], draws)[0]
+        return self._inputs.names(level), self._inputs.sample([level], draws)[0]
 
     def input_count(self, level: int) -> int | None:
-        return len(self._inputs.laws(level)) or None
+        return self._inputs.count(level) or None
+
+    def input_columns(self, level: int) -> dict[str, np.ndarray]:
+        return {name: one.columns for name, one in self._inputs.places(level).items()}
 
     @property
     def traits(self) -> Traits:
@@ -126,7 +131,8 @@ class InputModel(OwnModel):
         return super().level_settings(level) | {"inputs": self._inputs.described(level)}
 
     def _failure(self, level: int, x: np.ndarray, offset: int, cause: str) -> kernels.KernelFailure:
-        shown = [f"{name}={value!r}" for name, value in self._inputs.named(level, x).items()]
+        named = self._inputs.named(level, x).items()
+        shown = [f"{name}={reprlib.repr(value)}" for name, value in named]
         inputs = ", ".join(shown if len(shown) <= 12 else [*shown[:10], "..."])
         where = f"on level {level}, with {inputs}," if inputs else f"on level {level}"
         return kernels.KernelFailure(f"{where} {cause}", offset)
@@ -135,12 +141,15 @@ class InputModel(OwnModel):
         self, levels: Sequence[int], draws: Draws, solve: Callable[[int, np.ndarray, int], Any]
     ) -> list[np.ndarray]:
         """`solve(level, x, offset)` for each sample, for as long as the run goes on."""
-        outputs = []
-        for level, rows in zip(levels, self._inputs.sample(levels, draws), strict=True):
-            values = []
-            for offset, x in enumerate(rows):
-                if kernels.halted():
-                    raise kernels.KernelFailure("it was interrupted", offset)
-                values.append(solve(level, x, offset))
-            outputs.append(np.array(values))
-        return outputs
+        inputs = self._inputs.sample(levels, draws)
+        return [self._each(level, rows, solve) for level, rows in zip(levels, inputs, strict=True)]
+
+    def _each(
+        self, level: int, rows: np.ndarray, solve: Callable[[int, np.ndarray, int], Any]
+    ) -> np.ndarray:
+        values = []
+        for offset, x in enumerate(rows):
+            if kernels.halted():
+                raise kernels.KernelFailure("it was interrupted", offset)
+            values.append(solve(level, x, offset))
+        return np.array(values)

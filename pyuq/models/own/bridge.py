@@ -95,10 +95,10 @@ class UMBridgeModel(InputModel):
                 f"the model {self._name!r} at {self._client.shown} cannot be used: the server "
                 f"{fault}"
             ) from None
-        if sum(inputs) != self.input_count(level):
+        if sum(inputs) != self._inputs.size(level):
             raise ValueError(
                 f"on level {level} the server takes {sum(inputs)} inputs, and inputs lists "
-                f"{self.input_count(level)}"
+                f"{self._inputs.size(level)}"
             )
         if sum(outputs) != self.layout(level).size:
             raise ValueError(

@@ -1,7 +1,8 @@
 """A model from a Python function of the level and the random inputs."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,19 @@ from pyuq.models.own.checks import USER_ERRORS, agree, check_callable, explained
 from pyuq.models.own.inputs import Inputs, InputsLike
 from pyuq.models.own.outputs import Grid, Meshes, Outputs
 from pyuq.models.protocol import as_json
+from pyuq.models.traits import Feature, Traits
 from pyuq.random.draws import Draws
 
 _SINGLE_BLOCK = 256  # calls on level 0 between merges, when each solves one sample
 # How far its neighbours may move a sample, as they do through an iteration that ends for all.
 _NEIGHBOURS_SHARE = 1e-4
+
+
+class _Formula(NamedTuple):
+    name: str
+    function: Callable[[int, Any], Any]
+    level: int  # that it is called with
+    grid: int  # the level whose layout its output has
 
 
 class FunctionModel(InputModel):
@@ -27,7 +36,12 @@ class FunctionModel(InputModel):
     ----------
     inputs
         A list of independent scipy.stats distributions, or a mapping of names to them, or a
-        function of the level that gives either. A level with fewer gets the first ones.
+        function of the level that gives either. A level with fewer gets the first ones. With any
+        member of `pyuq.inputs` among them, `x` is a dict of each input in its own shape.
+    coarse
+        For a coupling with a formula of its own, such as a smoothed or an antithetic one:
+        `coarse(level, x)` gives a correction's coarse value from the fine level's `x`. It must have
+        the mean of `f` one level down.
     work
         The cost of one sample: a function of the level, a list with one for each level, or a
         number if all cost the same. Without it time is measured, and runs do not repeat.
@@ -62,9 +76,10 @@ class FunctionModel(InputModel):
 
     def __init__(
         self,
-        f: Callable[[int, np.ndarray], Any],
+        f: Callable[[int, Any], Any],
         *,
         inputs: InputsLike,
+        coarse: Callable[[int, Any], Any] | None = None,
         work: Work = None,
         outputs: Sequence[str] | None = None,
         edges: Grid | None = None,
@@ -77,41 +92,65 @@ class FunctionModel(InputModel):
         thread_safe: bool = False,
     ) -> None:
         self._f = check_callable(f, "level", "x")
+        self._coarse = None if coarse is None else check_callable(coarse, "level", "x")
+        self._separable = coarse is None
         self._vectorized, self._thread_safe = vectorized, thread_safe
         super().__init__(
             work, max_level, weak_order, Outputs(outputs, edges, nodes, mesh), max_batch
         )
         self._inputs = Inputs(inputs)
 
+    @property
+    def traits(self) -> Traits:
+        if self._coarse is None:
+            return super().traits
+        lacks = {
+            Feature.LAWS: "this model's coarse values have only the mean of the level below",
+            Feature.ANY_LEVELS: "this model's coarse formula couples only neighbouring levels",
+        }
+        return replace(super().traits, lacks=lacks)
+
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
-        if not self._vectorized:
-            return self._one_by_one(levels, draws, self._solve_one)
-        outputs = []
-        for level, x in zip(levels, self._inputs.sample(levels, draws), strict=True):
-            try:
-                values = self._f(level, x)
-            except USER_ERRORS as error:
-                self._locate_failure(level, draws, error)
-                raise RuntimeError(
-                    f"f raised {explained(error)} on level {level}, but for no single sample"
-                ) from error
-            outputs.append(self._outputs.checked(values, level, len(x), "f's result"))
-        return outputs
+        formulas = [("f", self._f, level, level) for level in levels]
+        if self._coarse and len(levels) == 2:
+            formulas[0] = ("coarse", self._coarse, levels[1], levels[0])
+        inputs = self._inputs.sample(sorted({one[2] for one in formulas}), draws)
+        inputs = [inputs[0].copy(), *inputs] if len(inputs) < len(levels) else inputs
+        solve = self._solve_all if self._vectorized else self._solve_each
+        return [solve(_Formula(*one), x, draws) for one, x in zip(formulas, inputs, strict=True)]
 
-    def _solve_one(self, level: int, x: np.ndarray, offset: int) -> np.ndarray:
+    def _call(self, formula: _Formula, rows: np.ndarray) -> Any:
+        return formula.function(formula.level, self._inputs.argument(formula.level, rows))
+
+    def _solve_all(self, formula: _Formula, x: np.ndarray, draws: Draws) -> np.ndarray:
         try:
-            value = self._f(level, x.copy())
+            values = self._call(formula, x)
         except USER_ERRORS as error:
-            raise self._failure(level, x, offset, f"f raised {explained(error)}") from error
-        return self._outputs.checked(value, level, None, "f's result")
+            self._locate_failure(formula, draws, error)
+            raise RuntimeError(
+                f"{formula.name} raised {explained(error)} on level {formula.level}, but for no "
+                "single sample"
+            ) from error
+        return self._outputs.checked(values, formula.grid, len(x), f"{formula.name}'s result")
 
-    def _locate_failure(self, level: int, draws: Draws, error: BaseException) -> None:
+    def _solve_each(self, formula: _Formula, rows: np.ndarray, draws: Draws) -> np.ndarray:
+        def solve_one(level: int, x: np.ndarray, offset: int) -> np.ndarray:
+            try:
+                value = self._call(formula, x.copy())
+            except USER_ERRORS as error:
+                cause = f"{formula.name} raised {explained(error)}"
+                raise self._failure(level, x, offset, cause) from error
+            return self._outputs.checked(value, formula.grid, None, f"{formula.name}'s result")
+
+        return self._each(formula.level, rows, solve_one)
+
+    def _locate_failure(self, formula: _Formula, draws: Draws, error: BaseException) -> None:
         """Find by bisection a sample that fails alone, and raise for it."""
-        (x,) = self._inputs.sample([level], draws)
+        (x,) = self._inputs.sample([formula.level], draws)
 
         def fails(start: int, stop: int) -> bool:
             try:
-                self._f(level, x[start:stop].copy())
+                self._call(formula, x[start:stop].copy())
             except USER_ERRORS:
                 return True
             return False
@@ -121,7 +160,8 @@ class FunctionModel(InputModel):
             middle = (start + stop) // 2
             start, stop = (start, middle) if fails(start, middle) else (middle, stop)
         if fails(start, stop):
-            raise self._failure(level, x[start], start, f"f raised {explained(error)}") from error
+            cause = f"{formula.name} raised {explained(error)}"
+            raise self._failure(formula.level, x[start], start, cause) from error
 
     def dry_run(self, level: int) -> None:
         # Not as many samples as inputs or outputs, so that a transposed array shows.
@@ -132,10 +172,14 @@ class FunctionModel(InputModel):
         def call(rows: np.ndarray) -> np.ndarray:
             argument = rows.copy() if self._vectorized else rows[0].copy()
             try:
-                values = self._f(level, argument)
+                values = self._f(level, self._inputs.argument(level, argument))
             except USER_ERRORS as error:
+                form = f"x of shape {argument.shape}"
+                if self._inputs.by_name:
+                    named = self._inputs.argument(level, argument).items()
+                    form = f"a dict x with the shapes { {name: v.shape for name, v in named} }"
                 raise ValueError(
-                    f"f({level}, x) raised {explained(error)}, for x of shape {argument.shape}"
+                    f"f({level}, x) raised {explained(error)}, for {form}"
                     + (". If f takes one sample, say vectorized=False" if self._vectorized else "")
                 ) from error
             samples = len(rows) if self._vectorized else None
@@ -170,7 +214,8 @@ class FunctionModel(InputModel):
         )
 
     def solvers(self) -> list[Any]:
-        return [self._f]
+        return [self._f, self._coarse]
 
     def parameters(self) -> dict[str, Any]:
-        return as_json({"f": self._f, "inputs": self._inputs.described()})
+        coarse = {"coarse": self._coarse} if self._coarse else {}
+        return as_json({"f": self._f, **coarse, "inputs": self._inputs.described()})

@@ -1,85 +1,111 @@
-"""Turns uniforms into the random inputs that a user describes with SciPy's distributions."""
+"""Turns uniforms into the random inputs that a user describes."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from itertools import pairwise
-from typing import Any
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyuq.inputs.base import Input
+from pyuq.inputs.laws import check_law, description, inverse, is_discrete, quantiles, rarest
+from pyuq.inputs.vectors import MultivariateNormal
 from pyuq.random.draws import Draws
 
 Laws = Sequence[Any] | Mapping[str, Any]
 InputsLike = Laws | Callable[[int], Laws]
-_FEW_VALUES = 4
 
 
-def _inverse(law: Any) -> Any:
-    return getattr(law, "ppf", None) or getattr(law, "icdf", None)
+class _Place(NamedTuple):
+    columns: np.ndarray  # of the uniforms
+    values: slice  # of a sample's row
+    shape: tuple[int, ...]
 
 
-def _description(law: Any) -> str:
-    """Frozen distributions print their address, which would not last from run to run."""
-    if hasattr(law, "dist") and hasattr(law, "kwds"):
-        settings = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
-        return f"{law.dist.name}({', '.join(settings)})"
-    text = str(law)
-    return getattr(law, "name", None) or type(law).__name__ if " at 0x" in text else text
+def _places(laws: Mapping[str, Any], level: int) -> dict[str, _Place]:
+    """Inputs take the uniforms in turns, so that each has some of the best Sobol dimensions.
 
-
-def _is_discrete(law: Any) -> bool:
-    """SciPy's newer classes all have both a pmf and a pdf."""
-    if not hasattr(law, "pmf"):
-        return False
-    try:
-        return bool(law.pmf(_inverse(law)(0.5)) > 0)
-    except NotImplementedError:
-        return False
-
-
-def _rarest(law: Any) -> float:
-    """The chance of a discrete law's rare values.
-
-    Any of a few values, or of those that were listed, may matter by itself. In a long series such
-    as Poisson's, it is those that carry its own variance.
+    One that may grow keeps its turn for ever, so that no column depends on the level.
     """
-    chances = getattr(getattr(law, "dist", law), "pk", None)
-    low, high = law.support()
-    if chances is None and high - low < _FEW_VALUES:
-        chances = law.pmf(np.arange(low, high + 1))
-    if chances is not None:
-        return float(chances[chances > 0].min())
-    kurtosis = law.kurtosis() if hasattr(law, "kurtosis") else law.stats("k") + 3
-    return 1 / float(kurtosis) if 1 < kurtosis < np.inf else 1.0
+    kinds = [law if isinstance(law, Input) else None for law in laws.values()]
+    widths = [kind._width(level) if kind else 1 for kind in kinds]
+    shapes = [kind._shape(level) if kind else () for kind in kinds]
+    growing = [bool(kind and kind._grows) for kind in kinds]
+    turns = np.where(growing, max(widths), widths)
+    sizes = np.cumsum(np.bincount(turns)[::-1])[::-1][1:]  # of each round
+    free, found = np.cumsum(sizes) - sizes, {}
+    ends = pairwise(accumulate(map(math.prod, shapes), initial=0))
+    for name, width, count, shape, end in zip(laws, widths, turns, shapes, ends, strict=True):
+        found[name] = _Place(free[:width].copy(), slice(*end), shape)
+        free[:count] += 1
+    return found
 
 
 class Inputs:
-    """Independent inputs. A level with fewer than another has the first of that one's."""
+    """Independent inputs. A sample's values are one row, with each input's flattened in turn.
+
+    A level with fewer plain distributions than another has the first of that one's.
+    """
 
     def __init__(self, inputs: InputsLike | None, *, optional: bool = False) -> None:
         self._given = inputs
         self._none = optional and inputs in (None, [], (), {})
         self._levels: dict[int, dict[str, Any]] = {}
+        self._placed: dict[int, dict[str, _Place]] = {}
         self._discrete: dict[int, list[bool]] = {}
-        self.laws(0)
+        self.by_name = any(isinstance(law, Input) for law in self.laws(0).values())
+        if self.by_name and callable(inputs):
+            raise ValueError(
+                "with members of pyuq.inputs, inputs must be the same on every level: give a "
+                "mapping, and let those members grow with the level"
+            )
 
     def laws(self, level: int) -> dict[str, Any]:
         if self._none:
             return {}
-        if level not in self._levels:
-            given: Any = self._given
-            if callable(given) and not _inverse(given):
-                given = given(level)
-            self._levels[level] = _checked([given] if _inverse(given) else given)
+        given: Any = self._given
+        varies = callable(given) and not inverse(given)
+        if (level := level * varies) not in self._levels:
+            given = given(level) if varies else given
+            self._levels[level] = _checked([given] if _is_one(given) else given)
         return self._levels[level]
 
+    def places(self, level: int) -> dict[str, _Place]:
+        if level not in self._placed:
+            self._placed[level] = {} if self._none else _places(self.laws(level), level)
+        return self._placed[level]
+
+    def count(self, level: int) -> int:
+        """Of uniforms."""
+        if not self.by_name:
+            return len(self.laws(level))
+        return max(int(one.columns.max(initial=-1)) + 1 for one in self.places(level).values())
+
+    def size(self, level: int) -> int:
+        """Of a sample's row."""
+        if not self.by_name:
+            return len(self.laws(level))
+        return max(one.values.stop for one in self.places(level).values())
+
+    def names(self, level: int) -> list[str]:
+        """Of a row's entries."""
+        if not self.by_name:
+            return list(self.laws(level))
+        return [
+            f"{name}[{index}]" if one.shape else name
+            for name, one in self.places(level).items()
+            for index in range(math.prod(one.shape))
+        ]
+
     def sample(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
-        """A new array of shape (samples, inputs) for each level, in C's order, as C expects."""
-        if self._none:
-            return [np.empty((draws.count, 0)) for _ in levels]
+        """A new array of shape (samples, size) for each level, in C's order, as C expects."""
         if draws.inputs is not None:
-            return [draws.inputs[:, : len(self.laws(level))].copy() for level in levels]
-        uniforms = draws.uniforms(max(len(self.laws(level)) for level in levels))
+            return [draws.inputs[:, : self.size(level)].copy() for level in levels]
+        count = max(map(self.count, levels))
+        uniforms = draws.uniforms(count) if count else np.empty((draws.count, 0))
+        if self.by_name:
+            return [self._rows(level, uniforms) for level in levels]
         made: dict[int, np.ndarray] = {}
         for level in reversed(levels):
             laws = list(self.laws(level).values())
@@ -91,37 +117,64 @@ class Inputs:
                 made[level] = _transformed(laws, uniforms)
         return [made[level] for level in levels]
 
+    def _rows(self, level: int, uniforms: np.ndarray) -> np.ndarray:
+        rows = np.empty((len(uniforms), self.size(level)))
+        for law, one in zip(self.laws(level).values(), self.places(level).values(), strict=True):
+            own = uniforms.T[one.columns].T
+            values = law._values(level, own) if isinstance(law, Input) else quantiles(law, own)
+            rows[:, one.values] = values.reshape(len(rows), -1)
+        return rows
+
+    def argument(self, level: int, rows: np.ndarray) -> Any:
+        """What a function is given for these rows, or for this one row."""
+        if not self.by_name:
+            return rows
+        return {
+            name: rows[..., one.values].reshape(rows.shape[:-1] + one.shape).copy()[()]
+            for name, one in self.places(level).items()
+        }
+
     @cached_property
     def rarest(self) -> float:
         """The least chance of a value that a run must not miss."""
         laws = {id(law): law for law in self.laws(0).values()}.values()
-        known = (law for law in laws if _is_discrete(law) and hasattr(law, "support"))
-        return min(map(_rarest, known), default=1.0)
+        known = (law for law in laws if is_discrete(law) and hasattr(law, "support"))
+        return min(map(rarest, known), default=1.0)
 
-    def named(self, level: int, x: np.ndarray) -> dict[str, float]:
-        """A discrete distribution's whole numbers are ints, so that they print as such."""
+    def named(self, level: int, x: np.ndarray) -> dict[str, Any]:
+        """In JSON's types. A discrete distribution's whole numbers are ints, to print as such."""
         laws = self.laws(level)
         if level not in self._discrete:
             runs = _runs(list(laws.values()))
             self._discrete[level] = [
-                flag for law, start, stop in runs for flag in [_is_discrete(law)] * (stop - start)
+                flag for law, start, stop in runs for flag in [is_discrete(law)] * (stop - start)
             ]
+        values = (
+            [v.tolist() for v in self.argument(level, x).values()] if self.by_name else x.tolist()
+        )
         return {
             name: int(value) if discrete and value.is_integer() else value
-            for name, discrete, value in zip(laws, self._discrete[level], x.tolist(), strict=True)
+            for name, discrete, value in zip(laws, self._discrete[level], values, strict=True)
         }
 
     def described(self, level: int = 0) -> list[str]:
         """By name if they were given names, or with a count for equal neighbours."""
         laws = self.laws(level)
-        if any(name != f"x{index}" for index, name in enumerate(laws)):
-            return [f"{name} ~ {_description(law)}" for name, law in laws.items()]
         texts = {id(law): law for law in laws.values()}
-        texts = {key: _description(law) for key, law in texts.items()}
+        texts = {
+            key: law._described(level) if isinstance(law, Input) else description(law)
+            for key, law in texts.items()
+        }
+        if any(name != f"x{index}" for index, name in enumerate(laws)):
+            return [f"{name} ~ {texts[id(law)]}" for name, law in laws.items()]
         runs = _runs([texts[id(law)] for law in laws.values()])
         return [
             text if stop - start == 1 else f"{stop - start} × {text}" for text, start, stop in runs
         ]
+
+
+def _is_one(given: Any) -> bool:
+    return bool(inverse(given)) or isinstance(given, Input)
 
 
 def _runs(items: list[Any]) -> list[tuple[Any, int, int]]:
@@ -129,24 +182,10 @@ def _runs(items: list[Any]) -> list[tuple[Any, int, int]]:
     return [(items[a], a, b) for a, b in pairwise([*starts, len(items)])]
 
 
-def _quantiles(law: Any, uniforms: np.ndarray) -> np.ndarray:
-    """For the two commonest laws, SciPy's checks take several times as long as the values."""
-    from scipy import special, stats
-
-    family = type(getattr(law, "dist", None))
-    if family not in (type(stats.norm), type(stats.uniform)):
-        return _inverse(law)(uniforms)
-    settings = (
-        {"loc": 0, "scale": 1} | dict(zip(("loc", "scale"), law.args, strict=False)) | law.kwds
-    )
-    standard = special.ndtri(uniforms) if family is type(stats.norm) else uniforms
-    return standard * settings["scale"] + settings["loc"]
-
-
 def _transformed(laws: list[Any], uniforms: np.ndarray) -> np.ndarray:
     values = np.empty((len(uniforms), len(laws)), order="F")
     for law, start, stop in _runs(laws):
-        values[:, start:stop] = _quantiles(law, uniforms[:, start:stop])
+        values[:, start:stop] = quantiles(law, uniforms[:, start:stop])
     return np.ascontiguousarray(values)
 
 
@@ -158,19 +197,9 @@ def _checked(given: Any) -> dict[str, Any]:
             "inputs must list distributions, such as [scipy.stats.norm(0, 1)], or map names to "
             f"them, or be a function of the level that does, not {given!r}"
         )
-    for name, law in {id(law): (name, law) for name, law in given.items()}.values():
-        if not _inverse(law):
-            raise ValueError(
-                f"the input {name} must be a distribution of one variable, with a ppf or an icdf, "
-                f"not {law!r}. Make correlated inputs from independent ones inside the solver"
-            )
-        try:
-            median = np.asarray(_inverse(law)(0.5), float)
-        except TypeError as error:
-            raise ValueError(f"the input {name} lacks its parameters: {error}") from None
-        if median.shape or not np.isfinite(median):
-            raise ValueError(
-                f"the input {name}, {_description(law)}, has the median {median}: check its "
-                "parameters, and give each input a distribution of its own"
-            )
-    return {str(name): law for name, law in given.items()}
+    known = {}
+    for key, (name, law) in {id(law): (name, law) for name, law in given.items()}.items():
+        if type(law).__name__ == "multivariate_normal_frozen":
+            law = MultivariateNormal(law.mean, law.cov)
+        known[key] = law if isinstance(law, Input) else check_law(f"the input {name}", law)
+    return {str(name): known[id(law)] for name, law in given.items()}

@@ -96,7 +96,7 @@ class ProgramModel(InputModel):
         for name in set(names) & set(own):
             raise ValueError(f"{{{name}}} is filled in by pyuq, so give the input another name")
         self._words = _checked_words(command)
-        example = own | self._inputs.named(0, np.ones(len(names)))
+        example = own | self._inputs.named(0, np.ones(self._inputs.size(0)))
         templates.check_braces(" ".join(self._words), example, "command")
         templates.check_braces(" ".join(self._launcher[1:]), example, "launcher")
         output_file = None if output_file is None else os.fspath(output_file)

@@ -13,10 +13,19 @@ ENDING = ".template"
 _PLACEHOLDER = re.compile(r"\{([^{}:\s]+)(?::([^{}]*))?\}")
 
 
+def _written(value: Any, form: str) -> str:
+    """An array's numbers are parted by spaces, last axis fastest."""
+    if isinstance(value, list):
+        return " ".join(_written(one, form) for one in value)
+    return format(value, form)
+
+
 def filled(text: str, values: Mapping[str, Any]) -> str:
     """Braces around anything else stay as they are."""
     return _PLACEHOLDER.sub(
-        lambda found: format(values[found[1]], found[2] or "") if found[1] in values else found[0],
+        lambda found: (
+            _written(values[found[1]], found[2] or "") if found[1] in values else found[0]
+        ),
         text,
     )
 

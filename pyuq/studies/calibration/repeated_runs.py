@@ -1,6 +1,7 @@
 """Holds the estimators' error bars against exact answers, over many seeds."""
 
 import math
+from abc import abstractmethod
 from functools import cache, partial
 from typing import Any, Literal, get_args
 
@@ -32,7 +33,19 @@ _FINER = 5  # A field's error is taken this many levels down, to count what its 
 _RUN_WORK = 2e7  # stands for one run, when resources are asked for
 
 
-class Calibration(Experiment, Problem):
+class RepeatedRuns(Experiment):
+    """Its rows are those of `judged`, each for some case on `seeds` seeds."""
+
+    seeds: Samples
+
+    @abstractmethod
+    def cases(self) -> int: ...
+
+    def workload(self) -> Workload:
+        return Workload(self.seeds * self.cases() * _RUN_WORK, most_cores=1)
+
+
+class Calibration(RepeatedRuns, Problem):
     """Each method that suits the model, at each tolerance, on `seeds` seeds.
 
     The model must know its exact mean. With `draws` it is built once with each as its `draw`, and
@@ -43,11 +56,9 @@ class Calibration(Experiment, Problem):
     methods: list[MethodName] = Field(min_length=1)
     draws: list[Whole] = []
     tolerances: list[Positive] = []
-    seeds: Samples
 
-    def workload(self) -> Workload:
-        cases = len(self.methods) * max(len(self.tolerances), 1) * max(len(self.draws), 1)
-        return Workload(self.seeds * cases * _RUN_WORK, most_cores=1)
+    def cases(self) -> int:
+        return len(self.methods) * max(len(self.tolerances), 1) * max(len(self.draws), 1)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         rows: list[Record] = []
@@ -60,8 +71,8 @@ class Calibration(Experiment, Problem):
                 for method in filter(partial(_suits, model), self.methods):
                     first = (seed << 30) + len(rows) * self.seeds
                     runs = _runs(model, method, rmse, range(first, first + self.seeds), runner)
-                    row = {"draw": draw, "method": method, "rmse": rmse, "seeds": self.seeds}
-                    rows.append(row | _judged(runs, rmse, least.of(method)))
+                    row = {"draw": draw, "method": method, "rmse": rmse}
+                    rows.append(row | judged(runs, rmse, least.of(method)))
         return {"rows": rows}
 
 
@@ -88,13 +99,14 @@ def _runs(model: Model, method: str, rmse: float, seeds: range, runner: Runner) 
     return np.array(runs)
 
 
-def _judged(runs: np.ndarray, rmse: float, least_work: float) -> Record:
+def judged(runs: np.ndarray, rmse: float, least_work: float) -> Record:
     """Errors are those of the runs that converged, and the work is that of all."""
     converged, work = runs[runs[:, 0] > 0], float(runs[:, -1].mean())
     _, errors, stated, bounds, _ = converged.T if len(converged) else np.full((5, 1), math.nan)
     squares = (errors / rmse) ** 2
     ratio = math.sqrt(squares.mean())
     return {
+        "seeds": len(runs),
         "converged": len(converged),
         "ratio": round(ratio, 3),
         "ratio_error": round(squares.std() / math.sqrt(len(squares)) / (2 * ratio or 1), 3),
@@ -106,7 +118,7 @@ def _judged(runs: np.ndarray, rmse: float, least_work: float) -> Record:
 
 
 class _OfCalibrations(OfExperiments):
-    reads = Calibration
+    reads = RepeatedRuns
 
 
 class CalibrationTable(_OfCalibrations, GatheredTable):

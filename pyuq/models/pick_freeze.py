@@ -1,0 +1,180 @@
+"""A model whose output's means are the variances that Sobol' indices are ratios of."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pyuq import kernels
+from pyuq.arguments import suggest
+from pyuq.models.layout import Layout
+from pyuq.models.protocol import Model, block_size, model_name, recorded
+from pyuq.models.traits import Feature, Hints, Traits
+from pyuq.random.draws import Draws
+
+_MOST_GROUPS = 200
+
+
+@dataclass(frozen=True)
+class _Chosen(Draws):
+    """Draws whose uniforms are given."""
+
+    given: np.ndarray = field(kw_only=True, compare=False)
+
+    def uniforms(self, columns: int) -> np.ndarray:
+        return np.array(self.given[:, :columns], order="F")
+
+
+def products(outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each sample: its share of the variance, of each group's own, and of each one's total.
+
+    `outputs` has shape (2 + groups, samples, components): those at A, at B, and at A with each
+    group's inputs from B. Only differences enter, so no mean need be known. The formulas are
+    Jansen's, and Saltelli's less that.
+    """
+    (a, b), mixed = outputs[:2], outputs[2:]
+    change = mixed - a
+    terms = [(b - a)[None] ** 2 / 2, (b - a - change / 2) * change, change**2 / 2]
+    return np.einsum("tsc,c->st", np.concatenate(terms), weights)
+
+
+def _checked_groups(given: Any, names: list[str]) -> dict[str, list[str]]:
+    """An input that is in no group is a group by itself."""
+    if not isinstance(given, Mapping):
+        raise ValueError(f"groups must map a name to the inputs that it has, not {given!r}")
+    groups, owners = {}, dict[str, str]()
+    for group, members in given.items():
+        groups[str(group)] = [members] if isinstance(members, str) else list(members)
+        for name in groups[str(group)] or [None]:
+            if isinstance(name, str) and "[" in name and (whole := name.partition("[")[0]) in names:
+                raise ValueError(
+                    f"{name} is a part of the input {whole}, whose entries may depend on each "
+                    "other. Indices are for independent groups, so it cannot be split"
+                )
+            if name not in names:
+                raise ValueError(
+                    f"the group {group!r} has no input {name!r}; {suggest(name, names)}"
+                )
+            if owners.setdefault(name, group) != group:
+                raise ValueError(f"the input {name} is in both {owners[name]!r} and {group!r}")
+    for name in (name for name in names if name not in owners):
+        if groups.setdefault(name, [name]) != [name]:
+            raise ValueError(f"a group has the name of the input {name}, which is not in it")
+    if len(groups) > _MOST_GROUPS:
+        raise ValueError(f"{len(groups):,} inputs would each need solves of their own: give groups")
+    return groups
+
+
+class PickFreeze(Model):
+    """A sample solves `model` at two independent points A and B, and once more for each group.
+
+    The output is their `products`, and for a scalar the solves' own values after those.
+    """
+
+    def __init__(self, model: Model, groups: Any) -> None:
+        level = min(2, model.finest_level)
+        if model.input_count(level) is None:
+            raise ValueError(
+                f"the model {type(model).__name__} draws its own noise, so it has no inputs to rank"
+            )
+        model.traits.require(Feature.SAMPLES, "indices need single samples")
+        self.model = model
+        names = [name for name, columns in model.input_columns(level).items() if len(columns)]
+        self.groups = _checked_groups({} if groups is None else groups, names)
+        self.solves = 2 + len(self.groups)
+        self.keeps_values = model.layout(0).size == 1
+        self._masks: dict[int, np.ndarray] = {}
+        names = [
+            "variance",
+            *(f"{kind} {name}" for kind in ("first", "total") for name in self.groups),
+        ]
+        self._layout = Layout.vector(
+            names + [f"solve {k}" for k in range(self.solves * self.keeps_values)]
+        )
+
+    def masks(self, level: int) -> np.ndarray:
+        """Whether each solve takes each of the level's uniforms from B."""
+        if level not in self._masks:
+            columns = self.model.input_columns(level)
+            masks = np.zeros((self.solves, self.model.input_count(level) or 0), bool)
+            masks[1] = True
+            for mask, members in zip(masks[2:], self.groups.values(), strict=True):
+                for name in filter(columns.__contains__, members):
+                    mask[columns[name]] = True
+            self._masks[level] = masks
+        return self._masks[level]
+
+    def points(self, level: int, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        """A and B take the columns in turns, so that both have good Sobol dimensions."""
+        both = draws.uniforms(self.input_count(level))
+        return both[:, 0::2], both[:, 1::2]
+
+    def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
+        a, b = self.points(levels[-1], draws)
+        solved = []
+        for mask in self.masks(levels[-1]):
+            if kernels.halted():
+                raise kernels.KernelFailure("it was interrupted", 0)
+            same: dict[str, Any] = vars(draws) | {"inputs": None}
+            chosen = _Chosen(**same, given=np.where(mask, b, a))
+            solved.append(self.model.solve(levels, chosen))
+        found = []
+        for level, outputs in zip(levels, zip(*solved, strict=True), strict=True):
+            values = np.array(outputs, float).reshape(self.solves, draws.count, -1)
+            with np.errstate(invalid="ignore", over="ignore"):  # reported by the caller
+                own = products(values, self.model.layout(level).weights.ravel())
+            found.append(np.hstack([own, values[..., 0].T]) if self.keeps_values else own)
+        return found
+
+    def work(self, level: int) -> float:
+        return self.solves * self.model.work(level)
+
+    def joint_work(self, levels: Sequence[int]) -> float:
+        return self.solves * self.model.joint_work(levels)
+
+    @property
+    def finest_level(self) -> int:
+        return self.model.finest_level
+
+    def layout(self, level: int) -> Layout:
+        return self._layout
+
+    def input_count(self, level: int) -> int:
+        return 2 * (self.model.input_count(level) or 0)
+
+    @property
+    def traits(self) -> Traits:
+        return self.model.traits
+
+    def hints(self, level: int) -> Hints:
+        inner, values = self.model.hints(level), self.model.layout(level).size
+        each = inner.memory_per_sample + 8.0 * 8 * self.solves * values
+        size = block_size(self.model, level)
+        size = max(min(size, 2**22 // (self.solves * values)), 1)
+        return replace(inner, block_size=1 << size.bit_length() - 1, memory_per_sample=each)
+
+    def dry_run(self, level: int) -> None:
+        self.model.dry_run(level)
+
+    def caveats(self, level: int) -> list[str]:
+        known = {name for members in self.groups.values() for name in members}
+        extra = [
+            x for x, used in self.model.input_columns(level).items() if len(used) and x not in known
+        ]
+        unranked = f"{len(extra):,} inputs that only the finer levels have are in no group"
+        return [*self.model.caveats(level), *[unranked] * bool(extra)]
+
+    def parameters(self) -> dict[str, Any]:
+        groups = {name: members for name, members in self.groups.items() if members != [name]}
+        return {
+            "model": model_name(type(self.model)),
+            **recorded(self.model),
+            "groups": groups or None,
+        }
+
+    def level_settings(self, level: int) -> dict[str, Any]:
+        return self.model.level_settings(level)
+
+    def solvers(self) -> list[Any]:
+        return self.model.solvers()

@@ -1,0 +1,94 @@
+"""The lines that an estimate prints above its level table."""
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from pyuq.stats.powers import ORDERS
+
+
+def _size(bias: float) -> str:
+    return "not estimated" if math.isnan(bias) else f"{bias:.2g}"
+
+
+def _rounded(value: float, error: float) -> str:
+    """`value` ± `error`, to the second digit of the error."""
+    if not (0 < error < math.inf and 0 < abs(value) < math.inf):
+        return f"{value:.15g} ± {error:.2g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    return f"{value:#.{min(max(digits, 2), 17)}g} ± {error:.2g}"
+
+
+def _values(result: Any) -> dict[str, str]:
+    (mean, variance, error), value = result._arrays, result._known_value
+    layout, target = result._layout, result._target.replace(":", " ")
+    if not mean.shape:
+        shown = result.standard_error if math.isnan(result.rmse) else result.rmse
+        rows = {target: _rounded(float(value), shown)}
+        rows.setdefault("mean", f"{mean:.6g}")
+        if math.isnan(variance):
+            rows.setdefault("variance", "not known from these samples")
+        sign = ", an unbiased figure from too few samples to show its sign" * bool(variance < 0)
+        rows.setdefault("variance", f"{variance:.4g}{sign}")
+        return rows
+    if not layout.is_field:
+        rows, tolerances = {}, result.details.get("tolerances", {})
+        columns = layout.coordinates["output"], value, error, result._known_biases, variance
+        for name, m, e, b, v in zip(*columns, strict=True):
+            rest = (
+                f"asked for {tolerances[name]:.2g}" if name in tolerances else f"variance {v:.4g}"
+            )
+            rows[f"{target} {name}"] = f"{_rounded(m, e)} (sampling), bias {_size(b)}, {rest}"
+        return rows
+    size, kind = " × ".join(map(str, mean.shape)), layout.mesh.on if layout.mesh else "cells"
+    rows = {target: f"a field on {size} {kind}, from {value.min():.4g} to {value.max():.4g}"}
+    rows.setdefault("variance", f"up to {variance.max():.4g}")
+    return rows
+
+
+def _errors(result: Any) -> dict[str, str]:
+    details, verdict = result.details, "converged" if result.converged else "NOT converged"
+    rows = {"error": f"sampling {result.standard_error:.2g}, bias {_size(result.bias)}"}
+    if report := details.get("failures"):
+        _, failed, solves = np.sum(report["levels"] or [[0, 0, 0]], axis=0)
+        rows["failed"] = f"{failed:,} of {solves:,} solves"
+        if failed:
+            rows["failed"] += ": the mean and variance are over the samples that succeed"
+    if "budget" in details:
+        rows["budget"] = (
+            f"{details['budget']:.3g}, for a total error of {result.total_error():.2g} at 95% "
+            "confidence"
+        )
+    if "tolerances" in details:
+        rows["rmse"] = f"asked for each output by itself: {verdict}"
+    elif not math.isnan(result.requested_rmse):
+        rows["rmse"] = f"{result.rmse:.2g}, asked for {result.requested_rmse:.3g}: {verdict}"
+    elif "tolerance" in details:
+        rows["total"] = (
+            f"{result.total_error(details['confidence']):.2g} at {100 * details['confidence']:g}% "
+            f"confidence, asked for {details['tolerance']:.3g}: {verdict}"
+        )
+    return rows
+
+
+def headline(result: Any) -> list[str]:
+    """Of an `Estimate`."""
+    rows, table = _values(result) | _errors(result), result._table
+    if result._moments is not None and not result._layout.shape:
+        for order, (value, spread) in zip(ORDERS, result._moments, strict=True):
+            rows[f"moment {order}"] = _rounded(value, spread)
+    rows["work"] = f"{result.work:.3g} in {result.seconds:.3g} core-seconds"
+    if result.work_unit == "seconds":
+        rows["work"] = f"{result.seconds:.3g} core-seconds; counts follow the clock, so runs differ"
+    corrections = np.array([table["mean"][1:], table["variance"][1:]])
+    if corrections.size and not corrections.any() and table["variance"][0] > 0:
+        rows["note"] = (
+            "all levels gave the same. If they always do, build the model with max_level=0"
+        )
+    if "reason" in result.details:
+        indent = "\n" + " " * (4 + max(map(len, rows)))
+        rows["why"] = indent.join(textwrap.wrap(result.details["reason"], 100 - len(indent)))
+    width = max(map(len, rows))
+    return [f"  {name:{width}}  {text}" for name, text in rows.items()]

@@ -1,0 +1,81 @@
+"""The variance and the standard deviation, whose influence function is (x - mean)²."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pyuq.models.protocol import Model
+from pyuq.stats.levels import Level, Summary
+from pyuq.targets.influence import first_samples, running_sums, shifted, sides, total, transformed
+
+
+def _squares(level: Level, side: str) -> tuple[np.ndarray, np.ndarray]:
+    """The means are unbiased, so that a level's term is a difference of two h-statistics."""
+    whole = getattr(level, side)
+    parts = (tally.series[side] for tally in level.tallies)
+    means = np.array([part.central(2) + (part.mean - whole.mean) ** 2 for part in parts])
+    squares = (first_samples(level, side) - whole.mean) ** 2
+    # A few samples lie nearer to their own mean than to the true one.
+    squares *= whole.moments.count / (whole.moments.count - 1)
+    if len(squares) < whole.moments.count and level.coarse is None:  # All of them give its spread.
+        spread = whole.moments.central(4) - whole.moments.central(2) ** 2
+        seen = squares.var(axis=0)
+        squares *= np.sqrt(np.divide(spread.clip(0), seen, np.ones_like(seen), where=seen > 0))
+    return squares, means + whole.pointwise_error_variance
+
+
+def variance(model: Model, levels: Sequence[Level]) -> list[Level]:
+    return [transformed(model, one, [_squares(one, side) for side in sides(one)]) for one in levels]
+
+
+def _slope(variances: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Of the root. Where a variance is lost in its error, the root's error is that error's root."""
+    root = np.sqrt(np.maximum(variances, np.sqrt(np.abs(errors)) / 2))
+    return np.divide(0.5, root, np.zeros_like(root), where=root > 0)
+
+
+def deviation(model: Model, levels: Sequence[Level]) -> list[Level]:
+    levels = variance(model, levels)
+    value, error = total(levels)
+    if not model.layout(levels[0].level).is_field:
+        return shifted(levels, _slope(value, error), np.sqrt(value.clip(0)))
+
+    # Each grid has only the deviation up to its own level. That places the errors in space, and
+    # the finest one's gives their norm.
+    sums = running_sums(levels, [one.correction.mean for one in levels])
+    errors = running_sums(levels, [one.correction.pointwise_error_variance for one in levels])
+    slopes = list(map(_slope, sums, errors))
+    pairs = zip(levels, slopes, strict=True)
+    placed = running_sums(
+        levels, [one.correction.pointwise_error_variance * s**2 for one, s in pairs]
+    )
+    norms = [levels[-1].fine.integral(np.abs(x)) for x in (error * slopes[-1] ** 2, placed[-1])]
+    factor = np.sqrt(norms[0] / norms[1]) if norms[1] else 1.0
+    roots, found = [np.sqrt(one.clip(0)) for one in sums], []
+
+    def moved(summary: Summary, index: int, mean: np.ndarray) -> Summary:
+        scale = factor * slopes[index]
+        return summary.affine(scale, mean - scale * summary.mean)
+
+    for index, level in enumerate(levels):
+        step = roots[index] - (level.refine(roots[index - 1]) if index else 0)
+        found.append(
+            replace(
+                level,
+                correction=moved(level.correction, index, step),
+                fine=moved(level.fine, index, roots[index]),
+                coarse=level.coarse and moved(level.coarse, index - 1, roots[index - 1]),
+                square=level.square
+                and level.square.affine(_growth(level, factor * slopes[index]), 0),
+            )
+        )
+    return found
+
+
+def _growth(level: Level, scale: np.ndarray) -> float:
+    """Of the correction's variance. Its kurtosis is taken to stay."""
+    part = level.correction
+    return (
+        part.integral(part.pointwise_variance * scale**2) / part.variance if part.variance else 1.0
+    )

@@ -1,0 +1,198 @@
+"""Exceedance probabilities, quantiles and CVaR. docs/methods.md gives their influence functions."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pyuq.models.protocol import Model
+from pyuq.sampling.streams import Stream
+from pyuq.sampling.summaries import summarise
+from pyuq.stats.levels import Level
+from pyuq.stats.sketch import CENTROIDS
+from pyuq.targets.influence import first_samples, shifted, sides, transformed
+
+Array = np.ndarray
+Function = Callable[[Array], Array]
+_FEWEST_BEYOND = 10  # samples, without which a tail is guesswork
+_NARROWINGS = 8
+
+
+def exceedance(model: Model, levels: Sequence[Level]) -> list[Level]:
+    def over(level: Level) -> Level:
+        tallies = [
+            replace(
+                one,
+                series={k[:-5]: x for k, x in one.series.items() if k.endswith(" over")},
+                extras={},
+            )
+            for one in level.tallies
+        ]
+        stream = Stream(level.level, level.coarse is not None)
+        return replace(summarise(model, stream, tallies), raw=level)
+
+    return list(map(over, levels))
+
+
+class _Side:
+    """One component of a level's fine or coarse outputs."""
+
+    def __init__(self, level: Level, side: str, index: int) -> None:
+        sketches = [tally.extras[f"sketch {side} {index}"] for tally in level.tallies]
+        self.first = first_samples(level, side)[:, index]
+        self.centres = np.concatenate([one.centres for one in sketches])
+        self.shares = np.concatenate([one.counts / one.counts.sum() for one in sketches])
+        self.starts = np.cumsum([0, *(len(one.centres) for one in sketches[:-1])])
+        self.sign, self.count = 1 if side == "fine" else -1, level.samples
+
+    def of(self, function: Function) -> tuple[Array, Array]:
+        means = np.add.reduceat(function(self.centres) * self.shares, self.starts)
+        return function(self.first), means
+
+
+class _Law:
+    """One component's signed measure: the first level's, plus each finer one less its coarse."""
+
+    def __init__(self, levels: Sequence[Level], index: int) -> None:
+        self.terms = [[_Side(one, side, index) for side in sides(one)] for one in levels]
+        every = [side for term in self.terms for side in term]
+        points = np.concatenate([side.centres for side in every])
+        weights = np.concatenate([side.sign * side.shares / len(side.starts) for side in every])
+        order = np.argsort(points, kind="stable")
+        self.points, self.weights = points[order], weights[order]
+        self.below, self.gaps = np.cumsum(self.weights), np.diff(self.points)
+
+    def inverse(self, share: float) -> float:
+        """Of the distribution function in ascending order, since a signed one may fall."""
+        short = self.below[:-1] < share
+        first = int(np.argmin(np.append(short, False)))
+        return float(self.points[first] + np.sum(self.gaps[first:][short[first:]]))
+
+    def smoothed_inverse(self, share: float, width: float) -> float:
+        from scipy.optimize import brentq
+
+        start = self.inverse(share)
+
+        def excess(offset: float) -> float:
+            at = start + offset * width
+            low, high = np.searchsorted(self.points, [at - width, at + width])
+            near = 1 - _step(at, width, self.points[low:high])
+            return (
+                (self.below[low - 1] if low else 0) + np.sum(near * self.weights[low:high]) - share
+            )
+
+        reach = 0.25
+        while excess(-reach) * excess(reach) > 0:
+            reach *= 2
+        return start + width * brentq(excess, -reach, reach, xtol=1e-9)
+
+    def error(self, function: Function) -> tuple[float, float]:
+        """The standard error of the function's mean, and the size of its last correction."""
+        variance, last = 0.0, 0.0
+        for term in self.terms:
+            (first, means), *coarse = (side.of(function) for side in term)
+            if coarse:
+                first, means = first - coarse[0][0], means - coarse[0][1]
+                last = abs(float(means.mean()))
+            many = len(means) > 1
+            variance += (
+                means.var(ddof=1) / len(means) if many else first.var() / (term[0].count - 1)
+            )
+        return math.sqrt(variance), last
+
+    def slope(self, share: float, reach: float) -> float:
+        """Of the quantile against the probability, over `reach` to each side."""
+        low, high = max(share - reach, 1e-12), min(share + reach, 1 - 1e-12)
+        return (self.inverse(high) - self.inverse(low)) / (high - low)
+
+
+def _step(centre: float, width: float, x: Array) -> Array:
+    """From 0 to 1 within `width` of `centre`. It moves a smooth law by the width's fourth power."""
+    u = ((x - centre) / width).clip(-1, 1)
+    square = u * u
+    return 0.5 + u * (45 + square * (21 * square - 50)) / 32
+
+
+def _excess(start: float, tail: float, x: Array) -> Array:
+    return np.maximum(x - start, 0) / tail
+
+
+def _applied(
+    model: Model, levels: Sequence[Level], laws: Sequence[_Law], functions: Sequence[Function]
+) -> list[Level]:
+    found = []
+    for row, level in enumerate(levels):
+        each = [
+            [side.of(g) for side in law.terms[row]] for law, g in zip(laws, functions, strict=True)
+        ]
+        parts = [
+            tuple(map(np.column_stack, zip(*side, strict=True))) for side in zip(*each, strict=True)
+        ]
+        found.append(transformed(model, level, parts))  # type: ignore[arg-type]
+    return found
+
+
+def _located(law: _Law, share: float) -> tuple[float, float, float, bool]:
+    """The quantile, the width that smooths it, its slope, and whether it lies in a gap."""
+    tail, start = min(share, 1 - share), law.inverse(share)
+    tiny = 1e-12 * max(abs(start), law.points[-1] - law.points[0]) or 1.0
+    scale = max(tail * law.slope(share, tail / 2), tiny)  # over which the tail changes by about e
+    error = math.sqrt(tail / law.terms[0][0].count)
+    error, _ = law.error(partial(_step, start, scale * min(error / tail, 1) ** (1 / 3)))
+    fraction = min(max(error / tail, 1e-6), 1) ** (1 / 3)
+    width = max(scale * fraction, tiny)
+    slope = law.slope(share, tail * fraction / 2)
+    value = law.smoothed_inverse(share, width)
+    # An atom, or an edge of the density, shows when a narrower step gives another answer.
+    for _ in range(_NARROWINGS):
+        narrower = max(width / 4, tiny)
+        other = law.smoothed_inverse(share, narrower)
+        if abs(other - value) <= 3 * slope * law.error(partial(_step, other, narrower))[0]:
+            break
+        width, value = narrower, other
+    error, last = law.error(partial(_step, value, width))
+    reach = 2 * error + last
+    near, far = (law.slope(share, times * reach) if reach else 0.0 for times in (1, 4))
+    in_gap = near > 2 * slope and near > 3.6 * far
+    return value, width, max(near if near > 2 * slope else slope, width), in_gap
+
+
+def _doubts(levels: Sequence[Level], share: float, slopes: Array) -> tuple[str, ...]:
+    tail, found = min(share, 1 - share), []
+    if (beyond := tail * levels[0].samples) < _FEWEST_BEYOND:
+        found.append(
+            f"only about {beyond:.2g} samples lie beyond the quantile, so its error is unsure"
+        )
+    group = math.pi * math.sqrt(tail) / CENTROIDS  # the probability of a centroid there
+    errors = np.sqrt(sum(level.correction.pointwise_error_variance for level in levels))
+    if (
+        levels[0].samples > CENTROIDS * levels[0].replicates
+        and (errors < slopes * group**2 / tail / 8).any()
+    ):
+        found.append(
+            "the error is under what the sketch of the samples resolves, so it may be larger"
+        )
+    return tuple(found)
+
+
+def quantile(share: float, model: Model, levels: Sequence[Level]) -> list[Level]:
+    laws = [_Law(levels, index) for index in range(levels[0].fine.weights.size)]
+    values, widths, slopes, gaps = np.array([_located(law, share) for law in laws]).T
+    steps = list(map(partial, [_step] * len(laws), values, widths))
+    first, *rest = found = shifted(_applied(model, levels, laws, steps), slopes, values)
+    gap = "the output has a gap in its values at the quantile, which may be either side of it"
+    doubts = _doubts(found, share, slopes)
+    return [replace(first, doubts=doubts, unsettled=gap if gaps.any() else None), *rest]
+
+
+def cvar(share: float, model: Model, levels: Sequence[Level]) -> list[Level]:
+    """It is the least of t + E(x - t)⁺/(1 - share), so an error in the quantile t hardly counts."""
+    laws = [_Law(levels, index) for index in range(levels[0].fine.weights.size)]
+    starts, tail = np.array([law.inverse(share) for law in laws]), 1 - share
+    found = _applied(model, levels, laws, [partial(_excess, start, tail) for start in starts])
+    excesses = sum(level.correction.mean for level in found)
+    first, *rest = found = shifted(found, np.ones(len(laws)), starts + excesses)
+    slopes = np.array([law.slope(share, min(share, tail) / 2) for law in laws])
+    return [replace(first, doubts=_doubts(found, share, slopes)), *rest]
