@@ -20,6 +20,7 @@ from pyuq.sampling.streams import Stream
 from pyuq.stats.caution import Errors
 from pyuq.stats.levels import Level
 from pyuq.target import tolerance_of
+from pyuq.targets.view import View
 
 
 class AdaptiveSingleLevel(Adaptive):
@@ -28,7 +29,7 @@ class AdaptiveSingleLevel(Adaptive):
     def after_pilot(self, sampler: Sampler) -> Iterator[Request]:
         goal, points = self.goal, self.goal.points
         while True:
-            levels = points.telescope(sampler)
+            levels = self._telescope(sampler)
             bias = goal.bias(levels)
             errors = Errors(levels).likely
             goal.check_reachable(levels)
@@ -52,6 +53,16 @@ class AdaptiveSingleLevel(Adaptive):
                     return
                 else:
                     raise goal.too_biased(biases[level])
+
+    def _telescope(self, sampler: Sampler) -> list[Level]:
+        """Its few samples hardly know the value, which a relative tolerance is a share of."""
+        points, view = self.goal.points, sampler.view
+        levels = points.telescope(sampler)
+        if isinstance(view, View) and self.tolerance and self.tolerance.relative:
+            for level in levels[1:]:
+                if any(map(sampler.count, points.request(Stream(level.level), 1))):
+                    levels = view.no_looser(levels, points.single(sampler, level.level) or level)
+        return levels
 
     def sample_level(self, sampler: Sampler, level: int, target: float) -> Iterator[Request]:
         """Bring the variance of the level's mean down to `target`."""
@@ -95,7 +106,7 @@ class AdaptiveSingleLevel(Adaptive):
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         goal = self.goal
-        levels = goal.points.telescope(sampler)
+        levels = self._telescope(sampler)
         biases = goal.biases(levels)
         found = [single for k in range(len(levels)) if (single := goal.points.single(sampler, k))]
         if stopped:  # A coarser level may have got further.
@@ -128,7 +139,7 @@ class FixedSingleLevel(Method[Estimate]):
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         single = self.points.summary(sampler, Stream(self.level, False))
-        return assemble(sampler.model, [single] if single else [], record, stopped)
+        return assemble(sampler.model, sampler.view([single] if single else []), record, stopped)
 
 
 def single_level(

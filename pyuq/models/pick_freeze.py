@@ -61,6 +61,8 @@ def _checked_groups(given: Any, names: list[str]) -> dict[str, list[str]]:
     for name in (name for name in names if name not in owners):
         if groups.setdefault(name, [name]) != [name]:
             raise ValueError(f"a group has the name of the input {name}, which is not in it")
+    if len(groups) == 1:
+        raise ValueError(f"{next(iter(groups))} is the only input or group, so its indices are 1")
     if len(groups) > _MOST_GROUPS:
         raise ValueError(f"{len(groups):,} inputs would each need solves of their own: give groups")
     return groups

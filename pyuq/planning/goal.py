@@ -14,7 +14,7 @@ from pyuq.models.protocol import DeferredModel, Model
 from pyuq.models.traits import Feature
 from pyuq.options import Options, is_limited
 from pyuq.planning.points import Points
-from pyuq.planning.rare import check_rare_values, most_searched, rare_samples
+from pyuq.planning.rare import SEARCH_SAMPLES, check_rare_values, most_searched, rare_samples
 from pyuq.results.estimate import Estimate
 from pyuq.running.method import Method, Unreachable
 from pyuq.sampling.limits import check_level
@@ -24,13 +24,14 @@ from pyuq.stats.bias import combined, is_constant, levels_to, output_biases
 from pyuq.stats.caution import Errors
 from pyuq.stats.levels import Level
 from pyuq.target import Tolerance
-from pyuq.targets.view import View
+from pyuq.targets.view import View, settles
 
 _FIRST_LEVELS = 3  # two corrections: the fewest that the bias test can pass on with care
 _SEARCH_SHARE = 16  # A new level's pilot may have one part in so many of the first level's work.
 _FLAT_LEVELS, _FLAT_WORK = 4, 256  # so many levels on, and so much dearer, a bias has fallen
 _SHARP = 25  # A correction that is known to one part in this many tells all that it can.
 _LEAST_SHARE, _RESERVE = 0.02, 0.15  # of the squared tolerance, that the bias is given and is kept
+_PATIENCE = 64
 _SPARE = 1.15  # times the samples that an offline round seems to need, to spare the next
 LAST_LOOK = 1 / 32  # of a run's work: what each correction gets before the bias is believed
 CONTROLS = 4  # levels under the chosen one that may serve as its control variates
@@ -268,10 +269,12 @@ class Adaptive(Method[Estimate]):
         if not (latest and latest[0].unsettled) or self.goal.budgeted:
             return
         work = sum(tally.count * stream.work(model) for stream, tally in sampler.tallies.items())
-        if work > most_searched(model, first) * model.work(first):
-            # One level alone may just have begun, while the sum knows better.
-            summed = self.goal.points.telescope(sampler)
-            if not summed or summed[0].unsettled:
+        # A dear level that has only just begun is given longer.
+        patience = 1 if max(level.samples for level in latest) >= SEARCH_SAMPLES else _PATIENCE
+        if work > patience * most_searched(model, first) * model.work(first):
+            points = self.goal.points
+            corrections = points.telescope(sampler)[1:]
+            if not any(settles(points.single(sampler, one.level), one) for one in corrections):
                 raise Unreachable(latest[0].unsettled)
 
     def _in_rounds(

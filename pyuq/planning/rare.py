@@ -9,14 +9,14 @@ from pyuq.planning.points import PILOT, Points
 from pyuq.running.method import Unreachable
 from pyuq.sampling.sampler import Request, Sampler
 
-_SEARCH_CALLS, _SEARCH_SAMPLES = 256, 4096
+_SEARCH_CALLS, SEARCH_SAMPLES = 256, 4096
 _SIGHTINGS = 10  # of a rare value, on average, so that one run in 20,000 misses it
 _JUMP_LOOK = 16  # samples of the first correction, for each tolerance in the output's spread
 
 
 def most_searched(model: Model, level: int) -> int:
     """The samples at which a search ends, if the user has set no limit."""
-    return max(_SEARCH_CALLS * block_size(model, level), _SEARCH_SAMPLES)
+    return max(_SEARCH_CALLS * block_size(model, level), SEARCH_SAMPLES)
 
 
 def rare_samples(
@@ -44,7 +44,7 @@ def _counts(sampler: Sampler, points: Points, rmse: float, budgeted: bool) -> li
     # A jump as large as the output's spread matters if one sample in so many has it. A limit may be
     # far short of the tolerance, and is not to be spent on this alone.
     ratio = math.sqrt(first.fine.variance) / rmse
-    most = _SEARCH_SAMPLES if budgeted else most_searched(model, first.level + 1)
+    most = SEARCH_SAMPLES if budgeted else most_searched(model, first.level + 1)
     return [count, max(count, math.ceil(min(_JUMP_LOOK * ratio, ratio * ratio / 2, most)))]
 
 

@@ -44,6 +44,14 @@ def _absolute(tolerance: Tolerance, layout: Layout) -> np.ndarray:
     return np.array([given.get(name, 0.0 if tolerance.relative else np.inf) for name in names])
 
 
+def settles(single: Level | None, correction: Level) -> bool:
+    """Whether one level's own samples show a value that is clear of zero and of its correction."""
+    if single is None or single.unsettled:
+        return False
+    pairs = zip(*((one.unscaled or one).outputs for one in (single, correction)), strict=True)
+    return all(one.correction.size > 3 * step.correction.size for one, step in pairs)
+
+
 class View:
     """`latest` is what it last gave."""
 
@@ -67,7 +75,12 @@ class View:
         self.latest = found
         return found
 
-    def _scaled(self, levels: Sequence[Level]) -> list[Level]:
+    def no_looser(self, levels: Sequence[Level], other: Level) -> list[Level]:
+        """`levels`, with no tolerance above that of `other`. It has given both."""
+        most = np.minimum(levels[0].tolerances, other.tolerances)  # type: ignore[arg-type]
+        return self._scaled([level.unscaled or level for level in levels], most)
+
+    def _scaled(self, levels: Sequence[Level], most: np.ndarray | None = None) -> list[Level]:
         """The norm's weight makes the sum's error that of its worst output."""
         assert self._tolerance
         last, (value, variance) = levels[-1], total(levels)
@@ -81,6 +94,7 @@ class View:
         doubt = RESOLVED * error + 2 * step
         unknown = (size < doubt) & bool(self._tolerance.relative) & (self._absolute == 0)
         tolerances = np.where(unknown, np.maximum(tolerances, (error + step) / 2), tolerances)
+        tolerances = tolerances if most is None else np.minimum(tolerances, most)
         scale = np.divide(1, tolerances, np.ones_like(tolerances), where=tolerances > 0)
         shares = (error * scale) ** 2
         weight = float(shares.max() / shares.sum()) if shares.any() else 1.0

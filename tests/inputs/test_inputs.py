@@ -99,8 +99,7 @@ def test_one_sample_at_a_time_has_no_samples_axis():
 def test_sobol_points_draw_measurements_evenly():
     values = np.random.default_rng(1).lognormal(size=64)
     model = pyuq.FunctionModel(lambda level, x: x["d"], inputs={"d": Data(values)}, work=1)
-    with pytest.warns(pyuq.StatisticsWarning, match="same mean|heavy"):
-        assert pyuq.qmc(model, level=0, samples=64, seed=1).mean == pytest.approx(values.mean())
+    assert pyuq.qmc(model, level=0, samples=64, seed=1).mean == pytest.approx(values.mean())
 
 
 @pytest.mark.parametrize(("steps", "level"), [(1, 0), (1, 4), (3, 0), (5, 2), (12, 1)])

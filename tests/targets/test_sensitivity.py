@@ -90,9 +90,11 @@ def test_a_fields_indices_are_weighted_by_variance_and_cell_size():
 
 
 def test_a_built_in_model_has_indices():
-    table = pyuq.sensitivity(pyuq.models.Burgers("shock_location"), rmse=0.05, seed=1).indices
-    assert table.shape == (1, 4)
-    assert table.iloc[0, :2].tolist() == pytest.approx([1, 1])
+    model = pyuq.models.Burgers("five_shocks", cells=8)
+    table = pyuq.sensitivity(model, budget=3e8, seed=1).indices
+    assert len(table) == model.input_count(0)
+    assert (table["first"] <= table["total"] + 4 * table["first_error"]).all()
+    assert table["total"].sum() >= 1 - 4 * table["total_error"].sum()
 
 
 def test_a_budget_is_kept():
@@ -140,6 +142,7 @@ def test_the_command(cli, tmp_path):
         (ISHIGAMI, {"rmse": 0.1, "groups": {"g": ["x7"]}}, "has no input 'x7'"),
         (ISHIGAMI, {"rmse": 0.1, "groups": {"g": ["x0"], "h": ["x0"]}}, "in both"),
         (ISHIGAMI, {"rmse": 0.1, "groups": ["x0"]}, "must map"),
+        (pyuq.models.Burgers("shock_location"), {"rmse": 0.1}, "only input"),
         (pyuq.models.StochasticHeat(), {"rmse": 0.1}, "no inputs to rank"),
     ],
 )

@@ -49,6 +49,7 @@ def test_each_target_meets_its_tolerance_by_each_method(target, method):
     assert result.mean == pytest.approx(1.5, abs=0.3)
 
 
+@pytest.mark.filterwarnings("ignore:levels do not pay")
 @pytest.mark.parametrize("target", TARGETS, ids=str)
 @pytest.mark.parametrize("method", [pyuq.mlmc, pyuq.mlqmc])
 def test_the_standard_error_is_the_spread_over_seeds(method, target):
@@ -166,6 +167,22 @@ def test_a_relative_tolerance_near_zero_ends_and_says_why():
     assert pyuq.mc(centred, rtol=0.01, rmse=0.02, seed=1).converged
 
 
+@pytest.mark.parametrize("method", [pyuq.mc, pyuq.mlmc, pyuq.estimate])
+def test_a_value_that_is_all_bias_ends_too(method):
+    fading = model(lambda level, x: x[:, 0] + 2.0**-level, max_batch=256)
+    with pytest.warns(pyuq.StatisticsWarning) as caught:
+        assert not method(fading, rtol=0.1, seed=1).converged
+    assert "so a relative tolerance has no meaning" in str(caught[0].message)
+
+
+def test_one_levels_bias_is_held_to_the_tolerance_that_its_own_value_gives():
+    noisy = model(lambda level, x: 0.1 + x[:, 0] + 0.2 * 2.0**-level)
+    for seed in range(6):
+        result = pyuq.mc(noisy, rtol=0.1, seed=seed)
+        assert result.rmse <= 0.1 * result.mean
+        assert 0.2 * 2.0 ** -result.levels.index[-1] < 0.01
+
+
 def test_a_new_fine_level_does_not_make_a_value_look_like_zero():
     slow = model(lambda level, x: x[:, 0] + 0.3 * 2.0**-level * (1 + x[:, 1]), max_batch=256)
     result = pyuq.mc(slow, rtol=0.1, target=pyuq.Exceedance(1.2816), seed=1)
@@ -173,6 +190,7 @@ def test_a_new_fine_level_does_not_make_a_value_look_like_zero():
     assert abs(result.value - 0.1) < 0.03
 
 
+@pytest.mark.filterwarnings("ignore:levels do not pay")
 @pytest.mark.parametrize("target", TARGETS, ids=str)
 def test_threads_and_a_restart_keep_the_bits_and_a_file_keeps_the_result(target, tmp_path):
     safe, path = model(thread_safe=True, max_batch=512), tmp_path / "run.nc"
@@ -193,7 +211,7 @@ def test_a_store_serves_a_new_target_with_no_new_solve(tmp_path):
     result = pyuq.mc(model(), target="std", **options)
     table = pyuq.samples(options["store"])
     assert len(table) == 500
-    assert result.value == pytest.approx(table["output"].std())
+    assert result.value == pytest.approx(table["value"].std())
 
 
 def test_a_budget_is_spent_on_the_target():

@@ -144,6 +144,24 @@ experiments:
   five-shocks: {<<: *burgers, parameters: {initial: five_shocks, cells: 8}}
   sine: {<<: *burgers, parameters: {initial: sine, cells: 8}, tolerances: [5e-2, 3e-2]}
 
+  # The rules for these were fitted on draw 0 of beta, lognormal and asset, and on draws 0 to 2 of
+  # ishigami and kinked.
+  variance: &target
+    kind: targets
+    target: variance
+    families: [beta, lognormal, asset, uniform, gamma, student, reverting]
+    draw: 200
+    methods: *every
+    seeds: *seeds
+  std: {<<: *target, target: std}
+  quantile: {<<: *target, target: quantile}
+  cvar: {<<: *target, target: cvar}
+  exceedance: {<<: *target, target: exceedance}
+  ishigami: &ranked {kind: indices, family: ishigami, draws: [200, 201], seeds: *seeds}
+  kinked: {<<: *ranked, family: kinked}
+  skewed: {<<: *ranked, family: skewed}
+  switched: {<<: *ranked, family: switched}
+
   budgets:
     kind: budgets
     solves: [20, 50, 200]
@@ -179,12 +197,18 @@ figures:
       [heat-mode, heat-energy, dean-kawasaki, white-advection, jin-xin-semi, jin-xin-full,
        advection, shock-location, uniform-height, normal-height, five-shocks, sine]
     caption: The same for the built-in models, which have no oracle.
+  targets:
+    kind: calibration
+    experiments: &targets
+      [variance, std, quantile, cvar, exceedance, ishigami, kinked, skewed, switched]
+    caption: The same for other statistics than the mean, and for the worst of a problem's Sobol' indices.
 
 tables:
   held-out: &table {kind: calibration, experiments: *held-out, caption: Every point of the figure.}
   fitted: {<<: *table, experiments: *fitted}
   known: {<<: *table, experiments: *known-cases}
   built-in: {<<: *table, experiments: *built-in}
+  targets: {<<: *table, experiments: *targets}
   budgets:
     kind: budgets
     experiments: [budgets]
@@ -197,6 +221,9 @@ claims:
   - {<<: *claim, quantity: coverage, relation: at least, published: 0.95, margin: 0.05,
      claim: The 95% bound covers}
   - {<<: *claim, quantity: converged, relation: at least, claim: Runs converge}
+  - {<<: *claim, experiments: *targets, claim: Other statistics and indices meet their tolerances too}
+  - {<<: *claim, experiments: *targets, quantity: coverage, relation: at least, published: 0.95,
+     margin: 0.05, claim: And their 95% bounds cover}
   - &work
     <<: *claim
     experiments:
