@@ -24,7 +24,7 @@ from pyuq.stats.bias import combined, is_constant, levels_to, output_biases
 from pyuq.stats.caution import Errors
 from pyuq.stats.levels import Level
 from pyuq.target import Tolerance
-from pyuq.targets.view import View, settles
+from pyuq.targets.view import View
 
 _FIRST_LEVELS = 3  # two corrections: the fewest that the bias test can pass on with care
 _SEARCH_SHARE = 16  # A new level's pilot may have one part in so many of the first level's work.
@@ -265,17 +265,15 @@ class Adaptive(Method[Estimate]):
     def _check_settled(self, sampler: Sampler) -> None:
         """Raise `Unreachable` if it has searched for as long as it would for a rare event."""
         model, first = self.goal.model, self.goal.points.first
-        latest = sampler.view.latest if isinstance(sampler.view, View) else ()
-        if not (latest and latest[0].unsettled) or self.goal.budgeted:
+        latest = sampler.view.unsettled() if isinstance(sampler.view, View) else ()
+        if not latest or self.goal.budgeted:
             return
         work = sum(tally.count * stream.work(model) for stream, tally in sampler.tallies.items())
         # A dear level that has only just begun is given longer.
-        patience = 1 if max(level.samples for level in latest) >= SEARCH_SAMPLES else _PATIENCE
+        noisiest = max(latest, key=lambda level: level.correction.error_variance)
+        patience = 1 if noisiest.samples >= SEARCH_SAMPLES else _PATIENCE
         if work > patience * most_searched(model, first) * model.work(first):
-            points = self.goal.points
-            corrections = points.telescope(sampler)[1:]
-            if not any(settles(points.single(sampler, one.level), one) for one in corrections):
-                raise Unreachable(latest[0].unsettled)
+            raise Unreachable(latest[0].unsettled)
 
     def _in_rounds(
         self, sampler: Sampler, rare: Iterator[Request], rest: Iterator[Request]

@@ -44,17 +44,11 @@ def _absolute(tolerance: Tolerance, layout: Layout) -> np.ndarray:
     return np.array([given.get(name, 0.0 if tolerance.relative else np.inf) for name in names])
 
 
-def settles(single: Level | None, correction: Level) -> bool:
-    """Whether one level's own samples show a value that is clear of zero and of its correction."""
-    if single is None or single.unsettled:
-        return False
-    pairs = zip(*((one.unscaled or one).outputs for one in (single, correction)), strict=True)
-    return all(one.correction.size > 3 * step.correction.size for one, step in pairs)
+def _error(levels: Sequence[Level]) -> float:
+    return sum((one.unscaled or one).correction.error_variance for one in levels)
 
 
 class View:
-    """`latest` is what it last gave."""
-
     def __init__(
         self, model: Model, linearised: Linearisation | None, tolerance: Tolerance | None
     ) -> None:
@@ -62,7 +56,8 @@ class View:
         if tolerance:
             self._absolute = _absolute(tolerance, model.layout(0))
         self._seen: list[tuple[list[Level], list[Level]]] = []
-        self.latest: list[Level] = []
+        self._sum: list[Level] = []  # the last that it gave
+        self._single: list[Level] = []  # the one that is known best
 
     def __call__(self, levels: Sequence[Level]) -> list[Level]:
         """`levels` are the terms of a sum."""
@@ -72,8 +67,27 @@ class View:
             found = self._linearised(self._model, levels) if self._linearised and levels else levels
             found = self._scaled(found) if self._tolerance and levels else found
             self._seen = [(levels, found), *self._seen[:3]]
-        self.latest = found
+        if len(found) > 1:
+            self._sum = found
+        elif found:
+            others = [one for one in self._single if one.level != found[0].level]
+            self._single = (
+                [min(*others, *found, key=lambda one: _error([one]))] if others else found
+            )
         return found
+
+    def unsettled(self) -> list[Level]:
+        """The best estimate so far, if more samples may never bring it to its tolerance."""
+        best = min(filter(None, (self._sum, self._single)), key=_error, default=[])
+        if not best or best[0].unsettled:
+            return best
+        if best is self._single and self._sum and self._sum[0].unsettled:
+            # One level's value is clear of zero, but it may be that level's bias and no more.
+            step = next((one for one in self._sum[1:] if one.level >= best[0].level), self._sum[-1])
+            pairs = zip(*((one.unscaled or one).outputs for one in (*best, step)), strict=True)
+            if any(value.correction.size <= 3 * bias.correction.size for value, bias in pairs):
+                return [replace(best[0], unsettled=self._sum[0].unsettled)]
+        return []
 
     def no_looser(self, levels: Sequence[Level], other: Level) -> list[Level]:
         """`levels`, with no tolerance above that of `other`. It has given both."""

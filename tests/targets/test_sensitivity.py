@@ -41,14 +41,15 @@ def test_ishigamis_function():
     check(result, [0.313905, 0.442411, 0], [0.557589, 0.442411, 0.243684])
 
 
-def test_error_bars_are_the_spread_over_seeds_where_no_polynomial_fits():
+def test_error_bars_and_the_tolerance_hold_where_no_polynomial_fits():
     parts = 1 / 3 / np.array([1, 2, 5]) ** 2
     whole = np.prod(1 + parts)
     truth = np.column_stack([parts, parts * whole / (1 + parts)]) / (whole - 1)
     model = exact(kinked, [stats.uniform()] * 3)
     tables = np.array([pyuq.sensitivity(model, rmse=0.03, seed=s).indices for s in range(12)])
     scores = (tables[..., :2] - truth) / tables[..., 2:]
-    assert 0.5 < np.sqrt(np.mean(scores**2)) < 1.4
+    assert np.sqrt(np.mean(scores**2)) < 1.1
+    assert tables[..., 2:].max() <= 0.03
 
 
 def test_the_bias_of_the_levels_is_included():

@@ -215,7 +215,7 @@ def test_a_store_serves_a_new_target_with_no_new_solve(tmp_path):
 
 
 def test_a_budget_is_spent_on_the_target():
-    result = pyuq.mlmc(model(), budget=5e4, target=pyuq.CVaR(0.9), seed=1)
+    result = pyuq.estimate(model(), budget=5e4, target=pyuq.CVaR(0.9), seed=1)
     assert result.work <= 5e4
     assert abs(result.value - 3.236473) < 3 * result.rmse < 0.15
 
