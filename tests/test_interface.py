@@ -1,6 +1,6 @@
 """Holds the public interface to data/interface.txt. Additions pass, and anything else fails.
 
-`python tests/test_interface.py` adds what is new to that file, which may only grow.
+`python tests/test_interface.py` appends what is new to that file, whose lines never change.
 """
 
 import inspect
@@ -112,7 +112,10 @@ def breaks(key, old, new):
 
 def released():
     lines = re.split(r"\n(?=\S)", PINNED.read_text().removeprefix(HEADING))
-    return {key: words.split() for key, _, words in (line.partition(":") for line in lines)}
+    pinned = {}
+    for key, _, words in (line.partition(":") for line in lines):
+        pinned.setdefault(key, []).extend(words.split())
+    return pinned
 
 
 def test_nothing_that_was_released_is_broken():
@@ -140,8 +143,9 @@ def test_additions_pass_and_breaks_do_not(new, broken):
 
 if __name__ == "__main__":
     wrapper = textwrap.TextWrapper(100, subsequent_indent="    ", break_on_hyphens=False)
-    grown = released()
-    for key, words in entries():
-        grown[key] = list(dict.fromkeys([*grown.get(key, ()), *words]))
-    lines = (wrapper.fill(" ".join([f"{key}:", *words])) for key, words in grown.items())
-    PINNED.write_text(HEADING + "\n".join(lines) + "\n")
+    known = released()
+    with PINNED.open("a") as file:
+        for key, words in entries():
+            added = [one for one in words if one not in known.get(key, ())]
+            if added or key not in known:
+                print(wrapper.fill(" ".join([f"{key}:", *added])), file=file)
