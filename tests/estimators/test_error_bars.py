@@ -94,7 +94,7 @@ def test_an_interval_is_wider_for_a_skewed_output(tmp_path):
         result = pyuq.load(tmp_path / "r.nc")
         return result.total_error() / result.standard_error
 
-    assert reach(np.sign) == pytest.approx(1.959964)
+    assert reach(np.sign) == pytest.approx(stats.t(99).ppf(0.975))
     assert reach(np.exp) == pytest.approx(reach(lambda z: -np.exp(z)))
     assert reach(np.exp) > 2.1
 

@@ -5,7 +5,7 @@ import sys
 import time
 from pathlib import Path
 
-if len(sys.argv) == 3 and sys.argv[1] != "run":
+if __name__ == "__main__" and sys.argv[1] != "run":
     from mpi4py import MPI
 
     world, started = MPI.COMM_WORLD, time.time()
@@ -14,7 +14,7 @@ if len(sys.argv) == 3 and sys.argv[1] != "run":
     time.sleep(60 if Path(sys.argv[2], "hang").exists() else 0.2)
     if world.rank == 0:
         print(total, started, time.time())
-else:
+elif __name__ == "__main__":
     from scipy import stats
 
     import pyuq

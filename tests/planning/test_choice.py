@@ -116,7 +116,9 @@ def test_continuation_falls_to_its_tolerance_and_keeps_its_samples():
     assert result.levels.samples.tolist() == steps[-1]["samples"]
     assert result.work == (result.levels.samples * result.levels.work).sum()
     assert result.total_error(0.9) == pytest.approx(result.bias + 1.6448536 * result.standard_error)
-    assert 0.8e-3 < result.total_error(0.9) <= 1e-3
+    runs = (pyuq.cmlmc(DECAYING, tolerance=1e-3, confidence=0.9, seed=seed) for seed in range(11))
+    errors = [run.total_error(0.9) for run in runs]
+    assert 0.8e-3 < np.median(errors) <= max(errors) <= 1e-3
     assert (steps[-1]["alpha"], steps[-1]["beta"]) == pytest.approx((1, 2), abs=0.2)
 
 

@@ -242,7 +242,8 @@ def test_format_2_files_open_and_resume(path):
     vector = pyuq.load(SAVED / "format-2-vector.nc")
     assert vector.pointwise_bias.sel(output="d") == pytest.approx(6.7e-5, rel=0.01)
     skewed = pyuq.load(SAVED / "format-2-checkpoint.nc")
-    assert skewed.total_error() / skewed.standard_error == pytest.approx(2.279, abs=1e-3)
+    reach = 2.093 + 0.319  # Student's for 20 samples, and what the saved skewness adds
+    assert skewed.total_error() / skewed.standard_error == pytest.approx(reach, abs=1e-3)
     path.write_bytes((SAVED / "format-2-checkpoint.nc").read_bytes())
     more = partial(pyuq.mc, StochasticHeat("energy"), level=1, samples=40, seed=1)
     assert more(checkpoint=path).mean == pytest.approx(more().mean, rel=1e-12)

@@ -28,6 +28,7 @@ EXACT = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:heavy tails")  # as the digital option's corrections have
 @pytest.mark.parametrize("name", EXACT)
 def test_milsteins_options_have_their_prices_and_sobol_points_save_work(name):
     rmse = 0.002 if name == "digital" else 0.01  # Its price is the smallest. At 0.01 the two tie.

@@ -243,7 +243,7 @@ def noise(n, seed=None):
         (lambda: wrapped(lambda k, x: x, edges=lambda k: [0, 1, 1]), "which rise"),
         (lambda: wrapped(np.sum, inputs=[stats.norm(0, -1)]), "median nan"),
         (lambda: wrapped(np.sum, inputs=[stats.beta]), "lacks its parameters"),
-        (lambda: wrapped(np.sum, inputs=[stats.multivariate_normal([0, 0])]), "one variable"),
+        (lambda: wrapped(np.sum, inputs=[stats.dirichlet([1, 1])]), "one variable"),
         (lambda: wrapped(np.sum, inputs=3), "must list distributions"),
         (lambda: wrapped(np.sum, inputs=[]), r"must list distributions.*not \[\]"),
         (lambda: wrapped(lambda x: x), r"f\(level, x\), but it takes \(x\)"),
