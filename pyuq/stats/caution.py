@@ -6,6 +6,7 @@ and most often too low. docs/methods.md gives the rules, and the calibration stu
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -135,7 +136,8 @@ class Errors:
     """
 
     def __init__(self, levels: Sequence[Level], others: Sequence[Level] = ()) -> None:
-        self._levels, self.scatters = levels, _likely_scatters(levels, others)
+        self._levels, self._others = levels, others
+        self.scatters = _likely_scatters(levels, others)
         self._unseen = np.array([self._unseen_on(index) for index in range(len(levels))])
         self.likely = self._unseen + [level.correction.error_variance for level in levels]
         variances, _, counts = np.array(self.scatters).T
@@ -168,8 +170,22 @@ class Errors:
     def cautious(self, target: float = math.inf) -> np.ndarray:
         """One standard deviation high, and far higher while carriers are few.
 
-        That passes as samples are added, so with a `target` these are what to plan for.
+        That passes as samples are added, so with a `target` these are what to plan for. Where each
+        output has its own tolerance, they are no less than those of the worst output.
         """
+        return max((one._cautious(target) for one in (self, *self._apart)), key=np.sum)
+
+    @cached_property
+    def _apart(self) -> list["Errors"]:
+        if not self._levels[0].named or self._levels[0].tolerances is None:
+            return []
+        others = [one for one in self._others if one.tolerances is not None]
+        return [
+            Errors(*([one.outputs[index] for one in part] for part in (self._levels, others)))
+            for index in range(len(self._levels[0].outputs))
+        ]
+
+    def _cautious(self, target: float) -> np.ndarray:
         if self.likely.sum() > 1.5 * target:  # Too far off to tell, and it is cheap to fall short.
             return self.likely
         replicates, growth = self._levels[0].replicates, 1.0

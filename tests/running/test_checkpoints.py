@@ -236,6 +236,16 @@ def test_a_function_that_changed_on_its_finest_level_alone_is_refused(path):
         pyuq.screen(model(1e-6), samples=[20] * 10, checkpoint=path)
 
 
+def test_format_2_targets_and_indices_open():
+    """Both are of x₀ + 2 x₁, with standard normal inputs."""
+    quantile = pyuq.load(SAVED / "format-2-quantile.nc")
+    assert "quantile 0.9" in str(quantile)
+    assert quantile.value == pytest.approx(1.28155 * 5**0.5, abs=3 * quantile.rmse)
+    assert quantile.variance == pytest.approx(5, rel=0.1)
+    indices = pyuq.load(SAVED / "format-2-sensitivity.nc").indices
+    assert indices["first"].to_dict() == pytest.approx({"x0": 0.2, "x1": 0.8}, abs=0.01)
+
+
 @pytest.mark.filterwarnings("ignore:the checkpoint was made with")
 def test_format_2_files_open_and_resume(path):
     """As for format 1. What that lacks is unknown, or is taken as it was then."""

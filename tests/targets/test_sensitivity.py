@@ -64,6 +64,17 @@ def test_the_bias_of_the_levels_is_included():
     assert len(result.levels) > 4
 
 
+def test_a_converged_run_states_no_error_above_its_tolerance():
+    def decay(level, x):
+        return x[:, 0] * (1 - x[:, 1] / 2**level) ** 2**level
+
+    inputs = [stats.norm(1, 0.1), stats.uniform(0.5, 1)]
+    model = pyuq.FunctionModel(decay, inputs=inputs, work=lambda level: 2**level)
+    for seed in range(10):
+        table = pyuq.sensitivity(model, rmse=0.01, seed=seed).indices
+        assert table[["first_error", "total_error"]].max(axis=None) <= 0.01
+
+
 def test_groups_and_blocks_count_as_one_input():
     inputs = {
         "v": MultivariateNormal([0, 0], [[1, 0.5], [0.5, 1]]),
