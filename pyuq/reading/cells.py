@@ -12,7 +12,7 @@ DELIMITERS = {",": ",", ";": ";", "|": "|", "tab": "\t", "space": SPACES}
 _COMMENT = re.compile(r'\s*"?(#|%|!|//)+')
 _ERROR_VALUE = re.compile(r"\s*#(N/A|[A-Z/0]+[!?])")  # a spreadsheet's, such as #DIV/0!
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
-_ONE_IN_BRACKETS = re.compile(r"\(\s*[^()\s]*\s*\)")
+ONE_IN_BRACKETS = re.compile(r"\(\s*[^()\s]*\s*\)")
 
 
 def uncommented(line: str) -> str | None:
@@ -23,15 +23,11 @@ def uncommented(line: str) -> str | None:
     return '"' * ('"' in sign.group()) + line[sign.end() :].strip(" ")
 
 
-def is_blank(line: str) -> bool:
-    return not line.strip(' \t\f,;|"')
-
-
 def split(line: str, delimiter: str) -> list[str]:
     """The cells, trimmed. Between spaces, a vector (x y z) gives three."""
     if delimiter == SPACES:
         # Brackets round one number stay, since accountants mean a minus sign by them.
-        if "(" in line and not _ONE_IN_BRACKETS.search(line):
+        if "(" in line and not ONE_IN_BRACKETS.search(line):
             line = line.replace("),", " ").replace("(", " ").replace(")", " ")
         if '"' not in line:
             return line.split()

@@ -1,75 +1,38 @@
 """Reads a table of numbers. docs/own-data.md lists the forms that it takes, and its limits."""
 
-import math
 import re
-import warnings
-from array import array
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
-
-from pyuq.reading.cells import (
-    DELIMITERS,
-    SPACES,
-    filled,
-    find_delimiter,
-    is_blank,
-    split,
-    uncommented,
-)
+from pyuq.reading.cells import DELIMITERS, SPACES, filled, find_delimiter, split, uncommented
 from pyuq.reading.header import find_names
-from pyuq.reading.numbers import decimal_mark, is_number, parse_number
+from pyuq.reading.limits import MOST_COLUMNS
+from pyuq.reading.numbers import is_number
+from pyuq.reading.rows import SAMPLED, Rows, pieces, ragged
+from pyuq.reading.source import Format, Source, opened
 from pyuq.reading.table import Table
-from pyuq.reading.text import read_text
+from pyuq.reading.text import Block, Line
 
-MOST_BYTES = 2**28
-MOST_LINES = 5_000_000
-MOST_COLUMNS = 1000
-LONGEST_LINE = 2**16
-_SAMPLED = 200  # lines, from which the format is judged
+__all__ = ["Format", "parse_table", "read_table"]
+
 _LONGEST_PREAMBLE = 2000  # lines that are not comments
-_MOST_BREAKS = 3  # in one quoted cell
+_LONGEST_HEAD = 10**6  # lines, with comments
 _MISSING = ("", "-", "na", "n/a", "#n/a", "null", "none")
 
 
-class Line(NamedTuple):
-    number: int
-    text: str
-
-
-@dataclass(frozen=True)
-class Format:
-    """What the user says of a file. What is None is found from the file."""
-
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.delimiter not in (None, *DELIMITERS):
-            raise ValueError(f"--delimiter must be one of {' '.join(DELIMITERS)}")
-        if self.decimal not in (None, ".", ","):
-            raise ValueError(f"--decimal must be . or , and not {self.decimal!r}")
-
-
 def read_table(path: Path, given: Format | None = None) -> Table:
-    given = given or Format()
-    try:
-        return _parse(path, read_text(path, MOST_BYTES, given.encoding), given)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    except OSError as error:
-        raise ValueError(f"{path}: {error.strerror}") from None
+    """From text, which may be compressed, or from a workbook, a NumPy file or a NetCDF file."""
+    with opened(path, given or Format()) as source:
+        return source if isinstance(source, Table) else parse_table(source)
 
 
-def _parse(path: Path, text: str, given: Format) -> Table:
-    lines = _lines(text)
-    rows = [line for line in lines if uncommented(line.text) is None]
-    sample = [line for line in rows[:: len(rows) // _SAMPLED + 1] if _looks_numeric(line.text)]
+def parse_table(source: Source) -> Table:
+    """The form is judged from the first few thousand rows."""
+    head, lines, rows = _head(source.blocks)
+    given, step = source.given, len(rows) // SAMPLED + 1
+    sample = [line for line in rows[::step] if _looks_numeric(line.text)]
     if not sample:
         raise ValueError("it has no rows of numbers")
     declared = re.fullmatch(r'"?sep=([,;|\t])"?\s*', lines[0].text)  # as Excel reads it
@@ -84,53 +47,27 @@ def _parse(path: Path, text: str, given: Format) -> Table:
     width = Counter(map(len, cells)).most_common(1)[0][0]
     if width > MOST_COLUMNS:
         raise ValueError(f"it has {width:,} columns, and the most is {MOST_COLUMNS:,}")
-    first = _first_row(rows, delimiter, [row for row in cells if len(row) == width])
-    above = lines[: lines.index(rows[first])]
-    names = _names(above, rows[first], delimiter, width)
-    rows = _without_ending(path, rows[first:], delimiter, width, text.endswith("\n"))
-
-    decimal = given.decimal or decimal_mark((cell for row in cells for cell in row), delimiter)
-    if decimal is None:
-        line, cell = next(
-            (line, cell)
-            for line, row in zip(sample, cells, strict=True)
-            for cell in row
-            if "," in cell and is_number(cell)
-        )
-        raise ValueError(
-            f"line {line.number}: the comma of {cell!r} may mark decimals or thousands: say "
-            "which mark is the decimal one, with --decimal , or --decimal ."
-        )
-    titles = {line.text.strip() for line in above}
-    rows = [line for line in rows if line.text.strip() not in titles]  # A restart repeats them.
-    return _fill(path, names, rows, delimiter, decimal, sure=given.decimal is not None)
+    first = rows[_first_row(rows, delimiter, [row for row in cells if len(row) == width])]
+    above = lines[: lines.index(first)]
+    body = Rows(source, _names(above, first, delimiter, width), delimiter)
+    body.titles = {line.text.strip() for line in above}
+    body.find_decimal(sample)
+    start = Block(first.number, head.split("\n", first.number - 1)[-1])
+    for piece in pieces(chain([start], source.blocks)):
+        body.add(piece)
+    return body.table()
 
 
-def _lines(text: str) -> list[Line]:
-    if text.count("\n") > MOST_LINES:
-        raise ValueError(f"it has more than {MOST_LINES:,} lines")
-    if not text.isascii():
-        text = re.sub(r"(?<=\d)[\xa0\u202f\u2009](?=\d{3}(?!\d))", "'", text)  # between thousands
-        text = re.sub("[\xa0\u202f\u2009\u3000]", " ", text).replace("\u200b", "")
-    parts = text.split("\n")
-    if '"' in text:
-        _join_broken_cells(parts)
-    lines = [Line(*pair) for pair in enumerate(parts, 1) if not is_blank(pair[1])]
-    for number, line in lines:
-        if len(line) > LONGEST_LINE:
-            raise ValueError(f"line {number} has more than {LONGEST_LINE:,} characters")
-    return lines
-
-
-def _join_broken_cells(lines: list[str]) -> None:
-    """A quoted name may hold line breaks. Blank lines take their place, so numbering holds."""
-    for start, line in enumerate(lines):
-        if line.count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', line):
-            following = lines[start + 1 : start + 1 + _MOST_BREAKS]
-            ends = [count for count, text in enumerate(following, 1) if '"' in text]
-            for count in ends[:1]:
-                joined = " ".join([line, *following[:count]])
-                lines[start : start + count + 1] = [*[""] * count, joined]
+def _head(blocks: Iterator[Block]) -> tuple[str, list[Line], list[Line]]:
+    """The first blocks' text, their lines, and those of them that are not comments."""
+    texts, lines, rows = [], [], []
+    for block in blocks:
+        texts.append(block.text)
+        lines += (own := block.lines())
+        rows += [line for line in own if uncommented(line.text) is None]
+        if len(rows) > _LONGEST_PREAMBLE + SAMPLED or block.first > _LONGEST_HEAD:
+            break
+    return "".join(texts), lines, rows
 
 
 def _looks_numeric(line: str) -> bool:
@@ -143,7 +80,7 @@ def _comma_or_decimal(lines: Sequence[Line], sample: Sequence[Line], decimal: st
         return ","
     if decimal:
         return ";" if decimal == "," else ","
-    heads = [line.text for line in lines[:_SAMPLED] if not is_number(line.text.strip())]
+    heads = [line.text for line in lines[:SAMPLED] if not is_number(line.text.strip())]
     if heads:
         return "," if len(filled(split(heads[-1], ","))) == 2 else ";"
     raise ValueError(
@@ -181,69 +118,5 @@ def _names(above: Sequence[Line], first: Line, delimiter: str, width: int) -> li
         if delimiter != SPACES and len(last) > width and not any(map(is_number, last)):
             width = min(len(last), MOST_COLUMNS)  # The last columns are mostly empty.
         elif all(map(is_number, last)) or (delimiter in ",;|" and len(last) > 1):
-            raise _ragged(first, width, f"line {above[-1].number} has {len(last)}", delimiter)
+            raise ragged(first, width, f"line {above[-1].number} has {len(last)}", delimiter)
     return find_names([line.text for line in above], delimiter, width, vectors)
-
-
-def _ragged(line: Line, count: int, other: str, delimiter: str) -> ValueError:
-    hint = ". Decimal commas need quotes, or semicolons between cells" if delimiter == "," else ""
-    return ValueError(f"line {line.number} has {count} cells, but {other}{hint}")
-
-
-def _without_ending(
-    path: Path, rows: list[Line], delimiter: str, width: int, ended: bool
-) -> list[Line]:
-    """Drop notes under the table, and a last row that its writer did not finish."""
-    end = len(rows)
-    while end > 1 and width > 1 and _is_note(rows[end - 1].text, delimiter, width):
-        end -= 1
-    cause = "is no row of numbers"
-    if end == len(rows) > 1 and not ended:
-        *others, last = (filled(split(line.text, delimiter)) for line in rows[-12:])
-        lengths = {len(row[-1].lstrip("+-")) for row in others if row}
-        fixed = len(others) > 10 and len(lengths) == 1 and "e" in others[-1][-1].lower()
-        if len(last) < width or (fixed and len(last[-1].lstrip("+-")) < lengths.pop()):
-            end, cause = end - 1, "is cut short"
-    if end < len(rows):
-        message = f"{path}: line {rows[end].number} {cause}, so the table was ended before it"
-        warnings.warn(message, stacklevel=2)
-    return rows[:end]
-
-
-def _is_note(line: str, delimiter: str, width: int) -> bool:
-    cells = filled(split(line, delimiter))
-    telling = cells[:1] if delimiter == SPACES else cells
-    return len(cells) != width and not any(map(is_number, telling))
-
-
-def _fill(
-    path: Path, names: list[str], rows: Sequence[Line], delimiter: str, decimal: str, sure: bool
-) -> Table:
-    width, values, texts = len(names), array("d"), {}
-    other = "," if decimal == "." else "."
-    for row, line in enumerate(rows):
-        cells = split(line.text, delimiter)
-        if len(cells) != width:
-            cells = filled(cells)
-            if len(cells) > width or delimiter == SPACES:
-                raise _ragged(line, len(cells), f"the table has {width} columns", delimiter)
-            cells += [""] * (width - len(cells))
-        try:  # Most rows need no more than this. Python alone reads 1_0 as ten.
-            joined = "\n".join(cells)
-            if "_" in joined or other in joined:
-                raise ValueError
-            numbers = list(map(float, joined.replace(",", ".").replace("D", "e").split("\n")))
-            if not math.isfinite(sum(numbers)):
-                raise ValueError
-        except ValueError:
-            numbers = []
-            for column, cell in enumerate(cells):
-                number = parse_number(cell, decimal, sure=sure)
-                if number is None or not math.isfinite(number):
-                    number = math.nan
-                    if cell:
-                        texts[row, column] = cell
-                numbers.append(number)
-        values.extend(numbers)
-    lines = np.array([line.number for line in rows])
-    return Table(path, names, np.frombuffer(values).reshape(-1, width), lines, texts)

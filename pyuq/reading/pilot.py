@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyuq.reading.header import bare
+from pyuq.reading.numbers import parse_number
 from pyuq.reading.table import Table
 
 _COST = r"(?:costs?|seconds|work)"
@@ -47,7 +48,7 @@ def read_pilot(
     whole = outputs == np.round(outputs)
     if not any(table.names) and whole[0].all() and not whole[1:].any():
         raise table.error(
-            f"line {table.lines[rows[0]]} has only whole numbers, which may be names or costs: "
+            f"{table.place(rows[0])} has only whole numbers, which may be names or costs: "
             "start names with a letter, and a row of costs with the word cost"
         )
 
@@ -59,7 +60,7 @@ def read_pilot(
             )
         prices = np.array(costs, float)
     elif cost_row is not None:
-        prices = np.array([table.numbers(column, np.array([cost_row]))[0] for column in models])
+        prices = np.array([_cost(table, cost_row, column) for column in models])
     elif missing := [table.label(column) for column in models if column not in cost_columns]:
         raise table.error(
             f"it gives no cost for {missing[0]}: add a row that starts with the word cost, or a "
@@ -86,6 +87,18 @@ def read_pilot(
     return Pilot([names[model] for model in order], outputs[:, order], prices[order])
 
 
+def _cost(table: Table, row: int, column: int) -> float:
+    """Costs span decades, so among 1.5 and 40 the mark of 1,200 parts thousands."""
+    text = table.texts.get((row, column), "")
+    grouped = parse_number(text, table.decimal, sure=True)
+    if grouped is None or not np.isfinite(grouped):
+        return float(table.numbers(column, np.array([row]))[0])
+    if table.decimal == ",":  # A point is as likely to have been typed for a decimal mark.
+        message = f"{table.path}: {table.place(row)}: the cost {text} was read as {grouped:g}"
+        warnings.warn(f"{message}, since the file has decimal commas", stacklevel=2)
+    return grouped
+
+
 def _sample_rows(table: Table) -> tuple[np.ndarray, int | None, set[int]]:
     """The rows of samples, that of the costs, and the columns that label rows."""
     costs, labels = [], {i for i, name in enumerate(table.names) if bare(name) in _LABELS}
@@ -95,9 +108,9 @@ def _sample_rows(table: Table) -> tuple[np.ndarray, int | None, set[int]]:
             costs.append(row)
             labels.add(column)
         elif _SUMMARY.fullmatch(word):
-            raise table.error(f"line {table.lines[row]} is a {text!r} and no sample: delete it")
+            raise table.error(f"{table.place(row)} is a {text!r} and no sample: delete it")
     if len(set(costs)) > 1:
-        raise table.error(f"line {table.lines[costs[-1]]} gives the costs again: keep one row")
+        raise table.error(f"{table.place(costs[-1])} gives the costs again: keep one row")
     rows = np.delete(np.arange(len(table.lines)), costs)
     steps = np.diff(table.values[rows, 0])
     if len(rows) > 2 and np.mean(steps == 1) > 0.5:
@@ -107,7 +120,7 @@ def _sample_rows(table: Table) -> tuple[np.ndarray, int | None, set[int]]:
         if 0 < len(odd) < len(rows) / 2:
             text = table.texts.get((odd[0], column), "")[:40]
             raise table.error(
-                f"line {table.lines[odd[0]]} is labelled {text!r}, unlike the numbered samples: "
+                f"{table.place(odd[0])} is labelled {text!r}, unlike the numbered samples: "
                 "label it cost if it holds the costs, or delete it"
             )
     return rows, costs[0] if costs else None, labels

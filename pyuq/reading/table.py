@@ -1,7 +1,7 @@
 """A table of numbers that was read from a file, with what is needed to name a faulty cell."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,20 @@ class Table:
     values: np.ndarray  # shape (rows, columns)
     lines: np.ndarray  # of each row, from 1
     texts: dict[tuple[int, int], str] = field(repr=False)
+    decimal: str = "."
+    unit: str = "line"  # what `lines` count
+    offsets: list[int] | None = None  # from a row's line to each cell's, where rows were merged
+
+    def place(self, row: int, column: int = 0) -> str:
+        return f"{self.unit} {self.lines[row] + (self.offsets[column] if self.offsets else 0)}"
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """These rows, whose indices increase."""
+        old = np.array([row for row, _ in self.texts], int)
+        new = np.searchsorted(rows, old).clip(max=len(rows) - 1)
+        moved = zip(self.texts.items(), new.tolist(), rows[new] == old, strict=True)
+        texts = {(row, column): text for ((_, column), text), row, kept in moved if kept}
+        return replace(self, values=self.values[rows], lines=self.lines[rows], texts=texts)
 
     def label(self, column: int) -> str:
         name = self.names[column]
@@ -29,21 +43,27 @@ class Table:
 
     def find(self, wanted: str) -> int:
         """The column of this name, in any case and with or without its unit, or of this number."""
+        found = self.find_all(wanted)
+        if len(found) > 1:
+            places = " and ".join(str(index + 1) for index in found)
+            raise self.error(f"{wanted!r} fits the columns {places}: give its number")
+        return found[0]
+
+    def find_all(self, wanted: str) -> list[int]:
         for form in (str, folded, bare):
             found = [i for i, name in enumerate(self.names) if name and form(name) == form(wanted)]
-            if len(found) > 1:
-                places = " and ".join(str(index + 1) for index in found)
-                raise self.error(f"{wanted!r} fits the columns {places}: give its number")
-            if found:
-                return found[0]
+            # Brackets that were typed are not dropped to match others.
+            if found and (form is not bare or len(found) == 1 or bare(wanted) == folded(wanted)):
+                return found
         if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
-            return int(wanted) - 1
+            return [int(wanted) - 1]
         choices = [name or str(index + 1) for index, name in enumerate(self.names)]
         raise self.error(f"there is no column {wanted!r}; {suggest(wanted, choices)}")
 
     def numeric_columns(self) -> list[int]:
         """Those with a number in any row."""
-        return np.flatnonzero(np.isfinite(self.values).any(axis=0)).tolist()
+        early = np.isfinite(self.values[:100]).any(axis=0)
+        return [i for i, own in enumerate(self.values.T) if early[i] or np.isfinite(own).any()]
 
     def warn_of_unused(self) -> None:
         """Name the columns that have no number. The first may well hold labels."""
@@ -53,9 +73,9 @@ class Table:
 
     def numbers(self, column: int, rows: np.ndarray | None = None) -> np.ndarray:
         """A column's values in these rows, or an error that names the first that is not finite."""
-        rows = np.arange(len(self.lines)) if rows is None else rows
-        values = self.values[rows, column]
-        for row in rows[~np.isfinite(values)][:1]:
+        values = self.values[:, column] if rows is None else self.values[rows, column]
+        for index in np.flatnonzero(~np.isfinite(values))[:1]:
+            row = index if rows is None else rows[index]
             text = self.texts.get((row, column), "")
             if is_number(text) and any(map(str.isdigit, text)) and set(text) & set(".,"):
                 cause = (
@@ -66,7 +86,7 @@ class Table:
                 cause = f"holds {text[:40]!r}, which is not a finite number: mend or delete the row"
             else:
                 cause = "is empty: fill it in, or delete the row"
-            raise self.error(f"line {self.lines[row]}: {self.label(column)} {cause}")
+            raise self.error(f"{self.place(row, column)}: {self.label(column)} {cause}")
         return values
 
     def error(self, message: str) -> ValueError:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pyuq.series.sampled_signal import (
     standardised,
 )
 
-_SEARCHED_CELLS = 2**16
+_SEARCHED_CELLS = 2**14
 _BATCHES = 50  # The search for a burn-in allows for correlation over 1/50 of the record.
 # At the minimum, a transient has sunk into the noise but has not ended. So more is dropped:
 _DECAY_TIMES = 2  # of the transient's own,
@@ -35,9 +36,9 @@ def burn_in_curves(signals: Sequence[Signal]) -> tuple[np.ndarray, np.ndarray]:
 
 def _mean_signal(signals: Sequence[Signal]) -> tuple[np.ndarray, float, float]:
     """The ensemble's, standardised, on even cells; their length; and the values' unit."""
-    signals, _, unit = standardised(signals)
+    signals, _, unit = standardised([signal.condensed() for signal in signals])
     values = on_even_cells(signals, _SEARCHED_CELLS).mean(axis=0)
-    return values, float(np.mean([np.ptp(signal.edges) for signal in signals])) / len(values), unit
+    return values, float(np.mean([signal.duration for signal in signals])) / len(values), unit
 
 
 def _tail_sums(terms: np.ndarray) -> np.ndarray:
@@ -65,24 +66,39 @@ def _curves(values: np.ndarray) -> np.ndarray:
     return np.array([curve(1), curve(_batch(values))])
 
 
-def _margin(values: np.ndarray, minimum: int) -> float:
+def _margin(values: np.ndarray, minimum: int) -> float | None:
     """A transient that falls from its height to the noise has had log(height/noise) decay times."""
     moving = _moving_average(values, _batch(values))
     height, noise = abs(moving[0] - moving[minimum:].mean()), moving[minimum:].std()
-    if not height > _EVIDENT * noise > 0:
-        return _MARGINS[0]
-    return float(np.clip(_DECAY_TIMES / (math.log(height) - math.log(noise)), *_MARGINS))
+    if not height > _EVIDENT * noise:
+        return None
+    decays = math.log(height) - math.log(noise) if noise else math.inf
+    return float(np.clip(_DECAY_TIMES / decays, *_MARGINS))
 
 
-def best_burn_in(signals: Sequence[Signal]) -> tuple[float, bool]:
-    """A margin past the later of the two curves' minima, and whether the search's end cut it."""
+class Search(NamedTuple):
+    """Burn-ins, as lengths of time."""
+
+    sharp: float  # the minimum of the curve for independent values
+    best: float  # a margin past the later of the two curves' minima
+    limit: float
+    evident: bool  # whether a transient stands out
+
+
+def search(signals: Sequence[Signal]) -> Search:
     values, step, _ = _mean_signal(signals)
     curves = _curves(values)
-    minimum, limit = int(curves.argmin(axis=1).max()), step * (curves.shape[1] - 1)
-    best = (1 + _margin(values, minimum)) * step * minimum
-    if best == 0:
-        return 0.0, False
+    sharp, minimum = curves[0].argmin(), int(curves.argmin(axis=1).max())
+    margin = _margin(values, minimum)
+    best = (1 + (margin or _MARGINS[0])) * step * minimum
+    return Search(step * float(sharp), best, step * (curves.shape[1] - 1), margin is not None)
+
+
+def at_a_value(signals: Sequence[Signal], burn_in: float) -> float:
+    """The burn-in, moved on to a time of the first member, or back to leave enough values."""
+    if burn_in == 0:
+        return 0.0
     first, last = shared_span(signals)
-    start = signals[0].between(first + min(best, limit), math.inf).times[0]
+    start = signals[0].between(first + burn_in, math.inf).times[0]
     latest = min(signal.between(first, last).times[-FEWEST_VALUES] for signal in signals)
-    return max(float(min(start, latest) - first), 0.0), bool(best >= limit)
+    return max(float(min(start, latest) - first), 0.0)

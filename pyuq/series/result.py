@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
+from pyuq.arguments import positive
 from pyuq.files import PathLike
 from pyuq.series.sampled_signal import Signal
 
@@ -43,6 +44,21 @@ class TimeAverage:
     members: int
     warnings: tuple[str, ...]
     _signals: tuple[Signal, ...] = field(compare=False)
+    _decline: float = field(compare=False)  # The mean's variance goes as the window to minus this.
+
+    def extra_time(self, rmse: float) -> float:
+        """How much longer to run every member, for a `standard_error` of `rmse`.
+
+        It is infinite if only more members can help, since each has a mean of its own, and NaN if
+        the signal has not settled.
+        """
+        ratio = self.standard_error / positive("rmse", rmse)
+        if math.isnan(self._decline):
+            return math.nan
+        if ratio <= 1:
+            return 0.0
+        growth = 2 * math.log(ratio) / self._decline if self._decline else math.inf
+        return (self.window[1] - self.window[0]) * math.expm1(growth) if growth < 700 else math.inf
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the signal, its running mean, and the search for the burn-in.

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pyuq.reading import parsing as limits
+from pyuq.reading import limits
 from pyuq.reading.parsing import Format, read_table
 from pyuq.reading.pilot import read_pilot
 from pyuq.reading.series import read_series
@@ -154,12 +154,11 @@ def test_a_header_or_an_option_settles_what_a_comma_is(read, content, given, val
         ("time,drag\n", "no rows of numbers"),
         (b"", "no rows of numbers"),
         (CLEAN + "\0\0", "line 18 holds a zero byte"),
-        (gzip.compress(CLEAN.encode(), mtime=0), "compressed"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "compressed, and damaged"),
         (b"PK\x03\x04...", "workbook"),
         (CLEAN.encode("utf-16")[:-1], "line 17 is not utf-16"),
         ("1 " * 1001, "1,001 columns"),
         ("1" * 70_000, "line 1 has more than 65,536 characters"),
-        ("\n" * 5_000_001, "more than 5,000,000 lines"),
     ],
     ids=lambda value: str(value)[:30],
 )
@@ -171,7 +170,7 @@ def test_what_is_ambiguous_or_broken_is_named(read, content, message):
 def test_a_vast_file_is_refused_unread(tmp_path):
     with (tmp_path / "vast").open("wb") as file:
         file.truncate(limits.MOST_BYTES + 1)
-    with pytest.raises(ValueError, match="larger than 268,435,456 bytes"):
+    with pytest.raises(ValueError, match="larger than 2,147,483,648 bytes"):
         read_table(tmp_path / "vast")
 
 

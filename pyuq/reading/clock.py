@@ -1,0 +1,67 @@
+"""Which column is the time, in a table that no program has marked as its own."""
+
+from collections import Counter
+
+import numpy as np
+
+from pyuq.reading.header import bare
+from pyuq.reading.history import History, last_iterations, probes, wall_clocks
+from pyuq.reading.table import Table
+
+_TIMES = ("time", "flow time", "physical time", "simulation time", "cur time", "time s", "t")
+_COUNTERS = ("step", "time step", "timestep", "iteration", "iter", "time iter", "index")
+_SAMPLED = 100_000  # rows
+
+
+def plain(table: Table) -> History:
+    """A row for each time."""
+    counters = [column for column in range(len(table.names)) if _counts_rows(table, column)]
+    walls = wall_clocks(table)
+    clock = _find_clock(table, counters, walls)
+    return History(table, [] if clock is None else [clock], [*counters, *walls])
+
+
+def with_inner_iterations(history: History) -> History:
+    """Several rows for each time, of which the last counts."""
+    return last_iterations(history, _needed(history))
+
+
+def with_probes(history: History) -> History:
+    """A row for each probe at each time, always in one order."""
+    table, clock = history.table, _needed(history)
+    times = table.numbers(clock)[:_SAMPLED]
+    lengths = np.diff(np.flatnonzero(np.r_[True, times[1:] != times[:-1], True]))
+    count = Counter(lengths.tolist()).most_common(1)[0][0]
+    shared = [column for column in history.bookkeeping if column != clock]
+    return probes(table, clock, [f"probe {index + 1}" for index in range(count)], shared)
+
+
+def _needed(history: History) -> int:
+    if not history.clocks:
+        raise history.table.error("no column is called time: name the times with --time")
+    return history.clocks[0]
+
+
+def _rises(table: Table, column: int) -> bool:
+    """Restarts aside. It may stand still for a few rows at a time."""
+    steps = np.diff(table.values[:_SAMPLED, column])
+    ups, others = int(np.sum(steps > 0)), int(np.sum(~(steps >= 0)))
+    return bool(ups > 0.8 * len(steps) or ups > max(20 * others, 6))
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    name = bare(table.names[column])
+    unnamed_index = column == 0 and not name and any(table.names)
+    return (name in _COUNTERS or unnamed_index) and _rises(table, column)
+
+
+def _find_clock(table: Table, counters: list[int], walls: list[int]) -> int | None:
+    names = ["" if own in walls else bare(name) for own, name in enumerate(table.names)]
+    for name in (*_TIMES, *_COUNTERS):
+        for column in (column for column, own in enumerate(names) if own == name):
+            # T may be a temperature, and a time step may be its length.
+            if name in _TIMES[:-1] or (name == "t" and column == 0) or _rises(table, column):
+                return column
+    numeric = [column for column in table.numeric_columns() if column not in walls]
+    leading = [column for column in numeric[:2] if column not in counters]
+    return leading[0] if len(numeric) > 1 and leading and _rises(table, leading[0]) else None
