@@ -11,7 +11,7 @@ from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 
-from pyuq.reading.header import bare
+from pyuq.reading.header import bare, tidy
 from pyuq.reading.limits import MOST_BYTES, MOST_COLUMNS
 from pyuq.reading.table import Table
 from pyuq.reading.text import check_size
@@ -123,7 +123,7 @@ def _table(path: Path, columns: Sequence[Column]) -> Table:
         values[:, column] = own if (numeric := own.dtype.kind in "fiub") else math.nan
         for row in np.flatnonzero(~np.isfinite(own))[:100_000].tolist() if numeric else ():
             texts[row, column], values[row, column] = str(own[row]), math.nan
-    names = ["".join(c if c.isprintable() else " " for c in name) for name, _ in columns]
+    names = [tidy(name) for name, _ in columns]
     return Table(
         path, names, values, np.arange(1, len(values) + 1, dtype=np.int32), texts, unit="row"
     )

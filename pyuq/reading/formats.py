@@ -42,14 +42,10 @@ def read_history(
         if name in _BY_COLUMNS:
             history = _BY_COLUMNS[name].read(table)
         if time:
-            chosen = history.table.find(time)
-            others = [*history.clocks, *history.bookkeeping]
             # A column that was only guessed to be the time may be a signal after all.
-            history = replace(
-                history,
-                clocks=[chosen],
-                bookkeeping=others if name or layout != "table" else history.bookkeeping,
-            )
+            known = history.clocks if name in _BY_COLUMNS or layout != "table" else ()
+            clocks, others = [history.table.find(time)], [*known, *history.bookkeeping]
+            history = replace(history, clocks=clocks, bookkeeping=others)
         if rearrange := _GENERAL.get(name or ""):
             history = rearrange(history)
     return name or layout, history

@@ -8,6 +8,7 @@ from pyuq.reading.cells import SPACES, filled, split, uncommented
 
 _SEARCHED = 4  # lines above the numbers
 _UNIT = re.compile(r"\s*(\[[^\]]*\]|\([^)]*\))$")
+_PLAIN_UNIT = re.compile(r"(([kmµnpM]?(s|m|g|N|Pa|J|W|K|Hz|mol)|-|%|deg|rad)([/ *·^]|-?\d)*)*+")
 _GROUP = re.compile(r"(\w+)\((\w+(?:,? \w+)+)\)")  # OpenFOAM's forces(pressure viscous)
 _WORD_AND_UNIT = re.compile(r"\S+(?:\s+(?:\[[^\]]*\]|\([^)]*\)))?")
 
@@ -37,9 +38,20 @@ def find_names(above: Sequence[str], delimiter: str, width: int, vectors: bool) 
                 found.append(names)
                 break
     # Units with no brackets may lie between the names and the numbers.
+    found = [names for names in found if not _are_units(names)] or found
     timed = [names for names in found if "time" in map(bare, names)]
     chosen = (timed or found or [[""] * width])[-1]
-    return ["".join(c if c.isprintable() else " " for c in name) for name in chosen]
+    return [tidy(name) for name in chosen]
+
+
+def tidy(name: str) -> str:
+    """Fit to print, and without the quotes that a second saving has left around it."""
+    name = "".join(c if c.isprintable() else " " for c in name)
+    return name[1:-1].strip() if re.fullmatch('"[^"]+"', name) else name
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    return all(map(_PLAIN_UNIT.fullmatch, cells))
 
 
 def _readings(line: str, delimiter: str, plain: bool) -> Iterator[list[str]]:

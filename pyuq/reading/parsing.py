@@ -113,6 +113,10 @@ def _first_row(rows: Sequence[Line], delimiter: str, typical: Sequence[list[str]
 
 def _names(above: Sequence[Line], first: Line, delimiter: str, width: int) -> list[str]:
     vectors = delimiter == SPACES and "(" in first.text
+    if len(above) > 1 and not above[-1].text.strip(
+        f'{delimiter} "-'
+    ):  # units, of which none has any
+        above = above[:-1]
     last = filled(split(above[-1].text, delimiter)) if above else []
     if last and uncommented(above[-1].text) is None and len(last) != width:
         if delimiter != SPACES and len(last) > width and not any(map(is_number, last)):

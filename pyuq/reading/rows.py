@@ -5,6 +5,7 @@ import re
 import warnings
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from io import BytesIO
 from typing import NamedTuple
 
@@ -136,24 +137,29 @@ class Rows:
             return None
         if delimiter == SPACES and "(" in text and not ONE_IN_BRACKETS.search(text):
             text = text.replace("(", " ").replace(")", " ")
-        if delimiter != SPACES and text[: text.index("\n")].endswith(delimiter):
+        line = text[: text.index("\n")]
+        if delimiter != SPACES and line.endswith(delimiter):
             text = text.replace(f"{delimiter}\n", "\n")
+        separators = [delimiter]
+        if delimiter == SPACES:  # Single spaces are parsed twice as fast as runs of them.
+            separators = [*separators * (line.split() == line.split(" ")), r"\s+"]
         # Before version 3.1 pandas rounds the last digits wrongly, unless it is told not to.
         old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-        try:
-            values = pd.read_csv(
-                BytesIO((text.replace("D", "e") if "D" in text else text).encode()),
-                sep=r"\s+" if delimiter == SPACES else delimiter,
-                decimal=decimal,
-                header=None,
-                dtype=float,
-                na_filter=False,
-                skip_blank_lines=False,
-                **({"float_precision": "round_trip"} if old else {}),
-            ).to_numpy()
-        except ValueError:
-            return None
-        return values if values.shape[1] == len(self.names) and np.isfinite(values).all() else None
+        for separator in separators:
+            with suppress(ValueError):
+                values = pd.read_csv(
+                    BytesIO((text.replace("D", "e") if "D" in text else text).encode()),
+                    sep=separator,
+                    decimal=decimal,
+                    header=None,
+                    dtype=float,
+                    na_filter=False,
+                    skip_blank_lines=False,
+                    **({"float_precision": "round_trip"} if old else {}),
+                ).to_numpy()
+                if values.shape[1] == len(self.names) and np.isfinite(values).all():
+                    return values
+        return None
 
     def add_lines(self, lines: Iterable[Line]) -> None:
         width, rows = len(self.names), list[tuple[Line, list[str]]]()

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from pyuq.reading.cells import DELIMITERS, filled, find_delimiter, split, uncommented
+from pyuq.reading.header import tidy
 from pyuq.reading.limits import MOST_COLUMNS
 from pyuq.reading.rows import SAMPLED, Piece, Rows, pieces
 from pyuq.reading.source import Source
@@ -89,7 +90,7 @@ def read_sections(
 def _rows(source: Source, header: Header, sample: list[Line], lenient: bool) -> Rows:
     given = source.given.delimiter
     delimiter = DELIMITERS[given] if given else find_delimiter([line.text for line in sample])
-    names = ["".join(c if c.isprintable() else " " for c in name) for name in header.names]
+    names = list(map(tidy, header.names))
     if header.open:
         width = len(filled(split(sample[0].text, delimiter)))
         names = (names + [""] * width)[:width]

@@ -30,8 +30,8 @@ class Table:
     def take(self, rows: np.ndarray) -> "Table":
         """These rows, whose indices increase."""
         old = np.array([row for row, _ in self.texts], int)
-        new = np.searchsorted(rows, old).clip(max=len(rows) - 1)
-        moved = zip(self.texts.items(), new.tolist(), rows[new] == old, strict=True)
+        new = np.searchsorted(rows, old).tolist()
+        moved = zip(self.texts.items(), new, np.isin(old, rows), strict=True)
         texts = {(row, column): text for ((_, column), text), row, kept in moved if kept}
         return replace(self, values=self.values[rows], lines=self.lines[rows], texts=texts)
 

@@ -1,5 +1,7 @@
 """The picture of a time average."""
 
+import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -51,10 +53,15 @@ def _signal_panel(axes: Axes, signals: Sequence[Signal], average: Average) -> No
     axes.axvspan(start - average.burn_in, start, color="0.88", zorder=0)
     axes.plot([start, end], [average.mean] * 2, color=COLOURS[1])
     # A solver's first steps can be far larger than anything after them.
-    settled = np.concatenate([signal.between(start, end).values for signal in signals])
-    if room := 2 * np.ptp(settled):
+    settled = [signal.between(start, end).values for signal in signals]
+    least, most = min(map(np.min, settled)), max(map(np.max, settled))
+    if room := 2 * (most - least):
         low, high = axes.get_ylim()
-        axes.set_ylim(max(low, settled.min() - room), min(high, settled.max() + room))
+        axes.set_ylim(max(low, least - room), min(high, most + room))
+    if average.warnings:  # A picture travels without what was printed beside it.
+        text = textwrap.fill(re.split(r"\. |, so ", average.warnings[0])[0], 70)
+        box = {"facecolor": "white", "edgecolor": COLOURS[1], "alpha": 0.9}
+        axes.text(0.02, 0.96, literal(text), transform=axes.transAxes, va="top", size=7, bbox=box)
 
 
 def _extremes(values: np.ndarray) -> np.ndarray:
@@ -67,7 +74,8 @@ def _extremes(values: np.ndarray) -> np.ndarray:
 
 
 def _running_panel(axes: Axes, signals: Sequence[Signal], average: Average) -> None:
-    cells = np.mean([s.between(*average.window).cell_averages(400) for s in signals], axis=0)
+    kept = (signal.between(*average.window).condensed() for signal in signals)
+    cells = np.mean([signal.cell_averages(400) for signal in kept], axis=0)
     start, end = average.window
     times = np.linspace(start, end, len(cells) + 1)[1:]
     axes.plot(times, np.cumsum(cells) / np.arange(1, len(cells) + 1), color=COLOURS[0])

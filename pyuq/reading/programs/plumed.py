@@ -9,7 +9,7 @@ import numpy as np
 
 from pyuq.reading.clock import plain
 from pyuq.reading.history import History, columns_called, end_to_end, last_stretch
-from pyuq.reading.numbers import parse_number
+from pyuq.reading.numbers import is_number, parse_number
 from pyuq.reading.sections import Event, Header, lines_and_numbers, read_sections
 from pyuq.reading.source import Source
 from pyuq.reading.table import Table
@@ -35,7 +35,7 @@ def read(source: Source) -> History:
                 yield Header(fields[1].split())
             elif isinstance(event, Line) and (bound := _BOUND.match(event.text)):
                 bounds[bound[1].lower(), bound[2]] = _number(bound[3])
-            elif started:
+            elif started or not isinstance(event, Line) or is_number(event.text.split()[0]):
                 yield event
 
     tables = [table for _, table in read_sections(source, events())]
