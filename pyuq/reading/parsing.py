@@ -99,6 +99,8 @@ def _first_row(rows: Sequence[Line], delimiter: str, typical: Sequence[list[str]
     ]
     headed = False
     for index, line in enumerate(rows[:_LONGEST_PREAMBLE]):
+        if _is_dashes(line, delimiter):
+            continue
         cells = filled(split(line.text, delimiter))
         present = [cells[column] for column in numeric if column < len(cells)]
         numbers = sum(map(is_number, present))
@@ -111,12 +113,14 @@ def _first_row(rows: Sequence[Line], delimiter: str, typical: Sequence[list[str]
     raise ValueError("it has no rows of numbers")
 
 
+def _is_dashes(line: Line, delimiter: str) -> bool:
+    """A rule under the names, or a row of units for columns that have none."""
+    return not line.text.strip(f'{delimiter} "-')
+
+
 def _names(above: Sequence[Line], first: Line, delimiter: str, width: int) -> list[str]:
     vectors = delimiter == SPACES and "(" in first.text
-    if len(above) > 1 and not above[-1].text.strip(
-        f'{delimiter} "-'
-    ):  # units, of which none has any
-        above = above[:-1]
+    above = [line for line in above if not _is_dashes(line, delimiter)]
     last = filled(split(above[-1].text, delimiter)) if above else []
     if last and uncommented(above[-1].text) is None and len(last) != width:
         if delimiter != SPACES and len(last) > width and not any(map(is_number, last)):

@@ -19,7 +19,7 @@ from pyuq.reading.limits import LONGEST_LINE, MOST_BYTES, MOST_LINES
 from pyuq.reading.table import Table
 from pyuq.reading.text import Block, check_size, read_blocks
 
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _NUMPY, _ZIP = b"\x93NUMPY", b"PK\x03\x04"
 _MOST_BREAKS = 3  # in one quoted cell

@@ -65,6 +65,29 @@ def test_files_are_members_of_an_ensemble_or_parts_of_a_run():
     assert "restart" in joined["warnings"][0]
 
 
+def test_average_says_what_it_read_and_how_much_longer_to_run():
+    su2 = shlex.quote(str(ROOT / "tests" / "data" / "solvers" / "history.dat"))
+    printed = run(f"average {su2} --no-plot --rmse 1e-3")
+    assert "20 rows, Cur_Time from 0 to 0.019 (format su2: the last row of each" in printed
+    assert re.search("CL .* not settled", printed)
+    found = run("average forces.dat --burn-in 10 --rmse 1e-3 --no-plot --json")
+    # The noise is white, so 10⁴ values of a step of 0.05 are needed, and 800 are there.
+    assert found["format"] == "table"
+    assert found["columns"]["Fx"]["extra_time"] == pytest.approx(460, rel=0.25)
+
+
+def test_the_file_of_a_run_that_fails_is_named():
+    np.savetxt("run2.dat", np.c_[TIMES, SIGNALS[1] + 1, 0 * TIMES], header="Time Fx Fy")
+    found = run("average forces.dat run2.dat run3.dat --burn-in 10 --no-plot --json")
+    assert "Fx: run2.dat disagrees with the others" in found["warnings"][0]
+
+
+def test_allocate_reads_an_array():
+    np.save("pilot.npy", np.loadtxt("pilot.csv", delimiter=",", skiprows=2)[:, 1:])
+    plan = run("allocate pilot.npy --costs 106,423,2821,26123 --budget 1306150 --json")
+    assert plan["samples"] == [739, 0, 0, 47]
+
+
 def test_allocate_finds_the_best_plan_for_the_reports_data():
     plan = run("allocate pilot.csv --budget 1306150 --out plan.svg --json")
     assert plan["samples"] == [739, 0, 0, 47]
@@ -96,6 +119,9 @@ def test_the_manuals_commands_run():
         ("average forces.dat --burn-in 1,5", "--burn-in takes"),
         ("average forces.dat --confidence 95", "--confidence must"),
         ("average forces.dat --dt 1 --time 1", "not both"),
+        ("average forces.dat --rmse 0", "--rmse must"),
+        ("average forces.dat --format su3", "did you mean 'su2'"),
+        ("average forces.dat --format nek5000", "does not start with a count"),
         ("average forces.dat --out a.txt", "must end in"),
         ("average forces.dat --out absent/a.png", "folder does not exist"),
         ("average forces.dat --encoding klingon", "no encoding"),

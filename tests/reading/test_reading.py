@@ -65,6 +65,7 @@ FORMS = {
     "capitals": CLEAN.upper(),
     "units": written(" ", head="Time [s] Drag [N] Lift [N]"),
     "row of units": written(head="time,drag,lift\ns,N,N"),
+    "row of dashes": written(head="time,drag,lift\n-,-,"),
     "broken name": written(head='time,"drag\n(N)",lift'),
     "fluent": written(" ", head='"drag-rfile"\n"Time" "drag etc.."\n("Time" "drag" "lift")'),
     "kratos": written(" ", head="# Drag for model part 2\n# Time drag lift"),
@@ -215,6 +216,10 @@ def test_the_times_are_found(read, head, clock, signals):
     assert (series.clock, list(series.signals)) == (clock, signals)
 
 
+def test_a_row_of_units_is_not_taken_for_the_names(read):
+    assert read(written(head="Zeit,drag,lift\ns,N·m,kg/m^3")).names == ["Zeit", "drag", "lift"]
+
+
 def test_times_that_cannot_be_found_are_asked_for(read):
     table = read("drag,lift\n3.5,1\n3.25,2\n3.75,1\n")
     with pytest.raises(ValueError, match="--time, or give their step with --dt"):
@@ -245,6 +250,18 @@ def test_each_way_to_give_costs(read, content, costs):
     pilot = read_pilot(read(content), [], costs, None)
     assert pilot.names == ["a", "b"]
     assert (pilot.outputs.tolist(), pilot.costs.tolist()) == (OUTPUTS, [2, 50])
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_a_comma_among_decimal_points_parts_thousands_unless_its_column_is_small(read, delimiter):
+    def table(text):
+        return read(text.replace(",", delimiter).replace("_", ","))
+
+    pilot = read_pilot(table('sample,a,b\ncost,1.5,"1_200"\n' + BODY), [], None, None)
+    assert pilot.costs.tolist() == [1.5, 1200]
+    assert table('t,x\n0.5,990.5\n1.5,"1_200"\n').numbers(1).tolist() == [990.5, 1200]
+    with pytest.raises(ValueError, match="line 3: x holds '1,200'"):
+        table('t,x\n0.5,1.25\n1.5,"1_200"\n').numbers(1)
 
 
 def test_the_dearest_model_is_trusted_unless_another_is_named(read):

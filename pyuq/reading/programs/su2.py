@@ -7,11 +7,13 @@ from pyuq.reading.table import Table
 
 _COUNTERS = ("time iter", "outer iter", "inner iter")
 _OLD_COUNTERS = ("iteration", "extiter")  # before version 7
+_RESIDUAL = re.compile(r"(rms|bgs)\[(rho|p\]|u\])")
 
 
 def wrote(table: Table) -> bool:
-    old = 0 in columns_called(table, *_OLD_COUNTERS) and columns_called(table, "time(min)")
-    return bool(old or columns_called(table, *_COUNTERS))
+    seconds_last = len(table.names) - 1 in columns_called(table, "time(sec)")
+    old = columns_called(table, *_OLD_COUNTERS) and (seconds_last or columns_called(table, "time(min)"))
+    return bool(old or columns_called(table, *_COUNTERS) or columns_where(table, _RESIDUAL.match))
 
 
 def read(table: Table) -> History:
