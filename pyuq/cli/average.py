@@ -169,4 +169,4 @@ def _extra_time(own: "TimeAverage", rmse: float) -> str:
         return (
             f"{math.ceil(own.members * (min(own.standard_error / rmse, 1e9) ** 2 - 1)):,} more runs"
         )
-    return "not settled" if math.isnan(time) else f"{time:.3g}"
+    return "unknown" if math.isnan(time) else f"{time:.3g}"

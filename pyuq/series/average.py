@@ -11,6 +11,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.arguments import probability
@@ -70,6 +71,7 @@ def time_average(
     return average
 
 
+@np.errstate(over="ignore")  # in the ranges of a signal that has blown up
 def average_signals(
     whole: Sequence[Signal], burn_in: float | None, confidence: float, names: Sequence[str] = ()
 ) -> TimeAverage:
@@ -95,10 +97,9 @@ def average_signals(
         )
     effective = (deviation / standard_error) ** 2 if standard_error else math.inf
     unsettled = broken or doubts.drift(choice.watched, window) or doubts.of_search(choice)
-    found = [*unsettled, *wandering]
-    if not broken:
-        found += doubts.of_members(window, names) or doubts.of_worth(window, effective)
-    found += doubts.of_record(whole, kept, last - first)
+    odd = [] if broken else doubts.of_members(window, names)
+    short = [] if broken or odd else doubts.of_worth(window, effective)
+    found = [*unsettled, *wandering, *odd, *short, *doubts.of_record(whole, kept, last - first)]
 
     width = float(stdtrit(window.error.freedom, (1 + confidence) / 2)) * standard_error
     return TimeAverage(
@@ -114,7 +115,7 @@ def average_signals(
         members=len(whole),
         warnings=tuple(found),
         _signals=tuple(whole),
-        _decline=math.nan if unsettled else decline,
+        _decline=math.nan if unsettled or odd or (short and not wandering) else decline,
     )
 
 

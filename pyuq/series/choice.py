@@ -10,13 +10,12 @@ from pyuq.series.window import Window
 
 # A slow transient may be too weak to prove, and still bias the mean. Its hint is the number of
 # standard errors that it seems to add.
-_LEAST_HINT = 0.25
-_SHARE_PER_HINT = 0.6  # of the window, to drop for each one more than that
+_SHARE_PER_HINT = 0.3  # of the window, to drop for each
 _LARGEST_SHARE = 1 / 3
 _KEPT = 40  # independent values, which that never cuts into
-_CHOSEN = 0.12  # A window that was chosen so has this much more variance, times the hint squared,
+_CHOSEN = 0.07  # A window that was chosen so has this much more variance, times the hint squared,
 _LARGEST_HINT = 2.3  # up to where a drift draws a warning.
-_LONG, _NEAR = 0.1, 0.9  # of the search's limit
+_LONG, _BRIEF, _NEAR = 0.1, 0.4, 0.9  # of the search's limit
 
 
 class Choice(NamedTuple):
@@ -25,7 +24,7 @@ class Choice(NamedTuple):
     burn_in: float
     window: Window
     settled: Window  # after all that is evidently a transient
-    watched: Window  # after what stands above the noise value by value
+    watched: Window  # for a drift: after a brief transient, or as much of one as is above the noise
     widening: float = 1.0  # of the window's standard error
     shift: float = 0.0  # of the mean by the burn-in, if that would go past the search's limit
 
@@ -47,12 +46,13 @@ def choose(signals: Sequence[Signal]) -> Choice:
 
     sharp, best, limit, evident = search(brief)
     settled = after(min(best, limit))
+    watched = settled if evident and best < _BRIEF * limit else after(sharp)
     worth = settled.cells.var() / settled.error.value if settled.error.value else 0.0
     # The margin after a transient that stands out was set by its own decay time.
     further = worth > _KEPT and not (evident and best > _LONG * limit)
-    hint = min(settled.slow_start(), _LARGEST_HINT) if further else 0.0
-    if hint > _LEAST_HINT:
-        share = min(_SHARE_PER_HINT * (hint - _LEAST_HINT), _LARGEST_SHARE, 1 - _KEPT / worth)
+    hint = min((settled if evident else watched).slow_start(), _LARGEST_HINT) if further else 0.0
+    if further:
+        share = min(_SHARE_PER_HINT * hint, _LARGEST_SHARE, 1 - _KEPT / worth)
         best += share * (last - first - best)
     window, widening = after(best := min(best, limit)), math.sqrt(1 + _CHOSEN * hint**2)
     if not further or len(signals) > 1:
@@ -60,4 +60,4 @@ def choose(signals: Sequence[Signal]) -> Choice:
         widening = max(widening, 1 + 0.5 / math.sqrt(2 * window.error.freedom))
     shift = moments(brief)[0] - window.means.mean() if sharp > _NEAR * limit else 0.0
     burn_in = at_a_value(signals, at_a_value(brief, best))
-    return Choice(burn_in, window, settled, after(sharp), widening, shift)
+    return Choice(burn_in, window, settled, watched, widening, shift)

@@ -18,10 +18,12 @@ _FEWEST_EFFECTIVE = 15
 _MOST_NAMED = 3  # members that have broken down
 # In standard errors:
 _SHIFT = 2.5  # by which the longest burn-in must move the mean to show a drift
-_DRIFT = 2.22  # of a slow decay's height, or of a line's slope,
+_DRIFT = 2.35  # of a slow decay's height, or of a line's slope,
 _FLATTERY = 40  # and this over the count of cells, since a short fit understates the noise
 _STEP = 3.7  # of a step's height. There are many places for one.
-_SHARPER = 0.5  # by which a step must outdo every decay
+_REFUTED = 3.0
+_LEADS = (0.5, 1.3)  # of a step over every decay: to be named, and to be left to the burn-in
+_SLOW_FIRST = 0.1  # by which a fast decay must outdo a slow one
 _REMAINDERS = (0.3, 1.0)  # what a slow and a fast transient must leave in the mean to matter
 _FAST = 0.15  # of the record: a shorter decay time is fast
 
@@ -82,30 +84,42 @@ def drift(watched: Window, window: Window) -> list[str]:
     if not (error := window.standard_error):
         return []
     count = watched.cells.shape[1]
-    decays, steps = trend.decays(count), trend.steps(count)
-    shapes = np.concatenate([decays, steps])
+    shapes = np.concatenate([trend.decays(count), trend.steps(count)])
     heights, scores = trend.fit(watched.cells, shapes)
-    decay, step = scores[: len(decays)].argmax(), len(decays) + scores[len(decays) :].argmax()
-    kept = watched.time_at((np.arange(count) + 1) / count) > window.start
-    sudden = scores[step] > max(_STEP, scores[decay] + _SHARPER)
-    fitted = watched.unit * heights[step if sudden else decay] * shapes[step if sudden else decay]
-    change = fitted[-1] - fitted[0]
-    remainder = _REMAINDERS[bool(trend.DECAYS[decay] < _FAST)]
-    if sudden and fitted[kept].std() > error:
+    fitted = watched.unit * heights[:, None] * shapes
+    changes = fitted[:, -1] - fitted[:, 0]
+    kept = fitted[:, watched.time_at((np.arange(count) + 1) / count) > window.start]
+    decays, slow = len(trend.DECAYS), trend.DECAYS > _FAST
+    decay = np.argmax(scores[:decays] + _SLOW_FIRST * slow)
+    step = decays + scores[decays:].argmax()
+    lead = scores[step] - scores[decay]
+    remainder = min(abs(kept[decay].mean()), np.ptp(kept[decay])) / error
+
+    if scores[step] > _STEP and lead > _LEADS[0] and kept[step].std() > error:
         when = watched.time_at(1 - shapes[step].mean())
-        what = f"shifts by {change:.2g} near time {when:.4g}"
+        what = f"shifts by {changes[step]:.2g} near time {when:.4g}"
     elif (
-        not sudden
-        and scores[decay] > _DRIFT + _FLATTERY / count
-        and min(abs(fitted[kept].mean()), np.ptp(fitted[kept])) > remainder * error
+        scores[decay] > _DRIFT + _FLATTERY / count
+        and (lead < _LEADS[1] or scores[step] < _STEP)
+        and remainder > _REMAINDERS[0 if slow[decay] else 1]
     ):
-        what = f"drifts by {change:.2g} between the times {watched.start:.6g} and {watched.end:.6g}"
+        if window is not watched and _refutes(window, watched, fitted[decay]):
+            return drift(window, window)
+        what = f"drifts by {changes[decay]:.2g} from time {watched.start:.6g} to {watched.end:.6g}"
     else:
         return []
     return [
         f"the signal has not settled: its mean {what}. The error bar does not allow for that, so "
         "run for longer, or look for the cause"
     ]
+
+
+def _refutes(window: Window, watched: Window, fitted: np.ndarray) -> bool:
+    """Whether the window lacks the fitted change, as after a start-up of some other shape."""
+    own, wider = (w.time_at(np.linspace(0, 1, w.cells.shape[1])) for w in (window, watched))
+    expected = np.interp(own, wider, fitted)[None] / window.unit
+    (excess,), (score,) = trend.fit(window.cells - expected, expected)
+    return bool(excess < -0.5 and score > _REFUTED)
 
 
 def of_search(choice: Choice) -> list[str]:

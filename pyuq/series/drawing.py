@@ -17,19 +17,25 @@ from pyuq.series.sampled_signal import Signal
 _MOST_SIGNALS = 6
 _MOST_RUNS = 4
 _MOST_POINTS = 2000
+_VAST = 1e100  # Axes overflow on what a blow-up may reach.
 Average = Any  # a `TimeAverage`, which imports this
 
 
 def plot_averages(averages: Mapping[str, Average], clock: str, path: PathLike | None) -> Figure:
     """A row for each of the first signals that vary: itself, its running mean, and the search."""
-    varying = [name for name, own in averages.items() if own.variance > 0] or list(averages)
+    varying = [name for name, own in averages.items() if own.variance > 0 or own.warnings] or list(
+        averages
+    )
     shown, clock = varying[:_MOST_SIGNALS], literal(clock)
     with panels(len(shown), 3, (3.9, 2.4), width_ratios=[2, 1.2, 1]) as (figure, axes):
         for (left, middle, right), name in zip(axes, shown, strict=True):
             own, signals = averages[name], averages[name]._signals
+            if max(max(values.max(), -values.min()) for _, values in signals) > _VAST:
+                signals = [Signal(times, values.clip(-_VAST, _VAST)) for times, values in signals]
             _signal_panel(left, signals, own)
-            _running_panel(middle, signals, own)
-            _search_panel(right, signals, own)
+            if own.variance < _VAST**2:
+                _running_panel(middle, signals, own)
+                _search_panel(right, signals, own)
             left.set(xlabel=clock, ylabel=literal(name))
             middle.set_xlabel(clock)
         axes[0, 0].set_title("Signal; the burn-in is shaded")
@@ -51,7 +57,7 @@ def _signal_panel(axes: Axes, signals: Sequence[Signal], average: Average) -> No
         axes.plot(times[kept], values[kept], color=colour, linewidth=0.6, alpha=0.9)
     start, end = average.window
     axes.axvspan(start - average.burn_in, start, color="0.88", zorder=0)
-    axes.plot([start, end], [average.mean] * 2, color=COLOURS[1])
+    axes.plot([start, end], [np.clip(average.mean, -_VAST, _VAST)] * 2, color=COLOURS[1])
     # A solver's first steps can be far larger than anything after them.
     settled = [signal.between(start, end).values for signal in signals]
     least, most = min(map(np.min, settled)), max(map(np.max, settled))

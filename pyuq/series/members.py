@@ -49,7 +49,10 @@ def odd_one(cells: np.ndarray) -> tuple[int, float] | None:
     odd = int(np.abs(means - means.mean()).argmax()) if count > 2 else 1
     rest = np.delete(cells, odd, axis=0)
     others, noise = rest.mean(axis=1), _within(rest if count > 2 else cells)
-    if count > 2:  # The others set the scale, where they scatter more than their noise explains.
+    if count == 2:  # One that departs midway would pass its own step off as noise.
+        quieter = min(_within(cells[:1]), _within(cells[1:]))
+        noise = min(noise, quieter._replace(value=3 * quieter.value))
+    else:  # The others set the scale, where they scatter more than their noise explains.
         spread = MeanVariance(float(np.var(others, ddof=1)), count - 2)
         if _agreement(others, noise) < _DISAGREEMENT / 5 or (count > 8 and spread > noise):
             noise = spread

@@ -50,7 +50,7 @@ class TimeAverage:
         """How much longer to run every member, for a `standard_error` of `rmse`.
 
         It is infinite if only more members can help, since each has a mean of its own, and NaN if
-        the signal has not settled.
+        the record is too doubtful to tell, as its `warnings` say.
         """
         ratio = self.standard_error / positive("rmse", rmse)
         if math.isnan(self._decline):

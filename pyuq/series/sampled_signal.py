@@ -58,11 +58,13 @@ class Signal(NamedTuple):
         block = -(-len(self.times) // _MOST_VALUES)
         if block == 1:
             return self
-        centre, means = self.values[-1], []  # so that a constant stays one to the last bit
+        means = []
         for weights, values in self.pieces(block * (_PIECE // block + 1)):
             starts = np.arange(0, len(values), block)
-            sums = np.add.reduceat(weights * (values - centre), starts)
-            means.append(centre + sums / np.add.reduceat(weights, starts))
+            sums = np.add.reduceat(weights * values, starts) / np.add.reduceat(weights, starts)
+            # Rounding must not make a constant stretch vary.
+            low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+            means.append(sums.clip(low, high))
         starts = np.arange(0, len(self.times), block)
         times = self.times[(starts + np.append(starts[1:], len(self.times))) // 2]
         times[[0, -1]] = self.times[[0, -1]]
@@ -99,20 +101,33 @@ def shared_span(signals: Sequence[Signal]) -> tuple[float, float]:
 
 
 def standardised(signals: Sequence[Signal]) -> tuple[list[Signal], float, float]:
-    """The signals less a late value and within ±1, so that offsets and units cost no digits."""
+    """The signals less a late value and within ±2, so that offsets and units cost no digits."""
+    centre, unit = _scale(signals)
+    return [Signal(times, _scaled(own, centre, unit)) for times, own in signals], centre, unit
+
+
+def _scale(signals: Sequence[Signal]) -> tuple[float, float]:
     late = signals[0].values[len(signals[0].values) // 2 :]
+    late = late[:: len(late) // 1024 + 1]
     centre = float(np.partition(late, len(late) // 2)[len(late) // 2])
-    unit = float(max(np.abs(signal.values - centre).max() for signal in signals)) or 1.0
-    return [Signal(times, (values - centre) / unit) for times, values in signals], centre, unit
+    ends = (end for _, values in signals for end in (values.min(), values.max()))
+    return centre, float(max(abs(end / 2 - centre / 2) for end in ends)) or 1.0
+
+
+def _scaled(values: np.ndarray, centre: float, unit: float) -> np.ndarray:
+    """By halves, since a blow-up may reach the largest numbers of both signs."""
+    scaled = values * 0.5
+    scaled -= centre / 2
+    scaled /= unit
+    scaled *= 2
+    return scaled
 
 
 def moments(signals: Sequence[Signal]) -> tuple[float, float]:
     """The mean and the standard deviation, over time and members."""
-    centre = float(signals[0].values[-1])
-    reach = max(max(own.max() - centre, centre - own.min()) for _, own in signals)
-    unit, rows = float(reach) or 1.0, []
+    (centre, unit), rows = _scale(signals), []
     for weights, values in (piece for signal in signals for piece in signal.pieces()):
-        scaled, weight = (values - centre) / unit, weights.sum()
+        scaled, weight = _scaled(values, centre, unit), weights.sum()
         scaled -= (mean := weights @ scaled / weight)
         rows.append((weight, mean, weights @ scaled**2 / weight))
     shares, means, variances = np.transpose(rows)

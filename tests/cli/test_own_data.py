@@ -69,7 +69,7 @@ def test_average_says_what_it_read_and_how_much_longer_to_run():
     su2 = shlex.quote(str(ROOT / "tests" / "data" / "solvers" / "history.dat"))
     printed = run(f"average {su2} --no-plot --rmse 1e-3")
     assert "20 rows, Cur_Time from 0 to 0.019 (format su2: the last row of each" in printed
-    assert re.search("CL .* not settled", printed)
+    assert re.search(r"rms\[Rho\] .* unknown", printed)
     found = run("average forces.dat --burn-in 10 --rmse 1e-3 --no-plot --json")
     # The noise is white, so 10⁴ values of a step of 0.05 are needed, and 800 are there.
     assert found["format"] == "table"

@@ -126,6 +126,7 @@ FAMILIES = {
     "AR(0.97)": settled(lambda r: AR(r, [0.97])),
     "40 values": settled(lambda r: r.normal(size=40)),
     "200 values": settled(lambda r: red(r, 0, 0.5, (200,))),
+    "100,000 values": settled(lambda r: red(r, 0.5, 0.995, (100_000,))),
     "oscillating": settled(lambda r: AR(r, [1.9, -0.98])),
     "shedding": settled(shedding),
     "two time scales": settled(lambda r: red(r, 0, 0.6) + r.uniform(0.3, 1) * red(r, 0.8, 0.95)),
@@ -209,4 +210,4 @@ if __name__ == "__main__":
     print(f"{'':32}covered  warned  either  stated/real")
     for name in sys.argv[1:] or FAMILIES:
         label = f"{FAMILIES[name].kind}: {name}" + " *" * FAMILIES[name].apart
-        print("{:32}{:7.3f}{:8.3f}{:8.3f}{:8.2f}".format(label, *judge(name, HELD_OUT, 1000)))
+        print("{:32}{:7.3f}{:8.3f}{:8.3f}{:8.2f}".format(label, *judge(name, HELD_OUT, 500)))

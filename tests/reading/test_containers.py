@@ -20,7 +20,9 @@ from pyuq.reading.parsing import Format, read_table
 from pyuq.reading.pilot import read_pilot
 
 NAMES = ["time", "drag", "lift"]
-VALUES = np.column_stack([np.arange(20) / 8, np.random.default_rng(0).normal(size=(20, 2))]).round(9)
+VALUES = np.column_stack([np.arange(20) / 8, np.random.default_rng(0).normal(size=(20, 2))]).round(
+    9
+)
 FRAME = pd.DataFrame(VALUES, columns=NAMES)
 CSV = FRAME.to_csv(index=False).encode()
 DATASET = FRAME.set_index("time").to_xarray()
@@ -104,7 +106,7 @@ def test_netcdfs_other_dimensions_make_columns(tmp_path):
         (VALUES[None], "one axis or two"),
         (np.array([{}] * 9), "Python objects"),
         (VALUES * 1j, "no rows of real numbers"),
-        (np.where(VALUES == VALUES[4, 1], np.nan, VALUES), "row 5: column 2 holds 'nan'"),
+        (np.where(VALUES[4, 1] == VALUES, np.nan, VALUES), "row 5: column 2 holds 'nan'"),
     ],
 )
 def test_a_faulty_array_is_named(tmp_path, array, message):

@@ -178,10 +178,10 @@ def test_a_given_step_blends_no_rows(read, text):
 @pytest.mark.parametrize("head", ["time u\n", "Zeit u\n", "step u\n", ""])
 def test_rows_that_share_a_time_are_never_blended_in_silence(read, head):
     text = head + rows(*PROBES)
-    with pytest.raises(ValueError, match="--format inner.*--format probes") as caught:
+    with pytest.raises(ValueError, match=r"--format inner.*--format probes") as caught:
         read(text)
     assert "--dt" not in str(caught.value)
-    with pytest.warns(UserWarning, match="does not increase.*--format inner"):
+    with pytest.warns(UserWarning, match=r"does not increase.*--format inner"):
         read(text, dt=1)
     for name, expected in (("inner", [B]), ("probes", [A, B])):
         np.testing.assert_array_equal(list(read(text, name=name)[1].signals.values()), expected)
@@ -212,7 +212,10 @@ def test_a_restart_that_resets_su2s_time_is_joined_by_its_steps(read):
         (FORMS["lammps"] + run_of([11], 9, head="Step c"), "only lines 5 to 16"),
         (LAMMPS + run_of(STEPS, A, B, end="12 9"), "line 17 is cut short"),
         (LAMMPS + run_of(STEPS, A, B, end="12 9\n"), "line 17 does not fit"),
-        (LAMMPS + run_of(STEPS, A, B, end="12 9 -nan\n13 nan nan\n"), "b is not finite from time 12"),
+        (
+            LAMMPS + run_of(STEPS, A, B, end="12 9 -nan\n13 nan nan\n"),
+            "b is not finite from time 12",
+        ),
         ("#! FIELDS time c\n-1 9\n" + FORMS["plumed"], "only lines 6 to 17"),
     ],
     ids=lambda text: text[-25:],

@@ -4,63 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy.signal import lfilter
+from signal_families import autoregressive, transient
 
 from pyuq import StatisticsWarning
 from pyuq.series.average import time_average
-
-
-def autoregressive(rng, coefficients, shape):
-    """Stationary, with mean 0 and variance 1."""
-    denominator = np.r_[1, -np.array(coefficients)]
-    response = lfilter([1], denominator, np.eye(1, 2000)[0])
-    noise = rng.normal(size=(*shape[:-1], shape[-1] + 1000))
-    return lfilter([1], denominator, noise)[..., 1000:] / np.linalg.norm(response)
-
-
-def transient(length, height, decay):
-    return height * np.exp(-np.arange(length) / decay)
-
-
-def uneven(rng):
-    """An Ornstein–Uhlenbeck path, seen five times as often in its second half."""
-    path = autoregressive(rng, [0.97], (12000,)) + transient(12000, 10, 150)
-    seen = np.flatnonzero(rng.random(12000) < np.repeat([0.06, 0.3], 6000))
-    return {"series": path[seen], "times": 0.01 * seen}
-
-
-FAMILIES = {
-    "white": lambda rng: autoregressive(rng, [0], (2000,)) + transient(2000, 10, 20),
-    "hidden drift": lambda rng: autoregressive(rng, [0], (4000,)) + transient(4000, 3, 200),
-    "correlated": lambda rng: autoregressive(rng, [0.9], (4000,)) + transient(4000, 10, 100),
-    "short": lambda rng: autoregressive(rng, [0.9], (1000,)) + transient(1000, 10, 10),
-    "no transient": lambda rng: autoregressive(rng, [0.9], (4000,)),
-    "alternating": lambda rng: autoregressive(rng, [-0.7], (2000,)) + transient(2000, 10, 20),
-    "oscillating": lambda rng: autoregressive(rng, [1.9, -0.98], (4000,)) + transient(4000, 9, 50),
-    "ensemble": lambda rng: autoregressive(rng, [0.9], (8, 1000)) + transient(1000, 10, 30),
-    "short members": lambda rng: autoregressive(rng, [0.95], (32, 100)),
-    "own means": lambda rng: autoregressive(rng, [0.9], (8, 300)) + 3 * rng.normal(size=(8, 1)),
-    "uneven": uneven,
-}
-
-
-def coverage(family, runs):
-    """The share of 95% intervals that hold the truth, and the stated error over the real one."""
-    rng = np.random.default_rng(1)
-    made = (FAMILIES[family](rng) for _ in range(runs))
-    averages = [time_average(**x) if isinstance(x, dict) else time_average(x) for x in made]
-    covered = np.mean([a.interval[0] < 0 < a.interval[1] for a in averages])
-    stated, real = np.mean([(a.standard_error**2, a.mean**2) for a in averages], axis=0)
-    return covered, math.sqrt(stated / real)
-
-
-@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
-@pytest.mark.parametrize("family", FAMILIES)
-def test_intervals_have_their_stated_coverage(family):
-    runs = 300
-    covered, ratio = coverage(family, runs)
-    assert covered == pytest.approx(0.95, abs=3 * math.sqrt(0.95 * 0.05 / runs))
-    assert ratio == pytest.approx(1, abs=4 / math.sqrt(2 * runs))
 
 
 @pytest.mark.parametrize("shape", [(200_000,), (4, 50_000)])
@@ -71,6 +18,18 @@ def test_the_error_is_that_of_the_exact_autocorrelation(shape):
     assert average.variance == pytest.approx(series.var())
     assert average.standard_error == pytest.approx(2 * math.sqrt(9 / series.size), rel=0.2)
     assert average.correlation_time == pytest.approx(0.5 * 9, rel=0.4)
+
+
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+def test_a_long_uneven_record_is_averaged_exactly_and_judged_as_its_means_are():
+    rng = np.random.default_rng(9)
+    times = np.cumsum(rng.uniform(0.5, 1.5, 150_001))
+    series = 1e6 + autoregressive(rng, [0.9], times.shape)
+    weights = np.gradient(times)
+    average = time_average(series, times=times, burn_in=0)
+    assert average.mean == pytest.approx(np.average(series, weights=weights), abs=1e-8)
+    assert average.variance == pytest.approx(np.cov(series, aweights=weights, bias=True))
+    assert average.standard_error == pytest.approx(math.sqrt(19 / len(times)), rel=0.2)
 
 
 def test_a_periodic_signals_error_falls_as_one_over_the_window():
@@ -121,7 +80,7 @@ def test_members_may_have_times_of_their_own():
 
 @pytest.mark.parametrize(("scale", "shift", "dt"), [(1e-170, 0, 1e-9), (-1e150, 0, 7), (1, 1e9, 1)])
 def test_units_and_offsets_change_nothing(scale, shift, dt):
-    series = FAMILIES["correlated"](np.random.default_rng(6))
+    series = autoregressive(np.random.default_rng(6), [0.9]) + transient(4000, 10, 100)
     plain, other = time_average(series), time_average(scale * series + shift, dt=dt)
     assert other.burn_in / dt == pytest.approx(plain.burn_in)
     assert (other.mean - shift) / scale == pytest.approx(plain.mean, abs=1e-6)
@@ -216,13 +175,3 @@ def test_an_average_prints_and_draws_the_series_as_it_was(tmp_path):
     figure = average.plot(tmp_path / "a.png")
     assert figure.axes[0].lines[0].get_ydata().tolist() == (3 + NOISE).tolist()
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
-
-
-if __name__ == "__main__":  # the table in docs/time-averages.md
-    import warnings
-
-    warnings.simplefilter("ignore", StatisticsWarning)
-    # The known limit: a transient that is too low to be told from the noise.
-    FAMILIES["buried drift"] = lambda rng: rng.normal(size=4000) + transient(4000, 0.4, 300)
-    for name in FAMILIES:
-        print("{:15}{:.3f}  {:.2f}".format(name, *coverage(name, 2000)))

@@ -12,7 +12,9 @@ _RESIDUAL = re.compile(r"(rms|bgs)\[(rho|p\]|u\])")
 
 def wrote(table: Table) -> bool:
     seconds_last = len(table.names) - 1 in columns_called(table, "time(sec)")
-    old = columns_called(table, *_OLD_COUNTERS) and (seconds_last or columns_called(table, "time(min)"))
+    old = columns_called(table, *_OLD_COUNTERS) and (
+        seconds_last or columns_called(table, "time(min)")
+    )
     return bool(old or columns_called(table, *_COUNTERS) or columns_where(table, _RESIDUAL.match))
 
 
