@@ -25,6 +25,7 @@ _FEWEST_CHARACTERS = 256  # that are worth a call of pandas
 _PARTS = 16  # that a block is cut into, when pandas cannot read all of it
 _SMALLEST_CUT = 2**16
 _COMPARED = 11  # rows that show the width of a number
+_RECENT = 2**16  # characters that are kept for that
 _LARGE = 100  # A column with such values may hold thousands too.
 
 
@@ -94,20 +95,18 @@ class Rows:
 
     def add(self, piece: Piece) -> None:
         (first, text), plain = piece
-        ending = text[text.rfind("\n") + 1 :]
-        if self.decimal is None and ("." in text or text.count(",") * (self.delimiter != ",")):
-            marks = r"[.]" if self.delimiter == "," else r"[.,]"
-            lines = [line for line in piece.block.lines() if re.search(marks, line.text)]
-            self.find_decimal([own for own in lines[:SAMPLED] if uncommented(own.text) is None])
-        if whole := Block(first, text.removesuffix(ending)) if ending != text else None:
-            self._recent = (
-                whole.text if len(whole.text) > 2**12 else self._recent[-(2**12) :] + whole.text
-            )
-            if plain:
-                self._add_plain(whole)
-            else:
-                self.add_lines(whole.lines())
-        for line in Block(first + text.count("\n"), ending).lines() if ending else ():
+        marks = "." if self.delimiter == "," else ".,"
+        if self.decimal is None and any(mark in text for mark in marks):
+            lines = (line for line in piece.block.lines() if uncommented(line.text) is None)
+            self.find_decimal([own for own in lines if set(marks) & set(own.text)][:SAMPLED])
+        end = text.rfind("\n") + 1
+        whole, ending = text[:end], text[end:]
+        self._recent = self._recent[-_RECENT:] + whole[-_RECENT:]
+        if plain:
+            self._add_plain(Block(first, whole))
+        else:
+            self.add_lines(Block(first, whole).lines())
+        for line in Block(first + whole.count("\n"), ending).lines() if ending else ():
             if self._is_cut_short(line):
                 self._end_before(line, "is cut short")
             else:

@@ -59,11 +59,10 @@ def time_average(
     """
     confidence = probability("confidence", confidence)
     signals = as_signals(series, dt, times)
-    if not (isinstance(burn_in, str) and burn_in == "auto") and not (
-        _is_number(burn_in) and 0 <= float(burn_in) < math.inf
-    ):
+    automatic = isinstance(burn_in, str) and burn_in == "auto"
+    if not automatic and not (_is_number(burn_in) and 0 <= float(burn_in) < math.inf):
         raise ValueError(f'burn_in must be "auto" or a time of at least 0, not {burn_in!r}')
-    average = average_signals(signals, None if burn_in == "auto" else float(burn_in), confidence)
+    average = average_signals(signals, None if automatic else float(burn_in), confidence)
     if times is None and not hasattr(series, "dims"):
         average = replace(average, warnings=(*transposition(signals), *average.warnings))
     for doubt in average.warnings:
@@ -91,10 +90,8 @@ def average_signals(
     if not broken and (memory := choice.settled.memory()):
         share, decline = (last - window.start) / (last - choice.settled.start), 1 - 2 * memory.power
         widened = max(choice.settled.unit * math.sqrt(memory.variance(share)), standard_error)
-        wandering, standard_error = (
-            doubts.of_memory(decline, widened / (standard_error or 1)),
-            widened,
-        )
+        wandering = doubts.of_memory(decline, widened / (standard_error or 1))
+        standard_error = widened
     effective = (deviation / standard_error) ** 2 if standard_error else math.inf
     unsettled = broken or doubts.drift(choice.watched, window) or doubts.of_search(choice)
     odd = [] if broken else doubts.of_members(window, names)

@@ -36,6 +36,9 @@ def plot_averages(averages: Mapping[str, Average], clock: str, path: PathLike | 
             if own.variance < _VAST**2:
                 _running_panel(middle, signals, own)
                 _search_panel(right, signals, own)
+            else:
+                middle.set_axis_off()
+                right.set_axis_off()
             left.set(xlabel=clock, ylabel=literal(name))
             middle.set_xlabel(clock)
         axes[0, 0].set_title("Signal; the burn-in is shaded")
