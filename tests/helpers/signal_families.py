@@ -17,7 +17,7 @@ from scipy.signal import lfilter
 
 import pyuq
 
-FITTED, HELD_OUT = 0, 1
+FITTED, HELD_OUT = 0, 2
 N = 4000
 STEPS = np.arange(N)
 
