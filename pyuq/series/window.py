@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Window:
         self.signals, self.centre, self.unit = standardised([own.condensed() for own in signals])
         self.cells = on_even_cells(self.signals, _FITTED_CELLS)
 
-    def time_at(self, share: float) -> float:
+    def time_at(self, share: Any) -> Any:
         return self.start + share * (self.end - self.start)
 
     @property
