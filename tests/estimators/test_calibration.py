@@ -29,6 +29,7 @@ FAMILIES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")  # One run in many looks doubtful.
 @pytest.mark.parametrize(
     ("estimator", "family"),
@@ -59,6 +60,7 @@ def judged(model, methods, seeds, **settings):
     return study.compute(1, Runner(), None)["rows"]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")  # These models are doubtful.
 @pytest.mark.parametrize(
     ("name", "rmse"),
@@ -70,12 +72,14 @@ def test_awkward_models_in_a_small_calibration_study(name, rmse):
         holds(row)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
 @pytest.mark.parametrize("name", ["down_and_out", "exit_time", "corner_peak", "rare_loss"])
 def test_the_known_hard_cases(name):
     holds(*judged(f"known:{name}", ["mc" if name in ("corner_peak", "rare_loss") else "mlmc"], 16))
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
 @pytest.mark.parametrize("family", families.FAMILIES)
 def test_a_draw_of_each_family(family):

@@ -146,6 +146,7 @@ class Correlated(Model):
         return [(values[:, k] + [7, -40, 0, 1.5][k]) * self.scales[k] for k in levels]
 
 
+@pytest.mark.long
 def test_the_real_variance_is_that_of_the_formula():
     model, runs = Correlated(), 200
     budget = 400 * model.costs[-1]

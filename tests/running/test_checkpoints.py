@@ -69,6 +69,7 @@ def test_a_process_pool_gives_the_same_bits():
             assert same_bits(pooled, estimator(model, seed=1, **options))
 
 
+@pytest.mark.long
 def test_runs_killed_at_twenty_moments_resume_to_the_same_bits(tmp_path):
     """The runs save without pause, so that many of the kills land inside a write."""
     unbroken = pyuq.mlmc(HEAT, rmse=5e-4, seed=1)

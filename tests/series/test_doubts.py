@@ -25,6 +25,7 @@ def margin(share, runs):
     return 3 * math.sqrt(share * (1 - share) / runs)
 
 
+@pytest.mark.long
 def test_settled_signals_are_covered_and_seldom_draw_a_warning():
     runs, names = 40, of_kind("settled")
     covered, warned, _, ratios = np.transpose([judge(name, FITTED, runs) for name in names])

@@ -344,6 +344,7 @@ def test_a_file_that_exits_when_imported_is_no_success(tmp_path):
         build_model(f"{tmp_path}/script.py:model", {})
 
 
+@pytest.mark.long
 def test_an_own_study_gets_the_workflow_and_follows_its_file(cli, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "mine")
     arguments = ("reproduce", "own", "--cores", 1, "--config", "studies=mine/own.yaml")
