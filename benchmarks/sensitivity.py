@@ -79,7 +79,7 @@ def salib(f: Solver, level: int, bounds: np.ndarray, samples: int, seed: int) ->
 def against_salib(
     name: str, f: Solver, truth: Solver, ranges: list, levels: int, rmse: float, target: float
 ) -> Row:
-    """SALib is told its cheapest level, and is charged for the last count that still falls short."""
+    """SALib is told its cheapest level, and is charged for the last count that falls short."""
     bounds = np.array(ranges, float)
     exact = by_quadrature(truth, bounds)
     inputs = [stats.uniform(low, high - low) for low, high in bounds]
