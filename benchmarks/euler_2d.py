@@ -26,8 +26,8 @@ class Run(NamedTuple):
     seconds: float
 
 
-def _ours(scheme: str, cells: int, duration: float) -> Run:
-    model = Euler2D("kelvin_helmholtz", cells, scheme=scheme)
+def _ours(scheme: str, cells: int, duration: float, precision: str = "double") -> Run:
+    model = Euler2D("kelvin_helmholtz", cells, scheme=scheme, precision=precision)
     state = model._start(INPUTS, 0)
     started = time.process_time()
     steps = int(model._advance(state, 0, duration)[0, 0])
@@ -95,3 +95,18 @@ def euler_2d() -> Iterator[Row]:
     what = f"2-D Euler, cell stages at {LARGE}² / at {CELLS}²"
     yield compare(what, stage_rate("weno3", LARGE, span / 10), weno, 0.7, turns=5)
     yield under(f"2-D Euler, {LARGE}², peak MB with Python", [peak_megabytes(LARGE_SOLVE)], 400)
+
+
+@benchmark
+def single_precision() -> Iterator[Row]:
+    """Rounding is set against the correction from the grid below, in L2, at the final time."""
+    for scheme in ("weno3", "hancock"):
+        rates = (_per_stage(_ours, scheme, CELLS, 0.05, kind) for kind in ("single", "double"))
+        yield compare(f"2-D Euler, {CELLS}², {scheme}, single / double", *rates, 1.7)
+    for initial in ("shock_vortex", "kelvin_helmholtz"):
+        draws = Draws(1, (), 0, 1)
+        coarse, double = Euler2D(initial, CELLS // 2).solve([0, 1], draws)
+        (single,) = Euler2D(initial, CELLS, precision="single").solve([0], draws)
+        correction = double - np.kron(coarse, np.ones((2, 2)))
+        share = np.linalg.norm(single - double) / np.linalg.norm(correction)
+        yield under(f"2-D Euler, {CELLS}², {initial}, rounding / correction", [share], 0.01)

@@ -2,7 +2,7 @@
 !>
 !> control(1) is the number of threads to use. Another thread sets control(2) to end the call.
 module runtime
-    use, intrinsic :: iso_fortran_env, only: int32, real64
+    use, intrinsic :: iso_fortran_env, only: int32, real32, real64
     use, intrinsic :: iso_c_binding, only: c_intptr_t, c_loc
     implicit none (type, external)
     private
@@ -16,6 +16,11 @@ module runtime
     integer(int32), parameter, public :: status_cfl_broken = 4
     integer(int32), parameter, public :: status_not_positive = 5
     integer(int32), parameter, public :: status_diverged = 6
+
+    !> How many elements after this one of an array the next 64-byte line starts.
+    interface to_cache_line
+        module procedure doubles_to_line, singles_to_line
+    end interface to_cache_line
 
 contains
 
@@ -37,11 +42,16 @@ contains
         team_size = max(1, min(control(1), (items - 1)/batch + 1))
     end function team_size
 
-    !> How many elements after this one of an array the next 64-byte line starts.
-    integer function to_cache_line(element)
+    integer function doubles_to_line(element) result(count)
         real(real64), intent(in), target :: element
 
-        to_cache_line = int(modulo(-transfer(c_loc(element), 0_c_intptr_t), 64_c_intptr_t))/8
-    end function to_cache_line
+        count = int(modulo(-transfer(c_loc(element), 0_c_intptr_t), 64_c_intptr_t))/8
+    end function doubles_to_line
+
+    integer function singles_to_line(element) result(count)
+        real(real32), intent(in), target :: element
+
+        count = int(modulo(-transfer(c_loc(element), 0_c_intptr_t), 64_c_intptr_t))/4
+    end function singles_to_line
 
 end module runtime

@@ -2,14 +2,14 @@
 !>
 !> The row itself has a ghost cell at each end. See gas_rows for the shapes.
 module gas_faces
-    use, intrinsic :: iso_fortran_env, only: real64
+    use, intrinsic :: iso_fortran_env, only: int32, real32, wp => real64
     use gas_rows, only: first
     implicit none (type, external)
     private
     public :: faces_weno, faces_hancock
 
     !> A face's density and pressure are at least this share of its cell's, and so positive.
-    real(real64), parameter :: least = 0.25_real64
+    real(wp), parameter :: least = 0.25_wp
 
 contains
 
@@ -19,11 +19,11 @@ contains
     !> speed)^2. It has no units, and with `fineness` = 1/cells keeps third order at extrema.
     pure subroutine faces_weno(last, n, fineness, below, here, above, west, east, south, north)
         integer, intent(in) :: last, n
-        real(real64), intent(in) :: fineness
-        real(real64), intent(in) :: below(first:last, 6), here(first:last, 6), above(first:last, 6)
-        real(real64), intent(inout) :: west(first:last, 4), east(first:last, 4)
-        real(real64), intent(inout) :: south(first:last, 4), north(first:last, 4)
-        real(real64) :: small, low, high, floor
+        real(wp), intent(in) :: fineness
+        real(wp), intent(in) :: below(first:last, 6), here(first:last, 6), above(first:last, 6)
+        real(wp), intent(inout) :: west(first:last, 4), east(first:last, 4)
+        real(wp), intent(inout) :: south(first:last, 4), north(first:last, 4)
+        real(wp) :: small, low, high, floor
         integer :: i, k
 
         do k = 1, 4, 3
@@ -54,14 +54,21 @@ contains
     !> Each is the mean of the two cells at that face, plus the second difference times the weight
     !> of the far stencil. Halves save two multiplications, and the two weights share a division.
     pure subroutine weno(small, before, middle, after, low, high)
-        real(real64), intent(in) :: small, before, middle, after
-        real(real64), intent(out) :: low, high
-        real(real64) :: a, b, rough_a, rough_b, sum_low, sum_high, bend
+        real(wp), intent(in) :: small, before, middle, after
+        real(wp), intent(out) :: low, high
+        real(wp) :: a, b, rough_a, rough_b, sum_low, sum_high, bend, unit
 
         a = middle - before
         b = after - middle
-        rough_a = (small + a*a)**2
-        rough_b = (small + b*b)**2
+        rough_a = small + a*a
+        rough_b = small + b*b
+        if (wp == real32) then  ! Eighth powers would leave its range. Any common factor cancels.
+            unit = rough_reciprocal(real(rough_a + rough_b, real32))
+            rough_a = unit*rough_a
+            rough_b = unit*rough_b
+        end if
+        rough_a = rough_a**2
+        rough_b = rough_b**2
         sum_low = (rough_a + rough_b) + rough_b
         sum_high = (rough_a + rough_b) + rough_a
         bend = (a - b)/(sum_low*sum_high)
@@ -69,15 +76,22 @@ contains
         high = (middle + after) + bend*(rough_b*sum_low)
     end subroutine weno
 
+    !> Within an eighth of 1/x, for a positive x, by negating its exponent.
+    pure real(real32) function rough_reciprocal(x)
+        real(real32), intent(in) :: x
+
+        rough_reciprocal = transfer(254*2**23 - transfer(x, 0_int32), x)
+    end function rough_reciprocal
+
     !> Limited linear cells, moved on by half a step as in MUSCL-Hancock. `ratio` is dt/(dx, dy).
     pure subroutine faces_hancock(last, n, gamma, ratio, below, here, above, &
                                   west, east, south, north)
         integer, intent(in) :: last, n
-        real(real64), intent(in) :: gamma, ratio(2)
-        real(real64), intent(in) :: below(first:last, 6), here(first:last, 6), above(first:last, 6)
-        real(real64), intent(inout) :: west(first:last, 4), east(first:last, 4)
-        real(real64), intent(inout) :: south(first:last, 4), north(first:last, 4)
-        real(real64) :: rx, ry, ux, uy, vx, vy, px, py, cx, cy, spread, middle, floor
+        real(wp), intent(in) :: gamma, ratio(2)
+        real(wp), intent(in) :: below(first:last, 6), here(first:last, 6), above(first:last, 6)
+        real(wp), intent(inout) :: west(first:last, 4), east(first:last, 4)
+        real(wp), intent(inout) :: south(first:last, 4), north(first:last, 4)
+        real(wp) :: rx, ry, ux, uy, vx, vy, px, py, cx, cy, spread, middle, floor
         integer :: i
 
         !$omp simd private(rx, ry, ux, uy, vx, vy, px, py, cx, cy, spread, middle, floor)

@@ -4,21 +4,22 @@
 !> variables are density, two momenta and energy. Primitive ones are density, two velocities and
 !> pressure.
 module gas_rows
-    use, intrinsic :: iso_fortran_env, only: real64
+    use, intrinsic :: iso_fortran_env, only: wp => real64
     implicit none (type, external)
     private
     public :: primitives, crossing_rate, fluxes_along
 
-    integer, parameter, public :: first = -7
+    integer, parameter, public :: line = 512/storage_size(1.0_wp)  ! values in a cache line
+    integer, parameter, public :: first = 1 - line
 
 contains
 
     !> `factor` times the primitive variables, then the sound speed, and `factor`/density.
     pure subroutine primitives(last, n, gamma, factor, u, w)
         integer, intent(in) :: last, n
-        real(real64), intent(in) :: gamma, factor, u(first:last, 4)
-        real(real64), intent(inout) :: w(first:last, 6)
-        real(real64) :: volume, vx, vy, p
+        real(wp), intent(in) :: gamma, factor, u(first:last, 4)
+        real(wp), intent(inout) :: w(first:last, 6)
+        real(wp) :: volume, vx, vy, p
         integer :: i
 
         !$omp simd private(volume, vx, vy, p)
@@ -37,10 +38,10 @@ contains
     end subroutine primitives
 
     !> The largest (|u| + c)/dx + (|v| + c)/dy, from conserved variables that are physical.
-    pure real(real64) function crossing_rate(last, n, gamma, widths, u) result(rate)
+    pure real(wp) function crossing_rate(last, n, gamma, widths, u) result(rate)
         integer, intent(in) :: last, n
-        real(real64), intent(in) :: gamma, widths(2), u(first:last, 4)
-        real(real64) :: per_x, per_y, impedance
+        real(wp), intent(in) :: gamma, widths(2), u(first:last, 4)
+        real(wp) :: per_x, per_y, impedance
         integer :: i
 
         per_x = 1/widths(1)
@@ -60,9 +61,9 @@ contains
     !> roots, takes them out of the flux's chain of dependent steps, and keeps the order.
     pure subroutine fluxes_along(last, n, gamma, sound, west, east, flux)
         integer, intent(in) :: last, n
-        real(real64), intent(in) :: gamma, sound(first:last)
-        real(real64), intent(in) :: west(first:last, 4), east(first:last, 4)
-        real(real64), intent(inout) :: flux(first:last, 4)
+        real(wp), intent(in) :: gamma, sound(first:last)
+        real(wp), intent(in) :: west(first:last, 4), east(first:last, 4)
+        real(wp), intent(inout) :: flux(first:last, 4)
         integer :: i
 
         !$omp simd

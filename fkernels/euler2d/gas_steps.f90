@@ -1,6 +1,6 @@
 !> The time steps of one sample of the two-dimensional Euler equations, and their fall-backs.
 module gas_steps
-    use, intrinsic :: iso_fortran_env, only: int8, int32, int64, real64
+    use, intrinsic :: iso_fortran_env, only: int8, int32, int64, real64, wp => real64
     use gas_rows, only: crossing_rate, first
     use gas_sweep, only: gas_grid, gas_stage, hancock, inside, scratch_variables, sweep
     use gas_update, only: is_physical
@@ -10,8 +10,8 @@ module gas_steps
     public :: evolve, state_copies
 
     !> dt (|u| + c)/dx + dt (|v| + c)/dy, where that is largest. Python's Euler2D has it too.
-    real(real64), parameter :: courant = 0.9_real64
-    real(real64), parameter :: most_steps = 2.0_real64**32
+    real(wp), parameter :: courant = 0.9_wp
+    real(wp), parameter :: most_steps = 2.0_wp**32
     integer, parameter :: most_halvings = 10
 
 contains
@@ -35,35 +35,38 @@ contains
         real(real64), intent(inout) :: u(grid%cells(1), grid%cells(2), 4)
         integer(int32), intent(out) :: status
         integer(int64), intent(out) :: counts(3)
-        real(real64), intent(inout) :: states(first:grid%last, 4, grid%cells(2), state_copies(grid))
+        real(wp), intent(inout) :: states(first:grid%last, 4, grid%cells(2), state_copies(grid))
         integer(int8), intent(inout) :: flat(grid%cells(1), grid%cells(2))
-        real(real64), intent(inout) :: scratch(first:grid%last, scratch_variables, bands)
-        real(real64) :: remaining, rate, dt
+        real(wp), intent(inout) :: scratch(first:grid%last, scratch_variables, bands)
+        real(real64) :: remaining  ! Single precision would lose the last digits of every step.
+        real(wp) :: rate, dt
         integer :: j, now, halvings
 
         counts = 0
         status = status_not_positive
         if (.not. all(abs(u) <= huge(dt))) return
-        if (.not. all(is_physical(u(:, :, 1), u(:, :, 2), u(:, :, 3), u(:, :, 4)))) return
-        status = status_ok
         flat = 0
         scratch = 0
         now = 1
         rate = 0
         do j = 1, grid%cells(2)
-            states(1:grid%cells(1), :, j, now) = u(:, j, :)
+            associate (row => states(1:grid%cells(1), :, j, now))
+                row = real(u(:, j, :), wp)
+                if (.not. all(is_physical(row(:, 1), row(:, 2), row(:, 3), row(:, 4)))) return
+            end associate
             rate = max(rate, crossing_rate(grid%last, grid%cells(1), grid%gamma, grid%widths, &
                                            states(:, :, j, now)))
         end do
 
+        status = status_ok
         remaining = duration
-        do while (remaining > 0)
+        do while (real(remaining, wp) > 0)
             if (.not. remaining*rate <= courant*most_steps) then
                 status = status_too_many_steps
                 return
             end if
             ! Only the last step is shortened, which keeps the result continuous in the data.
-            dt = min(courant/rate, remaining)
+            dt = min(courant/rate, real(remaining, wp))
             do halvings = 0, most_halvings
                 call take_step(now, 3 - now)
                 if (status /= status_not_positive) exit
@@ -72,7 +75,7 @@ contains
             if (status /= status_ok) return
             counts(1) = counts(1) + 1
             counts(3) = counts(3) + halvings
-            remaining = remaining - dt
+            remaining = merge(remaining - dt, 0.0_real64, dt < real(remaining, wp))
             now = 3 - now
         end do
         do j = 1, grid%cells(2)
@@ -87,9 +90,9 @@ contains
 
             call take_stage(gas_stage(dt, 1, grid%scheme == hancock), from, from, to)
             if (grid%scheme == hancock .or. status /= status_ok) return
-            call take_stage(gas_stage(dt, 0.25_real64, .false.), from, to, 3)
+            call take_stage(gas_stage(dt, 0.25_wp, .false.), from, to, 3)
             if (status /= status_ok) return
-            call take_stage(gas_stage(dt, 2/3.0_real64, .true.), from, 3, to)
+            call take_stage(gas_stage(dt, 2/3.0_wp, .true.), from, 3, to)
         end subroutine take_step
 
         !> Sweep, and while some cell is not physical, make it and its neighbours flat and repeat.
@@ -125,11 +128,11 @@ contains
         type(gas_stage), intent(in) :: stage
         integer, intent(in) :: bands
         integer(int8), contiguous, intent(in) :: flat(:, :)
-        real(real64), contiguous, intent(in) :: start(:, :, :), old(:, :, :)
-        real(real64), contiguous, intent(inout) :: new(:, :, :), scratch(:, :, :)
+        real(wp), contiguous, intent(in) :: start(:, :, :), old(:, :, :)
+        real(wp), contiguous, intent(inout) :: new(:, :, :), scratch(:, :, :)
         logical, intent(out) :: physical
-        real(real64), intent(out) :: rate
-        real(real64) :: rates(bands)
+        real(wp), intent(out) :: rate
+        real(wp) :: rates(bands)
         logical :: fine(bands)
         integer :: band
 
@@ -160,7 +163,7 @@ contains
     !> All four fluxes of such a cell are then of first order. `flattened` counts the newly flat.
     pure subroutine flatten_failures(grid, u, flat, flattened)
         type(gas_grid), intent(in) :: grid
-        real(real64), intent(in) :: u(first:grid%last, 4, grid%cells(2))
+        real(wp), intent(in) :: u(first:grid%last, 4, grid%cells(2))
         integer(int8), intent(inout) :: flat(grid%cells(1), grid%cells(2))
         integer, intent(out) :: flattened
         integer :: i, j, k

@@ -3,7 +3,7 @@
 !> The band is swept upwards, so that only a few rows of faces and fluxes exist, and stay in cache.
 !> A row's result does not depend on where its band begins or ends.
 module gas_sweep
-    use, intrinsic :: iso_fortran_env, only: int8, real64
+    use, intrinsic :: iso_fortran_env, only: int8, wp => real64
     use gas_faces, only: faces_hancock, faces_weno
     use gas_rows, only: crossing_rate, first, fluxes_along, primitives
     use gas_update, only: update_row
@@ -17,15 +17,15 @@ module gas_sweep
     type, public :: gas_grid
         integer :: cells(2)
         integer :: last  ! of a row's storage
-        real(real64) :: widths(2)
+        real(wp) :: widths(2)
         logical :: periodic(2)  ! or else outflow
-        real(real64) :: gamma
+        real(wp) :: gamma
         integer :: scheme
     end type gas_grid
 
     type, public :: gas_stage
-        real(real64) :: dt
-        real(real64) :: weight  ! see update_row
+        real(wp) :: dt
+        real(wp) :: weight  ! see update_row
         logical :: ends_step  ! so the next step's size is wanted
         logical :: falls_back = .false.  ! so some cells are flat
     end type gas_stage
@@ -52,12 +52,12 @@ contains
         type(gas_stage), intent(in) :: stage
         integer, intent(in) :: low, high
         integer(int8), intent(in) :: flat(grid%cells(1), grid%cells(2))
-        real(real64), intent(in) :: start(first:grid%last, 4, grid%cells(2))
-        real(real64), intent(in) :: old(first:grid%last, 4, grid%cells(2))
-        real(real64), intent(inout) :: new(first:grid%last, 4, grid%cells(2))
-        real(real64), intent(inout) :: scratch(first:grid%last, scratch_variables)
+        real(wp), intent(in) :: start(first:grid%last, 4, grid%cells(2))
+        real(wp), intent(in) :: old(first:grid%last, 4, grid%cells(2))
+        real(wp), intent(inout) :: new(first:grid%last, 4, grid%cells(2))
+        real(wp), intent(inout) :: scratch(first:grid%last, scratch_variables)
         logical, intent(out) :: physical
-        real(real64), intent(out) :: rate
+        real(wp), intent(out) :: rate
         logical :: gradual
 
         ! Ahead of a wave, a velocity decays through the subnormal numbers, which can be very slow.
@@ -74,15 +74,15 @@ contains
 
         subroutine sweep_rows(last, n, w, west, east, south, north, along, upward, spare)
             integer, intent(in) :: last, n
-            real(real64), intent(inout) :: w(first:last, 6, 0:2), north(first:last, 4, 0:1)
-            real(real64), dimension(first:last, 4), intent(inout) :: west, east, south, along, &
+            real(wp), intent(inout) :: w(first:last, 6, 0:2), north(first:last, 4, 0:1)
+            real(wp), dimension(first:last, 4), intent(inout) :: west, east, south, along, &
                                                                      upward, spare
-            real(real64) :: ratio(2), factor
+            real(wp) :: ratio(2), factor
             integer :: j, below, here, above, now
             logical :: fine
 
             ratio = stage%dt/grid%widths
-            factor = merge(0.5_real64, 1.0_real64, grid%scheme == weno3)
+            factor = merge(0.5_wp, 1.0_wp, grid%scheme == weno3)
             physical = .true.
             rate = 0
             do j = low - 3, high + 1  ! Row j gets its faces, and the row below it is updated.
@@ -97,7 +97,7 @@ contains
                 if (j < low - 1) cycle
 
                 if (grid%scheme == weno3) then
-                    call faces_weno(last, n, 1.0_real64/maxval(grid%cells), w(:, :, below), &
+                    call faces_weno(last, n, 1.0_wp/maxval(grid%cells), w(:, :, below), &
                                     w(:, :, here), w(:, :, above), west, east, south, &
                                     north(:, :, now))
                 else
@@ -111,7 +111,7 @@ contains
 
                 if (j == low) then
                     ! Only the flux is wanted. The same loop must make it as in the band below.
-                    call update_row(last, n, grid%gamma, 0.0_real64, ratio, w(:, 5, below), &
+                    call update_row(last, n, grid%gamma, 0.0_wp, ratio, w(:, 5, below), &
                                     w(:, 5, here), north(:, :, 1 - now), south, along, upward, &
                                     start(:, :, j), old(:, :, j), spare, fine)
                 else if (j > low) then
@@ -136,8 +136,8 @@ contains
     pure subroutine flatten(last, n, flat, factor, w, west, east, south, north)
         integer, intent(in) :: last, n
         integer(int8), intent(in) :: flat(n)
-        real(real64), intent(in) :: factor, w(first:last, 6)
-        real(real64), dimension(first:last, 4), intent(inout) :: west, east, south, north
+        real(wp), intent(in) :: factor, w(first:last, 6)
+        real(wp), dimension(first:last, 4), intent(inout) :: west, east, south, north
         integer :: i
 
         do i = 1, n
@@ -153,8 +153,8 @@ contains
     pure subroutine row_fluxes(grid, last, n, factor, w, west, east, along)
         type(gas_grid), intent(in) :: grid
         integer, intent(in) :: last, n
-        real(real64), intent(in) :: factor, w(first:last, 6)
-        real(real64), dimension(first:last, 4), intent(inout) :: west, east, along
+        real(wp), intent(in) :: factor, w(first:last, 6)
+        real(wp), dimension(first:last, 4), intent(inout) :: west, east, along
 
         if (grid%periodic(1)) then
             east(0, :) = east(n, :)

@@ -3,7 +3,7 @@
 !> The flux waits on the divider, and the update on memory, so together they take little longer than
 !> either. The flux inlines into one loop of a module only, which is why this is not in gas_rows.
 module gas_update
-    use, intrinsic :: iso_fortran_env, only: real64
+    use, intrinsic :: iso_fortran_env, only: wp => real64
     use gas_rows, only: first
     implicit none (type, external)
     private
@@ -19,14 +19,14 @@ contains
     pure subroutine update_row(last, n, gamma, weight, ratio, sound_under, sound_over, &
                                under, over, along, upward, start, old, new, physical)
         integer, intent(in) :: last, n
-        real(real64), intent(in) :: gamma, weight, ratio(2)
-        real(real64), intent(in) :: sound_under(first:last), sound_over(first:last)
-        real(real64), intent(in) :: under(first:last, 4), over(first:last, 4), along(first:last, 4)
-        real(real64), intent(inout) :: upward(first:last, 4)
-        real(real64), intent(in) :: start(first:last, 4), old(first:last, 4)
-        real(real64), intent(inout) :: new(first:last, 4)
+        real(wp), intent(in) :: gamma, weight, ratio(2)
+        real(wp), intent(in) :: sound_under(first:last), sound_over(first:last)
+        real(wp), intent(in) :: under(first:last, 4), over(first:last, 4), along(first:last, 4)
+        real(wp), intent(inout) :: upward(first:last, 4)
+        real(wp), intent(in) :: start(first:last, 4), old(first:last, 4)
+        real(wp), intent(inout) :: new(first:last, 4)
         logical, intent(out) :: physical
-        real(real64) :: top1, top2, top3, top4, rho, mx, my, energy, by_x, by_y, failures
+        real(wp) :: top1, top2, top3, top4, rho, mx, my, energy, by_x, by_y, failures
         integer :: i
 
         by_x = weight*ratio(1)
@@ -54,23 +54,23 @@ contains
             new(i, 2) = mx
             new(i, 3) = my
             new(i, 4) = energy
-            failures = failures + merge(0.0_real64, 1.0_real64, is_physical(rho, mx, my, energy))
+            failures = failures + merge(0.0_wp, 1.0_wp, is_physical(rho, mx, my, energy))
         end do
         physical = failures < 1
     end subroutine update_row
 
     !> As a change from the start, so that a uniform state keeps its bits.
-    pure real(real64) function updated(weight, by_x, by_y, start, old, out_in_x, out_in_y)
-        real(real64), intent(in) :: weight, by_x, by_y, start, old, out_in_x, out_in_y
+    pure real(wp) function updated(weight, by_x, by_y, start, old, out_in_x, out_in_y)
+        real(wp), intent(in) :: weight, by_x, by_y, start, old, out_in_x, out_in_y
 
         updated = start + (weight*(old - start) - by_x*out_in_x - by_y*out_in_y)
     end function updated
 
     !> Whether density and pressure are positive, by more than rounding. A NaN is neither.
     elemental logical function is_physical(rho, mx, my, energy)
-        real(real64), intent(in) :: rho, mx, my, energy
+        real(wp), intent(in) :: rho, mx, my, energy
 
-        is_physical = rho > 0 .and. rho*energy > (0.5_real64 + 8*epsilon(rho))*(mx*mx + my*my)
+        is_physical = rho > 0 .and. rho*energy > (0.5_wp + 8*epsilon(rho))*(mx*mx + my*my)
     end function is_physical
 
     include "hllc_waves.inc"

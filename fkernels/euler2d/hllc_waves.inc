@@ -1,7 +1,7 @@
 ! The HLLC flux of an ideal gas, for a kernel that has its own sound speeds. See also hllc.inc.
 !
-! Include this after a module's `contains`, with real64 in scope, and call it from one loop only:
-! gfortran inlines a procedure of this size where it has a single caller, and then vectorises it.
+! Include this after a module's `contains`, with the kind wp in scope, and call it from one loop
+! only: gfortran inlines a procedure of this size where it has one caller, and then vectorises it.
 
 !> Toro, Spruce and Speares's flux between two states of positive density and pressure.
 !>
@@ -11,11 +11,11 @@
 pure subroutine flux_hllc_waves(gamma, sound, rho_left, u_left, v_left, p_left, &
                                 rho_right, u_right, v_right, p_right, &
                                 mass, momentum, transverse, energy)
-    real(real64), intent(in) :: gamma, sound, rho_left, u_left, v_left, p_left
-    real(real64), intent(in) :: rho_right, u_right, v_right, p_right
-    real(real64), intent(out) :: mass, momentum, transverse, energy
-    real(real64) :: ul, vl, pl, ur, vr, pr, low, high, swept_left, swept_right
-    real(real64) :: push, inertia, outer, swept, u, v, p, gap, inverse, contact, share, p_star
+    real(wp), intent(in) :: gamma, sound, rho_left, u_left, v_left, p_left
+    real(wp), intent(in) :: rho_right, u_right, v_right, p_right
+    real(wp), intent(out) :: mass, momentum, transverse, energy
+    real(wp) :: ul, vl, pl, ur, vr, pr, low, high, swept_left, swept_right
+    real(wp) :: push, inertia, outer, swept, u, v, p, gap, inverse, contact, share, p_star
     logical :: left
 
     ! Choosing between copies needs no branch, where choosing between arguments is a masked load.
@@ -27,8 +27,8 @@ pure subroutine flux_hllc_waves(gamma, sound, rho_left, u_left, v_left, p_left, 
     pr = p_right
 
     ! Bounds that include zero make one formula serve supersonic faces too.
-    low = min(min(ul, ur) - sound, 0.0_real64)
-    high = max(max(ul, ur) + sound, 0.0_real64)
+    low = min(min(ul, ur) - sound, 0.0_wp)
+    high = max(max(ul, ur) + sound, 0.0_wp)
     swept_left = rho_left*(low - ul)
     swept_right = rho_right*(high - ur)
 

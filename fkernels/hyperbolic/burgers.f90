@@ -2,7 +2,7 @@
 !>
 !> Another convex flux is a copy of this file with other `sonic_state`, `flux` and `speed`.
 module burgers
-    use, intrinsic :: iso_fortran_env, only: int32, real64
+    use, intrinsic :: iso_fortran_env, only: int32, real64, wp => real64
     use runtime, only: halted, team_size, status_ok, status_halted, status_no_memory, &
                        status_too_many_steps, to_cache_line
     implicit none (type, external)

@@ -6,7 +6,7 @@
 !> isentropic atmosphere at rest that passes through its own density and pressure. That gives its
 !> values at the faces, and the fall in pressure between those is its weight.
 module euler_gravity
-    use, intrinsic :: iso_fortran_env, only: int32, int64, real64
+    use, intrinsic :: iso_fortran_env, only: int32, int64, real64, wp => real64
     use runtime, only: halted, team_size, to_cache_line, status_ok, status_halted, &
                        status_no_memory, status_cfl_broken, status_not_positive
     use streams, only: lanes

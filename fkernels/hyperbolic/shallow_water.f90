@@ -6,7 +6,7 @@
 !> bottom is linear in each cell and the surface h + B is what is reconstructed, so a lake at rest
 !> stays so. No depth turns negative while the Courant number is at most 1/2.
 module shallow_water
-    use, intrinsic :: iso_fortran_env, only: int32, int64, real64
+    use, intrinsic :: iso_fortran_env, only: int32, int64, real64, wp => real64
     use runtime, only: halted, team_size, to_cache_line, status_ok, status_halted, &
                        status_no_memory, status_cfl_broken, status_not_positive
     implicit none (type, external)

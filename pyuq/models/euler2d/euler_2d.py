@@ -24,6 +24,8 @@ _COURANT = 0.9
 _MOST_CELLS = 2**13  # along a side
 _BAND_ROWS, _BAND_CELLS = 16, 4096  # the least that is worth a thread
 _PROBE_CELLS = 32  # along a side of the grid on which the data's typical speed is found
+_SINGLE_RANGE = 1e8  # The fluxes multiply several such values.
+_SINGLE_SHARE = 1e-3  # of the energy, for the pressure, which is a difference: about Mach 25
 _CONSERVED = ("density", "x_momentum", "y_momentum", "energy")
 
 
@@ -34,6 +36,20 @@ Interval = tuple[float, float]
 
 def _pair(value: Any) -> tuple[Any, Any]:
     return value if isinstance(value, tuple) else (value, value)
+
+
+def _check_for_single(density: np.ndarray, pressure: np.ndarray, energy: np.ndarray) -> None:
+    for name, values in ("density", density), ("pressure", pressure):
+        if not 1 / _SINGLE_RANGE < values.min() <= values.max() < _SINGLE_RANGE:
+            raise ValueError(
+                f"single precision needs a {name} between {1 / _SINGLE_RANGE:g} and "
+                f"{_SINGLE_RANGE:g}: change the units, or leave out precision"
+            )
+    if (share := (pressure / energy).min()) < _SINGLE_SHARE:
+        raise ValueError(
+            f"the pressure is only {share:.1g} of the energy, so single precision would lose it: "
+            "leave out precision"
+        )
 
 
 @declare
@@ -68,6 +84,8 @@ class Euler2D(Model):
     inputs, domain, boundary
         For a function: its number of uniforms, its intervals in x and y, and its sides, or a pair
         for x and y. By default 1, the unit square and "outflow".
+    precision
+        Of the time steps. "single" is quicker. Statistics are summed in double either way.
     """
 
     initial: Annotated[
@@ -92,6 +110,7 @@ class Euler2D(Model):
     boundary: Annotated[
         Boundary | tuple[Boundary, Boundary] | None, either("'outflow', 'periodic', or two such")
     ] = None
+    precision: Literal["double", "single"] = "double"
 
     def __post_init__(self) -> None:
         if isinstance(self.initial, str):
@@ -143,6 +162,7 @@ class Euler2D(Model):
         boundary = NAMED[self.initial].boundary if isinstance(self.initial, str) else self.boundary
         status, counts = kernels.compiled.euler_2d.solve_euler_2d(
             kernels.control(),
+            self.precision == "single",
             _SCHEMES[self.scheme],
             [side == "periodic" for side in _pair(boundary)],
             self.gamma,
@@ -206,6 +226,8 @@ class Euler2D(Model):
         except kernels.KernelFailure as failure:
             raise ValueError(f"with every input at ½, {failure.cause}") from None
         density, pressure = self._field(state, "density"), self._field(state, "pressure")
+        if self.precision == "single":
+            _check_for_single(density, pressure, self._field(state, "energy"))
         sound = np.sqrt(self.gamma * np.abs(pressure) / density)
         return np.array([np.max(abs(self._field(state, f"{a}_velocity")) + sound) for a in "xy"])
 
@@ -244,6 +266,11 @@ class Euler2D(Model):
             memory=8.0 * 14 * in_x * in_y,  # three copies of a state, or the data's temporaries
             memory_per_sample=8.0 * 4 * in_x * in_y,
         )
+
+    def parameters(self) -> dict[str, Any]:
+        """Files of format 1 name no precision, and are in double."""
+        found = super().parameters()
+        return {k: v for k, v in found.items() if (k, v) != ("precision", "double")}
 
     def caveats(self, level: int) -> list[str]:
         if self.relaxation_time is None or level == 0:

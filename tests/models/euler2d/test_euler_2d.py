@@ -64,6 +64,50 @@ def test_fall_back_matches_its_twin(scheme, boundary):
     np.testing.assert_allclose(end, expected, atol=1e-11, rtol=0)
 
 
+@schemes
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("boundary", ["periodic", "outflow"])
+def test_single_precision_matches_the_twin_to_its_rounding(scheme, boundary, unit):
+    def scaled(x, y, inputs):
+        density, u, v, pressure = rough(x, y, inputs)
+        return unit * density, u, v, unit * pressure
+
+    model = Euler2D(
+        scaled, (37, 13), final_time=0.06, scheme=scheme, boundary=boundary, precision="single"
+    )
+    (start,), (end,), _ = run(model)
+    expected = twin.advance(start / unit, scheme, [boundary] * 2, (1 / 37, 1 / 13), 0.06)
+    assert 1e-9 < np.abs(end / unit - expected).max() < 1e-4
+
+
+@schemes
+@pytest.mark.parametrize("initial", ["shock_vortex", "kelvin_helmholtz"])
+def test_rounding_in_single_precision_is_far_under_the_grids_error(scheme, initial):
+    double, single = (
+        pyuq.replay(Euler2D(initial, scheme=scheme, precision=kind), level=2, index=0, seed=1)[2]
+        for kind in ("double", "single")
+    )
+    coarse = pyuq.replay(Euler2D(initial, scheme=scheme), level=1, index=0, seed=1)[1]
+    correction = double - np.kron(coarse, np.ones((2, 2)))
+    assert np.linalg.norm(single - double) < 1e-2 * np.linalg.norm(correction)
+
+
+@pytest.mark.parametrize(
+    ("initial", "message"),
+    [(cold_whirl, "would lose it"), (lambda x, y, inputs: (1e-24, 0, 0, 1), "density between")],
+)
+def test_data_that_single_precision_cannot_hold_are_refused(initial, message):
+    with pytest.raises(ValueError, match=message):
+        Euler2D(initial, final_time=1e-20, precision="single")
+
+
+def test_a_checkpoint_does_not_mix_precisions(tmp_path):
+    options = {"level": 0, "samples": 2, "seed": 1, "checkpoint": tmp_path / "run.nc"}
+    assert "precision" not in pyuq.mc(Euler2D(), **options).parameters
+    with pytest.raises(ValueError, match="precision is"):
+        pyuq.mc(Euler2D(precision="single"), **options)
+
+
 def sod_density(speed):
     """The exact solution at x/t = `speed`."""
     left, right = np.sqrt(GAMMA), np.sqrt(GAMMA * 0.1 / 0.125)  # sound speeds
