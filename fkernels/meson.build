@@ -1,11 +1,14 @@
 # The same sources become one extension module per instruction set.
 
 # Each folder of equations adds to these lists.
-entry_sources = files('random/sobol.f90', 'random/variates.f90', 'stats/central_moments.f90')
+entry_sources = files(
+  'random/quantiles.f90', 'random/sobol.f90', 'random/variates.f90', 'stats/central_moments.f90',
+)
 entry_points = [  # the routines of entry_sources and including_sources that Python calls
   'central_sums',
   'draw_normals',
   'draw_uniforms',
+  'look_up_quantiles',
   'pooled_sums',
   'sobol_directions',
   'sobol_points',

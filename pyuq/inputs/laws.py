@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from pyuq.inputs import tables
+
 _FEW_VALUES = 4
 
 
@@ -47,16 +49,22 @@ def rarest(law: Any) -> float:
 
 
 def quantiles(law: Any, uniforms: np.ndarray) -> np.ndarray:
-    """For the two commonest laws, SciPy's checks take several times as long as the values."""
+    """SciPy's checks take several times as long as the commonest laws' values, and its iterations
+    a hundred times as long as a table."""
     from scipy import special, stats
 
-    family = type(getattr(law, "dist", None))
-    if family not in (type(stats.norm), type(stats.uniform)):
+    name = getattr(getattr(law, "dist", None), "name", None)
+    known = name in ("norm", "uniform") or name in tables.FAMILIES
+    if not known or type(law.dist) is not type(family := getattr(stats, str(name))):
         return inverse(law)(uniforms)
-    settings = (
-        {"loc": 0, "scale": 1} | dict(zip(("loc", "scale"), law.args, strict=False)) | law.kwds
-    )
-    standard = special.ndtri(uniforms) if family is type(stats.norm) else uniforms
+    shapes = (family.shapes or "").replace(",", " ").split()
+    given = dict(zip((*shapes, "loc", "scale"), law.args, strict=False))
+    settings = {"loc": 0, "scale": 1} | given | law.kwds
+    if name in tables.FAMILIES:
+        own = tuple(float(settings[shape]) for shape in shapes)
+        standard = tables.standard_quantiles(family, own, uniforms)
+    else:
+        standard = special.ndtri(uniforms) if name == "norm" else uniforms
     return standard * settings["scale"] + settings["loc"]
 
 

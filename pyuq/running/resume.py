@@ -8,6 +8,7 @@ from typing import Any
 
 from pyuq import kernels
 from pyuq.arguments import without_passwords
+from pyuq.inputs import tables
 from pyuq.models.protocol import Model, block_size, level_digests, model_name, recorded
 from pyuq.results.result import Result
 from pyuq.sampling.sampler import Request, Sampler
@@ -67,7 +68,11 @@ def restore(
         )
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     elif not differences and (level := _changed_level(sampler, tallies)) is not None:
-        differences = [f"the model now gives other outputs for the first samples on level {level}"]
+        with tables.bypassed():  # A chaotic solver magnifies the tables' last digits.
+            if _changed_level(sampler, tallies) is not None:
+                differences = [
+                    f"the model now gives other outputs for the first samples on level {level}"
+                ]
     if differences:
         raise ValueError(
             f"the checkpoint is from another run: {'; '.join(differences)}. "
