@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pyuq.estimators.estimate import estimate as estimate
     from pyuq.estimators.mc import mc as mc
     from pyuq.estimators.mfmc import mfmc as mfmc
+    from pyuq.estimators.mlblue import mlblue as mlblue
     from pyuq.estimators.mlmc import mlmc as mlmc
     from pyuq.estimators.mlqmc import mlqmc as mlqmc
     from pyuq.estimators.qmc import qmc as qmc
@@ -45,8 +46,8 @@ if TYPE_CHECKING:
     from pyuq.sampling.replay import replay as replay
     from pyuq.series.average import time_average as time_average
     from pyuq.series.result import TimeAverage as TimeAverage
-    from pyuq.stats.allocation import Allocation as Allocation
-    from pyuq.stats.allocation import allocate as allocate
+    from pyuq.stats.plan import Allocation as Allocation
+    from pyuq.stats.plan import allocate as allocate
     from pyuq.stats.rates import Rates as Rates
     from pyuq.storing.export import samples as samples
     from pyuq.target import CVaR as CVaR

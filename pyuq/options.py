@@ -186,7 +186,7 @@ class _Named(TypedDict):
     ]
     tolerance: Annotated[float, Option("That cmlmc's `total_error(confidence)` is to stay under.")]
     confidence: Annotated[float, Option("With which cmlmc's `tolerance` holds; 0.95 by default.")]
-    levels: Annotated[Sequence[int], Option("Those that mfmc uses, the trusted one last.")]
+    levels: Annotated[Sequence[int], Option("Those for mfmc or mlblue, the trusted one last.")]
     budget: Annotated[
         float, Option("In place of `rmse`: the work to spend for the least error, pilot included.")
     ]

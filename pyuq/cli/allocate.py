@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 _DEFAULT_BUDGET = 100  # samples of the trusted model
+_WORTH_SHOWING = 0.99  # of the first plan's variance
 _SOUND_PILOT = 10  # samples for each model in the plan
 
 
@@ -61,6 +62,7 @@ def allocate(
             budget = _budget_for(covariance, prices, positive("--rmse", rmse))
         budget = _DEFAULT_BUDGET * prices[-1] if budget is None else positive("--budget", budget)
         plan = pyuq.allocate(covariance, prices, budget)
+        best = pyuq.allocate(covariance, prices, budget, method="mlblue")
         used = np.count_nonzero(plan.samples)
         if len(outputs) < _SOUND_PILOT * used:
             notes.append(
@@ -78,6 +80,8 @@ def allocate(
     report |= {"costs": prices.tolist(), "correlations": correlations.tolist()}
     report |= {"samples": plan.samples.tolist(), "weights": plan.weights.tolist()}
     report |= {name: getattr(plan, name) for name in ("variance", "plain_variance", "work")}
+    groups = [{"samples": count, "weights": weights.tolist()} for count, weights in best.groups]
+    report["mlblue"] = {"groups": groups, "variance": best.variance, "work": best.work}
     report["figure"] = out and str(out)
     if as_json:
         print_json(report | {"warnings": notes})
@@ -116,9 +120,23 @@ def _print_plan(report: dict[str, Any]) -> None:
         use = [f"{samples:,}", f"{weight:.6g}"] if samples else ["left out", ""]
         rows.append([name, f"{cost:.6g}", f"{correlation:.4f}", *use])
     print_table(rows)
-    print(
-        f"standard error {math.sqrt(report['variance']):.3g} at a cost of {report['work']:.6g}: "
-        f"{report['variance'] / report['plain_variance']:.4f} of plain Monte Carlo's variance"
-    )
+    _print_error(report, report["plain_variance"])
+    if (best := report["mlblue"])["variance"] < _WORTH_SHOWING * report["variance"]:
+        print("\nBy MLBLUE, with new inputs for each group, and these weights on its means:")
+        rows = [["group", "samples", *report["models"]]]
+        for number, group in enumerate(best["groups"], 1):
+            weights = (f"{weight:.8g}" if weight else "" for weight in group["weights"])
+            rows.append([str(number), f"{group['samples']:,}", *weights])
+        print_table(rows)
+        _print_error(best, report["plain_variance"])
+    else:
+        print("MLBLUE would do no better.")
     if report["figure"]:
         print(f"figure: {report['figure']}")
+
+
+def _print_error(plan: dict[str, Any], plain: float) -> None:
+    print(
+        f"standard error {math.sqrt(plan['variance']):.3g} at a cost of {plan['work']:.6g}: "
+        f"{plan['variance'] / plain:.4f} of plain Monte Carlo's variance"
+    )

@@ -69,7 +69,7 @@ def run(
     model: ModelName,
     settings: Settings = None,
     method: Annotated[
-        str, Option(help="mc, qmc, mlmc, mlqmc, cmlmc or mfmc. By default estimate, which chooses.")
+        str, Option(help=f"{', '.join(METHODS[1:])}. By default estimate, which chooses.")
     ] = "estimate",
     out: Out = None,
     mpi: Mpi = None,

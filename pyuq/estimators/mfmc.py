@@ -8,36 +8,20 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from pyuq.arguments import positive, whole
+from pyuq.arguments import positive
 from pyuq.estimators.mc import AdaptiveSingleLevel
-from pyuq.models.fidelities import Fidelities
-from pyuq.models.protocol import Model, check_model
-from pyuq.models.traits import Feature
+from pyuq.models.protocol import Model
 from pyuq.options import Timed, with_options
+from pyuq.planning.fidelities import checked_fidelities, level_costs, pilot_size, piloting
 from pyuq.planning.goal import CONTROLS
 from pyuq.results.assembly import pointwise_biases
 from pyuq.results.control_variates import Combination, combine, covariance, products, stretches
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
-from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import SAMPLE_LIMIT, Stream
-from pyuq.stats.allocation import MOST_MODELS, Problem
-from pyuq.stats.arrays import is_list
-
-_TIMED = 2  # samples of each level alone, which give the costs of a model that declares none
-_TIMING_SHARE = 0.03  # of the budget, that those may grow to
-
-
-def pilot_size(costs: Sequence[float], budget: float) -> int:
-    """A tenth of the budget, or up to a third to reach 30 samples. A thousand are enough."""
-    affordable = budget / math.fsum(costs)
-    return int(max(min(affordable / 10, 1000), min(affordable / 3, 30), len(costs) + 3))
-
-
-def _costs(sampler: Sampler, levels: Sequence[int]) -> np.ndarray:
-    return np.array([sampler.unit_work(Stream(level)) for level in levels])
+from pyuq.stats.allocation import Problem
 
 
 def _pilot_then_plan(
@@ -50,7 +34,7 @@ def _pilot_then_plan(
         yield {everything: pilot}
     if "samples" not in notes:
         matrix = covariance(sampler, products(sampler, everything, levels, grid), grid)
-        samples = choose(Problem(matrix, _costs(sampler, levels), pilot))
+        samples = choose(Problem(matrix, level_costs(sampler, levels), pilot))
         notes["samples"] = [int(count) for count in np.minimum(samples, SAMPLE_LIMIT)]
     while sampler.shortfall(request := stretches(levels, notes["samples"], pilot)):
         yield request
@@ -80,16 +64,7 @@ class MultiFidelity(Method[Estimate]):
 
     def requests(self, sampler: Sampler) -> Iterator[Request]:
         levels = self.levels
-        if sampler.model.traits.declares_work:
-            budget = self.budget
-            yield {Stream.joint(levels): self._pilot(sampler, budget)}
-        else:
-            yield {Stream(level): _TIMED for level in levels}
-            while "pilot" not in sampler.notes and (longer := self._longer_timings(sampler)):
-                yield longer
-            timings = sum(sampler.tallies[Stream(level)].work for level in levels)
-            budget = sampler.notes.setdefault("budget", self.budget - timings)
-        pilot = sampler.notes.get("pilot") or self._pilot(sampler, budget)
+        pilot, budget = yield from piloting(sampler, levels, self.budget, self.pilot)
         yield from _pilot_then_plan(sampler, levels, pilot, partial(self._plan, sampler, budget))
         # Measured costs fall as the calls get longer, so a plan can leave much of the budget.
         while (
@@ -111,25 +86,6 @@ class MultiFidelity(Method[Estimate]):
                 return samples
             allowed *= min(budget / work, 0.999)
 
-    def _longer_timings(self, sampler: Sampler) -> Request:
-        """A short call measures little but its overhead."""
-        enough = _TIMING_SHARE * self.budget / len(self.levels)
-        tallies = {level: sampler.tallies[Stream(level)] for level in self.levels}
-        return {Stream(k): 4 * one.count for k, one in tallies.items() if 4 * one.work < enough}
-
-    def _pilot(self, sampler: Sampler, budget: float) -> int:
-        costs = _costs(sampler, self.levels)
-        pilot = self.pilot or pilot_size(costs.tolist(), budget)
-        joint = sampler.unit_work(Stream.joint(self.levels))
-        if (
-            needed := pilot * (joint if sampler.model.traits.declares_work else costs.sum())
-        ) > budget:
-            raise ValueError(
-                f"budget is {self.budget:.3g}, but a pilot of {pilot} samples of every model "
-                f"takes {needed + self.budget - budget:.3g}: raise it, or list fewer models"
-            )
-        return pilot
-
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         return combine(sampler, self.levels, record, stopped)
 
@@ -142,7 +98,7 @@ class AdaptiveMultiFidelity(AdaptiveSingleLevel):
         single = self.goal.points.single(sampler, level)
         assert single is not None
         plain = single.fine.variance / target * single.fine_work
-        pilot = max(pilot_size(_costs(sampler, levels).tolist(), plain / 4), 32)
+        pilot = max(pilot_size(level_costs(sampler, levels).tolist(), plain / 4), 32)
 
         def cheapest(problem: Problem) -> np.ndarray:
             budget = plain
@@ -169,29 +125,6 @@ class AdaptiveMultiFidelity(AdaptiveSingleLevel):
         estimate = combine(sampler, self._levels(level), record, stopped)
         each = pointwise_biases(estimate._layout, self.goal.output_biases(levels)[level])
         return replace(estimate, bias=biases[level], _biases=each, requested_rmse=self.goal.rmse)
-
-
-def _checked(model: Any, levels: Any) -> tuple[Model, list[int]]:
-    if levels is not None and not (is_list(levels) and len(levels)):
-        raise ValueError(
-            f"levels must list the levels to use, the trusted one last, not {levels!r}"
-        )
-    if isinstance(model, list | tuple):
-        models = [check_model(one) for one in model]
-        own = [0] * len(models) if levels is None else levels
-        if not models or len(own) != len(models):
-            raise ValueError("give at least one model, and in levels one level for each")
-        own = [check_level(one, "levels", level) for one, level in zip(models, own, strict=True)]
-        return Fidelities(models, own), list(range(len(models)))
-    if levels is None:
-        raise ValueError("give levels, such as levels=[0, 2, 4], or a list of models")
-    chosen = [check_level(check_model(model), "levels", level) for level in levels]
-    if len(set(chosen)) < len(chosen):
-        raise ValueError(f"levels has a level twice: {chosen}")
-    model.traits.require(Feature.SAMPLES, "mfmc needs covariances")
-    if max(chosen) - min(chosen) > 1:
-        model.traits.require(Feature.ANY_LEVELS, "list two of those")
-    return model, chosen
 
 
 @with_options
@@ -226,9 +159,5 @@ def mfmc(
     >>> result.work <= 3e7, result.details["variance"] < result.details["plain_variance"] / 4
     (True, True)
     """
-    one, chosen = _checked(model, levels)
-    if len(chosen) > MOST_MODELS:
-        raise ValueError(f"mfmc takes at most {MOST_MODELS} models, not {len(chosen)}")
-    if pilot is not None:
-        pilot = whole("pilot", pilot, len(chosen) + 3, SAMPLE_LIMIT)
+    one, chosen, pilot = checked_fidelities(model, levels, pilot)
     return drive("mfmc", one, MultiFidelity(chosen, positive("budget", budget), pilot), options)

@@ -27,7 +27,7 @@ class Fidelities(Model):
             raise ValueError("give every model its work, in one unit, or none of them")
         self._transfers = []
         for index, (model, level) in enumerate(self.members):
-            model.traits.require(Feature.SAMPLES, "mfmc needs covariances")
+            model.traits.require(Feature.SAMPLES, "this method needs covariances")
             layout = model.layout(level)
             try:
                 if layout.shape != self._layout.shape and not layout.is_field:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyuq.files import PathLike
 from pyuq.plots.style import COLOURS, literal, panels, save
-from pyuq.stats.allocation import Allocation
+from pyuq.stats.plan import Allocation
 
 
 def plot_allocation(

@@ -5,11 +5,11 @@ levels are solved on. Each stretch is a stream, so the estimate is a sum of inde
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import add
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,20 +98,44 @@ class Combination:
         self.error_variance = float(np.sum(weights * self.pointwise_error_variance))
 
 
+class Combined(NamedTuple):
+    """A multi-fidelity estimate. Its arrays have an entry for each of the output's components."""
+
+    streams: Sequence[Stream]
+    mean: np.ndarray
+    variance: np.ndarray
+    error_variance: np.ndarray
+    correlations: np.ndarray  # of each level with the trusted one
+    weights: np.ndarray
+    details: dict[str, Any]
+    doubts: Sequence[str] = ()
+
+
+def nested(sampler: Sampler, levels: Sequence[int]) -> Combined:
+    grid, found = max(levels), Combination(sampler, levels)
+    pilot = covariance(sampler, products(sampler, Stream.joint(levels), levels, grid), grid)
+    correlations = Problem(pilot, np.ones(len(levels))).correlation[-1]
+    weights = np.zeros(len(levels))
+    correlations[found.kept], weights[found.kept] = found.problem.correlation[-1], found.weights
+    arrays = found.mean, found.joint.covariance[-1, -1], found.pointwise_error_variance
+    details = {"variance": found.planned_variance}
+    return Combined(found.streams, *arrays, correlations, weights, details)
+
+
 def combine(
-    sampler: Sampler, levels: Sequence[int], record: dict[str, Any], stopped: str | None
+    sampler: Sampler,
+    levels: Sequence[int],
+    record: dict[str, Any],
+    stopped: str | None,
+    estimator: Callable[[Sampler, Sequence[int]], Combined] = nested,
 ) -> Estimate:
     model, grid, everything = sampler.model, max(levels), Stream.joint(levels)
     if sampler.count(everything) < 2:
         return assemble(model, [], record, stopped)
-    found, layout = Combination(sampler, levels), model.layout(grid)
+    found, layout = estimator(sampler, levels), model.layout(grid)
     rows = [_row(sampler, level, found.streams) for level in levels]
-    pilot = covariance(sampler, products(sampler, everything, levels, grid), grid)
-    correlations = Problem(pilot, np.ones(len(levels))).correlation[-1]
-    weights = np.zeros(len(levels))
-    correlations[found.kept], weights[found.kept] = found.problem.correlation[-1], found.weights
-    arrays = [found.mean, found.joint.covariance[-1, -1], np.sqrt(found.pointwise_error_variance)]
-    warnings = [*([stopped] if stopped else []), *level_warnings(model, rows[-1:])]
+    arrays = [found.mean, found.variance, np.sqrt(found.error_variance)]
+    warnings = [*([stopped] if stopped else []), *found.doubts, *level_warnings(model, rows[-1:])]
     if levels[-1] < grid:
         warnings.append(
             f"level {levels[-1]} is listed last, and so its mean is the one estimated, though "
@@ -125,18 +149,18 @@ def combine(
     return Estimate(
         **record,
         warnings=tuple(warnings),
-        standard_error=math.sqrt(found.error_variance),
+        standard_error=math.sqrt(np.sum(layout.weights.ravel() * found.error_variance)),
         bias=math.nan,
         requested_rmse=math.nan,
         converged=stopped is None,
         details={
             "pilot": sampler.notes.get("pilot", sampler.count(everything)),
-            "variance": found.planned_variance,
+            **found.details,
             "plain_variance": rows[-1].fine.variance * rows[-1].fine_work / record["work"],
         },
         _arrays=np.reshape(arrays, (3, *layout.shape)),
         _layout=layout,
-        _table={**level_table(rows), "correlation": correlations, "weight": weights},
+        _table={**level_table(rows), "correlation": found.correlations, "weight": found.weights},
     )
 
 

@@ -64,7 +64,9 @@ def _errors(result: Any) -> dict[str, str]:
     if "tolerances" in details:
         rows["rmse"] = f"asked for each output by itself: {verdict}"
     elif not math.isnan(result.requested_rmse):
-        rows["rmse"] = f"{result.rmse:.2g}, asked for {result.requested_rmse:.3g}: {verdict}"
+        alone = result.converged and math.isnan(result.bias)
+        reached = f"{result.standard_error:.2g} but for the bias" if alone else f"{result.rmse:.2g}"
+        rows["rmse"] = f"{reached}, asked for {result.requested_rmse:.3g}: {verdict}"
     elif "tolerance" in details:
         rows["total"] = (
             f"{result.total_error(details['confidence']):.2g} at {100 * details['confidence']:g}% "

@@ -11,54 +11,18 @@ Ayoul-Guilmard et al., "Report on MLMC for Time Dependent Problems", rearranged.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import combinations, permutations, product
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-
-from pyuq.arguments import positive
-from pyuq.stats.arrays import finite_array
 
 MOST_MODELS = 32
 _EVERY_SUBSET = 6  # cheap models; with more, subsets grow and shrink one model at a time
-_RIDGE = (
-    1e-10  # as if each cheap model had this share of noise of its own, so that A has an inverse
-)
+_RIDGE = 1e-10  # as if each cheap model had this share of noise of its own, so A has an inverse
 _ROUNDING = 1e-2  # Printed correlations can leave an eigenvalue this far below zero.
 _ROUGH = 1e-3  # the least gain that is then sought
 _ROUNDED = 8  # the most subsets whose counts are rounded
-_MOST_SAMPLES = 2.0**53
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Allocation:
-    """A multi-fidelity plan. Arrays have an entry for each model, and the trusted one is last.
-
-    Attributes
-    ----------
-    samples, weights
-        Both are 0 for a model that is left out. The trusted model's weight is 1.
-    variance, work
-        The variance of the estimate, and its cost.
-    plain_variance
-        The variance of plain Monte Carlo on the trusted model, with the same budget.
-    """
-
-    samples: np.ndarray
-    weights: np.ndarray
-    variance: float
-    work: float
-    plain_variance: float
-
-    def __repr__(self) -> str:
-        weights = ", ".join(f"{weight:.4g}" for weight in self.weights)
-        share = self.variance / self.plain_variance if self.plain_variance else 1
-        return (
-            f"samples {self.samples.tolist()} with weights [{weights}]: variance "
-            f"{self.variance:.4g}, which is {share:.4f} of plain Monte Carlo's"
-        )
+MOST_SAMPLES = 2.0**53
 
 
 class Problem:
@@ -209,7 +173,7 @@ class Problem:
             for model in sorted(kept, key=lambda model: -self.costs[model]):
                 left = budget * (1 + 1e-12) - self.work(samples)
                 samples[model] += max(left // self.costs[model], 0)
-            samples = np.minimum(samples, _MOST_SAMPLES)
+            samples = np.minimum(samples, MOST_SAMPLES)
             samples[:-1][samples[:-1] == samples[-1]] = 0
             yield samples
 
@@ -220,52 +184,3 @@ def _moves(x: np.ndarray) -> np.ndarray:
     rank = np.argsort(np.argsort(x))  # Those that are tied are neighbours in this order.
     runs = combinations(range(len(x) + 1), 2)
     return np.array([(low <= rank) & (rank < high) for low, high in runs], float)
-
-
-def allocate(covariance: ArrayLike, costs: ArrayLike, budget: float) -> Allocation:
-    """Plan a multi-fidelity run: which models to use, how often, and with what weights.
-
-    The plan is never worse than plain Monte Carlo, which is among those that are tried. It does
-    not depend on the units of any model's output, or on those of cost.
-
-    Parameters
-    ----------
-    covariance
-        Of the models' outputs on the same inputs. The last model is the trusted one.
-    costs, budget
-        The cost of one sample of each model, and what may be spent in all.
-
-    Examples
-    --------
-    >>> import pyuq
-    >>> pyuq.allocate([[1, 0.9], [0.9, 1]], costs=[1, 100], budget=10_000).samples
-    array([1700,   83])
-    """
-    matrix, prices = finite_array("covariance", covariance), finite_array("costs", costs)
-    if prices.ndim != 1 or not 0 < len(prices) <= MOST_MODELS or prices.min() <= 0:
-        raise ValueError(f"costs must list a positive cost for each of 1 to {MOST_MODELS} models")
-    if matrix.size == len(prices) == 1:
-        matrix = matrix.reshape(1, 1)
-    if matrix.shape != (len(prices),) * 2:
-        raise ValueError(
-            f"covariance must be {len(prices)} by {len(prices)}, as there are that many costs, "
-            f"not of shape {matrix.shape}"
-        )
-    if np.diag(matrix).min() < 0:
-        raise ValueError("covariance has a negative variance on its diagonal")
-    spread = np.sqrt(np.diag(matrix))
-    if (np.abs(matrix - matrix.T) > 1e-6 * np.outer(spread, spread)).any():
-        raise ValueError("covariance must be symmetric: fill in both of its triangles")
-    if np.any(matrix[spread == 0]):
-        raise ValueError("covariance gives a model no variance, and yet a covariance with another")
-    if (budget := positive("budget", budget)) < prices[-1]:
-        raise ValueError(
-            f"budget is {budget:.4g}, and one sample of the trusted model costs {prices[-1]:.4g}"
-        )
-    problem = Problem((matrix + matrix.T) / 2, prices)
-    samples = problem.best(budget)
-    weights, variance = problem.evaluate(samples)
-    plain = float(
-        spread[-1] ** 2 / min(math.floor(budget / prices[-1] * (1 + 1e-12)), _MOST_SAMPLES)
-    )
-    return Allocation(samples.astype(np.int64), weights, variance, problem.work(samples), plain)
