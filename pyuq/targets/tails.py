@@ -17,6 +17,7 @@ from pyuq.targets.influence import first_samples, shifted, sides, transformed
 Array = np.ndarray
 Function = Callable[[Array], Array]
 _FEWEST_BEYOND = 10  # samples, without which a tail is guesswork
+_BLIND = 3  # and without which its error cannot be measured
 _NARROWINGS = 8
 
 
@@ -177,6 +178,18 @@ def _doubts(levels: Sequence[Level], share: float, slopes: Array) -> tuple[str, 
     return tuple(found)
 
 
+def _blind(first: Level, raw: Level, share: float) -> Level:
+    """With next to no samples beyond it, a quantile sticks at the last, and seems to have no error.
+
+    It is then taken to be known to half the output's spread.
+    """
+    if min(share, 1 - share) * first.samples >= _BLIND:
+        return first
+    own = first.correction
+    errors = np.maximum(own.pointwise_error_variance, raw.fine.pointwise_variance / 4)
+    return replace(first, correction=replace(own, pointwise_error_variance=errors))
+
+
 def quantile(share: float, model: Model, levels: Sequence[Level]) -> list[Level]:
     laws = [_Law(levels, index) for index in range(levels[0].fine.weights.size)]
     values, widths, slopes, gaps = np.array([_located(law, share) for law in laws]).T
@@ -184,6 +197,7 @@ def quantile(share: float, model: Model, levels: Sequence[Level]) -> list[Level]
     first, *rest = found = shifted(_applied(model, levels, laws, steps), slopes, values)
     gap = "the output has a gap in its values at the quantile, which may be either side of it"
     doubts = _doubts(found, share, slopes)
+    first = _blind(first, levels[0], share)
     return [replace(first, doubts=doubts, unsettled=gap if gaps.any() else None), *rest]
 
 
@@ -195,4 +209,5 @@ def cvar(share: float, model: Model, levels: Sequence[Level]) -> list[Level]:
     excesses = sum(level.correction.mean for level in found)
     first, *rest = found = shifted(found, np.ones(len(laws)), starts + excesses)
     slopes = np.array([law.slope(share, min(share, tail) / 2) for law in laws])
+    first = _blind(first, levels[0], share)
     return [replace(first, doubts=_doubts(found, share, slopes)), *rest]

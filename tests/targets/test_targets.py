@@ -260,3 +260,16 @@ def test_the_command_takes_targets_and_tolerances(cli, tmp_path):
 def test_bad_aims_are_named(subject, options, message):
     with pytest.raises(ValueError, match=message):
         pyuq.mlmc(subject, **options)
+
+
+@pytest.mark.filterwarnings("ignore:heavy tails")
+@pytest.mark.parametrize("target", [pyuq.Quantile(0.99), pyuq.CVaR(0.99), pyuq.Quantile(0.01)])
+def test_a_run_does_not_stop_before_it_has_seen_the_tail(target):
+    model = pyuq.FunctionModel(lambda _, x: x[:, 0], inputs=[stats.uniform()], work=1, max_level=0)
+    exact = 0.995 if isinstance(target, pyuq.CVaR) else target.probability
+    for seed in range(5):
+        result = pyuq.mc(model, target=target, rmse=2e-3, pilot=16, seed=seed)
+        assert result.value == pytest.approx(exact, abs=8e-3)
+        with pytest.warns(pyuq.StatisticsWarning, match="lie beyond"):
+            few = pyuq.mc(model, target=target, level=0, samples=16, seed=seed)
+        assert abs(few.value - exact) < 3 * few.standard_error

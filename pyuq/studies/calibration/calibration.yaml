@@ -145,7 +145,7 @@ experiments:
   sine: {<<: *burgers, parameters: {initial: sine, cells: 8}, tolerances: [5e-2, 3e-2]}
 
   # The rules for these were fitted on draw 0 of beta, lognormal and asset, and on draws 0 to 2 of
-  # ishigami and kinked.
+  # ishigami and kinked, and on draw 200 for the quantile and CVaR.
   variance: &target
     kind: targets
     target: variance
@@ -154,8 +154,8 @@ experiments:
     methods: *every
     seeds: *seeds
   std: {<<: *target, target: std}
-  quantile: {<<: *target, target: quantile}
-  cvar: {<<: *target, target: cvar}
+  quantile: {<<: *target, target: quantile, draw: 201}
+  cvar: {<<: *target, target: cvar, draw: 201}
   exceedance: {<<: *target, target: exceedance}
   ishigami: &ranked {kind: indices, family: ishigami, draws: [200, 201], seeds: *seeds}
   kinked: {<<: *ranked, family: kinked}
