@@ -1,9 +1,9 @@
-"""Holds back SIGINT and SIGTERM until a run has saved itself."""
+"""Holds back SIGINT and SIGTERM until a run has saved itself, and sees that none is lost."""
 
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -49,3 +49,30 @@ def deferred() -> Iterator[list[int]]:
     finally:
         if received:
             signal.raise_signal(received[0])
+
+
+@contextmanager
+def insisting(tick: Callable[[], None]) -> Iterator[Callable[[], None]]:
+    """Gives `tick`, which now also raises a `KeyboardInterrupt` again that was lost.
+
+    Python drops one that lands in a finaliser, and an executor's futures may have those.
+    """
+    pressed: list[int] = []
+
+    def interrupt(number: int, _: Any) -> None:
+        pressed.append(number)
+        raise KeyboardInterrupt
+
+    def checked() -> None:
+        if pressed:
+            raise KeyboardInterrupt
+        tick()
+
+    on_main = threading.current_thread() is threading.main_thread()
+    if usual := on_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield checked
+    finally:
+        if usual:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -10,7 +10,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
-from pyuq import kernels
+from pyuq import kernels, signals
 from pyuq.machine import default_threads, usable_cores, usable_memory
 from pyuq.sampling.halting import flag_of, halt_everywhere, haltably
 from pyuq.sampling.pickling import PickledTask, TaskReference, portable
@@ -123,7 +123,7 @@ class Scheduler(Generic[T]):
                 if not (slots := getattr(executor, "_max_workers", 0)):  # It may have any number.
                     slots, depth = 4 * usable_cores(), _BLOCKS_PER_SLOT
                 setting = _Setting(job, self._threads or 1, slots, flag_of(job))
-                halt = halt_everywhere
+                halt, tick = halt_everywhere, stack.enter_context(signals.insisting(tick))
             pending = _PendingBlocks(executor, self._pickled, setting, slots, self._in_order)
             cores = self._cores if isinstance(executor, ManagedExecutor) else lambda level: 1
             try:

@@ -4,7 +4,7 @@ import ctypes
 import os
 import signal
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import pytest
@@ -34,6 +34,26 @@ def test_the_contract(launch, tmp_path, kind):
 def run(solver, executor=None, **options):
     model = pyuq.FunctionModel(solver, inputs=[stats.norm()], work=1, max_batch=4)
     return pyuq.mc(model, level=0, samples=400, seed=1, executor=executor, **options)
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_ctrl_c_is_not_lost_in_an_executors_finaliser():
+    class Unlucky:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    class Pool(ThreadPoolExecutor):
+        def submit(self, *args):
+            Unlucky()
+            return super().submit(*args)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with Pool(1) as pool, pytest.raises(KeyboardInterrupt):
+            run(lambda level, x: x[:, 0], pool)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 OWN_STATE = """
