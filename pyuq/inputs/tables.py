@@ -13,9 +13,8 @@ import numpy as np
 
 from pyuq import kernels
 
-FAMILIES = frozenset(
-    ["beta", "betaprime", "chi", "chi2", "erlang", "f", "gamma", "gengamma", "invgamma"]
-) | frozenset(["maxwell", "nakagami", "t", "truncnorm"])
+FAMILIES = {"beta", "betaprime", "chi", "chi2", "erlang", "gamma", "gengamma", "invgamma"}
+FAMILIES |= {"maxwell", "nakagami", "t", "truncnorm"}
 _PIECES, _HALVINGS = 16, 19
 # Near Lobatto's points, and so short that both u and 1 - u are exact. The last two are for a check.
 _PLACES = np.array([-128, -115, -80, -28, 28, 80, 115, 128, 0, 100]) / 128

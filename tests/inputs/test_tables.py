@@ -15,7 +15,6 @@ LAWS = [
     stats.chi(3),
     stats.chi2(df=1, loc=5),
     stats.erlang(4),
-    stats.f(3, 9),
     stats.gengamma(2, -1.5),
     stats.invgamma(1.5),
     stats.maxwell(scale=3),
