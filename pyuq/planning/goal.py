@@ -220,7 +220,9 @@ class Goal:
         if not (cheap and last.correction.is_resolved):
             return
         usual = np.median([one.correction.size for one in levels if one.level >= cheap[-1].level])
-        if last.correction.size >= 0.9 * usual > self.rmse / 10:
+        size, error = last.correction.size, math.sqrt(last.correction.error_variance)
+        # A few dear samples can hide a slow fall.
+        if size >= 0.9 * usual > self.rmse / 10 and size - 2 * error >= 0.7 * usual:
             raise Unreachable(
                 f"the corrections have not fallen from level {cheap[-1].level} to {last.level}, so "
                 "the bias is unknown. Check that the solver converges, or give max_level to go on"

@@ -173,3 +173,9 @@ def test_these_runs_resume_to_the_same_bits(model, tmp_path):
             pyuq.mlmc(model, **options, checkpoint=tmp_path / "c.nc", executor=Breaking(blocks))
     resumed = pyuq.mlmc(model, **options, checkpoint=tmp_path / "c.nc")
     assert same_bits(resumed, pyuq.mlmc(model, **options))
+
+
+@pytest.mark.long
+def test_a_slow_fall_under_noise_is_not_taken_for_none():
+    model = pyuq.models.StochasticHeat("energy", "nearest")
+    assert all(pyuq.mlmc(model, rmse=2e-3, seed=seed).converged for seed in range(16))
