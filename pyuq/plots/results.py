@@ -170,4 +170,4 @@ def index_panel(axes: Axes, names: np.ndarray, columns: np.ndarray) -> None:
     axes.set_yticks(rows, [literal(str(name)) for name in names[order]])
     axes.set(xlabel="share of the variance", ylim=(len(rows) - 0.4, -0.6))
     axes.grid(False, axis="y")
-    axes.legend()
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
