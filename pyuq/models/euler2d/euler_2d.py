@@ -25,7 +25,7 @@ _MOST_CELLS = 2**13  # along a side
 _BAND_ROWS, _BAND_CELLS = 16, 4096  # the least that is worth a thread
 _PROBE_CELLS = 32  # along a side of the grid on which the data's typical speed is found
 _SINGLE_RANGE = 1e8  # The fluxes multiply several such values.
-_SINGLE_SHARE = 1e-3  # of the energy, for the pressure, which is a difference: about Mach 25
+_SINGLE_SHARE = 1e-3  # of the energy, for the pressure, which is a difference: about Mach 38
 _CONSERVED = ("density", "x_momentum", "y_momentum", "energy")
 
 
