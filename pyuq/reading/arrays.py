@@ -12,7 +12,7 @@ from zipfile import BadZipFile, ZipFile
 import numpy as np
 
 from pyuq.reading.header import bare, tidy
-from pyuq.reading.limits import MOST_BYTES, MOST_COLUMNS
+from pyuq.reading.limits import MOST_BYTES, MOST_COLUMNS, check_width
 from pyuq.reading.table import Table
 from pyuq.reading.text import check_size
 
@@ -65,7 +65,7 @@ def _columns(name: str, array: np.ndarray) -> Iterator[Column]:
     if array.ndim == 1:
         yield name, array
     else:
-        _check_width(array.shape[1])
+        check_width(array.shape[1])
         yield from ((f"{name} ({index + 1})", values) for index, values in enumerate(array.T))
 
 
@@ -107,14 +107,9 @@ def _warn_of(path: Path, unused: Sequence[str]) -> None:
         warnings.warn(f"{path}: left out, since they do not fit the table: {names}", stacklevel=2)
 
 
-def _check_width(width: int) -> None:
-    if width > MOST_COLUMNS:
-        raise ValueError(f"it has {width:,} columns, and the most is {MOST_COLUMNS:,}")
-
-
 def _table(path: Path, columns: Sequence[Column]) -> Table:
     """A column of anything but real numbers is left empty."""
-    _check_width(len(columns))
+    check_width(len(columns))
     if not any(len(own) and own.dtype.kind in "fiub" for _, own in columns):
         raise ValueError("it has no rows of real numbers")
     values = np.empty((len(columns[0][1]), len(columns)), order="F")

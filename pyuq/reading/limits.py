@@ -5,3 +5,8 @@ MOST_LINES = 50_000_000
 MOST_COLUMNS = 1000
 MOST_WORDS = 10_000_000  # cells that hold something other than a number
 LONGEST_LINE = 2**16
+
+
+def check_width(columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise ValueError(f"it has {columns:,} columns, and the most is {MOST_COLUMNS:,}")

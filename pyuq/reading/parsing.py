@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pyuq.reading.cells import DELIMITERS, SPACES, filled, find_delimiter, split, uncommented
 from pyuq.reading.header import find_names
-from pyuq.reading.limits import MOST_COLUMNS
+from pyuq.reading.limits import MOST_COLUMNS, check_width
 from pyuq.reading.numbers import is_number
 from pyuq.reading.rows import SAMPLED, Rows, pieces, ragged
 from pyuq.reading.source import Format, Source, opened
@@ -45,8 +45,7 @@ def parse_table(source: Source) -> Table:
 
     cells = [filled(split(line.text, delimiter)) for line in sample]
     width = Counter(map(len, cells)).most_common(1)[0][0]
-    if width > MOST_COLUMNS:
-        raise ValueError(f"it has {width:,} columns, and the most is {MOST_COLUMNS:,}")
+    check_width(width)
     first = rows[_first_row(rows, delimiter, [row for row in cells if len(row) == width])]
     above = lines[: lines.index(first)]
     body = Rows(source, _names(above, first, delimiter, width), delimiter)

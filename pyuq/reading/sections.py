@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pyuq.reading.cells import DELIMITERS, filled, find_delimiter, split, uncommented
 from pyuq.reading.header import tidy
-from pyuq.reading.limits import MOST_COLUMNS
+from pyuq.reading.limits import check_width
 from pyuq.reading.rows import SAMPLED, Piece, Rows, pieces
 from pyuq.reading.source import Source
 from pyuq.reading.table import Table
@@ -94,6 +94,5 @@ def _rows(source: Source, header: Header, sample: list[Line], lenient: bool) -> 
     if header.open:
         width = len(filled(split(sample[0].text, delimiter)))
         names = (names + [""] * width)[:width]
-    if len(names) > MOST_COLUMNS:
-        raise ValueError(f"it has {len(names):,} columns, and the most is {MOST_COLUMNS:,}")
+    check_width(len(names))
     return Rows(source, names, delimiter, lenient)

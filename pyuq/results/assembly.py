@@ -19,7 +19,7 @@ from pyuq.results.diagnostics import (
 )
 from pyuq.results.distribution import Distribution
 from pyuq.results.estimate import Estimate
-from pyuq.stats.caution import Errors
+from pyuq.stats.caution import output_errors
 from pyuq.stats.histogram import Lattice, common_lattice
 from pyuq.stats.levels import Level, skewness_of_sum, variance_gap
 from pyuq.stats.powers import ORDERS
@@ -117,12 +117,7 @@ def pointwise_biases(layout: Layout, biases: ArrayLike) -> np.ndarray:
 
 def _hidden(levels: Sequence[Level], evidence: Sequence[Level], layout: Layout) -> Any:
     """The pointwise variance that the samples do not show. Each named output has its own."""
-    found = [
-        Errors(
-            [one.outputs[index] for one in levels], [one.outputs[index] for one in evidence]
-        ).hidden()
-        for index in range(len(levels[0].outputs))
-    ]
+    found = [errors.hidden() for errors in output_errors(levels, evidence)]
     return np.array(found) if levels[0].named else found[0] / layout.weights.sum()
 
 

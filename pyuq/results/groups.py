@@ -66,16 +66,16 @@ class Sampled:
         # From the means of the pilot, which has every level, so that an offset costs no digits
         origin = self._means[self.members.all(axis=1).argmax()]
         mean = origin[-1] + np.einsum("cgi,gic->c", beta, self._means - origin)
-        error, cells = groups.variances(self.counts), self._layout.weights.ravel()
+        each, cells = groups.variances(self.counts), self._layout.weights.ravel()
         if self._layout.is_field:  # Its cells share the error as the groups' own samples show.
             pairs = np.maximum(self.counts * (self.counts - 1), 1)
             shape = np.einsum("gi,gijc,gj,g->c", found[0], self._sums, found[0], 1 / pairs).clip(0)
-            error = error * shape / (np.sum(cells * shape) or 1)
+            error = each * shape / (np.sum(cells * shape) or 1)
         else:
-            error = error / cells
+            error = each / cells
         variance = self._sums[:, -1, -1].sum(axis=0) / ((self.counts - 1) @ self.members[:, -1])
         details = {
-            "variance": groups.variance(self.counts),
+            "variance": float(each.sum()),
             "groups": [
                 {"levels": list(stream.levels), "samples": int(count)}
                 for stream, count in zip(self.streams, self.counts, strict=True)

@@ -18,7 +18,7 @@ import numpy as np
 
 MOST_MODELS = 32
 _EVERY_SUBSET = 6  # cheap models; with more, subsets grow and shrink one model at a time
-_RIDGE = 1e-10  # as if each cheap model had this share of noise of its own, so A has an inverse
+RIDGE = 1e-10  # as if each cheap model had this share of noise of its own, so A has an inverse
 _ROUNDING = 1e-2  # Printed correlations can leave an eigenvalue this far below zero.
 _ROUGH = 1e-3  # the least gain that is then sought
 _ROUNDED = 8  # the most subsets whose counts are rounded
@@ -40,7 +40,7 @@ class Problem:
             )
         if values[0] < 0:
             correlation = vectors * np.maximum(values, 0) @ vectors.T
-            unit = np.sqrt(np.maximum(np.diag(correlation), _RIDGE))
+            unit = np.sqrt(np.maximum(np.diag(correlation), RIDGE))
             correlation = correlation / unit / unit[:, None]
         self.correlation = correlation
         self.costs = costs
@@ -49,7 +49,7 @@ class Problem:
     def share(self, kept: list[int], fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """1 - bᵀA⁻¹b and A⁻¹b, for rows of f of the `kept` models."""
         f = np.maximum(fractions, 1e-30)
-        among = self.correlation[np.ix_(kept, kept)] + _RIDGE * np.eye(len(kept))
+        among = self.correlation[np.ix_(kept, kept)] + RIDGE * np.eye(len(kept))
         b = self.correlation[-1, kept] * f
         alpha = np.linalg.solve(among * np.minimum(f[:, None], f[:, :, None]), b[..., None])[..., 0]
         return np.maximum(1 - np.sum(alpha * b, axis=1), 0), alpha
@@ -151,13 +151,13 @@ class Problem:
         more samples.
         """
         costs, own = self.costs[kept], self.correlation[-1, kept]
-        among = self.correlation[np.ix_(kept, kept)] + _RIDGE * np.eye(len(kept))
+        among = self.correlation[np.ix_(kept, kept)] + RIDGE * np.eye(len(kept))
         orders: Any = [np.argsort(costs), np.argsort(np.abs(own))]
         starts = []
         for order in map(list, permutations(range(len(kept))) if len(kept) <= 4 else orders):
             factor = np.linalg.cholesky(among[np.ix_(order, order)])
             explained = np.linalg.solve(factor, own[order]) ** 2
-            left = max(1 - explained.sum(), _RIDGE)
+            left = max(1 - explained.sum(), RIDGE)
             ratios = np.sqrt(explained / left * self.costs[-1] / costs[order])
             ascending = np.maximum.accumulate(ratios[::-1])[::-1]
             starts.append(np.log(np.maximum(ascending - 1, 0.1))[np.argsort(order)])
@@ -181,6 +181,11 @@ class Problem:
 def _moves(x: np.ndarray) -> np.ndarray:
     if len(x) <= 4:
         return np.array(list(product((0.0, 1.0), repeat=len(x)))[1:])
-    rank = np.argsort(np.argsort(x))  # Those that are tied are neighbours in this order.
-    runs = combinations(range(len(x) + 1), 2)
-    return np.array([(low <= rank) & (rank < high) for low, high in runs], float)
+    return runs_by(x).astype(float)
+
+
+def runs_by(key: np.ndarray) -> np.ndarray:
+    """Shape (runs, models): which models are in each run of neighbours, in the order of `key`."""
+    rank = np.argsort(np.argsort(key))  # Those that are tied are neighbours in this order.
+    runs = combinations(range(len(key) + 1), 2)
+    return np.array([(low <= rank) & (rank < high) for low, high in runs])

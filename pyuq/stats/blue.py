@@ -12,11 +12,10 @@ from itertools import combinations, product
 
 import numpy as np
 
-from pyuq.stats.allocation import MOST_SAMPLES
+from pyuq.stats.allocation import MOST_SAMPLES, RIDGE, runs_by
 
 Array = np.ndarray
 _EVERY_GROUP = 8  # models, up to which every subset is tried
-_RIDGE = 1e-10  # as if each model had this share of noise of its own
 _GAP = 2e-3  # the share of the variance that a plan may still be from the best
 _STEPS = 3000
 _SMALL = 3e-3  # of the budget, for a group
@@ -28,11 +27,8 @@ def candidates(correlation: Array, costs: Array) -> Array:
     count = len(costs)
     if count <= _EVERY_GROUP:
         return np.array(list(product((False, True), repeat=count))[1:])
-    found = [np.isin(np.arange(count), pair) for pair in combinations(range(count), 2)]
-    for key in (costs, np.abs(correlation)):
-        rank = np.argsort(np.argsort(key))
-        found += [(low <= rank) & (rank < high) for low, high in combinations(range(count + 1), 2)]
-    return np.unique(found, axis=0)
+    pairs = [np.isin(np.arange(count), pair) for pair in combinations(range(count), 2)]
+    return np.unique(np.vstack([pairs, runs_by(costs), runs_by(np.abs(correlation))]), axis=0)
 
 
 def covariances(members: Array, sampled: Array, counts: Array, sums: Array) -> Array:
@@ -52,7 +48,7 @@ def covariances(members: Array, sampled: Array, counts: Array, sums: Array) -> A
         pooled = np.einsum("gs,osij->ogij", within, sums)
         spread = np.sqrt(np.einsum("ogii->ogi", pooled))
         unit = np.divide(given, spread, np.zeros_like(spread), where=spread > 0)
-        among = pooled * unit[..., None] * unit[..., None, :] + _RIDGE * np.eye(models)
+        among = pooled * unit[..., None] * unit[..., None, :] + RIDGE * np.eye(models)
         inverse = np.linalg.inv(among) * unit[..., None] * unit[..., None, :]
         slopes = np.einsum("ogij,ogj->ogi", inverse, pooled[..., model])
         left = np.maximum(pooled[..., model, model] - np.sum(slopes * pooled[..., model], -1), 0)
@@ -83,7 +79,7 @@ class Groups:
         self._scaled = inside * covariances / unit[:, None, None] / unit[:, None, :, None]
         # A model that has not varied in a group is taken for noise there, and so is of no help.
         own = np.einsum("ogii->ogi", self._scaled)
-        padding = np.where(own > 0, _RIDGE * own, 1)[..., None] * identity
+        padding = np.where(own > 0, RIDGE * own, 1)[..., None] * identity
         self._inverses = inside * np.linalg.inv(self._scaled + padding)
 
     def only(self, rows: Array) -> "Groups":

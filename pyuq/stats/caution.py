@@ -180,10 +180,7 @@ class Errors:
         if not self._levels[0].named or self._levels[0].tolerances is None:
             return []
         others = [one for one in self._others if one.tolerances is not None]
-        return [
-            Errors(*([one.outputs[index] for one in part] for part in (self._levels, others)))
-            for index in range(len(self._levels[0].outputs))
-        ]
+        return output_errors(self._levels, others)
 
     def _cautious(self, target: float) -> np.ndarray:
         if self.likely.sum() > 1.5 * target:  # Too far off to tell, and it is cheap to fall short.
@@ -204,3 +201,11 @@ class Errors:
             for level, scatter in zip(self._levels, self.scatters, strict=True)
         ]
         return float(self._unseen[lumpy].sum() + (self.shortage() - 1) * self.likely.sum())
+
+
+def output_errors(levels: Sequence[Level], others: Sequence[Level]) -> list[Errors]:
+    """One for each named output, or else just one."""
+    return [
+        Errors([one.outputs[index] for one in levels], [one.outputs[index] for one in others])
+        for index in range(len(levels[0].outputs))
+    ]

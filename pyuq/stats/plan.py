@@ -47,11 +47,16 @@ class Allocation:
         )
 
 
-def _nested_groups(samples: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The counts and coefficients of the stretches of one list of inputs."""
+def _stretches(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of one list of inputs: their lengths, and which models run on each."""
     ends = np.unique(samples[samples > 0])
-    counts = np.diff(ends, prepend=0)
-    coefficients = (samples >= ends[:, None]) * counts[:, None] * weights / np.maximum(samples, 1)
+    return np.diff(ends, prepend=0), samples >= ends[:, None]
+
+
+def _nested_groups(samples: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The stretches' counts and coefficients."""
+    counts, members = _stretches(samples)
+    coefficients = members * counts[:, None] * weights / np.maximum(samples, 1)
     coefficients[0, :-1] -= weights[:-1]
     return counts, coefficients
 
@@ -60,16 +65,14 @@ def _free_groups(
     problem: Problem, budget: float, nested: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """MLBLUE's counts, coefficients and variance. It may keep the `nested` plan's samples."""
-    ends = np.unique(nested[nested > 0])
-    members = np.vstack(
-        [nested >= ends[:, None], candidates(problem.correlation[-1], problem.costs)]
-    )
+    lengths, stretches = _stretches(nested)
+    members = np.vstack([stretches, candidates(problem.correlation[-1], problem.costs)])
     covariance = problem.correlation * np.outer(problem.spread, problem.spread)
     each = np.broadcast_to(covariance, (1, len(members), *covariance.shape))
     groups = Groups(members, each, members @ problem.costs)
     kept, free = np.zeros((2, len(members)))
-    kept[: len(ends)] = np.diff(ends, prepend=0)
-    rest = np.arange(len(ends), len(members))
+    kept[: len(lengths)] = lengths
+    rest = np.arange(len(lengths), len(members))
     free[rest] = groups.only(rest).best(free[rest], budget)
     counts = min(kept, free, key=groups.variance)
     return counts[counts > 0], groups.coefficients(counts)[0, counts > 0], groups.variance(counts)
