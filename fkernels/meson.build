@@ -13,7 +13,9 @@ entry_points = [  # the routines of entry_sources and including_sources that Pyt
   'sobol_directions',
   'sobol_points',
 ]
-support_sources = files('common/runtime.f90', 'random/nested_scrambling.f90')
+support_sources = files(
+  'common/runtime.f90', 'random/nested_scrambling.f90', 'random/steering.f90',
+)
 including_sources = []  # entry sources with an `include` line
 including_support = []  # support sources with one
 included = []  # the files that those include

@@ -9,23 +9,26 @@ contains
 
     !> Advance each sample to the last of `times`, which ascend.
     !>
-    !> fields(:, :, :, 1, sample) holds u and v, whose values on the inlet stay as they are. It
-    !> returns u, v and p, and with two `copies` the second has their averages after `burn_in`.
+    !> fields(:, :, :, 1, sample) holds u and v. It returns u, v and p, and with two `copies` the
+    !> second has their averages after `burn_in`. The inlet keeps its u, unless `winds` has its
+    !> speeds at even intervals from time 0 to the end.
     !> `impulses` are the integrals of the force on the body up to each of `times`. `body` has its
     !> front, rear, bottom and top faces, and `parts` are as in flow_settings. The arguments from
     !> `ends` to `junctions` are the pressure's factors, from pyuq/models/flow/pressure.py.
-    subroutine solve_flow(control, viscosity, burn_in, parts, times, body, x, y, &
+    subroutine solve_flow(control, viscosity, burn_in, parts, times, winds, body, x, y, &
                           ends, transforms, edges, pivots, chains, bases, overlaps, junctions, &
                           fields, impulses, steps, status, &
-                          nx, ny, stride, strips, modes, records, copies, samples)
+                          nx, ny, stride, strips, modes, records, gusts, copies, samples)
         !f2py threadsafe
         use runtime, only: team_size
         use staggered, only: channel, width, per_gap
         use strip_solver, only: strip_factors
         use time_loop, only: flow_settings, solve_share
         integer(int32), intent(in) :: control(2)
-        integer, intent(in) :: nx, ny, stride, strips, modes, records, copies, samples, body(4)
+        integer, intent(in) :: nx, ny, stride, strips, modes, records, gusts, copies, samples
+        integer, intent(in) :: body(4)
         real(real64), intent(in) :: viscosity, burn_in, parts(2), times(records)
+        real(real64), intent(in) :: winds(gusts, samples)
         integer, target, intent(in) :: ends(0:strips)
         real(real64), target, intent(in) :: x(stride, 5), y(0:ny + 1, 5), &
                                             transforms(8, 8, strips, 2), edges(8, strips + 1, 2), &
@@ -48,7 +51,7 @@ contains
 
         !$omp parallel num_threads(team_size(control, samples, 1))
         call solve_share(control, grid, factors, flow_settings(viscosity, burn_in, parts), times, &
-                         fields, impulses, steps, status)
+                         winds, fields, impulses, steps, status)
         !$omp end parallel
     end subroutine solve_flow
 

@@ -29,14 +29,15 @@ module time_loop
 contains
 
     !> One thread's share of the samples of solve_flow.
-    subroutine solve_share(control, grid, factors, settings, times, fields, impulses, steps, status)
+    subroutine solve_share(control, grid, factors, settings, times, winds, fields, impulses, &
+                           steps, status)
         use, intrinsic :: ieee_arithmetic, only: ieee_get_underflow_mode, ieee_set_underflow_mode, &
                                                  ieee_support_underflow_control
         integer(int32), intent(in) :: control(2)
         type(channel), intent(in) :: grid
         type(strip_factors), intent(in) :: factors
         type(flow_settings), intent(in) :: settings
-        real(real64), intent(in) :: times(:)
+        real(real64), intent(in) :: times(:), winds(:, :)
         real(real64), contiguous, intent(inout) :: fields(:, :, :, :, :)
         real(real64), intent(inout) :: impulses(:, :, :)
         integer(int64), intent(inout) :: steps(:)
@@ -55,7 +56,7 @@ contains
         do sample = 1, size(status)
             status(sample) = status_no_memory
             if (failure /= 0) cycle
-            call integrate(control, grid, factors, settings, times, space, &
+            call integrate(control, grid, factors, settings, times, winds(:, sample), space, &
                            fields(:, :, :, :, sample), impulses(:, :, sample), steps(sample), &
                            status(sample))
         end do
@@ -94,13 +95,13 @@ contains
     end subroutine allocate_space
 
     !> One sample of solve_flow.
-    subroutine integrate(control, grid, factors, settings, times, space, fields, impulses, steps, &
-                         status)
+    subroutine integrate(control, grid, factors, settings, times, wind, space, fields, impulses, &
+                         steps, status)
         integer(int32), intent(in) :: control(2)
         type(channel), intent(in) :: grid
         type(strip_factors), intent(in) :: factors
         type(flow_settings), intent(in) :: settings
-        real(real64), intent(in) :: times(:)
+        real(real64), intent(in) :: times(:), wind(:)
         type(flow_space), target, intent(inout) :: space
         real(real64), contiguous, intent(inout) :: fields(0:, 0:, :, :)
         real(real64), intent(out) :: impulses(:, :)
@@ -151,6 +152,7 @@ contains
                 impulse = 0
                 call advance_momentum(grid, settings%viscosity, [dt*(1 + lean), -dt*lean], &
                                       space%u, space%v, space%du, space%dv, space%fluxes, impulse)
+                if (size(wind) > 1) space%u(0, 1:ny) = between(wind, (time + dt)/final_time)
                 call project(grid, factors, settings%viscosity, space%strips, space%u, space%v, &
                              space%row, impulse, rate)
 
@@ -173,6 +175,15 @@ contains
             end if
         end associate
     end subroutine integrate
+
+    !> Linear interpolation in `values`, which lie evenly from 0 to 1.
+    pure real(real64) function between(values, place)
+        real(real64), intent(in) :: values(0:), place
+        integer :: k
+
+        k = min(int(place*ubound(values, 1)), ubound(values, 1) - 1)
+        between = values(k) + (place*ubound(values, 1) - k)*(values(k + 1) - values(k))
+    end function between
 
     !> Add multiples of the velocity and of the last step's potential.
     pure subroutine add_fields(space, of_velocity, of_potential, sums)

@@ -19,7 +19,7 @@ module euler_gravity
 
     type :: scheme
         logical :: hydrostatic
-        real(real64) :: ratio, drop  ! dt/dx and g dx
+        real(real64) :: given_at, ratio, drop  ! a gamma or 0, dt/dx and g dx
     end type scheme
 
 contains
@@ -28,12 +28,14 @@ contains
     !>
     !> The columns of `initial`, and the last index of `state`, are rho, m and E. `drop` is g dx.
     !> Ghost cells continue the end cells' atmospheres if `hydrostatic`, and otherwise copy them.
-    subroutine solve_euler_gravity(control, hydrostatic, ratio, drop, cells, initial, samples, &
-                                   pieces, gamma, repeats, state, status)
+    !> If `given_at` is a gamma, the pressure is that of `initial` at it, and is kept whenever gamma
+    !> changes. If it is 0, the energy is kept.
+    subroutine solve_euler_gravity(control, hydrostatic, given_at, ratio, drop, cells, initial, &
+                                   samples, pieces, gamma, repeats, state, status)
         !f2py threadsafe
         integer(int32), intent(in) :: control(2)
         logical, intent(in) :: hydrostatic
-        real(real64), intent(in) :: ratio, drop
+        real(real64), intent(in) :: given_at, ratio, drop
         integer, intent(in) :: cells, samples, pieces
         real(real64), intent(in) :: initial(cells, 3), gamma(samples, pieces)
         integer(int64), intent(in) :: repeats
@@ -41,8 +43,8 @@ contains
         integer(int32), intent(out) :: status(samples)
 
         !$omp parallel num_threads(team_size(control, samples, lanes))
-        call solve_share(control, scheme(hydrostatic, ratio, drop), cells, initial, samples, &
-                         pieces, gamma, repeats, state, status)
+        call solve_share(control, scheme(hydrostatic, given_at, ratio, drop), cells, initial, &
+                         samples, pieces, gamma, repeats, state, status)
         !$omp end parallel
     end subroutine solve_euler_gravity
 
@@ -81,6 +83,7 @@ contains
         real(real64), intent(out) :: u(lanes, 3, 0:n + 1, 0:1), state(:, :, :)
         integer(int32), intent(inout) :: status(:)
         real(real64) :: gamma(lanes), series(lanes, 0:terms - 1), least(lanes), slack(lanes)
+        real(real64) :: before(lanes)
         integer(int32) :: fate(lanes)
         integer(int64) :: repeat
         integer :: i, k, piece, now
@@ -90,9 +93,14 @@ contains
         end do
         fate = status_ok
         now = 0
+        gamma = settings%given_at
         do piece = 1, size(gammas, 2)
+            before = gamma
             gamma = gammas(1, piece)
             gamma(:size(status)) = gammas(:, piece)
+            if (settings%given_at > 0) then
+                call scale_heat(n, (before - 1)/(gamma - 1), u(:, :, 1:n, now))
+            end if
             call expand(gamma, series)
             do repeat = 1, repeats
                 if (halted(control)) then
@@ -118,6 +126,23 @@ contains
         end do
         status = fate(:size(status))
     end subroutine solve_batch
+
+    !> Multiply each cell's internal energy by `factor`.
+    pure subroutine scale_heat(n, factor, u)
+        integer, intent(in) :: n
+        real(real64), intent(in) :: factor(lanes)
+        real(real64), intent(inout) :: u(lanes, 3, n)
+        real(real64) :: kinetic
+        integer :: i, lane
+
+        do i = 1, n
+            !$omp simd private(kinetic)
+            do lane = 1, lanes
+                kinetic = u(lane, 2, i)**2/(2*u(lane, 1, i))
+                u(lane, 3, i) = kinetic + factor(lane)*(u(lane, 3, i) - kinetic)
+            end do
+        end do
+    end subroutine scale_heat
 
     !> The coefficients of the binomial series of (1 + (gamma - 1) z)^(1/(gamma - 1)) in z.
     !>

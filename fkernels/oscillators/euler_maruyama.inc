@@ -3,19 +3,21 @@
 ! A module like van_der_pol.f90 includes this, and defines `components`, `forced` and `drift`.
 ! Being in one file with them lets the compiler keep the state in registers.
 
-!> Solve samples first, ... from `start` on each grid. Grid 1 takes `steps` steps of `dt`, and one
+!> Solve the samples `indices` from `start` on each grid. Grid 1 takes `steps` steps of `dt`, and a
 !> step of grid g spans ratios(g) of those. Before that, all share `lead_steps` steps of `lead_dt`.
 !>
 !> `averages` are over the states that a grid reaches after the first `skipped` fine steps. `paths`
 !> holds the state at every `stride` fine steps, if `records` is above 0. `log_weights` is 0
-!> without a `spring`: see spring.inc.
-subroutine solve_oscillator(control, key, first, samples, width, grids, records, c, sigma, spring, &
-                            start, lead_steps, lead_dt, steps, dt, skipped, ratios, stride, &
-                            averages, log_weights, paths, status)
+!> without a `spring`: see spring.inc. For `leading` and `sines`, see steering.f90.
+subroutine solve_oscillator(control, key, samples, indices, directions, leading, steered, sines, &
+                            width, grids, records, c, sigma, spring, start, lead_steps, lead_dt, &
+                            steps, dt, skipped, ratios, stride, averages, log_weights, paths, &
+                            status)
     !f2py threadsafe
     integer(int32), intent(in) :: control(2)
-    integer(int64), intent(in) :: key(4), first
-    integer, intent(in) :: samples, width, grids, records
+    integer, intent(in) :: samples, directions, steered, width, grids, records
+    integer(int64), intent(in) :: key(4), indices(samples)
+    real(real64), intent(in) :: leading(samples, directions), sines(directions, steered)
     real(real64), intent(in) :: c(3), sigma, spring, start(samples, width), lead_dt, dt
     integer(int64), intent(in) :: lead_steps, steps, skipped, ratios(grids), stride
     real(real64), intent(out) :: averages(samples, width, grids), log_weights(samples, grids)
@@ -23,19 +25,20 @@ subroutine solve_oscillator(control, key, first, samples, width, grids, records,
     integer(int32), intent(out) :: status(samples)
 
     !$omp parallel num_threads(team_size(control, samples, lanes))
-    call solve_share(control, key, first, samples, grids, records, c, sigma, spring, start, &
-                     lead_steps, lead_dt, steps, dt, skipped, ratios, stride, averages, &
-                     log_weights, paths, status)
+    call solve_share(control, key, samples, indices, leading, sines, grids, records, c, sigma, &
+                     spring, start, lead_steps, lead_dt, steps, dt, skipped, ratios, stride, &
+                     averages, log_weights, paths, status)
     !$omp end parallel
 end subroutine solve_oscillator
 
 !> One thread's share of the samples.
-subroutine solve_share(control, key, first, samples, grids, records, c, sigma, spring, start, &
-                       lead_steps, lead_dt, steps, dt, skipped, ratios, stride, averages, &
-                       log_weights, paths, status)
+subroutine solve_share(control, key, samples, indices, leading, sines, grids, records, c, sigma, &
+                       spring, start, lead_steps, lead_dt, steps, dt, skipped, ratios, stride, &
+                       averages, log_weights, paths, status)
     integer(int32), intent(in) :: control(2)
-    integer(int64), intent(in) :: key(4), first
     integer, intent(in) :: samples, grids, records
+    integer(int64), intent(in) :: key(4), indices(samples)
+    real(real64), contiguous, intent(in) :: leading(:, :), sines(:, :)
     real(real64), intent(in) :: c(3), sigma, spring, start(samples, components), lead_dt, dt
     integer(int64), intent(in) :: lead_steps, steps, skipped, ratios(grids), stride
     real(real64), intent(inout) :: averages(samples, components, grids), log_weights(samples, grids)
@@ -56,14 +59,14 @@ subroutine solve_share(control, key, first, samples, grids, records, c, sigma, s
         used = min(lanes, samples - done)
         status(done + 1:done + used) = merge(status_ok, status_no_memory, failure == 0)
         if (failure /= 0) cycle
-        call restart_tile(key, first + done, sigma <= 0, noise)
+        call restart_tile(key, indices, leading, done, sigma <= 0, noise)
         do lane = 1, lanes
             state(lane, :, 1) = start(done + min(lane, used), :)
         end do
         total = 0
         log_weight = 0
-        call march(control, c, sigma, 0.0_real64, lead_steps, lead_dt, 1, ratios, noise, state, &
-                   total, log_weight)
+        call march(control, c, sigma, 0.0_real64, lead_steps, lead_dt, 1, ratios, sines, noise, &
+                   state, total, log_weight)
         do g = 2, grids
             state(:, :, g) = state(:, :, 1)
         end do
@@ -79,8 +82,8 @@ subroutine solve_share(control, key, first, samples, grids, records, c, sigma, s
                 next = min(next, (now/stride + 1)*stride)
             end if
             if (now == steps .or. halted(control)) exit
-            call march(control, c, sigma, spring, next - now, dt, grids, ratios, noise, state, &
-                       total, log_weight)
+            call march(control, c, sigma, spring, next - now, dt, grids, ratios, sines, noise, &
+                       state, total, log_weight)
             now = next
         end do
 
@@ -96,12 +99,13 @@ subroutine solve_share(control, key, first, samples, grids, records, c, sigma, s
 end subroutine solve_share
 
 !> Advance every grid by `steps` fine steps, which make whole steps of each.
-subroutine march(control, c, sigma, spring, steps, dt, grids, ratios, noise, state, total, &
+subroutine march(control, c, sigma, spring, steps, dt, grids, ratios, sines, noise, state, total, &
                  log_weight)
     integer(int32), intent(in) :: control(2)
     real(real64), intent(in) :: c(3), sigma, spring, dt
     integer, intent(in) :: grids
     integer(int64), intent(in) :: steps, ratios(grids)
+    real(real64), contiguous, intent(in) :: sines(:, :)
     type(noise_tile), intent(inout) :: noise
     real(real64), intent(inout), dimension(lanes, components, grids) :: state, total
     real(real64), intent(inout) :: log_weight(lanes, grids)
@@ -116,7 +120,7 @@ subroutine march(control, c, sigma, spring, steps, dt, grids, ratios, noise, sta
     do while (now < steps)
         if (noise%used == tile) then
             if (halted(control)) return
-            call refill_tile(noise)
+            call refill_tile(sines, noise)
         end if
         row = noise%used + 1
         taken = int(min(int((tile - noise%used)/forced, int64), steps - now))

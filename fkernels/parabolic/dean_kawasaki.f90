@@ -16,31 +16,36 @@ module dean_kawasaki
 
 contains
 
-    !> Solve samples first, ... on `grids` nested grids, from the finest grid's `density`.
+    !> Solve the samples `indices` on `grids` nested grids, from the finest grid's `density`.
     !>
     !> outputs(:, g) is the squared integral of the fluctuation times sin x on grid g, finest first.
-    subroutine solve_dean_kawasaki(control, key, first, samples, grids, coupling, cells, density, &
-                                   steps, final_time, particles, outputs, status)
+    !> For `leading`, `shapes` and `sines`, see steering.f90.
+    subroutine solve_dean_kawasaki(control, key, samples, indices, directions, leading, nodes, &
+                                   shapes, steered, sines, grids, coupling, cells, density, steps, &
+                                   final_time, particles, outputs, status)
         !f2py threadsafe
         integer(int32), intent(in) :: control(2)
-        integer(int64), intent(in) :: key(4), first, steps
-        integer, intent(in) :: samples, grids, coupling, cells
-        real(real64), intent(in) :: density(cells), final_time, particles
+        integer, intent(in) :: samples, directions, nodes, steered, grids, coupling, cells
+        integer(int64), intent(in) :: key(4), indices(samples), steps
+        real(real64), intent(in) :: leading(samples, directions), shapes(nodes, directions)
+        real(real64), intent(in) :: sines(directions, steered), density(cells)
+        real(real64), intent(in) :: final_time, particles
         real(real64), intent(out) :: outputs(samples, grids)
         integer(int32), intent(out) :: status(samples)
 
         !$omp parallel num_threads(team_size(control, samples, lanes))
-        call solve_share(control, key, first, samples, grids, coupling, cells, density, steps, &
-                         final_time, particles, outputs, status)
+        call solve_share(control, key, samples, indices, leading, shapes, sines, grids, coupling, &
+                         cells, density, steps, final_time, particles, outputs, status)
         !$omp end parallel
     end subroutine solve_dean_kawasaki
 
     !> One thread's share of the samples.
-    subroutine solve_share(control, key, first, samples, grids, coupling, cells, density, steps, &
-                           final_time, particles, outputs, status)
+    subroutine solve_share(control, key, samples, indices, leading, shapes, sines, grids, &
+                           coupling, cells, density, steps, final_time, particles, outputs, status)
         integer(int32), intent(in) :: control(2)
-        integer(int64), intent(in) :: key(4), first, steps
         integer, intent(in) :: samples, grids, coupling, cells
+        integer(int64), intent(in) :: key(4), indices(samples), steps
+        real(real64), contiguous, intent(in) :: leading(:, :), shapes(:, :), sines(:, :)
         real(real64), intent(in) :: density(cells), final_time, particles
         real(real64), intent(inout) :: outputs(samples, 0:grids - 1)
         integer(int32), intent(inout) :: status(samples)
@@ -54,7 +59,7 @@ contains
         dx = 2*pi/cells
         ratio = final_time/steps/(2*dx**2)
         amplitude = [(sqrt(ratio/(2*dx*2**g)), g=0, grids - 1)]  ! sqrt(dt/dx)/(2 dx)
-        call allocate_noise(coupling, cells, grids, noise, failure)
+        call allocate_noise(coupling, cells, grids, size(leading, 2), noise, failure)
         if (failure == 0) then
             allocate (fluctuation(lanes, cells + 1, 0:grids - 1), flux(lanes, 0:cells + 1), &
                       mean(cells + 1, 0:grids - 1), sine(0:cells - 1), stat=failure)
@@ -66,7 +71,7 @@ contains
             used = min(lanes, samples - done)
             status(done + 1:done + used) = merge(status_ok, status_no_memory, failure == 0)
             if (failure /= 0) cycle
-            call restart_noise(key, first + done, noise)
+            call restart_noise(key, indices, leading, done, noise)
             fluctuation = 0
             do g = 0, grids - 1
                 mean(:shiftr(cells, g), g) = density(::2**g)
@@ -75,7 +80,7 @@ contains
                 if (mod(step, 64_int64) == 1) then
                     if (halted(control)) exit
                 end if
-                call next_noise(step, noise, last)
+                call next_noise(step, shapes, sines, noise, last)
                 do g = 0, last
                     call advance(shiftr(cells, g), ratio, amplitude(g), 1/sqrt(particles), &
                                  noise%grid(g)%now, flux, mean(:, g), fluctuation(:, :, g))

@@ -6,7 +6,8 @@
 module nested_noise
     use, intrinsic :: iso_fortran_env, only: int64, real64
     use half_shift, only: shift_plan, plan_shift, shift_right
-    use streams, only: lanes, generator, seed_lanes, fill_normals
+    use steering, only: hold, steer
+    use streams, only: lanes, generator, seed_samples, fill_normals
     implicit none (type, external)
     private
     public :: allocate_noise, restart_noise, next_noise
@@ -36,20 +37,21 @@ module nested_noise
         integer :: coupling
         type(generator) :: source
         type(grid_noise), allocatable :: grid(:)
-        real(real64), allocatable :: scratch(:, :)
+        real(real64), allocatable :: scratch(:, :), held(:, :)
     end type noise_chain
 
 contains
 
     !> Make room for `grids` grids, the finest with `nodes` nodes. `failure` is 0 on success.
-    pure subroutine allocate_noise(coupling, nodes, grids, noise, failure)
-        integer, intent(in) :: coupling, nodes, grids
+    pure subroutine allocate_noise(coupling, nodes, grids, directions, noise, failure)
+        integer, intent(in) :: coupling, nodes, grids, directions
         type(noise_chain), intent(out) :: noise
         integer, intent(out) :: failure
         integer :: g, n
 
         noise%coupling = coupling
-        allocate (noise%grid(0:grids - 1), noise%scratch(lanes, 0:nodes/2 - 1), stat=failure)
+        allocate (noise%grid(0:grids - 1), noise%scratch(lanes, 0:nodes/2 - 1), &
+                  noise%held(lanes, directions), stat=failure)
         do g = 0, grids - 1
             if (failure /= 0) return
             n = shiftr(nodes, g)
@@ -62,23 +64,30 @@ contains
         end do
     end subroutine allocate_noise
 
-    !> Begin the noise of samples first, ..., first + lanes - 1.
-    pure subroutine restart_noise(key, first, noise)
-        integer(int64), intent(in) :: key(4), first
+    !> Begin the noise of the samples after `done`, whose `leading` normals steer it.
+    pure subroutine restart_noise(key, indices, leading, done, noise)
+        integer(int64), intent(in) :: key(4), indices(:)
+        real(real64), intent(in) :: leading(:, :)
+        integer, intent(in) :: done
         type(noise_chain), intent(inout) :: noise
 
-        call seed_lanes(key, first, noise%source)
+        call seed_samples(key, indices(done + 1:), noise%source)
+        call hold(leading, done, noise%held)
     end subroutine restart_noise
 
     !> Draw the noise of the finest grid's step 1, 2, ... Grids 0 to `last` now have a step due.
-    pure subroutine next_noise(step, noise, last)
+    pure subroutine next_noise(step, shapes, sines, noise, last)
         integer(int64), intent(in) :: step
+        real(real64), contiguous, intent(in) :: shapes(:, :), sines(:, :)
         type(noise_chain), intent(inout) :: noise
         integer, intent(out) :: last
         integer :: phase, n
 
         n = noise%grid(0)%nodes
         call fill_normals(noise%source, n, noise%grid(0)%now)
+        if (step <= size(sines, 2)) then
+            call steer(n, size(sines, 1), shapes, sines(:, step), noise%held, noise%grid(0)%now)
+        end if
         if (noise%coupling == coupling_element) call correlate(n, noise%grid(0)%now)
         last = 0
         do while (last < ubound(noise%grid, 1))

@@ -16,32 +16,36 @@ module stochastic_heat
 
 contains
 
-    !> Solve samples first, ... on `grids` nested grids, the finest with `intervals` and `steps`.
+    !> Solve the samples `indices` on `grids` nested grids, the finest with `intervals` and `steps`.
     !>
     !> outputs(:, g) is for grid g, finest first: the squared amplitude of sine mode `mode`, which
-    !> is zero on a grid too coarse to hold it, or the energy if `mode` is 0.
-    subroutine solve_heat(control, key, first, samples, grids, coupling, intervals, steps, &
-                          final_time, mode, outputs, status)
+    !> is zero on a grid too coarse to hold it, or the energy if `mode` is 0. For `leading`,
+    !> `shapes` and `sines`, see steering.f90.
+    subroutine solve_heat(control, key, samples, indices, directions, leading, nodes, shapes, &
+                          steered, sines, grids, coupling, intervals, steps, final_time, mode, &
+                          outputs, status)
         !f2py threadsafe
         integer(int32), intent(in) :: control(2)
-        integer(int64), intent(in) :: key(4), first, steps
-        integer, intent(in) :: samples, grids, coupling, intervals, mode
-        real(real64), intent(in) :: final_time
+        integer, intent(in) :: samples, directions, nodes, steered, grids, coupling, intervals, mode
+        integer(int64), intent(in) :: key(4), indices(samples), steps
+        real(real64), intent(in) :: leading(samples, directions), shapes(nodes, directions)
+        real(real64), intent(in) :: sines(directions, steered), final_time
         real(real64), intent(out) :: outputs(samples, grids)
         integer(int32), intent(out) :: status(samples)
 
         !$omp parallel num_threads(team_size(control, samples, lanes))
-        call solve_share(control, key, first, samples, grids, coupling, intervals, steps, &
-                         final_time, mode, outputs, status)
+        call solve_share(control, key, samples, indices, leading, shapes, sines, grids, coupling, &
+                         intervals, steps, final_time, mode, outputs, status)
         !$omp end parallel
     end subroutine solve_heat
 
     !> One thread's share of the samples.
-    subroutine solve_share(control, key, first, samples, grids, coupling, intervals, steps, &
-                           final_time, mode, outputs, status)
+    subroutine solve_share(control, key, samples, indices, leading, shapes, sines, grids, &
+                           coupling, intervals, steps, final_time, mode, outputs, status)
         integer(int32), intent(in) :: control(2)
-        integer(int64), intent(in) :: key(4), first, steps
         integer, intent(in) :: samples, grids, coupling, intervals, mode
+        integer(int64), intent(in) :: key(4), indices(samples), steps
+        real(real64), contiguous, intent(in) :: leading(:, :), shapes(:, :), sines(:, :)
         real(real64), intent(in) :: final_time
         real(real64), intent(inout) :: outputs(samples, 0:grids - 1)
         integer(int32), intent(inout) :: status(samples)
@@ -56,7 +60,7 @@ contains
         spectral = coupling == coupling_modes
         dt = final_time/steps
         ratio = dt*real(intervals, real64)**2
-        call allocate_noise(coupling, intervals, grids, noise, failure)
+        call allocate_noise(coupling, intervals, grids, size(leading, 2), noise, failure)
         if (failure == 0) then
             allocate (u(lanes, 0:intervals, 0:grids - 1), decay(intervals, 0:grids - 1), &
                       weights(intervals, 0:grids - 1), stat=failure)
@@ -73,13 +77,13 @@ contains
             used = min(lanes, samples - done)
             status(done + 1:done + used) = merge(status_ok, status_no_memory, failure == 0)
             if (failure /= 0) cycle
-            call restart_noise(key, first + done, noise)
+            call restart_noise(key, indices, leading, done, noise)
             u = 0
             do step = 1, steps
                 if (mod(step, 64_int64) == 1) then
                     if (halted(control)) exit
                 end if
-                call next_noise(step, noise, last)
+                call next_noise(step, shapes, sines, noise, last)
                 do g = 0, last
                     n = shiftr(intervals, g)
                     if (spectral) then

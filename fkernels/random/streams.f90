@@ -9,7 +9,7 @@ module streams
     use, intrinsic :: iso_fortran_env, only: int64, real64
     implicit none (type, external)
     private
-    public :: seed_lanes, fill_uniforms, fill_normals, hash_words
+    public :: seed_lanes, seed_samples, fill_uniforms, fill_normals, hash_words
 
     !> Samples that a kernel steps together. pyuq/kernels/__init__.py has the same number.
     integer, parameter, public :: lanes = 16
@@ -29,10 +29,19 @@ contains
     pure subroutine seed_lanes(key, first, source)
         integer(int64), intent(in) :: key(4), first
         type(generator), intent(out) :: source
+        integer :: lane
+
+        call seed_samples(key, [(first + lane, lane=0, lanes - 1)], source)
+    end subroutine seed_lanes
+
+    !> Start the streams of the first of these samples. Spare lanes repeat the last one.
+    pure subroutine seed_samples(key, indices, source)
+        integer(int64), intent(in) :: key(4), indices(:)
+        type(generator), intent(out) :: source
         integer(int64) :: offset(lanes)
         integer :: lane
 
-        offset = [((first + lane)*golden_ratio, lane=0, lanes - 1)]
+        offset = [(indices(min(lane, size(indices)))*golden_ratio, lane=1, lanes)]
         !$omp simd
         do lane = 1, lanes
             source%a(lane) = mix(key(1) + offset(lane))
@@ -40,7 +49,7 @@ contains
             source%c(lane) = mix(key(3) + offset(lane))
             source%d(lane) = mix(key(4) + offset(lane))
         end do
-    end subroutine seed_lanes
+    end subroutine seed_samples
 
     !> The next `rows` uniforms of each lane: odd multiples of 2^-53, so never 0 or 1.
     pure subroutine fill_uniforms(source, rows, uniforms)

@@ -1,6 +1,5 @@
 """One declaration of a model's parameters serves checking, `--set`, files and the workflow."""
 
-import functools
 import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY
@@ -75,7 +74,6 @@ def declare(cls: type[T]) -> type[T]:
             return f"there is no parameter {name!r}; {suggest(name, names)}"
         return f"{names[name] if isinstance(name, int) else name} {explain(error)}"
 
-    @functools.wraps(validate)
     def __init__(self: Any, /, *args: Any, **kwargs: Any) -> None:
         try:
             validate(self, *args, **kwargs)
@@ -83,5 +81,11 @@ def declare(cls: type[T]) -> type[T]:
             causes = "; ".join(dict.fromkeys(map(describe, failure.errors())))
             raise ValueError(f"{cls.__name__}: {causes}") from None
 
+    # What `help` and the manual show: the parameters, without the annotations that check them.
+    signature = inspect.signature(checked)
+    shown = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
+    first = inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)
+    vars(__init__)["__signature__"] = inspect.Signature([first, *shown])
+    __init__.__module__, __init__.__qualname__ = cls.__module__, f"{cls.__qualname__}.__init__"
     checked.__init__ = __init__
     return checked

@@ -104,6 +104,9 @@ class Functional(Model):
     def input_count(self, level: int) -> int | None:
         return self._model.input_count(level)
 
+    def sobol_count(self, level: int) -> int | None:
+        return self._model.sobol_count(level)
+
     def caveats(self, level: int) -> list[str]:
         return self._model.caveats(level)
 

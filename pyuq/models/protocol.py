@@ -60,6 +60,10 @@ class Model(ABC):
 
     # The defaults of the rest suit most models.
 
+    def sobol_count(self, level: int) -> int | None:
+        """The uniforms that Sobol points can stand in for. They may be a part of its noise."""
+        return self.input_count(level)
+
     def joint_work(self, levels: Sequence[int]) -> float:
         """The cost of one sample on all of `levels`."""
         return sum(self.work(level) for level in levels)

@@ -27,6 +27,7 @@ class Traits:
     work_unit: str = "declared"
     thread_safe: bool = True
     rarest: float = 1.0  # the chance of the rarest value that is declared for an input
+    weak_order: float | None = None  # α itself, if it is known: a sum may then be extrapolated
     lacks: Mapping[Feature, str] = field(default_factory=dict)
 
     @property
@@ -52,6 +53,7 @@ class Hints:
     block_size: int | None = None  # samples in one call; by default from their work and size
     one_by_one: bool = False  # whether a call just solves each sample on each level in turn
     processes: int = 1  # that one solve starts, each on a core of its own
+    few_sizes: bool = False  # whether a count is best made of a few powers of four
     round_up: Callable[[int], int] = int  # a count, if the next few samples come at no more cost
 
     def useful_threads(self, samples: int) -> int:

@@ -30,7 +30,7 @@ class Draws:
     def key(self) -> np.ndarray:
         """What a kernel makes each sample's white noise from, with the sample's index."""
         if self.replicate is not None:
-            raise ValueError("Sobol points cannot drive white noise: use mc or mlmc")
+            raise ValueError("Sobol points cannot drive this model's noise: use mc or mlmc")
         return derive_key(self.seed, Purpose.NOISE, *self.stream)
 
     def noise(self, columns: int) -> np.ndarray:

@@ -267,11 +267,6 @@ class Euler2D(Model):
             memory_per_sample=8.0 * 4 * in_x * in_y,
         )
 
-    def parameters(self) -> dict[str, Any]:
-        """Files of format 1 name no precision, and are in double."""
-        found = super().parameters()
-        return {k: v for k, v in found.items() if (k, v) != ("precision", "double")}
-
     def caveats(self, level: int) -> list[str]:
         if self.relaxation_time is None or level == 0:
             return []

@@ -1,7 +1,7 @@
 """Disturbances of the flow past a rectangle.
 
-Each is the discrete curl of a stream function that is the same on every grid. It therefore has no
-divergence, and it is zero on a wall where the stream function and its gradient are.
+Each one in space is the discrete curl of a stream function that is the same on every grid. It
+therefore has no divergence, and is zero on a wall where the stream function and its gradient are.
 """
 
 from functools import cache
@@ -64,3 +64,10 @@ def _size(half: float) -> float:
     x, y = np.linspace(-half - _BEFORE, half + _BEHIND, 257), np.linspace(-_ASIDE, _ASIDE, 97)
     u, v = _curl(x, y, _stream(x, y, half, np.eye(TERMS)))
     return float(np.sqrt((np.sum(u * u) + np.sum(v * v)) / (256 * 96)))
+
+
+def gusts(times: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """For normals of shape (n, TERMS), signals of unit variance, with periods from 16 to 256."""
+    angles = 2 * np.pi / 256 * np.arange(1, TERMS // 2 + 1)[:, None] * times
+    waves = np.vstack([np.cos(angles), np.sin(angles)]) / np.sqrt(TERMS // 2)
+    return np.sum(normals[:, :, None] * waves, axis=1)

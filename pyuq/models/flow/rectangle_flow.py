@@ -14,7 +14,7 @@ from pyuq import kernels
 from pyuq.arguments import whole
 from pyuq.machine import usable_memory
 from pyuq.models.declaration import NOT_BOOL, Positive, declare
-from pyuq.models.flow.disturbances import TERMS, kick, perturbation
+from pyuq.models.flow.disturbances import TERMS, gusts, kick, perturbation
 from pyuq.models.flow.grid import CORNER_CELL, Grid, fitted_grid, grid_shape, near_field
 from pyuq.models.flow.outputs import FIELDS, OF_FORCES, Schedule, cell_field
 from pyuq.models.flow.solver import Solution, Solver, State
@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SPEED = 2.0  # the wind's mean
-_SPREADS = {"inlet": 0.01, "initial": 0.1}
-_WIDEST_SPREADS = {"inlet": 0.1, "initial": 1.0}  # The wind must not turn round.
+_SPREADS = {"inlet": 0.01, "gusts": 0.1, "initial": 0.1}
+_WIDEST_SPREADS = {"inlet": 0.1, "gusts": 0.1, "initial": 1.0}  # The wind must not turn round.
 _KICK = 0.1 * SPEED
 _SHORTEST_SPECTRUM = 10.0  # some three periods
 _REFERENCE_WINDOW = (50.0, 150.0)  # of the time average that is perturbed
@@ -64,8 +64,9 @@ class RectangleFlow(Model):
         "lift_series", or the average field "x_velocity", "y_velocity", "pressure" or "vorticity"
         near the body.
     randomness, spread
-        A normal "inlet" speed, or a perturbation of the time-averaged flow as the "initial" state.
-        Its standard deviation is `spread` times the mean speed: by default 0.01 and 0.1.
+        A normal "inlet" speed, one that changes in "gusts" with periods from 16 to 256, or a
+        perturbation of the time-averaged flow as the "initial" state. Its standard deviation is
+        `spread` times the mean speed: by default 0.01 for the first, and 0.1 for the others.
     step_share, burn_in_step_share
         The time step, as a share of the longest stable one. By default burn-in has the same.
     upstream, downstream, height
@@ -87,7 +88,7 @@ class RectangleFlow(Model):
         "pressure",
         "vorticity",
     ] = "drag"
-    randomness: Literal["inlet", "initial"] = "inlet"
+    randomness: Literal["inlet", "gusts", "initial"] = "inlet"
     spread: Annotated[float, NOT_BOOL, Field(ge=0)] | None = None
     step_share: Part = 1.0
     burn_in_step_share: Part | None = None
@@ -134,14 +135,17 @@ class RectangleFlow(Model):
     def _run(self, level: int, normals: np.ndarray, average: bool) -> Solution:
         with _making[level]:
             solver = _solver(self.aspect, self._domain, level)
-        if self.randomness == "inlet":
+        options: dict[str, Any] = {"burn_in": self.burn_in, "parts": self._parts}
+        if self.randomness == "gusts":
+            options["winds"] = SPEED * (1 + self._spread * gusts(self._schedule.edges, normals))
+            u, v = _sudden_start(solver.grid, options["winds"][:, 0])
+        elif self.randomness == "inlet":
             u, v = _sudden_start(solver.grid, SPEED * (1 + self._spread * normals[:, 0]))
         else:
             with _making[level]:
                 mean = _mean_flow(self.aspect, self._domain, level, self.reynolds)
             du, dv = perturbation(solver.grid, SPEED * self._spread * normals)
             u, v = mean.u + du, mean.v + dv
-        options: dict[str, Any] = {"burn_in": self.burn_in, "parts": self._parts}
         times = self._schedule.times
         return solver.advance(u, v, SPEED / self.reynolds, times, average=average, **options)
 
@@ -160,8 +164,8 @@ class RectangleFlow(Model):
     def simulate(self, level: int, *, normals: ArrayLike = 0.0) -> "xr.Dataset":
         """Solve one flow, and return every output, with the fields over the whole channel.
 
-        `normals` are its standard normal inputs: one for the inlet speed, or 32 for the initial
-        state. The fields `x_velocity`, `y_velocity`, `pressure` and `vorticity` are those at the
+        `normals` are its standard normal inputs: one for the inlet speed, or else 32.
+        The fields `x_velocity`, `y_velocity`, `pressure` and `vorticity` are those at the
         final time, and `mean_pressure` and so on their averages after burn-in.
         """
         import xarray as xr

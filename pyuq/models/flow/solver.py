@@ -45,10 +45,12 @@ class Solver:
         burn_in: float = 0.0,
         parts: tuple[float, float] = (1.0, 1.0),
         average: bool = False,
+        winds: np.ndarray | None = None,
     ) -> Solution:
-        """From u and v, made divergence-free, to the last of `times`. The inlet keeps its u.
+        """From u and v, made divergence-free, to the last of `times`.
 
-        Steps are `parts` of the longest stable one, before `burn_in` and after it.
+        Steps are `parts` of the longest stable one, before `burn_in` and after it. The inlet keeps
+        its u, unless `winds` has each sample's speeds at even intervals from time 0 to the end.
         """
         grid, (nx, ny) = self.grid, self.grid.shape
         fields = np.zeros((len(u), 1 + average, 3, ny + 1, nx + 1))
@@ -63,6 +65,7 @@ class Solver:
             burn_in,
             parts,
             times,
+            np.empty((0, len(u))) if winds is None else winds.T,
             (grid.front, grid.rear, grid.bottom, grid.top),
             *(array.T for array in (self._x, self._y, *self._factors, fields)),
         )

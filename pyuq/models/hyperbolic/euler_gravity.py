@@ -20,9 +20,9 @@ _LEAST_GAMMA = np.nextafter(1.0, 2.0)  # A tiny uniform would round γ to 1, and
 class EulerGravity(PiecewiseModel):
     """A column of gas under gravity, with a random adiabatic constant. The output is the field ρ.
 
-    The Euler equations on (0, 2) with potential gx, from rest with ρ = 2 - gx and the energy that
-    p = ρ^(4/3) has at γ = 4/3. γ(t) is uniform about 4/3. The scheme is Käppeli and Mishra's
-    well-balanced one, of first order, with dt ≤ dx/10. Level l has 2^(l+3) cells.
+    The Euler equations on (0, 2) with potential gx, from rest with ρ = 2 - gx and p = ρ^(4/3).
+    γ(t) is uniform about 4/3. The scheme is Käppeli and Mishra's well-balanced one, of first order,
+    with dt ≤ dx/10. Level l has 2^(l+3) cells.
 
     Parameters
     ----------
@@ -32,8 +32,7 @@ class EulerGravity(PiecewiseModel):
     coupling
         How a coarse step's value is made from two fine ones, for "white".
     spread
-        γ lies within this of 4/3. The published 1/3 lets it come near 1, where no grid resolves
-        the gas, and that gives the corrections heavy tails.
+        γ lies within this of 4/3.
     gravity
         g. At 1 there would be no gas at the top.
     boundary
@@ -41,6 +40,10 @@ class EulerGravity(PiecewiseModel):
         "hydrostatic" ones continue their atmospheres, which bears it up.
     final_time
         When the output is taken.
+    keeps
+        What does not depend on γ, at the start and when γ changes. "pressure" is as published. With
+        "energy", the gas starts with the energy that it would have at γ = 4/3. It has almost no
+        pressure where γ is near 1, and that gives the corrections heavy tails.
     """
 
     _domain: ClassVar[tuple[float, float]] = (0.0, 2.0)
@@ -52,6 +55,7 @@ class EulerGravity(PiecewiseModel):
     gravity: Annotated[float, NOT_BOOL, Field(ge=0, lt=1)] = 0.5
     boundary: Literal["outflow", "hydrostatic"] = "outflow"
     final_time: FinalTime = 2.0
+    keeps: Literal["pressure", "energy"] = "pressure"
 
     @property
     def _largest_ratio(self) -> float:
@@ -65,6 +69,7 @@ class EulerGravity(PiecewiseModel):
             state, status = kernels.compiled.euler_gravity.solve_euler_gravity(
                 kernels.control(),
                 self.boundary == "hydrostatic",
+                _MEAN_GAMMA if self.keeps == "pressure" else 0,
                 self._ratio,
                 self.gravity * self._width(level),
                 np.array([density, np.zeros_like(density), energy]).T,

@@ -55,6 +55,8 @@ class PiecewiseModel(HyperbolicModel):
     def input_count(self, level: int) -> int | None:
         return None if self.pieces == "white" else self.pieces
 
+    def sobol_count(self, level: int) -> int:
+        return self.input_count(level) or self._white_count(level)
+
     def hints(self, level: int) -> Hints:
-        inputs = self.input_count(level) or self._white_count(level)
-        return replace(super().hints(level), memory_per_sample=8.0 * 4 * inputs)
+        return replace(super().hints(level), memory_per_sample=8.0 * 4 * self.sobol_count(level))

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from pyuq.models.protocol import Model
 from pyuq.models.traits import Hints, Traits
 from pyuq.random.draws import Draws
 from pyuq.random.normals import to_normals
+from pyuq.random.steering import MOST_STEPS, NONE, Directions, directions, noise_arguments
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -99,12 +101,15 @@ class Oscillator(Model):
         module, coefficients = self._system()
         finest, shared = levels[-1], self.shared_steps
         start = np.tile(np.array(self.start, float), (draws.count, 1))
+        noise = noise_arguments(draws, lambda: _directions(self, finest))
+        del noise["shapes"]
         if self.start_spread:
-            start += self.start_spread * to_normals(draws.uniforms(len(self.components)))
+            steered = len(noise["sines"])
+            offsets = to_normals(draws.uniforms(steered + len(self.components))[:, steered:])
+            start += self.start_spread * offsets
         averages, log_weights, paths, status = module.solve_oscillator(
             control=kernels.control(),
-            key=draws.key if self.noise else np.zeros(4, np.int64),
-            first=draws.start,
+            **noise,
             records=self._own_steps // every + 1 if every else 0,
             c=coefficients,
             sigma=self.noise,
@@ -173,8 +178,17 @@ class Oscillator(Model):
 
     @property
     def traits(self) -> Traits:
-        # The weak order is 1, and Lorenz's system approaches it from below.
-        return Traits(slowest_decay=0.75)
+        return Traits(slowest_decay=0.75, weak_order=1)  # Lorenz's system approaches it from below.
 
     def input_count(self, level: int) -> int | None:
         return None if self.noise else len(self.components)
+
+
+@lru_cache(maxsize=16)
+def _directions(model: Oscillator, level: int) -> Directions:
+    """The noise's sum over the averaging window. It is for a system with one forced component."""
+    steps = int(model.work(level))
+    if not model.noise or steps > MOST_STEPS:
+        return NONE
+    window = (model.steps - model._burnt_steps) << level
+    return directions([(np.ones(1), 1.0 * (np.arange(steps) >= steps - window))])

@@ -44,3 +44,7 @@ class VanDerPol(Oscillator):
 
     def _system(self) -> tuple[Any, tuple[float, float, float]]:
         return kernels.compiled.van_der_pol, (self.mu, 0.0, 0.0)
+
+    def sobol_count(self, level: int) -> int:
+        """By the equation, the integral of x is that of the noise, but for terms at the ends."""
+        return 1 + len(self.components)

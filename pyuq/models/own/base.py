@@ -81,7 +81,8 @@ class OwnModel(Model):
     @property
     def traits(self) -> Traits:
         unit = "seconds" if self._work is None else "declared"
-        return Traits(self._weak_order or Traits.slowest_decay, unit, self._thread_safe)
+        order = self._weak_order
+        return Traits(order or Traits.slowest_decay, unit, self._thread_safe, weak_order=order)
 
     def layout(self, level: int) -> Layout:
         return self._outputs.layout(level)
@@ -97,7 +98,12 @@ class OwnModel(Model):
         if level not in self._hints:
             size = self._block_size(level)
             one_by_one = self._separable and (size == 1 or not self._vectorized)
-            self._hints[level] = Hints(batch=size, block_size=size, one_by_one=one_by_one)
+            self._hints[level] = Hints(
+                batch=size,
+                block_size=size,
+                one_by_one=one_by_one,
+                few_sizes=self._vectorized and size >= 16,
+            )
         return self._hints[level]
 
     def _block_size(self, level: int) -> int:

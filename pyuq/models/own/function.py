@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,14 @@ class _Formula(NamedTuple):
     function: Callable[[int, Any], Any]
     level: int  # that it is called with
     grid: int  # the level whose layout its output has
+
+
+def _parts(count: int) -> list[slice]:
+    """Powers of four, if a few make up `count`. JAX and its like compile anew for each size."""
+    ends = [0]
+    while left := count - ends[-1]:
+        ends.append(ends[-1] + (1 << ((left.bit_length() - 1) & ~1) if count % 16 == 0 else left))
+    return list(starmap(slice, pairwise(ends)))
 
 
 class FunctionModel(InputModel):
@@ -123,6 +132,10 @@ class FunctionModel(InputModel):
         return formula.function(formula.level, self._inputs.argument(formula.level, rows))
 
     def _solve_all(self, formula: _Formula, x: np.ndarray, draws: Draws) -> np.ndarray:
+        parts = [self._solve_part(formula, x[part], draws) for part in _parts(len(x))]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _solve_part(self, formula: _Formula, x: np.ndarray, draws: Draws) -> np.ndarray:
         try:
             values = self._call(formula, x)
         except USER_ERRORS as error:

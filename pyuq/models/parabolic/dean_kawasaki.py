@@ -1,8 +1,9 @@
 """The Dean–Kawasaki equation."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -11,7 +12,7 @@ from pyuq import kernels
 from pyuq.models.declaration import Positive, declare
 from pyuq.models.parabolic.base import COUPLINGS, ParabolicModel
 from pyuq.models.traits import Traits
-from pyuq.random.draws import Draws
+from pyuq.random.steering import Sum
 
 _FEWEST_PER_CELL = 10
 _QUADRATURE_CELLS = 64  # The density is analytic and periodic, so these integrate it to rounding.
@@ -53,24 +54,31 @@ class DeanKawasaki(ParabolicModel):
     particles: Annotated[Positive, Field(ge=1)] = 2e6
     final_time: Annotated[Positive, Field(le=1e6)] = 0.25
 
-    def _solve_chain(self, finest: int, grids: int, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    def _solve_chain(self, finest: int, **common: Any) -> tuple[np.ndarray, np.ndarray]:
         return kernels.compiled.dean_kawasaki.solve_dean_kawasaki(
-            kernels.control(),
-            draws.key,
-            draws.start,
-            draws.count,
-            grids,
-            COUPLINGS[self.coupling],
-            initial_density(self._cells(finest)),
-            self._steps(finest),
-            self.final_time,
-            self.particles,
+            coupling=COUPLINGS[self.coupling],
+            density=initial_density(self._cells(finest)),
+            particles=self.particles,
+            **common,
         )
+
+    def _leading_sums(self, levels: Sequence[int]) -> list[Sum]:
+        """For many particles the integral is such a sum, but for the change in their density."""
+        finest, sums = levels[-1], []
+        for level in levels[::-1]:
+            cells, dt = self._cells(level), self.final_time / self._steps(level)
+            dx, density = self._length / cells, initial_density(cells)
+            # Its mode cos 2x has this much of its first size, on average over the steps.
+            left = np.mean(np.exp(-2 * dt * np.arange(self._steps(level))))
+            density = density.mean() + left * (density - density.mean())
+            values = np.cos(dx * np.arange(cells)) * np.sqrt(density)
+            memory = self._memory(level, finest, 1 - dt * (1 - math.cos(dx)) / dx**2)
+            sums.append((self._shape(values, finest, self.coupling), memory))
+        return sums
 
     @property
     def traits(self) -> Traits:
-        # The order is 2, and is approached from below.
-        return Traits(slowest_decay=1.75)
+        return Traits(slowest_decay=1.75, weak_order=2)  # It is approached from below.
 
     def caveats(self, level: int) -> list[str]:
         cells = self._cells(level)

@@ -1,7 +1,8 @@
 """The stochastic heat equation."""
 
 import math
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +11,9 @@ from pyuq import kernels
 from pyuq.models.declaration import Count, Positive, declare
 from pyuq.models.parabolic.base import COUPLINGS, ParabolicModel
 from pyuq.models.traits import Traits
-from pyuq.random.draws import Draws
+from pyuq.random.steering import Sum
+
+_ENERGY_MODES = 3  # that Sobol points steer: they carry 99% of its variance
 
 
 @declare
@@ -42,26 +45,42 @@ class StochasticHeat(ParabolicModel):
     mode: Annotated[Count, Field(le=2**14)] = 1
     final_time: Annotated[Positive, Field(le=1e6)] = 0.25
 
-    def _solve_chain(self, finest: int, grids: int, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-        # The noise is additive, so the Fourier coupling can step the modes and needs no transform.
-        coupling = COUPLINGS["modes" if self.coupling == "fourier" else self.coupling]
+    @property
+    def _coupling(self) -> str:
+        """The noise is additive, so the Fourier coupling can step the modes, with no transform."""
+        return "modes" if self.coupling == "fourier" else self.coupling
+
+    def _solve_chain(self, finest: int, **common: Any) -> tuple[np.ndarray, np.ndarray]:
         return kernels.compiled.stochastic_heat.solve_heat(
-            kernels.control(),
-            draws.key,
-            draws.start,
-            draws.count,
-            grids,
-            coupling,
-            self._cells(finest),
-            self._steps(finest),
-            self.final_time,
-            self.mode if self.qoi == "mode" else 0,
+            coupling=COUPLINGS[self._coupling],
+            intervals=self._cells(finest),
+            mode=self.mode if self.qoi == "mode" else 0,
+            **common,
         )
+
+    def _leading_sums(self, levels: Sequence[int]) -> list[Sum]:
+        """A mode's amplitude on a grid is exactly such a sum."""
+        finest, sums = levels[-1], []
+        ratio = self.final_time / self._steps(0) * self._cells(0) ** 2
+        # On fine grids, the energy's correction is in the high modes.
+        low = range(1, _ENERGY_MODES + 1) if len(levels) == 1 or finest <= 2 else ()
+        for mode in [self.mode] if self.qoi == "mode" else low:
+            for level in levels[::-1]:
+                if mode < (cells := self._cells(level)):
+                    nodes, angle = np.arange(cells), math.pi * mode / cells
+                    values = (
+                        1.0 * (nodes == mode)
+                        if self._coupling == "modes"
+                        else np.sin(angle * nodes)
+                    )
+                    memory = self._memory(level, finest, 1 - 4 * ratio * math.sin(angle / 2) ** 2)
+                    sums.append((self._shape(values, finest, self._coupling), memory))
+        return sums
 
     @property
     def traits(self) -> Traits:
-        # The orders are 2 and 1, and the energy's is approached from below.
-        return Traits(slowest_decay=1.75 if self.qoi == "mode" else 0.75)
+        order = 2 if self.qoi == "mode" else 1  # The energy's is approached from below.
+        return Traits(slowest_decay=order - 0.25, weak_order=order)
 
     def exact_mean(self) -> float:
         """The mean of the output for the equation itself."""

@@ -103,7 +103,7 @@ def test_data_that_single_precision_cannot_hold_are_refused(initial, message):
 
 def test_a_checkpoint_does_not_mix_precisions(tmp_path):
     options = {"level": 0, "samples": 2, "seed": 1, "checkpoint": tmp_path / "run.nc"}
-    assert "precision" not in pyuq.mc(Euler2D(), **options).parameters
+    assert pyuq.mc(Euler2D(), **options).parameters["precision"] == "double"
     with pytest.raises(ValueError, match="precision is"):
         pyuq.mc(Euler2D(precision="single"), **options)
 

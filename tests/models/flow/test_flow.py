@@ -10,7 +10,7 @@ from flow_twins import divergence, gaps
 import pyuq
 from pyuq import kernels
 from pyuq.models import RectangleFlow
-from pyuq.models.flow.disturbances import TERMS, kick, perturbation
+from pyuq.models.flow.disturbances import TERMS, gusts, kick, perturbation
 from pyuq.models.flow.grid import fitted_grid, grid_shape
 from pyuq.models.flow.outputs import FIELDS, OF_FORCES, cell_field, strouhal_number
 from pyuq.models.flow.solver import Solver
@@ -314,3 +314,17 @@ def test_bad_parameters(parameters, message):
 def test_bad_simulations(level, normals, message):
     with pytest.raises(ValueError, match=message):
         SHORT.simulate(level, normals=normals)
+
+
+def test_the_channel_carries_a_gusts_flux_and_gusts_have_unit_variance():
+    model, normals = (
+        RectangleFlow(final_time=5, burn_in=0, randomness="gusts"),
+        np.linspace(-1, 2, 32),
+    )
+    flow, times = model.simulate(0, normals=normals), np.linspace(0, 300, 7)
+    (speed,) = 2 * (1 + 0.1 * gusts(np.array([5.0]), normals[None])[0])
+    assert abs(speed - 2) > 0.05
+    np.testing.assert_allclose(
+        flow.x_velocity.values @ np.diff(flow.y_edge), 150 * speed, rtol=1e-9
+    )
+    np.testing.assert_allclose(np.sum(gusts(times, np.eye(32)) ** 2, axis=0), 1)

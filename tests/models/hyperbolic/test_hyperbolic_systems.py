@@ -52,7 +52,7 @@ def step_water(h, q, bottom, g, ratio, steps):
 
 def step_gas(state, gammas, repeats, ratio, drop, hydrostatic=False):
     end, (status,) = kernels.compiled.euler_gravity.solve_euler_gravity(
-        kernels.control(), hydrostatic, ratio, drop, np.transpose(state), [gammas], repeats
+        kernels.control(), hydrostatic, 0.0, ratio, drop, np.transpose(state), [gammas], repeats
     )
     return end[:, 0].T, status
 
@@ -135,10 +135,26 @@ def test_shallow_water_matches_its_twin(pieces, level):
     np.testing.assert_allclose(h, expected, atol=1e-11)
 
 
+@pytest.mark.parametrize(("pieces", "level"), [(1, 1), (4, 0), ("white", 2)])
+def test_euler_starts_at_the_published_pressure_and_keeps_it_as_gamma_changes(pieces, level):
+    model, cells, steps = EulerGravity(pieces, final_time=0.5), 8 << level, 20 << level
+    gammas, ends = 1 + 2 / 3 * DRAWS.uniforms(model.sobol_count(level)), []
+    for row in gammas:
+        rho = 2 - centres(cells, 0, 2) / 2
+        m, p = 0 * rho, rho ** (4 / 3)
+        for gamma in row:
+            state = np.array([rho, m, p / (gamma - 1) + m**2 / (2 * rho)])
+            held = [gamma] * (steps // len(row))
+            (rho, m, energy), _ = twins.well_balanced(state, held, 0.1, 1 / cells, False)
+            p = (gamma - 1) * (energy - m**2 / (2 * rho))
+        ends.append(rho)
+    np.testing.assert_allclose(model.solve([level], DRAWS)[0], ends, atol=1e-10)
+
+
 @pytest.mark.parametrize("boundary", ["outflow", "hydrostatic"])
 @pytest.mark.parametrize(("pieces", "level"), [(4, 0), ("white", 0), ("white", 3)])
 def test_euler_matches_its_twin(boundary, pieces, level):
-    model = EulerGravity(pieces, boundary=boundary, final_time=0.5)
+    model = EulerGravity(pieces, boundary=boundary, final_time=0.5, keeps="energy")
     cells, steps = 8 << level, 20 << level
     rho = 2 - centres(cells, 0, 2) / 2
     start = np.array([rho, 0 * rho, 3 * rho ** (4 / 3)])
@@ -332,12 +348,12 @@ def test_estimates_meet_their_tolerance(method, model):
     assert distance(model, level, result.mean.values, model.exact_mean(level)) < 1.5 * 5e-3
 
 
-def test_eulers_variance_decay_is_set_by_the_gas_with_almost_no_pressure():
+def test_eulers_variance_decays_as_published_unless_a_gas_has_almost_no_pressure():
     # Quadrature over the one input, graded towards γ = 1, where samples would be too rare.
     t = centres(512)
     nodes = SimpleNamespace(count=512, uniforms=lambda _: t[:, None] ** 3)
     rates = []
-    for model in (EulerGravity(), EulerGravity(spread=0.25)):
+    for model in (EulerGravity(keeps="energy"), EulerGravity()):
         u = model.solve([2, 3, 4], nodes)
         corrections = (u[k + 1] - np.repeat(u[k], 2, axis=1) for k in (0, 1))
         coarse, fine = (np.cov(c.T, aweights=t**2).diagonal().mean() for c in corrections)
@@ -412,9 +428,14 @@ def test_a_bottom_finer_than_the_grid_is_warned_of():
         pyuq.mc(ShallowWater(100), level=0, samples=10, seed=1)
 
 
-def test_white_noise_refuses_sobol_points():
-    with pytest.raises(ValueError, match="white noise"):
-        pyuq.qmc(ShallowWater("white"), level=0, samples=16)
+def test_sobol_points_keep_the_law_of_a_white_parameter():
+    model = ShallowWater("white")
+    sobol, plain = (
+        pyuq.qmc(model, level=0, samples=16, seed=1),
+        pyuq.mc(model, level=0, samples=256, seed=1),
+    )
+    assert model.layout(0).norm((sobol.mean - plain.mean).values) < 2 * plain.standard_error
+    assert float(sobol.variance.mean() / plain.variance.mean()) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize(

@@ -32,10 +32,16 @@ EXACT = {
 @pytest.mark.parametrize("name", EXACT)
 def test_milsteins_options_have_their_prices_and_sobol_points_save_work(name):
     rmse = 0.002 if name == "digital" else 0.01  # Its price is the smallest. At 0.01 the two tie.
-    plain, sobol = (run(OPTIONS[name](), rmse=rmse, seed=1) for run in (pyuq.mlmc, pyuq.mlqmc))
-    assert [plain.mean, sobol.mean] == pytest.approx([EXACT[name]] * 2, abs=3 * rmse)
-    assert plain.converged & sobol.converged
-    assert sobol.work < plain.work
+    seeds = range(3 if name == "digital" else 1)  # Its work strays by as much as is saved.
+    runs = [
+        [run(OPTIONS[name](), rmse=rmse, seed=1 + k) for k in seeds]
+        for run in (pyuq.mlmc, pyuq.mlqmc)
+    ]
+    for run in (*runs[0], *runs[1]):
+        assert run.converged
+        assert run.mean == pytest.approx(EXACT[name], abs=3 * rmse)
+    plain, sobol = (sum(run.work for run in own) for own in runs)
+    assert sobol < plain
 
 
 def test_a_formula_with_the_wrong_mean_is_noticed():
