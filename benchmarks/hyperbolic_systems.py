@@ -56,7 +56,7 @@ def _euler(cells: int, target: float) -> Row:
 
     def solve() -> np.ndarray:
         return kernels.compiled.euler_gravity.solve_euler_gravity(
-            kernels.control(), False, ratio, 0.0, initial.T, gammas, STEPS
+            kernels.control(), False, 0.0, ratio, 0.0, initial.T, gammas, STEPS
         )[0]
 
     ours = rate(solve, SAMPLES * cells * STEPS)

@@ -7,7 +7,7 @@ paths, and so no level differences.
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
@@ -19,12 +19,15 @@ from benchmarks.timing import Row, benchmark
 from examples import call_option
 from pyuq.models.protocol import Model
 
-SEEDS = 40
+SEEDS = 30
+_STEP = 2**0.5  # by which a peer's tolerance is changed
 Run = Callable[[float, int], float]  # from a tolerance and a seed to an estimate
 
 
 def _ours(method: Callable[..., pyuq.Estimate], model: Model) -> Run:
-    return lambda rmse, seed: float(method(model, rmse=rmse, seed=seed, threads=1).mean)
+    return lambda rmse, seed: float(
+        method(model, rmse=rmse, seed=seed, threads=1, weights="optimal").mean
+    )
 
 
 def _qmcpy(criterion: str, bridged: bool, replicates: int = 0, **options: Any) -> Run:
@@ -68,25 +71,50 @@ def _qmcpy(criterion: str, bridged: bool, replicates: int = 0, **options: Any) -
     return run
 
 
-def _race(rmse: float, ours: dict[str, Run], peers: dict[str, Run]) -> Iterator[Row]:
-    """Every contender takes each seed in turn, after one seed to warm up."""
-    seconds, errors = ({name: [] for name in ours | peers} for _ in range(2))
+def _measured(rmse: float, runs: dict[str, Run]) -> dict[str, tuple[float, float]]:
+    """Mean seconds and real RMSE. Each takes each seed in turn, after one seed to warm up."""
+    found: dict[str, list[tuple[float, float]]] = {name: [] for name in runs}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # An estimate counts whatever was said of it.
-        for seed in range(SEEDS + 1):
-            for name, run in (ours | peers).items():
-                started = time.perf_counter()
-                value = run(rmse, seed)
-                seconds[name].append(time.perf_counter() - started)
-                errors[name].append(value - call_option.exact_price())
-    for name in ours | peers:
-        real = np.sqrt(np.mean(np.square(errors[name][1:]))) / rmse
-        detail = f"{np.mean(seconds[name][1:]):.3g} s a run"
+        for seed, name in product(range(SEEDS + 1), runs):
+            started = time.perf_counter()
+            error = runs[name](rmse, seed) - call_option.exact_price()
+            found[name].append((time.perf_counter() - started, error**2))
+    means = {name: np.mean(rows[1:], axis=0) for name, rows in found.items()}
+    return {name: (seconds, np.sqrt(square)) for name, (seconds, square) in means.items()}
+
+
+def _seconds_to(error: float, longest: float, at: Callable[[int], tuple[float, float]]) -> float:
+    """For a real `error`, between the tolerances that bracket it. `at(k)` is k steps tighter.
+
+    A peer that takes over `longest` and still falls short is charged for that alone.
+    """
+    step = 0
+    while at(step)[1] <= error:
+        step -= 1
+    while at(step + 1)[1] > error:
+        step += 1
+        if at(step)[0] > longest:
+            return at(step)[0]
+    seconds, errors = np.log([at(step + 1), at(step)]).T
+    return float(np.exp(np.interp(np.log(error), errors, seconds)))
+
+
+def _race(rmse: float, ours: dict[str, Run], peers: dict[str, Run]) -> Iterator[Row]:
+    asked = _measured(rmse, ours | peers)
+    for name, (seconds, error) in asked.items():
         what, target = f"{name} to {rmse:g}: real RMSE / asked", "<= 1.1" if name in ours else ""
-        yield Row(what, [real], target, name in peers or real <= 1.1, detail)
+        met = name in peers or error <= 1.1 * rmse
+        yield Row(what, [error / rmse], target, met, f"{seconds:.3g} s a run")
+
+    @cache
+    def at(peer: str, step: int) -> tuple[float, float]:
+        return (_measured(rmse / _STEP**step, {peer: peers[peer]}) if step else asked)[peer]
+
     for name, peer in product(ours, peers):
-        ratios = np.divide(seconds[peer], seconds[name])[1:]
-        yield Row(f"seconds, {peer} / {name}", list(ratios), ">= 1", np.median(ratios) >= 1)
+        seconds, error = asked[name]
+        ratio = _seconds_to(error, seconds, partial(at, peer)) / seconds
+        yield Row(f"seconds at equal real error, {peer} / {name}", [ratio], ">= 1", ratio >= 1)
 
 
 @benchmark

@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -14,7 +16,12 @@ from pyuq.models import DeanKawasaki, StochasticHeat
 from pyuq.random.draws import Draws
 
 Parabolic = StochasticHeat | DeanKawasaki
-TURNS = 5
+TURNS, SEEDS = 5, 4  # ours take so many seeds in each turn
+OURS = {
+    "estimate": pyuq.estimate,
+    "weighted mlqmc": partial(pyuq.mlqmc, weights="optimal"),
+    "weighted mlmc": partial(pyuq.mlmc, weights="optimal"),
+}
 
 
 @benchmark
@@ -52,30 +59,42 @@ def couplings() -> Iterator[Row]:
 def accuracy() -> Iterator[Row]:
     """The dissertation's best coupling for heat is also ours."""
     with cpp_program("parabolic_pairs") as program:
-        yield _race(program, "mode", StochasticHeat("mode", "element"), "element", 5e-5)
-        yield _race(program, "energy", StochasticHeat("energy", "element"), "element", 5e-4)
-        yield _race(program, "particles", DeanKawasaki("fourier"), "nearest", 5e-4)
+        yield from _race(program, "mode", StochasticHeat("mode"), "element", 5e-5, 30)
+        yield from _race(program, "energy", StochasticHeat("energy"), "element", 5e-4, 10)
+        yield from _race(program, "particles", DeanKawasaki(), "nearest", 5e-4, 120)
 
 
-def _race(program: Program, output: str, model: Parabolic, coupling: str, rmse: float) -> Row:
-    """Our whole adaptive run, against the C++ program's sampling alone.
+def _race(
+    program: Program, output: str, model: Parabolic, coupling: str, rmse: float, target: float
+) -> Iterator[Row]:
+    """Our whole adaptive runs, against the C++ program's sampling alone.
 
     The program is told its levels and their variances, and takes the fewest samples that reach the
-    standard error of our own run with its coupling.
+    standard error of a plain `mlmc` run with its coupling.
     """
     plan = pyuq.mlmc(replace(model, coupling=coupling), rmse=rmse, seed=TURNS, threads=1)
     variances = plan.levels["variance"].to_numpy()
     work = np.array([model.joint_work(range(max(k - 1, 0), k + 1)) for k in plan.levels.index])
     scale = np.sqrt(variances * work).sum() / np.sum(variances / plan.levels["samples"])
     counts = list(map(math.ceil, scale * np.sqrt(variances / work)))
-    seconds = np.empty((TURNS, 2))
-    for seed in range(TURNS):
-        started = time.perf_counter()
-        ours = pyuq.mlmc(model, rmse=rmse, seed=seed, threads=1).mean
-        seconds[seed, 0] = time.perf_counter() - started
-        seconds[seed, 1], theirs, _ = program(output, coupling, *counts)
-        assert all(abs(mean - model.exact_mean()) < 4 * rmse for mean in (ours, theirs))
-    ratios = seconds[:, 1] / seconds[:, 0]
-    what = f"{output} to {rmse:g}: seconds, C++ {coupling} / our {model.coupling}"
-    detail = "{:.3g} s against {:.3g} s".format(*np.median(seconds, axis=0))
-    return Row(what, list(ratios), ">= 1", np.median(ratios) >= 1, detail)
+    pyuq.estimate(model, rmse=10 * rmse, seed=TURNS, threads=1)  # It pays for imports.
+    ours: dict[str, list[tuple[float, float, float]]] = {name: [] for name in OURS}
+    theirs = []
+    for turn in range(TURNS):
+        for name, seed in product(OURS, range(SEEDS * turn, SEEDS * (turn + 1))):
+            started = time.perf_counter()
+            run = OURS[name](model, rmse=rmse, seed=seed, threads=1)
+            ours[name].append((time.perf_counter() - started, run.seconds, run.mean))
+        seconds, mean, _ = program(output, coupling, *counts)
+        assert abs(mean - model.exact_mean()) < 4 * rmse
+        theirs.append(seconds)
+    for name, runs in ours.items():
+        whole, solving, means = np.transpose(runs)
+        ratios = theirs / whole.reshape(TURNS, SEEDS).mean(axis=1)
+        real = np.sqrt(np.mean((means - model.exact_mean()) ** 2)) / rmse
+        detail = (
+            f"{whole.mean():.3g} s, {solving.sum() / whole.sum():.0%} of it solving, against "
+            f"{np.mean(theirs):.3g} s; real RMSE / asked {real:.2f}"
+        )
+        what = f"{output} to {rmse:g}: seconds, C++ {coupling} / {name}"
+        yield Row(what, list(ratios), f">= {target:g}", np.median(ratios) >= target, detail)

@@ -48,6 +48,12 @@ def _share(name: str, value: Any) -> float:
     return float(value)
 
 
+def _weights(name: str, value: Any) -> str:
+    if value not in ("plain", "optimal"):
+        raise ValueError(f"{name} must be 'plain' or 'optimal', not {value!r}")
+    return value
+
+
 def _executor(name: str, value: Any) -> Executor:
     if isinstance(value, type):
         raise ValueError(f"{name} is a class: give {value.__name__}() instead")
@@ -162,10 +168,22 @@ class AtSobolPoints(OfEstimates, Replicated, total=False): ...
 class OfSensitivity(Adaptation, Replicated, Multilevel, total=False): ...
 
 
-class RandomMultilevel(AtRandomPoints, Multilevel, total=False): ...
+class Weighted(Multilevel, total=False):
+    weights: Annotated[
+        Literal["plain", "optimal"],
+        Option(
+            "'plain' adds the corrections up. With a tolerance on a mean, 'optimal' weights each "
+            "level for the least work, and extrapolates by a declared weak order.",
+            _weights,
+            "plain",
+        ),
+    ]
 
 
-class SobolMultilevel(AtSobolPoints, Multilevel, total=False): ...
+class RandomMultilevel(AtRandomPoints, Weighted, total=False): ...
+
+
+class SobolMultilevel(AtSobolPoints, Weighted, total=False): ...
 
 
 class _Named(TypedDict):

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from pyuq.arguments import positive
 from pyuq.estimators.mc import AdaptiveSingleLevel
-from pyuq.estimators.mfmc import AdaptiveMultiFidelity
+from pyuq.estimators.mlblue import AdaptiveBestLinear
 from pyuq.estimators.mlmc import AdaptiveMultilevel
 from pyuq.models.protocol import Model, check_model
 from pyuq.options import DEFAULTS, REPLICATES, AtRandomPoints, with_options
@@ -17,6 +17,7 @@ from pyuq.planning.forecast import Forecast, Forecaster
 from pyuq.planning.goal import Adaptive, Goal
 from pyuq.planning.points import PILOT, Points, RandomPoints
 from pyuq.planning.sobol_points import SobolPoints
+from pyuq.planning.terms import takes_weights
 from pyuq.random.sobol import DIMENSION_LIMIT
 from pyuq.results.estimate import Estimate
 from pyuq.results.screening import ModelFacts
@@ -60,13 +61,22 @@ class Automatic(Adaptive):
                 return
             yield step
 
+    def continuing(self, settings: Mapping[str, Any]) -> "Automatic":
+        """A run that began at random points stays with them."""
+        if settings.get("replicates") != 1:
+            return self
+        return Automatic(replace(self.goal, points=self._random_points()))
+
+    def _random_points(self) -> Points:
+        return RandomPoints(DEFAULTS | {"pilot": self.goal.points.base})
+
     def foreseen(self, sampler: Sampler) -> Request:
         return self._method(sampler).foreseen(sampler) if sampler.notes["choices"] else {}
 
     def _points(self, sampler: Sampler) -> Points:
         choices = sampler.notes.get("choices")
         if choices and choices[-1]["method"] not in SOBOL_METHODS:
-            return RandomPoints(DEFAULTS | {"pilot": self.goal.points.base})
+            return self._random_points()
         return self.goal.points
 
     def _evidence(self, sampler: Sampler) -> Request:
@@ -92,10 +102,16 @@ class Automatic(Adaptive):
         if sampler.max_failures or levels[0].raw:
             traits = traits._replace(joins_any_levels=False)
         forecaster = Forecaster(
-            level_table(levels), fit_rates(levels), traits, goal.rmse, points.base
+            level_table(levels),
+            fit_rates(levels),
+            traits,
+            goal.rmse,
+            points.base,
+            takes_weights(sampler),
         )
         on_sobol = points.replicates > 1
-        forecasts = [one for one in forecaster.all() if on_sobol or one.method not in SOBOL_METHODS]
+        unfit = {"mfmc", *(() if on_sobol else SOBOL_METHODS)}  # mlblue does all that mfmc does.
+        forecasts = [one for one in forecaster.all() if one.method not in unfit]
         # No level is skipped that has not been seen to be useless.
         forecasts = [
             forecaster.forecast(one.method, min(one.min_level, levels[-1].level))
@@ -151,9 +167,9 @@ class Automatic(Adaptive):
         points = self._points(sampler).starting_on(choices[-1]["min_level"])
         goal = replace(self.goal, points=points)
         if choices[-1]["method"] in MULTILEVEL_METHODS:
-            return AdaptiveMultilevel(goal)
-        if choices[-1]["method"] == "mfmc":
-            return AdaptiveMultiFidelity(goal)
+            return AdaptiveMultilevel(goal, optimal=True)
+        if choices[-1]["method"] in ("mlblue", "mfmc"):  # Older checkpoints may have the second.
+            return AdaptiveBestLinear(goal)
         return AdaptiveSingleLevel(goal)
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
@@ -175,17 +191,19 @@ def estimate(
     """Estimate a model's mean to within `rmse` for the least work, or as well as `budget` allows.
 
     With a `target`, that statistic takes the mean's place. It chooses between `mc`, `qmc`, `mlmc`,
-    `mlqmc` and `mfmc`, and chooses the coarsest level too. The result's `method` is the choice, and
-    `details["reason"]` says why. Its `work` includes the pilot's. `bins` and `moments` need random
-    points, so with those it is `mc` or `mlmc`.
+    `mlqmc` and `mlblue`, and chooses the coarsest level too. A sum has `weights="optimal"`. The
+    result's `method` is the choice, and `details["reason"]` says why. Its `work` includes the
+    pilot's. `bins` and `moments` need random points, so with those it is `mc` or `mlmc`.
 
     Examples
     --------
     >>> import pyuq
     >>> pyuq.estimate(pyuq.models.StochasticHeat(), rmse=3e-4, seed=1).method
-    'mlmc'
+    'mlqmc'
     """
-    inputs = check_model(model).input_count(min(2, model.finest_level))
+    # With a budget nothing is measured first, so Sobol points must fill all the inputs.
+    count = check_model(model).sobol_count if budget is None else model.input_count
+    inputs = count(min(2, model.finest_level))
     sobol = inputs is not None and inputs <= DIMENSION_LIMIT
     sobol = sobol and not Accumulators.of(options).need_random_points
     aim = tolerance_of("rmse", rmse, options["rtol"])

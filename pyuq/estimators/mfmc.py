@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
 from pyuq.arguments import positive
-from pyuq.estimators.mc import AdaptiveSingleLevel
 from pyuq.models.protocol import Model
 from pyuq.options import Timed, with_options
-from pyuq.planning.fidelities import checked_fidelities, level_costs, pilot_size, piloting
-from pyuq.planning.goal import CONTROLS
-from pyuq.results.assembly import pointwise_biases
-from pyuq.results.control_variates import Combination, combine, covariance, products, stretches
+from pyuq.planning.fidelities import checked_fidelities, level_costs, piloting
+from pyuq.results.control_variates import combine, covariance, products, stretches
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
@@ -88,43 +85,6 @@ class MultiFidelity(Method[Estimate]):
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         return combine(sampler, self.levels, record, stopped)
-
-
-class AdaptiveMultiFidelity(AdaptiveSingleLevel):
-    """Finds the level as `mc` does, and samples it with those below as control variates."""
-
-    def sample_level(self, sampler: Sampler, level: int, target: float) -> Iterator[Request]:
-        levels = self._levels(level)
-        single = self.goal.points.single(sampler, level)
-        assert single is not None
-        plain = single.fine.variance / target * single.fine_work
-        pilot = max(pilot_size(level_costs(sampler, levels).tolist(), plain / 4), 32)
-
-        def cheapest(problem: Problem) -> np.ndarray:
-            budget = plain
-            for _ in range(4):  # The variance falls about as 1/budget.
-                budget = problem.work(samples := problem.best(budget))
-                budget *= problem.evaluate(samples)[1] / target
-            return problem.best(budget)
-
-        while True:
-            yield from _pilot_then_plan(sampler, levels, pilot, cheapest)
-            excess = Combination(sampler, levels).error_variance / target
-            if excess <= 1:
-                return
-            yield from _grown(sampler, levels, 1.03 * excess)  # The pilot flattered the plan.
-
-    def _levels(self, level: int) -> list[int]:
-        return list(range(max(level - CONTROLS, 0), level + 1))
-
-    def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
-        if "samples" not in sampler.notes:
-            return super().result(sampler, record, stopped)
-        levels = self.goal.points.telescope(sampler)
-        level = self._choose(biases := self.goal.biases(levels))
-        estimate = combine(sampler, self._levels(level), record, stopped)
-        each = pointwise_biases(estimate._layout, self.goal.output_biases(levels)[level])
-        return replace(estimate, bias=biases[level], _biases=each, requested_rmse=self.goal.rmse)
 
 
 @with_options

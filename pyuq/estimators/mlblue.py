@@ -8,9 +8,12 @@ from typing import Any, Unpack
 import numpy as np
 
 from pyuq.arguments import positive
+from pyuq.estimators.mc import AdaptiveSingleLevel
 from pyuq.models.protocol import Model
 from pyuq.options import Timed, with_options
 from pyuq.planning.fidelities import checked_fidelities, level_costs, piloting
+from pyuq.planning.goal import CONTROLS
+from pyuq.results.assembly import pointwise_biases
 from pyuq.results.control_variates import combine
 from pyuq.results.estimate import Estimate
 from pyuq.results.groups import Sampled
@@ -90,6 +93,32 @@ class BestLinear(Method[Estimate]):
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         found = combine(sampler, self.levels, record, stopped, lambda *a: Sampled(*a).combined())
         return replace(found, requested_rmse=self.rmse or math.nan)
+
+
+class AdaptiveBestLinear(AdaptiveSingleLevel):
+    """Finds the level as `mc` does, and samples it in groups with those below."""
+
+    def sample_level(self, sampler: Sampler, level: int, target: float) -> Iterator[Request]:
+        levels, notes = self._levels(level), sampler.notes
+        if notes.get("aim") != [level, target]:
+            notes.pop("plans", None)
+            notes["aim"] = [level, target]
+        steps = BestLinear(levels, None, math.sqrt(target), None).requests(sampler)
+        return filter(sampler.shortfall, steps)
+
+    def _levels(self, level: int) -> list[int]:
+        return list(range(max(level - CONTROLS, 0), level + 1))
+
+    def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
+        levels = self.goal.points.telescope(sampler)
+        level = self._choose(biases := self.goal.biases(levels))
+        if sampler.count(Stream.joint(self._levels(level))) < _PILOT:
+            return super().result(sampler, record, stopped)
+        found = BestLinear(self._levels(level), None, self.goal.rmse, None).result(
+            sampler, record, stopped
+        )
+        each = pointwise_biases(found._layout, self.goal.output_biases(levels)[level])
+        return replace(found, bias=biases[level], _biases=each)
 
 
 @with_options

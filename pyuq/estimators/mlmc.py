@@ -5,11 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Unpack
 
+from pyuq.estimators.mc import AdaptiveSingleLevel
 from pyuq.models.protocol import Model, check_model
 from pyuq.options import Options, RandomMultilevel, with_options
 from pyuq.planning.budget import Budgeted
-from pyuq.planning.goal import LAST_LOOK, Adaptive, Goal
+from pyuq.planning.goal import FIRST_LOOK, LAST_LOOK, Adaptive, Goal
 from pyuq.planning.points import LyePoints, Points, RandomPoints
+from pyuq.planning.terms import Terms
 from pyuq.results.assembly import assemble
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
@@ -17,67 +19,68 @@ from pyuq.running.method import Method
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.stats.bias import is_constant, output_biases
-from pyuq.stats.caution import Errors
-from pyuq.stats.levels import Level
 from pyuq.target import tolerance_of
 
 
-def _work_and_step(goal: Goal, levels: Sequence[Level], errors: Errors) -> tuple[float, float]:
-    """About the work that `levels` need, and what a finer level would add to that."""
-    counts = goal.points.counts(levels, errors.likely, goal.rmse**2)
-    work = sum(max(n, level.samples) * level.work for n, level in zip(counts, levels, strict=True))
-    roots = [math.sqrt(s.variance * k.work) for s, k in zip(errors.scatters, levels, strict=True)]
-    if len(levels) < 3 or not roots[-2] or goal.budgeted or not goal.reaches(levels[-1].level + 1):
-        return work, math.inf
-    dearer = levels[-1].work / levels[-2].work
-    root = roots[-1] * min(roots[-1] / roots[-2], math.sqrt(dearer))
-    pilot = goal.points.pilot(goal.model, levels[-1].level + 1) * levels[-1].work * dearer
-    return work, max(work * ((1 + root / sum(roots)) ** 2 - 1), pilot)
-
-
+@dataclass
 class AdaptiveMultilevel(Adaptive):
+    optimal: bool = False  # whether the terms have their best weights
+
     def after_pilot(self, sampler: Sampler) -> Iterator[Request]:
-        points = self.goal.points
         while True:
-            levels = points.telescope(sampler)
-            errors = Errors(levels)
-            work, step = _work_and_step(self.goal, levels, errors)
-            goal = replace(self.goal, growth=1 + step / work)
-            bias = goal.bias(evidence := self._evidence(sampler, levels))
-            target = goal.variance_target(bias, levels)
-            noise = points.combined(errors.cautious())
-            met = goal.is_met(bias, noise)
-            if not met and noise > target and not goal.is_plainly_biased(bias, noise, levels):
-                yield points.corrections(points.counts(levels, errors.cautious(target), target))
-            elif not (met or goal.accepts(bias, levels)):
-                yield goal.second_look(evidence, min(step, 16 * work)) or goal.refine(bias, levels)
-            elif sharper := goal.sharpen(evidence, LAST_LOOK * work, 1 / 20):
-                yield sharper
-            else:
+            found = Terms(self.goal, sampler, self.optimal)
+            step = (
+                next(plain.after_pilot(sampler), {})
+                if (plain := self._plain(found))
+                else self._step(found)
+            )
+            if not step:
                 return
+            yield step
+
+    def _step(self, found: Terms) -> Request:
+        goal, (need, step), errors = found.paced(), found.pace, found.errors
+        levels, bias = found.levels, found.bias
+        target, noise = goal.variance_target(bias, levels), goal.points.combined(errors.cautious())
+        met = goal.is_met(bias, noise)
+        # Nothing else would sample the corrections that were dropped.
+        if found.dropped and (look := goal.sharpen(levels, FIRST_LOOK * need, 1 / 5)):
+            return look
+        if not met and noise > target and not goal.is_plainly_biased(bias, noise, levels):
+            return found.request(errors.cautious(target), target)
+        if not (met or goal.accepts(bias, levels)):
+            return goal.second_look(found.evidence, min(step, 16 * need)) or goal.refine(
+                bias, levels
+            )
+        return goal.sharpen(found.evidence, LAST_LOOK * found.work, 1 / 20)
+
+    def _plain(self, found: Terms) -> AdaptiveSingleLevel | None:
+        """Where the best weights leave one level, `mc` is the better judge of which."""
+        alone = len(found.terms) == 1 < len(found.levels) and not self.goal.points.first
+        return AdaptiveSingleLevel(self.goal) if alone else None
 
     def foreseen(self, sampler: Sampler) -> Request:
-        points, levels = self.goal.points, self.goal.points.telescope(sampler)
-        if not levels or is_constant(levels):
+        found = Terms(self.goal, sampler, self.optimal)
+        if not found.levels or is_constant(found.levels) or self._plain(found):
             return {}
-        errors, target = Errors(levels), 0.7 * self.goal.rmse**2
-        counts = points.corrections(points.counts(levels, errors.likely, target))
-        looks = self.goal.sharpen(
-            levels, LAST_LOOK * _work_and_step(self.goal, levels, errors)[0], 1 / 20
-        )
+        counts = found.request(found.errors.likely, 0.7 * self.goal.rmse**2)
+        looks = self.goal.sharpen(found.levels, LAST_LOOK * found.work, 1 / 20)
         return {stream: max(count, looks.get(stream, 0)) for stream, count in counts.items()}
 
-    def _evidence(self, sampler: Sampler, levels: Sequence[Level]) -> Sequence[Level]:
-        """Corrections under the first level tell of the bias too, if a pilot has left them."""
-        points = self.goal.points
-        pilot = points.starting_on(0).telescope(sampler) if points.first else []
-        return pilot if len(pilot) > len(levels) > 1 and not is_constant(pilot) else levels
-
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
-        levels = self.goal.points.telescope(sampler)
-        evidence, rmse = self._evidence(sampler, levels), self.goal.rmse
-        biases = self.goal.stated_biases(evidence)[-1] if evidence else math.nan
-        return assemble(sampler.model, levels, record, stopped, biases=biases, requested_rmse=rmse)
+        found = Terms(self.goal, sampler, self.optimal)
+        if plain := self._plain(found):
+            return plain.result(sampler, record, stopped)
+        estimate = assemble(
+            sampler.model,
+            found.terms,
+            record,
+            stopped,
+            biases=found.stated_biases(),
+            requested_rmse=self.goal.rmse,
+            evidence=found.levels[: found.dropped + 1] if found.dropped else (),
+        )
+        return replace(estimate, details={**estimate.details, **found.details()})
 
 
 @dataclass
@@ -110,10 +113,13 @@ def multilevel(
         raise ValueError(
             "give either rmse or budget (with max_level if you like), or samples=[N0, N1, ...]"
         )
+    optimal = options["weights"] == "optimal"
+    if optimal and (rmse is None or isinstance(points, LyePoints)):
+        raise ValueError("weights='optimal' needs a tolerance, and Giles's allocation")
     if budget is not None:
         return Budgeted.checked(model, points, budget, "summed", options)
     if rmse is not None:
-        return AdaptiveMultilevel(Goal.checked(model, points, rmse, options))
+        return AdaptiveMultilevel(Goal.checked(model, points, rmse, options), optimal)
     return FixedMultilevel(points, points.totals(model, samples))
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from pyuq.arguments import positive
+from pyuq.notebook import ShownAsTables
 from pyuq.planning.catalogue import MULTILEVEL_METHODS, SOBOL_METHODS
 from pyuq.planning.forecast import Forecast, Forecaster
 from pyuq.planning.goal import bias_allowance
@@ -15,12 +16,12 @@ from pyuq.results.screening import Screening
 if TYPE_CHECKING:
     import pandas as pd
 
-# Its prediction is the roughest, and it needs a pilot of its own.
-_PENALTY = {"mfmc": 1.4}
+# Their predictions are the roughest, and they need a pilot of their own.
+_PENALTY = {"mfmc": 1.4, "mlblue": 1.4}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Advice:
+class Advice(ShownAsTables):
     """What `advise` returns.
 
     Attributes
@@ -81,8 +82,8 @@ def explain(
         causes.append(f"{varies}, so most samples can be coarse")
         if choice.min_level:
             causes.append(f"levels under {choice.min_level} cost more than they save")
-    elif choice.method == "mfmc":
-        causes.append(f"{varies}, which is too much for a sum of levels but not for a control")
+    elif choice.method in _PENALTY:
+        causes.append(f"{varies}, and levels that are further apart save more than neighbours")
     elif not level:
         causes.append("the model has one level")
     elif share > 0.25:
@@ -98,7 +99,7 @@ def explain(
     elif accumulates:
         causes.append("bins and moments need random samples")
     elif forecaster.powers is None:
-        causes.append("Sobol points cannot drive this model")
+        causes.append("it has no list of inputs for Sobol points to fill")
     else:
         causes.append("Sobol points would gain little")
     plain = next(one for one in forecasts if one.method == "mc")
@@ -115,7 +116,7 @@ def explain(
 def advise(screening: Screening, *, rmse: float) -> Advice:
     """Predict the work that each method would need for `rmse`, and choose the least.
 
-    The screening's rates carry its table on to finer levels, so expect a factor of two either way.
+    The screening's rates carry its table on to finer levels, so expect a factor of four either way.
     Random samples cannot show what Sobol points would gain, so that is assumed from the number of
     inputs. `estimate` measures it.
 
@@ -137,4 +138,6 @@ def advise(screening: Screening, *, rmse: float) -> Advice:
     forecasts = forecaster.all()
     choice = min(forecasts, key=penalised_work)
     reason = explain(choice, forecasts, forecaster)
+    if math.isnan(screening.rates.alpha):
+        reason += " The corrections are lost in noise, so the level is a guess: screen for longer."
     return Advice(choice.method, choice.min_level, choice.level, choice.work, reason, forecasts)

@@ -34,7 +34,7 @@ _LEAST_SHARE, _RESERVE = 0.02, 0.15  # of the squared tolerance, that the bias i
 _PATIENCE = 64
 _SPARE = 1.15  # times the samples that an offline round seems to need, to spare the next
 LAST_LOOK = 1 / 32  # of a run's work: what each correction gets before the bias is believed
-CONTROLS = 4  # levels under the chosen one that may serve as its control variates
+CONTROLS = 7  # levels under the chosen one that may serve as its control variates
 FIRST_LOOK = 1 / 16  # of a one-level estimate's work: what each correction gets to choose its level
 SECOND_LOOK = 1 / 4  # of the work that a finer level would add
 

@@ -20,6 +20,8 @@ from pyuq.stats.levels import Level
 
 Array = np.ndarray
 PILOT = 256
+# From this correction on, those below predict the variance, so a dear one starts with few samples.
+_PREDICTED_FROM, _FEWEST = 3, 4
 
 
 class Points(ABC):
@@ -67,11 +69,11 @@ class Points(ABC):
         """None if the stream has too few samples for an error bar."""
 
     @abstractmethod
-    def _single(self, sampler: Sampler, level: int) -> Level | None: ...
+    def raw_single(self, sampler: Sampler, level: int) -> Level | None: ...
 
     def single(self, sampler: Sampler, level: int) -> Level | None:
         """The output on one level, from the samples that are best used for it."""
-        found = self._single(sampler, level)
+        found = self.raw_single(sampler, level)
         return found and sampler.view([found])[0]
 
     @abstractmethod
@@ -80,7 +82,12 @@ class Points(ABC):
 
     def pilot(self, model: Model, level: int) -> int:
         """The samples to start a level with."""
-        return self.pilot_at(model.work(level) / model.work(self.first))
+        dearness = model.work(level) / model.work(self.first)
+        count = self.pilot_at(dearness)
+        if self.replicates > 1 or level < self.first + _PREDICTED_FROM:
+            return count
+        few = max(round(4 * self.base / dearness), _FEWEST, model.hints(level).batch)
+        return min(count, few)
 
     @abstractmethod
     def pilot_at(self, dearness: float) -> int:
@@ -88,11 +95,10 @@ class Points(ABC):
 
     def counts(self, levels: Sequence[Level], errors: Array, target: float) -> list[int]:
         """Cheap counts that bring the sum of `errors`, the levels' error variances, to `target`."""
-        samples, work = np.array([(level.samples, level.work) for level in levels]).T
-        return [math.ceil(count) for count in self._next(samples, errors, work, target)]
+        return [math.ceil(count) for count in self._next(levels, errors, target)]
 
     @abstractmethod
-    def _next(self, samples: Array, errors: Array, work: Array, target: float) -> Array: ...
+    def _next(self, levels: Sequence[Level], errors: Array, target: float) -> Array: ...
 
     @abstractmethod
     def predicted(
@@ -156,7 +162,7 @@ class RandomPoints(Points):
             return None
         return sampler.summary(stream, [sampler.tallies[stream]])
 
-    def _single(self, sampler: Sampler, level: int) -> Level | None:
+    def raw_single(self, sampler: Sampler, level: int) -> Level | None:
         # The fine halves of the level's corrections are samples of its output too.
         found = (sampler.tallies.get(Stream(level, coupled)) for coupled in (True, False))
         parts = [tally.fine() for tally in found if tally]
@@ -172,7 +178,8 @@ class RandomPoints(Points):
     def pilot_at(self, dearness: float) -> int:
         return min(16 * self._pilot_batches(dearness), self.base)
 
-    def _next(self, samples: Array, errors: Array, work: Array, target: float) -> Array:
+    def _next(self, levels: Sequence[Level], errors: Array, target: float) -> Array:
+        samples, work = np.array([(level.samples, level.work) for level in levels]).T
         # Aiming 2% under the target spares a string of tiny top-ups.
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             return np.nan_to_num(self._shares(errors * samples, work, 0.98 * target), posinf=1e300)

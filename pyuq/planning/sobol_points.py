@@ -1,5 +1,7 @@
 """Independent scramblings of the Sobol points, which grow by doubling."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,15 @@ from pyuq.stats.levels import Level
 _BEST_GAIN = 8  # in variance from one doubling: n^-3 is scrambled nets' rate on smooth functions
 
 
+def _hoped_gain(level: Level) -> float:
+    """Half an order above what the level's doublings have given so far."""
+    own, size = level.correction, level.samples / level.replicates
+    if size < 4 or not own.error_variance > 0 < own.variance:
+        return _BEST_GAIN
+    power = math.log(own.variance / (level.replicates * own.error_variance), size)
+    return min(2 ** (max(power, 1) + 0.5), _BEST_GAIN)
+
+
 def _doubled(
     sizes: Array, errors: Array, work: Array, gains: Array, target: float
 ) -> tuple[Array, Array]:
@@ -26,12 +37,14 @@ def _doubled(
     A doubling divides a level's error variance by its `gains`. Each is made where it removes most
     for its work (Giles and Waterhouse 2009).
     """
-    sizes, errors = sizes.copy(), errors.copy()
-    while errors.sum() > target and sizes.max() <= POINT_LIMIT:
-        best = np.argmax(errors / (sizes * work))
-        sizes[best] *= 2
-        errors[best] /= gains[best]
-    return sizes, errors
+    counts, left, costs, falls = (
+        np.asarray(x, float).tolist() for x in (sizes, errors, work, gains)
+    )
+    while sum(left) > target and max(counts) <= POINT_LIMIT:
+        best = max(range(len(left)), key=lambda k: left[k] / (counts[k] * costs[k]))
+        counts[best] *= 2
+        left[best] /= falls[best]
+    return np.array(counts), np.array(left)
 
 
 class SobolPoints(Points):
@@ -55,8 +68,8 @@ class SobolPoints(Points):
         return samples * self.replicates
 
     def check(self, model: Model, level: int) -> None:
-        inputs, name = model.input_count(level), type(model).__name__
-        if inputs is None:
+        name = type(model).__name__
+        if model.sobol_count(level) is None:
             raise ValueError(
                 f"the model {name} draws its own white noise, so it has no fixed list of inputs "
                 "for Sobol points to fill: use mc or mlmc"
@@ -75,7 +88,7 @@ class SobolPoints(Points):
         tallies = self._tallies(sampler, stream)
         return sampler.summary(stream, tallies) if tallies else None
 
-    def _single(self, sampler: Sampler, level: int) -> Level | None:
+    def raw_single(self, sampler: Sampler, level: int) -> Level | None:
         # Two nets together are no net, so the corrections' fine halves only stand in at first.
         stream = Stream(level, False)
         tallies = self._tallies(sampler, stream) or self._tallies(sampler, Stream(level, True))
@@ -90,9 +103,10 @@ class SobolPoints(Points):
     def pilot_at(self, dearness: float) -> int:
         return self.replicates << self._pilot_batches(dearness).bit_length() - 1
 
-    def _next(self, samples: Array, errors: Array, work: Array, target: float) -> Array:
-        """The gain is taken at its best, so a plan may fall short but does not overshoot."""
-        gains = np.full(len(samples), _BEST_GAIN)
+    def _next(self, levels: Sequence[Level], errors: Array, target: float) -> Array:
+        """The gain is taken hopefully, so a plan may fall short but seldom overshoots."""
+        samples, work = np.array([(level.samples, level.work) for level in levels]).T
+        gains = np.array([_hoped_gain(level) for level in levels])
         sizes, _ = _doubled(samples / self.replicates, errors, work, gains, target)
         return self.replicates * np.floor(sizes)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -51,10 +52,10 @@ def assemble(
         doubts.append(levels[0].unsettled)
     if not math.isnan(requested_rmse):
         requested_rmse = stated_tolerance(levels, requested_rmse)
-    levels, evidence = ([one.unscaled or one for one in part] for part in (levels, evidence))
+    levels, evidence = (list(map(_unscaled, part)) for part in (levels, evidence))
     raw = [level.raw or level for level in levels]
     if levels:
-        terms = [[one.correction.mean, one.correction.pointwise_error_variance] for one in levels]
+        terms = [[one.term.mean, one.term.pointwise_error_variance] for one in levels]
         mean, error_variance = _total(model, levels, terms)
         if not math.isnan(requested_rmse):
             error_variance += _hidden(levels, evidence, layout)
@@ -102,6 +103,12 @@ def assemble(
     )
 
 
+def _unscaled(level: Level) -> Level:
+    if level.unscaled is None or level.unscaled.factors == level.factors:
+        return level.unscaled or level
+    return replace(level.unscaled, factors=level.factors)
+
+
 def stated_tolerance(levels: Sequence[Level], plain: float) -> float:
     """In the output's norm, if each output has its own."""
     each = levels[0].tolerances if levels else None
@@ -133,12 +140,13 @@ def _total(model: Model, levels: Sequence[Level], terms: Sequence[Any]) -> np.nd
 
 def _variance(model: Model, levels: Sequence[Level]) -> np.ndarray:
     """Each level adds the difference of two unbiased variances, so these telescope too."""
-    terms = [level.fine.pointwise_variance for level in levels]
+    factors = [*(level.factors[0] for level in levels[:-1]), 1]  # It is not extrapolated.
+    terms = [x * level.fine.pointwise_variance for x, level in zip(factors, levels, strict=True)]
     for index, above in enumerate(levels[1:]):
         assert above.coarse is not None
-        terms[index] = terms[index] - above.coarse.pointwise_variance
+        terms[index] = terms[index] - factors[index] * above.coarse.pointwise_variance
     if np.isnan(terms[0]).any():  # A model that gives only sums has no coarse variance.
-        return terms[-1].reshape(model.layout(levels[-1].level).shape)
+        return levels[-1].fine.pointwise_variance.reshape(model.layout(levels[-1].level).shape)
     return _total(model, levels, terms)[0]
 
 

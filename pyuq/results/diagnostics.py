@@ -52,7 +52,8 @@ def zero_error_warnings(levels: Sequence[Level]) -> list[str]:
 
 def cost_warnings(levels: Sequence[Level]) -> list[str]:
     """Compares the least work that each way needs for one sampling error on the finest level."""
-    if len(levels) < 2 or levels[0].replicates > 1:
+    weighted = any(level.factors != (1, 1) for level in levels)
+    if len(levels) < 2 or levels[0].replicates > 1 or weighted:
         return []
     if levels[-1].samples < 3 * levels[0].fine_kurtosis:  # It may have missed the rare outputs.
         return []

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyuq.results.control_variates import Combined, products
 from pyuq.sampling.sampler import Sampler
+from pyuq.sampling.streams import Stream
 from pyuq.stats.blue import Groups, covariances, model_weights
 
 _NARROW, _UNLIKELY = 0.25, 1e-3  # a share of a variance, and its chance in normal samples
@@ -17,15 +18,19 @@ class Sampled:
     def __init__(self, sampler: Sampler, levels: Sequence[int]) -> None:
         grid, count = max(levels), len(levels)
         self._levels = levels
-        self.streams = sorted(sampler.tallies, key=lambda stream: stream.levels)
+        # A run that first looked for its level has other streams too.
+        own = [
+            s for s in sampler.tallies if s == Stream.joint(s.levels) and {*s.levels} <= {*levels}
+        ]
+        self.streams = sorted(own, key=lambda stream: stream.levels)
         self.members = np.array([np.isin(levels, stream.levels) for stream in self.streams])
         self.counts = np.array([float(sampler.count(stream)) for stream in self.streams])
         self._layout = layout = sampler.model.layout(grid)
         self._means = np.zeros((len(self.streams), count, layout.size))
         self._sums = np.zeros((len(self.streams), count, count, layout.size))
         for index, (stream, has) in enumerate(zip(self.streams, self.members, strict=True)):
-            own = products(sampler, stream, np.compress(has, levels).tolist(), grid)
-            self._means[index, has], self._sums[index][np.ix_(has, has)] = own.means, own.sums
+            found = products(sampler, stream, np.compress(has, levels).tolist(), grid)
+            self._means[index, has], self._sums[index][np.ix_(has, has)] = found.means, found.sums
 
     def groups(self, members: np.ndarray, costs: np.ndarray) -> Groups:
         """Each named output has its own weights, and a field has one set for all its cells."""

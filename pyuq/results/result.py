@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pyuq.files import PathLike
+from pyuq.notebook import ShownAsTables
 from pyuq.results import netcdf
+from pyuq.results.migration import completed
 from pyuq.results.netcdf import Contents
 from pyuq.results.state import State
 from pyuq.stats.table import Table, column_order, format_table
@@ -22,7 +24,7 @@ _PLAIN = ("method", "model", "seed", "work", "work_unit", "seconds", "version", 
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(ABC):
+class Result(ShownAsTables, ABC):
     method: str
     model: str
     parameters: Mapping[str, Any]
@@ -108,7 +110,7 @@ class Result(ABC):
         stored = [name for name, (axes, _) in contents.variables.items() if axes == ("level",)]
         columns = sorted((name.removeprefix("level_") for name in stored), key=column_order)
         return {name: attributes[name] for name in _PLAIN} | {
-            "parameters": json.loads(attributes["parameters"]),
+            "parameters": completed(attributes["model"], json.loads(attributes["parameters"])),
             "warnings": tuple(json.loads(attributes["warnings"])),
             "_table": {name: contents.array(_stored_name(name)) for name in columns},
             "_state": State.from_contents(contents),

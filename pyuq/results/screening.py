@@ -34,11 +34,14 @@ class ModelFacts(NamedTuple):
     slowest_decay: float
     inputs: int | None  # on the finest level that was screened
     joins_any_levels: bool
+    weak_order: float | None = None
 
     @classmethod
     def of(cls, model: Model, level: int) -> "ModelFacts":
-        decay, joins = model.traits.slowest_decay, model.traits.has(Feature.ANY_LEVELS)
-        return cls(model.finest_level, decay, model.input_count(level), joins)
+        traits, inputs = model.traits, model.input_count(level)
+        joins = traits.has(Feature.ANY_LEVELS)
+        order = None if model.layout(0).is_field else traits.weak_order
+        return cls(model.finest_level, traits.slowest_decay, inputs, joins, order)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

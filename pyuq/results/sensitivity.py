@@ -88,7 +88,7 @@ class Sensitivity(Result):
         from pyuq.plots.results import index_panel
 
         draw = partial(index_panel, names=self._names, columns=self._columns)
-        return [("Sobol' indices, ± two root-mean-square errors", draw)]
+        return [("Sobol' indices, ± 2 rmse", draw)]
 
     def _as_data(self) -> dict[str, Any]:
         rows = zip(self._names.tolist(), self._columns.T.tolist(), strict=True)

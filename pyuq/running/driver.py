@@ -54,6 +54,7 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
         if options["checkpoint"] is not None:
             checkpoint = stack.enter_context(locked(options["checkpoint"]))
         saved = checkpoint.read() if checkpoint else None
+        method = method.continuing(saved._state.settings) if saved else method
         seed = saved.seed if saved and options["seed"] is None else options["seed"]
         make, seed, is_new = stack.enter_context(_source(model, seed, options))
         view = method.view(model, seed, options) or list
@@ -142,7 +143,8 @@ class _Run(Generic[R]):
                 stage = affordable(self.sampler, self.pending, self.options)
                 self._fulfil(stage, self.pending, self.deadline)
             for full in self.requests:
-                self._fulfil(next_stage(self.sampler, full, self.options), full, self.deadline)
+                stage = next_stage(self.sampler, full, self.options, "rmse" in self.aim)
+                self._fulfil(stage, full, self.deadline)
         except Unreachable as reason:
             stopped = str(reason)
         except BaseException:
@@ -167,7 +169,7 @@ class _Run(Generic[R]):
 
         def tick() -> None:
             if self.options["progress"]:
-                self.report(self.sampler.work(), planned, finest)
+                self.report(self.sampler.work(), planned, f"{self.name} to level {finest}")
             if self.signals:
                 raise Unreachable(f"{signal.Signals(self.signals[0]).name} interrupted the run")
             if time.monotonic() > deadline:

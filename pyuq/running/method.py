@@ -1,7 +1,7 @@
 """What an estimator gives the driver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, Generic, TypeVar
 
 from pyuq.models.protocol import Model
@@ -29,6 +29,10 @@ class Method(ABC, Generic[R]):
     def settings(self) -> dict[str, Any]:
         """What a checkpoint must share with this run, beyond its model, seed and options."""
         return {}
+
+    def continuing(self, settings: Mapping[str, Any]) -> "Method[R]":
+        """The method that goes on from a checkpoint with these `settings`."""
+        return self
 
     def accumulators(self, options: Options) -> Accumulators:
         return Accumulators.of(options)

@@ -19,8 +19,14 @@ def check_first(sampler: Sampler, request: Request, options: Options) -> None:
         )
 
 
-def next_stage(sampler: Sampler, full: Request, options: Options) -> Request:
-    """The part of `full` to take before the method thinks again."""
+def _in_few_sizes(have: int, count: int) -> int:
+    """Up to an eighth more, so that what is added is a multiple of a large power of four."""
+    unit = max(1 << ((count >> 3 or 1).bit_length() - 1 & ~1), 16)
+    return have + -(-(count - have) // unit) * unit
+
+
+def next_stage(sampler: Sampler, full: Request, options: Options, loose: bool) -> Request:
+    """The part of `full` to take before the method thinks again. `loose` counts may be raised."""
     cautious, deferred = {}, isinstance(sampler.model, DeferredModel)  # whose every stage is a wait
     for stream, wanted in full.items():
         # A count far above the present one rests on a rough variance, so go part of the way.
@@ -28,7 +34,10 @@ def next_stage(sampler: Sampler, full: Request, options: Options) -> Request:
             continue
         far = 0 < 4 * have < wanted and not deferred
         count = stream.round_down(min(16 * have, wanted // 2)) if far else wanted
-        cautious[stream] = sampler.model.hints(stream.level).round_up(count)
+        hints = sampler.model.hints(stream.level)
+        if loose and hints.few_sizes and stream.replicate is None:
+            count = _in_few_sizes(have, count)
+        cautious[stream] = hints.round_up(count)
     stage = affordable(sampler, cautious, options)
     if deferred and (rows := sum(sampler.shortfall(stage).values())) > _MOST_ROWS:
         raise Unreachable(f"it would take a table of {rows:.2g} more samples")

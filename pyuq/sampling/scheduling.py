@@ -95,6 +95,13 @@ class Scheduler(Generic[T]):
         self._cores, self._in_order = cores, in_order
         self._pickled = PickledTask(task, by_name=_keeps_own_globals(executor))
         self._executor, self._threads = executor, threads
+        self._kept: ThreadPool | None = None
+
+    def _pool(self, threads: int) -> ThreadPool:
+        """Starting threads for each request would take much of a short run."""
+        if self._kept is None or self._kept.slots != threads:
+            self._kept = ThreadPool(threads)
+        return self._kept
 
     def run(
         self,
@@ -114,7 +121,7 @@ class Scheduler(Generic[T]):
             if (executor := self._executor) is None:
                 # Kernels release the GIL, and this thread stays free to answer signals.
                 threads = min(self._threads or default_threads(), fitting)
-                executor = stack.enter_context(ThreadPool(threads))
+                executor = self._pool(threads)
             if isinstance(executor, ManagedExecutor):
                 # Threads that have no block of their own join the others through OpenMP.
                 slots, halt, most = executor.slots, executor.halt, executor.threads
@@ -129,6 +136,9 @@ class Scheduler(Generic[T]):
             try:
                 pending.drain(queue, max(slots, min(depth * slots, fitting)), cores, merge, tick)
             except BaseException:
+                if kept := self._kept:  # Its threads may be a while in ending their blocks.
+                    self._kept = None
+                    kept.shutdown()
                 halt(job)
                 pending.cancel()
                 raise

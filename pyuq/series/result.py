@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyuq.arguments import positive
 from pyuq.files import PathLike
+from pyuq.notebook import ShownAsTables
 from pyuq.series.sampled_signal import Signal
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class TimeAverage:
+class TimeAverage(ShownAsTables):
     """What `time_average` returns. Times are in the unit of `dt` or `times`.
 
     Attributes

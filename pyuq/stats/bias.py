@@ -19,6 +19,9 @@ _JUMP_ORDERS = np.array([0.375, 0.5, 0.75, 1, 1.5, 2])
 _JUMP_ODDS = np.outer([2, 1], [2, 2, 1, 4, 1, 2])  # for each fade and order
 _FADES = (0, 0.5)  # of the share that goes to one side: it may last, or fade as in Euler's scheme
 _TRUST = 100  # the odds that the means follow the jumps, where those are lopsided
+_BORNE_OUT = 0.5  # by which the last clear fall may differ from a declared order
+FEWEST_TO_EXTRAPOLATE = 4  # corrections. Over three, a drifting rate can look settled.
+_NEXT_ORDER = 0.5  # above it, at least, of the error that extrapolation leaves
 
 
 def _jumps(levels: Sequence[Level], errors: Errors) -> list[Term]:
@@ -109,6 +112,38 @@ def output_biases(levels: Sequence[Level], slowest: float) -> np.ndarray:
     if len(levels) < 2 or is_constant(levels):
         return np.full((len(levels), len(outputs)), math.nan)
     return np.transpose([_level_biases(one, slowest) for one in outputs])
+
+
+def reach_of(order: float) -> float:
+    """The sum of all later corrections over the last one, if they fall at this order."""
+    return 1 / (2**order - 1)
+
+
+def _extrapolated_bias(levels: Sequence[Level], order: float) -> float:
+    clear = [
+        one.correction.scalar_mean / next_.correction.scalar_mean
+        for one, next_ in pairwise(levels[1:])
+        if one.correction.is_resolved and next_.correction.is_resolved
+    ]
+    if not (clear and 2**-_BORNE_OUT < clear[-1] / 2**order < 2**_BORNE_OUT):
+        return math.inf
+    means = np.array([level.correction.scalar_mean for level in levels[1:]])
+    errors, reach = Errors(levels).likely[1:], reach_of(order)
+    changes = (1 + reach) * means[1:] - reach * means[:-1]
+    noise = np.sqrt((1 + reach) ** 2 * errors[1:] + reach**2 * errors[:-1])
+    return tail_sum(changes, noise, order + _NEXT_ORDER)
+
+
+def extrapolated_biases(levels: Sequence[Level], order: float) -> np.ndarray:
+    """For each output: what is left once the later corrections are added by their `order`.
+
+    Those sums are a sequence too, and its changes are tested as corrections are. It is infinite for
+    a field, and unless the corrections bear the order out.
+    """
+    outputs = list(zip(*(level.outputs for level in levels), strict=True))
+    if len(levels) <= FEWEST_TO_EXTRAPOLATE or outputs[0][0].fine.weights.size > 1:
+        return np.array([math.inf])
+    return np.array([_extrapolated_bias(one, order) for one in outputs])
 
 
 def combined(biases: np.ndarray, levels: Sequence[Level]) -> np.ndarray:

@@ -6,7 +6,7 @@ and most often too low. docs/methods.md gives the rules, and the calibration stu
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,28 +51,37 @@ def power_laws(
     A value is known as well as its level has carriers, and strays more the further back it is.
     """
     known = [
-        (back, math.log2(value), 2 / scatter.carriers + 0.02 * 2**back)
+        (back, math.log2(value), 1 / (2 / scatter.carriers + 0.02 * 2**back))
         for back, (value, scatter) in enumerate(zip(values[::-1], scatters[::-1], strict=True))
         if value > 0
     ]
-    back, logarithm, doubt = np.array(known).T
-    lasts = logarithm - np.outer(rates, back)
-    last = np.sum(lasts / doubt, axis=1) / np.sum(1 / doubt)
-    return 2**last, -np.sum((lasts - last[:, None]) ** 2 / doubt, axis=1) / 2
+    total = sum(weight for *_, weight in known)
+    middle = sum(back * weight for back, _, weight in known) / total
+    height = sum(logarithm * weight for _, logarithm, weight in known) / total
+    xx = xy = yy = 0.0
+    for back, logarithm, weight in known:
+        x, y = back - middle, logarithm - height
+        xx, xy, yy = xx + weight * x * x, xy + weight * x * y, yy + weight * y * y
+    return 2 ** (height - middle * rates), rates * (xy - xx / 2 * rates) - yy / 2
 
 
 def _next(values: Sequence[float], scatters: Sequence[Scatter], rates: np.ndarray) -> float:
     """The value on the next level. Slow rates are the likelier beforehand."""
     lasts, evidence = power_laws(values, scatters, rates)
     odds = np.exp(evidence - evidence.max() - rates)
-    return float(np.sum(odds * lasts * 2.0**-rates) / odds.sum())
+    return float((odds * lasts / 2**rates).sum() / odds.sum())
+
+
+@lru_cache(maxsize=256)
+def _trend(below: tuple[Scatter, ...]) -> tuple[float, float]:
+    kurtosis = 1 / _next([1 / one.kurtosis for one in below], below, _RATES[:5])
+    return _next([one.variance for one in below], below, _RATES), kurtosis
 
 
 def _predicted(level: Level, below: Sequence[Scatter], others: Sequence[Level]) -> Sequence[float]:
     """A correction's variance and kurtosis from those below, or an output's from `others`."""
     if below and below[-1].variance > 0:
-        kurtosis = 1 / _next([1 / one.kurtosis for one in below], below, _RATES[_RATES <= 1])
-        return _next([one.variance for one in below], below, _RATES), kurtosis
+        return _trend(tuple(below))
     best = max(others, key=lambda one: one.samples, default=level)
     if best.samples > level.samples and best.fine_kurtosis > 0:
         return best.fine.variance, best.fine_kurtosis
@@ -129,7 +138,7 @@ def _unseen_in_nets(level: Level, scatter: Scatter, predicted: float) -> float:
 
 
 class Errors:
-    """The variance of each level's mean. `others` are levels of the run that are not in the sum.
+    """The variance of each term's mean. `others` are levels of the run that are not in the sum.
 
     `likely` has what the samples may have missed. A run that stops when its error looks small picks
     the times that chance made it so, and `cautious` allows for that too.
@@ -138,9 +147,12 @@ class Errors:
     def __init__(self, levels: Sequence[Level], others: Sequence[Level] = ()) -> None:
         self._levels, self._others = levels, others
         self.scatters = _likely_scatters(levels, others)
-        self._unseen = np.array([self._unseen_on(index) for index in range(len(levels))])
-        self.likely = self._unseen + [level.correction.error_variance for level in levels]
+        squares = np.array([level.factor**2 for level in levels])
+        self._unseen = squares * [self._unseen_on(index) for index in range(len(levels))]
+        self.likely = self._unseen + [level.term.error_variance for level in levels]
         variances, _, counts = np.array(self.scatters).T
+        raised = variances - [level.correction.variance for level in levels]
+        self.variances = variances = squares * raised + [level.term.variance for level in levels]
         for index in range(2, len(levels)):
             counts[index] += _SHARED * counts[index - 1]
         shares = variances / [level.samples for level in levels]

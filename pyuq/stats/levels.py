@@ -53,7 +53,7 @@ class Summary:
 
     def integral(self, values: np.ndarray) -> float:
         # Not a dot product: BLAS sums in an order that depends on its threads.
-        return float(np.sum(self.weights * values))
+        return float((self.weights * values).sum())
 
     @property
     def mean(self) -> np.ndarray:
@@ -87,7 +87,7 @@ class Summary:
         """The mean of a scalar, with its sign; otherwise `size`."""
         return float(self.mean[0]) if self.weights.size == 1 else self.size
 
-    @property
+    @cached_property
     def skewness(self) -> float:
         """Of a scalar that varies; otherwise NaN."""
         second, third = (float(self.moments.central(order)[0]) for order in (2, 3))
@@ -126,6 +126,36 @@ class Level:
     tolerances: np.ndarray | None = None  # in those units
     doubts: tuple[str, ...] = ()
     unsettled: str | None = None  # why more samples may never meet the tolerance
+    factors: tuple[float, float] = (1.0, 1.0)  # of the fine and the coarse output, in the sum
+
+    @property
+    def factor(self) -> float:
+        """That of `correction`."""
+        return self.factors[self.coarse is not None]
+
+    @cached_property
+    def term(self) -> Summary:
+        """What the level adds to the sum. Unless `factors` are equal, its samples are random."""
+        own, fine, b = self.correction, self.fine, self.factor
+        if self.coarse is None or not (extra := self.factors[0] - b):
+            return own if b == 1 else own.affine(b)
+        first, second, coarse = (one.moments.sums[1] for one in (own, fine, self.coarse))
+        twice_shared = first + second - self.refine(coarse)
+        sums = np.full_like(own.moments.sums, math.nan)
+        sums[0] = b * own.mean + extra * fine.mean
+        sums[1] = np.maximum(b * b * first + extra**2 * second + b * extra * twice_shared, 0)
+        error = sums[1] / (self.samples * (self.samples - 1))
+        third = b**3 * own.error_third + extra**3 * fine.error_third
+        return Summary(Moments(self.samples, sums), own.weights, error, third)
+
+    @property
+    def copies_coarse(self) -> bool:
+        """Whether `refine` only copies values, so that it carries their variances too."""
+        assert self.coarse is not None
+        if self.coarse.weights.size == 1 or self.named:
+            return True
+        values = np.arange(float(self.coarse.weights.size))
+        return np.array_equal(self.refine(values) ** 2, self.refine(values**2))
 
     @cached_property
     def outputs(self) -> tuple["Level", ...]:
@@ -141,6 +171,7 @@ class Level:
                 square=None,
                 extras={},
                 named=False,
+                refine=np.asarray,
             )
             for index in range(self.fine.weights.size)
         )
@@ -188,7 +219,7 @@ class Level:
 
 def skewness_of_sum(levels: Sequence[Level]) -> float:
     """That of the sum of the levels' means, for a scalar; otherwise 0."""
-    parts = [level.correction for level in levels]
+    parts = [level.term for level in levels]
     if not (variance := sum(part.error_variance for part in parts)) or parts[0].weights.size > 1:
         return 0.0
     return float(np.nansum([part.error_third for part in parts]) / variance**1.5)

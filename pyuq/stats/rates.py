@@ -69,7 +69,7 @@ def fit_slope(x: ArrayLike, values: ArrayLike, relative_errors: ArrayLike) -> Sl
     if freedom == 0 or fit(0)[1] <= freedom:
         return fit(0)[0]
     low, high = 0.0, float(len(x) * np.var(y))
-    for _ in range(40):
+    for _ in range(24):
         middle = (low + high) / 2
         low, high = (middle, high) if fit(middle)[1] > freedom else (low, middle)
     return fit(high)[0]

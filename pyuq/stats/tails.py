@@ -6,7 +6,7 @@ widths are the prior, and were set on the calibration study's fitted problems.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,16 +49,16 @@ def _slowest_seen(size: np.ndarray, error: np.ndarray, slowest: float) -> float:
     return max(math.floor(16 * math.log2(before / last) / span) / 16, 1 / 8) if before else 1 / 8
 
 
-def _laws(leading: Iterable[Sequence[float]], pair_odds: float) -> list[np.ndarray]:
-    """Each leading term alone and with each second one: orders, centres, widths, misfit, odds."""
-    seconds = [(0.0, 0.0, 1.0), *((gap, _WIDTH, pair_odds / len(_GAPS)) for gap in _GAPS)]
-    rows = [
-        (order, order + gap, centre, 0, width, second, misfit, odds * share)
-        for order, centre, width, odds in leading
-        for gap, second, share in seconds
-        for misfit in _MISFITS
-    ]
-    return np.split(np.array(rows), [2, 4, 6, 7], axis=1)
+def _laws(leading: np.ndarray, pair_odds: float) -> list[np.ndarray]:
+    """Each leading term alone and with each second one, at each misfit.
+
+    It gives both orders, the first term's centre, both widths and the odds, on axes for the leading
+    term, the second, the misfit and the level.
+    """
+    order, centre, width, odds = leading[..., None, None, None]
+    gap = np.array([0, *_GAPS])[:, None, None]
+    share = np.where(gap > 0, pair_odds / len(_GAPS), 1)
+    return [order, order + gap, centre, width, _WIDTH * (gap > 0), odds * share]
 
 
 def tail_sum(
@@ -87,35 +87,39 @@ def tail_sum(
     recent = (np.abs(mean) + error)[max(anchor - 1, 0) : anchor + 2].max()
     reach = _WIDTH * np.minimum(recent * 2 ** (free * anchor), 1)
     prior = np.where(free < likely, _UNLIKELY, 1) * np.where(_LEADING, 1, _SLOWEST)
-    leading = list(zip(free, 0 * free, reach, prior / prior.sum(), strict=True))
-    for order, size, width, share in suggested:
-        back = 2 ** (order * index[-1]) / unit
-        leading.append((order, size * back, width * back, share))
+    leading = np.array([free, 0 * free, reach, prior / prior.sum()])
+    if suggested:
+        others = np.array(suggested).T
+        others[1:3] *= 2 ** (others[0] * index[-1]) / unit
+        leading = np.hstack([leading, others])
     # Terms can cancel only as far as they point the same way.
-    orders, centres, widths, misfits, odds = _laws(leading, _TWO_TERMS * cosine)
+    order, second, centre, width, second_width, odds = _laws(leading, _TWO_TERMS * cosine)
 
     # A correction that passes through zero is small by accident, so its neighbours give its scale.
     seen = np.maximum(np.abs(mean) - error, 0)
     scale = np.max(seen * 4.0 ** -np.maximum(index[:, None] - index, 0), axis=1)
-    stray = misfits * scale * _GROWTH ** np.maximum(anchor - index, 0)
-    noise = np.sqrt(error**2 + stray**2 + 1e-12 * 4.0**-index)
+    stray = np.outer(_MISFITS, scale * _GROWTH ** np.maximum(anchor - index, 0))
+    noise = error**2 + stray**2 + 1e-12 * 4.0**-index  # a variance
+
+    def dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return np.einsum("...l,ml->...m", (one * other)[..., 0, :], 1 / noise)[..., None]
 
     # Bayesian linear regression for each law, in coefficients that are standard normal beforehand
-    powers = 2.0 ** (-orders[..., None] * index)
-    terms = widths[..., None] * powers / noise[:, None]
-    data = (mean - np.sum(centres[..., None] * powers, axis=1)) / noise
-    covariance = np.linalg.inv(information := np.eye(2) + np.einsum("hil,hjl->hij", terms, terms))
-    fitted = np.einsum("hij,hjl,hl->hi", covariance, terms, data)
-    misfit = np.sum((data - np.einsum("hi,hil->hl", fitted, terms)) ** 2, 1) + np.sum(fitted**2, 1)
-    evidence = -misfit / 2 - np.log(noise).sum(axis=1) - np.linalg.slogdet(information)[1] / 2
+    powers = 2.0 ** (-order * index)
+    u, v, data = width * powers, second_width * 2.0 ** (-second * index), mean - centre * powers
+    uu, uv, vv, ud, vd = 1 + dot(u, u), dot(u, v), 1 + dot(v, v), dot(u, data), dot(v, data)
+    determinant = np.maximum(uu * vv - uv**2, uu + vv - 1)
+    a, b = (vv * ud - uv * vd) / determinant, (uu * vd - uv * ud) / determinant
+    misfit = ((data - a * u - b * v) ** 2 / noise + np.log(noise)).sum(-1, keepdims=True)
+    evidence = -(misfit + a * a + b * b + np.log(determinant)) / 2
 
-    factors = _sum_factor(orders, cosine)
-    tails = powers[..., -1] * factors
-    expected = np.abs(np.sum(tails * (centres + widths * fitted), axis=1))
-    doubt = np.einsum("hi,hij,hj->h", tails * widths, covariance, tails * widths).clip(0)
-    doubt = np.sqrt(doubt + (stray[:, -1] * factors[:, 0]) ** 2)
-    weights = odds[:, 0] * np.exp(evidence - evidence.max())
-    fitted_sum = math.sqrt(np.average((expected + _MARGIN * doubt) ** 2, weights=weights))
+    factor = _sum_factor(order, cosine)
+    p, q = u[..., -1:] * factor, v[..., -1:] * _sum_factor(second, cosine)
+    expected = np.abs(centre * powers[..., -1:] * factor + a * p + b * q)
+    doubt = np.maximum(vv * p * p - 2 * uv * p * q + uu * q * q, 0) / determinant
+    doubt = np.sqrt(doubt + (stray[:, -1:] * factor) ** 2)
+    weights = odds * np.exp(evidence - evidence.max())
+    fitted_sum = math.sqrt((weights * (expected + _MARGIN * doubt) ** 2).sum() / weights.sum())
 
     # Corrections that are lost in noise just after a clear one may be passing through zero, so they
     # must show by themselves that they are small, until the slowest law has made that one small.

@@ -7,7 +7,7 @@ from scipy import stats
 from toys import Function, Gaussian, same_bits
 
 import pyuq
-from pyuq.models import Burgers, StochasticHeat
+from pyuq.models import Burgers
 from pyuq.studies.sobol.convergence import Convergence, sampling_slope
 from pyuq.workflow.runner import Runner
 
@@ -17,7 +17,7 @@ ESTIMATORS = [pyuq.mc, pyuq.qmc, pyuq.mlmc, pyuq.mlqmc]
 @pytest.mark.parametrize("estimator", [pyuq.qmc, pyuq.mlqmc])
 def test_white_noise_is_refused(estimator):
     with pytest.raises(ValueError, match=r"white noise.*use mc or mlmc"):
-        estimator(StochasticHeat(), rmse=1e-2)
+        estimator(pyuq.models.Lorenz(), rmse=1e-2)
 
 
 @pytest.mark.parametrize(
@@ -110,6 +110,7 @@ def test_a_fields_bias_is_overstated_by_less_than_one_level_at_first_order(initi
     ("estimator", "options"),
     [(pyuq.mlmc, {"samples": [3, 2, 2]}), (pyuq.mlqmc, {"samples": [2, 1, 1], "replicates": 2})],
 )
+@pytest.mark.long
 def test_the_multilevel_variance_field_is_unbiased_with_very_few_samples(estimator, options):
     model, seeds = Burgers("sine", cells=4), 600
     truth = pyuq.qmc(model, level=2, samples=1024, seed=0).variance.values

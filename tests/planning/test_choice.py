@@ -6,7 +6,7 @@ from scipy import stats
 from toys import Breaking, Gaussian, same_bits
 
 import pyuq
-from pyuq.estimators.mfmc import AdaptiveMultiFidelity
+from pyuq.estimators.mlblue import AdaptiveBestLinear
 from pyuq.models import Burgers, StochasticHeat
 from pyuq.options import DEFAULTS
 from pyuq.planning.goal import Goal
@@ -45,14 +45,13 @@ def test_mlmc_warns_where_it_is_the_dearer_method():
 def test_advice_predicts_the_real_work(model, best, tmp_path):
     pyuq.screen(model, max_level=4, samples=40_000, seed=1).save(tmp_path / "s.nc")
     advice = pyuq.advise(pyuq.load(tmp_path / "s.nc"), rmse=2e-3)
-    assert (advice.method, set(advice.table.index)) == (best, {"mc", "mlmc", "mfmc"})
+    assert (advice.method, set(advice.table.index)) == (best, {"mc", "mlmc", "mfmc", "mlblue"})
     assert advice.reason.startswith(f"Use {best}")
     first = {"min_level": int(advice.table.min_level["mlmc"])}
-    # Where levels do not pay, the work of mlmc hangs on how noise sways its bias test.
-    for method, options in [("mc", {}), ("mlmc", first)][: 1 + (best == "mlmc")]:
+    for method, options in [("mc", {}), ("mlmc", first)]:
         runs = [getattr(pyuq, method)(model, rmse=2e-3, seed=s, **options) for s in range(5)]
         ratio = np.median([run.work for run in runs]) / advice.table.work[method]
-        assert 1 / 5 < ratio < 5  # One level more or less is a factor of 4.
+        assert 1 / 4 < ratio < 4
 
 
 def test_a_sum_may_start_above_level_0():
@@ -90,8 +89,8 @@ def test_the_multi_fidelity_choice_meets_its_tolerance():
     """It is seldom the best on a hierarchy, so here it is forced."""
     model, rmse, errors = StochasticHeat(), 1e-3, []
     for seed in range(20):
-        method = AdaptiveMultiFidelity(Goal.checked(model, RandomPoints(), rmse, DEFAULTS))
-        result = drive("mfmc", model, method, DEFAULTS | {"seed": seed, "threads": 1})
+        method = AdaptiveBestLinear(Goal.checked(model, RandomPoints(), rmse, DEFAULTS))
+        result = drive("mlblue", model, method, DEFAULTS | {"seed": seed, "threads": 1})
         assert result.rmse <= rmse
         assert np.count_nonzero(result.levels.weight) > 1
         errors.append(result.mean - model.exact_mean())

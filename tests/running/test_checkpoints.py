@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -262,3 +263,24 @@ def test_format_2_files_open_and_resume(path):
     assert pyuq.load(SAVED / "format-1-field.nc").pointwise_bias.isnull().all()
     scalar = pyuq.load(SAVED / "format-1-checkpoint.nc")
     np.testing.assert_equal(scalar.pointwise_bias, scalar.bias)
+
+
+def test_a_format_1_gas_opens_with_its_old_start_and_never_mixes_with_the_new(path):
+    path.write_bytes((SAVED / "format-1-euler-gravity.nc").read_bytes())
+    assert pyuq.load(path).parameters["keeps"] == "energy"
+    with pytest.raises(ValueError, match="keeps is 'energy' there and 'pressure' here"):
+        pyuq.mc(pyuq.models.EulerGravity(2), level=0, samples=64, checkpoint=path)
+    model = pyuq.models.EulerGravity(2, keeps="energy")
+    with warnings.catch_warnings(action="ignore"):  # of another kernel variant
+        resumed = pyuq.mc(model, level=0, samples=64, checkpoint=path)
+    xr.testing.assert_allclose(resumed.mean, pyuq.mc(model, level=0, samples=64, seed=1).mean)
+
+
+def test_a_format_1_estimate_goes_on_at_random_points(path):
+    path.write_bytes((SAVED / "format-1-estimate.nc").read_bytes())
+    model, before = pyuq.models.StochasticHeat(), pyuq.load(path)
+    with warnings.catch_warnings(action="ignore"):
+        result = pyuq.estimate(model, rmse=5e-4, checkpoint=path)
+    assert (result.converged, set(result.levels.replicates)) == (True, {1})
+    assert result.work > before.work
+    assert result.mean == pytest.approx(model.exact_mean(), abs=2e-3)
