@@ -2,6 +2,7 @@ import re
 
 from snakemake.exceptions import WorkflowError
 
+from pyuq.workflow.page import write_page
 from pyuq.workflow.plan import Plan
 from pyuq.workflow.profiles import keep_profile_settings, keep_slurm_conf
 from pyuq.workflow.sampling_jobs import remove_finished
@@ -19,6 +20,8 @@ STEP = "{resources.command} {params.job:q} > {log:q} 2>&1"
 
 onsuccess:
     remove_finished()
+    for line in write_page(plan):
+        print(line)
 
 
 wildcard_constraints:

@@ -1,5 +1,6 @@
 """`pyuq reproduce`, and the command that the workflow's rules call."""
 
+import argparse
 import atexit
 import gc
 import os
@@ -7,6 +8,7 @@ import sys
 from concurrent.futures import Executor
 from itertools import pairwise
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -15,6 +17,7 @@ from pyuq.cli.ranks import on_first_rank
 from pyuq.machine import usable_cores
 
 _CHOOSE_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
+_ONLY_ASK = {"-n", "--dry-run", "--dryrun", "--report", "--unlock", "--verbose", "-p", "-h"}
 
 
 def workflow_folder() -> Path:
@@ -24,8 +27,13 @@ def workflow_folder() -> Path:
     return installed if (installed / "Snakefile").exists() else package.parent
 
 
-def reproduce(context: typer.Context) -> None:
-    """Regenerate the papers' tables and figures in ./results.
+def reproduce(
+    context: typer.Context,
+    show_log: Annotated[
+        bool, typer.Option("--show-log", help="Show Snakemake's own output.")
+    ] = False,
+) -> None:
+    """Regenerate the papers' tables and figures in ./results, and sum them up in a page.
 
     Arguments go on to Snakemake: `pyuq reproduce spde --cores 2 --config preset=smoke`.
     """
@@ -38,7 +46,15 @@ def reproduce(context: typer.Context) -> None:
     if not any(word.startswith(_CHOOSE_CORES) for word in arguments):
         arguments.insert(0, f"--cores={usable_cores()}")
     command = [sys.executable, "-m", "snakemake", f"--snakefile={folder / 'Snakefile'}"]
-    os.execv(sys.executable, [*command, *arguments])
+    if show_log or not _ONLY_ASK.isdisjoint(arguments):
+        os.execv(sys.executable, [*command, *arguments])
+    from pyuq.cli.quiet import run_quietly
+
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    parser.add_argument("--directory", "-d", type=Path, nargs="?", default=Path(), const=Path())
+    raise typer.Exit(
+        run_quietly([*command, *arguments], parser.parse_known_args(arguments)[0].directory)
+    )
 
 
 def step(job: str, tasks: int = 1) -> None:

@@ -10,7 +10,7 @@ from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike
 
 from pyuq.models.layout import Layout
-from pyuq.plots.style import literal, look, panels, shared_legend
+from pyuq.plots.style import literal, look, look_of, panels, shared_legend
 
 
 def cell_edges(layout: Layout, axis: int) -> np.ndarray:
@@ -69,8 +69,9 @@ def moments_figure(
     """`truth`, and `found` under each label, are a mean and a variance at the points `x`."""
     with panels(1, 2) as (figure, (row,)):
         for which, (axes, quantity) in enumerate(zip(row, ("Mean", "Variance"), strict=True)):
-            for label, fields in found.items():
-                axes.plot(x, np.asarray(fields)[which], label=label)
+            for index, (label, fields) in enumerate(found.items()):
+                colour = look_of(label.partition(",")[0], index)["color"]
+                axes.plot(x, np.asarray(fields)[which], label=label, color=colour)
             axes.plot(x, np.asarray(truth)[which], "k--", linewidth=0.9, label=name)
             axes.set(xlabel="$x$", ylabel=f"{quantity.lower()} of $u$", title=quantity)
         shared_legend(figure, row[0])

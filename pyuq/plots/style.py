@@ -1,8 +1,10 @@
 """One look for every figure."""
 
 import io
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +16,24 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from pyuq.files import PathLike, write_whole
+from pyuq.notebook import in_notebook
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^DvPX"
+_METHODS = ("mlmc", "mc", "mlqmc", "qmc", "cmlmc", "estimate")
+# Couplings have Tol's muted colours, so as not to be taken for methods.
+_COUPLINGS = {
+    "nearest": "#332288",
+    "central": "#999933",
+    "element": "#44AA99",
+    "fourier": "#882255",
+}
+_NAMED = {
+    name: {"color": colour, "marker": marker}
+    for names, colours in ((_METHODS, COLOURS), (_COUPLINGS, _COUPLINGS.values()))
+    for name, colour, marker in zip(names, colours, _MARKERS, strict=False)
+}
 GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.9, "linestyle": ":"}
 FLOOR: dict[str, Any] = {"color": "0.5", "linewidth": 2.5, "alpha": 0.4}  # under an error
 HOLLOW: dict[str, Any] = {"linestyle": "--", "markerfacecolor": "white"}
@@ -46,6 +62,20 @@ def look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
+def look_of(name: str, index: int = 0) -> dict[str, Any]:
+    """A method or a coupling has the same in every figure. Any other series goes by its `index`."""
+    return _NAMED.get(name.lower(), look(index))
+
+
+def headed(figure: Figure, lines: Sequence[str]) -> Figure:
+    """With room made above it for a heading, so that it can be understood by itself."""
+    width, height = figure.get_size_inches()
+    text = "\n".join(textwrap.fill(literal(line), int(15.5 * width)) for line in lines)
+    figure.suptitle(text, x=0.01, horizontalalignment="left", fontsize=8, color="0.25")
+    figure.set_size_inches(width, height + 0.14 * (text.count("\n") + 1.5))
+    return figure
+
+
 def literal(text: str) -> str:
     """Users' text, kept from being read as a formula."""
     return text.replace("$", r"\$")
@@ -56,11 +86,15 @@ def panels(
     rows: int, columns: int, size: tuple[float, float] = (3.9, 3.0), **options: Any
 ) -> Iterator[tuple[Figure, np.ndarray]]:
     """A figure and its axes, shape (rows, columns). `size` is each panel's, in inches."""
+    plt.draw_if_interactive()  # This loads the backend, whose own settings the context would undo.
     with plt.rc_context(_SETTINGS):
         inches = (size[0] * columns, size[1] * rows)
-        yield plt.subplots(
+        figure, axes = plt.subplots(
             rows, columns, figsize=inches, layout="constrained", squeeze=False, **options
         )
+        if in_notebook():  # A cell would show it twice: as its value, and as an open figure.
+            figure._repr_html_ = partial(plt.close, figure)
+        yield figure, axes
 
 
 def rate_label(name: str, value: float) -> str:
@@ -92,6 +126,8 @@ def log_axis(axes: Axes, ticks: ArrayLike, label: str, digits: int = 6) -> None:
 
 def tolerance_axis(axes: Axes, tolerances: Sequence[float]) -> None:
     log_axis(axes, tolerances, r"requested RMSE $\varepsilon$")
+    if len(tolerances) > 4:
+        axes.tick_params("x", labelsize=7 if len(tolerances) < 7 else 6)
 
 
 def two_decades(axes: Axes) -> None:

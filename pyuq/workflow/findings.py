@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyuq.stats.levels import RESOLVED
 from pyuq.stats.rates import Z95, critical_value
+from pyuq.stats.table import Table
 
 Statistic = Callable[[np.ndarray], float]  # of independent rows
 MOST_DIGITS = 12
+_SETTLING = 0.15  # a change in a rate from level to level, up to which it is near its limit
 
 
 class Finding(NamedTuple):
@@ -86,3 +89,35 @@ def trend(x: ArrayLike, values: ArrayLike, least_scatter: float = 0.0) -> Findin
     elif not least_scatter:
         width = math.nan
     return Finding.within(slope, width / math.sqrt(np.sum(centred**2)))
+
+
+def limit(fitted: Finding, values: ArrayLike, relative_errors: ArrayLike) -> Finding:
+    """The rate that `values` fall at in the end, of which `fitted` is the fit to the last three.
+
+    It takes three to see whether the rate has settled. If it plainly changes from one level to the
+    next, the interval runs on from the last rate: for two more such changes if they are small, and
+    otherwise without end.
+    """
+    y, errors = np.log2(values)[-3:], np.asarray(relative_errors)[-3:] / math.log(2)
+    if len(y) < 3:
+        return Finding(fitted.value, -math.inf, math.inf)
+    last, change = float(y[1] - y[2]), float(2 * y[1] - y[0] - y[2])
+    if not abs(change) > RESOLVED * math.hypot(errors[0], 2 * errors[1], errors[2]) + 1e-9:
+        return fitted
+    ends = last, last + change * (2 if abs(change) <= _SETTLING else math.inf)
+    width = Z95 * math.hypot(*errors[1:])
+    return Finding(last, min(ends) - width, max(ends) + width)
+
+
+def rate_in(table: Table, name: str, fitted: Finding) -> Finding:
+    """The `limit` of a level table's "alpha", "beta" or "beta0"."""
+    mean, error, samples = (table[key][1:] for key in ("mean", "standard_error", "samples"))
+    if name == "alpha":
+        usable = np.abs(mean) > RESOLVED * error
+        return limit(fitted, np.abs(mean[usable]), error[usable] / np.abs(mean[usable]))
+    variance = table["variance" if name == "beta" else "fine_variance"][1:]
+    kurtosis = table["kurtosis"][1:] if name == "beta" else np.fmax(table["kurtosis"][0], 3)
+    usable = variance > 0
+    return limit(
+        fitted, variance[usable], np.sqrt(np.abs(kurtosis - 1 + 2 / samples) / samples)[usable]
+    )

@@ -14,7 +14,7 @@ from pyuq.workflow import paths
 from pyuq.workflow.declarations import Problem
 from pyuq.workflow.jobs import Job
 from pyuq.workflow.product_jobs import ClaimsJob, FigureJob, SummaryJob, TableJob
-from pyuq.workflow.products import Evidence, Product
+from pyuq.workflow.products import ClaimKind, Evidence, Product
 from pyuq.workflow.reading import PRESETS
 from pyuq.workflow.resources import Cluster, ResourceRequest, Workload
 from pyuq.workflow.sampling_jobs import ExperimentJob, RatesJob, RunJob, ScreenJob
@@ -57,6 +57,7 @@ class Plan:
                     f"{path}: a study is named after its file, by letters, digits, - and _, "
                     f"and as none of {', '.join(_RESERVED)}: rename the file"
                 )
+        self.files = files
         self.studies = {name: read_study(path, self.preset) for name, path in files.items()}
         self.steps: dict[str, Step] = {}
         self._readers: dict[str, list[str]] = defaultdict(list)
@@ -73,6 +74,14 @@ class Plan:
 
     def default_targets(self) -> list[str]:
         return [*(file for name in self.usual for file in self.targets(name)), "results/claims.csv"]
+
+    def figure_beside(self, name: str, claim: ClaimKind) -> str | None:
+        """The one that it names, or else the last of the narrowest that show all its evidence."""
+        study = self.studies[name]
+        needed = set(_evidence("", study, [claim]).files)
+        shown = {key: set(_evidence("", study, [one]).files) for key, one in study.figures.items()}
+        fitting = [key for key in reversed(shown) if needed and needed <= shown[key]]
+        return claim.figure or min(fitting, key=lambda key: len(shown[key]), default=None)
 
     def demand(self, output: str) -> ResourceRequest:
         return ResourceRequest(self.steps[output].workload(), self.cluster)
@@ -159,7 +168,8 @@ class Plan:
                 **fields,
             )
         for name, figure in study.figures.items():
-            add(FigureJob, f"figures/{name}.png", [figure], figure=figure)
+            heading = [study.title, f"{paths.number(name)}{_first_sentence(figure.caption)}"]
+            add(FigureJob, f"figures/{name}.png", [figure], figure=figure, heading=heading)
         for name, table in study.tables.items():
             add(TableJob, f"tables/{name}.csv", [table], table=table)
         claims = study.claims
@@ -173,6 +183,10 @@ def _own_studies(setting: Any) -> list[Path]:
         if sum(other.stem == file.stem for other in files) > 1:
             raise ValueError(f"two studies are named {file.stem!r}, after their files: rename one")
     return files
+
+
+def _first_sentence(text: str) -> str:
+    return re.split(r"(?<=\.)\s", " ".join(text.split()), maxsplit=1)[0]
 
 
 def _seed(study: Study, file: str) -> int:

@@ -13,12 +13,14 @@ from pyuq.workflow.tabulating import as_csv, as_html
 
 class FigureJob(Job):
     figure: Subclass[FigureKind]
+    heading: list[str]  # its paper, and then its number and its problem
     evidence: Evidence
 
     def perform(self, executor: Executor | None) -> Iterator[str]:
-        from pyuq.plots.style import save
+        from pyuq.plots.style import headed, save
 
-        save(self.figure.draw(self.evidence), self.output, Path(self.output).with_suffix(".pdf"))
+        figure = headed(self.figure.draw(self.evidence), self.heading)
+        save(figure, self.output, Path(self.output).with_suffix(".pdf"))
         yield f"wrote {self.output}"
 
 
@@ -51,6 +53,7 @@ class ClaimsJob(Job):
                 | {"ours": ours, "low": low, "high": high}
                 | {"margin": claim.margin, "verdict": claim.verdict(finding)}
                 | {"preset": self.preset, "note": claim.note}
+                | {"own": claim.own, "timed": claim.timed}
             )
         self.write({"claims": rows})
         write_whole(Path(self.output).with_suffix(".csv"), as_csv(rows))

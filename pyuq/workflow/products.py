@@ -148,6 +148,13 @@ class ClaimKind(Product):
     published: float = Field(allow_inf_nan=False)
     margin: Positive = 0.2
     note: str = ""
+    own: bool = False  # whether the study expects this, and its source does not say so
+    figure: str | None = None  # that it stands beside; by default one that shows its evidence
+
+    @property
+    def timed(self) -> bool:
+        """Whether its verdict depends on the machine's load."""
+        return False
 
     @abstractmethod
     def measure(self, evidence: Evidence) -> Finding: ...

@@ -9,7 +9,7 @@ import yaml
 from pyuq.arguments import suggest
 from pyuq.reading.text import read_text
 
-PRESETS = ("smoke", "laptop", "paper")
+PRESETS = ("smoke", "laptop", "workstation", "paper")
 _MOST_BYTES = 2**20
 _MOST_VALUES = 100_000  # with aliases written out
 _DEEPEST = 32
@@ -81,20 +81,22 @@ def read_yaml(path: Path) -> Any:
 def at_preset(value: Any, preset: str, where: str = "") -> Any:
     """Replace every mapping whose keys are the presets' names by its value for `preset`.
 
-    A mapping with the key `only`, which lists presets, is left out at the others.
+    A mapping with the key `only`, which lists presets, is left out at the others. Wherever
+    `workstation` is not named, it goes with `laptop`.
     """
+    names = [preset, "laptop"] if preset == "workstation" else [preset]
     if not isinstance(value, list | dict):
         return value
     if isinstance(value, dict) and not value.keys().isdisjoint(PRESETS):
         _check_presets(value, where)
-        if preset not in value:
-            raise ValueError(f"{where[1:]} has no value for the preset {preset!r}")
-        return at_preset(value[preset], preset, where)
+        for name in filter(value.__contains__, names):
+            return at_preset(value[name], preset, where)
+        raise ValueError(f"{where[1:]} has no value for the preset {preset!r}")
     kept = {}
     for key, item in enumerate(value) if isinstance(value, list) else value.items():
         if isinstance(item, dict) and "only" in item:
             item = dict(item)
-            if preset not in _check_presets(item.pop("only"), f"{where}.{key}.only"):
+            if set(names).isdisjoint(_check_presets(item.pop("only"), f"{where}.{key}.only")):
                 continue
         kept[key] = at_preset(item, preset, f"{where}.{key}")
     return list(kept.values()) if isinstance(value, list) else kept

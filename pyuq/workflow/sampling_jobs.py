@@ -104,7 +104,7 @@ class RunJob(_EstimatorJob):
 
     def forecast(self) -> Forecast:
         record = json.loads(Path(self.rates).read_text())
-        return Forecaster.of_record(record, self.rmse).of_run(self.method)
+        return Forecaster.of_record(record, self.rmse, **self.options).of_run(self.method)
 
     def perform(self, executor: Executor | None) -> Iterator[str]:
         saved = Path(self.output).with_suffix(".nc")

@@ -110,6 +110,10 @@ class Study(Strict):
         for where, product in products.items():
             if fault := self._fault(product.needs()):
                 raise ValueError(f"{where}: {fault}")
+        for index, claim in enumerate(self.claims):
+            if claim.figure is not None and claim.figure not in self.figures:
+                hint = suggest(claim.figure, self.figures)
+                raise ValueError(f"claims.{index}: there is no figure {claim.figure!r}; {hint}")
         return self
 
     def _fault(self, needs: Needs) -> str | None:

@@ -35,7 +35,8 @@ def test_the_window_that_loses_the_decay_is_interpolated_and_never_extrapolated(
 def test_table_4_has_the_variances_of_the_estimators_own_formula():
     """Estimator (47) is linear in the samples, so least squares gives its least variance."""
     plans = read_study(STUDY, "smoke").experiments["plans"]
-    covariance, findings = np.array(plans.covariance), plans.compute(0, Runner(), None)["findings"]
+    covariance, record = np.array(plans.covariance), plans.compute(0, Runner(), None)
+    shares = {row["estimator"]: row["variance_reduction"] for row in record["tables"]["plans"]}
     for name in ("MFMC-4", "MFMC-3", "MFMC-2"):
         counts = plans.published[name].samples
         means = {count: (np.arange(max(counts)) < count) / count for count in counts if count}
@@ -43,11 +44,18 @@ def test_table_4_has_the_variances_of_the_estimators_own_formula():
         terms = [means[counts[j]] - means[counts[3]] for j in used[:-1]] + [means[counts[3]]]
         gram = covariance[np.ix_(used, used)] * np.inner(terms, terms)
         least = 1 / np.linalg.inv(gram)[-1, -1]
-        assert findings[name].value == pytest.approx(least / (covariance[3, 3] / 50))
-    assert findings["best"].value <= 0.64101
+        assert shares[name] == round(least / (covariance[3, 3] / 50), 4)
+    assert record["findings"]["best"].value <= 0.64101
 
 
 def test_an_experiment_on_another_model_is_refused_before_any_work():
     settings = read_study(STUDY, "smoke").experiments["short-windows"].model_dump()
     with pytest.raises(ValueError, match="no parameter"):
         checked(ShortWindows, settings | {"model": "burgers", "parameters": {}}, "study")
+
+
+def test_a_printed_count_is_raised_to_fill_the_budget_and_simulation_agrees():
+    record = read_study(STUDY, "smoke").experiments["plans"].compute(1, Runner(), None)
+    assert record["findings"]["MFMC-2"].value == pytest.approx(0.6573, abs=1e-4)
+    for row in record["tables"]["plans"]:
+        assert row["simulated"] == pytest.approx(row["variance_reduction"], rel=0.01)

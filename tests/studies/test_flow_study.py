@@ -7,8 +7,9 @@ from pyuq.models import RectangleFlow
 from pyuq.random.draws import Draws
 from pyuq.studies.flow.burn_in import BestBurnInClaim, FlowBurnIn, ShorterBurnInClaim, StepClaim
 from pyuq.studies.flow.ensemble import STATISTICS, EnsembleTable, FlowEnsemble
-from pyuq.studies.flow.fidelities import FidelitiesClaim, FlowFidelities
+from pyuq.studies.flow.fidelities import FlowFidelities, variance_ratio
 from pyuq.studies.flow.levels import FlowLevels, LevelsClaim, lift_amplitude
+from pyuq.studies.flow.signals import Restarted
 from pyuq.workflow.findings import jackknife
 from pyuq.workflow.runner import Runner
 from pyuq.workflow.study import checked
@@ -69,7 +70,7 @@ def test_both_methods_get_the_same_budget():
     assert 0.95 * plain["work"] < mixed["work"] <= plain["work"]
     assert mixed["mean"] == pytest.approx(plain["mean"], abs=4 * plain["standard_error"])
     # So short a flow is nearly a function of the wind alone, and the coarse grid knows that.
-    assert FidelitiesClaim(kind="flow-fidelities", **CLAIM).measure(Given(record)).high < 1
+    assert variance_ratio(record, "mfmc") < 0.5
 
 
 def test_burn_in_claims_find_a_known_transient():
@@ -98,3 +99,11 @@ def test_burn_in_claims_find_a_known_transient():
 def test_bad_experiments_are_refused_when_the_study_is_read(cls, entry, message):
     with pytest.raises(ValueError, match=message):
         checked(cls, entry, "study")
+
+
+def test_a_restart_on_its_own_level_goes_on_as_the_flow_would():
+    draws, flow = Draws(1, (), 0, 1), {"reynolds": 100, "burn_in": 0}
+    whole = RectangleFlow(final_time=12, qoi="drag_series", **flow).solve([0], draws)[0]
+    same, finer = Restarted(RectangleFlow(final_time=10, **flow), 0, 2).solve([0, 1], draws)
+    np.testing.assert_allclose(same, whole[:, -20:], rtol=2e-3)
+    assert finer.mean() == pytest.approx(same.mean(), rel=0.2)

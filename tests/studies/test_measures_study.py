@@ -5,7 +5,8 @@ from numpy.polynomial import Legendre
 import pyuq
 from pyuq.models import Euler2D
 from pyuq.models.traits import Hints
-from pyuq.studies.measures import vanishing_spread
+from pyuq.sampling.streams import Block, Stream
+from pyuq.studies.measures import snapshots, vanishing_spread
 from pyuq.studies.measures.level_variances import LevelVariances
 from pyuq.studies.measures.mean_errors import ErrorRatioClaim, ErrorSlopeClaim, MeanErrors
 from pyuq.studies.measures.reference import Reference
@@ -101,10 +102,23 @@ def test_distance_to_the_dirac_limit_is_the_mean_shift_of_the_shock():
     )
 
 
-def test_burgers_counts_are_those_of_theorem_12():
-    level, width = 4, 1 / 128
-    levels = np.arange(level + 1)
-    variances = np.where(levels > 0, (2.0**-levels / 8) ** 2, 1)
-    total = np.sum(2 ** (2 * levels / 3) * variances ** (1 / 3))
-    roots = variances ** (1 / 6) * total / (width * 2 ** (2 * levels / 3))
-    np.testing.assert_allclose(vanishing_spread._counts(level)["mlmc"], roots**2, atol=1.001)
+def test_burgers_counts_reach_their_sampling_error():
+    level, wanted = 2, 0.1 / 32
+    model, counts = vanishing_spread._model(1 / 32), vanishing_spread._counts(level, 1, 1)
+    plain = pyuq.mc(model, level=level, samples=counts["mc"][0], seed=2)
+    assert plain.standard_error == pytest.approx(wanted, rel=0.2)
+    terms = pyuq.mlmc(model, samples=counts["mlmc"], seed=2).levels.standard_error
+    assert terms.sum() == pytest.approx(wanted, rel=0.2)  # Theorem 12 bounds their sum.
+
+
+def test_snapshots_are_those_of_runs_that_end_there():
+    parameters = PARAMETERS | {"scheme": "weno3"}
+    model, block = Euler2D(**parameters), Block(1, Stream.joint([1, 2]), 0, 1)
+    gaps, _ = snapshots._followed(model, [0.05, 0.2], block)
+    for time, (gap,) in zip((0.05, 0.2), gaps, strict=True):
+        (coarse,), (fine,) = Euler2D(**parameters | {"final_time": time}).solve(
+            [1, 2], block.draws()
+        )
+        assert gap == pytest.approx(
+            np.abs(fine - np.kron(coarse, np.ones((2, 2)))).mean(), rel=0.01
+        )

@@ -11,7 +11,7 @@ from pyuq.models import StochasticHeat
 from pyuq.studies.generic.claims import CostClaim, MeanClaim
 from pyuq.studies.generic.figures import _common_mean
 from pyuq.workflow import paths
-from pyuq.workflow.findings import Finding, jackknife, trend
+from pyuq.workflow.findings import Finding, jackknife, limit, trend
 from pyuq.workflow.products import Evidence
 from pyuq.workflow.tabulating import as_csv
 
@@ -64,3 +64,21 @@ def test_cases_are_drawn_against_an_exact_mean_only_if_they_share_it():
     mode, energy = StochasticHeat(qoi="mode"), StochasticHeat(qoi="energy")
     assert _common_mean([mode, StochasticHeat(coupling="nearest")]) == pytest.approx(0.0502962)
     assert _common_mean([mode, energy]) is None
+
+
+@pytest.mark.parametrize(
+    ("rates", "errors", "ends"),
+    [
+        ([2, 2], 0.01, (1.9, 2.1)),  # settled
+        ([1.5, 2], 0.3, (1.9, 2.1)),  # or no change can be seen
+        ([1.8, 1.9], 0, (1.9, 2.1)),
+        ([0.3, 0.7], 0, (0.7, np.inf)),
+        ([3.5, 2.5], 0, (-np.inf, 2.5)),
+        ([2], 0, (-np.inf, np.inf)),
+    ],
+)
+def test_a_rate_that_is_still_changing_has_an_interval_that_runs_on(rates, errors, ends):
+    values = 2.0 ** -np.cumsum([0, *rates])
+    assert limit(Finding(2, 1.9, 2.1), values, np.full(len(values), errors))[1:] == pytest.approx(
+        ends
+    )

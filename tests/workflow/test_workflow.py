@@ -24,7 +24,7 @@ from pyuq.workflow.findings import Finding
 from pyuq.workflow.jobs import parse_job
 from pyuq.workflow.plan import Plan
 from pyuq.workflow.products import ClaimKind
-from pyuq.workflow.reading import PRESETS
+from pyuq.workflow.reading import PRESETS, at_preset
 from pyuq.workflow.records import read_record
 from pyuq.workflow.sampling_jobs import ScreenJob, remove_finished
 from pyuq.workflow.study import Case, Study, read_study
@@ -56,11 +56,39 @@ def test_the_shipped_studies_are_valid(preset):
     assert "results/spde/figures/figure-3.1.png" in Plan({"preset": preset}).steps
 
 
+def test_workstation_takes_laptops_values_where_it_has_none():
+    study = {"a": {"laptop": 1, "paper": 2}, "b": {"laptop": 1, "workstation": 3}}
+    study["c"] = [{"only": ["laptop"]}, {"only": ["paper"]}]
+    assert at_preset(study, "workstation") == {"a": 1, "b": 3, "c": [{}]}
+
+
+def test_a_failed_job_shows_its_own_log(cli, tmp_path):
+    (tmp_path / "bad.yaml").write_text(
+        "title: Bad\n"
+        "cases: {it: {model: euler-gravity, parameters: {gravity: 0.9, final_time: 40},\n"
+        "             screen: {samples: [16, 16, 16]}}}\n"
+    )
+    arguments = "results/bad/screenings/it.nc", "--config", "studies=bad.yaml"
+    error = cli("reproduce", *arguments, status=1).stderr
+    assert "CFL" in error
+    assert "results/logs/snakemake.log" in error
+
+
 def test_a_study_runs_and_a_changed_tolerance_reruns_only_what_needs_it(cli, tmp_path):
     (tmp_path / "tiny.yaml").write_text(STUDY)
     command = ["reproduce", "tiny", "--cores", 2, "--config", "studies=tiny.yaml"]
-    cli(*command)
-    folder = tmp_path / "results" / "tiny"
+    done, folder = cli(*command), tmp_path / "results" / "tiny"
+    assert done.stdout.splitlines() == [
+        "tiny    1 reproduced,  0 not resolved,  1 differ",
+        f"The figures and verdicts are in {folder.parent / 'index.html'}",
+    ]
+    assert not done.stderr
+    assert "rule figure" in (folder.parent / "logs" / "snakemake.log").read_text()
+    page = (folder.parent / "index.html").read_text()
+    assert 'src="tiny/figures/cost.png"' in page
+    assert "&lt;i&gt;" in page
+    assert "<i>" not in page
+    assert "(<b>)" not in page
     claims = list(csv.DictReader((folder / "claims.csv").open()))
     assert [row["verdict"] for row in claims] == ["reproduced", "differs"]
     assert claims[0]["claim"] == "'@β"
@@ -84,7 +112,11 @@ def test_a_study_runs_and_a_changed_tolerance_reruns_only_what_needs_it(cli, tmp
         ("tolerances", "tolerences", "cases.heat: there is no key 'tolerences'; did you mean"),
         ("laptop:", "labtop:", "no preset 'labtop'"),
         ("[paper]", "[papr]", "tables.runs.only: there is no preset 'papr'"),
-        ("[mc, mlmc]", "[qmc, mlmc]", "white noise"),
+        (
+            "    methods: [mc,",
+            "  other:\n    model: lorenz\n    screen: {samples: [4, 4, 4]}\n    methods: [qmc,",
+            "white noise",
+        ),
         ("coupling:", "couplin:", "no parameter 'couplin'"),
         ("3e-4", "'3e-4'", "tolerances.1: must be a valid number"),
         ("3e-4", "-3e-4", "greater than 0"),

@@ -8,6 +8,7 @@ cases:
     screen:
       smoke: {max_level: 4, samples: 1000}
       laptop: {samples: [1e4, 4e4, 4e4, 2e4, 1e4]}
+      workstation: {samples: [2e4, 1e6, 8e5, 4e5, 5e4]}
       # A few paths carry the variance. It takes this many to see enough of them.
       paper: {max_level: 6, samples: 4e6}
   lorenz-z: &lorenz
@@ -15,12 +16,12 @@ cases:
     model: lorenz
     speed: 2.8e8
     parameters: {component: z}
-    screen: {max_level: 4, samples: {smoke: 64, laptop: 2000, paper: 1e4}}
+    screen: {max_level: 4, samples: {smoke: 64, laptop: 2000, workstation: 1e4, paper: 1e4}}
   lorenz-x:
     <<: *lorenz
     label: Lorenz, x
     parameters: {component: x}
-    screen: {max_level: 4, samples: {laptop: 512, paper: 1e4}}  # Only its variance is judged.
+    screen: {max_level: 4, samples: {laptop: 512, workstation: 2000, paper: 1e4}}
     only: &full [laptop, paper]
 
 experiments:
@@ -30,7 +31,7 @@ experiments:
     speed: 7e8
     max_level: 4
     reference_level: {smoke: 6, laptop: 8, paper: 10}
-    samples: {smoke: 16, laptop: 128, paper: 1024}
+    samples: {smoke: 16, laptop: 128, workstation: 256, paper: 1024}
     shown_time: 100
   lorenz-paths:
     <<: *paths
@@ -46,6 +47,7 @@ experiments:
     tolerances:
       smoke: [1.6e-2, 8e-3, 4e-3]
       laptop: [1.6e-2, 8e-3, 4e-3, 2e-3, 1e-3]
+      workstation: [1.6e-2, 8e-3, 4e-3, 2e-3, 1e-3, 5e-4]
       paper: [1.6e-2, 8e-3, 4e-3, 2e-3, 1e-3, 5e-4, 2.5e-4, 1.25e-4, 6.25e-5]
     repeats: {smoke: 3, laptop: 15, paper: 15}
   plans:
@@ -68,7 +70,7 @@ experiments:
       van-der-pol: {model: van-der-pol, parameters: {final_time: 20, steps: 400}, levels: [0, 4]}
       lorenz: {model: lorenz, parameters: {final_time: 20, steps: 2000, component: z}, levels: [0, 2]}
     budget: 3e6
-    repeats: {smoke: 10, laptop: 300, paper: 1e4}
+    repeats: {smoke: 10, laptop: 300, workstation: 2000, paper: 1e4}
   short-windows:
     kind: short-windows
     model: lorenz
@@ -80,7 +82,7 @@ experiments:
     windows: {smoke: [0.5, 2, 16], laptop: &windows [0.25, 0.5, 1, 2, 4, 8, 16], paper: *windows}
     steps_per_time: 512
     max_level: {smoke: 3, laptop: 5, paper: 5}
-    samples: {smoke: 200, laptop: 3000, paper: 1e6}
+    samples: {smoke: 200, laptop: 3000, workstation: 3e4, paper: 1e6}
   spring:
     kind: spring
     model: lorenz
@@ -90,14 +92,14 @@ experiments:
     windows: [1, 10, 20]
     steps_per_time: 512
     max_level: {smoke: 3, laptop: 7, paper: 9}
-    samples: {smoke: 64, laptop: 512, paper: 1e5}
+    samples: {smoke: 64, laptop: 512, workstation: 3000, paper: 1e5}
 
 figures:
   figures-1-4:
     kind: pathwise
     experiment: van-der-pol-paths
     caption: >-
-      Figures 1 to 4, as (a) to (d). Van der Pol's oscillator stays on its limit cycle, its levels
+      Van der Pol's oscillator, with the four figures as (a) to (d). It stays on its limit cycle, its levels
       stay together, and its time average converges at first order on each path. The order of (d)
       is the mean of the paths' own slopes.
   figure-5:
@@ -119,7 +121,7 @@ figures:
     experiment: lorenz-paths
     only: *full
     caption: >-
-      Lorenz's attractor, and Figures 7 to 9 as (b) to (d). The levels part within a few units of
+      Lorenz's attractor, and the three figures as (b) to (d). The levels part within a few units of
       time, and no path's average converges. The paths are drawn up to time 30 of 400.
   figure-10:
     kind: rates
@@ -155,7 +157,8 @@ tables:
     shows: plans
     caption: >-
       The variance of each plan over that of plain Monte Carlo, by equation (56), and the best plan
-      for the same budget.
+      for the same budget. Beside it are the same with the last count raised to fill the budget, and
+      the variance of simulated runs on normal models.
   mfmc:
     kind: measured
     experiment: mfmc
@@ -204,31 +207,36 @@ claims:
      source: Figure 10, claim: "Lorenz, x: the variance does not decay"}
   - {kind: measured, experiment: plans, quantity: MFMC-4, published: 0.751, margin: 0.002,
      source: Table 4, claim: "MFMC-4: variance reduction",
-     note: &formula Equation (56) on the printed counts and covariance.}
+     note: &formula Simulated runs of the printed plan bear out equation (56) and not the printed
+       figure. See table 4.}
   - {kind: measured, experiment: plans, quantity: MFMC-3, published: 0.681, margin: 0.002,
      source: Table 4, claim: "MFMC-3: variance reduction", note: *formula}
   - {kind: measured, experiment: plans, quantity: MFMC-2, published: 0.657, margin: 0.002,
-     source: Table 4, claim: "MFMC-2: variance reduction", note: *formula}
+     source: Table 4, claim: "MFMC-2: variance reduction",
+     note: The printed count of 48 is rounded down from the 48.7 that fills the budget.}
   - {kind: measured, experiment: plans, quantity: best, published: 0.657, margin: 0.002,
-     source: Table 4, claim: The least variance for the budget, note: The printed plans are not optimal.}
+     source: Table 4, claim: The least variance for the budget,
+     note: The printed plans are not optimal. Table 4 has a better one and simulates it.}
   - {kind: measured, experiment: mfmc, quantity: van-der-pol, published: 1,
      source: Equation (56), claim: "MFMC on Van der Pol: real over predicted variance"}
   - {kind: measured, experiment: mfmc, quantity: lorenz, published: 1,
      source: Equation (56), claim: "MFMC on Lorenz: real over predicted variance"}
-  - {kind: measured, experiment: short-windows, quantity: beta at 0.5, published: 2,
+  - {kind: measured, experiment: short-windows, quantity: beta at 0.5, published: 2, own: true,
      source: Equation (21), claim: "Lorenz, window of 0.5: β"}
   - {kind: measured, experiment: short-windows, quantity: beta at 16, relation: at most, published: 0,
-     source: Equation (21), claim: "Lorenz, window of 16: the variance does not decay"}
+     own: true, source: Equation (21), claim: "Lorenz, window of 16: the variance does not decay"}
   - {kind: measured, experiment: short-windows, quantity: decay lost, relation: at least,
-     published: 1.1, source: Equation (21), claim: "Lorenz: β exceeds 1 for a Lyapunov time",
+     published: 1.1, own: true, source: Equation (21),
+     claim: "Lorenz: β exceeds 1 for a Lyapunov time",
      note: The report gives only the order 1/L. The Lyapunov exponent L is 0.91. The interval's ends
        are where those of β's intervals cross 1.}
   - {kind: measured, experiment: short-windows, quantity: start bias, published: 0, margin: 0.1,
-     source: Section 5.3, claim: "Lorenz, shortest window: a start from coarse steps leaves no bias",
-     note: The report proposes this and does not run it.}
+     own: true, source: Section 5.3, claim: "Lorenz, shortest window: a start from coarse steps leaves no bias",
+     note: The report proposes such a start and does not run it. Panel (d) shows the coarse steps'
+       bias fading as the window grows.}
   - {kind: measured, experiment: spring, quantity: spring beta at 10, published: 2,
      source: Fang and Giles, claim: "Lorenz with a spring, T = 10: β"}
   - {kind: measured, experiment: spring, quantity: spring beta at 20, published: 2,
      source: Fang and Giles, claim: "Lorenz with a spring, T = 20: β"}
   - {kind: measured, experiment: spring, quantity: shift at 10, published: 0, margin: 0.03,
-     source: Fang and Giles, claim: "Lorenz with a spring, T = 10: the change in the mean"}
+     own: true, source: Fang and Giles, claim: "Lorenz with a spring, T = 10: the change in the mean"}

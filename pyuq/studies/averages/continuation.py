@@ -9,7 +9,7 @@ from pydantic import Field
 import pyuq
 from pyuq.stats.rates import Z95, Slope, fit_slope
 from pyuq.stats.table import table_of
-from pyuq.studies.averages.measured import Measuring
+from pyuq.studies.measured import Measuring
 from pyuq.workflow.declarations import Positive, Problem, Samples
 from pyuq.workflow.findings import Finding
 from pyuq.workflow.products import Evidence, Figure, FigureKind, Needs

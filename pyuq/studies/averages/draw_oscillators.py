@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pyuq.plots.style import COLOURS, HOLLOW, guide, log_axis, look, panels, range_errorbar
+from pyuq.plots.style import COLOURS, HOLLOW, guide, log_axis, look, look_of, panels, range_errorbar
 
 _SHOWN_PATHS = 10
 
@@ -48,9 +48,11 @@ def continuation_figure(record: Mapping[str, Any], same: np.ndarray, best: np.nd
     tolerances, work, means = record["tolerances"], record["work"], record["means"]
     with panels(1, 2, (4.6, 3.4)) as (figure, ((cost, errors),)):
         label = f"CMLMC: median and range of {len(work)}"
-        range_errorbar(cost, tolerances, work, label=label, **look(0))
-        cost.plot(tolerances, same, label="MC on its finest level, predicted", **look(1), **HOLLOW)
-        cost.plot(tolerances, best, label="MC on the best level, predicted", **look(2), **HOLLOW)
+        range_errorbar(cost, tolerances, work, label=label, **look_of("cmlmc"))
+        plain = look_of("mc") | HOLLOW
+        cost.plot(tolerances, same, label="MC on its finest level, predicted", **plain)
+        plain |= {"marker": "v", "linestyle": ":"}
+        cost.plot(tolerances, best, label="MC on the best level, predicted", **plain)
         line = best[0] / 2.5 * (tolerances / tolerances[0]) ** -2.0
         guide(cost, tolerances[::-1], line[::-1], r"$\varepsilon^{-2}$")
         exponent = record["findings"]["cost exponent"][0]
@@ -61,7 +63,9 @@ def continuation_figure(record: Mapping[str, Any], same: np.ndarray, best: np.nd
         cost.legend()
 
         scaled = (means - means[:, -1].mean()) / tolerances
-        errors.plot(np.tile(tolerances, len(means)), scaled.ravel(), ls="", alpha=0.6, **look(0))
+        errors.plot(
+            np.tile(tolerances, len(means)), scaled.ravel(), ls="", alpha=0.6, **look_of("cmlmc")
+        )
         errors.axhspan(-1, 1, color="0.9", zorder=0)
         errors.set(ylabel=r"error / $\varepsilon$", title="(b) Against the tightest runs' mean")
         for axes in (cost, errors):

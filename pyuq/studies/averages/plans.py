@@ -7,13 +7,29 @@ from pydantic import model_validator
 
 import pyuq
 from pyuq.stats import allocation
-from pyuq.studies.averages.measured import Measuring
+from pyuq.studies.measured import Measuring
 from pyuq.workflow.declarations import Positive, Strict, Whole
 from pyuq.workflow.findings import Finding
 from pyuq.workflow.products import Evidence
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
+
+_SIMULATIONS = 400_000  # which fix a variance to 0.2%
+
+
+def _simulated(problem: allocation.Problem, counts: np.ndarray, seed: int) -> float:
+    """The variance of many runs of a plan on normal models, as a check on the formula."""
+    rng, weights = np.random.default_rng(seed), problem.evaluate(counts)[0]
+    factor = np.linalg.cholesky(problem.correlation) * problem.spread[:, None]
+    ends = np.unique(counts[counts > 0])
+    estimates = np.zeros(_SIMULATIONS)
+    for length, end in zip(np.diff(ends, prepend=0), ends, strict=True):
+        shares = weights * (counts >= end) / np.maximum(counts, 1)
+        shares[:-1] -= weights[:-1] / counts[-1] * (end <= counts[-1])
+        sums = np.sqrt(length) * rng.standard_normal((_SIMULATIONS, len(counts))) @ factor.T
+        estimates += sums @ shares
+    return float(estimates.var())
 
 
 class PublishedPlan(Strict):
@@ -45,15 +61,20 @@ class Plans(Measuring):
         problem = allocation.Problem(np.array(self.covariance), np.array(self.costs))
         names = [f"model {index + 1}" for index in range(len(self.costs))]
         plans = {name: (plan.samples, plan.reduction) for name, plan in self.published.items()}
-        rows, findings = [], {}
+        rows, findings, trusted = [], {}, np.eye(len(names))[-1]
         for name, (samples, printed) in (plans | {"best": (best.samples.tolist(), None)}).items():
             counts = np.array(samples, float)
             share = problem.evaluate(counts)[1] / best.plain_variance
-            findings[name] = Finding.exact(share)
+            filled = counts + (self.budget - problem.work(counts)) / problem.costs[-1] * trusted
+            # A printed count may be a real one, rounded down.
+            other = problem.evaluate(filled)[1] / best.plain_variance if printed else share
+            findings[name] = Finding.exact(other if filled[-1] < counts[-1] + 1 else share)
+            simulated = _simulated(problem, counts, seed) / best.plain_variance
             rows.append(
                 {"estimator": name, **dict(zip(names, samples, strict=True))}
                 | {"share_of_budget": round(problem.work(counts) / self.budget, 4)}
                 | {"published_reduction": printed, "variance_reduction": round(share, 4)}
+                | {"with_the_budget_filled": round(other, 4), "simulated": round(simulated, 3)}
                 | {"equivalent_sample_factor": round(1 / share, 3)}
             )
         correlations = [

@@ -1,7 +1,7 @@
 """What the experiments on an oscillator share."""
 
 from pyuq.models.oscillators.base import Oscillator
-from pyuq.studies.averages.measured import Measuring
+from pyuq.studies.measured import Measuring
 from pyuq.workflow.declarations import Problem
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 import pyuq
-from pyuq.studies.averages.measured import Measuring
+from pyuq.studies.measured import Measuring
 from pyuq.workflow.declarations import Positive, Problem, Samples, Whole
 from pyuq.workflow.findings import Finding, jackknife
 from pyuq.workflow.products import Evidence

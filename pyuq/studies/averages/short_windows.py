@@ -67,7 +67,7 @@ class ShortWindows(Sweep):
                 }
             )
         betas = np.array([sweep["beta"] for sweep in sweeps])
-        findings = {f"beta at {w:g}": s["beta"] for w, s in zip(windows, sweeps, strict=True)}
+        findings = {f"beta at {w:g}": s["limit"] for w, s in zip(windows, sweeps, strict=True)}
         findings["decay lost"] = Finding(*(decay_lost(windows, column) for column in betas.T))
         findings["start bias"] = sweeps[0]["start_bias"]
         record = {"findings": findings, "tables": {"windows": rows}}

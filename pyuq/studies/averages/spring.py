@@ -32,7 +32,7 @@ class Spring(Sweep):
                 sweep["savings"] = savings(
                     table["variance"], table["work"], alone["fine_variance"], alone["own_work"]
                 )
-                findings[f"{name} beta at {window:g}"] = sweep["beta"]
+                findings[f"{name} beta at {window:g}"] = sweep["limit"]
                 rows.append(
                     {"window": window, "coupling": name, **sweep["beta"].cells("beta", 2)}
                     | {"finest_variance": float(f"{table['variance'][-1]:.3g}")}

@@ -10,7 +10,7 @@ import pyuq
 from pyuq.models.oscillators.base import Oscillator
 from pyuq.studies.averages.problem import OscillatorProblem
 from pyuq.workflow.declarations import Positive, Samples, Whole
-from pyuq.workflow.findings import Finding
+from pyuq.workflow.findings import Finding, rate_in
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
@@ -59,8 +59,14 @@ class Sweep(OscillatorProblem):
         sizes = {"max_level": self.max_level, "samples": self.samples}
         sweep = runner.run(pyuq.screen, model, _table_and_beta, **sizes, seed=seed)
         own_work = np.array([model.work(level) for level in range(self.max_level + 1)])
-        return {"table": sweep["table"] | {"own_work": own_work}, "beta": Finding(*sweep["beta"])}
+        rates = {name: Finding(*sweep[name]) for name in ("beta", "limit")}
+        return {"table": sweep["table"] | {"own_work": own_work}, **rates}
 
 
 def _table_and_beta(screening: "pyuq.Screening") -> Record:
-    return {"table": dict(screening._table), "beta": Finding.of_rate(vars(screening.rates), "beta")}
+    fitted = Finding.of_rate(vars(screening.rates), "beta")
+    return {
+        "table": dict(screening._table),
+        "beta": fitted,
+        "limit": rate_in(screening._table, "beta", fitted),
+    }

@@ -8,7 +8,7 @@ experiments:
     kind: calibration
     model: pyuq.studies.calibration.families:drawn
     parameters: {family: digital}
-    draws: [200, 201]
+    draws: [300, 301]
     methods: &every
       {smoke: &two [mlmc, estimate], laptop: *two, paper: [mc, qmc, mlmc, mlqmc, cmlmc, estimate]}
     seeds: &seeds {smoke: 4, laptop: 30, paper: 400}
@@ -34,6 +34,18 @@ experiments:
   gaussian-peak: {<<: *held, parameters: {family: gaussian_peak}}
   kink: {<<: *held, parameters: {family: kink}}
   discontinuous: {<<: *held, parameters: {family: discontinuous}}
+
+  # With its weak order declared, a problem may be extrapolated.
+  declared-call: &declared
+    {<<: *held, parameters: {family: call, weak_order: 1}, draws: [302, 303], methods: [estimate]}
+  declared-heston: {<<: *declared, parameters: {family: heston, weak_order: 1}}
+  declared-digital: {<<: *declared, parameters: {family: digital, weak_order: 1}}
+  declared-nested: {<<: *declared, parameters: {family: nested, weak_order: 1}}
+  declared-tau-leaping: {<<: *declared, parameters: {family: tau_leaping, weak_order: 1}}
+  declared-lookback: {<<: *declared, parameters: {family: lookback, weak_order: 0.5}}
+  declared-barrier: {<<: *declared, parameters: {family: barrier, weak_order: 0.5}}
+  declared-exit-time: {<<: *declared, parameters: {family: exit_time, weak_order: 0.5}}
+  declared-two-orders: {<<: *declared, parameters: {family: two_orders, weak_order: 0.5}}
 
   fitted-barrier: {<<: *slow, parameters: {family: barrier}, draws: [0, 1, 2, 3, 101]}
   fitted-exit-time: {<<: *slow, parameters: {family: exit_time}, draws: [0, 1, 2]}
@@ -178,6 +190,12 @@ figures:
     caption: &caption >
       The real error of converged runs over the one asked for, with 95% intervals; how often it lies
       within the stated bound; and the work over an oracle's. Each point is one problem and method.
+  declared:
+    kind: calibration
+    experiments: &with-order
+      [declared-call, declared-heston, declared-digital, declared-nested, declared-tau-leaping,
+       declared-lookback, declared-barrier, declared-exit-time, declared-two-orders]
+    caption: *caption
   fitted:
     kind: calibration
     experiments: &fitted
@@ -205,6 +223,7 @@ figures:
 
 tables:
   held-out: &table {kind: calibration, experiments: *held-out, caption: Every point of the figure.}
+  declared: {<<: *table, experiments: *with-order}
   fitted: {<<: *table, experiments: *fitted}
   known: {<<: *table, experiments: *known-cases}
   built-in: {<<: *table, experiments: *built-in}
@@ -221,6 +240,7 @@ claims:
   - {<<: *claim, quantity: coverage, relation: at least, published: 0.95, margin: 0.05,
      claim: The 95% bound covers}
   - {<<: *claim, quantity: converged, relation: at least, claim: Runs converge}
+  - {<<: *claim, experiments: *with-order, claim: So it is where a declared order may be extrapolated}
   - {<<: *claim, experiments: *targets, claim: Other statistics and indices meet their tolerances too}
   - {<<: *claim, experiments: *targets, quantity: coverage, relation: at least, published: 0.95,
      margin: 0.05, claim: And their 95% bounds cover}

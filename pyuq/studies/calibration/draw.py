@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pyuq.planning.catalogue import MethodName
-from pyuq.plots.style import GUIDE, literal, look, panels
+from pyuq.plots.style import GUIDE, literal, look_of, panels
 from pyuq.stats.rates import Z95
 
 
@@ -24,7 +24,7 @@ def ratios_and_coverage(rows: Sequence[Mapping[str, Any]]) -> Figure:
                 np.array([row[key] for row in own])
                 for key in ("ratio", "ratio_error", "coverage", "over_oracle")
             )
-            style = {"linestyle": "", "markersize": 3, **look(index)}
+            style = {"linestyle": "", "markersize": 3, **look_of(method)}
             axes[0].errorbar(ratio, y, xerr=Z95 * error, elinewidth=0.6, capsize=0, **style)
             axes[1].plot(coverage, y, label=method, **style)
             if costed:
@@ -36,5 +36,5 @@ def ratios_and_coverage(rows: Sequence[Mapping[str, Any]]) -> Figure:
         axes[1].set_xlabel("coverage of the stated 95% bound")
         if costed:
             axes[2].set(xlabel="work / the oracle's", xscale="log")
-        figure.legend(loc="outside upper center", ncols=len(methods))
+        figure.legend(loc="outside lower center", ncols=len(methods))
     return figure

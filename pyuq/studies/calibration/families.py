@@ -18,5 +18,7 @@ FAMILIES = {
 }
 
 
-def drawn(family: str, draw: int = 0) -> Solved:
-    return FAMILIES[family](np.random.default_rng([zlib.crc32(family.encode()), draw]))
+def drawn(family: str, draw: int = 0, weak_order: float | None = None) -> Solved:
+    model = FAMILIES[family](np.random.default_rng([zlib.crc32(family.encode()), draw]))
+    model._weak_order = weak_order
+    return model

@@ -77,7 +77,7 @@ class Calibration(RepeatedRuns, Problem):
 
 
 def _suits(model: Model, method: str) -> bool:
-    if method in SOBOL_METHODS and model.input_count(0) is None:
+    if method in SOBOL_METHODS and model.sobol_count(0) is None:
         return False
     return model.finest_level > 0 or method != "cmlmc"
 

@@ -16,6 +16,8 @@ Rng = np.random.Generator
 class Solved:
     """`tolerance` is one that suits the problem."""
 
+    _weak_order: float | None
+
     def __init__(self, f: Callable, exact: float, tolerance: float = 0.0, **options: Any) -> None:
         super().__init__(f, **options)  # type: ignore[call-arg]
         self._exact, self.tolerance = float(exact), float(f"{tolerance:.2g}")

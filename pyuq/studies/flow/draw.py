@@ -9,7 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from pyuq.plots import levels
-from pyuq.plots.style import COLOURS, legend_below, look, panels, rate_label
+from pyuq.plots.style import (
+    COLOURS,
+    interval_errorbar,
+    legend_below,
+    log_axis,
+    look,
+    panels,
+    rate_label,
+)
 from pyuq.stats.table import Table
 
 Record = Mapping[str, Any]
@@ -94,4 +102,25 @@ def burn_in_figure(
         variances.set(title="(c) Variance over window, and its least", xlabel="burn-in")
         variances.set(yscale="log", ylabel="variance / values left")
         legend_below(variances)
+    return figure
+
+
+def signals_figure(record: Record) -> Figure:
+    windows = np.array(record["windows"])
+    with panels(2, 2, (4.6, 3.0)) as (figure, axes):
+        *signals, correlations = axes.flat
+        for index, (name, pair) in enumerate(record["shown"].items()):
+            for level, series, colour in zip(record["levels"], pair, ("0.6", "0.1"), strict=True):
+                signals[index].plot(
+                    record["time"], series, color=colour, lw=0.8, label=f"level {level}"
+                )
+            signals[index].set(xlabel="time in the window", ylabel="drag coefficient")
+            signals[index].set_title(f"({'abc'[index]}) One sample, with {name}")
+            intervals = [record["findings"][f"{name} at {window:g}"] for window in windows]
+            shifted = windows * 1.06 ** (index - 1)
+            interval_errorbar(correlations, shifted, intervals, label=name, **look(index + 2))
+        signals[0].legend(ncols=2)
+        log_axis(correlations, windows, "length of the window")
+        correlations.set(title="(d) The two levels' averages", ylabel="correlation")
+        legend_below(correlations, 3)
     return figure

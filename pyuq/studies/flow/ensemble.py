@@ -1,18 +1,20 @@
 """The same winds on every grid: how the levels differ, how they correlate, and what that buys."""
 
 import math
+from functools import partial
 from itertools import combinations
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+import pyuq
 from pyuq.random.draws import Draws
 from pyuq.sampling.limits import check_level
 from pyuq.stats.rates import FIT_LEVELS, Z95
 from pyuq.studies.flow.problem import FlowProblem
 from pyuq.workflow.declarations import Samples, Whole
-from pyuq.workflow.findings import Finding, jackknife, log_slope
+from pyuq.workflow.findings import Finding, jackknife, limit, log_slope, rate_in
 from pyuq.workflow.products import (
     ClaimKind,
     Evidence,
@@ -45,7 +47,8 @@ class FlowEnsemble(Experiment, FlowProblem):
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         levels, draws = range(self.max_level + 1), Draws(seed, (), 0, self.samples)
-        return {"drags": runner.solve(self.build(qoi="drag"), levels, draws)}
+        model = self.build(qoi="drag")
+        return {"drags": runner.solve(model, levels, draws), "work": list(map(model.work, levels))}
 
 
 def _decay(sizes: np.ndarray) -> float:
@@ -116,12 +119,31 @@ class EnsembleTable(OfExperiment, TableKind):
         return rows
 
 
+def _reduction(work: list[float], drags: np.ndarray) -> float:
+    """The report's (60): the best plan's variance over plain sampling's, for 50 finest solves."""
+    plan = pyuq.allocate(np.cov(drags.T), work, 50 * work[-1])
+    return plan.variance / plan.plain_variance
+
+
 class EnsembleClaim(OfExperiment, ClaimKind):
-    """A rate, the mean correlation of two levels, or the finest level's mean drag."""
+    """A rate, the mean correlation of two levels, what that saves, or the finest level's drag.
+
+    The drag's interval takes in the last correction, as a measure of the grid's error.
+    """
 
     kind: Literal["flow-ensemble"]
     reads = FlowEnsemble
-    quantity: Literal["alpha", "beta", "correlation", "drag"]
+    quantity: Literal["alpha", "beta", "correlation", "drag", "reduction"]
 
     def measure(self, evidence: Evidence) -> Finding:
-        return jackknife(STATISTICS[self.quantity], self.record(evidence)["drags"])
+        record = self.record(evidence)
+        drags = record["drags"]
+        if self.quantity == "reduction":
+            return jackknife(partial(_reduction, record["work"]), drags)
+        found, table = jackknife(STATISTICS[self.quantity], drags), level_columns(drags)
+        if self.quantity == "drag":
+            return Finding.within(found.value, found.high - found.value + abs(table["mean"][-1]))
+        if self.quantity == "alpha":  # A mean that is lost in its noise is evidence here too.
+            sizes = np.abs(table["mean"][1:])
+            return limit(found, sizes, table["standard_error"][1:] / sizes)
+        return rate_in(table, "beta", found) if self.quantity == "beta" else found

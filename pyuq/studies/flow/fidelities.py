@@ -9,8 +9,7 @@ from pyuq.planning.fidelities import pilot_size
 from pyuq.sampling.limits import check_level
 from pyuq.studies.flow.problem import FlowProblem
 from pyuq.workflow.declarations import Samples, Whole
-from pyuq.workflow.findings import Finding
-from pyuq.workflow.products import ClaimKind, Evidence, Experiment, OfExperiment, TableKind
+from pyuq.workflow.products import Evidence, Experiment, OfExperiment, TableKind
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
@@ -78,18 +77,3 @@ class FidelitiesTable(OfExperiment, TableKind):
             | {"predicted_ratio": round(run["predicted_ratio"], 3)}
             for method, run in runs.items()
         ]
-
-
-class FidelitiesClaim(OfExperiment, ClaimKind):
-    """The ratio of the two estimates' variances. Its interval is that of two normal samples'."""
-
-    kind: Literal["flow-fidelities"]
-    reads = FlowFidelities
-
-    def measure(self, evidence: Evidence) -> Finding:
-        from scipy.special import fdtri
-
-        record = self.record(evidence)
-        freedoms = [record[method]["samples"][-1] - 1 for method in ("mfmc", "mc")]
-        ratio = variance_ratio(record, "mfmc")
-        return Finding(ratio, ratio / fdtri(*freedoms, 0.975), ratio / fdtri(*freedoms, 0.025))

@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Literal
 
 from pyuq.planning.catalogue import MethodName
+from pyuq.stats.table import table_of
 from pyuq.workflow.declarations import Positive
-from pyuq.workflow.findings import UNKNOWN, Finding, trend
+from pyuq.workflow.findings import UNKNOWN, Finding, rate_in, trend
 from pyuq.workflow.products import ClaimKind, Evidence, Needs
 
 RateName = Literal["alpha", "beta", "beta0", "gamma", "gamma_seconds"]
@@ -22,7 +23,15 @@ class RateClaim(ClaimKind):
         return Needs(rates=[self.case])
 
     def measure(self, evidence: Evidence) -> Finding:
-        return Finding.of_rate(evidence.rates(self.case)["rates"], self.rate)
+        record = evidence.rates(self.case)
+        fitted = Finding.of_rate(record["rates"], self.rate)
+        if self.rate.startswith("gamma"):
+            return fitted
+        return rate_in(table_of(record["levels"]), self.rate, fitted)
+
+    @property
+    def timed(self) -> bool:
+        return self.rate == "gamma_seconds"
 
 
 class RunClaim(ClaimKind):

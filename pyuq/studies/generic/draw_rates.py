@@ -8,11 +8,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pyuq.plots import levels
-from pyuq.plots.style import GUIDE, legend_below, literal, look, panels, rate_label, tolerance_axis
+from pyuq.plots.style import (
+    GUIDE,
+    legend_below,
+    literal,
+    look_of,
+    panels,
+    rate_label,
+    tolerance_axis,
+)
 from pyuq.stats.rates import Z95
 from pyuq.stats.table import Table
 
 Run = Mapping[str, Any]
+Styles = Sequence[dict[str, Any]]
 Screened = tuple[str, Table, Mapping[str, float]]  # a label, a level table and its rates
 
 
@@ -28,10 +37,11 @@ def validation_figure(
     """The runs of an output that is no scalar have a "distance" from the truth."""
     with panels(2, 2, (4.2, 3.3)) as (figure, (top, bottom)):
         _decay_panels(top[0], top[1], screenings)
+        styles = [look_of(label, index) for index, (label, *_) in enumerate(screenings)]
         if any("distance" in run for runs in cases for run in runs):
-            _distance_panels(bottom[0], bottom[1], cases)
+            _distance_panels(bottom[0], bottom[1], cases, styles)
         else:
-            _convergence_panels(bottom[0], bottom[1], cases, exact)
+            _convergence_panels(bottom[0], bottom[1], cases, styles, exact)
     return figure
 
 
@@ -43,7 +53,7 @@ def _decay_panels(left: Axes, right: Axes, screenings: Sequence[Screened]) -> No
         guided = set()
         for index, (label, table, rates) in enumerate(screenings):
             text = f"{literal(label)}, {rate_label(name, rates[name])}"
-            draw(axes, table, label=text, **look(index))
+            draw(axes, table, label=text, **look_of(label, index))
             if np.isfinite(rates[name]) and (whole := round(rates[name])) not in guided:
                 guided.add(whole)
                 levels.rate_guide(axes, table, column, whole)
@@ -52,7 +62,7 @@ def _decay_panels(left: Axes, right: Axes, screenings: Sequence[Screened]) -> No
 
 
 def _convergence_panels(
-    left: Axes, right: Axes, cases: Sequence[Sequence[Run]], exact: float | None
+    left: Axes, right: Axes, cases: Sequence[Sequence[Run]], styles: Styles, exact: float | None
 ) -> None:
     """Each case's estimates against the tolerance, and its tightest run level by level."""
     tolerances = sorted({run["requested_rmse"] for runs in cases for run in runs})
@@ -65,11 +75,11 @@ def _convergence_panels(
             Z95 * of_runs(runs, "standard_error"),
             linestyle="",
             elinewidth=0.8,
-            **look(index),
+            **styles[index],
         )
         for run in runs:
             if shared and run["requested_rmse"] == shared[0]:
-                levels.running_estimate(right, run["table"], 0.06 * shift, **look(index))
+                levels.running_estimate(right, run["table"], 0.06 * shift, **styles[index])
     tolerance_axis(left, tolerances)
     left.set(title="(c) Estimates, with 95% sampling intervals", ylabel="estimate")
     right.set_title("(d) Running sum" + (rf" at $\varepsilon$ = {shared[0]:g}" if shared else ""))
@@ -82,14 +92,16 @@ def _convergence_panels(
             axes.legend()
 
 
-def _distance_panels(left: Axes, right: Axes, cases: Sequence[Sequence[Run]]) -> None:
+def _distance_panels(
+    left: Axes, right: Axes, cases: Sequence[Sequence[Run]], styles: Styles
+) -> None:
     tolerances = sorted({run["requested_rmse"] for runs in cases for run in runs})
     for index, runs in enumerate(cases):
         distance = of_runs(runs, "distance")
         distance[distance == 0] = np.nan  # the run that stands in for the truth
-        left.plot(of_runs(runs, "requested_rmse"), distance, **look(index))
+        left.plot(of_runs(runs, "requested_rmse"), distance, **styles[index])
         if runs:
-            levels.sample_counts(right, runs[-1]["table"], **look(index))
+            levels.sample_counts(right, runs[-1]["table"], **styles[index])
     left.plot(tolerances, tolerances, label=r"$\varepsilon$", **GUIDE)
     tolerance_axis(left, tolerances)
     left.set(title="(c) Error of the mean", ylabel="distance, in the output's norm", yscale="log")

@@ -52,7 +52,7 @@ class Hindsight(Experiment, Problem):
 
         rivals = {}
         for method in ("mc", "qmc", "mlmc", "mlqmc"):
-            if method in SOBOL_METHODS and model.input_count(0) is None:
+            if method in SOBOL_METHODS and model.sobol_count(0) is None:
                 continue
             for start in {0, first} if method.startswith("ml") else {0}:
                 options = {"min_level": start} if start else {}

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
@@ -16,6 +17,7 @@ from pyuq.plots.style import (
     log_axis,
     log_errorbar,
     look,
+    look_of,
     panels,
     rate_label,
     shared_legend,
@@ -57,7 +59,9 @@ def errors_figure(records: Mapping[str, Record]) -> Figure:
             for index, (label, record) in enumerate(records.items()):
                 error = record["error"]
                 bar = Z95 * record["relative_error"] * error
-                log_errorbar(axes, record[name], error, bar, label=literal(label), **look(index))
+                log_errorbar(
+                    axes, record[name], error, bar, label=literal(label), **look_of(label, index)
+                )
             x = np.array(first[name], float)[[0, -1]]
             guide(axes, x, 1.3 * first["error"][0] * np.sqrt(x[0] / x), "slope −½")
             axes.axhline(first["noise"], label="reference's error", **FLOOR)
@@ -116,17 +120,35 @@ def distance_figure(record: Record) -> Figure:
     }
     with panels(1, 3, (3.4, 3.3), sharey=True) as (figure, (row,)):
         for axes, (name, label) in zip(row, names.items(), strict=True):
-            for index, method in enumerate(("mc", "mlmc")):
+            for method in ("mc", "mlmc"):
                 x = record[name] if name == "spread" else record[method][name]
-                axes.loglog(x, record[method]["distance"], label=method.upper(), **look(index))
+                axes.loglog(x, record[method]["distance"], label=method.upper(), **look_of(method))
             axes.set_xlabel(label)
             axes.margins(x=0.2)
         spread = np.array(record["spread"])[::-1]
         guide(row[0], spread, 0.7 * record["mc"]["distance"][-1] * spread / spread[0], "slope 1")
-        for method, power, shift in (("mc", 4, 1.4), ("mlmc", 2, 0.7)):
-            work, distance = (record[method][name][-3:] for name in ("work", "distance"))
-            line = shift * distance[-1] * (work / work[-1]) ** (-1 / power)
-            guide(row[1], work, line, f"−1/{power}")
+        work, distance = (record["mc"][name][-3:] for name in ("work", "distance"))
+        guide(row[1], work, 0.7 * distance[-1] * (work / work[-1]) ** (-1 / 3), "−1/3")
         row[0].set_ylabel(r"$\int W_1(\nu_x, \delta_{u(x)})\,dx$")
+        shared_legend(figure, row[0])
+    return figure
+
+
+def snapshots_figure(record: Record) -> Figure:
+    times, levels = record["times"], np.arange(len(record["shapes"]))
+    colours = colormaps["viridis"](np.linspace(0, 0.9, len(times)))
+    labels = {
+        "gaps": ("(a) One sample's levels at time $t$", r"$\|\rho_\ell - \rho_{\ell-1}\|_{L^1}$"),
+        "variances": (r"(b) The mean of $\psi\rho^2$ up to time $t$", "variance between levels"),
+    }
+    with panels(1, 2, (4.2, 3.8)) as (figure, (row,)):
+        for axes, (name, (title, label)) in zip(row, labels.items(), strict=True):
+            for time, colour, values in zip(times, colours, record[name], strict=True):
+                axes.plot(levels, values, "o-", color=colour, label=f"$t$ = {time:g}")
+            power, text = (1, "$h$") if name == "gaps" else (2, "$h^2$")
+            guide(axes, levels, record[name][0][0] / 2 / 2.0 ** (power * levels), text)
+            axes.set_xticks(levels, map(_grid, record["shapes"]))
+            axes.set(title=title, xlabel=r"cells on level $\ell$", ylabel=label, yscale="log")
+            axes.margins(x=0.1)
         shared_legend(figure, row[0])
     return figure

@@ -19,7 +19,7 @@ from pyuq.sampling.tally import Accumulators, Tally
 from pyuq.stats.rates import fit_rates
 from pyuq.stats.table import level_table
 from pyuq.workflow.declarations import Problem, Samples, Whole
-from pyuq.workflow.findings import Finding
+from pyuq.workflow.findings import Finding, rate_in
 from pyuq.workflow.products import (
     ClaimKind,
     Evidence,
@@ -120,4 +120,4 @@ class VarianceDecayClaim(OfExperiment, ClaimKind):
         outputs, name = self.record(evidence)["outputs"], _output_name(self.degree)
         if name not in outputs:
             raise ValueError(f"{self.experiment} has no {name}: add it to its degrees")
-        return Finding(*outputs[name]["beta"])
+        return rate_in(outputs[name]["table"], "beta", Finding(*outputs[name]["beta"]))

@@ -1,77 +1,93 @@
-# A mapping with the keys smoke, laptop and paper gives one value for each preset.
 title: Lye, Multilevel Monte-Carlo for Measure Valued Solutions (ETH SAM report 2016-51)
 
-# Level l of the Euler problems has (16 × 2^l)² cells: 1024² on level 6. The laptop preset takes the
-# one-stage scheme, which buys it three times the samples. The smoke preset leaves out shock–vortex.
+# Level l of the Euler problems has (16 × 2^l)² cells: 1024² on level 6. Single precision doubles the
+# samples, and laptop's one-stage scheme trebles them. The smoke preset leaves out shock–vortex.
 experiments:
   burgers:
     kind: vanishing-spread
-    max_level: {smoke: 3, laptop: 5, paper: 8}
-    tolerance: {smoke: 2e-2, laptop: 1e-2, paper: 1e-3}
+    max_level: {smoke: 3, laptop: 5, workstation: 7, paper: 8}
+    tolerance: {smoke: 2e-2, laptop: 1e-2, workstation: 3e-3, paper: 1e-3}
 
   shock-vortex-variances:
     kind: level-variances
     only: &full [laptop, paper]
-    <<: &euler {model: euler-2d, speed: 7e7}
+    <<: &euler {model: euler-2d, speed: 1.1e8}
     parameters: &shock-vortex
       initial: shock_vortex
-      scheme: &scheme {smoke: weno3, laptop: hancock, paper: weno3}
+      scheme: &scheme {smoke: weno3, laptop: hancock, workstation: weno3, paper: weno3}
+      precision: single
     samples:
       laptop: [256, 256, 192, 96, 32]
+      workstation: [256, 256, 256, 128, 64, 24, 6]
       paper: [1000, 1000, 1000, 1000, 1000, 500, 200]
   shock-vortex-reference:
     kind: reference
     only: *full
     <<: *euler
     parameters: *shock-vortex
-    level: {laptop: 3, paper: 6}
-    samples: {laptop: 192, paper: 1000}
-    shown_level: {laptop: 4, paper: 6}
+    level: {laptop: 3, workstation: 4, paper: 6}
+    samples: {laptop: 192, workstation: 320, paper: 1000}
+    shown_level: {laptop: 4, workstation: 5, paper: 6}
   shock-vortex-mc: &shock-vortex-errors
     kind: mean-errors
     only: *full
     <<: *euler
     parameters: *shock-vortex
     reference: shock-vortex-reference
-    level: {laptop: 3, paper: 5}
-    samples: {laptop: [2, 4, 16], paper: [2, 4, 8, 16, 32, 64, 128]}
+    level: {laptop: 3, workstation: 4, paper: 5}
+    samples: {laptop: [2, 4, 16], workstation: [2, 4, 16, 32], paper: [2, 4, 8, 16, 32, 64, 128]}
     repeats: {laptop: 4, paper: 8}
   shock-vortex-mlmc:
     <<: *shock-vortex-errors
     variances: shock-vortex-variances
-    samples: {laptop: [2, 4, 16], paper: [2, 4, 8, 16, 32, 64]}
+    samples: {laptop: [2, 4, 16], workstation: &four [2, 4, 8, 16], paper: [2, 4, 8, 16, 32, 64]}
 
   kelvin-helmholtz-variances: &variances
     kind: level-variances
     <<: *euler
-    parameters: &kelvin-helmholtz {initial: kelvin_helmholtz, scheme: *scheme}
+    parameters: &kelvin-helmholtz {initial: kelvin_helmholtz, scheme: *scheme, precision: single}
     samples:
       smoke: [16, 12, 4]
       laptop: [256, 192, 96, 32]
+      workstation: [200, 200, 200, 100, 48, 12]
       paper: [1000, 1000, 1000, 1000, 1000, 500, 200]
   kelvin-helmholtz-reference:
     kind: reference
     <<: *euler
     parameters: *kelvin-helmholtz
-    level: {smoke: 1, laptop: 2, paper: 7}
-    samples: {smoke: 48, laptop: 384, paper: 2000}
-    shown_level: {smoke: 2, laptop: 4, paper: 7}
+    level: {smoke: 1, laptop: 2, workstation: 3, paper: 7}
+    samples: {smoke: 48, laptop: 384, workstation: 480, paper: 2000}
+    shown_level: {smoke: 2, laptop: 4, workstation: 5, paper: 7}
   kelvin-helmholtz-mc: &errors
     kind: mean-errors
     <<: *euler
     parameters: *kelvin-helmholtz
     reference: kelvin-helmholtz-reference
-    level: {smoke: 1, laptop: 2, paper: 6}
+    level: {smoke: 1, laptop: 2, workstation: 3, paper: 6}
     samples: {smoke: [2, 4, 8], laptop: [2, 4, 16, 32], paper: [2, 4, 8, 16, 32, 64, 128]}
     repeats: {smoke: 2, laptop: 4, paper: 8}
   kelvin-helmholtz-mlmc: &multilevel
     <<: *errors
     variances: kelvin-helmholtz-variances
-    samples: {smoke: [2, 4, 8], laptop: [2, 4, 16], paper: [2, 4, 8, 16, 32, 64]}
+    samples:
+      {smoke: [2, 4, 8], laptop: [2, 4, 16], workstation: *four, paper: [2, 4, 8, 16, 32, 64]}
+  kelvin-helmholtz-times:
+    kind: snapshots
+    speed: 1.1e8
+    parameters:
+      {<<: *kelvin-helmholtz, cells: {smoke: 4, laptop: 16, paper: 16}}
+    times: [0.025, 0.05, 0.1, 0.2, 0.5, 1, 2]
+    max_level: {smoke: 3, laptop: 3, workstation: 4, paper: 6}
+    samples: {smoke: 4, laptop: 8, workstation: 24, paper: 200}
 
   relaxed-variances:
     <<: *variances
     parameters: &relaxed {<<: *kelvin-helmholtz, relaxation_time: 0.05}
+    samples:
+      smoke: [16, 12, 4]
+      laptop: [256, 192, 96, 32]
+      workstation: [200, 200, 200, 100, 48]
+      paper: [1000, 1000, 1000, 1000, 1000, 500, 200]
   relaxed-mlmc: {<<: *multilevel, parameters: *relaxed, variances: relaxed-variances}
 
 figures:
@@ -81,7 +97,8 @@ figures:
     shows: distance
     caption: >-
       Burgers: the Wasserstein distance to the shock's Dirac measure, as its spread ε vanishes with
-      the cells' width h. The sample counts are Theorem 12's.
+      the cells' width h. The counts are Theorem 12's, from measured variances. The grid sets this
+      distance and not the samples, so no claim rests on it.
   figure-2:
     kind: vanishing-spread
     only: *full
@@ -92,7 +109,9 @@ figures:
     kind: level-variances
     only: *full
     experiments: {shock–vortex: shock-vortex-variances}
-    caption: "Shock–vortex: the variance between levels, of the density and of its functionals."
+    caption: >-
+      Shock–vortex: the variance between levels, of the density and of two functionals. The density's
+      falls only on the finer grids. The functionals are ours, and fall faster.
   figure-4:
     kind: mean-errors
     only: *full
@@ -122,6 +141,12 @@ figures:
     caption: >-
       Kelvin–Helmholtz: the density at t = 2. Each finer grid rolls a sample up into new vortices,
       so the variance between levels stays.
+  equation-28:
+    kind: snapshots
+    experiment: kelvin-helmholtz-times
+    caption: >-
+      Kelvin–Helmholtz: how one sample's levels part as time goes on. (a) is the report's equation
+      (28). (b) is a functional in space and time, with ψ = (1 + sin 2πx)(1 + sin 2πy).
   figure-9:
     kind: level-variances
     experiments: {plain: kelvin-helmholtz-variances, relaxed: relaxed-variances}
@@ -137,33 +162,25 @@ figures:
     caption: "Kelvin–Helmholtz: the density at t = 2 from MLMC with relaxation, which is biased."
 
 claims:
-  - {kind: vanishing-spread, experiment: burgers, method: mc, quantity: distance, published: 1,
-     source: Section 4.1, claim: "Burgers: order of MC's Wasserstein distance"}
-  - {kind: vanishing-spread, experiment: burgers, method: mlmc, quantity: distance, published: 1,
-     source: Section 4.1, claim: "Burgers: order of MLMC's Wasserstein distance"}
-  - {kind: vanishing-spread, experiment: burgers, method: mc, quantity: work, published: 3,
-     source: Section 4.1, claim: "Burgers: MC's cost grows as ε^-3",
-     note: "The work follows from the prescribed counts. The paper's own equation (14) gives 4."}
-  - {kind: vanishing-spread, experiment: burgers, method: mlmc, quantity: work, published: 1,
-     source: Section 4.1, claim: "Burgers: MLMC's cost grows as ε^-1",
-     note: "The work follows from the prescribed counts. Theorem 12 gives 2, logarithms aside."}
+  - &cost {kind: vanishing-spread, experiment: burgers, method: mc, published: 3, figure: figure-1,
+     source: Section 4.1, claim: "Burgers: MC's cost grows as ε^-3"}
+  - {<<: *cost, method: mlmc, published: 1, claim: "Burgers: MLMC's cost grows as ε^-1",
+     note: With ε = h no method can cost less than one solve. The next claim measures that.}
+  - {<<: *cost, method: mlmc, quantity: one_solve, published: 2, own: true, source: Equation (13),
+     claim: "Burgers: one solve's cost grows as ε^-2"}
 
-  - {kind: variance-decay, experiment: shock-vortex-variances, degree: 2, only: *full, published: 1,
-     source: Figure 3, claim: "Shock–vortex: β of the Legendre functional of degree 2",
-     note: The paper does not say which functional it shows.}
   - {kind: variance-decay, experiment: shock-vortex-variances, only: *full, published: 1,
      source: Figure 3, claim: "Shock–vortex: β of the density field",
-     note: The decay begins only from 128² on.}
+     note: The report does not say which output it shows.}
   - {kind: error-ratio, experiment: shock-vortex-mlmc, over: shock-vortex-mc, only: *full,
      relation: at most, published: 1, margin: 0.01,
      source: Figure 4, claim: "Shock–vortex: MLMC's error over MC's at the same work"}
 
   - {kind: variance-decay, experiment: kelvin-helmholtz-variances, published: 0,
-     source: Figure 6, claim: "Kelvin–Helmholtz: β of the density field",
-     note: 16² does not roll up. A fit that takes in that grid overstates the decay.}
+     source: Figure 6, claim: "Kelvin–Helmholtz: β of the density field"}
   - {kind: variance-decay, experiment: kelvin-helmholtz-variances, degree: 2, published: 0,
      source: Section 4.2.2, claim: "Kelvin–Helmholtz: β of the Legendre functional of degree 2",
-     note: &decays "Up to 256² the functional's variance decays, though the field's does not."}
+     note: &decays The report's grids reach 1024². On coarser ones the rate is still changing.}
   - {kind: variance-decay, experiment: kelvin-helmholtz-variances, degree: 3, published: 0,
      source: Section 4.2.2, claim: "Kelvin–Helmholtz: β of the Legendre functional of degree 3",
      note: *decays}
@@ -171,6 +188,9 @@ claims:
      relation: at least, published: 1, margin: 0.1,
      source: Figure 7, claim: "Kelvin–Helmholtz: MLMC's error over MC's at the same work"}
 
+  - {kind: measured, experiment: kelvin-helmholtz-times, quantity: order at 0.05, published: 1,
+     source: Equation (28), claim: "Kelvin–Helmholtz: a sample's order of convergence at t = 0.05",
+     note: The interface is a contact. The scheme smears it more widely than a shock.}
   - {kind: variance-decay, experiment: relaxed-variances, degree: 2,
      relation: at least, published: 2,
      source: Section 4.2.3, claim: "Relaxation: β of the Legendre functional of degree 2",

@@ -17,9 +17,9 @@ from pyuq.workflow.products import ClaimKind, Evidence, Experiment, Figure, Figu
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
-from pyuq.workflow.workloads import telescope_work
 
 _TIME, _CELLS, _BINS = 0.1, 8, 64
+_PILOT, _ERROR = 1000, 0.1  # samples on the finest level, and the sampling error over h
 _SHOWN_SPREAD = 0.1  # ε of the fields that are drawn
 
 
@@ -31,11 +31,14 @@ def _width(level: int) -> float:
     return 1 / (_CELLS << level)
 
 
-def _counts(level: int) -> dict[str, list[int]]:
-    """For a sampling error of h, from V₀ = 1 and the V_l = h_l² of Corollary 13."""
-    variances = np.array([1.0] + [_width(one) ** 2 for one in range(1, level + 1)])
-    shares = lye_counts(variances, 4.0 ** np.arange(level + 1), _width(level) ** 2)
-    return {"mc": [round(_width(level) ** -2)], "mlmc": [math.ceil(n) for n in shares]}
+def _counts(level: int, seed: int, threads: int) -> dict[str, list[int]]:
+    """For a sampling error in proportion to h, by Theorem 12 with the variances of a pilot."""
+    pilot = [_PILOT * 2 ** (level - one) for one in range(level + 1)]
+    table = pyuq.mlmc(_model(_width(level)), samples=pilot, seed=seed, threads=threads)._table
+    target = (_ERROR * _width(level)) ** 2
+    shares = lye_counts(table["variance"], table["work"], target)
+    plain = math.ceil(table["fine_variance"][-1] / target)
+    return {"mc": [plain], "mlmc": [max(math.ceil(n), 2) for n in shares]}
 
 
 def distance_to_limit(result: "pyuq.Estimate") -> float:
@@ -50,12 +53,13 @@ def distance_to_limit(result: "pyuq.Estimate") -> float:
 
 
 def _timed(method: str, level: int, seed: int, threads: int) -> Record:
-    model, counts = _model(_width(level)), _counts(level)[method]
+    model, counts = _model(_width(level)), _counts(level, seed + 100 + level, threads)[method]
     sizes = {"samples": counts[0], "level": level} if method == "mc" else {"samples": counts}
     started = time.process_time()
     result = getattr(pyuq, method)(model, **sizes, bins=_BINS, seed=seed + level, threads=threads)
     seconds = time.process_time() - started
-    return {"distance": distance_to_limit(result), "work": result.work, "seconds": seconds}
+    row = {"distance": distance_to_limit(result), "work": result.work, "seconds": seconds}
+    return row | {"one_solve": model.work(level)}
 
 
 class VanishingSpread(Experiment):
@@ -70,12 +74,8 @@ class VanishingSpread(Experiment):
 
     def workload(self) -> Workload:
         """Its runs are timed by the processor's clock, so they stay in one process."""
-        model, work = _model(_width(self.max_level)), 0.0
-        for level in range(1, self.max_level + 1):
-            counts = _counts(level)
-            work += counts["mc"][0] * model.work(level)
-            work += telescope_work(model, counts["mlmc"])
-        return Workload(work)
+        samples = 8 * _PILOT + 100 / _width(self.max_level)
+        return Workload(samples * _model(_SHOWN_SPREAD).work(self.max_level))
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         model = _model(_SHOWN_SPREAD)
@@ -116,17 +116,13 @@ class VanishingSpreadFigure(OfExperiment, FigureKind):
 
 
 class VanishingSpreadClaim(OfExperiment, ClaimKind):
-    """The p of distance ∝ ε^p or of work ∝ ε^-p, over the four finest levels.
-
-    The grid and not the sampling sets the distance, so the interval comes from the points' scatter.
-    """
+    """The p of work ∝ ε^-p over the four finest levels, for a method or for its "one_solve"."""
 
     kind: Literal["vanishing-spread"]
     reads = VanishingSpread
     method: Literal["mc", "mlmc"]
-    quantity: Literal["distance", "work"]
+    quantity: Literal["work", "one_solve"] = "work"
 
     def measure(self, evidence: Evidence) -> Finding:
         record = self.record(evidence)
-        digits = np.log2(record["spread"][-4:]) * (1 if self.quantity == "distance" else -1)
-        return trend(digits, record[self.method][self.quantity][-4:])
+        return trend(-np.log2(record["spread"][-4:]), record[self.method][self.quantity][-4:])

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -13,8 +14,9 @@ from pyuq.plots import levels
 from pyuq.plots.style import (
     GUIDE,
     guide,
+    legend_below,
     literal,
-    look,
+    look_of,
     panels,
     rate_label,
     tolerance_axis,
@@ -24,8 +26,8 @@ from pyuq.stats.table import Table
 
 Costs = Mapping[float, float]  # by tolerance, in solves on level 0
 _METHODS = {
-    "mc": ("MC", look(1) | {"markerfacecolor": "none", "markersize": 6.5}),
-    "mlmc": ("MLMC", look(0)),
+    "mc": ("MC", look_of("mc") | {"markerfacecolor": "none", "markersize": 6.5}),
+    "mlmc": ("MLMC", look_of("mlmc")),
 }
 
 
@@ -48,8 +50,9 @@ def regime_figure(rows: Sequence[Row]) -> Figure:
             _costs(left, row)
             _variances(right, row)
         plain: dict[str, Any] = {"color": "0.2"}
+        ran = any(runs for row in rows for runs in row.measured.values())
         keys = [
-            Line2D([], [], label="run", marker="o", linestyle="", **plain),
+            *[Line2D([], [], label="run", marker="o", linestyle="", **plain)] * ran,
             Line2D([], [], label="predicted from the screening", **plain),
             Line2D([], [], label="published slope", **GUIDE),
         ]
@@ -64,7 +67,8 @@ def _costs(axes: Axes, row: Row) -> None:
         axes.plot(tolerances, costs, color=style["color"])
         runs = row.measured[method]
         axes.plot(list(runs), list(runs.values()), linestyle="", **style)
-        keys.append(Line2D([], [], label=name, **style))
+        shown: dict[str, Any] = style if runs else {"color": style["color"]}
+        keys.append(Line2D([], [], label=name, **shown))
         if (power := row.exponents[method]) not in guided:
             guided.add(power)
             last = tolerances[-3:]
@@ -80,9 +84,9 @@ def _costs(axes: Axes, row: Row) -> None:
 def _variances(axes: Axes, row: Row) -> None:
     table = row.table
     label = r"$P_\ell - P_{\ell-1}$: " + rate_label("beta", row.rates["beta"])
-    levels.correction_variances(axes, table, label=label, **look(0))
+    levels.correction_variances(axes, table, label=label, color="0.1", marker="o")
     label = r"$P_\ell$: " + rate_label("beta0", row.rates["beta0"])
-    axes.plot(table["level"], table["fine_variance"], label=label, **look(1))
+    axes.plot(table["level"], table["fine_variance"], label=label, color="0.55", marker="s")
     columns = {row.published["beta0"]: "fine_variance", row.published["beta"]: "variance"}
     for rate, column in columns.items():
         if rate:
@@ -96,3 +100,23 @@ def _variances(axes: Axes, row: Row) -> None:
     axes.margins(y=0.12)  # with room for the legend
     two_decades(axes)
     axes.legend(loc="lower left")
+
+
+def limit_figure(record: Mapping[str, Any]) -> Figure:
+    epsilons, distances = record["epsilons"], record["distances"]
+    colours = colormaps["viridis"](np.linspace(0, 0.9, len(epsilons)))
+    with panels(1, 2, (4.4, 3.9)) as (figure, ((means, gaps),)):
+        for epsilon, colour, values in zip(epsilons, colours, record["semi"], strict=True):
+            means.plot(record["x"], values, color=colour, label=rf"$\varepsilon$ = {epsilon:g}")
+        means.plot(record["x"], record["limit"], "k--", linewidth=0.9, label="advection")
+        means.set(title="(a) The semi-random scheme", xlabel="$x$", ylabel="mean of $u$")
+        for name, label, marker in (("semi", "semi-random", "s"), ("full", "fully random", "^")):
+            style = look_of("mc") | {"marker": marker, "linestyle": "-" if name == "semi" else "--"}
+            gaps.loglog(epsilons, distances[name], label=f"MC, {label}", **style)
+        gaps.plot(epsilons, distances["exact"], label="the system itself", **GUIDE)
+        gaps.set_ylim(bottom=min(distances["semi"]) / 10)
+        gaps.set(xlabel=r"$\varepsilon$", ylabel="distance in $L^2$")
+        gaps.set_title(f"(b) Distance from advection, on {len(record['x'])} cells")
+        legend_below(means, 3)
+        legend_below(gaps)
+    return figure

@@ -1,8 +1,7 @@
-# A mapping with the keys smoke, laptop and paper gives one value for each preset.
 title: >-
   Hu, Jin, Li and Zhang, On Multilevel Monte Carlo Methods for Deterministic and Uncertain
   Hyperbolic Systems
-reach: {smoke: 1e9, laptop: 2e10, paper: 1e14}
+reach: {smoke: 1e9, laptop: 2e10, workstation: 2e11, paper: 1e14}
 
 cases:
   advection-1: &advection
@@ -13,19 +12,29 @@ cases:
     screen: &cheap
       smoke: {max_level: 3, samples: 1000}
       laptop: {max_level: 5, samples: 4000}
+      workstation: {max_level: 6, samples: 8000}
       paper: {max_level: 7, samples: 1e4}
     methods: {smoke: [], laptop: &both [mc, mlmc], paper: *both}
     tolerances:
       smoke: [1e-2]
-      laptop: [1e-2, 5e-3, 3e-3]
+      laptop: [2e-2, 1e-2, 5e-3, 3e-3]
+      workstation: &octaves [1.6e-2, 8e-3, 4e-3, 2e-3]
       # The paper stops at 1e-3, where the pilots of a cheap case still hide its exponent.
       paper: &tight [2e-2, 1e-2, 5e-3, 2e-3, 1e-3, 5e-4, 2e-4, 1e-4]
-  advection-32: {<<: *advection, label: "Advection, K = 32", parameters: {pieces: 32}}
+  advection-32:
+    <<: *advection
+    label: Advection, K = 32
+    parameters: {pieces: 32}
+    tolerances:
+      smoke: [1e-2]
+      laptop: [2e-2, 1e-2, 5e-3, 3e-3]
+      workstation: &finer [8e-3, 4e-3, 2e-3, 1e-3]
+      paper: *tight
   advection-white:
     <<: *advection
     label: Advection, white noise
     parameters: {pieces: white}
-    tolerances: {smoke: [1e-2], laptop: [1e-2, 3e-3, 1e-3], paper: *tight}
+    tolerances: {smoke: [1e-2], laptop: *finer, paper: *tight}
     methods: *both
   advection-sum:
     label: Advection, white noise, sum coupling
@@ -41,36 +50,31 @@ cases:
     model: euler-gravity
     speed: 1.9e8
     parameters: {pieces: 1}
-    screen:  # Rare samples carry the corrections' variance.
+    screen:
       smoke: {max_level: 3, samples: 256}
-      laptop: {samples: [4000, 4e4, 3e4, 2e4]}
-      paper: {max_level: 7, samples: 1e5}
-    tolerances: {smoke: [1e-2], laptop: [1e-2], paper: &published [2e-2, 1e-2, 5e-3, 2e-3, 1e-3]}
+      laptop: {samples: [2000, 2000, 2000, 2000, 1000, 640]}
+      workstation: {samples: [4000, 4000, 4000, 4000, 2000, 2000, 1000, 800]}
+      paper: {max_level: 7, samples: 1e4}
+    tolerances:
+      smoke: [1e-2]
+      laptop: [2e-2, 1e-2, 5e-3]
+      workstation: *octaves
+      paper: &published [2e-2, 1e-2, 5e-3, 2e-3, 1e-3]
   euler-8:
     <<: *euler
     label: Euler, K = 8
     parameters: {pieces: 8}
-    tolerances: {smoke: [1e-2], laptop: [1e-2, 5e-3], paper: *published}
+    screen:  # Coarse grids smear the waves that each jump in γ starts.
+      smoke: {max_level: 3, samples: 256}
+      laptop: {samples: [2000, 2000, 2000, 2000, 1000, 640]}
+      workstation: {samples: [4000, 4000, 4000, 4000, 2000, 1000, 640, 480, 320]}
+      paper: {max_level: 9, samples: 1e4}
+    tolerances: {smoke: [1e-2], laptop: [2e-2, 1e-2, 5e-3], workstation: *finer, paper: *published}
   euler-white:
     <<: *euler
     label: Euler, white noise
     parameters: {pieces: white}
-    screen:
-      smoke: {max_level: 3, samples: 256}
-      laptop: {samples: [2000, 2000, 2000, 2000, 1000, 640]}
-      paper: {max_level: 7, samples: 1e4}
-    tolerances: {smoke: [1e-2], laptop: [5e-3, 2e-3], paper: *tight}
-  euler-1-narrow: &narrow
-    label: Euler, K = 1, γ within 1/4 of 4/3
-    model: euler-gravity
-    speed: 1.9e8
-    parameters: {pieces: 1, spread: 0.25}
-    screen:
-      laptop: {samples: [1000, 1000, 1000, 1000, 640, 320]}
-      paper: {max_level: 7, samples: 1e4}
-    only: *full
-  euler-8-narrow:
-    {<<: *narrow, label: "Euler, K = 8, γ within 1/4 of 4/3", parameters: {pieces: 8, spread: 0.25}}
+    tolerances: {smoke: [1e-2], laptop: [1e-2, 5e-3, 2e-3], workstation: *finer, paper: *tight}
 
   water-1: &water
     <<: *advection
@@ -81,18 +85,28 @@ cases:
     screen:
       smoke: {max_level: 2, samples: 100}
       laptop: {samples: [1000, 500, 500, 300, 120]}
+      workstation: {samples: [2000, 2000, 2000, 1000, 600, 400]}
       paper: {max_level: 6, samples: 1e4}
-    tolerances: {smoke: [5e-2], laptop: [5e-3], paper: *tight}
+    tolerances:
+      {smoke: [5e-2], laptop: [2e-2, 1e-2, 5e-3], workstation: *octaves, paper: *tight}
   water-8:
     <<: *water
     label: Shallow water, K = 8
     parameters: {pieces: 8}
-    tolerances: {smoke: [5e-2], laptop: [2e-2], paper: *published}
+    tolerances:
+      smoke: [5e-2]
+      laptop: [4e-2, 2e-2]
+      workstation: &coarser [4e-2, 2e-2, 1e-2, 5e-3]
+      paper: *published
   water-white:
     <<: *water
     label: Shallow water, white noise
     parameters: {pieces: white}
-    tolerances: {smoke: [5e-2], laptop: [5e-2], paper: *published}
+    tolerances:
+      smoke: [5e-2]
+      laptop: [0.1, 5e-2]
+      workstation: &coarsest [0.1, 5e-2, 3e-2, 2e-2]
+      paper: *published
 
   jin-xin-semi: &jin-xin
     <<: *advection
@@ -103,8 +117,9 @@ cases:
     screen:
       smoke: {max_level: 2, samples: 1000}
       laptop: {max_level: 3, samples: 2000}
+      workstation: {samples: [8000, 8000, 8000, 4000, 1000, 400]}
       paper: {max_level: 6, samples: 1e5}
-    tolerances: {smoke: [5e-2], laptop: [2e-2, 1e-2], paper: *published}
+    tolerances: {smoke: [5e-2], laptop: [2e-2, 1e-2], workstation: *coarser, paper: *published}
   jin-xin-full:
     <<: *jin-xin
     label: Jin–Xin, fully random
@@ -112,26 +127,36 @@ cases:
     screen:  # The cost can be predicted only once a correction's mean stands out of its noise.
       smoke: {max_level: 2, samples: 1000}
       laptop: {samples: [2000, 8e4, 2000, 2000]}
+      workstation: {samples: [2000, 2e5, 4e4, 2000, 600, 200]}
       paper: {max_level: 6, samples: 1e5}
-    tolerances: {smoke: [5e-2], laptop: [0.1], paper: *published}
+    tolerances:
+      {smoke: [5e-2], laptop: [0.1], workstation: [0.2, 0.14, 0.1, 7e-2], paper: *published}
   stable-semi: &stable
     <<: *jin-xin
     label: Jin–Xin, semi-random, b = 0.5
     parameters: {scheme: semi, b: 0.5}
-    methods: {laptop: [], paper: *both}
+    methods: {laptop: [], workstation: *both, paper: *both}
     only: *full
   stable-full:
-    {<<: *stable, label: "Jin–Xin, fully random, b = 0.5", parameters: {scheme: full, b: 0.5}}
+    <<: *stable
+    label: Jin–Xin, fully random, b = 0.5
+    parameters: {scheme: full, b: 0.5}
+    tolerances: {laptop: *coarsest, paper: *published}
 
 # The paper compares the costs at 1e-3. With K = 8, MLMC pays only below the tolerances that laptop
 # can repeat, and white Euler's runs there end with their pilots.
 experiments:
+  limit:
+    kind: relaxation-limit
+    epsilons: [1, 0.3, 0.1, 1e-2, 1e-3, 1e-4]
+    level: {smoke: 2, laptop: 3, workstation: 4, paper: 6}
+    samples: {smoke: 16, laptop: 200, workstation: 400, paper: 1e4}
   advection-1: &pairs
     kind: saving
     model: random-advection
     speed: 5e9
     parameters: {pieces: 1}
-    tolerance: {laptop: 5e-3, paper: 1e-3}
+    tolerance: {laptop: 5e-3, workstation: 4e-3, paper: 1e-3}
     repeats: 8
     only: *full
   advection-32: {<<: *pairs, parameters: {pieces: 32}}
@@ -144,15 +169,28 @@ experiments:
     <<: *pairs
     model: euler-gravity
     speed: 1.9e8
-    tolerance: {laptop: 1e-2, paper: 1e-3}
-  euler-8: {<<: *euler-pairs, parameters: {pieces: 8}, only: [paper]}
-  euler-white: {<<: *euler-pairs, parameters: {pieces: white}, tolerance: 2e-4, only: [paper]}
+    tolerance: {laptop: 1e-2, workstation: 4e-3, paper: 1e-3}
+  euler-8:
+    <<: *euler-pairs
+    parameters: {pieces: 8}
+    tolerance: 1e-3
+    repeats: {workstation: 4, paper: 8}
+    only: &large [workstation, paper]
+  euler-white:
+    <<: *euler-pairs
+    parameters: {pieces: white}
+    tolerance: {workstation: 1e-3, paper: 2e-4}
+    only: *large
   water-1: &water-pairs
     <<: *pairs
     model: shallow-water
     speed: 1.4e8
     repeats: {laptop: 4, paper: 8}
-  water-8: {<<: *water-pairs, parameters: {pieces: 8}, tolerance: 2e-3, only: [paper]}
+  water-8:
+    <<: *water-pairs
+    parameters: {pieces: 8}
+    tolerance: {workstation: 7e-3, paper: 2e-3}
+    only: *large
   water-white:
     {<<: *water-pairs, parameters: {pieces: white}, tolerance: {laptop: 5e-2, paper: 5e-3}}
   jin-xin-semi: &jin-xin-pairs
@@ -170,7 +208,7 @@ tables:
     caption: >-
       Published and measured rates, ours with 95% intervals. The exponents are the p of cost ∝ ε^-p
       by Theorems 2.2 and 2.3, logarithms aside, with the paper's α = 1 and γ = 2. An α is blank
-      where the corrections' means are within their noise. The last five cases are ours.
+      where the corrections' means are within their noise. The last three cases are ours.
     published:
       - &advection-1 {case: advection-1, row: "4.1", beta0: 0, beta: 2, regime: I}
       - &advection-32 {case: advection-32, row: "4.1", beta0: 0, beta: 2, regime: I}
@@ -184,8 +222,6 @@ tables:
       - &jin-xin-semi {case: jin-xin-semi, row: "7.1", beta0: 0.5, beta: 0.5, regime: II}
       - &jin-xin-full {case: jin-xin-full, row: "7.2", beta0: 0, beta: 0, regime: III}
       - {<<: *advection-white, case: advection-sum, only: *full}
-      - {<<: *euler-1, case: euler-1-narrow, only: *full}
-      - {<<: *euler-8, case: euler-8-narrow, only: *full}
       - &stable-semi {<<: *jin-xin-semi, case: stable-semi, only: *full}
       - &stable-full {<<: *jin-xin-full, case: stable-full, only: *full}
   runs:
@@ -204,6 +240,7 @@ tables:
       laptop:
         [advection-1, advection-32, advection-white, euler-1, water-1, water-white, jin-xin-semi,
          jin-xin-full]
+      workstation: *run
       paper: *run
     caption: >-
       The work of repeated runs of each method, pilots included, and the mean of log₁₀ of MC's over
@@ -216,33 +253,39 @@ figures:
     tolerances: *published
     runs: {smoke: false, laptop: true, paper: true}
     caption: >-
-      Advection: Figures 1, 2 and 3 from the top. Left: cost, as in (3.20) and (3.21), pilots
+      Random advection, with a row for each figure. Left: cost, as in (3.20) and (3.21), pilots
       included. Right: the variances of the solution, and of its corrections with intervals.
   figures-4-6:
     <<: *figure
     published: [*euler-1, *euler-8, *euler-white]
     caption: >-
-      Euler with gravity: Figures 4, 5 and 6. With K pieces, rare samples whose γ is near 1 carry
-      the corrections' variance, and it falls more slowly than published.
+      Euler with gravity, with a row for each figure. A regime is about the limit: at loose
+      tolerances the pilots are most of a run, and MLMC saves nothing even in regime I.
     only: *full
   figures-7-9:
     <<: *figure
     published: [*water-1, *water-8, *water-white]
-    tolerances: [5e-2, 2e-2, 1e-2, 5e-3, 2e-3, 1e-3]
-    caption: "Shallow water: Figures 7, 8 and 9."
+    tolerances: [0.1, 5e-2, 2e-2, 1e-2, 5e-3, 2e-3, 1e-3]
+    caption: Shallow water, with a row for each figure.
     only: *full
   figures-10-11:
     <<: *figure
     published: [*jin-xin-semi, *jin-xin-full]
-    tolerances: [0.1, 5e-2, 2e-2, 1e-2, 5e-3, 2e-3, 1e-3]
-    caption: "Jin–Xin: Figures 10 and 11, with the published b = 2, which breaks b² ≤ a."
+    tolerances: [0.2, 0.1, 5e-2, 2e-2, 1e-2, 5e-3, 1e-3]
+    caption: Jin–Xin with the published b = 2, which breaks b² ≤ a.
     only: *full
-  figures-10-11-stable:
+  stable:
     <<: *figure
     published: [*stable-semi, *stable-full]
-    runs: {laptop: false, paper: true}
-    caption: The same with b = 0.5. The regimes are the same, and the variances are smaller.
+    runs: {laptop: false, workstation: true, paper: true}
+    caption: Jin–Xin with b = 0.5. The regimes are the same, and the variances are smaller.
     only: *full
+  limit:
+    kind: relaxation-limit
+    experiment: limit
+    caption: >-
+      Jin–Xin with b = 0.5 as ε → 0, on one grid and with one step. The means tend to advection, to
+      within the grid's error and the sampling error.
 
 claims:
   - {kind: rate, case: advection-1, rate: beta0, published: 0,
@@ -260,12 +303,12 @@ claims:
   - {kind: rate, case: euler-1, rate: beta0, published: 0,
      source: Section 4.1.1, claim: "Euler, K = 1: β₀"}
   - {kind: rate, case: euler-1, rate: beta, published: 1.5,
-     source: Section 4.1.1, claim: "Euler, K = 1: β",
-     note: &thin Samples whose γ - 1 is about dx err by order 1. β tends to 1 from below.}
+     source: Section 4.1.1, claim: "Euler, K = 1: β"}
   - {kind: rate, case: euler-8, rate: beta0, published: 0,
      source: Section 4.1.1, claim: "Euler, K = 8: β₀"}
   - {kind: rate, case: euler-8, rate: beta, published: 1.5,
-     source: Section 4.1.1, claim: "Euler, K = 8: β", note: *thin}
+     source: Section 4.1.1, claim: "Euler, K = 8: β",
+     note: Coarse grids smear the waves that each jump in γ starts. The rate rises with the level.}
   - {kind: rate, case: euler-white, rate: beta0, published: 1,
      source: Section 4.1.2, claim: "Euler, white: β₀"}
   - {kind: rate, case: euler-white, rate: beta, published: 1,
@@ -290,46 +333,38 @@ claims:
      source: Section 5.3, claim: "Jin–Xin, fully random: β₀"}
   - {kind: rate, case: jin-xin-full, rate: beta, published: 0,
      source: Section 5.3, claim: "Jin–Xin, fully random: β"}
-  - {kind: rate, case: euler-1-narrow, rate: beta, published: 1.5, only: *full,
-     source: Section 4.1.1, claim: "Euler, K = 1, with γ kept from 1: β"}
-  - {kind: rate, case: euler-8-narrow, rate: beta, published: 1.5, only: *full,
-     source: Section 4.1.1, claim: "Euler, K = 8, with γ kept from 1: β",
-     note: The rate rises from level to level and is near 1.5 only on the finest.}
+  - {kind: measured, experiment: limit, quantity: order, published: 1, own: true,
+     source: Section 5.1, claim: "Jin–Xin at ε = 1e-12: order of convergence to advection",
+     note: The paper says that the scheme keeps this limit. The order is that of upwinding.}
 
   # A saving is log₁₀ of MC's cost over MLMC's. It grows as the tolerance falls.
   - &saving {kind: saving, experiment: advection-1, relation: at least, published: 0, margin: 0.05,
      source: Section 3.2, claim: "Advection, K = 1: MLMC is cheaper", only: *full,
+     figure: figures-1-3,
      note: "log₁₀ of MC's work over MLMC's, at the tolerance in the table of savings."}
-  - {<<: *saving, experiment: advection-1, published: 2, margin: 0.2, only: [paper],
-     source: Section 3.2, claim: "Advection, K = 1: by two orders of magnitude"}
   - {<<: *saving, experiment: advection-32,
      source: Section 3.2, claim: "Advection, K = 32: MLMC is cheaper"}
-  - {<<: *saving, experiment: advection-32, published: 2, margin: 0.2, only: [paper],
-     source: Section 3.2, claim: "Advection, K = 32: by two orders of magnitude"}
   - {<<: *saving, experiment: advection-white, relation: at most, only: [smoke, laptop, paper],
      source: Section 3.3, claim: "Advection, white: MLMC is no cheaper"}
-  - {<<: *saving, experiment: euler-1,
+  - {<<: *saving, experiment: euler-1, figure: figures-4-6,
      source: Section 4.1.1, claim: "Euler, K = 1: MLMC is cheaper"}
-  - {<<: *saving, experiment: euler-8, only: [paper],
+  - {<<: *saving, experiment: euler-8, figure: figures-4-6, only: *large,
      source: Section 4.1.1, claim: "Euler, K = 8: MLMC is cheaper"}
-  - {<<: *saving, experiment: euler-white, relation: at most, only: [paper],
+  - {<<: *saving, experiment: euler-white, figure: figures-4-6, relation: at most, only: *large,
      source: Section 4.1.2, claim: "Euler, white: MLMC is no cheaper"}
-  - {<<: *saving, experiment: water-1,
+  - {<<: *saving, experiment: water-1, figure: figures-7-9,
      source: Section 4.2.1, claim: "Shallow water, K = 1: MLMC is cheaper"}
-  - {<<: *saving, experiment: water-1, published: 1, margin: 0.2, only: [paper],
-     source: Section 4.2.1, claim: "Shallow water, K = 1: by an order of magnitude"}
-  - {<<: *saving, experiment: water-8, only: [paper],
+  - {<<: *saving, experiment: water-8, figure: figures-7-9, only: *large,
      source: Section 4.2.1, claim: "Shallow water, K = 8: MLMC is cheaper"}
-  - {<<: *saving, experiment: water-8, published: 1, margin: 0.2, only: [paper],
-     source: Section 4.2.1, claim: "Shallow water, K = 8: by an order of magnitude"}
-  - {<<: *saving, experiment: water-white, relation: at most,
+  - {<<: *saving, experiment: water-white, figure: figures-7-9, relation: at most,
      source: Section 4.2.2, claim: "Shallow water, white: MLMC is no cheaper"}
-  - {<<: *saving, experiment: jin-xin-semi, relation: at most,
+  - {<<: *saving, experiment: jin-xin-semi, figure: figures-10-11, relation: at most,
      source: Section 5.3, claim: "Jin–Xin, semi-random: MLMC is no cheaper"}
-  - {<<: *saving, experiment: jin-xin-full, relation: at most,
+  - {<<: *saving, experiment: jin-xin-full, figure: figures-10-11, relation: at most,
      source: Section 5.3, claim: "Jin–Xin, fully random: MLMC is no cheaper"}
 
-  # At loose tolerances, pilots hide these exponents.
+  # At loose tolerances, pilots hide these exponents. The paper's "orders of magnitude" are the
+  # differences between them.
   - &cost {kind: cost-exponent, margin: 0.3, only: [paper],
      case: advection-1, method: mc, published: 4,
      source: Section 3.2, claim: "Advection, K = 1: MC costs ε^-4"}

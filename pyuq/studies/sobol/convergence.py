@@ -6,21 +6,23 @@ measured apart, against a far larger run on the same grid, and is averaged over 
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, block_size
 from pyuq.options import DEFAULTS
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.random.draws import Draws
+from pyuq.random.sobol import Sobol
 from pyuq.sampling.limits import block_memory, check_level
 from pyuq.sampling.sampler import Sampler
-from pyuq.sampling.streams import Stream
+from pyuq.sampling.streams import Block, Stream, cut
 from pyuq.stats.moments import Moments
 from pyuq.workflow.declarations import Problem, Samples, Whole
-from pyuq.workflow.findings import Finding, jackknife, log_slope
+from pyuq.workflow.findings import Finding, jackknife, log_slope, trend
 from pyuq.workflow.products import ClaimKind, Evidence, Experiment, Figure, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
@@ -39,6 +41,18 @@ def _fields(moments: Moments) -> np.ndarray:
     return np.array([moments.mean, moments.central(2)])
 
 
+class _PlainDraws(Draws):
+    """Unscrambled Sobol points, from point 1."""
+
+    def uniforms(self, columns: int) -> np.ndarray:
+        return Sobol(columns, scramble=False).points(self.count, self.start + 1)
+
+
+def _at_plain_points(model: Model, block: Block) -> Moments:
+    (outputs,) = model.solve(block.stream.levels, _PlainDraws(0, (), block.start, block.count))
+    return Moments.of(outputs)
+
+
 class Convergence(Experiment, Problem):
     kind: Literal["convergence"]
     level: Whole
@@ -55,7 +69,7 @@ class Convergence(Experiment, Problem):
         return self
 
     def workload(self) -> Workload:
-        runs = 2 * self.repeats + _REFERENCE_REPLICATES * _REFERENCE_FACTOR
+        runs = 1 + 2 * self.repeats + _REFERENCE_REPLICATES * _REFERENCE_FACTOR
         model = self.build()
         return Workload(
             runs * self.samples * model.work(self.level),
@@ -105,7 +119,25 @@ class Convergence(Experiment, Problem):
             # The errors have shape (repeats, counts, quantities).
             errors = {name: [one[name] for one in repeats] for name in ("sampling", "total")}
             record[method] = errors | {"shown": repeats[0]["shown"]}
+        plain = runner.once("plain", partial(self._plain, model, counts, runner))["fields"]
+        record["plain"] = {"sampling": distance(plain, reference), "total": distance(plain, truth)}
         return record | {"shown": _SHOWN}
+
+    def _plain(self, model: Model, counts: list[int], runner: Runner) -> Record:
+        """The fields at each count of the thesis's own points."""
+        stream, size = Stream(self.level), block_size(model, self.level)
+        runs = (Block(0, stream, start, end - start) for start, end in pairwise([0, *counts]))
+        sums: list[Moments] = []
+        fields = []
+
+        def merge(block: Block, moments: Moments) -> None:
+            sums[:] = [Moments.pool([*sums, moments])]
+            if sums[0].count in counts:
+                fields.append(_fields(sums[0]))
+
+        blocks = (block for run in runs for block in cut(run, size))
+        runner.spread(model, partial(_at_plain_points, model), blocks, merge)
+        return {"fields": np.array(fields)}
 
     def _grid_error(self, model: Model, seed: int, runner: Runner) -> np.ndarray:
         """A finer grid's fields less this one's, at the same points so that noise cancels."""
@@ -123,9 +155,12 @@ def sampling_slope(record: Record, method: str, quantity: str) -> Finding:
     """Of the root-mean-square sampling error against M.
 
     One repeat's errors at different M share samples, so the interval is a jackknife over repeats.
+    The "plain" points are one sequence, and have that of their scatter about the line.
     """
     counts = np.array(record["counts"])
     fitted, which = counts >= _FIT_FROM, QUANTITIES.index(quantity)
+    if method == "plain":
+        return trend(np.log2(counts[fitted]), np.array(record[method]["sampling"])[fitted, which])
 
     def slope(errors: np.ndarray) -> float:
         return log_slope(np.log2(counts[fitted]), np.sqrt(np.mean(errors**2, axis=0)))
@@ -143,7 +178,7 @@ class ConvergenceFigure(OfExperiment, FigureKind):
         record = self.record(evidence)
         slopes = {
             method: [sampling_slope(record, method, quantity).value for quantity in QUANTITIES]
-            for method in ("mc", "qmc")
+            for method in ("mc", "qmc", "plain")
         }
         return convergence_figure(record, slopes)
 
@@ -167,7 +202,7 @@ class FieldsFigure(OfExperiment, FigureKind):
 class SlopeClaim(OfExperiment, ClaimKind):
     kind: Literal["sampling-slope"]
     reads = Convergence
-    method: Literal["mc", "qmc"]
+    method: Literal["mc", "qmc", "plain"]
     quantity: Literal["mean", "variance"] = "mean"
 
     def measure(self, evidence: Evidence) -> Finding:

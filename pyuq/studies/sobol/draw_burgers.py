@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pyuq.plots.style import look, panels
+from pyuq.plots.style import look, look_of, panels
 
 Pair = Sequence[np.ndarray] | np.ndarray
 
@@ -20,8 +20,11 @@ def solution_figure(x: np.ndarray, found: Sequence[Pair], exact: Sequence[Pair])
     with panels(1, 2, sharey=True) as (figure, (row,)):
         for index, (axes, title) in enumerate(zip(row, ("(a) Start", "(b) End"), strict=True)):
             mean, spread = found[index][0], np.sqrt(found[index][1])
-            axes.plot(x, mean, label="QMC mean")
-            axes.fill_between(x, mean - spread, mean + spread, alpha=0.2, lw=0, label="± deviation")
+            colour = look_of("qmc")["color"]
+            axes.plot(x, mean, label="QMC mean", color=colour)
+            axes.fill_between(
+                x, mean - spread, mean + spread, color=colour, alpha=0.2, lw=0, label="± deviation"
+            )
             mean, variance = exact[index]
             band = mean[:, None] + np.sqrt(np.abs(variance))[:, None] * [0, -1, 1]
             axes.plot(x, band, "k--", linewidth=0.7)[0].set_label("exact")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from pyuq.plots.style import look, panels, range_errorbar
+from pyuq.plots.style import guide, look_of, panels, range_errorbar
 from pyuq.random.normals import to_normals
 
 
@@ -64,8 +64,22 @@ def projections(points: np.ndarray, names: Sequence[str] = ()) -> Figure:
 def generators_figure(counts: Sequence[int], timings: Mapping[str, ArrayLike]) -> Figure:
     """Each generator's seconds have shape (repeats, len(counts))."""
     with panels(1, 1) as (figure, ((axes,),)):
-        for index, (name, seconds) in enumerate(timings.items()):
-            range_errorbar(axes, counts, seconds, label=name, **look(index))
+        for method, (name, seconds) in zip(("qmc", "mc"), timings.items(), strict=True):
+            range_errorbar(axes, counts, seconds, label=name, **look_of(method))
         axes.set(xscale="log", yscale="log", xlabel="numbers $M$", ylabel="seconds")
         axes.legend()
+    return figure
+
+
+def discrepancy_figure(counts: np.ndarray, sobol: np.ndarray, random: np.ndarray) -> Figure:
+    """`random` has a row for each set of points."""
+    with panels(1, 1, (4.6, 3.2)) as (figure, ((axes,),)):
+        label = f"pseudo-random: median and range of {len(random)}"
+        range_errorbar(axes, counts, random, label=label, **look_of("mc"))
+        axes.plot(counts, sobol, label="Sobol", **look_of("qmc"))
+        guide(axes, counts, 2.5 / np.sqrt(counts), "$M^{-1/2}$")
+        guide(axes, counts, 1.2 / counts, "$M^{-1}$")
+        axes.set(xscale="log", yscale="log", xlabel="points $M$", ylabel="star discrepancy")
+        axes.margins(x=0.15)
+        axes.legend(loc="lower left")
     return figure

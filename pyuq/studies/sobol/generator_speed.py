@@ -61,6 +61,10 @@ class GeneratorSpeedClaim(OfExperiment, ClaimKind):
     kind: Literal["generator-speed"]
     reads = GeneratorSpeed
 
+    @property
+    def timed(self) -> bool:
+        return True
+
     def measure(self, evidence: Evidence) -> Finding:
         sobol, twister = np.array(list(self.record(evidence)["seconds"].values()))
         return Finding(*np.quantile(twister[:, -1] / sobol[:, -1], [0.5, 0, 1]).tolist())

@@ -1,9 +1,8 @@
-# A mapping with the keys smoke, laptop and paper gives one value for each preset.
 title: >-
   Halvorsen, Quasi Monte Carlo Methods for Hyperbolic Conservation Laws with Uncertain Initial Data
   (NTNU, 2016)
 # The smoke preset keeps one figure of each kind.
-reach: {smoke: 3e8, laptop: 2e9, paper: 1e15}
+reach: {smoke: 3e8, laptop: 2e9, workstation: 6e10, paper: 1e15}
 
 cases:
   shock-location: &case
@@ -14,11 +13,13 @@ cases:
     screen:
       smoke: {max_level: 3, samples: 500}
       laptop: {samples: [4e3, 4e3, 4e3, 2e3, 1e3, 500]}
+      workstation: {samples: [8e3, 8e3, 8e3, 8e3, 4e3, 2e3, 1e3]}
       paper: {max_level: 9, samples: 1e4}
     methods: [mc, qmc, mlmc, mlqmc]
     tolerances:
       smoke: [1e-2]
-      laptop: [1e-2, 6e-3, 3e-3]
+      laptop: [2e-2, 1e-2, 6e-3, 3e-3]
+      workstation: [1.6e-2, 8e-3, 4e-3, 2e-3, 1.4e-3]
       paper: [1e-2, 3e-3, 1e-3, 3e-4, 1e-4]
   five-shocks:
     {<<: *case, label: five shocks, parameters: {initial: five_shocks}, only: &full [laptop, paper]}
@@ -29,7 +30,8 @@ cases:
     only: *full
     parameters: {initial: sine}
     tolerances:
-      laptop: [2e-2, 1e-2, 5e-3]
+      laptop: [4e-2, 2e-2, 1e-2, 5e-3]
+      workstation: [4e-2, 2e-2, 1.4e-2, 1e-2, 7e-3]
       paper: [2e-2, 1e-2, 5e-3, 2e-3]
   karhunen-loeve:
     <<: *case
@@ -37,7 +39,8 @@ cases:
     parameters: {initial: karhunen_loeve}
     tolerances:
       smoke: [5e-2]
-      laptop: [2e-2, 6e-3, 2e-3]
+      laptop: [4e-2, 2e-2, 6e-3, 2e-3]
+      workstation: [3.2e-2, 1.6e-2, 8e-3, 4e-3, 2e-3]
       paper: [3e-2, 1e-2, 3e-3, 1e-3]
 
 experiments:
@@ -48,9 +51,9 @@ experiments:
     model: burgers
     speed: 1.6e9
     parameters: {initial: uniform_height}
-    level: {smoke: 1, laptop: 2, paper: 9}
-    samples: {smoke: 256, laptop: 2048, paper: 4096}
-    repeats: {smoke: 8, laptop: 24, paper: 32}
+    level: {smoke: 1, laptop: 2, workstation: 5, paper: 9}
+    samples: {smoke: 256, laptop: 2048, workstation: 4096, paper: 4096}
+    repeats: {smoke: 8, laptop: 24, workstation: 12, paper: 32}
   normal-height:
     {<<: *convergence, parameters: {initial: normal_height, normals: box_muller}, only: *full}
   shock-location: {<<: *convergence, parameters: {initial: shock_location}, only: *full}
@@ -59,11 +62,12 @@ experiments:
     only: *full
     <<: *convergence
     parameters: {initial: five_shocks}
-    level: {laptop: 4, paper: 11}
-    samples: {laptop: 256, paper: 512}
+    level: {laptop: 4, workstation: 6, paper: 11}
+    samples: {laptop: 256, workstation: 1024, paper: 512}
     repeats: 8
   sine:
-    {<<: *convergence, parameters: {initial: sine}, level: {laptop: 2, paper: 4}, only: *full}
+    {<<: *convergence, parameters: {initial: sine}, only: *full,
+     level: {laptop: 2, workstation: 4, paper: 4}}
   karhunen-loeve: {<<: *convergence, parameters: {initial: karhunen_loeve, normals: box_muller}}
 
 tables:
@@ -92,7 +96,7 @@ figures:
     kind: points
     shows: histograms
     points: random
-    caption: The same for pseudo-random points.
+    caption: 10,000 pseudo-random points and their normals.
     only: *full
   figure-5.4: {kind: points, shows: filling, caption: How the two kinds of point fill a square.}
   figure-5.5:
@@ -101,8 +105,9 @@ figures:
     kind: points
     shows: projections
     points: random
-    caption: The same for pseudo-random points.
+    caption: 512 pseudo-random points, by pairs of axes.
     only: *full
+  discrepancy: {kind: discrepancy, caption: The star discrepancy of points in a square.}
   figure-5.7:
     kind: generator-speed
     experiment: generators
@@ -111,11 +116,12 @@ figures:
     kind: burgers-solution
     initial: shock_location
     caption: A shock at a random place, at t = 0 and t = 0.5.
-  figure-6.2: {kind: karhunen-loeve, shows: modes, caption: The first ten eigenvalues and modes.}
+  figure-6.2: {kind: karhunen-loeve, shows: modes,
+    caption: The first ten eigenvalues and modes of the Karhunen–Loève field.}
   figure-6.3:
     kind: karhunen-loeve
     shows: realisations
-    caption: Ten realisations of ten terms.
+    caption: Ten realisations of the Karhunen–Loève field, of ten terms.
     only: *full
   figure-8.1:
     kind: fields
@@ -126,9 +132,10 @@ figures:
     kind: convergence
     experiment: uniform-height
     caption: >-
-      Errors for the uniform height, as root mean squares over repeats, with 95% intervals. The
-      sampling error is against a far larger run on the same grid. The total error is against the
-      truth, and levels off at the grid's own error.
+      Errors for a standing shock of uniform height. They are root mean squares over repeats, with
+      95% intervals, but for the thesis's own unscrambled points. The sampling error is against a far
+      larger run on the same grid. The total error is against the truth, and levels off at the
+      grid's own error.
   figure-8.3:
     kind: fields
     experiment: normal-height
@@ -137,21 +144,23 @@ figures:
   figure-8.4:
     kind: convergence
     experiment: normal-height
-    caption: Errors for the normal height.
+    caption: Errors for a standing shock of normal height.
     only: *full
   figure-8.5:
     only: *full
     kind: burgers-solution
     initial: five_shocks
     caption: Five shocks at random places, at t = 0 and t = 0.3.
-  figure-8.6: {kind: fields, experiment: five-shocks, caption: Five shocks., only: *full}
+  figure-8.6: {kind: fields, experiment: five-shocks, only: *full,
+    caption: The mean and the variance for five shocks at random places. The grid smears the shocks
+      and so lowers the variance.}
   figure-8.7:
     {kind: convergence, experiment: five-shocks, caption: Errors for five shocks., only: *full}
   figure-8.8:
     only: *full
     kind: convergence
     experiment: five-shocks-finer
-    caption: The same on a finer grid. The grid error falls, and the sampling errors stay.
+    caption: Errors for five shocks on a finer grid. The grid's own error is smaller.
   figure-8.9:
     {kind: fields, experiment: sine, caption: A sine wave of random amplitude., only: *full}
   figure-8.10:
@@ -169,7 +178,7 @@ figures:
     caption: >-
       The thesis's formula for five shocks against the exact solution. They differ because shocks
       can merge before t = 0.3.
-  rates: {kind: rates, cases: *cases, caption: Decay of the corrections of the field in L2.}
+  rates: {kind: rates, cases: *cases, caption: "Burgers: the decay of the field's corrections."}
   cost:
     kind: cost
     panels:
@@ -181,61 +190,64 @@ figures:
         Karhunen–Loève: [karhunen-loeve]
       paper: *panels
     caption: >-
-      Cost × ε² of the four methods, pilots included. Hollow markers are predicted from the
+      Cost × ε² of four methods on Burgers' equation. Pilots are included. Hollow markers are predicted from the
       screening, for runs beyond this preset's reach.
 
 claims:
   - {kind: sampling-slope, experiment: uniform-height, method: mc, published: -0.5, margin: 0.1,
      source: Section 8.1, claim: "Uniform height: slope of MC's error in the mean"}
-  - {kind: sampling-slope, experiment: uniform-height, method: qmc, quantity: mean,
+  - {kind: sampling-slope, experiment: uniform-height, method: plain, quantity: mean,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.1, claim: "Uniform height: slope of QMC's error in the mean"}
-  - {kind: sampling-slope, experiment: uniform-height, method: qmc, quantity: variance,
+     source: Section 8.1, claim: "Uniform height: slope of Sobol's error in the mean"}
+  - {kind: sampling-slope, experiment: uniform-height, method: plain, quantity: variance,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.1, claim: "Uniform height: slope of QMC's error in the variance"}
+     source: Section 8.1, claim: "Uniform height: slope of Sobol's error in the variance"}
   - {kind: sampling-slope, experiment: normal-height, method: mc, only: *full,
      published: -0.5, margin: 0.1,
      source: Section 8.2, claim: "Normal height: slope of MC's error in the mean"}
-  - {kind: sampling-slope, experiment: normal-height, method: qmc, only: *full, quantity: mean,
+  - {kind: sampling-slope, experiment: normal-height, method: plain, only: *full, quantity: mean,
      relation: at most, published: -0.5, margin: 0.1,
-     source: Chapter 9, claim: "Normal height: QMC's error in the mean falls no slower than MC's"}
-  - {kind: sampling-slope, experiment: normal-height, method: qmc, only: *full, quantity: variance,
+     source: Chapter 9, claim: "Normal height: Sobol's error in the mean falls no slower than MC's"}
+  - {kind: sampling-slope, experiment: normal-height, method: plain, only: *full, quantity: variance,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.2, claim: "Normal height: slope of QMC's error in the variance"}
+     source: Section 8.2, claim: "Normal height: slope of Sobol's error in the variance",
+     note: &one This is one unscrambled sequence. The figure has the mean over scramblings too.}
   - {kind: sampling-slope, experiment: five-shocks, method: mc, only: *full,
      published: -0.5, margin: 0.1,
      source: Section 8.3, claim: "Five shocks: slope of MC's error in the mean"}
-  - {kind: sampling-slope, experiment: five-shocks, method: qmc, only: *full, quantity: mean,
+  - {kind: sampling-slope, experiment: five-shocks, method: plain, only: *full, quantity: mean,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.3, claim: "Five shocks: slope of QMC's error in the mean",
+     source: Section 8.3, claim: "Five shocks: slope of Sobol's error in the mean",
      note: &smooths A coarse grid smooths the shocks and so steepens the slope.}
-  - {kind: sampling-slope, experiment: five-shocks, method: qmc, only: *full, quantity: variance,
+  - {kind: sampling-slope, experiment: five-shocks, method: plain, only: *full, quantity: variance,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.3, claim: "Five shocks: slope of QMC's error in the variance", note: *smooths}
+     source: Section 8.3, claim: "Five shocks: slope of Sobol's error in the variance", note: *smooths}
   - {kind: sampling-slope, experiment: sine, method: mc, only: *full,
      published: -0.5, margin: 0.1,
      source: Section 8.4, claim: "Sine: slope of MC's error in the mean"}
-  - {kind: sampling-slope, experiment: sine, method: qmc, only: *full, quantity: mean,
+  - {kind: sampling-slope, experiment: sine, method: plain, only: *full, quantity: mean,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.4, claim: "Sine: slope of QMC's error in the mean"}
-  - {kind: sampling-slope, experiment: sine, method: qmc, only: *full, quantity: variance,
+     source: Section 8.4, claim: "Sine: slope of Sobol's error in the mean"}
+  - {kind: sampling-slope, experiment: sine, method: plain, only: *full, quantity: variance,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.4, claim: "Sine: slope of QMC's error in the variance"}
+     source: Section 8.4, claim: "Sine: slope of Sobol's error in the variance"}
   - {kind: sampling-slope, experiment: karhunen-loeve, method: mc, published: -0.5, margin: 0.1,
      source: Section 8.5, claim: "Karhunen–Loève: slope of MC's error in the mean"}
-  - {kind: sampling-slope, experiment: karhunen-loeve, method: qmc, quantity: mean,
+  - {kind: sampling-slope, experiment: karhunen-loeve, method: plain, quantity: mean,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.5, claim: "Karhunen–Loève: slope of QMC's error in the mean"}
-  - {kind: sampling-slope, experiment: karhunen-loeve, method: qmc, quantity: variance,
+     source: Section 8.5, claim: "Karhunen–Loève: slope of Sobol's error in the mean"}
+  - {kind: sampling-slope, experiment: karhunen-loeve, method: plain, quantity: variance,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.5, claim: "Karhunen–Loève: slope of QMC's error in the variance"}
-  - {kind: sampling-slope, experiment: five-shocks-finer, method: qmc, only: *full,
+     source: Section 8.5, claim: "Karhunen–Loève: slope of Sobol's error in the variance", note: *one}
+  - {kind: sampling-slope, experiment: five-shocks-finer, method: plain, only: *full,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.3, claim: "Five shocks, finer grid: slope of QMC's error in the mean",
+     source: Section 8.3, claim: "Five shocks, finer grid: slope of Sobol's error in the mean",
      note: *smooths}
   - {kind: patched-formula, published: 0, margin: 1e-4,
-     source: Section 8.3, claim: "Five shocks: L1 error of the patched formula for the mean",
-     note: The formula leaves out that shocks merge.}
+     figure: patched-formula, source: Section 8.3, claim: "Five shocks: L1 error of the patched formula for the mean",
+     note: The formula leaves out that shocks merge. The figure shows the gap that this makes.}
+  - {kind: discrepancy, relation: at most, published: -1, margin: 0.1, figure: discrepancy,
+     source: Chapter 4, claim: "Sobol points in a square: slope of the discrepancy over log² M"}
   - {kind: generator-speed, experiment: generators, relation: at least, published: 2,
      source: Section 5.5, claim: "Sobol's speed over the Mersenne Twister's",
      note: The median of seven turns. The interval is their range.}

@@ -1,6 +1,7 @@
-# A mapping with the keys smoke, laptop and paper gives one value for each preset.
+# A mapping with presets as its keys gives a value for each. Where workstation has none, it takes
+# laptop's.
 title: Carhuancho Mantripp, Multilevel Monte Carlo for Stochastic PDEs (Oxford, 2025)
-reach: {smoke: 1e8, laptop: 1e9, paper: 1e14}
+reach: {smoke: 1e8, laptop: 1e9, workstation: 4e10, paper: 1e14}
 
 cases:
   mode-nearest: &mode
@@ -11,6 +12,7 @@ cases:
     screen: &screen
       smoke: {samples: [1e4, 1e4, 1e4, 4e3, 1e3]}
       laptop: {samples: [2e5, 2e5, 2e5, 5e4, 1e4, 2e3]}
+      workstation: {samples: [1e6, 1e6, 1e6, 4e5, 2e5, 1e4, 1e3]}
       # The dissertation takes 10,000, which leaves the finest means within their noise.
       paper: {max_level: 6, samples: 1e6}
     # On one level, central and fourier have the law of nearest, so its MC runs stand for them.
@@ -18,6 +20,8 @@ cases:
     tolerances:
       smoke: [1e-2, 1e-3]
       laptop: [1e-2, 3e-3, 1e-3, 3e-4]
+      # The bias falls fourfold on each level, so each of these takes one level more.
+      workstation: [1.6e-2, 4e-3, 1e-3, 2.5e-4, 6.25e-5]
       paper: [0.1, 0.05, 0.02, 0.01, 5e-3, 1e-3, 3e-4, 1e-4, 3e-5]
   mode-central:
     {<<: *mode, label: central, parameters: {qoi: mode, coupling: central}, methods: [mlmc]}
@@ -31,6 +35,7 @@ cases:
     tolerances:
       smoke: [1e-2, 5e-3]
       laptop: [1e-2, 5e-3, 2e-3, 1e-3]
+      workstation: [1.6e-2, 8e-3, 4e-3, 2e-3, 1e-3]
       paper: [0.1, 0.05, 0.02, 0.01, 5e-3, 1e-3, 5e-4, 2e-4]
   energy-central:
     {<<: *energy, label: central, parameters: {qoi: energy, coupling: central}, methods: [mlmc]}
@@ -48,6 +53,7 @@ cases:
     tolerances:
       smoke: [1e-2, 2e-3]
       laptop: [1e-2, 5e-3, 1e-3, 5e-4]
+      workstation: [1.6e-2, 4e-3, 1e-3, 2.5e-4, 6.25e-5]
       paper: [0.05, 0.01, 5e-3, 1e-3, 3e-4, 1e-4, 3e-5]
   density-central:
     {<<: *density, label: central, parameters: {coupling: central}, methods: [mlmc]}
@@ -60,7 +66,23 @@ experiments:
     model: stochastic-heat
     speed: 5e8
     parameters: {qoi: mode, coupling: nearest}
-    tolerance: {smoke: 1e-3, laptop: 3e-4, paper: 5e-5}
+    tolerance: {smoke: 1e-3, laptop: 3e-4, workstation: 1e-4, paper: 5e-5}
+  exact: {kind: exact-levels}
+  stop-mode-element: &stop
+    kind: finest-level
+    model: stochastic-heat
+    speed: 5e8
+    parameters: {qoi: mode, coupling: element}
+    tolerance: 1e-3
+    repeats: {smoke: 6, laptop: 15, workstation: 41, paper: 201}
+  stop-mode-nearest:
+    {<<: *stop, parameters: {qoi: mode, coupling: nearest}, only: &full [laptop, paper]}
+  stop-energy-element: {<<: *stop, parameters: {qoi: energy, coupling: element}, only: *full}
+  stop-energy-nearest:
+    <<: *stop
+    parameters: {qoi: energy, coupling: nearest}
+    repeats: {workstation: 9, paper: 41}
+    only: &large [workstation, paper]
 
 figures:
   figure-3.1:
@@ -73,20 +95,20 @@ figures:
     kind: validation
     cases: &energies [energy-nearest, energy-central, energy-element, energy-fourier]
     caption: >-
-      The same for the heat equation's energy. Its corrections do not fall from level 2 to level 3,
-      and then approach first order.
+      The heat equation's energy. With the nearest and central couplings, its corrections do not
+      fall from level 2 to level 3, and then approach first order.
   figure-3.3:
     kind: validation
     cases: &densities [density-nearest, density-central, density-fourier]
     caption: >-
-      The same for the Dean–Kawasaki equation's squared fluctuation in the sin x mode. The Fourier
-      coupling's variance falls at rate 4 until it nears a floor that the number of particles sets.
+      The Dean–Kawasaki equation's squared fluctuation in the sin x mode. The Fourier coupling is
+      ours, and its variance falls twice as fast as the others'.
   figure-4.1:
     kind: cost
     panels: {"Heat, first mode": *modes, "Heat, energy": *energies, Dean–Kawasaki: *densities}
     caption: >-
-      Cost × ε² of multilevel and plain Monte Carlo, pilots included, in cell updates and in
-      core-seconds. A level line is the best order there is. Hollow markers are predicted from the
+      Cost × ε² of multilevel and plain Monte Carlo on the heat and Dean–Kawasaki equations. It is
+      in cell updates and in core-seconds, pilots included. A level line is the best order there is. Hollow markers are predicted from the
       screening, for runs beyond this preset's reach. Plain Monte Carlo is the same for the nearest,
       central and Fourier couplings.
   speed-up:
@@ -103,6 +125,11 @@ tables:
       gamma_seconds measured time.
   table-3.2: {kind: rates, cases: *energies, caption: Rates for the heat equation's energy.}
   table-3.3: {kind: rates, cases: *densities, caption: Rates for the Dean–Kawasaki equation.}
+  exact-levels:
+    kind: measured
+    experiment: exact
+    shows: levels
+    caption: The heat scheme's own means and corrections, from its modes and with no sampling.
   runs-mode: {kind: runs, cases: *modes, caption: Every run for the first mode.}
   runs-energy: {kind: runs, cases: *energies, caption: Every run for the energy.}
   runs-density: {kind: runs, cases: *densities, caption: Every run for Dean–Kawasaki.}
@@ -128,8 +155,8 @@ claims:
      source: Table 3.1, claim: "Heat mode, element: γ"}
   - {kind: rate, case: energy-nearest, rate: alpha, published: 2.0,
      source: Table 3.2, claim: "Heat energy, nearest: α",
-     note: &copied "Table 3.2 repeats Table 3.1. The energy's α tends to 1 on finer levels, and for
-       elements β is 3."}
+     note: &copied Table 3.2 repeats Table 3.1 digit for digit. The table exact-levels shows that the
+       energy's α tends to 1.}
   - {kind: rate, case: energy-nearest, rate: beta, published: 2.07,
      source: Table 3.2, claim: "Heat energy, nearest: β"}
   - {kind: rate, case: energy-nearest, rate: gamma_seconds, published: 3.02,
@@ -143,7 +170,8 @@ claims:
   - {kind: rate, case: energy-element, rate: alpha, published: 1.96,
      source: Table 3.2, claim: "Heat energy, element: α", note: *copied}
   - {kind: rate, case: energy-element, rate: beta, published: 4.0,
-     source: Table 3.2, claim: "Heat energy, element: β", note: *copied}
+     source: Table 3.2, claim: "Heat energy, element: β",
+     note: Table 3.2 repeats Table 3.1. The same samples give β = 4 for the first mode alone.}
   - {kind: rate, case: energy-element, rate: gamma_seconds, published: 3.0,
      source: Table 3.2, claim: "Heat energy, element: γ"}
   - {kind: rate, case: density-nearest, rate: alpha, published: 2.11,
@@ -160,23 +188,28 @@ claims:
      source: Table 3.3, claim: "Dean–Kawasaki, central: γ"}
   - {kind: mean, case: mode-element, published: 0.10, margin: 0.005,
      source: Section 3.2.4, claim: "Heat mode: the mean",
-     note: The published value has 2 in place of √2 in the mode. The exact one is 0.0502962.}
+     note: The published value has 2 in place of √2 in the mode. The table exact-levels has 0.0502962.}
   - {kind: mean, case: energy-element, published: 0.0833333, margin: 0.005,
      source: Section 3.2.4, claim: "Heat energy: the mean is about 1/12"}
-  - {kind: finest-level, case: mode-element, tolerance: 1e-3, published: 3, margin: 1,
-     source: Section 3.2.4, claim: "Heat mode, element: finest level at ε = 0.001",
-     note: &single "One run's, as in the dissertation. Another seed may end a level apart."}
-  - {kind: finest-level, case: mode-nearest, tolerance: 1e-3, published: 5, margin: 1,
-     source: Section 3.2.4, claim: "Heat mode, nearest: finest level at ε = 0.001", note: *single}
-  - {kind: finest-level, case: energy-element, tolerance: 1e-3, published: 6, margin: 1,
-     source: Section 3.2.4, claim: "Heat energy, element: finest level at ε = 0.001", note: *single}
-  - {kind: finest-level, case: energy-nearest, tolerance: 1e-3, published: 12, margin: 1,
-     source: Section 3.2.4, claim: "Heat energy, nearest: finest level at ε = 0.001", note: *single}
+  - &level {kind: measured, experiment: stop-mode-element, quantity: levels, published: 3,
+     margin: 0.5, figure: figure-3.1, source: Section 3.2.4,
+     claim: "Heat mode, element: levels at ε = 0.001",
+     note: The median of runs of the dissertation's Algorithm 1. Its own figure is from one run.}
+  - {<<: *level, experiment: stop-mode-nearest, published: 5, only: *full,
+     claim: "Heat mode, nearest: levels at ε = 0.001"}
+  - {<<: *level, experiment: stop-energy-element, quantity: finest level, published: 6,
+     figure: figure-3.2, only: *full, claim: "Heat energy, element: finest level at ε = 0.001",
+     note: In the table exact-levels the correction is under Algorithm 1's bound from level 5 on.}
+  - {<<: *level, experiment: stop-energy-nearest, quantity: finest level, published: 12,
+     figure: figure-3.2, only: *large, claim: "Heat energy, nearest: finest level at ε = 0.001",
+     note: In the table exact-levels the correction is under Algorithm 1's bound from level 6 on.}
+  - {kind: measured, experiment: exact, quantity: energy nearest, published: 1, own: true,
+     figure: figure-3.2, source: The scheme's modes, claim: "Heat energy, nearest: α in the limit"}
   - {kind: cost-exponent, case: mode-element, method: mlmc, published: 2, margin: 0.3,
-     source: Section 2.1, claim: "Heat mode, element: MLMC costs ε^-2"}
+     figure: figure-4.1, source: Section 2.1, claim: "Heat mode, element: MLMC costs ε^-2"}
   - {kind: cost-exponent, case: mode-nearest, method: mlmc, published: 2.5, margin: 0.3,
-     source: Section 2.1, claim: "Heat mode, nearest: MLMC costs ε^-2.5"}
+     figure: figure-4.1, source: Section 2.1, claim: "Heat mode, nearest: MLMC costs ε^-2.5"}
   - {kind: cost-exponent, case: mode-nearest, method: mc, published: 3.5, margin: 0.3,
-     source: Section 2.1, claim: "Heat mode: MC costs ε^-3.5"}
+     figure: figure-4.1, source: Section 2.1, claim: "Heat mode: MC costs ε^-3.5"}
   - {kind: cost-exponent, case: density-nearest, method: mlmc, published: 2.5, margin: 0.3,
-     source: Section 2.1, claim: "Dean–Kawasaki, nearest: MLMC costs ε^-2.5"}
+     figure: figure-4.1, source: Section 2.1, claim: "Dean–Kawasaki, nearest: MLMC costs ε^-2.5"}

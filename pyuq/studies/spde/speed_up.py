@@ -22,11 +22,12 @@ class SpeedUp(Experiment, Problem):
 
     def workload(self) -> Workload:
         one = run_workload(self.problem(), "mlmc", self.tolerance, math.inf)
-        return Workload(2 * self.repeats * one.work, one.memory, timed=True)
+        return Workload(3 * self.repeats * one.work, one.memory, timed=True)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         threads = runner.threads
-        counts = sorted({2**power for power in range(threads.bit_length())} | {threads})
+        # Beyond the cores, more threads should neither gain nor lose.
+        counts = sorted({2**power for power in range(threads.bit_length())} | {threads, 3, 4})
 
         def seconds(count: int) -> float:
             started = time.perf_counter()
@@ -36,7 +37,7 @@ class SpeedUp(Experiment, Problem):
         seconds(threads)  # The first run pays for imports.
         # The counts take turns, so that a drift in the machine's speed hits them alike.
         timings = [[seconds(count) for count in counts] for _ in range(self.repeats)]
-        return {"threads": counts, "seconds": timings}
+        return {"cores": threads, "threads": counts, "seconds": timings}
 
 
 class SpeedUpFigure(OfExperiment, FigureKind):
@@ -47,4 +48,4 @@ class SpeedUpFigure(OfExperiment, FigureKind):
         from pyuq.studies.spde.draw import speed_up_figure
 
         record = self.record(evidence)
-        return speed_up_figure(record["threads"], np.array(record["seconds"]))
+        return speed_up_figure(record["threads"], record["cores"], np.array(record["seconds"]))
