@@ -1,6 +1,6 @@
 project(
   'pyuq', 'c', 'fortran',
-  version: '0.1.0',
+  version: '0.2.0',
   meson_version: '>=1.3',
   default_options: ['buildtype=release', 'fortran_std=f2018'],
 )

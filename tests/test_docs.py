@@ -5,11 +5,14 @@ import shlex
 from pathlib import Path
 
 import pytest
+from launching import finish
+from matplotlib import pyplot
 
 from pyuq.workflow.plan import Plan
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+LESSONS = [page for page in PAGES if "tutorial" in page.name or "how-to" in page.parts]
 
 
 def blocks(page, language):
@@ -20,7 +23,7 @@ EXAMPLES = {  # Those that start ranks or workers are run beside the tests of th
     f"{page.name}-{index}": code
     for page in PAGES
     for index, code in enumerate(blocks(page, "python"))
-    if "executor=" not in code
+    if "executor=" not in code and page not in LESSONS
 }
 
 
@@ -29,6 +32,24 @@ def test_python_examples_run_and_print(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(EXAMPLES[name], {})
     assert capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore:heavy tails")  # which the tutorial explains
+@pytest.mark.parametrize("page", LESSONS, ids=lambda page: page.stem)
+def test_a_lesson_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys, cli, launch):
+    monkeypatch.chdir(tmp_path)
+    names, codes = {}, blocks(page, "python")
+    for code in codes:
+        exec(code, names)
+        assert capsys.readouterr().out
+    pyplot.close("all")
+    (tmp_path / "rod.py").write_text(codes[0])
+    for words in map(shlex.split, "".join(blocks(page, "sh")).splitlines()):
+        if words[0] == "mpiexec":
+            status, output = finish(launch(int(words[2]), "-m", *words[3:]))
+            assert (status, ": converged" in output) == (0, True), output
+        else:
+            assert "mean" in cli(*words[1:]).stdout
 
 
 def test_the_readmes_commands_run(cli):
