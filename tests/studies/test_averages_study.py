@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from pyuq.studies.averages.rare_paths import trimmed_variances
 from pyuq.studies.averages.short_windows import ShortWindows, decay_lost
 from pyuq.studies.averages.sweep import savings
 from pyuq.workflow.plan import SHIPPED
@@ -59,3 +60,12 @@ def test_a_printed_count_is_raised_to_fill_the_budget_and_simulation_agrees():
     assert record["findings"]["MFMC-2"].value == pytest.approx(0.6573, abs=1e-4)
     for row in record["tables"]["plans"]:
         assert row["simulated"] == pytest.approx(row["variance_reduction"], rel=0.01)
+
+
+def test_a_trimmed_variance_is_that_of_the_normal_law_less_its_tails():
+    from scipy import stats
+
+    corrections = 3 + np.random.default_rng(1).normal(size=(10**5, 2)) * [1, 2]
+    kept = stats.chi2(3).cdf(stats.chi2(1).ppf(0.9))
+    assert trimmed_variances(corrections, 0.9) == pytest.approx([kept, 4 * kept], rel=0.02)
+    assert trimmed_variances(corrections, 1) == pytest.approx(corrections.var(axis=0))

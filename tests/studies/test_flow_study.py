@@ -40,7 +40,8 @@ def test_ensemble_statistics_of_a_known_hierarchy():
         value, low, high = jackknife(statistic, drags[:400])
         assert abs(value - exact[name]) < 0.8 * (high - low) < 0.8  # some three standard errors
     table = EnsembleTable(kind="flow-ensemble", experiment="it", shows="pairs", caption="")
-    first = table.rows(Given({"drags": drags}))[0]
+    first = table.rows(Given({"drags": drags, "winds": noise[:, 0]}))[0]
+    assert first["from_wind"] == first["correlation"]  # Level 0 is the wind alone.
     assert first["correlation"] == pytest.approx(correlations[0], abs=first["high"] - first["low"])
 
 

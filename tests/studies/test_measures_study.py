@@ -5,8 +5,9 @@ from numpy.polynomial import Legendre
 import pyuq
 from pyuq.models import Euler2D
 from pyuq.models.traits import Hints
+from pyuq.random.draws import Draws
 from pyuq.sampling.streams import Block, Stream
-from pyuq.studies.measures import snapshots, vanishing_spread
+from pyuq.studies.measures import level_variances, snapshots, vanishing_spread
 from pyuq.studies.measures.level_variances import LevelVariances
 from pyuq.studies.measures.mean_errors import ErrorRatioClaim, ErrorSlopeClaim, MeanErrors
 from pyuq.studies.measures.reference import Reference
@@ -50,6 +51,23 @@ def test_shared_solves_give_the_screenings_of_each_output(evidence, monkeypatch)
         np.testing.assert_allclose(outputs[name]["table"]["variance"], screening.levels["variance"])
         assert outputs[name]["beta"][0] == pytest.approx(screening.rates.beta)
         assert experiment.workload().work == pytest.approx(screening.work)
+
+
+def test_the_local_functional_is_the_functional_with_psi_on_one_cell():
+    model, draws = Euler2D(**PARAMETERS), Draws(1, (), 0, 3)
+    one_cell = pyuq.Functional(
+        model, g=Legendre.basis(2), psi=lambda x, y: 16.0 * (x > 0.75) * (abs(y - 0.375) < 0.125)
+    )
+    local = np.array(level_variances._Local(model, 2).solve([1, 2], draws))
+    np.testing.assert_allclose(local[..., 3, 1], one_cell.solve([1, 2], draws))
+
+
+def test_with_no_shear_the_gas_keeps_one_velocity_and_one_pressure():
+    model = Euler2D(**PARAMETERS)
+    state = snapshots._unsheared(model._start(Draws(1, (), 0, 1).uniforms(40), 2))
+    model._advance(state, 2, 0.1)
+    np.testing.assert_allclose(model._field(state, "x_velocity"), 0.5)
+    np.testing.assert_allclose(model._field(state, "pressure"), 2.5)
 
 
 def test_errors_are_those_that_the_variances_predict(evidence):
@@ -114,7 +132,7 @@ def test_burgers_counts_reach_their_sampling_error():
 def test_snapshots_are_those_of_runs_that_end_there():
     parameters = PARAMETERS | {"scheme": "weno3"}
     model, block = Euler2D(**parameters), Block(1, Stream.joint([1, 2]), 0, 1)
-    gaps, _ = snapshots._followed(model, [0.05, 0.2], block)
+    gaps, _ = snapshots._followed(model, [0.05, 0.2], True, block)
     for time, (gap,) in zip((0.05, 0.2), gaps, strict=True):
         (coarse,), (fine,) = Euler2D(**parameters | {"final_time": time}).solve(
             [1, 2], block.draws()

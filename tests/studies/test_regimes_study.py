@@ -7,6 +7,7 @@ import pyuq
 from pyuq.models import RandomAdvection
 from pyuq.studies.regimes.rates import Published, RegimesFigure, RegimesTable
 from pyuq.studies.regimes.saving import Saving, saving
+from pyuq.studies.regimes.split import SplitVariances
 from pyuq.workflow import paths
 from pyuq.workflow.plan import SHIPPED
 from pyuq.workflow.products import Evidence
@@ -60,6 +61,7 @@ def test_a_saving_has_the_interval_of_its_repeats():
     logs = np.log10(record["work"][:, 0] / record["work"][:, 1])
     assert saving(record)[1:] == pytest.approx(stats.ttest_1samp(logs, 0).confidence_interval())
     assert saving(record).low > 0.5
+    assert record["mc_on_its_level"] / record["work"][:, 0] == pytest.approx(0.75, abs=0.25)
     for no_evidence in ({"converged": False}, {"work": np.ones((4, 2))}):
         assert np.isnan(saving(record | no_evidence).value)
 
@@ -81,3 +83,14 @@ def test_the_claims_and_the_table_give_the_same_published_rates():
         elif claim.kind == "cost-exponent":
             assert claim.published == getattr(table[claim.case].exponents, claim.method)
     assert table.keys() == study.cases.keys()
+
+
+def test_a_corrections_parts_add_up_and_that_within_cells_is_the_slope_of_the_solution():
+    settings = {"model": "random-advection", "max_level": 3, "samples": 2000}
+    record = SplitVariances(kind="split-variances", **settings).compute(1, Runner(), None)
+    last = record["tables"]["parts"][-1]
+    screening = pyuq.screen(RandomAdvection(), max_level=3, samples=2000, seed=1)
+    assert last["whole"] == pytest.approx(screening.levels["variance"].iloc[-1], rel=0.005)
+    # u_x is π/2 cos π(x - a/2), with a/2 uniform on (0, 1), and the fine cells are 1/256 wide.
+    exact = (np.pi / 2) ** 2 * (1 - 4 / np.pi**2) / 512**2
+    assert last["within_coarse_cells"] == pytest.approx(exact, rel=0.06)

@@ -9,6 +9,7 @@ from pyuq.models import Burgers, StochasticHeat
 from pyuq.sampling.streams import Block, Stream
 from pyuq.studies.sobol.convergence import _at_plain_points
 from pyuq.studies.sobol.discrepancy import star_discrepancy
+from pyuq.studies.sobol.gaussian_variances import variance_errors
 from pyuq.studies.spde.exact_levels import level_mean
 from pyuq.studies.spde.finest_level import algorithm_1
 from pyuq.workflow.runner import Runner
@@ -42,3 +43,11 @@ def test_the_thesiss_points_begin_at_one_half():
     model = Burgers("uniform_height")
     first = _at_plain_points(model, Block(0, Stream(0), 0, 1)).mean
     assert first[0] == pytest.approx(1 + 0.2 / 2)
+
+
+def test_a_gaussian_fields_variance_error_is_that_of_its_realisations():
+    rng = np.random.default_rng(1)
+    modes, normals = rng.normal(size=(3, 7)), rng.normal(size=(50, 4))
+    fields, exact = normals[:, :3] @ modes, np.sum(modes**2, axis=0)
+    direct = [np.abs(fields[:count].var(axis=0) - exact).mean() for count in (10, 50)]
+    assert variance_errors(modes, normals, [10, 50]) == pytest.approx(direct)

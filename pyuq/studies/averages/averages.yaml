@@ -33,6 +33,13 @@ experiments:
     reference_level: {smoke: 6, laptop: 8, paper: 10}
     samples: {smoke: 16, laptop: 128, workstation: 256, paper: 1024}
     shown_time: 100
+  rare-paths:
+    kind: rare-paths
+    model: van-der-pol
+    speed: 7e8
+    max_level: 4
+    samples: {laptop: 1e4, workstation: 1e5, paper: 1e6}
+    only: *full
   lorenz-paths:
     <<: *paths
     model: lorenz
@@ -91,8 +98,8 @@ experiments:
     spring: 10
     windows: [1, 10, 20]
     steps_per_time: 512
-    max_level: {smoke: 3, laptop: 7, paper: 9}
-    samples: {smoke: 64, laptop: 512, workstation: 3000, paper: 1e5}
+    max_level: {smoke: 3, laptop: 7, workstation: 8, paper: 9}
+    samples: {smoke: 64, laptop: 512, workstation: 6000, paper: 1e5}
 
 figures:
   figures-1-4:
@@ -100,8 +107,8 @@ figures:
     experiment: van-der-pol-paths
     caption: >-
       Van der Pol's oscillator, with the four figures as (a) to (d). It stays on its limit cycle, its levels
-      stay together, and its time average converges at first order on each path. The order of (d)
-      is the mean of the paths' own slopes.
+      stay together, and its time average converges at first order on each path. The orders are
+      the means of the paths' own slopes.
   figure-5:
     kind: rates
     cases: [van-der-pol]
@@ -145,6 +152,12 @@ figures:
       from a large constant, so it pays only on fine levels. On a short window it is not needed.
 
 tables:
+  rare-paths:
+    kind: measured
+    experiment: rare-paths
+    shows: trimmed
+    only: *full
+    caption: Van der Pol's β, as the paths with the largest corrections are left out.
   table-3:
     kind: measured
     experiment: plans
@@ -186,7 +199,8 @@ claims:
   - {kind: rate, case: van-der-pol, rate: beta, published: 2,
      only: *full,  # A small screening misses the tails, and its interval is then too narrow.
      source: Figure 5, claim: "Van der Pol: β",
-     note: Rare paths carry the variance. The report's 100 samples mostly miss them.}
+     note: Rare paths carry the variance. The report's 100 samples mostly miss them. The table
+       rare-paths shows that β is 2 without them.}
   - {kind: measured, experiment: continuation, quantity: cost exponent, published: 2,
      source: Figure 6, claim: "Van der Pol: CMLMC costs ε^-2", note: Pilots are counted.}
   - {kind: measured, experiment: continuation, quantity: within tolerance, relation: at least,
@@ -194,9 +208,8 @@ claims:
      claim: "Van der Pol: share of CMLMC runs within their tolerance",
      note: The mean of the tightest runs stands in for the truth. The interval is Wilson's.}
   - {kind: measured, experiment: lorenz-paths, quantity: unforced order, relation: at most,
-     only: *full,
-     published: 0, margin: 0.5, source: Figure 7, claim: "Lorenz without noise: no convergence",
-     note: "One chaotic path, so it differs between kernel variants."}
+     only: *full, published: 0, source: Figure 7, claim: "Lorenz without noise: no convergence",
+     note: The mean over nearby starts. One chaotic path's slope is a matter of chance.}
   - {kind: measured, experiment: lorenz-paths, quantity: forced order, published: 0, only: *full,
      source: Figure 9, claim: "Lorenz: no pathwise convergence"}
   - {kind: rate, case: lorenz-z, rate: alpha, relation: at least, published: 1,

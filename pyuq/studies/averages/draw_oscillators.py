@@ -24,17 +24,16 @@ def pathwise_figure(record: Mapping[str, Any]) -> Figure:
         paths.margins(y=0.2)
         paths.legend(ncols=2, loc="upper right")
 
-        unforced.plot(steps, record["unforced"], **look(0))
-        lines = forced.plot(steps, record["forced"][:, :_SHOWN_PATHS], color=COLOURS[5], lw=0.7)
-        lines[0].set_label(f"{len(lines)} paths")
-        typical = np.median(record["forced"], axis=1)
-        forced.plot(steps, typical, label=f"median of {record['forced'].shape[1]}", **look(0))
-        forced.legend()
-        for axes, errors, title, key in (
-            (unforced, record["unforced"], "(b) No noise", "unforced order"),
-            (forced, typical, "(d) With noise", "forced order"),
+        for axes, title, key in (
+            (unforced, "(b) No noise, nearby starts", "unforced"),
+            (forced, "(d) With noise", "forced"),
         ):
-            order, low, high = findings[key]
+            lines = axes.plot(steps, record[key][:, :_SHOWN_PATHS], color=COLOURS[5], lw=0.7)
+            lines[0].set_label(f"{len(lines)} paths")
+            errors = np.median(record[key], axis=1)
+            axes.plot(steps, errors, label=f"median of {record[key].shape[1]}", **look(0))
+            axes.legend()
+            order, low, high = findings[f"{key} order"]
             guide(axes, steps[::-1], (errors[0] / 3 * steps / steps[0])[::-1], "$h$")
             log_axis(axes, steps, "step $h$", digits=2)
             axes.set_yscale("log")

@@ -12,13 +12,14 @@ from pyuq.random.draws import Draws
 from pyuq.sampling.limits import check_level
 from pyuq.studies.averages.problem import OscillatorProblem
 from pyuq.workflow.declarations import Positive, Samples, Whole
-from pyuq.workflow.findings import jackknife, log_slope, trend
+from pyuq.workflow.findings import jackknife, log_slope
 from pyuq.workflow.products import Evidence, Figure, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 
 _DRAWN_POINTS = 8000
+_NEARBY = 1e-3  # One chaotic path has no order, so those without noise start this far apart.
 
 
 class Pathwise(OscillatorProblem):
@@ -37,7 +38,7 @@ class Pathwise(OscillatorProblem):
 
     def workload(self) -> Workload:
         model = self.build()
-        work = 2 * (self.samples + kernels.LANES) * model.work(self.reference_level)
+        work = 4 * (self.samples + kernels.LANES) * model.work(self.reference_level)
         most = model.hints(self.reference_level).useful_threads(self.samples)
         return Workload(work, distributed=True, most_cores=most)
 
@@ -45,16 +46,14 @@ class Pathwise(OscillatorProblem):
         forced, unforced = self.oscillator(), self.oscillator(noise=0)
         levels = np.arange(self.max_level + 1)
 
-        def errors(model: Oscillator, samples: int) -> np.ndarray:
+        def errors(model: Oscillator) -> np.ndarray:
             chosen = [*levels.tolist(), self.reference_level]
-            *outputs, reference = runner.solve(model, chosen, Draws(seed, (), 0, samples)).T
+            *outputs, reference = runner.solve(model, chosen, Draws(seed, (), 0, self.samples)).T
             return np.abs(np.array(outputs) - reference)
 
-        single, many = errors(unforced, 1)[:, 0], errors(forced, self.samples)
-        findings = {
-            "unforced order": trend(-levels, single),
-            "forced order": jackknife(np.mean, log_slope(-levels, many)),
-        }
+        nearby = self.oscillator(noise=0, start_spread=_NEARBY)
+        found = {"unforced": errors(nearby), "forced": errors(forced)}
+        findings = {f"{k} order": jackknife(np.mean, log_slope(-levels, found[k])) for k in found}
         every = math.ceil(self.shown_time / forced.step(0) / _DRAWN_POINTS)
         window = {"time": slice(0, self.shown_time)}
         orbit = unforced.trajectories([self.max_level], every=every).sel(window)
@@ -62,8 +61,7 @@ class Pathwise(OscillatorProblem):
         return {
             "findings": findings,
             "steps": [forced.step(int(level)) for level in levels],
-            "unforced": single,
-            "forced": many,
+            **found,
             "component": forced.component,
             "plane": [forced.components[0], forced.components[-1]],
             "orbit": orbit.values[0, 0][:, [0, -1]],

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 import pyuq
 from pyuq.random.draws import Draws
+from pyuq.random.normals import to_normals
 from pyuq.sampling.limits import check_level
 from pyuq.stats.rates import FIT_LEVELS, Z95
 from pyuq.studies.flow.problem import FlowProblem
@@ -48,7 +49,11 @@ class FlowEnsemble(Experiment, FlowProblem):
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         levels, draws = range(self.max_level + 1), Draws(seed, (), 0, self.samples)
         model = self.build(qoi="drag")
-        return {"drags": runner.solve(model, levels, draws), "work": list(map(model.work, levels))}
+        record = {
+            "drags": runner.solve(model, levels, draws),
+            "work": list(map(model.work, levels)),
+        }
+        return record | {"winds": to_normals(draws.uniforms(model.input_count(0)))[:, 0]}
 
 
 def _decay(sizes: np.ndarray) -> float:
@@ -104,9 +109,11 @@ class EnsembleTable(OfExperiment, TableKind):
     shows: Literal["levels", "pairs"]
 
     def rows(self, evidence: Evidence) -> list[Record]:
-        drags = self.record(evidence)["drags"]
+        record = self.record(evidence)
+        drags = record["drags"]
+        with_wind = np.corrcoef(record["winds"], drags.T)[0, 1:]
         if self.shows == "levels":
-            table = level_columns(drags)
+            table = level_columns(drags) | {"wind_share": np.round(with_wind**2, 2)}
             return [{name: table[name][level] for name in table} for level in table["level"]]
         rows, width = [], Z95 / math.sqrt(len(drags) - 3)
         for pair in combinations(range(drags.shape[1]), 2):
@@ -115,6 +122,7 @@ class EnsembleTable(OfExperiment, TableKind):
             rows.append(
                 {"level": pair[0], "other_level": pair[1], "covariance": np.cov(drags.T)[pair]}
                 | {"correlation": correlation.round(3), "low": low, "high": high}
+                | {"from_wind": with_wind[list(pair)].prod().round(3)}
             )
         return rows
 

@@ -17,18 +17,21 @@ cases:
       paper: {max_level: 4, samples: 50}
     methods: {smoke: [], laptop: [], workstation: [cmlmc], paper: [mc, cmlmc]}
     tolerances:
-      {smoke: [], laptop: [], workstation: [0.1, 5e-2, 3e-2, 2e-2], paper: [5e-2, 2e-2, 1e-2, 5e-3]}
+      {smoke: [], laptop: [], workstation: [4e-2, 2.8e-2, 2e-2, 1.4e-2], paper: [5e-2, 2e-2, 1e-2, 5e-3]}
     options: {smoke: {}, laptop: {}, workstation: {pilot: 8, max_level: 3}, paper: {pilot: 16}}
 
 experiments:
   re-100:
     kind: flow-levels
     max_level: &finest {smoke: 1, laptop: 2, workstation: 3, paper: 4}
-    parameters:
+    parameters: &slow
       reynolds: 100
       # So near the onset of shedding, the lift takes until about time 1000 to settle.
       final_time: {smoke: 20, laptop: 300, workstation: 1500, paper: 1500}
       burn_in: {smoke: 10, laptop: 140, workstation: 1000, paper: 1000}
+  re-90:
+    {kind: flow-levels, max_level: 2, parameters: {<<: *slow, reynolds: 90},
+     only: &large [workstation, paper]}
   re-150:
     kind: flow-levels
     max_level: *finest
@@ -45,7 +48,7 @@ experiments:
   winds:
     kind: flow-ensemble
     max_level: {smoke: 2, laptop: 2, workstation: 3, paper: 4}
-    samples: {smoke: 4, laptop: 20, workstation: 32, paper: 50}
+    samples: {smoke: 4, laptop: 20, workstation: 50, paper: 50}
     parameters: *turbulent
   fidelities:
     kind: flow-fidelities
@@ -85,7 +88,7 @@ figures:
   cost-150:
     kind: cost
     panels: {Re = 150: [shedding]}
-    only: &large [workstation, paper]
+    only: *large
     caption: >-
       Continuation multilevel Monte Carlo for the drag at Re = 150, which the report plans. ε bounds
       the error at 95% confidence.
@@ -111,7 +114,9 @@ figures:
 tables:
   grid-convergence:
     kind: flow-convergence
-    experiments: [re-100, re-150]
+    experiments:
+      {smoke: &two [re-100, re-150], laptop: *two, workstation: &three [re-90, re-100, re-150],
+       paper: *three}
     caption: >-
       The time-averaged drag at the mean wind speed, its change from the level before, and the
       rate at which that change falls in size. lift_rms is over the second half of the window.
@@ -130,12 +135,16 @@ tables:
     kind: flow-ensemble
     experiment: winds
     shows: levels
-    caption: The level screening at Re = 130,000. mean and variance are those of the correction.
+    caption: >-
+      The level screening at Re = 130,000. mean and variance are those of the correction. wind_share
+      is the part of the drag's variance that the wind explains. Chaos makes the rest.
   table-3:
     kind: flow-ensemble
     experiment: winds
     shows: pairs
-    caption: How the levels' drags correlate at Re = 130,000, with 95% intervals.
+    caption: >-
+      How the levels' drags correlate at Re = 130,000, with 95% intervals. from_wind is what the
+      shared wind alone would give.
   table-4:
     kind: flow-fidelities
     experiment: fidelities
@@ -174,8 +183,8 @@ claims:
      source: Figure 14, claim: "Re = 130,000: the variance does not decay (β)", note: *coarse}
   - {kind: flow-ensemble, experiment: winds, quantity: correlation, published: 0.487,
      margin: 0.165, source: Table 3, claim: "Re = 130,000: levels correlate (mean of all pairs)",
-     note: &shared Levels share only the wind's 2% of the drag. Panel (c) shows what chaos adds to
-       that on our grids.}
+     note: &shared Levels share only the wind's 2% of the drag. The table levels-130000 shows how chaos
+       swamps that on our finer grids.}
   - {kind: flow-ensemble, experiment: winds, quantity: reduction, published: 0.657, source: Table 4,
      claim: "Re = 130,000: variance of the best MFMC plan over that of MC", note: *shared}
   - {kind: flow-ensemble, experiment: winds, quantity: drag, published: 1.32, margin: 0.13,

@@ -37,8 +37,9 @@ def variances_figure(records: Mapping[str, Record]) -> Figure:
     names = [
         name for name in first["outputs"] if all(name in r["outputs"] for r in records.values())
     ]
-    with panels(1, len(names), (3.7, 3.8)) as (figure, (row,)):
-        for axes, name in zip(row, names, strict=True):
+    rows = 2 - len(names) % 2
+    with panels(rows, len(names) // rows, (4.4, 3.6)) as (figure, grid):
+        for axes, name in zip(grid.flat, names, strict=True):
             for index, (label, record) in enumerate(records.items()):
                 output = record["outputs"][name]
                 beta, _, high = output["beta"]

@@ -36,7 +36,7 @@ experiments:
     reference: shock-vortex-reference
     level: {laptop: 3, workstation: 4, paper: 5}
     samples: {laptop: [2, 4, 16], workstation: [2, 4, 16, 32], paper: [2, 4, 8, 16, 32, 64, 128]}
-    repeats: {laptop: 4, paper: 8}
+    repeats: {laptop: 4, workstation: 6, paper: 8}
   shock-vortex-mlmc:
     <<: *shock-vortex-errors
     variances: shock-vortex-variances
@@ -49,7 +49,7 @@ experiments:
     samples:
       smoke: [16, 12, 4]
       laptop: [256, 192, 96, 32]
-      workstation: [200, 200, 200, 100, 48, 12]
+      workstation: [400, 400, 400, 256, 128, 32]
       paper: [1000, 1000, 1000, 1000, 1000, 500, 200]
   kelvin-helmholtz-reference:
     kind: reference
@@ -65,13 +65,13 @@ experiments:
     reference: kelvin-helmholtz-reference
     level: {smoke: 1, laptop: 2, workstation: 3, paper: 6}
     samples: {smoke: [2, 4, 8], laptop: [2, 4, 16, 32], paper: [2, 4, 8, 16, 32, 64, 128]}
-    repeats: {smoke: 2, laptop: 4, paper: 8}
+    repeats: {smoke: 2, laptop: 4, workstation: 6, paper: 8}
   kelvin-helmholtz-mlmc: &multilevel
     <<: *errors
     variances: kelvin-helmholtz-variances
     samples:
       {smoke: [2, 4, 8], laptop: [2, 4, 16], workstation: *four, paper: [2, 4, 8, 16, 32, 64]}
-  kelvin-helmholtz-times:
+  kelvin-helmholtz-times: &snapshots
     kind: snapshots
     speed: 1.1e8
     parameters:
@@ -79,6 +79,12 @@ experiments:
     times: [0.025, 0.05, 0.1, 0.2, 0.5, 1, 2]
     max_level: {smoke: 3, laptop: 3, workstation: 4, paper: 6}
     samples: {smoke: 4, laptop: 8, workstation: 24, paper: 200}
+  kelvin-helmholtz-early: &early
+    <<: *snapshots
+    times: [0.001, 0.01, 0.05]
+    max_level: {smoke: 3, laptop: 4, workstation: 6, paper: 7}
+    samples: {smoke: 4, laptop: 8, paper: 200}
+  contacts-early: {<<: *early, shear: false, only: *full}
 
   relaxed-variances:
     <<: *variances
@@ -161,6 +167,15 @@ figures:
     reference: kelvin-helmholtz-reference
     caption: "Kelvin–Helmholtz: the density at t = 2 from MLMC with relaxation, which is biased."
 
+tables:
+  early-orders:
+    kind: snapshots
+    only: *full
+    experiments: {Kelvin–Helmholtz: kelvin-helmholtz-early, the same with no shear: contacts-early}
+    caption: >-
+      The order of a sample's convergence in equation (28), by time and by the cells along a side.
+      With no shear the interfaces are only carried along, and smeared.
+
 claims:
   - &cost {kind: vanishing-spread, experiment: burgers, method: mc, published: 3, figure: figure-1,
      source: Section 4.1, claim: "Burgers: MC's cost grows as ε^-3"}
@@ -188,13 +203,14 @@ claims:
      relation: at least, published: 1, margin: 0.1,
      source: Figure 7, claim: "Kelvin–Helmholtz: MLMC's error over MC's at the same work"}
 
-  - {kind: measured, experiment: kelvin-helmholtz-times, quantity: order at 0.05, published: 1,
-     source: Equation (28), claim: "Kelvin–Helmholtz: a sample's order of convergence at t = 0.05",
-     note: The interface is a contact. The scheme smears it more widely than a shock.}
+  - {kind: measured, experiment: kelvin-helmholtz-early, quantity: order at 0.05, published: 1,
+     figure: equation-28, source: Equation (28), claim: "Kelvin–Helmholtz: a sample's order of convergence at t = 0.05",
+     note: The table early-orders shows why. The order starts near 1. The scheme's smearing of the
+       interfaces lowers it and the shear lowers it again.}
   - {kind: variance-decay, experiment: relaxed-variances, degree: 2,
      relation: at least, published: 2,
      source: Section 4.2.3, claim: "Relaxation: β of the Legendre functional of degree 2",
-     note: The paper's bound is 2s with s about 1.}
+     note: The report's bound is 2s with s about 1. The table early-orders shows why s is less.}
   - {kind: error-slope, experiment: relaxed-mlmc, published: 0,
      source: Figure 10, claim: "Relaxation: slope of the error against the samples",
      note: Sampling error alone would give −0.5.}

@@ -13,13 +13,19 @@ from pyuq.sampling.streams import Block, Stream
 from pyuq.studies.measured import Measuring
 from pyuq.workflow.declarations import Positive, Problem, Samples, Whole
 from pyuq.workflow.findings import Finding, jackknife, limit, log_slope
-from pyuq.workflow.products import Evidence, Figure, FigureKind, OfExperiment
+from pyuq.workflow.products import Evidence, Figure, FigureKind, GatheredTable, OfExperiment
 from pyuq.workflow.records import Record
 from pyuq.workflow.resources import Workload
 from pyuq.workflow.runner import Runner
 
 
-def _followed(model: Euler2D, times: list[float], block: Block) -> np.ndarray:
+def _unsheared(state: np.ndarray) -> np.ndarray:
+    """Kelvin–Helmholtz's densities, all at one velocity: its contacts, with nothing to roll up."""
+    state[:, 1] = state[:, 0] / 2  # The speed was ½ everywhere, so the energy stays.
+    return state
+
+
+def _followed(model: Euler2D, times: list[float], shear: bool, block: Block) -> np.ndarray:
     """Shape (2, times, corrections), for one sample.
 
     They are the L¹ distance between neighbouring levels' densities, and the difference in their
@@ -27,6 +33,7 @@ def _followed(model: Euler2D, times: list[float], block: Block) -> np.ndarray:
     """
     inputs, levels = block.draws().uniforms(model.input_count(0)), block.stream.levels
     states, found = [model._start(inputs, level) for level in levels], []
+    states = states if shear else list(map(_unsheared, states))
     for start, end in pairwise([0.0, *times]):
         fields = [model._finish(*pair, end - start)[0] for pair in zip(states, levels, strict=True)]
         gaps = [np.abs(b - a.repeat(2, 0).repeat(2, 1)).mean() for a, b in pairwise(fields)]
@@ -50,6 +57,7 @@ class Snapshots(Measuring, Problem):
     max_level: Whole = Field(ge=3)
     samples: Samples = Field(ge=4)
     times: list[Positive] = Field(min_length=2)
+    shear: bool = True
 
     @model_validator(mode="after")
     def _runnable(self) -> Self:
@@ -67,9 +75,8 @@ class Snapshots(Measuring, Problem):
         model, stream = Euler2D(**self.parameters), Stream.joint(range(self.max_level + 1))
         blocks = (Block(seed, stream, index, 1) for index in range(self.samples))
         rows: list[np.ndarray] = []
-        runner.spread(
-            model, partial(_followed, model, self.times), blocks, lambda _, x: rows.append(x)
-        )
+        follow = partial(_followed, model, self.times, self.shear)
+        runner.spread(model, follow, blocks, lambda _, x: rows.append(x))
         gaps, changes = np.swapaxes(rows, 0, 1)
         # Each snapshot stands for the time since the last, so ψ ends at each of the times in turn.
         steps, times = np.diff(self.times, prepend=0)[:, None], np.array(self.times)[:, None]
@@ -77,7 +84,18 @@ class Snapshots(Measuring, Problem):
         findings = {f"order at {t:g}": _order(gaps[:, k]) for k, t in enumerate(self.times)}
         shapes = [model.layout(level).shape for level in stream.levels[1:]]
         record = {"times": self.times, "gaps": gaps.mean(axis=0), "variances": variances}
-        return record | {"findings": findings, "shapes": shapes}
+        orders = -np.diff(np.log2(gaps.mean(axis=0)))
+        table = [
+            {"time": time}
+            | {f"order_on_{n}": round(x, 2) for (n, _), x in zip(shapes[1:], row, strict=True)}
+            for time, row in zip(self.times, orders, strict=True)
+        ]
+        return record | {"findings": findings, "shapes": shapes, "rows": table}
+
+
+class SnapshotsTable(GatheredTable):
+    kind: Literal["snapshots"]
+    reads = Snapshots
 
 
 class SnapshotsFigure(OfExperiment, FigureKind):

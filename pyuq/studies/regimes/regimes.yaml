@@ -127,7 +127,7 @@ cases:
     screen:  # The cost can be predicted only once a correction's mean stands out of its noise.
       smoke: {max_level: 2, samples: 1000}
       laptop: {samples: [2000, 8e4, 2000, 2000]}
-      workstation: {samples: [2000, 2e5, 4e4, 2000, 600, 200]}
+      workstation: {samples: [2e4, 2e5, 4e4, 2e4, 8000, 4000]}
       paper: {max_level: 6, samples: 1e5}
     tolerances:
       {smoke: [5e-2], laptop: [0.1], workstation: [0.2, 0.14, 0.1, 7e-2], paper: *published}
@@ -180,6 +180,7 @@ experiments:
     <<: *euler-pairs
     parameters: {pieces: white}
     tolerance: {workstation: 1e-3, paper: 2e-4}
+    repeats: 16
     only: *large
   water-1: &water-pairs
     <<: *pairs
@@ -192,7 +193,10 @@ experiments:
     tolerance: {workstation: 7e-3, paper: 2e-3}
     only: *large
   water-white:
-    {<<: *water-pairs, parameters: {pieces: white}, tolerance: {laptop: 5e-2, paper: 5e-3}}
+    <<: *water-pairs
+    parameters: {pieces: white}
+    tolerance: {laptop: 5e-2, workstation: 3e-2, paper: 5e-3}
+    repeats: {laptop: 4, workstation: 16, paper: 16}
   jin-xin-semi: &jin-xin-pairs
     <<: *pairs
     model: jin-xin
@@ -200,7 +204,18 @@ experiments:
     parameters: {scheme: semi}
     tolerance: {laptop: 2e-2, paper: 1e-3}
   jin-xin-full:
-    {<<: *jin-xin-pairs, parameters: {scheme: full}, tolerance: {laptop: 0.1, paper: 1e-2}}
+    <<: *jin-xin-pairs
+    parameters: {scheme: full}
+    tolerance: {laptop: 0.1, workstation: 7e-2, paper: 1e-2}
+    repeats: {laptop: 8, workstation: 32, paper: 16}
+  water-1-parts:
+    kind: split-variances
+    model: shallow-water
+    speed: 1.4e8
+    parameters: {pieces: 1}
+    max_level: {laptop: 4, workstation: 6, paper: 7}
+    samples: {laptop: 64, workstation: 128, paper: 1000}
+    only: *full
 
 tables:
   table-1:
@@ -244,7 +259,15 @@ tables:
       paper: *run
     caption: >-
       The work of repeated runs of each method, pilots included, and the mean of log₁₀ of MC's over
-      MLMC's, with its 95% interval.
+      MLMC's, with its 95% interval. The last columns leave out what MC spends on its bias test.
+  water-1-parts:
+    kind: measured
+    experiment: water-1-parts
+    shows: parts
+    only: *full
+    caption: >-
+      Shallow water with K = 1: the variance of the correction, and of its two parts, with their
+      rates from level to level. The part within the coarse cells falls as h², and rules in the end.
 
 figures:
   figures-1-3: &figure
@@ -316,7 +339,8 @@ claims:
   - {kind: rate, case: water-1, rate: beta0, published: 0,
      source: Section 4.2.1, claim: "Shallow water, K = 1: β₀"}
   - {kind: rate, case: water-1, rate: beta, published: 2.5,
-     source: Section 4.2.1, claim: "Shallow water, K = 1: β"}
+     source: Section 4.2.1, claim: "Shallow water, K = 1: β",
+     note: The table water-1-parts shows the rate passing 2.5 on its way from 3 to 2.}
   - {kind: rate, case: water-8, rate: beta0, published: 0,
      source: Section 4.2.1, claim: "Shallow water, K = 8: β₀"}
   - {kind: rate, case: water-8, rate: beta, published: 1,

@@ -32,7 +32,7 @@ from pyuq.workflow.truth import exact_moments
 QUANTITIES = ("mean", "variance")
 _REFERENCE_REPLICATES, _REFERENCE_FACTOR = 4, 8  # the reference has 32 times the samples
 _SHOWN = 64  # samples behind the fields that are drawn: few enough for errors to be seen
-_FIT_FROM = 16  # samples
+FIT_FROM = 16  # samples
 _FINER_LEVELS, _FINER_SAMPLES = 3, 256  # for the grid error, where there is no exact solution
 
 
@@ -151,21 +151,23 @@ class Convergence(Experiment, Problem):
         return _fields(Moments.of(fine)) - _fields(Moments.of(own))
 
 
-def sampling_slope(record: Record, method: str, quantity: str) -> Finding:
-    """Of the root-mean-square sampling error against M.
+def rms_slope(counts: np.ndarray, errors: np.ndarray) -> Finding:
+    """Of the root mean square of `errors`, shape (repeats, counts), against the counts.
 
-    One repeat's errors at different M share samples, so the interval is a jackknife over repeats.
-    The "plain" points are one sequence, and have that of their scatter about the line.
+    One repeat's errors share samples, so the interval is a jackknife over repeats.
     """
+    x = np.log2(counts)
+    return jackknife(lambda rows: log_slope(x, np.sqrt(np.mean(rows**2, axis=0))), errors)
+
+
+def sampling_slope(record: Record, method: str, quantity: str) -> Finding:
+    """The "plain" points are one sequence, with the interval of their scatter about the line."""
     counts = np.array(record["counts"])
-    fitted, which = counts >= _FIT_FROM, QUANTITIES.index(quantity)
+    fitted, which = counts >= FIT_FROM, QUANTITIES.index(quantity)
+    errors = np.array(record[method]["sampling"])[..., fitted, which]
     if method == "plain":
-        return trend(np.log2(counts[fitted]), np.array(record[method]["sampling"])[fitted, which])
-
-    def slope(errors: np.ndarray) -> float:
-        return log_slope(np.log2(counts[fitted]), np.sqrt(np.mean(errors**2, axis=0)))
-
-    return jackknife(slope, np.array(record[method]["sampling"])[:, fitted, which])
+        return trend(np.log2(counts[fitted]), errors)
+    return rms_slope(counts[fitted], errors)
 
 
 class ConvergenceFigure(OfExperiment, FigureKind):

@@ -53,22 +53,36 @@ experiments:
     parameters: {initial: uniform_height}
     level: {smoke: 1, laptop: 2, workstation: 5, paper: 9}
     samples: {smoke: 256, laptop: 2048, workstation: 4096, paper: 4096}
-    repeats: {smoke: 8, laptop: 24, workstation: 12, paper: 32}
-  normal-height:
-    {<<: *convergence, parameters: {initial: normal_height, normals: box_muller}, only: *full}
-  shock-location: {<<: *convergence, parameters: {initial: shock_location}, only: *full}
+    repeats: {smoke: 8, laptop: 24, workstation: 32, paper: 32}
+  # The errors with normal inputs scatter the most, so these take more samples on a coarser grid.
+  normal-height: &normal
+    <<: *convergence
+    parameters: {initial: normal_height, normals: box_muller}
+    level: {smoke: 1, laptop: 2, workstation: 3, paper: 9}
+    samples: {smoke: 256, laptop: 2048, workstation: 65536, paper: 16384}
+    only: *full
+  shock-location:
+    {<<: *convergence, parameters: {initial: shock_location}, only: *full,
+     repeats: {laptop: 24, workstation: 12, paper: 32}}
   five-shocks: {<<: *convergence, parameters: {initial: five_shocks}, only: *full}
   five-shocks-finer:
     only: *full
     <<: *convergence
     parameters: {initial: five_shocks}
     level: {laptop: 4, workstation: 6, paper: 11}
-    samples: {laptop: 256, workstation: 1024, paper: 512}
+    samples: {laptop: 256, workstation: 4096, paper: 4096}
     repeats: 8
   sine:
     {<<: *convergence, parameters: {initial: sine}, only: *full,
-     level: {laptop: 2, workstation: 4, paper: 4}}
-  karhunen-loeve: {<<: *convergence, parameters: {initial: karhunen_loeve, normals: box_muller}}
+     level: {laptop: 2, workstation: 4, paper: 4}, repeats: {laptop: 24, workstation: 96, paper: 96}}
+  karhunen-loeve:
+    {<<: *normal, parameters: {initial: karhunen_loeve, normals: box_muller},
+     only: [smoke, laptop, paper]}
+  gaussian-variances:
+    kind: gaussian-variances
+    samples: {laptop: 2048, workstation: 65536, paper: 16384}
+    repeats: 32
+    only: *full
 
 tables:
   table-5.1: {kind: sobol, shows: first-points, caption: Points 1 to 10 in the first dimension.}
@@ -85,6 +99,14 @@ tables:
       paper: *four
     caption: Rates of the field in L2, with 95% intervals.
   runs: {kind: runs, cases: *cases, caption: Every adaptive run.}
+  gaussian-variances:
+    kind: measured
+    experiment: gaussian-variances
+    shows: slopes
+    only: *full
+    caption: >-
+      The slope of the error in a Gaussian field's variance, with no solver, by its number of terms.
+      One term is the normal height. The points are the thesis's own, or scrambled.
 
 figures:
   figure-5.1:
@@ -211,7 +233,8 @@ claims:
   - {kind: sampling-slope, experiment: normal-height, method: plain, only: *full, quantity: variance,
      relation: at most, published: -1, margin: 0.1,
      source: Section 8.2, claim: "Normal height: slope of Sobol's error in the variance",
-     note: &one This is one unscrambled sequence. The figure has the mean over scramblings too.}
+     note: &one The unscrambled points set this slope. The table gaussian-variances has it with no
+       solver and a steeper one after scrambling.}
   - {kind: sampling-slope, experiment: five-shocks, method: mc, only: *full,
      published: -0.5, margin: 0.1,
      source: Section 8.3, claim: "Five shocks: slope of MC's error in the mean"}
