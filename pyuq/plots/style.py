@@ -21,7 +21,7 @@ from pyuq.notebook import in_notebook
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^DvPX"
-_METHODS = ("mlmc", "mc", "mlqmc", "qmc", "cmlmc", "estimate")
+_METHODS = ("mlmc", "mc", "mlqmc", "qmc", "cmlmc", "estimate", "relaxed mlmc")
 # Couplings have Tol's muted colours, so as not to be taken for methods.
 _COUPLINGS = {
     "nearest": "#332288",

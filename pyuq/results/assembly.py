@@ -63,12 +63,13 @@ def assemble(
             value, (mean,) = mean, _total(model, raw, [one.correction.mean for one in raw])
         arrays = np.array([mean, _variance(model, raw), np.sqrt(np.abs(error_variance))])
     weighted = not model.traits.has(Feature.LAWS) and (len(levels) > 1 or evidence)
-    altered = any(variance_gap(*pair) > 1 for pair in pairwise(raw))
+    telescopes = model.traits.has(Feature.TELESCOPING)  # or it has warned that all is biased
+    altered = telescopes and any(variance_gap(*pair) > 1 for pair in pairwise(raw))
     if weighted or altered:
         arrays[1] = math.nan
     extras = raw[0].extras if raw else {}
 
-    biases = np.ravel(biases if model.traits.has(Feature.TELESCOPING) else math.nan)
+    biases = np.ravel(biases if telescopes else math.nan)
     bias = math.hypot(*biases)
 
     warnings = doubts + level_warnings(model, levels, summed=True) + telescoping_warnings(evidence)

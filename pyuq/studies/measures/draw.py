@@ -16,7 +16,6 @@ from pyuq.plots.style import (
     literal,
     log_axis,
     log_errorbar,
-    look,
     look_of,
     panels,
     rate_label,
@@ -44,7 +43,7 @@ def variances_figure(records: Mapping[str, Record]) -> Figure:
                 output = record["outputs"][name]
                 beta, _, high = output["beta"]
                 text = f"{literal(label)}, {rate_label('beta', beta)} ± {high - beta:.2f}"
-                correction_variances(axes, output["table"], label=text, **look(index))
+                correction_variances(axes, output["table"], label=text, **look_of(label, index))
             two_decades(axes)
             axes.set_xticks(range(len(first["shapes"])), map(_grid, first["shapes"]))
             title = "The field, in $L^2$" if name == "field" else f"Legendre functional of {name}"

@@ -116,7 +116,7 @@ figures:
     only: *full
     experiments: {shock–vortex: shock-vortex-variances}
     caption: >-
-      Shock–vortex: the variance between levels, of the density and of two functionals. The density's
+      Shock–vortex: the variance between levels, of the density and of its functionals. The density's
       falls only on the finer grids. The functionals are ours, and fall faster.
   figure-4:
     kind: mean-errors
@@ -133,7 +133,9 @@ figures:
     kind: level-variances
     only: *full
     experiments: {Kelvin–Helmholtz: kelvin-helmholtz-variances}
-    caption: "Kelvin–Helmholtz: the variance between levels, of the density and of its functionals."
+    caption: >-
+      Kelvin–Helmholtz: the variance between levels, of the density and of its functionals. The last
+      panel takes the functional on each cell of level 0, so that distant vortices cannot cancel.
   figure-7:
     kind: mean-errors
     only: *full
@@ -155,8 +157,8 @@ figures:
       (28). (b) is a functional in space and time, with ψ = (1 + sin 2πx)(1 + sin 2πy).
   figure-9:
     kind: level-variances
-    experiments: {plain: kelvin-helmholtz-variances, relaxed: relaxed-variances}
-    caption: "Kelvin–Helmholtz: the variance between levels, with a relaxation time of 0.05."
+    experiments: {MLMC: kelvin-helmholtz-variances, relaxed MLMC: relaxed-variances}
+    caption: "Kelvin–Helmholtz: the variance between levels, without and with a relaxation time of 0.05."
   figure-10:
     kind: mean-errors
     experiments: {<<: *runs, relaxed MLMC: relaxed-mlmc}
@@ -195,7 +197,8 @@ claims:
      source: Figure 6, claim: "Kelvin–Helmholtz: β of the density field"}
   - {kind: variance-decay, experiment: kelvin-helmholtz-variances, degree: 2, published: 0,
      source: Section 4.2.2, claim: "Kelvin–Helmholtz: β of the Legendre functional of degree 2",
-     note: &decays The report's grids reach 1024². On coarser ones the rate is still changing.}
+     note: &decays The average over the whole square makes most of this decay. Figure 6 has far less
+       of it cell by cell and none in the field. The report does not name its ψ.}
   - {kind: variance-decay, experiment: kelvin-helmholtz-variances, degree: 3, published: 0,
      source: Section 4.2.2, claim: "Kelvin–Helmholtz: β of the Legendre functional of degree 3",
      note: *decays}
@@ -210,7 +213,8 @@ claims:
   - {kind: variance-decay, experiment: relaxed-variances, degree: 2,
      relation: at least, published: 2,
      source: Section 4.2.3, claim: "Relaxation: β of the Legendre functional of degree 2",
-     note: The report's bound is 2s with s about 1. The table early-orders shows why s is less.}
+     note: The report's bound is 2s with s about 1. The table early-orders shows why s is about 0.6 on
+       these grids.}
   - {kind: error-slope, experiment: relaxed-mlmc, published: 0,
      source: Figure 10, claim: "Relaxation: slope of the error against the samples",
      note: Sampling error alone would give −0.5.}

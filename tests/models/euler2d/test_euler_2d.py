@@ -352,6 +352,13 @@ def test_a_relaxed_result_says_that_it_is_biased():
     assert any("biased" in str(warning.message) for warning in caught)
 
 
+def test_a_relaxed_run_keeps_its_biased_variance():
+    model = Euler2D("kelvin_helmholtz", relaxation_time=0.05, precision="single")
+    with pytest.warns(pyuq.StatisticsWarning):
+        result = pyuq.mlmc(model, samples=[200, 200], seed=1)
+    assert np.isfinite(result.variance).all()
+
+
 @pytest.mark.parametrize("name", ["shock_vortex", "kelvin_helmholtz"])
 def test_declared_work_is_near_the_work_done(name):
     model = Euler2D(name)
