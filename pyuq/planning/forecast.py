@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -281,8 +282,9 @@ class Forecaster:
         if name == "estimate":
             return min(self.all(), key=lambda one: one.work)
         if name == "cmlmc":  # At 95% confidence, its sampling error is about 0.4 of the tolerance.
-            found = self.forecast("mlmc")
-            return found._replace(work=4 * found.work, seconds=4 * found.seconds)
+            stricter = copy(self)
+            stricter.target /= 4
+            return stricter.multilevel("mlmc", 0)
         return self.forecast(name)
 
     def all(self) -> list[Forecast]:

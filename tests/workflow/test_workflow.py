@@ -193,6 +193,14 @@ def test_a_forecast_is_within_a_factor_of_two_of_the_run(method, rmse):
     assert 0.5 < predicted.work / getattr(pyuq, method)(model, rmse=rmse, seed=2).work < 2
 
 
+@pytest.mark.parametrize("tolerance", [2e-2, 2e-4])
+def test_a_forecast_of_cmlmc_holds_whether_or_not_pilots_are_most_of_the_run(tolerance):
+    model = pyuq.models.StochasticHeat()
+    data = pyuq.screen(model, samples=4000, seed=1)._as_data()
+    predicted = Forecaster.of_record(data, tolerance).of_run("cmlmc")
+    assert 0.5 < predicted.work / pyuq.cmlmc(model, tolerance=tolerance, seed=2).work < 2
+
+
 def test_resources_follow_the_predicted_work():
     cluster = {"mpi": "srun", "threads": 8, "tasks": 32, "target_minutes": 30}
     plan = Plan({"preset": "paper", "cluster": cluster})

@@ -17,7 +17,7 @@ cases:
       paper: {max_level: 4, samples: 50}
     methods: {smoke: [], laptop: [], workstation: [cmlmc], paper: [mc, cmlmc]}
     tolerances:
-      {smoke: [], laptop: [], workstation: [4e-2, 2.8e-2, 2e-2, 1.4e-2], paper: [5e-2, 2e-2, 1e-2, 5e-3]}
+      {smoke: [], laptop: [], workstation: [0.12, 6e-2, 3e-2, 1.5e-2], paper: [5e-2, 2e-2, 1e-2, 5e-3]}
     options: {smoke: {}, laptop: {}, workstation: {pilot: 8, max_level: 3}, paper: {pilot: 16}}
 
 experiments:
@@ -26,9 +26,9 @@ experiments:
     max_level: &finest {smoke: 1, laptop: 2, workstation: 3, paper: 4}
     parameters: &slow
       reynolds: 100
-      # So near the onset of shedding, the lift takes until about time 1000 to settle.
-      final_time: {smoke: 20, laptop: 300, workstation: 1500, paper: 1500}
-      burn_in: {smoke: 10, laptop: 140, workstation: 1000, paper: 1000}
+      # So near the onset of shedding, the lift takes until about time 1500 to settle.
+      final_time: {smoke: 20, laptop: 300, workstation: 2000, paper: 2000}
+      burn_in: {smoke: 10, laptop: 140, workstation: 1500, paper: 1500}
   re-90:
     {kind: flow-levels, max_level: 2, parameters: {<<: *slow, reynolds: 90},
      only: &large [workstation, paper]}
@@ -162,8 +162,8 @@ claims:
   - {kind: flow-levels, experiment: re-100, quantity: lift_rms, relation: at most,
      published: 0, margin: 0.001, source: Section 4.1,
      claim: "Re = 100: the flow is steady (root mean square of the lift)",
-     note: The wake is at the onset of shedding and settles very slowly. The interval reaches 0
-       while the oscillation is still falling.}
+     note: The wake is just past the onset of shedding. The table grid-convergence has it steady at
+       Re = 90. The interval reaches 0 while the oscillation is still falling.}
   - {kind: flow-levels, experiment: re-100, quantity: order, relation: at least, own: true,
      published: 1, source: Section 4.1, claim: "Re = 100: the drag converges (its order)",
      note: The report gives no rate.}
