@@ -114,6 +114,7 @@ def shared_legend(figure: Figure, axes: Axes) -> None:
 def level_axis(axes: Axes) -> None:
     axes.set_xlabel(r"level $\ell$")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_formatter(lambda level, _: f"{abs(level):g}" if level >= 0 else "")
 
 
 def log_axis(axes: Axes, ticks: ArrayLike, label: str, digits: int = 6) -> None:

@@ -6,7 +6,7 @@ import pytest
 import pyuq
 from pyuq.models import RandomAdvection
 from pyuq.studies.regimes.rates import Published, RegimesFigure, RegimesTable
-from pyuq.studies.regimes.saving import Saving, saving
+from pyuq.studies.regimes.saving import Saving, _outcome, saving
 from pyuq.studies.regimes.split import SplitVariances
 from pyuq.workflow import paths
 from pyuq.workflow.plan import SHIPPED
@@ -61,9 +61,16 @@ def test_a_saving_has_the_interval_of_its_repeats():
     logs = np.log10(record["work"][:, 0] / record["work"][:, 1])
     assert saving(record)[1:] == pytest.approx(stats.ttest_1samp(logs, 0).confidence_interval())
     assert saving(record).low > 0.5
-    assert record["mc_on_its_level"] / record["work"][:, 0] == pytest.approx(0.75, abs=0.25)
     for no_evidence in ({"converged": False}, {"work": np.ones((4, 2))}):
         assert np.isnan(saving(record | no_evidence).value)
+
+
+def test_on_equal_terms_plain_sampling_has_the_multilevel_run_s_error():
+    model = pyuq.models.RandomAdvection("white")
+    run = pyuq.mlmc(model, samples=[2000, 800, 400], seed=1)
+    samples = round(_outcome(run)["plain_work"] / model.work(2))
+    plain = pyuq.mc(model, level=2, samples=samples, seed=2)
+    assert plain.standard_error == pytest.approx(run.standard_error, rel=0.25)
 
 
 def test_the_table_sets_measured_rates_beside_published_ones(evidence):

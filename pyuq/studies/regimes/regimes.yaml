@@ -180,7 +180,7 @@ experiments:
     <<: *euler-pairs
     parameters: {pieces: white}
     tolerance: {workstation: 1e-3, paper: 2e-4}
-    repeats: 16
+    repeats: {workstation: 48, paper: 16}
     only: *large
   water-1: &water-pairs
     <<: *pairs
@@ -259,7 +259,8 @@ tables:
       paper: *run
     caption: >-
       The work of repeated runs of each method, pilots included, and the mean of log₁₀ of MC's over
-      MLMC's, with its 95% interval. The last columns leave out what MC spends on its bias test.
+      MLMC's, with its 95% interval. In the last columns MC needs no bias test: it is given each MLMC
+      run's finest level and standard error, and its work is worked out from that level's variance.
   water-1-parts:
     kind: measured
     experiment: water-1-parts
@@ -267,7 +268,8 @@ tables:
     only: *full
     caption: >-
       Shallow water with K = 1: the variance of the correction, and of its two parts, with their
-      rates from level to level. The part within the coarse cells falls as h², and rules in the end.
+      rates from level to level. The part within the coarse cells falls as h², so the whole cannot fall
+      faster in the end.
 
 figures:
   figures-1-3: &figure
@@ -375,13 +377,15 @@ claims:
   - {<<: *saving, experiment: euler-8, figure: figures-4-6, only: *large,
      source: Section 4.1.1, claim: "Euler, K = 8: MLMC is cheaper"}
   - {<<: *saving, experiment: euler-white, figure: figures-4-6, relation: at most, only: *large,
-     source: Section 4.1.2, claim: "Euler, white: MLMC is no cheaper"}
+     source: Section 4.1.2, claim: "Euler, white: MLMC is no cheaper",
+     note: &test log₁₀ of MC's work over MLMC's. Our MC pays to test its bias. The table savings also
+       has the two on equal terms.}
   - {<<: *saving, experiment: water-1, figure: figures-7-9,
      source: Section 4.2.1, claim: "Shallow water, K = 1: MLMC is cheaper"}
   - {<<: *saving, experiment: water-8, figure: figures-7-9, only: *large,
      source: Section 4.2.1, claim: "Shallow water, K = 8: MLMC is cheaper"}
   - {<<: *saving, experiment: water-white, figure: figures-7-9, relation: at most,
-     source: Section 4.2.2, claim: "Shallow water, white: MLMC is no cheaper"}
+     source: Section 4.2.2, claim: "Shallow water, white: MLMC is no cheaper", note: *test}
   - {<<: *saving, experiment: jin-xin-semi, figure: figures-10-11, relation: at most,
      source: Section 5.3, claim: "Jin–Xin, semi-random: MLMC is no cheaper"}
   - {<<: *saving, experiment: jin-xin-full, figure: figures-10-11, relation: at most,

@@ -47,14 +47,16 @@ class Saving(Experiment, Problem):
         return {
             "tolerance": self.tolerance,
             "work": np.reshape([run["work"] for run in runs], (self.repeats, len(METHODS))),
-            "mc_on_its_level": np.array([run["on_finest"] for run in runs[:: len(METHODS)]]),
+            "plain_work": np.array([run["plain_work"] for run in runs[1 :: len(METHODS)]]),
             "converged": all(run["converged"] for run in runs),
         }
 
 
 def _outcome(run: "pyuq.Estimate") -> Record:
-    on_finest = run.levels.samples.iloc[-1] * run.levels.work.iloc[-1]
-    return {"work": run.work, "on_finest": on_finest, "converged": run.converged}
+    """`plain_work` is what plain sampling needs for this run's finest level and standard error."""
+    finest = run.levels.iloc[-1]
+    plain = finest.fine_variance * finest.fine_work / run.standard_error**2
+    return {"work": run.work, "plain_work": plain, "converged": run.converged}
 
 
 def saving(record: Record) -> Finding:
@@ -75,9 +77,9 @@ class SavingsTable(OfExperiments, TableKind):
             row = {"problem": name, "tolerance": record["tolerance"], "runs": len(record["work"])}
             for method, work in zip(METHODS, record["work"].T, strict=True):
                 row[f"{method}_median_work"] = float(f"{np.median(work):.3g}")
-            bare = np.column_stack([record["mc_on_its_level"], record["work"][:, 1]])
+            bare = np.column_stack([record["plain_work"], record["work"][:, 1]])
             row |= saving(record).cells("log10_saving", 2)
-            rows.append(row | saving(record | {"work": bare}).cells("without_mc_bias_test", 2))
+            rows.append(row | saving(record | {"work": bare}).cells("on_equal_terms", 2))
         return rows
 
 

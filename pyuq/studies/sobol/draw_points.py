@@ -50,7 +50,7 @@ def projections(points: np.ndarray, names: Sequence[str] = ()) -> Figure:
     n = points.shape[1] - 1
     names = names or [f"$x_{index + 1}$" for index in range(n + 1)]
     side = max(1.7, 3 / n)
-    with panels(n, n, (side, side), sharex=True, sharey=True) as (figure, axes):
+    with panels(n, n, (side + 0.4 / n, side), sharex=True, sharey=True) as (figure, axes):
         for (row, column), panel in np.ndenumerate(axes):
             if column > row:
                 panel.remove()

@@ -233,7 +233,7 @@ claims:
   - {kind: sampling-slope, experiment: normal-height, method: plain, only: *full, quantity: variance,
      relation: at most, published: -1, margin: 0.1,
      source: Section 8.2, claim: "Normal height: slope of Sobol's error in the variance",
-     note: &one The unscrambled points set this slope. The table gaussian-variances has it with no
+     note: The unscrambled points set this slope. The table gaussian-variances has it with no
        solver and a steeper one after scrambling.}
   - {kind: sampling-slope, experiment: five-shocks, method: mc, only: *full,
      published: -0.5, margin: 0.1,
@@ -261,7 +261,9 @@ claims:
      source: Section 8.5, claim: "Karhunen–Loève: slope of Sobol's error in the mean"}
   - {kind: sampling-slope, experiment: karhunen-loeve, method: plain, quantity: variance,
      relation: at most, published: -1, margin: 0.1,
-     source: Section 8.5, claim: "Karhunen–Loève: slope of Sobol's error in the variance", note: *one}
+     source: Section 8.5, claim: "Karhunen–Loève: slope of Sobol's error in the variance",
+     note: The table gaussian-variances has a slope short of −1 for nine terms with no solver. Solving
+       flattens it further. Scrambling does not mend that.}
   - {kind: sampling-slope, experiment: five-shocks-finer, method: plain, only: *full,
      relation: at most, published: -1, margin: 0.1,
      source: Section 8.3, claim: "Five shocks, finer grid: slope of Sobol's error in the mean",

@@ -1,7 +1,7 @@
 # A mapping with presets as its keys gives a value for each. Where workstation has none, it takes
 # laptop's.
 title: Carhuancho Mantripp, Multilevel Monte Carlo for Stochastic PDEs (Oxford, 2025)
-reach: {smoke: 1e8, laptop: 1e9, workstation: 4e10, paper: 1e14}
+reach: {smoke: 1e8, laptop: 1e9, workstation: 1e11, paper: 1e14}
 
 cases:
   mode-nearest: &mode
@@ -12,7 +12,7 @@ cases:
     screen: &screen
       smoke: {samples: [1e4, 1e4, 1e4, 4e3, 1e3]}
       laptop: {samples: [2e5, 2e5, 2e5, 5e4, 1e4, 2e3]}
-      workstation: {samples: [1e6, 1e6, 1e6, 4e5, 2e5, 1e4, 1e3]}
+      workstation: {samples: [1e6, 1e6, 1e6, 1e6, 6e5, 6e4, 4e3]}
       # The dissertation takes 10,000, which leaves the finest means within their noise.
       paper: {max_level: 6, samples: 1e6}
     # On one level, central and fourier have the law of nearest, so its MC runs stand for them.
@@ -194,9 +194,11 @@ claims:
   - &level {kind: measured, experiment: stop-mode-element, quantity: levels, published: 3,
      margin: 0.5, figure: figure-3.1, source: Section 3.2.4,
      claim: "Heat mode, element: levels at ε = 0.001",
-     note: The median of runs of the dissertation's Algorithm 1. Its own figure is from one run.}
+     note: The median of runs of the dissertation's Algorithm 1. In the table exact-levels the third
+       level's correction is still over that algorithm's bound of 0.0007.}
   - {<<: *level, experiment: stop-mode-nearest, published: 5, only: *full,
-     claim: "Heat mode, nearest: levels at ε = 0.001"}
+     claim: "Heat mode, nearest: levels at ε = 0.001",
+     note: The median of runs of the dissertation's Algorithm 1. Its own figure is from one run.}
   - {<<: *level, experiment: stop-energy-element, quantity: finest level, published: 6,
      figure: figure-3.2, only: *full, claim: "Heat energy, element: finest level at ε = 0.001",
      note: In the table exact-levels the correction is under Algorithm 1's bound from level 5 on.}
