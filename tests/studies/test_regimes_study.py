@@ -66,8 +66,9 @@ def test_a_saving_has_the_interval_of_its_repeats():
 
 
 def test_on_equal_terms_plain_sampling_has_the_multilevel_run_s_error():
-    model = pyuq.models.RandomAdvection("white")
-    run = pyuq.mlmc(model, samples=[2000, 800, 400], seed=1)
+    model = RandomAdvection("white")
+    with pytest.warns(pyuq.StatisticsWarning, match="levels do not pay"):
+        run = pyuq.mlmc(model, samples=[2000, 800, 400], seed=1)
     samples = round(_outcome(run)["plain_work"] / model.work(2))
     plain = pyuq.mc(model, level=2, samples=samples, seed=2)
     assert plain.standard_error == pytest.approx(run.standard_error, rel=0.25)

@@ -13,12 +13,13 @@ from pyuq.plots.style import literal, look_of, panels, tolerance_axis
 from pyuq.studies.generic.draw_rates import Run, of_runs
 
 _LINES: list[Any] = ["-", "--", "-.", ":", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1))]
+_MISSED: dict[str, Any] = {"marker": "x", "color": "black", "linestyle": "", "markersize": 9}
 
 
 def cost_figure(groups: Mapping[str, Sequence[tuple[str, Sequence[Run]]]]) -> Figure:
     """The colour is the method. Where a panel has several cases, the line and marker are the case.
 
-    A hollow marker is a prediction.
+    A hollow marker is a prediction, and a cross is a run that missed its tolerance.
     """
     measures = {
         "work": r"work $\times\ \varepsilon^2$",
@@ -46,6 +47,8 @@ def cost_figure(groups: Mapping[str, Sequence[tuple[str, Sequence[Run]]]]) -> Fi
         if any(run["predicted"] for run in every):
             hollow: dict[str, Any] = {"marker": "o", "markerfacecolor": "white", "linestyle": ""}
             keys.append(Line2D([], [], color="0.2", label="predicted, not run", **hollow))
+        if not all(run.get("converged", True) for run in every):
+            keys.append(Line2D([], [], label="missed its tolerance", **_MISSED))
         columns = min(len(keys), 3 * len(groups))
         figure.legend(handles=keys, loc="outside lower center", ncols=columns, handlelength=3)
     return figure
@@ -61,3 +64,5 @@ def _cost_line(axes: Axes, runs: Sequence[Run], measure: str, style: dict[str, A
     axes.plot(rmse, cost, **style)
     hollow: dict[str, Any] = style | {"linestyle": "", "mfc": "white", "ms": 5.5}
     axes.plot(rmse[predicted], cost[predicted], **hollow)
+    missed = np.array([not run.get("converged", True) for run in runs], bool)
+    axes.plot(rmse[missed], cost[missed], **_MISSED)

@@ -102,7 +102,8 @@ figures:
     cases: &densities [density-nearest, density-central, density-fourier]
     caption: >-
       The Dean–Kawasaki equation's squared fluctuation in the sin x mode. The Fourier coupling is
-      ours, and its variance falls twice as fast as the others'.
+      ours. Its variance falls twice as fast as the others', down to a floor that the number of
+      particles sets.
   figure-4.1:
     kind: cost
     panels: {"Heat, first mode": *modes, "Heat, energy": *energies, Dean–Kawasaki: *densities}
