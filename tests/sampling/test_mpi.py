@@ -74,8 +74,10 @@ def test_an_error_on_one_rank_ends_the_job(launch, fault, message):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signalled_job_goes_on_with_other_ranks(launch, tmp_path, number):
-    arguments, path = [*RUN, "--rmse", "2e-4", "--checkpoint", "run.nc"], tmp_path / "run.nc"
-    process, deadline = launch(2, *arguments), time.monotonic() + 120
+    reference, path = f"{ROOT}/tests/helpers/paused_heat.py:model", tmp_path / "run.nc"
+    arguments = ["-m", "pyuq", "run", reference, "--seed=1", "--method=mlmc", "--rmse=2e-4"]
+    arguments.append("--checkpoint=run.nc")
+    process, deadline = launch(2, *arguments, PAUSE="0.1"), time.monotonic() + 120
     while not path.with_suffix(".nc.lock").exists() and time.monotonic() < deadline:
         time.sleep(0.01)
     time.sleep(0.3)

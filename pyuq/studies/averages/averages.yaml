@@ -195,7 +195,8 @@ claims:
      source: Figure 4, claim: "Van der Pol: pathwise order",
      note: The report reads 1.0 to 1.3. A reference only twice as fine turns 1 into 1.3.}
   - {kind: rate, case: van-der-pol, rate: alpha, published: 1,
-     source: Figure 5, claim: "Van der Pol: α", note: The finer corrections' means are within noise.}
+     source: Figure 5, claim: "Van der Pol: α",
+     note: With few samples the finer corrections' means are within noise.}
   - {kind: rate, case: van-der-pol, rate: beta, published: 2,
      only: *full,  # A small screening misses the tails, and its interval is then too narrow.
      source: Figure 5, claim: "Van der Pol: β",
