@@ -167,8 +167,9 @@ class Forecaster:
         return powers
 
     def _pilots(self, first: int) -> np.ndarray:
-        base, dearness = self.options["pilot"], self.fine_work / self.fine_work[first]
-        return np.minimum(16 * np.maximum(np.round(base / 16 / np.maximum(dearness, 1)), 1), base)
+        pilot_at = RandomPoints(self.options).pilot_at
+        dearness = (self.fine_work / self.fine_work[first]).tolist()
+        return np.array([pilot_at(times) for times in dearness], float)
 
     def _points(self, method: str) -> Points:
         return (SobolPoints if method in SOBOL_METHODS else RandomPoints)(self.options)
