@@ -1,5 +1,6 @@
 """Which column is the time, in a table that no program has marked as its own."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -10,7 +11,12 @@ from pyuq.reading.table import Table
 
 _TIMES = ("time", "flow time", "physical time", "simulation time", "cur time", "time s", "t")
 _COUNTERS = ("step", "time step", "timestep", "iteration", "iter", "time iter", "index")
+_OTHER_COUNTERS = re.compile(  # such as "Step Nr.", "nstep", "MD step" and "cycle"
+    r"(n|i|md|num|time)? ?(step|iter(ation)?|it|ts|cyc(le)?|frame|increment)s?"
+    r"( ?(nr|no|num|number|count|id|#))?\.?"
+)
 _SAMPLED = 100_000  # rows
+_USUAL = 0.8  # the share of rows that must follow a rule; restarts break it in the others
 
 
 def plain(table: Table) -> History:
@@ -18,7 +24,11 @@ def plain(table: Table) -> History:
     counters = [column for column in range(len(table.names)) if _counts_rows(table, column)]
     walls = wall_clocks(table)
     clock = _find_clock(table, counters, walls)
-    return History(table, [] if clock is None else [clock], [*counters, *walls])
+    clocks = [] if clock is None else [clock]
+    others = [own for own in table.numeric_columns() if own not in (*clocks, *counters, *walls)]
+    # A counter of an unknown name gives itself away by its values, unless it is all there is.
+    even = [column for column in others if _counts_evenly(table, column)]
+    return History(table, clocks, [*counters, *walls, *(even if even != others else ())])
 
 
 def with_inner_iterations(history: History) -> History:
@@ -43,16 +53,23 @@ def _needed(history: History) -> int:
 
 
 def _rises(table: Table, column: int) -> bool:
-    """Restarts aside. It may stand still for a few rows at a time."""
+    """Whether a column increases, apart from restarts. It may stand still for a few rows."""
     steps = np.diff(table.values[:_SAMPLED, column])
     ups, others = int(np.sum(steps > 0)), int(np.sum(~(steps >= 0)))
-    return bool(ups > 0.8 * len(steps) or ups > max(20 * others, 6))
+    return bool(ups > _USUAL * len(steps) or ups > max(20 * others, 6))
 
 
 def _counts_rows(table: Table, column: int) -> bool:
     name = bare(table.names[column])
     unnamed_index = column == 0 and not name and any(table.names)
-    return (name in _COUNTERS or unnamed_index) and _rises(table, column)
+    named = name in _COUNTERS or _OTHER_COUNTERS.fullmatch(name)
+    return bool(named or unnamed_index) and _rises(table, column)
+
+
+def _counts_evenly(table: Table, column: int) -> bool:
+    """Whether a column goes up by the same whole number in every row."""
+    steps = np.diff(table.values[:_SAMPLED, column])
+    return bool(len(steps) and steps[0] >= 1 and steps[0].is_integer() and all(steps == steps[0]))
 
 
 def _find_clock(table: Table, counters: list[int], walls: list[int]) -> int | None:
@@ -63,5 +80,8 @@ def _find_clock(table: Table, counters: list[int], walls: list[int]) -> int | No
             if name in _TIMES[:-1] or (name == "t" and column == 0) or _rises(table, column):
                 return column
     numeric = [column for column in table.numeric_columns() if column not in walls]
-    leading = [column for column in numeric[:2] if column not in counters]
-    return leading[0] if len(numeric) > 1 and leading and _rises(table, leading[0]) else None
+    named = [column for column in counters if names[column]]
+    leading = [column for column in numeric[:2] if column in named or column not in counters]
+    if len(numeric) > 1 and leading and _rises(table, leading[0]):
+        return leading[0]
+    return named[0] if named else None

@@ -8,6 +8,7 @@ from typing import Any
 from pyuq.arguments import suggest
 from pyuq.reading import clock
 from pyuq.reading.history import History
+from pyuq.reading.logs import NotATable
 from pyuq.reading.parsing import parse_table
 from pyuq.reading.programs import gromacs, lammps, nek5000, plumed, pyfr, starccm, su2, tecplot
 from pyuq.reading.source import Format, Source, opened
@@ -63,4 +64,8 @@ def _laid_out(source: Source | Table, name: str | None) -> tuple[str, History]:
         name = next((own for own in _BY_TEXT if _BY_TEXT[own].wrote(head)), None)
     if name in _BY_TEXT:
         return name, _BY_TEXT[name].read(source)
-    return "table", clock.plain(parse_table(source))
+    try:
+        return "table", clock.plain(parse_table(source))
+    except NotATable as error:
+        programs = ", ".join(sorted([*_BY_TEXT, *_BY_COLUMNS]))
+        raise ValueError(f"{error}. These programs' own files are read too: {programs}") from None

@@ -10,6 +10,8 @@ _SEARCHED = 4  # lines above the numbers
 _UNIT = re.compile(r"\s*(\[[^\]]*\]|\([^)]*\))$")
 _PLAIN_UNIT = re.compile(r"(([kmµnpM]?(s|m|g|N|Pa|J|W|K|Hz|mol)|-|%|deg|rad)([/ *·^]|-?\d)*)*+")
 _GROUP = re.compile(r"(\w+)\((\w+(?:,? \w+)+)\)")  # OpenFOAM's forces(pressure viscous)
+# A column's number before its name: [1]=time, [1] time, (1) time, 1:time, 1. time or 01_time
+_NUMBERING = re.compile(r'(?<![^\s,;|"])[\[(]?(\d{1,4})(?:[\])][=:]?|[=:_]|\.(?!\d))')
 _WORD_AND_UNIT = re.compile(r"\S+(?:\s+(?:\[[^\]]*\]|\([^)]*\)))?")
 
 
@@ -54,7 +56,19 @@ def _are_units(cells: Sequence[str]) -> bool:
     return all(map(_PLAIN_UNIT.fullmatch, cells))
 
 
+def _numbered_names(line: str) -> list[str]:
+    """The names without their numbers, if each has its column's number and they all differ."""
+    before, *parts = (part.strip(' \t,;|"') for part in _NUMBERING.split(line))
+    numbers, names = list(map(int, parts[::2])), parts[1::2]
+    in_order = any(numbers == list(range(first, first + len(names))) for first in (0, 1))
+    distinct = all(names) and len(set(names)) == len(names) > 1
+    return names if in_order and distinct and not before else []
+
+
 def _readings(line: str, delimiter: str, plain: bool) -> Iterator[list[str]]:
+    """The ways to split a line into names, most likely first."""
+    if numbered := _numbered_names(line):
+        yield numbered
     if delimiter != SPACES:
         yield filled(split(line, delimiter))
         if plain and delimiter != "\t":

@@ -10,9 +10,14 @@ import numpy as np
 from pyuq.reading.header import folded
 from pyuq.reading.table import Table
 
+# The computer's time and speed, in names as `folded` spells them. "T wall" is a temperature.
 _WALL_CLOCK = re.compile(
-    r"\b(wall|cpu|execution|elapsed|computation|computing|run) ?(clock|time)|^(wall|cpu|elapsed)$"
-    r"|\bclock ?time|\btime (elapsed|wall|cpu)\b|^(wall|cpu|elapsed) [\[(]?s(ec(onds)?)?\b"
+    r"(wall|cpu|gpu) ?(clock|time)|\bclock ?time|\bwtime\b|^t ?cpu\b"
+    r"|\b(exec(ution)?|elapsed|comput(e|ation|ing)|run|used|solver?|remaining) ?(clock|time)"
+    r"|\btime ?(elapsed|wall|cpu|used|spent|taken|left|remaining)\b"
+    r"|^(wall|cpu|elapsed)($| ?[\[(]?(m?s|sec(ond)?s?|min|h|hours?)[\])]?$)"
+    r"|^(time|sec(ond)?s?|m?s) ?(per|/) ?(step|iter(ation)?|cycle)\b"
+    r"|\b(ns ?/ ?day|(steps|iterations) ?(per|/) ?s(ec(ond)?)?)\b"
 )
 
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from pyuq.reading.cells import DELIMITERS, SPACES, filled, find_delimiter, split, uncommented
 from pyuq.reading.header import find_names
 from pyuq.reading.limits import MOST_COLUMNS, check_width
+from pyuq.reading.logs import refuse_labelled_values, refuse_messages
 from pyuq.reading.numbers import is_number
-from pyuq.reading.rows import SAMPLED, Rows, pieces, ragged
+from pyuq.reading.rows import SAMPLED, Ragged, Rows, pieces
 from pyuq.reading.source import Format, Source, opened
 from pyuq.reading.table import Table
 from pyuq.reading.text import Block, Line
@@ -35,6 +36,7 @@ def parse_table(source: Source) -> Table:
     sample = [line for line in rows[::step] if _looks_numeric(line.text)]
     if not sample:
         raise ValueError("it has no rows of numbers")
+    refuse_labelled_values([line for line in rows[-SAMPLED:] if _looks_numeric(line.text)])
     declared = re.fullmatch(r'"?sep=([,;|\t])"?\s*', lines[0].text)  # as Excel reads it
     stated = DELIMITERS[given.delimiter] if given.delimiter else declared and declared[1]
     delimiter = stated or find_delimiter([line.text for line in sample])
@@ -48,12 +50,18 @@ def parse_table(source: Source) -> Table:
     check_width(width)
     first = rows[_first_row(rows, delimiter, [row for row in cells if len(row) == width])]
     above = lines[: lines.index(first)]
-    body = Rows(source, _names(above, first, delimiter, width), delimiter)
-    body.titles = {line.text.strip() for line in above}
-    body.find_decimal(sample)
+    titles = {line.text.strip() for line in above}
     start = Block(first.number, head.split("\n", first.number - 1)[-1])
-    for piece in pieces(chain([start], source.blocks)):
-        body.add(piece)
+    try:
+        body = Rows(source, _names(above, first, delimiter, width), delimiter)
+        body.titles = titles
+        body.find_decimal(sample)
+        for piece in pieces(chain([start], source.blocks)):
+            body.add(piece)
+    except Ragged as error:
+        below = [line for line in rows[rows.index(first) :] if line.text.strip() not in titles]
+        refuse_messages(error.line, below, delimiter, width)
+        raise
     return body.table()
 
 
@@ -125,5 +133,5 @@ def _names(above: Sequence[Line], first: Line, delimiter: str, width: int) -> li
         if delimiter != SPACES and len(last) > width and not any(map(is_number, last)):
             width = min(len(last), MOST_COLUMNS)  # The last columns are mostly empty.
         elif all(map(is_number, last)) or (delimiter in ",;|" and len(last) > 1):
-            raise ragged(first, width, f"line {above[-1].number} has {len(last)}", delimiter)
+            raise Ragged(first, width, f"line {above[-1].number} has {len(last)}", delimiter)
     return find_names([line.text for line in above], delimiter, width, vectors)

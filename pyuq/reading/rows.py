@@ -54,9 +54,13 @@ def pieces(blocks: Iterable[Block]) -> Iterator[Piece]:
                 first += text.count("\n", start, end)
 
 
-def ragged(line: Line, count: int, other: str, delimiter: str) -> ValueError:
-    hint = ". Decimal commas need quotes, or semicolons between cells" if delimiter == "," else ""
-    return ValueError(f"line {line.number} has {count} cells, but {other}{hint}")
+class Ragged(ValueError):
+    """A line has the wrong number of cells."""
+
+    def __init__(self, line: Line, count: int, other: str, delimiter: str) -> None:
+        hint = ". Decimal commas need quotes, or semicolons between cells" * (delimiter == ",")
+        super().__init__(f"line {line.number} has {count} cells, but {other}{hint}")
+        self.line = line
 
 
 class Rows:
@@ -206,7 +210,7 @@ class Rows:
             if len(cells) != width:
                 cells = filled(cells)
                 if len(cells) > width or self.delimiter == SPACES:
-                    raise ragged(line, len(cells), f"the table has {width} columns", self.delimiter)
+                    raise Ragged(line, len(cells), f"the table has {width} columns", self.delimiter)
                 cells += [""] * (width - len(cells))
             try:  # Most rows need no more than this. Python alone reads 1_0 as ten.
                 joined = "\n".join(cells)

@@ -83,7 +83,9 @@ class Table:
                     "decimal mark with --decimal, and the other may part thousands"
                 )
             elif text:
-                cause = f"holds {text[:40]!r}, which is not a finite number: mend or delete the row"
+                cause = (
+                    f"holds {text[:40]!r}, which is not a finite number: correct or delete the row"
+                )
             else:
                 cause = "is empty: fill it in, or delete the row"
             raise self.error(f"{self.place(row, column)}: {self.label(column)} {cause}")

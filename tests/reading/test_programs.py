@@ -162,6 +162,155 @@ def test_each_form_gives_its_two_signals_and_no_other(read, form):
         assert [own.tolist() for own in series.signals.values()] == [A.tolist(), B.tolist()]
 
 
+THERMO = {  # the header and a row, as LAMMPS formats them
+    "since 2022": ("   Step           a              b       ", "{:10d}  {: <14.8g} {: <14.8g}"),
+    "before 2022": ("Step a b ", "{:8d} {:12.8g} {:12.8g} "),
+    "thermo_modify format": ("Step a b", "{} {:.3f} {:.3f}"),
+}
+PRINTED = {
+    "step first": "{} 127.93176972281447945 5.0387885741475217927",
+    "no step": "127.93176972281447945 5.0387885741475217927 {}",
+    "a count first": "108 {} 5",
+    "padded": "{:10d}  127.93177      5.0387886     ",
+}
+
+
+def log_with_prints(thermo, printed, every, echo="thermo 10\n"):
+    """Thermo rows every 10 steps, and at the last step, 105."""
+    (head, row), lines = THERMO[thermo], []
+    for step in range(106):
+        lines += [PRINTED[printed].format(step)] * (step % every == 0)
+        lines += ["Per MPI rank memory allocation", head] * (step == 0)
+        if step % 10 == 0 or step == 105:
+            lines.append(row.format(step, A[-(-step // 10)], B[-(-step // 10)]))
+    return f"{LAMMPS[:20]}{echo}" + "\n".join(lines) + "\nLoop time of 1 on 1 procs for 105 steps\n"
+
+
+@pytest.mark.parametrize("every", [1, 5, 10, 35])
+@pytest.mark.parametrize("printed", PRINTED)
+@pytest.mark.parametrize("thermo", THERMO)
+def test_lines_from_fix_print_never_pass_for_thermo_rows(read, thermo, printed, every):
+    with pytest.warns(UserWarning, match="not a thermo row"):
+        _, series = read(log_with_prints(thermo, printed, every))
+    assert series.times.tolist() == [*range(0, 101, 10), 105]
+    assert [own.tolist() for own in series.signals.values()] == [A.tolist(), B.tolist()]
+
+
+def test_with_no_echo_printed_lines_are_known_by_their_spacing_or_refused(read):
+    with pytest.warns(UserWarning, match="line 6 is not a thermo row.* 20 more"):
+        _, series = read(log_with_prints("since 2022", "step first", 5, echo=""))
+    assert series.signals["a"].tolist() == A.tolist()
+    with pytest.raises(ValueError, match=r"look like thermo rows.*screen no"):
+        read(log_with_prints("since 2022", "padded", 5, echo=""))
+
+
+def test_a_printed_value_that_equals_a_step_is_not_guessed_at(read):
+    with pytest.raises(ValueError, match="look like thermo rows"):
+        read(log_with_prints("thermo_modify format", "a count first", 5).replace("108", "40"))
+
+
+def test_a_stopped_run_does_not_end_with_a_printed_line(read):
+    text = log_with_prints("thermo_modify format", "step first", 5).partition("100 1.625")[0]
+    with pytest.warns(UserWarning, match="not a thermo row"):
+        assert read(text)[1].signals["a"].tolist() == A[:10].tolist()
+
+
+def test_printed_lines_in_a_run_with_no_steps_are_found_by_the_count_of_rows(read):
+    text = log_with_prints("since 2022", "padded", 5).replace("Step", "c")
+    with pytest.raises(ValueError, match="look like thermo rows"):
+        read(text, dt=1)
+
+
+@pytest.mark.parametrize(
+    ("style", "before", "printed"),
+    [("multi", "------------ Step", "Temp = 127.9\nVolume = 3"), ("yaml", "  - [", "7 " * 12)],
+)
+def test_printed_lines_in_lammps_other_styles(read, style, before, printed):
+    text = (REAL / f"{style}.lammps").read_text()
+    found, clean = read(text.replace(before, f"{printed}\n{before}"))[1], read(text)[1]
+    np.testing.assert_equal(found, clean)
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "#  Step Nr.   Time[fs]   a[K]   b   UsedTime[s]",
+        "nstep time a b time_per_step",
+        '"Cycle" "time" "a" "b" "Speed (ns/day)"',
+        "Zyklus time a b TotalCPUTime",
+        "frame time a b Elapsed(s)",
+    ],
+)
+def test_counters_and_wall_clocks_are_not_averaged(read, head):
+    _, series = read(f"{head}\n" + rows(50 * STEPS, STEPS / 2, A, B, 3 - B / 2))
+    assert series.times.tolist() == (STEPS / 2).tolist()
+    assert [own.tolist() for own in series.signals.values()] == [A.tolist(), B.tolist()]
+
+
+@pytest.mark.parametrize(
+    ("head", "columns", "clock"),
+    [
+        ("Zeit cycle a", (STEPS**1.5, STEPS, A), "Zeit"),
+        ("cycle a", (STEPS, STEPS**1.5), "cycle"),
+        ("a nstep", (A, STEPS), "nstep"),
+    ],
+)
+def test_a_counter_is_the_clock_unless_a_time_comes_first(read, head, columns, clock):
+    _, series = read(f"{head}\n" + rows(*columns))
+    assert (series.clock, list(series.signals)) == (clock, ["a"])
+
+
+def test_dates_and_remarks_in_cells_do_not_make_a_log(read):
+    lines = (f"2025-01-01T0{k // 4}:1{k % 4}:00,{k},{A[k]},try {'xy'[k % 2]}=1\n" for k in STEPS)
+    with pytest.warns(UserWarning, match="left out .*: note"):
+        assert list(read("date,time,a,note\n" + "".join(lines))[1].signals) == ["a"]
+
+
+def test_signals_with_names_like_those_of_clocks_are_averaged(read):
+    names = ["T_wall", "wall_shear", "cycles", "residence_time", "step"]
+    assert list(read(f"time {' '.join(names)}\n" + rows(STEPS, A, B, A, B, A))[1].signals) == names
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "# history\n# [1]=time     [2]=1-KE [3]=total mass",
+        "# [0] time [1] 1-KE [2] total mass",
+        "# 1:time 2:1-KE 3:total mass",
+        "(1)time (2)1-KE (3)total mass",
+    ],
+)
+def test_column_numbers_are_not_part_of_the_names(read, head):
+    _, series = read(f"{head}\n" + rows(STEPS, A, B))
+    assert (series.clock, list(series.signals)) == ("time", ["1-KE", "total mass"])
+
+
+def test_numbers_that_tell_columns_apart_stay_in_their_names(read):
+    assert list(read("0_t 1_u 2_u\n" + rows(STEPS, A, B))[1].signals) == ["1_u", "2_u"]
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        "ENERGY: {0} {1} 3.5\nENERGY: {0}.5 {1} 3.5\nTIMING: {0} CPU: 1.5, 0.01/step\n",
+        " NSTEP = {0}  TIME(PS) = 0.2  TEMP(K) = {1}\n Etot = -5.1  EKtot = 3.5\n -----\n",
+        "step = {0} T = {1}\nE = 2.5 P = 3.5\n",
+        "Time = {0}\nGAMG:  Solving for p, Initial residual = {1}, No Iterations 4\n",
+        "Step Time\n{0} 0.5\nEnergies (kJ/mol)\nBond Angle Potential\n{1} 2.5 3.5\n",
+    ],
+    ids=["tagged rows", "labelled values", "of one width", "sentences", "blocks"],
+)
+def test_a_log_is_said_to_be_no_table(read, record):
+    with pytest.raises(ValueError, match=r"not a table.*line \d+ is '.*NetCDF.*lammps"):
+        read("A program\n" + "".join(map(record.format, STEPS, A)), dt=1)
+
+
+def test_rows_that_all_have_the_same_labels_are_a_table(read):
+    with pytest.warns(UserWarning, match="line 13 is no row"):
+        _, series = read("".join(map("t: {} a: {}\n".format, STEPS, A)) + "all done\n")
+    assert [own.tolist() for own in series.signals.values()] == [A.tolist()]
+
+
 def test_probes_are_named_by_their_places_and_chosen_together(read):
     assert list(read(NEK)[1].signals) == ["field 1 (1, 0, 0)", "field 1 (2, 0.5, 0)"]
     assert list(read(PYFR, columns=["p"])[1].signals) == ["p (1, 0)", "p (2, 0)"]
