@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from pyuq.arguments import probability
 from pyuq.errors import StatisticsWarning
 from pyuq.series import doubts
+from pyuq.series.breakdown import saturation
 from pyuq.series.choice import choose, given
 from pyuq.series.given import as_signals, transposition
 from pyuq.series.result import TimeAverage
@@ -45,6 +46,7 @@ def time_average(
     burn_in
         The length of time to drop from the start. "auto" finds what makes the estimated variance
         of the mean least, and drops more where a slow transient may remain, up to half the record.
+        Where the signal grows later than that and levels off, the search starts after the growth.
     confidence
         Of the result's `interval`.
 
@@ -79,14 +81,17 @@ def average_signals(
 
     first, last = shared_span(whole)
     shared = cut(whole, first, last)
-    choice = choose(shared) if burn_in is None else given(shared, burn_in)
+    growths = [saturation(signal.values) for signal in shared]
+    ends = (own.times[grown.settled] for own, grown in zip(shared, growths, strict=True) if grown)
+    choice = choose(shared, max(ends, default=first)) if burn_in is None else given(shared, burn_in)
     window, kept = choice.window, cut(shared, first + choice.burn_in, last)
     mean, deviation = moments(kept)
     standard_error = window.standard_error * choice.widening
     decline = 0.0 if window.scatter and window.scatter.certain else 1.0
     names = names or [f"member {index}" for index in range(len(whole))]
 
-    broken, wandering = doubts.breakdowns(shared, window, names), []
+    broken, wandering = doubts.breakdowns(shared, growths, window, names), []
+    late = doubts.of_growth(shared, growths, window, burn_in is None)
     if not broken and (memory := choice.settled.memory()):
         share, decline = (last - window.start) / (last - choice.settled.start), 1 - 2 * memory.power
         widened = max(choice.settled.unit * math.sqrt(memory.variance(share)), standard_error)
@@ -94,9 +99,11 @@ def average_signals(
         standard_error = widened
     effective = (deviation / standard_error) ** 2 if standard_error else math.inf
     unsettled = broken or doubts.drift(choice.watched, window) or doubts.of_search(choice)
+    mixed = late and burn_in is not None
     odd = [] if broken else doubts.of_members(window, names)
     short = [] if broken or odd else doubts.of_worth(window, effective)
-    found = [*unsettled, *wandering, *odd, *short, *doubts.of_record(whole, kept, last - first)]
+    found = [*late, *unsettled, *wandering, *odd, *short]
+    found += doubts.of_record(whole, kept, last - first)
 
     width = float(stdtrit(window.error.freedom, (1 + confidence) / 2)) * standard_error
     return TimeAverage(
@@ -112,7 +119,7 @@ def average_signals(
         members=len(whole),
         warnings=tuple(found),
         _signals=tuple(whole),
-        _decline=math.nan if unsettled or odd or (short and not wandering) else decline,
+        _decline=math.nan if unsettled or mixed or odd or (short and not wandering) else decline,
     )
 
 

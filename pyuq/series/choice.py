@@ -35,7 +35,15 @@ def given(signals: Sequence[Signal], burn_in: float) -> Choice:
     return Choice(burn_in, window, window, window)
 
 
-def choose(signals: Sequence[Signal]) -> Choice:
+def choose(signals: Sequence[Signal], start: float = -math.inf) -> Choice:
+    """The search leaves out the times before `start`. They count as part of the burn-in."""
+    first, last = shared_span(signals)
+    skipped = at_a_value(signals, max(start - first, 0.0))
+    choice = _searched(cut(signals, first + skipped, last) if skipped else signals)
+    return choice._replace(burn_in=skipped + choice.burn_in)
+
+
+def _searched(signals: Sequence[Signal]) -> Choice:
     first, last = shared_span(signals)
     brief, windows = [signal.condensed() for signal in signals], dict[float, Window]()
 

@@ -6,24 +6,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyuq.series import trend
-from pyuq.series.breakdown import blow_up, frozen
+from pyuq.series.breakdown import Saturation, blow_up, frozen
 from pyuq.series.burn_in import at_a_value, search
 from pyuq.series.choice import Choice
 from pyuq.series.members import odd_one
 from pyuq.series.sampled_signal import FEWEST_VALUES, Signal, moments
 from pyuq.series.window import ENOUGH_MEMBERS, Window
 
+Growths = Sequence[Saturation | None]  # one for each member
+
 _LARGE_SHARE = 0.1  # of the window, for a gap; of a member, for what is cut from it
 _FEWEST_EFFECTIVE = 15
 _MOST_NAMED = 3  # members that have broken down
 # In standard errors:
 _SHIFT = 2.5  # by which the longest burn-in must move the mean to show a drift
-_DRIFT = 2.35  # of a slow decay's height, or of a line's slope,
-_FLATTERY = 40  # and this over the count of cells, since a short fit understates the noise
-_STEP = 3.7  # of a step's height. There are many places for one.
-_REFUTED = 3.0
-_LEADS = (0.5, 1.3)  # of a step over every decay: to be named, and to be left to the burn-in
-_SLOW_FIRST = 0.1  # by which a fast decay must outdo a slow one
+# A decay or a slope is real above _DRIFT + _SHORT_FIT / cells. A short fit understates the noise.
+_DRIFT, _SHORT_FIT = 2.35, 40
+_STEP = 3.7  # for a step's height; it is higher because many places are tried
+_REFUTED = 3.0  # by which the window must lack a fitted decay to rule it out
+# A step must fit better than every decay by the first to be reported, and by the second to keep a
+# decay from being reported.
+_LEADS = (0.5, 1.3)
+_SLOW_FIRST = 0.1  # by which a fast decay must fit better than a slow one
 _REMAINDERS = (0.3, 1.0)  # what a slow and a fast transient must leave in the mean to matter
 _FAST = 0.15  # of the record: a shorter decay time is fast
 
@@ -50,10 +54,29 @@ def of_record(whole: Sequence[Signal], kept: Sequence[Signal], shared: float) ->
     return doubts
 
 
-def breakdowns(signals: Sequence[Signal], window: Window, names: Sequence[str]) -> list[str]:
-    """Over the whole record, since the burn-in may have dropped all that was sound."""
+def of_growth(signals: Sequence[Signal], growths: Growths, window: Window, auto: bool) -> list[str]:
+    """For signals that grow late in the record and then level off."""
+    found = [
+        own.times[list(growth)] for own, growth in zip(signals, growths, strict=True) if growth
+    ]
+    if not found:
+        return []
+    reached, settled = np.max(found, axis=0)
+    what = f"the signal grows late in the record, and levels off at about time {settled:.4g}"
+    if auto:
+        return [f"{what}. Only the time after that is averaged: check that this state is physical"]
+    if window.start < reached:
+        return [f"{what}. The average mixes the states before and after: give a longer burn-in"]
+    return []
+
+
+def breakdowns(
+    signals: Sequence[Signal], growths: Growths, window: Window, names: Sequence[str]
+) -> list[str]:
+    """Over the whole record after any late growth, since the burn-in may hide a breakdown."""
     doubts = []
-    for name, (times, values) in zip(names, signals, strict=True):
+    for name, signal, growth in zip(names, signals, growths, strict=True):
+        times, values = (part[growth.reached if growth else 0 :] for part in signal)
         who = name if len(signals) > 1 else "the signal"
         if excursion := blow_up(values):
             onset, peak, returns = excursion
@@ -99,7 +122,7 @@ def drift(watched: Window, window: Window) -> list[str]:
         when = watched.time_at(1 - shapes[step].mean())
         what = f"shifts by {changes[step]:.2g} near time {when:.4g}"
     elif (
-        scores[decay] > _DRIFT + _FLATTERY / count
+        scores[decay] > _DRIFT + _SHORT_FIT / count
         and (lead < _LEADS[1] or scores[step] < _STEP)
         and remainder > _REMAINDERS[0 if slow[decay] else 1]
     ):

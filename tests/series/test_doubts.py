@@ -110,6 +110,48 @@ def test_shedding_that_has_saturated_is_no_drift():
     assert (average.warnings, average.mean) == ((), pytest.approx(0.3, abs=0.01))
 
 
+def landau(middle):
+    """The amplitude of a growing instability, which saturates at 1 soon after `middle`."""
+    return 1 / np.sqrt(1 + np.exp((middle - STEPS) / 22))
+
+
+LATE_ONSETS = {  # each with its final mean
+    "lift": (landau(3000) * np.sin(STEPS / 3) + 1e-5 * NOISE[0], 0),
+    "lift that drifts first": (landau(3300) * np.sin(STEPS / 3) + 1e-6 * STEPS.clip(0, 3000), 3e-3),
+    "drag": (2 + landau(2800) ** 2 * (0.3 + 0.02 * np.sin(STEPS)) + 1e-4 * NOISE[0], 2.3),
+    "turbulence": (landau(2800) * (5 + NOISE[1]) + 1e-3 * NOISE[0], 5),
+    "sudden cycle": ((STEPS > 3000) * (0.5 + np.cos(STEPS / 3)) + 1e-3 * NOISE[0], 0.5),
+}
+
+
+@pytest.mark.parametrize("name", LATE_ONSETS)
+def test_growth_that_levels_off_late_is_a_start_up(name):
+    series, mean = LATE_ONSETS[name]
+    average = time_average(series, times=TIMES)
+    assert "grows late in the record" in average.warnings[0]
+    assert not any("solver" in text for text in average.warnings)
+    assert average.window[0] > TIMES[2800]
+    assert average.mean == pytest.approx(mean, abs=3 * average.standard_error)
+    assert average.standard_error < 0.1
+    assert "mixes the states" in doubt(series, burn_in=100)
+    assert not any("grows" in text for text in time_average(series, burn_in=3500).warnings)
+
+
+def test_a_breakdown_after_late_growth_is_still_named():
+    series = LATE_ONSETS["drag"][0].copy()
+    series[3700:] = series[3700]
+    assert any("frozen" in text for text in time_average(series).warnings)
+
+
+@pytest.mark.parametrize(("count", "at"), [(48, 45), (48, 34), (N, 2700), (N, 3900)])
+@pytest.mark.parametrize("drift", ["none", "line", "relaxation", "random walk"])
+def test_a_jump_is_dated_though_the_signal_drifts_before_it(count, at, drift):
+    steps, noise = STEPS[:count], NOISE[:, :count]
+    drifts = {"none": 0, "line": 12 * steps / count, "relaxation": 30 * np.exp(-2 * steps / count)}
+    series = noise[0] + drifts.get(drift, 0.3 * noise[1].cumsum()) - 2000 * (steps >= at)
+    assert f"blows up at time {500 * at}," in time_average(series, dt=500).warnings[0]
+
+
 def test_a_shift_and_a_drift_are_named_with_their_sizes():
     text = doubt(NOISE[0] - (STEPS >= 3000))
     assert number("near time #", text) == pytest.approx(TIMES[3000], abs=2000 / 32)
