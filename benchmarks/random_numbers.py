@@ -1,6 +1,7 @@
 """Normals against NumPy, and Sobol points against SciPy."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.stats import qmc
@@ -39,6 +40,16 @@ def sobol() -> Iterator[Row]:
         yield compare(what, ours, rate(theirs, 2**16), 5)
     fill = rate(lambda: np.full(2**16, 0.5), 2**16)
     yield compare("the same / filling an array of that size", ours, fill, 0.7)
+    # As a script calls it: in a new thread, which has not been told how many threads to use.
+    small, peer = pyuq.Sobol(32, seed=1).points, qmc.Sobol(32, rng=1)
+    with ThreadPoolExecutor(1) as script:
+        for name, work, target in (
+            ("SciPy", lambda: peer.reset().random(2048), 4),
+            ("filling", lambda: np.full(2**16, 0.5), 0.7),
+        ):
+            rates = rate(lambda: small(2048), 2**16), rate(work, 2**16)
+            what = f"scrambled Sobol, 2048 x 32, default threads / {name}"
+            yield script.submit(compare, what, *rates, target).result()
     points = pyuq.Sobol(32, seed=1).points
     ours, fill = rate(lambda: points(2**20), 2**25), rate(lambda: np.full(2**25, 0.5), 2**25)
     yield compare("scrambled Sobol, 256 MB / filling a new array", ours, fill, 0.7)

@@ -16,6 +16,10 @@ POINT_LIMIT = 2**32
 _SCRAMBLINGS = {False: 0, "linear": 1, "nested": 2}  # as in fkernels/random/sobol.f90
 _NO_KEY = np.zeros(4, np.int64)
 _SMALL = 2**27  # bytes that any machine has
+# For each scrambling, the values that take one thread a fraction of a millisecond. Up to that many,
+# counting the usable cores and waking other threads would cost more than it saves.
+_MOST_ON_ONE_THREAD = {0: 2**20, 1: 2**20, 2: 2**16}
+_ONE_THREAD = np.array([1, 0], np.int32)  # as `kernels.control` gives it
 
 
 @cache
@@ -42,7 +46,8 @@ def _points(
 ) -> np.ndarray:
     points = np.empty((count, directions.shape[1]), order="F")
     if count:
-        control = kernels.control()
+        small = points.size <= _MOST_ON_ONE_THREAD[scrambling]
+        control = _ONE_THREAD if small else kernels.control()
         kernels.compiled.sobol.sobol_points(control, scrambling, key, start, directions, points)
     return points
 

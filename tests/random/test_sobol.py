@@ -41,8 +41,16 @@ def test_threads_change_nothing(scramble):
     found = []
     for threads in (1, 3):
         with kernels.running_on(threads):
-            found.append(Sobol(3, scramble=scramble, seed=1).points(200_000, start=5))
+            found.append(Sobol(3, scramble=scramble, seed=1).points(400_000, start=5))
     assert np.array_equal(*found)
+
+
+@pytest.mark.parametrize("scramble", SCRAMBLINGS)
+def test_a_small_block_does_not_count_the_cores(scramble, monkeypatch):
+    sobol = Sobol(32, scramble=scramble, seed=1)
+    large = sobol.points(2**16)
+    monkeypatch.setattr(kernels, "control", None)
+    assert np.array_equal(sobol.points(2048), large[:2048])
 
 
 def box_counts(points, digits):
