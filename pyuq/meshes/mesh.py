@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.meshes.locating import locate
+from pyuq.meshes.validity import check_connections
 
 _TRANSPOSE = "If each is a column, as in scikit-fem, transpose the array"
 
@@ -36,7 +37,8 @@ class Mesh:
         The nodes' coordinates, shape (nodes, 2) or (nodes, 3).
     cells
         The nodes of each cell, counted from 0: shape (cells, 3) for triangles, which may form a
-        surface in space, or (cells, 4) for tetrahedra.
+        surface in space, or (cells, 4) for tetrahedra. Quadrilaterals are refused, and so are
+        cells that are repeated or that overlap a neighbour.
     on
         Whether the output has a value at each of the "nodes", or one in each of the "cells".
 
@@ -50,6 +52,17 @@ class Mesh:
     def __init__(
         self, points: ArrayLike, cells: ArrayLike, *, on: Literal["nodes", "cells"] = "nodes"
     ) -> None:
+        self._read(points, cells, on)
+        check_connections(self.points, self.cells, self._sizes)
+
+    @classmethod
+    def _saved(cls, points: ArrayLike, cells: ArrayLike, *, on: str) -> "Mesh":
+        """A mesh from a result or a store, which must open even if its cells would be refused."""
+        mesh = cls.__new__(cls)
+        mesh._read(points, cells, on)
+        return mesh
+
+    def _read(self, points: ArrayLike, cells: ArrayLike, on: str) -> None:
         if on not in ("nodes", "cells"):
             raise ValueError(f"on must be 'nodes' or 'cells', not {on!r}")
         self.on, self.points = on, _array("points", points, (2, 3))

@@ -282,7 +282,7 @@ class Estimate(Result):
         if "mesh/points" in contents.variables:
             parts = map(contents.array, ("mesh/points", "mesh/cells"))
             layout = replace(
-                layout, mesh=Mesh(*parts, on="nodes" if "node" in dimensions else "cells")
+                layout, mesh=Mesh._saved(*parts, on="nodes" if "node" in dimensions else "cells")
             )
         if "pointwise_bias" in contents.variables:  # from format 2 on
             fields["_biases"] = contents.array("pointwise_bias")

@@ -38,7 +38,7 @@ def _layout(description: dict[str, Any]) -> Layout:
     axes = {name: np.array(values) for name, values in description["axes"].items()}
     if "points" in description:
         parts = description["points"], description["cells"]
-        return Layout.on(Mesh(*parts, on="nodes" if "node" in axes else "cells"))
+        return Layout.on(Mesh._saved(*parts, on="nodes" if "node" in axes else "cells"))
     return Layout(axes, np.ones([len(values) for values in axes.values()]))
 
 

@@ -6,6 +6,7 @@ import pytest
 from checkout import ROOT
 from matplotlib import pyplot
 from scipy import special, stats
+from scipy.integrate import quad
 from scipy.spatial import Delaunay
 
 import pyuq
@@ -122,6 +123,65 @@ def test_a_changed_mesh_is_refused_by_a_store_and_a_checkpoint(tmp_path):
 def test_bad_meshes(points, cells, cause):
     with pytest.raises(ValueError, match=cause):
         pyuq.Mesh(points, cells)
+
+
+def twisted(count):
+    """The points and quadrilaterals of a quarter turn of a helicoid."""
+    angle, radius = np.mgrid[0 : np.pi / 2 : (count + 1) * 1j, 1 : 2 : (count + 1) * 1j]
+    points = np.column_stack([*(radius * [np.cos(angle), np.sin(angle)]).reshape(2, -1)])
+    first = np.arange(len(points)).reshape(angle.shape)[:-1, :-1].reshape(-1, 1)
+    return np.column_stack([points, angle.ravel() / 2]), first + np.r_[0, count + 1, count + 2, 1]
+
+
+def invalid_meshes():
+    points, quads = twisted(8)
+    solid, plane = cube(30, 3, 1), cube(30, 2, 1)
+    triangles = np.vstack([quads[:, :3], quads[:, [0, 2, 3]]])
+    mixed = np.vstack([solid.points + 5, points]), np.vstack([solid.cells, quads[:2] + 38])
+    yield points, quads, "split each quadrilateral"
+    yield *twisted(2), "split each quadrilateral"
+    yield points[quads].reshape(-1, 3), np.arange(quads.size).reshape(-1, 4), "split each"
+    yield *mixed, "but 2 of these.*split each quadrilateral"
+    yield points, quads[:, :3], "share no edge"
+    yield points, np.vstack([triangles, triangles[5, ::-1]]), "cells 5 and 128, .* overlap"
+    yield SQUARE, [[0, 1, 2], [0, 2, 3], [0, 1, 3]], "overlap"
+    yield solid.points[::-1], solid.cells, "overlap|flat"
+    yield np.roll(plane.points, 1, axis=0), plane.cells, "overlap"
+
+
+@pytest.mark.parametrize(("points", "cells", "cause"), list(invalid_meshes()))
+def test_cells_that_form_no_mesh_are_refused(points, cells, cause):
+    with pytest.raises(ValueError, match=cause):
+        pyuq.Mesh(points, cells)
+
+
+def test_unusual_meshes_have_their_measure():
+    def measure(points, cells):
+        return Layout.on(pyuq.Mesh(points, cells)).weights.sum()
+
+    points, quads = twisted(32)
+    area = np.pi / 2 * quad(lambda r: math.hypot(r, 0.5), 1, 2)[0]
+    triangles = np.vstack([quads[:, :3], quads[:, [0, 2, 3]]])
+    assert measure(points, triangles) == pytest.approx(area, rel=1e-3)
+
+    solid = cube(30, 3, 1)
+    own_nodes = np.arange(solid.cells.size).reshape(-1, 4)
+    assert measure(solid.points[solid.cells].reshape(-1, 3), own_nodes) == pytest.approx(1)
+
+    axes = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+    assert measure(axes, [[0, 1, 2], [0, 1, 3], [0, 1, 5]]) == pytest.approx(3 / 2)  # a T-joint
+    hanging = [[0, 1, 2, 3], [0, 1, 2, 6], [0, 4, 5, 3]]
+    assert measure(axes, hanging) == pytest.approx(3 / 6)
+
+
+def test_a_saved_result_opens_though_its_mesh_would_be_refused(tmp_path):
+    mesh = pyuq.Mesh._saved(*twisted(2), on="nodes")
+    model = pyuq.FunctionModel(
+        lambda level, x: x * np.ones(9), inputs=[stats.norm()], mesh=[mesh], work=[1]
+    )
+    pyuq.mc(model, level=0, samples=4, seed=1, store=tmp_path / "a.db").save(tmp_path / "a.nc")
+    assert pyuq.load(tmp_path / "a.nc").mean.size == 9
+    assert pyuq.samples(tmp_path / "a.db").sizes["node"] == 9
 
 
 def test_the_finite_element_example_against_its_exact_mean():
