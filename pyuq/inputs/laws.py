@@ -23,8 +23,12 @@ def description(law: Any) -> str:
 
 
 def is_discrete(law: Any) -> bool:
-    """SciPy's newer classes all have both a pmf and a pdf."""
-    if not hasattr(law, "pmf"):
+    """SciPy's newer classes all have a pmf and a pdf, so their base class must tell.
+
+    Their pmf is no test: that of a transformed distribution recurses without end.
+    """
+    bases = {base.__name__ for base in type(law).__mro__}
+    if not hasattr(law, "pmf") or bases & {"ContinuousDistribution", "Mixture"}:
         return False
     try:
         return bool(law.pmf(inverse(law)(0.5)) > 0)

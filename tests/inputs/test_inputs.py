@@ -210,3 +210,26 @@ def test_a_checkpoint_refuses_other_inputs(tmp_path):
 def test_bad_inputs_are_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+NORMAL = stats.Normal()
+
+
+@pytest.mark.parametrize(
+    ("law", "classic"),
+    [
+        (stats.truncate(NORMAL, -1, 2), stats.truncnorm(-1, 2)),
+        (stats.exp(NORMAL), stats.lognorm(1)),
+        (NORMAL**2, stats.chi2(1)),
+        (stats.abs(NORMAL), stats.halfnorm()),
+        (stats.order_statistic(stats.Uniform(a=0, b=1), r=2, n=5), stats.beta(2, 4)),
+        (stats.Mixture([stats.exp(NORMAL), stats.exp(NORMAL)]), stats.lognorm(1)),
+    ],
+    ids=["truncate", "exp", "square", "abs", "order", "mixture"],
+)
+def test_transformed_distributions_give_the_values_of_their_classic_twins(law, classic):
+    def values(one):
+        inputs = {"a": one, "b": Independent(one, 2), "c": GaussianCopula([one], [[1]])}
+        return np.column_stack(list(seen(inputs, samples=16).values()))
+
+    assert values(law) == pytest.approx(values(classic), rel=1e-6)
