@@ -5,7 +5,7 @@ import os
 import re
 import resource
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import groupby
 from pathlib import Path, PurePosixPath
@@ -89,3 +89,27 @@ def usable_memory() -> float:
     for folder in _control_groups("memory"):
         limits += _numbers(folder, "memory.max") or _numbers(folder, "memory.limit_in_bytes")
     return min(limits)
+
+
+class TooLarge(ValueError):
+    """Something does not fit in the memory that this process may use."""
+
+
+def too_large(subject: str, needed: float, usable: float, remedy: str) -> TooLarge:
+    """The refusal of `subject`. An infinite number of bytes `needed` stands for an unknown one."""
+    amount = f"{needed / 2**30:.3g}" if needed < math.inf else f"more than {usable / 2**30:.3g}"
+    return TooLarge(
+        f"{subject} needs {amount} GiB of memory, and there are {usable / 2**30:.3g} GiB: "
+        f"use {remedy}"
+    )
+
+
+@contextmanager
+def within_memory(subject: str, remedy: str, needed: float = 0.0) -> Iterator[None]:
+    """Raise `TooLarge` at once if `needed` bytes do not fit, or later if an allocation fails."""
+    if needed > usable_memory():
+        raise too_large(subject, needed, usable_memory(), remedy)
+    try:
+        yield
+    except MemoryError as error:
+        raise too_large(subject, math.inf, usable_memory(), remedy) from error

@@ -10,6 +10,8 @@ import numpy as np
 
 from pyuq.inputs.laws import description, inverse
 
+BYTES_PER_VALUE = 56  # at the peak of drawing: the uniforms, the values, and copies of both
+
 
 class Input(ABC):
     """Values that are made from uniforms. A level uses the first of a finer level's uniforms."""
@@ -27,6 +29,10 @@ class Input(ABC):
     def _width(self, level: int) -> int:
         """The uniforms that it takes, those that matter most first."""
         return math.prod(self._shape(level))
+
+    def _memory(self, level: int) -> float:
+        """About the bytes that drawing one sample takes. Finding that out must take few."""
+        return BYTES_PER_VALUE * math.prod(self._shape(level))
 
     def _described(self, level: int) -> str:
         return f"{self!r} of shape {self._shape(level)}" if level else repr(self)

@@ -7,6 +7,9 @@ import numpy as np
 from pyuq.arguments import positive, whole
 from pyuq.inputs.base import Input
 
+# Measured peaks: for each value of a path and the coarser one, and for level 0's bisections.
+_BYTES_PER_VALUE, _BYTES_PER_STEP = 96, 48
+
 
 @lru_cache(maxsize=64)
 def _bisections(steps: int) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -41,6 +44,9 @@ class BrownianPath(Input):
 
     def _width(self, level: int) -> int:
         return max(self._motions, default=1) * self._steps << level
+
+    def _memory(self, level: int) -> float:
+        return _BYTES_PER_VALUE * self._width(level) + _BYTES_PER_STEP * self._steps
 
     def _values(self, level: int, uniforms: np.ndarray) -> np.ndarray:
         from scipy.special import ndtri

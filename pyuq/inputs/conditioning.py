@@ -12,14 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyuq.inputs.factors import Factors
+
 Array = np.ndarray
 Kernel = Callable[[Array], Array]  # the correlation at a distance
 _EXACT = 256
-_NEIGHBOURS = (
-    (4096, 96),
-    (16384, 48),
-    (math.inf, 32),
-)  # up to so many points: early ones matter most
+# (points, neighbours): up to so many points, each has so many neighbours. Early points matter most.
+_NEIGHBOURS = ((4096, 96), (16384, 48), (math.inf, 32))
 _NUGGET = 1e-8  # of the variance: a smooth field's points would otherwise fix each other
 _CHUNK = 2**21  # entries of the small matrices that are solved at once
 
@@ -96,14 +95,13 @@ class Extension(NamedTuple):
     """The values x at some new points solve (I - among) x = before y + spread z."""
 
     before: Any
-    among: Any  # factorised
+    among: Factors  # of I - among
     spread: Array
 
     @classmethod
     def of(cls, kernel: Kernel, points: Array, known: int) -> "Extension":
         """`points` from the number `known` on are new."""
         from scipy import sparse
-        from scipy.sparse.linalg import splu
         from scipy.spatial import KDTree
 
         total, start, parts, spreads = len(points), known, [], []
@@ -126,8 +124,7 @@ class Extension(NamedTuple):
             start = stop
         weights = sparse.vstack(parts, "csc")
         system = sparse.eye_array(total - known, format="csc") - weights[:, known:]
-        factors = splu(system, "NATURAL", diag_pivot_thresh=0, options={"Equil": False})
-        return cls(weights[:, :known].tocsr(), factors, np.concatenate(spreads))
+        return cls(weights[:, :known].tocsr(), Factors(system), np.concatenate(spreads))
 
     def __call__(self, known: Array, normals: Array) -> Array:
         """Each has a row for each point, and a column for each sample."""

@@ -13,11 +13,13 @@ from numpy.typing import ArrayLike
 from pyuq.arguments import positive
 from pyuq.inputs.base import Input, shown
 from pyuq.inputs.conditioning import Extension, Kernel, coarse_to_fine, matern
+from pyuq.machine import usable_memory, within_memory
 from pyuq.meshes.mesh import Mesh
 from pyuq.stats.arrays import finite_array
 
 _SAME = 1e-9  # of the correlation length: points so near are one
 _SMOOTHEST = 4  # Beyond it, conditioning on near points alone is unstable.
+_BYTES_PER_POINT = 2500  # measured at the peak, while its neighbours' weights are factorized
 
 
 class _Level(NamedTuple):
@@ -79,32 +81,66 @@ class GaussianField(Input):
             "std": std,
         }
         self.__setstate__({})
-        self._level(0)
+        with within_memory(f"this {type(self).__name__}", "fewer points", self._memory(0)):
+            self._level(0)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_levels", "_extensions")}
+        caches = ("_lock", "_levels", "_extensions", "_counts")
+        return {name: value for name, value in vars(self).items() if name not in caches}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._lock = threading.RLock()
         self._levels: list[_Level] = []
         self._extensions: dict[int, Extension] = {}
+        self._counts: dict[int, float] = {}
 
-    def _places(self, level: int) -> np.ndarray:
-        """Shape (*the field's, dimensions), in correlation lengths."""
+    def _given(self, level: int) -> Any:
+        """What `at` says of this level: a mesh, an array of points, or a dict of axes."""
         if self._listed and level >= len(self._at):
             raise ValueError(f"at lists no mesh for level {level}: give the model a max_level")
         at = (
             self._at[level] if self._listed else self._at(level) if callable(self._at) else self._at
         )
+        if isinstance(at, Mapping):
+            return {
+                name: finite_array("at", x(level) if callable(x) else x) for name, x in at.items()
+            }
+        return at if isinstance(at, Mesh) else finite_array("at", at)
+
+    def _point_count(self, level: int) -> float:
+        """Of one level, without laying out its grid. Infinite if `at` runs out of memory."""
+        if level not in self._counts:
+            try:
+                at = self._given(level)
+            except MemoryError:
+                return math.inf
+            if isinstance(at, Mesh):
+                self._counts[level] = len(at._weights)
+            elif isinstance(at, Mapping):
+                self._counts[level] = math.prod(axis.size for axis in at.values())
+            else:
+                self._counts[level] = math.prod(at.shape[:-1]) if at.ndim > 1 else at.size
+        return self._counts[level]
+
+    def _memory(self, level: int) -> float:
+        """`at` is not called beyond the first level that is too large. Its growth is continued."""
+        level, needed = level * self._grows, 0.0
+        for below in range(level + 1):
+            before, needed = needed, max(needed, _BYTES_PER_POINT * self._point_count(below))
+            if needed > usable_memory():
+                return needed * (needed / before) ** (level - below) if before else needed
+        return needed
+
+    def _places(self, level: int) -> np.ndarray:
+        """Shape (*the field's, dimensions), in correlation lengths."""
+        at = self._given(level)
         if isinstance(at, Mesh):
             places = at._places
         elif isinstance(at, Mapping):
-            axes = [finite_array("at", x(level) if callable(x) else x) for x in at.values()]
-            places = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+            places = np.stack(np.meshgrid(*at.values(), indexing="ij"), axis=-1)
         else:
-            places = finite_array("at", at)
-            places = places[:, None] if places.ndim == 1 else places
+            places = at[:, None] if at.ndim == 1 else at
         if places.ndim < 2 or not places.size or places.shape[-1] > 4:
             raise ValueError(
                 f"at must give points of 1 to 4 coordinates, each in a row, but on level {level} "

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pyuq.arguments import whole
-from pyuq.machine import usable_memory
+from pyuq.machine import too_large, usable_memory
 from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.tally import Accumulators
 from pyuq.stats.histogram import GROUPS
@@ -41,7 +41,4 @@ def check_memory(model: Model, level: int, accumulators: Accumulators = _PLAIN) 
     needed, usable = block_memory(model, level, accumulators), usable_memory()
     if needed > usable:
         remedy = "fewer bins, or a coarser level" if accumulators.bins else "a coarser level"
-        raise ValueError(
-            f"level {level} needs {needed / 2**30:.3g} GiB of memory, and there are "
-            f"{usable / 2**30:.3g} GiB: use {remedy}"
-        )
+        raise too_large(f"level {level}", needed, usable, remedy)

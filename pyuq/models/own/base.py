@@ -10,6 +10,7 @@ import numpy as np
 
 from pyuq import kernels
 from pyuq.arguments import positive, whole
+from pyuq.machine import TooLarge, usable_memory
 from pyuq.models.layout import Layout
 from pyuq.models.own.inputs import Inputs
 from pyuq.models.own.outputs import Outputs
@@ -96,15 +97,23 @@ class OwnModel(Model):
 
     def hints(self, level: int) -> Hints:
         if level not in self._hints:
-            size = self._block_size(level)
+            try:
+                memory = self._input_memory(level)
+                size = self._block_size(level) if memory <= usable_memory() else 1
+            except TooLarge:  # The run refuses this level if it comes to sample there.
+                memory, size = math.inf, 1
             one_by_one = self._separable and (size == 1 or not self._vectorized)
             self._hints[level] = Hints(
                 batch=size,
+                memory=memory,
                 block_size=size,
                 one_by_one=one_by_one,
                 few_sizes=self._vectorized and size >= 16,
             )
         return self._hints[level]
+
+    def _input_memory(self, level: int) -> float:
+        return 0.0
 
     def _block_size(self, level: int) -> int:
         """A solver's memory grows about as the root of its work, if it steps in time."""
@@ -125,6 +134,9 @@ class InputModel(OwnModel):
 
     def input_count(self, level: int) -> int | None:
         return self._inputs.count(level) or None
+
+    def _input_memory(self, level: int) -> float:
+        return self._inputs.memory(level)
 
     def input_columns(self, level: int) -> dict[str, np.ndarray]:
         return {name: one.columns for name, one in self._inputs.places(level).items()}

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyuq.inputs.base import Input
+from pyuq.inputs.base import BYTES_PER_VALUE, Input
 from pyuq.inputs.laws import check_law, description, inverse, is_discrete, quantiles, rarest
 from pyuq.inputs.vectors import MultivariateNormal
+from pyuq.machine import within_memory
 from pyuq.random.draws import Draws
 
 Laws = Sequence[Any] | Mapping[str, Any]
@@ -26,7 +28,8 @@ class _Place(NamedTuple):
 def _places(laws: Mapping[str, Any], level: int) -> dict[str, _Place]:
     """Inputs take the uniforms in turns, so that each has some of the best Sobol dimensions.
 
-    One that may grow keeps its turn for ever, so that no column depends on the level.
+    An input that grows with the level has a column in every round, used or not, so that no
+    input's columns depend on the level.
     """
     kinds = [law if isinstance(law, Input) else None for law in laws.values()]
     widths = [kind._width(level) if kind else 1 for kind in kinds]
@@ -67,29 +70,38 @@ class Inputs:
         given: Any = self._given
         varies = callable(given) and not inverse(given)
         if (level := level * varies) not in self._levels:
-            given = given(level) if varies else given
-            self._levels[level] = _checked([given] if _is_one(given) else given)
+            with _on_level(level):
+                given = given(level) if varies else given
+                self._levels[level] = _checked([given] if _is_one(given) else given)
         return self._levels[level]
 
     def places(self, level: int) -> dict[str, _Place]:
         if level not in self._placed:
-            self._placed[level] = {} if self._none else _places(self.laws(level), level)
+            with _on_level(level, self.memory(level)):
+                self._placed[level] = {} if self._none else _places(self.laws(level), level)
         return self._placed[level]
 
+    def memory(self, level: int) -> float:
+        """About the bytes that drawing one sample takes."""
+        laws = self.laws(level).values()
+        return sum(
+            law._memory(level) if isinstance(law, Input) else BYTES_PER_VALUE for law in laws
+        )
+
     def count(self, level: int) -> int:
-        """Of uniforms."""
+        """The number of uniforms that one sample takes."""
         if not self.by_name:
             return len(self.laws(level))
         return max(int(one.columns.max(initial=-1)) + 1 for one in self.places(level).values())
 
     def size(self, level: int) -> int:
-        """Of a sample's row."""
+        """The number of values in a sample's row."""
         if not self.by_name:
             return len(self.laws(level))
         return max(one.values.stop for one in self.places(level).values())
 
     def names(self, level: int) -> list[str]:
-        """Of a row's entries."""
+        """The name of each value in a sample's row."""
         if not self.by_name:
             return list(self.laws(level))
         return [
@@ -102,6 +114,10 @@ class Inputs:
         """A new array of shape (samples, size) for each level, in C's order, as C expects."""
         if draws.inputs is not None:
             return [draws.inputs[:, : self.size(level)].copy() for level in levels]
+        with _on_level(max(levels)):
+            return self._drawn(levels, draws)
+
+    def _drawn(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         count = max(map(self.count, levels))
         uniforms = draws.uniforms(count) if count else np.empty((draws.count, 0))
         if self.by_name:
@@ -171,6 +187,10 @@ class Inputs:
         return [
             text if stop - start == 1 else f"{stop - start} × {text}" for text, start, stop in runs
         ]
+
+
+def _on_level(level: int, needed: float = 0.0) -> AbstractContextManager:
+    return within_memory(f"level {level}", "a coarser level, or smaller inputs", needed)
 
 
 def _is_one(given: Any) -> bool:

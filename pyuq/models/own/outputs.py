@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyuq.machine import within_memory
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
 
@@ -78,7 +79,8 @@ class Outputs:
 
     def layout(self, level: int) -> Layout:
         if level not in self._layouts:
-            self._layouts[level] = self._new_layout(level)
+            with within_memory(f"level {level}", "a coarser grid for the output"):
+                self._layouts[level] = self._new_layout(level)
         return self._layouts[level]
 
     def _mesh(self, level: int) -> Mesh:
