@@ -24,6 +24,10 @@ _OF_A_LAUNCH = re.compile(
     r"|OMPI_MCA_(ess|orte_|pmix|initial_wdir|num_procs|cpu_type|shmem_RUNTIME|mpi_oversubscribe)"
     r"|SLURM_(STEP|PMI|PROCID|LOCALID|GTIDS|TASK_PID|CPU_BIND|SRUN_COMM))"
 )
+SRUN_ADVICE = (
+    "Under Slurm, use 'srun --mpi=pmix' with Open MPI, whose version 5 cannot use pmi2, and "
+    "'srun --mpi=pmi2' with MPICH. 'srun --mpi=list' shows what your cluster has"
+)
 
 
 class Launch(NamedTuple):

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from pyuq.arguments import seconds_from
-from pyuq.launchers import launch, may_have_peers
+from pyuq.launchers import SRUN_ADVICE, launch, may_have_peers
 from pyuq.machine import default_threads
 from pyuq.openmp import allowed_cores
 
@@ -41,8 +41,8 @@ def start_mpi() -> Any:
     if MPI.COMM_WORLD.size == 1 and found and (found.rank or (found.size or 1) > 1):
         raise ValueError(
             f"several processes were launched ({found}), but each is alone in its MPI world and "
-            "would repeat the whole run. Use 'srun --mpi=pmi2' or 'srun --mpi=pmix', or the "
-            "mpiexec of the library that mpi4py loads"
+            f"would repeat the whole run. mpi4py loads {MPI.get_vendor()[0]}: start it by that "
+            f"library's own mpiexec, or by srun. {SRUN_ADVICE}"
         )
     return MPI
 

@@ -3,15 +3,17 @@
 import uuid
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
 from pyuq import kernels, signals
 from pyuq.machine import default_threads, usable_cores, usable_memory
+from pyuq.sampling.crashes import described, naming_samples, watch_workers
 from pyuq.sampling.halting import flag_of, halt_everywhere, haltably
 from pyuq.sampling.pickling import PickledTask, TaskReference, portable
 from pyuq.sampling.pools import ManagedExecutor, ThreadPool
@@ -135,12 +137,15 @@ class Scheduler(Generic[T]):
             cores = self._cores if isinstance(executor, ManagedExecutor) else lambda level: 1
             try:
                 pending.drain(queue, max(slots, min(depth * slots, fitting)), cores, merge, tick)
-            except BaseException:
+            except BaseException as error:
+                in_flight = pending.in_flight()
                 if kept := self._kept:  # Its threads may be a while in ending their blocks.
                     self._kept = None
                     kept.shutdown()
                 halt(job)
                 pending.cancel()
+                if isinstance(error, BrokenExecutor) and in_flight:
+                    raise naming_samples(error, in_flight) from error
                 raise
 
 
@@ -166,7 +171,9 @@ class _PendingBlocks:
 
     def _submit(self, block: Block, whole: bool) -> None:
         call = _Call(TaskReference(self._pickled, whole), block, self._setting)
+        self._futures.pop(block, None)  # They are kept in the order of submission.
         self._futures[block] = future = self._executor.submit(call)
+        watch_workers(self._executor)
         finished = self._finished
         future.add_done_callback(lambda _: finished.put(block))
 
@@ -200,9 +207,13 @@ class _PendingBlocks:
             self._collect(block, merge)
 
     def _collect(self, block: Block, merge: Callable) -> None:
-        """An error waits its turn too, so that it is the one that a serial run would raise."""
+        """A solver's error is raised in index order, so it is the one that a serial run raises."""
         future = self._futures[block]
-        if not future.exception() and future.result() is None:
+        if isinstance(error := future.exception(), BrokenExecutor):
+            raise error
+        if error:  # The executor's own, such as dask's KilledWorker: a solver's is in the reply.
+            error.add_note(f"pyuq had given it {described(block)}")
+        elif future.result() is None:
             self._submit(block, whole=True)
             return
         del self._busy[block]
@@ -211,6 +222,15 @@ class _PendingBlocks:
         while order and order[0] in self._ready:
             self._ready.remove(first := order.popleft())
             merge(first, self._futures.pop(first).result().result())
+
+    def in_flight(self) -> list[Block]:
+        """The blocks that workers hold. A pool takes its tasks in order, one for each worker."""
+        unanswered = (
+            block
+            for block, future in self._futures.items()
+            if not future.done() or future.cancelled() or future.exception()
+        )
+        return list(islice(unanswered, self._slots))
 
     def cancel(self) -> None:
         for future in self._futures.values():

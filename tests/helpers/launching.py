@@ -59,3 +59,14 @@ def wait_for(condition, process):
         assert process.poll() is None, process.stdout and process.stdout.read()
         assert time.monotonic() < deadline
         time.sleep(0.002)
+
+
+def has_ended(pid):
+    for _ in range(100):
+        try:
+            if Path(f"/proc/{int(pid)}/stat").read_text().rpartition(") ")[2].startswith("Z"):
+                return True
+        except OSError:
+            return True
+        time.sleep(0.1)
+    return False

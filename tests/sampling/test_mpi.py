@@ -115,6 +115,7 @@ def test_worlds_of_size_one_are_refused(left):
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
     assert done.returncode == 2
     assert "each is alone in its MPI world" in done.stderr
+    assert "'srun --mpi=pmix' with Open MPI" in done.stderr
 
 
 def test_without_a_library_only_mpi_itself_fails(cli, tmp_path):

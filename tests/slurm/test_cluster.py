@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -65,6 +66,52 @@ def test_the_manuals_job_array_solves_an_offline_model(tmp_path):
     expected = pyuq.estimate(twin, budget=400, seed=1).mean
     assert pyuq.load(tmp_path / "cooling.nc").mean == pytest.approx(expected, rel=1e-12)
     assert len(list(tmp_path.glob("cooling/*.log"))) == 3 * 4
+
+
+STEPS = """
+import sys, pyuq
+from scipy import stats
+
+seconds, timeout, threads, *launcher = sys.argv[1:]
+model = pyuq.ProgramModel(
+    ["sh", "-c", f"start=$(date +%s.%N); sleep {seconds}; echo $start $(date +%s.%N)"],
+    inputs=[stats.norm()], outputs=["start", "end"], work=1,
+    ranks=1, launcher=launcher, timeout=float(timeout),
+)
+pyuq.mc(model, level=0, samples=int(threads), seed=1, threads=int(threads), store="steps.db")
+"""
+
+
+def run_steps(folder, cores, seconds, timeout, threads, launcher):
+    """Runs a sample on each thread, in a job with `--mem`. It gives the job's output."""
+    (folder / "steps.py").write_text(STEPS)
+    command = shlex.join(map(str, ["python", "steps.py", seconds, timeout, threads, *launcher]))
+    job = ["--nodes=1", f"--ntasks={cores}", "--mem=1000", "--output=job.txt", "--wrap", command]
+    subprocess.run(["sbatch", "--wait", *job], cwd=folder, timeout=120)
+    return (folder / "job.txt").read_text()
+
+
+EXACT = ["srun", "--exact", "--ntasks={ranks}"]
+
+
+def test_samples_run_side_by_side_in_a_job_with_a_memory_limit(tmp_path):
+    whole_cores = int(subprocess.check_output(["sinfo", "--noheader", "--format=%Z"]))
+    if 2 * whole_cores > CORES:  # Slurm gives a step all the hardware threads of a core.
+        pytest.skip("it needs two cores on a node")
+    assert run_steps(tmp_path, CORES, 3, 60, 2, EXACT) == ""
+    solves = pyuq.samples(tmp_path / "steps.db")
+    assert solves["start"].max() < solves["end"].min()
+
+
+def test_waiting_for_a_core_does_not_count_against_the_timeout(tmp_path):
+    assert "Error" not in run_steps(tmp_path, 1, 2, 3, 4, EXACT)
+    solves = pyuq.samples(tmp_path / "steps.db")
+    assert len(solves) == 4
+    assert solves["end"].max() - solves["start"].min() > 4, "no sample had to wait"
+
+
+def test_a_step_that_runs_too_long_is_still_ended(tmp_path):
+    assert "still running after timeout=1 seconds" in run_steps(tmp_path, 1, 100, 1, 2, EXACT)
 
 
 def test_grouped_jobs_and_mpi_jobs_give_the_bits_of_a_local_run(tmp_path):

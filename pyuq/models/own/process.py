@@ -3,37 +3,33 @@
 import os
 import signal
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from pyuq import kernels
+from pyuq import kernels, watchdog
 from pyuq.launchers import without_launch
 from pyuq.machine import count_from
+from pyuq.models.own import steps
 from pyuq.openmp import BINDING_VARIABLES
 
-_POLL_SECONDS = 0.1  # seconds between looks at the clock and the halt flag
+_POLL_SECONDS = 0.1  # between checks of the clock and the halt flag
+_RECHECK_SECONDS = 1  # the least time between two questions to Slurm about one step
 _THREAD_VARIABLES = (  # Snakemake sets each to a job's threads.
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "MKL_NUM_THREADS"),
     *("VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "JULIA_NUM_THREADS"),
 )
 _OPEN_MPI_BINDING = ("OMPI_MCA_hwloc_base_binding_policy", "PRTE_MCA_hwloc_default_binding_policy")
 _TERM_SECONDS = 2  # for a launcher to end its ranks, which are in other process groups
-_watchdogs: dict[int, subprocess.Popen] = {}  # by the process that each belongs to
-_lock = threading.Lock()
-os.register_at_fork(
-    before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-)
 
 
 def _environment() -> dict[str, str]:
-    """That of a job of its own, with its share of the threads that the whole run was given."""
+    """The program's environment: no trace of an MPI launch, and its share of the run's threads."""
     environment, programs = without_launch(os.environ), kernels.blocks_at_once()
     environment.setdefault("OMP_NUM_THREADS", "1")
-    for name in _OPEN_MPI_BINDING:  # Its jobs would each take the machine's first cores.
+    for name in _OPEN_MPI_BINDING:  # Open MPI would bind every job to the same first cores.
         environment.setdefault(name, "none")
     for name in _THREAD_VARIABLES:
         if total := count_from(name):
@@ -42,28 +38,21 @@ def _environment() -> dict[str, str]:
     return {name: text for name, text in environment.items() if name not in BINDING_VARIABLES}
 
 
-def _tell_watchdog(number: int) -> None:
-    with _lock, suppress(OSError):
-        if os.getpid() not in _watchdogs:
-            script = Path(__file__).with_name("watchdog.py")
-            _watchdogs[os.getpid()] = subprocess.Popen(
-                [sys.executable, "-I", "-S", script],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                process_group=0,
-            )
-        os.write(_watchdogs[os.getpid()].stdin.fileno(), b"%d\n" % number)  # type: ignore[union-attr]
+def run(
+    arguments: Sequence[str], folder: Path, timeout: float | None, *, launched: bool = False
+) -> str | None:
+    """What went wrong, or None. The output goes to stdout.txt and stderr.txt in `folder`.
 
-
-def run(arguments: Sequence[str], folder: Path, timeout: float | None) -> str | None:
-    """What went wrong, or None. The output goes to stdout.txt and stderr.txt in `folder`."""
+    A program that is `launched` as an MPI job may be a Slurm step. Its wait for resources does not
+    count against `timeout`.
+    """
+    environment = steps.sharing_memory(_environment()) if launched else _environment()
     with (folder / "stdout.txt").open("wb") as out, (folder / "stderr.txt").open("wb") as err:
         try:
             process = subprocess.Popen(
                 arguments,
                 cwd=folder,
-                env=_environment(),
+                env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,
@@ -71,8 +60,9 @@ def run(arguments: Sequence[str], folder: Path, timeout: float | None) -> str | 
             )
         except OSError as error:
             return f"could not be started: {error.strerror}"
-    _tell_watchdog(process.pid)
-    deadline = time.monotonic() + (timeout or float("inf"))
+    watchdog.watch(-process.pid)
+    limit = timeout or float("inf")
+    deadline = time.monotonic() + limit
     # A thread, since `wait` with a time limit polls, and would add to every short run.
     waiter = threading.Thread(target=process.wait, daemon=True)
     waiter.start()
@@ -84,7 +74,11 @@ def run(arguments: Sequence[str], folder: Path, timeout: float | None) -> str | 
             if kernels.halted():
                 return "was interrupted"
             if time.monotonic() >= deadline:
-                return f"was still running after timeout={timeout:g} seconds"
+                running = steps.seconds_running(process.pid) if launched else None
+                if running is not None and running < limit:
+                    deadline = time.monotonic() + max(limit - running, _RECHECK_SECONDS)
+                elif waiter.is_alive():
+                    return f"was still running after timeout={timeout:g} seconds"
     finally:
         if waiter.is_alive():
             with suppress(OSError):
@@ -93,7 +87,7 @@ def run(arguments: Sequence[str], folder: Path, timeout: float | None) -> str | 
         with suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
         waiter.join()
-        _tell_watchdog(-process.pid)
+        watchdog.release(-process.pid)
     if process.returncode < 0:
         return (
             f"was ended by signal {-process.returncode} ({signal.strsignal(-process.returncode)})"

@@ -15,6 +15,7 @@ import numpy as np
 from pyuq import kernels
 from pyuq.arguments import positive, whole
 from pyuq.files import PathLike
+from pyuq.launchers import SRUN_ADVICE
 from pyuq.models.own import process, templates
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.inputs import Inputs, InputsLike
@@ -25,6 +26,11 @@ from pyuq.random.keys import Purpose, derive_key
 from pyuq.reading.printed import last_lines, read_numbers
 
 _MPIEXEC = ("mpiexec", "-n", "{ranks}")
+_PROBES = 256  # samples of the inputs that formats are checked on; fewer if the inputs are large
+_FEWEST_PROBES, _PROBE_VALUES = 32, 2**18
+# What Open MPI prints when it cannot join its ranks, before each runs as a job of its own.
+_SINGLETONS = b"No PMIx server was reachable"
+_STARTUP_BYTES = 2**16  # of a program's error output, in which that is looked for
 
 
 class ProgramModel(InputModel):
@@ -39,8 +45,10 @@ class ProgramModel(InputModel):
     command
         The program and its arguments, as a list. No shell reads them. `{level}`, `{seed}` and each
         input's name in braces (`{x0}` and so on for a list of inputs) are filled in, with a
-        format if you like: `{x0:12.5f}`. The seed is a sample's own, the same on each level, from
-        1 to 2³¹ - 1. A program that draws all of its randomness from that needs no `inputs`.
+        format if you like: `{x0:12.5f}`. `{v[1]}` is one entry of an array. `${...}` is left alone,
+        and `{x0:literal}` gives the text `{x0}`. A format that overflows its width or rounds its
+        input away is refused. The seed is a sample's own, the same on each level, from 1 to
+        2³¹ - 1. A program that draws all of its randomness from that needs no `inputs`.
     files
         Files and folders to copy into each folder. A file named `*.template` has its braces filled
         in, and loses that ending.
@@ -97,8 +105,12 @@ class ProgramModel(InputModel):
             raise ValueError(f"{{{name}}} is filled in by pyuq, so give the input another name")
         self._words = _checked_words(command)
         example = own | self._inputs.named(0, np.ones(self._inputs.size(0)))
-        templates.check_braces(" ".join(self._words), example, "command")
-        templates.check_braces(" ".join(self._launcher[1:]), example, "launcher")
+        self._placeholders = [
+            placeholder
+            for source, words in (("command", self._words), ("launcher", self._launcher[1:]))
+            for word in words
+            for placeholder in templates.placeholders(word, example, source, is_argument=True)
+        ]
         output_file = None if output_file is None else os.fspath(output_file)
         self._command = _located(self._words, output_file)
         if isinstance(files, str | os.PathLike):
@@ -112,7 +124,7 @@ class ProgramModel(InputModel):
                 raise ValueError(f"folder lies in {str(file)!r}, which would be copied into itself")
             for template in [file] if file.is_file() else file.rglob("*"):
                 if template.suffix == templates.ENDING:
-                    templates.check_template(template, example)
+                    self._placeholders += templates.template_placeholders(template, example)
         if output_file is not None and (
             Path(output_file).is_absolute() or ".." in Path(output_file).parts
         ):
@@ -122,6 +134,22 @@ class ProgramModel(InputModel):
         self._output_file = output_file
         self._timeout = None if timeout is None else positive("timeout", timeout)
         self._retries = whole("retries", retries, 0)
+        self._checked_levels: set[int] = set()
+        self._check_formats(0)
+
+    def _check_formats(self, level: int) -> None:
+        """Try the formats on typical inputs of `level`, before any solve there."""
+        formatted = [placeholder for placeholder in self._placeholders if placeholder.form]
+        if not formatted or level in self._checked_levels:
+            return
+        fitting = max(_PROBE_VALUES // max(self._inputs.size(level), 1), _FEWEST_PROBES)
+        draws = Draws(0, (), 0, min(fitting, _PROBES), replicate=0)
+        (rows,) = self._inputs.sample([level], draws)
+        samples = [self._values(level, x, draws, offset) for offset, x in enumerate(rows)]
+        for placeholder in formatted:
+            if placeholder.name in samples[0]:
+                placeholder.check_format(samples)
+        self._checked_levels.add(level)
 
     def _ranks_on(self, level: int) -> int:
         ranks: Any = self._ranks
@@ -134,6 +162,9 @@ class ProgramModel(InputModel):
     def _own_values(self, level: int, seed: int) -> dict[str, Any]:
         ranks = {"ranks": self._ranks_on(level)} if self._launcher else {}
         return {"level": level, "seed": seed} | ranks
+
+    def _values(self, level: int, x: np.ndarray, draws: Draws, offset: int) -> templates.Values:
+        return self._own_values(level, _seed(draws, offset)) | self._inputs.named(level, x)
 
     def hints(self, level: int) -> Hints:
         ranks = self._ranks_on(level) if self._launcher else 1
@@ -149,11 +180,11 @@ class ProgramModel(InputModel):
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         def solve_one(level: int, x: np.ndarray, offset: int) -> np.ndarray:
-            index = draws.start + offset
-            values = self._own_values(level, _seed(draws, offset)) | self._inputs.named(level, x)
+            index, values = draws.start + offset, self._values(level, x, draws, offset)
+            arguments = self._arguments(values)
             for _ in range(self._retries + 1):
                 folder = self._prepared(f"level{level}-sample{index}-", values)
-                outcome = self._attempt(folder, level, values)
+                outcome = self._attempt(folder, level, arguments)
                 if kernels.halted() or not isinstance(outcome, str):
                     shutil.rmtree(folder, ignore_errors=True)
                 if not isinstance(outcome, str):
@@ -164,26 +195,39 @@ class ProgramModel(InputModel):
             cause = f"the program {outcome}{tries}. Its files are kept in {folder}"
             raise self._failure(level, x, offset, cause)
 
+        for level in levels:
+            self._check_formats(level)
         return self._one_by_one(levels, draws, solve_one)
 
-    def _prepared(self, prefix: str, values: dict[str, Any]) -> Path:
+    def _arguments(self, values: templates.Values) -> list[str]:
+        def filled(source: str, words: list[str]) -> list[str]:
+            return [templates.filled(word, values, source, is_argument=True) for word in words]
+
+        launcher = [*self._launcher[:1], *filled("launcher", self._launcher[1:])]
+        return [*launcher, *self._command, *filled("command", self._words[len(self._command) :])]
+
+    def _prepared(self, prefix: str, values: templates.Values) -> Path:
         self._folder.mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix=prefix, dir=self._folder))
         for file in self._files:
             (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / file.name)
-        for template in list(folder.rglob(f"*?{templates.ENDING}")):
-            templates.fill_template(template, values)
+        try:
+            for template in list(folder.rglob(f"*?{templates.ENDING}")):
+                templates.fill_template(template, values)
+        except ValueError:  # The deck is at fault, so this must not count as a failed sample.
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
         (folder / "inputs.json").write_text(json.dumps(values))
         return folder
 
-    def _attempt(self, folder: Path, level: int, values: dict[str, Any]) -> np.ndarray | str:
+    def _attempt(self, folder: Path, level: int, arguments: list[str]) -> np.ndarray | str:
         """The output, or what went wrong."""
         if self._output_file:  # An old one may have been copied in.
             (folder / self._output_file).unlink(missing_ok=True)
-        rest = self._words[len(self._command) :]
-        launcher = [*self._launcher[:1], *(templates.filled(w, values) for w in self._launcher[1:])]
-        arguments = [*launcher, *self._command, *(templates.filled(word, values) for word in rest)]
-        if fault := process.run(arguments, folder, self._timeout):
+        fault = process.run(arguments, folder, self._timeout, launched=bool(self._launcher))
+        if self._launcher and _started_singletons(folder / "stderr.txt"):
+            return f"was started as separate MPI jobs of one rank each. {SRUN_ADVICE}"
+        if fault:
             said = ""
             with suppress(OSError, IndexError):
                 said = f", saying {last_lines(folder / 'stderr.txt', 300)[-1]!r}"
@@ -200,6 +244,12 @@ class ProgramModel(InputModel):
 
     def parameters(self) -> dict[str, Any]:
         return {"command": self._words, "inputs": self._inputs.described()}
+
+
+def _started_singletons(errors: Path) -> bool:
+    with suppress(OSError), errors.open("rb") as file:
+        return _SINGLETONS in file.read(_STARTUP_BYTES)
+    return False
 
 
 def _seed(draws: Draws, offset: int) -> int:

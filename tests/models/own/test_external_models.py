@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from launching import has_ended
 from scipy import stats
 from servers import EXAMPLES, faulty_server, umbridge_server
 from toys import same_bits
@@ -125,17 +126,6 @@ def test_a_failure_stops_the_run_and_keeps_its_folder(text, options, message):
     assert f"k={json.loads((folder / 'inputs.json').read_text())['k']!r}" in caught.value.cause
 
 
-def has_ended(pid):
-    for _ in range(100):
-        try:
-            if Path(f"/proc/{int(pid)}/stat").read_text().rpartition(") ")[2].startswith("Z"):
-                return True
-        except OSError:
-            return True
-        time.sleep(0.1)
-    return False
-
-
 def test_a_time_limit_ends_the_programs_children_too(tmp_path):
     model = script(f"sleep 60 & echo $! > {tmp_path}/child; wait", timeout=0.5)
     with pytest.raises(pyuq.SampleError, match=r"timeout=0\.5"):
@@ -192,6 +182,14 @@ def test_programs_share_the_threads_of_the_run(given, threads, each, monkeypatch
 def test_a_retry_has_the_same_inputs(tmp_path):
     flaky = f'[ -e {tmp_path}/"$1" ] || {{ touch {tmp_path}/"$1"; exit 1; }}; echo "$1"'
     assert same_bits(run(script(flaky, "{k}", retries=1), 4), run(script('echo "$1"', "{k}"), 4))
+
+
+def test_ranks_that_open_mpi_starts_as_separate_jobs_are_a_failure():
+    """The launcher prints what Open MPI 5 does under `srun --mpi=pmi2`, and exits with 0."""
+    warning = "No PMIx server was reachable, but a PMI1/2 was detected."
+    launcher = ["sh", "-c", f'echo "{warning}" >&2; "$@"; "$@"', "{ranks}"]
+    with pytest.raises(pyuq.SampleError, match=r"one rank each.*--mpi=pmix' with Open MPI"):
+        run(script("echo 1", ranks=2, launcher=launcher))
 
 
 @pytest.mark.parametrize(
