@@ -17,7 +17,6 @@ def watch_workers(executor: Executor) -> None:
         if worker not in _watched:
             _watched.add(worker)
             watchdog.watch(worker.pid)
-            weakref.finalize(worker, watchdog.release, worker.pid)  # The pool drops a dead worker.
 
 
 def described(block: Block) -> str:

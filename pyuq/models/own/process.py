@@ -87,7 +87,6 @@ def run(
         with suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
         waiter.join()
-        watchdog.release(-process.pid)
     if process.returncode < 0:
         return (
             f"was ended by signal {-process.returncode} ({signal.strsignal(-process.returncode)})"
