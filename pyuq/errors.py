@@ -13,13 +13,14 @@ class SampleError(RuntimeError):
         super().__init__(cause, sample)
         self.cause = cause
         self.sample = sample
+        self.remedy: str | None = None  # for a model that cannot be replayed
 
     def __str__(self) -> str:
         call = ", ".join(f"{name}={value!r}" for name, value in self.sample.items())
+        remedy = self.remedy or f"To solve it again, call pyuq.replay(model, {call})"
         return (
             f"sample {self.sample['index']} on level {self.sample['level']} with seed "
-            f"{self.sample['seed']} failed: {self.cause}. To solve it again, call "
-            f"pyuq.replay(model, {call})"
+            f"{self.sample['seed']} failed: {self.cause}. {remedy}"
         )
 
 

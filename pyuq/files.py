@@ -5,13 +5,30 @@ import fcntl
 import glob
 import os
 import secrets
+import socket
+import subprocess
+import sys
+import time
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 PathLike = str | os.PathLike[str]
 _held: dict[Path, object] = {}  # A POSIX lock does not keep out its own process.
+_BEAT_SECONDS = 1.0  # between two changes of a lock file by the run that owns it
+_MISSED_BEATS = 10  # after which that run is taken to be dead
+# A process of its own, because a compiled solver can hold the interpreter's lock for hours.
+_HEARTBEAT = """
+import itertools, os, select, sys
+owner, parent, seconds = sys.argv[1:]
+for beat in itertools.count():
+    if select.select([0], [], [], float(seconds))[0] or os.getppid() != int(parent):
+        break
+    os.pwrite(1, f"{owner} {beat}\\n".encode(), 0)
+    os.fsync(1)
+"""
 
 
 def _temporary(path: Path) -> Path:
@@ -64,9 +81,90 @@ def inert(text: str) -> str:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def try_lock(file: IO[bytes]) -> bool:
+    """Take a POSIX lock, or return False if the file system has none.
+
+    Raises `BlockingIOError` if another process holds the lock.
+    """
+    try:
+        fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EACCES, errno.EAGAIN):
+            raise BlockingIOError(errno.EAGAIN, "it is locked by another process") from None
+        return False
+    return True
+
+
+def _has_live_owner(lock: Path) -> bool:
+    """Whether the lock file is still changing. This works where locks do not reach other nodes."""
+    first = lock.read_bytes()
+    host, _, rest = first.decode(errors="replace").partition(" ")
+    process = rest.split()[0] if rest.strip() else ""
+    if host == socket.gethostname() and process.isdecimal():
+        try:
+            os.kill(int(process), 0)
+        except ProcessLookupError:
+            return False
+        except PermissionError:  # It is another user's process.
+            pass
+    # An empty file has only just been made, or was left by a release that wrote nothing in it.
+    end = time.monotonic() + _BEAT_SECONDS * (_MISSED_BEATS if first else 1)
+    while time.monotonic() < end:
+        time.sleep(_BEAT_SECONDS / 10)
+        if lock.read_bytes() != first:  # NFS shows a change only to a new `open`.
+            return True
+    return False
+
+
+def _take(lock: Path) -> tuple[IO[bytes], bool]:
+    """The open lock file, and whether the file system has locks.
+
+    Raises `BlockingIOError` or `FileNotFoundError` if another run has it, or has just had it.
+    """
+    try:
+        lock.touch(exist_ok=False)
+    except FileExistsError:
+        with lock.open("r+b") as existing:
+            try_lock(existing)
+        if _has_live_owner(lock):
+            raise BlockingIOError from None
+    file = lock.open("r+b", buffering=0)
+    try:
+        has_locks = try_lock(file)
+        # The last owner removes the file, perhaps just after it was opened here.
+        if not os.path.samestat(os.fstat(file.fileno()), lock.stat()):
+            raise BlockingIOError
+    except BaseException:
+        file.close()
+        raise
+    return file, has_locks
+
+
+@contextmanager
+def _heartbeat(file: IO[bytes]) -> Iterator[None]:
+    """Keep changing the file for as long as this process lives."""
+    owner = f"{socket.gethostname()} {os.getpid()}"
+    with suppress(OSError):  # A full disk is reported by whatever writes the run's own file.
+        file.truncate(0)
+        file.write(f"{owner}\n".encode())
+        os.fsync(file.fileno())
+    arguments = [_HEARTBEAT, owner, str(os.getpid()), str(_BEAT_SECONDS)]
+    with subprocess.Popen(
+        [sys.executable, "-I", "-S", "-c", *arguments],
+        stdin=subprocess.PIPE,
+        stdout=file,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
 @contextmanager
 def exclusive(name: str, path: PathLike) -> Iterator[Path]:
-    """The file at `path`, for this run alone. The system frees it if the process dies."""
+    """The file at `path`, for this run alone. It is free again once the process has died."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"{name} must be a file's name, not {path!r}")
     target = check_writable(name, path)
@@ -75,18 +173,17 @@ def exclusive(name: str, path: PathLike) -> Iterator[Path]:
     if _held.setdefault(lock, token) is not token:
         raise busy
     try:
-        with lock.open("a") as file:
+        try:
+            file, has_locks = _take(lock)
+        except (BlockingIOError, FileNotFoundError):
+            raise busy from None
+        with file, _heartbeat(file):
             try:
-                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                # The last owner removes the file, perhaps just after it was opened here.
-                if not os.path.samestat(os.fstat(file.fileno()), lock.stat()):
-                    raise busy
-            except OSError as error:
-                if error.errno in (errno.EACCES, errno.EAGAIN, errno.ENOENT):
-                    raise busy from None
-                message = f"{lock.parent} has no file locks, so keep other runs off {target.name}"
-                warnings.warn(message, RuntimeWarning, stacklevel=2)
-            try:
+                if not has_locks:
+                    message = (
+                        f"{lock.parent} has no file locks, so keep other programs off {target.name}"
+                    )
+                    warnings.warn(message, RuntimeWarning, stacklevel=2)
                 yield target
             finally:
                 lock.unlink(missing_ok=True)

@@ -9,7 +9,7 @@ import numpy as np
 from pyuq import kernels
 from pyuq.arguments import suggest
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model, block_size, model_name, recorded
+from pyuq.models.protocol import Model, block_size, model_name, recorded, typical_inputs
 from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.random.draws import Draws
 
@@ -179,4 +179,5 @@ class PickFreeze(Model):
         return self.model.level_settings(level)
 
     def solvers(self) -> list[Any]:
-        return self.model.solvers()
+        """A store has only this model's uniforms, so here the inputs' laws count as solver."""
+        return [*self.model.solvers(), typical_inputs(self.model, 0)]

@@ -19,6 +19,14 @@ from pyuq.stats.moments import Moments
 
 _BLOCK_WORK = 2**24  # cell updates: some tens of milliseconds
 _BLOCK_VALUES = 2**18  # outputs of a block: 2 MB a level
+_TYPICAL_POINTS = 1024  # so that a change of 1/1024 in a probability shows
+
+
+@dataclasses.dataclass(frozen=True)
+class Unseen:
+    """A part of a solver that cannot be compared with what it was in an earlier run."""
+
+    what: str
 
 
 class Model(ABC):
@@ -102,8 +110,10 @@ class Model(ABC):
         return {f"u{index}": np.array([index]) for index in range(self.input_count(level) or 0)}
 
     def solvers(self) -> list[Any]:
-        """The user's functions and files that the outputs come from."""
-        return []
+        """The code, values and files that the outputs come from, and anything `Unseen`."""
+        if dataclasses.is_dataclass(self):
+            return [type(self), [getattr(self, one.name) for one in dataclasses.fields(self)]]
+        return [type(self), vars(self)]
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         """A model that was found by name in a user's file is found again by another process."""
@@ -159,6 +169,12 @@ def recorded(model: Model) -> dict[str, Any]:
     """Its `parameters`, and those that a user's function made it from."""
     origin = getattr(model, "_origin", None)
     return without_passwords(model.parameters() | (as_json(origin[1][1]) if origin else {}))
+
+
+def typical_inputs(model: Model, level: int) -> tuple[list[str], np.ndarray]:
+    """The named inputs at fixed Sobol points. They change when an input's law does."""
+    count = min(max(_BLOCK_VALUES // (model.input_count(level) or 1), 4), _TYPICAL_POINTS)
+    return model.named_inputs(level, Draws(0, (), 0, count, replicate=0))
 
 
 def level_digests(model: Model, levels: Sequence[int]) -> dict[str, str]:

@@ -253,7 +253,7 @@ class Rows:
                 np.arange(own[0], own[-1] + 1) if isinstance(own, range) else own
             )
             end -= len(part)
-        if self.decimal == ".":
+        if self.decimal == "." and self.source.given.guess_thousands:
             _read_thousands(values, self._texts)
         decimal, (path, *_, unit) = self.decimal or ".", self.source
         return Table(path, self.names, values, lines, self._texts, decimal, unit)

@@ -32,6 +32,7 @@ class Format:
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    guess_thousands: bool = True  # If False, a doubtful 1,234 is left as text.
 
     def __post_init__(self) -> None:
         if self.delimiter not in (None, *DELIMITERS):

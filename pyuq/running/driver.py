@@ -24,7 +24,7 @@ from pyuq.results.result import Result
 from pyuq.results.state import State
 from pyuq.running.method import Method, R, Unreachable
 from pyuq.running.progress import Report, progress_bar
-from pyuq.running.resume import restore, sampled_digests
+from pyuq.running.resume import Resumption
 from pyuq.running.stages import affordable, check_first, next_stage
 from pyuq.sampling.failures import check_share, check_successes
 from pyuq.sampling.sampler import Request, Sampler
@@ -84,7 +84,7 @@ def _source(model: Model, seed: int | None, options: Options) -> AbstractContext
     from pyuq.storing import opening
 
     if not isinstance(model, DeferredModel):
-        return opening.stored(model, options["store"], seed, retry=not options["max_failures"])
+        return opening.stored(model, options["store"], seed)
     if options["store"] is not None:
         raise ValueError(f"the model keeps its samples in {model.folder}: leave out store")
     return opening.deferred(model, seed)
@@ -123,11 +123,12 @@ class _Run(Generic[R]):
         self.settings = {"method": name} | method.settings | asdict(self.sampler.accumulators)
         target = options["target"]
         self.aim = method.aim | ({"target": str(target)} if method.aim and target != "mean" else {})
+        self.resumption = Resumption(sampler, saved, checkpoint is not None)
         if saved:
             fixed = None if method.aim else self.first
-            restore(self.sampler, saved, self.settings, fixed)
+            restored = self.resumption.restore(saved, self.settings, str(target), fixed)
             # An unbroken run would meet this request in full before it thought again.
-            if method.aim and saved._state.aim == self.aim:
+            if restored and method.aim and saved._state.aim == self.aim:
                 self.pending = saved._state.pending
                 self.sampler.notes.update(saved._state.notes)
         check_first(self.sampler, self.first, options)
@@ -198,12 +199,14 @@ class _Run(Generic[R]):
             "_state": State(
                 dict(sampler.tallies),
                 dict(self.pending),
-                self.settings | {"digests": sampled_digests(sampler.model, sampler.tallies)},
+                self.settings | self.resumption.evidence(),
                 self.aim,
                 deepcopy(sampler.notes),
             ),
         }
         result = self.method.result(sampler, record, stopped)
+        if doubts := self.resumption.warnings:
+            result = replace(result, warnings=(*result.warnings, *doubts))
         if isinstance(result, Estimate) and (target := self.options["target"]) != "mean":
             result = replace(result, details={**result.details, "target": str(target)})
         return with_failures(result, sampler) if sampler.max_failures else result

@@ -1,10 +1,9 @@
-"""The store's file: an SQLite database with a row for each solve. docs/files.md describes it."""
+"""The store's tables, which have a row for each solve. docs/files.md describes them."""
 
 import json
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,12 +12,13 @@ import numpy as np
 from pyuq.sampling.streams import Block, Stream
 
 STORE_VERSION = 1
-_APPLICATION = int.from_bytes(b"pyuq")
-_LISTED = 100  # numbers that are still written as text, which any SQLite tool shows
-_SYNC_SECONDS = 1.0  # of solves, that a power cut may lose. A killed process loses none.
-_SCHEMA = f"""
+APPLICATION = int.from_bytes(b"pyuq")
+_LISTED = 100  # Up to this many numbers are written as text, which any SQLite tool shows.
+_SYNC_SECONDS = 1.0  # A power cut may lose the solves of this long. A killed process loses none.
+_SHORTEST_LOG = 1000  # pages in the write-ahead log before they are moved into the main file
+SCHEMA = f"""
 BEGIN;
-PRAGMA application_id = {_APPLICATION};
+PRAGMA application_id = {APPLICATION};
 PRAGMA user_version = {STORE_VERSION};
 CREATE TABLE about (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE streams (stream INTEGER PRIMARY KEY, description TEXT UNIQUE NOT NULL);
@@ -58,7 +58,14 @@ def packed(values: np.ndarray | None) -> str | bytes | None:
 
 
 def unpacked(value: str | bytes) -> Sequence[float] | np.ndarray:
-    return json.loads(value) if isinstance(value, str) else np.frombuffer(value, "<f8")
+    return _parsed(value) if isinstance(value, str) else np.frombuffer(value, "<f8")
+
+
+def _parsed(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        raise sqlite3.DatabaseError(f"the entry {text[:40]!r} cannot be read") from None
 
 
 class Database:
@@ -74,9 +81,18 @@ class Database:
     def streams(self) -> dict[int, Stream]:
         return {number: stream for stream, number in self._numbers.items()}
 
+    @property
+    def levels(self) -> list[int]:
+        names = self.connection.execute("SELECT name FROM about WHERE name LIKE 'level %'")
+        return sorted(int(name.split()[1]) for (name,) in names)
+
+    @property
+    def has_solves(self) -> bool:
+        return bool(self.connection.execute("SELECT 1 FROM solves LIMIT 1").fetchone())
+
     def about(self, name: str, default: Any = None) -> Any:
         row = self.connection.execute("SELECT value FROM about WHERE name = ?", [name]).fetchone()
-        return json.loads(row[0]) if row else default
+        return _parsed(row[0]) if row else default
 
     def note(self, name: str, value: Any) -> None:
         self.change("REPLACE INTO about VALUES (?, ?)", [(name, json.dumps(value))])
@@ -89,6 +105,9 @@ class Database:
             self.connection.executemany(statement, rows)
         if sync:
             self.connection.execute("PRAGMA synchronous = NORMAL")
+            # A reader's copy starts again when the log does, so a large store needs a long log.
+            (pages,) = self.connection.execute("PRAGMA page_count").fetchone()
+            self.connection.execute(f"PRAGMA wal_autocheckpoint = {max(pages // 2, _SHORTEST_LOG)}")
             self._synced = time.monotonic()
 
     def save(self, solves: Sequence[Solve]) -> None:
@@ -120,44 +139,5 @@ class Database:
 
 
 def _stream(text: str) -> Stream:
-    fields = json.loads(text)
+    fields = _parsed(text)
     return Stream(**fields | {"others": tuple(fields["others"])})
-
-
-@contextmanager
-def opened(path: Path, *, writing: bool) -> Iterator[Database]:
-    """A writer must hold the file's lock, and makes the file if there is none."""
-    name = repr(str(path))
-    if not writing:
-        path.stat()
-    try:
-        # Even a reader may have to finish what a killed writer began.
-        with closing(sqlite3.connect(path, timeout=60)) as connection:
-            application, version, tables = connection.execute(
-                "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
-                "FROM pragma_application_id, pragma_user_version"
-            ).fetchone()
-            if writing and not (application or version or tables):
-                connection.executescript(_SCHEMA)
-            elif application != _APPLICATION:
-                raise ValueError(f"{name} is not a pyuq store of samples: name another file")
-            elif version > STORE_VERSION:
-                raise ValueError(
-                    f"{name} is a store of version {version}, and this pyuq reads up to "
-                    f"{STORE_VERSION}: upgrade pyuq"
-                )
-            if writing:
-                connection.execute("PRAGMA journal_mode = WAL")
-            try:
-                yield Database(connection, path)
-            finally:
-                if writing:  # One file again, unless someone is still reading it
-                    with suppress(sqlite3.Error):
-                        connection.execute("PRAGMA busy_timeout = 0")
-                        connection.execute("PRAGMA journal_mode = DELETE")
-    except sqlite3.OperationalError as error:
-        raise OSError(f"the store {name} could not be used: {error}") from None
-    except sqlite3.DatabaseError as error:
-        if type(error) is not sqlite3.DatabaseError:
-            raise
-        raise ValueError(f"{name} is damaged, or is not a pyuq store of samples: {error}") from None

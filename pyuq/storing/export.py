@@ -15,8 +15,8 @@ from pyuq.files import PathLike, inert
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
 from pyuq.sampling.streams import Stream
-from pyuq.storing.database import Database, opened, unpacked
-from pyuq.storing.identity import stored_levels
+from pyuq.storing.access import READ_ATTEMPTS, StoreChanged, reading
+from pyuq.storing.database import Database, unpacked
 from pyuq.storing.opening import OFFLINE_STORE
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def _label(stream: Stream) -> str:
 
 
 def _layout(description: dict[str, Any]) -> Layout:
-    """For its labels. A grid's weights are not kept."""
+    """Only its labels are right, because a store does not keep a grid's weights."""
     axes = {name: np.array(values) for name, values in description["axes"].items()}
     if "points" in description:
         parts = description["points"], description["cells"]
@@ -46,7 +46,7 @@ class _Selection:
     """The solves on one level, or on all. A field's are always those of one level."""
 
     def __init__(self, database: Database, level: int | None) -> None:
-        self.database, self.stored = database, stored_levels(database)
+        self.database, self.stored = database, database.levels
         if level is not None and whole("level", level, 0) not in self.stored:
             raise ValueError(f"the store has the levels {self.stored}, and none is {level}")
         levels = self.stored if level is None else [level]
@@ -59,7 +59,7 @@ class _Selection:
         self.outputs: list[str] = names.tolist()
 
     def rows(self) -> Iterator[tuple[list[Any], Any]]:
-        """The own columns and the inputs, and apart from those the outputs."""
+        """For each solve, a list of the store's own columns and the inputs, and its outputs."""
         labels = {number: _label(stream) for number, stream in self.database.streams.items()}
         query = f"SELECT {', '.join(_OWN)}, inputs, outputs FROM solves ORDER BY id"
         unknown = [math.nan] * self.layout.size
@@ -74,7 +74,7 @@ class _Selection:
 @contextmanager
 def _selected(path: PathLike, level: int | None) -> Iterator[_Selection]:
     file = Path(path).expanduser()
-    with opened(file / OFFLINE_STORE if file.is_dir() else file, writing=False) as database:
+    with reading(file / OFFLINE_STORE if file.is_dir() else file) as database:
         yield _Selection(database, level)
 
 
@@ -89,9 +89,15 @@ def samples(path: PathLike, *, level: int | None = None) -> "pd.DataFrame | xr.D
     """
     import pandas as pd
 
-    with _selected(path, level) as found:
-        layout, rows = found.layout, list(found.rows())
-        run = found.database.about("run", {})
+    for attempts_left in reversed(range(READ_ATTEMPTS)):
+        try:
+            with _selected(path, level) as found:
+                layout, rows = found.layout, list(found.rows())
+                run = found.database.about("run", {})
+            break
+        except StoreChanged:
+            if not attempts_left:
+                raise
     axes = [*layout.coordinates, *(layout.places if layout.mesh else ())] if layout.is_field else []
     names = distinct([*axes, *_OWN], output=found.outputs, input=found.inputs)[len(axes) :]
     outputs = names[len(_OWN) :][: len(found.outputs)]

@@ -1,128 +1,123 @@
-"""Ties a store to one model and one seed, and refuses any other."""
+"""Ties a store to one model, one seed and the inputs that those give, and refuses any other."""
 
-import json
-from hashlib import sha256
+from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from pyuq.arguments import seed_or_fresh
-from pyuq.models.layout import Layout
 from pyuq.models.protocol import DeferredModel, Model, level_digests, model_name, recorded
-from pyuq.sampling.solving import attempt
 from pyuq.sampling.streams import Block
 from pyuq.storing.database import Database, unpacked
-from pyuq.storing.digest import solver_digest
+from pyuq.storing.provenance import differences, same_inputs, spread
 
-_CHECKED_SHARE, _MOST_CHECKED = 0.02, 256  # of a level's solves, when the solver's code has changed
-_KNOWN_DIGESTS = 16
+_DRAWN_VALUES = 2**16  # inputs that are drawn again at a time
+_FEWEST_DRAWN = 4  # samples, to show the inputs' spread
+_SAME_GRID = 1e-7  # of an axis's extent, since a mesh generator may round differently
 
 
-def _refusal(database: Database, model: Model, differences: list[str]) -> ValueError:
+def refusal(database: Database, model: Model, causes: list[str]) -> ValueError:
     other = "folder" if isinstance(model, DeferredModel) else "file"
     return ValueError(
-        f"the store {str(database.path)!r} is from another run: {'; '.join(differences)}. Its "
+        f"the store {str(database.path)!r} is from another run: {'; '.join(causes)}. Its "
         f"samples are untouched. Undo the change, or name another {other}"
     )
 
 
 def claim(database: Database, model: Model, seed: int | None) -> int:
     """The seed, which by default is the store's. Raises `ValueError` with whatever differs."""
-    was = database.about("run") if has_solves(database) else None
+    was = database.about("run") if database.has_solves else None
     seed = was["seed"] if was and seed is None else seed_or_fresh(seed)
-    now: dict[str, Any] = {
-        "model": model_name(type(model)),
-        "parameters": recorded(model),
-        "seed": seed,
-    }
+    now: dict[str, Any] = {"model": model_name(type(model)), "seed": seed}
+    parameters = recorded(model)
     if not was:
         database.change("DELETE FROM about")
-        database.note("run", now | {"version": version("pyuq")})
+        database.note("run", now | {"parameters": parameters, "version": version("pyuq")})
         return seed
-    pairs = {name: (was[name], now[name]) for name in ("model", "seed")}
-    if was["model"] == now["model"]:
-        old, new = was["parameters"], now["parameters"]
-        pairs |= {name: (old.get(name), new.get(name)) for name in old | new}
-    differences = [f"{k} is {a!r} there and {b!r} here" for k, (a, b) in pairs.items() if a != b]
-    if not differences:
-        for level in (k for k in stored_levels(database) if k <= model.finest_level):
-            old, new = database.about(f"digests {level}"), _digests(model, level)
-            differences += [f"{name} has changed" for name in old if old[name] != new.get(name)]
-    if not differences and _code(model) not in database.about("solvers", []):
-        differences = _other_outputs(database, model, seed)
-    if differences:
-        raise _refusal(database, model, differences)
+    causes = differences({name: was[name] for name in now}, now)
+    described = differences(was["parameters"], parameters) if was["model"] == now["model"] else []
+    if causes or _without_laws(was["parameters"]) != _without_laws(parameters):
+        raise refusal(database, model, causes + described)
+    for level in (level for level in database.levels if level <= model.finest_level):
+        for cause in _changes(database, model, seed, level):
+            raise refusal(database, model, [*described, cause])
     return seed
 
 
-def has_solves(database: Database) -> bool:
-    return bool(database.connection.execute("SELECT 1 FROM solves LIMIT 1").fetchone())
-
-
-def stored_levels(database: Database) -> list[int]:
-    names = database.connection.execute("SELECT name FROM about WHERE name LIKE 'level %'")
-    return sorted(int(name.split()[1]) for (name,) in names)
-
-
-def _code(model: Model) -> str:
-    """A built-in model's changes with the release."""
-    return solver_digest(model.solvers() or [version("pyuq")])
-
-
-def vouch(database: Database, model: Model) -> None:
-    """Note that the solver as it now is gives the store's samples."""
-    known = database.about("solvers", [])
-    if (code := _code(model)) not in known:
-        database.note("solvers", [*known[:1], *known[1:][-_KNOWN_DIGESTS:], code])
-
-
-def _digests(model: Model, level: int) -> dict[str, str]:
-    axes = {
-        name: at.tolist() if at.dtype.kind != "f" else [f"{x:.8g}" for x in at.round(12) + 0.0]
-        for name, at in model.layout(level).coordinates.items()
+def _without_laws(parameters: Any) -> Any:
+    """The inputs are compared by their values, which their descriptions only hint at."""
+    if isinstance(parameters, list):
+        return list(map(_without_laws, parameters))
+    if not isinstance(parameters, dict):
+        return parameters
+    return {
+        name: _without_laws(value)
+        for name, value in parameters.items()
+        if not (name == "inputs" and isinstance(value, list))
     }
-    outputs = sha256(json.dumps(axes).encode()).hexdigest()
-    return level_digests(model, [level]) | {f"the output's layout on level {level}": outputs}
+
+
+def _grid(model: Model, level: int) -> dict[str, Any]:
+    layout = model.layout(level)
+    grid: dict[str, Any] = {"axes": {name: at.tolist() for name, at in layout.coordinates.items()}}
+    if layout.mesh:
+        grid |= {"points": layout.mesh.points.tolist(), "cells": layout.mesh.cells.tolist()}
+    return grid
 
 
 def describe(database: Database, model: Model, level: int, inputs: list[str]) -> None:
-    """What a reader needs to make sense of a level's solves, and a later run to trust them."""
-    layout = model.layout(level)
-    axes = {name: at.tolist() for name, at in layout.coordinates.items()}
-    description: dict[str, Any] = {"inputs": inputs, "axes": axes}
-    if layout.mesh:
-        description |= {"points": layout.mesh.points.tolist(), "cells": layout.mesh.cells.tolist()}
-    database.note(f"digests {level}", _digests(model, level))
-    database.note(f"level {level}", description)
+    """Save what a reader needs to make sense of a level's solves, and a later run to trust them."""
+    database.note(f"digests {level}", level_digests(model, [level]))
+    database.note(f"level {level}", {"inputs": inputs} | _grid(model, level))
 
 
-def _agree(layout: Layout, stored: Any, now: np.ndarray) -> bool:
-    """To what another order of a sum, or an iteration's last step, could change."""
-    then = np.reshape(stored, now.shape)
-    scale = np.abs(then).max() if layout.is_field else np.abs(then)
-    return bool(np.all(np.abs(now - then) <= 1e-9 * scale))
+def _same_places(then: Any, now: Any) -> bool:
+    then, now = np.asarray(then), np.asarray(now)
+    if then.shape != now.shape or {then.dtype.kind, now.dtype.kind} - {"f", "i"} or not now.size:
+        return np.array_equal(then, now)
+    return np.allclose(then, now, 1e-13, _SAME_GRID * np.ptp(now, axis=0).max())
 
 
-def _other_outputs(database: Database, model: Model, seed: int) -> list[str]:
-    """Solve a few samples again, from the cheapest level up."""
-    if isinstance(model, DeferredModel):
-        return []
-    query = "SELECT {} FROM solves WHERE level = ? AND status = 'ok' {}".format
-    execute, streams = database.connection.execute, database.streams
-    for level in (k for k in stored_levels(database) if k <= model.finest_level):
-        (count,) = execute(query("count(*)", ""), [level]).fetchone()
-        count = min(max(int(_CHECKED_SHARE * count), 1), _MOST_CHECKED)
-        rows = execute(query("stream, sample, outputs", "LIMIT ?"), [level, count]).fetchall()
-        for number, sample, outputs in rows:
-            stream = streams[number]
-            if stream.level > model.finest_level:
-                continue
-            levels = (level,) if model.hints(level).one_by_one else stream.levels
-            solved = attempt(model, 0.0, Block(seed, stream, sample, 1), levels)
-            now = solved.outputs[levels.index(level)]
-            if cause := solved.causes.get((0, level)):
-                return [f"the solver has changed, and now fails on a stored sample: {cause}"]
-            if not _agree(model.layout(level), unpacked(outputs), now):
-                return [f"the solver has changed, and now gives other outputs on level {level}"]
-    return []
+def _changes(database: Database, model: Model, seed: int, level: int) -> Iterator[str]:
+    then, now = database.about(f"level {level}"), _grid(model, level)
+    if then.get("cells") != now.get("cells") or not _same_places(
+        then.get("points", []), now.get("points", [])
+    ):
+        yield f"the mesh on level {level} has changed"
+    if list(then["axes"]) != list(now["axes"]) or not all(
+        map(_same_places, then["axes"].values(), now["axes"].values())
+    ):
+        yield f"the output's layout on level {level} has changed"
+    saved = database.about(f"digests {level}")
+    for name, digest in level_digests(model, [level]).items():
+        if not name.startswith(("inputs", "mesh")) and saved.get(name) != digest:
+            yield f"{name} has changed"
+    yield from _changed_inputs(database, model, seed, level, then["inputs"])
+
+
+def _changed_inputs(
+    database: Database, model: Model, seed: int, level: int, names: list[str]
+) -> Iterator[str]:
+    """Draw every stored sample's inputs again, and compare them."""
+    query = "SELECT sample, inputs FROM solves WHERE stream = ? AND level = ? ORDER BY sample"
+    for number, stream in database.streams.items():
+        cursor = database.connection.execute(query, [number, level])
+        while rows := cursor.fetchmany(max(_DRAWN_VALUES // (len(names) + 1), _FEWEST_DRAWN)):
+            offsets = np.array([sample for sample, _ in rows]) - (start := rows[0][0])
+            block = Block(seed, stream, start, max(int(offsets[-1]) + 1, _FEWEST_DRAWN))
+            named, drawn = model.named_inputs(level, block.draws())
+            if named != names:
+                cursor.close()
+                yield f"the inputs on level {level} have other names, or another number"
+                return
+            then, now = np.array([unpacked(inputs) for _, inputs in rows]), drawn[offsets]
+            if names and not (same := same_inputs(then, now, spread(drawn))).all():
+                cursor.close()
+                row, column = np.argwhere(~same)[0]
+                yield (
+                    f"the law of the input {names[column]} has changed: sample {rows[row][0]} on "
+                    f"level {level} had {then[row, column]:.15g}, and now has "
+                    f"{now[row, column]:.15g}"
+                )
+                return

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from itertools import count, groupby
@@ -12,7 +12,8 @@ import numpy as np
 
 from pyuq.errors import Pending
 from pyuq.files import inert, write_whole
-from pyuq.sampling.streams import Block
+from pyuq.sampling.streams import Block, Stream
+from pyuq.sampling.tally import Tally
 from pyuq.storing.database import Database, unpacked
 from pyuq.storing.sampler import StoringSampler
 
@@ -28,7 +29,7 @@ def _spans(ids: Sequence[int]) -> str:
 
 
 def put_table_away(database: Database) -> None:
-    """The user may have written results into the table itself, which is then moved among theirs."""
+    """If the user has written results into pending.csv itself, move it to results/."""
     table = database.path.with_name(PENDING)
     if table.exists() and sha256(table.read_bytes()).hexdigest() not in database.about(
         "tables", []
@@ -39,6 +40,12 @@ def put_table_away(database: Database) -> None:
 
 @dataclass
 class OfflineSampler(StoringSampler):
+    _FINAL = ("ok", "failed")  # Only the user can try a failed solve again.
+
+    def supersedes(self, tallies: Mapping[Stream, Tally]) -> bool:
+        """Any result may have been corrected."""
+        return True
+
     def _run(
         self, queue: Iterator[Block], blocks: int, memory: float, tick: Callable[[], None]
     ) -> None:

@@ -1,5 +1,6 @@
 """Reads into the store what a user has solved elsewhere. Their files stay as they are."""
 
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -9,16 +10,24 @@ from typing import NamedTuple
 import numpy as np
 
 from pyuq.models.protocol import Model
-from pyuq.reading.parsing import read_table
+from pyuq.reading.parsing import parse_table
 from pyuq.reading.printed import read_numbers
+from pyuq.reading.source import Format, opened
 from pyuq.reading.table import Table
+from pyuq.reading.text import evident_encoding
 from pyuq.storing.database import Database, packed, unpacked
+from pyuq.storing.doubts import check_mark, may_be_cut_short, with_own_marks
 from pyuq.storing.offline import RESULTS
 
 CORRECTIONS = "corrections"
 _FAILURE = re.compile(r"fail(ed|ure)?|error|#?n/?a|[-+]?(nan|inf|infinity)", re.IGNORECASE)
+_CUT_SHORT = (
+    "ends in a number with no line end, so it may be cut short. If that number is whole, add a "
+    "line end after it"
+)
 _SAME = 1e-12  # A spreadsheet keeps fifteen digits.
-_SHOWN = 10
+_SHOWN = 10  # faults in one message
+_ENDING = 200  # characters of an unfinished line that are remembered
 
 
 class Row(NamedTuple):
@@ -29,11 +38,14 @@ class Row(NamedTuple):
 
 
 class _Reader:
-    """Gives the sound rows of files, and notes the `faults` of the others."""
+    """Gives the usable rows of files, and notes the `faults` of the others."""
 
     def __init__(self, database: Database, model: Model) -> None:
         self.database, self.model = database, model
         self.faults: list[str] = []
+        self.unfinished: dict[Path, float] = {}  # files that may be cut short, with the last id
+        # For each id with such an ending, the time at which that was first written
+        self.endings: dict[str, int] = database.about("endings", {})
         self._names: dict[int, list[str]] = {}
 
     def rows(self, folder: Path) -> Iterator[Row]:
@@ -42,12 +54,26 @@ class _Reader:
             if hidden or not path.is_file() or not path.stat().st_size:
                 continue
             try:
-                if self.model.layout(0).is_field:
-                    yield self._field(path)
-                else:
-                    yield from self._table(read_table(path))
+                yield from (self._field if self.model.layout(0).is_field else self._table)(path)
             except ValueError as error:
-                self.faults.append(str(error))
+                self._note(error)
+
+    def _note(self, error: ValueError) -> None:
+        fault = str(error)
+        if "--decimal" in fault:  # The reader advises an option that only other commands have.
+            fault = f"{fault.rpartition(': ')[0]}: write numbers with a decimal point and no commas"
+        self.faults.append(fault)
+
+    def _is_unfinished(self, path: Path, text: str, number: float) -> bool:
+        """Of a file that may stop inside the result for the id `number`.
+
+        The result is whole after all if it was left out before, and has been written again alike.
+        """
+        written, ending = path.stat().st_mtime_ns, text.rpartition("\n")[2][-_ENDING:]
+        if self.endings.setdefault(f"{number:.0f} {ending}", written) != written:
+            return False
+        self.unfinished[path] = number
+        return True
 
     def _asked(self, number: float, place: str) -> tuple[int, str | bytes]:
         """The level and the inputs of a solve."""
@@ -56,7 +82,7 @@ class _Reader:
             raise ValueError(f"{place}: the id {number:.15g} is unknown: no table has listed it")
         return row
 
-    def _field(self, path: Path) -> Row:
+    def _field(self, path: Path) -> Iterator[Row]:
         if not path.stem.isdecimal():
             raise ValueError(f"{path}: a field's file must be named by its id, as 17.txt or 17.npy")
         layout = self.model.layout(self._asked(float(path.stem), str(path))[0])
@@ -65,23 +91,42 @@ class _Reader:
                 values = np.load(path).astype(float, casting="same_kind")
                 if values.shape not in (layout.shape, (layout.size,)):
                     raise ValueError(f"has shape {values.shape}, not {layout.shape}")
-            elif any(map(_FAILURE.fullmatch, re.split(r"[\s,;]+", _uncommented(path)))):
+            elif any(map(_FAILURE.fullmatch, re.split(r"[\s,;]+", text := _uncommented(path)))):
                 values = np.array(np.nan)
+            elif may_be_cut_short(text, by_line=False) and self._is_unfinished(
+                path, text, float(path.stem)
+            ):
+                return
             else:
                 values = np.array(read_numbers(path, layout.size, last_line=False))
         except (ValueError, TypeError, EOFError) as error:
             raise ValueError(f"{path}: {error}") from None
         sound = np.isfinite(values).all()
-        return Row(int(path.stem), values.ravel() if sound else None, None, str(path))
+        yield Row(int(path.stem), values.ravel() if sound else None, None, str(path))
 
-    def _table(self, table: Table) -> Iterator[Row]:
+    def _table(self, path: Path) -> Iterator[Row]:
+        with opened(path, Format(guess_thousands=False)) as source:
+            if isinstance(source, Table):
+                table, text = source, ""
+            else:
+                blocks = list(source.blocks)
+                table = parse_table(source._replace(blocks=iter(blocks)))
+                text = "".join(block.text for block in blocks)
         names = self.model.layout(0).coordinates.get("output", np.array(["value"])).tolist()
         ids, *columns = map(table.find, ["id", *names])
-        for row in range(len(table.lines)):
+        table, count = with_own_marks(table), len(table.lines)
+        if count and table.lines[-1] == text.count("\n") + 1:
+            after = range(max(columns) + 1, len(table.names))
+            goes_on = any(table.texts.get((count - 1, k)) for k in after)
+            if not (goes_on or np.isfinite(table.values[-1, after]).any()):
+                count -= may_be_cut_short(text, by_line=True) and self._is_unfinished(
+                    path, text, table.values[-1, ids]
+                )
+        for row in range(count):
             try:
                 yield from self._row(table, row, ids, columns)
             except ValueError as error:
-                self.faults.append(str(error))
+                self._note(error)
 
     def _row(self, table: Table, row: int, ids: int, columns: list[int]) -> Iterator[Row]:
         place, here = f"{table.path}: line {table.lines[row]}", np.array([row])
@@ -100,19 +145,28 @@ class _Reader:
                     f"that the id {number:.0f} was listed with. It may be from another run"
                 )
         failed = any(map(_FAILURE.fullmatch, texts)) or np.isinf(table.values[row, columns]).any()
+        for column in () if failed else columns:
+            check_mark(table, row, column)
         outputs = None if failed else np.hstack([table.numbers(one, here) for one in columns])
         seconds = cells.get("seconds", np.nan)
         yield Row(int(number), outputs, seconds if 0 <= seconds < np.inf else None, place)
 
 
 def _uncommented(path: Path) -> str:
-    return re.sub("#.*", "", path.read_text(errors="replace"))
+    raw = path.read_bytes()
+    text = raw.decode(evident_encoding(raw) or "utf-8", "replace").removeprefix("\ufeff")
+    return re.sub("#.*", "", text)
 
 
 def _differs(given: float, asked: float) -> bool:
-    """By more than the rounding of a copy that shows fewer digits."""
+    """By more than the rounding of a copy that shows fewer digits, such as 0.35 or 2.05E+11."""
+    if not math.isfinite(given):
+        return False
     mantissa, _, exponent = repr(given).removesuffix(".0").partition("e")
     step = 10.0 ** (int(exponent or 0) - len(mantissa.partition(".")[2]))
+    digits = mantissa.lstrip("-")
+    if digits.isdecimal() and not exponent:  # Its final zeros may stand for digits after the third.
+        step = 10.0 ** max(len(digits) - max(len(digits.rstrip("0")), 3), 0)
     return abs(given - asked) > max(0.51 * step, 1e-5 * abs(asked))
 
 
@@ -129,10 +183,11 @@ def _shown(values: np.ndarray) -> str:
     return ", ".join(map(repr, values[:4].tolist())) + ", ..." * (len(values) > 4)
 
 
-def take_results(database: Database, model: Model) -> None:
-    """Save every sound row, and then raise `ValueError` for the others.
+def take_results(database: Database, model: Model) -> str:
+    """Save every usable row, and then raise `ValueError` for the others.
 
-    A success replaces a failure. Only a correction replaces a success.
+    A success replaces a failure. Only a correction replaces a success. The answer is what to add
+    to a message, about files that may be cut short and whose last results were left out.
     """
     reader, folder = _Reader(database, model), database.path.parent
     repeated: list[str] = []
@@ -169,6 +224,13 @@ def take_results(database: Database, model: Model) -> None:
                 if row.id not in disputed
             ),
         )
+    database.note("endings", reader.endings)
+    unfinished, query = [], "SELECT 1 FROM solves WHERE id = ? AND status = 'ok'"
+    for path, number in reader.unfinished.items():
+        if path.is_relative_to(folder / CORRECTIONS):  # The run would end with the old value.
+            reader.faults.append(f"{path} {_CUT_SHORT}")
+        elif not database.connection.execute(query, [number]).fetchone():
+            unfinished.append(f"{path} {_CUT_SHORT}")
     if repeated:
         message = f"some results are repeated, and count once:{_listed(repeated)}"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
@@ -176,6 +238,7 @@ def take_results(database: Database, model: Model) -> None:
         raise ValueError(
             f"some results cannot be used. All the others have been saved:{_listed(reader.faults)}"
         )
+    return f". Some results were left out:{_listed(unfinished)}" if unfinished else ""
 
 
 def _outcome(row: Row) -> tuple[str, str | None]:

@@ -1,15 +1,15 @@
 """A sampler that keeps every solve, and makes only those that its store lacks.
 
 Solves are handed out in pieces as small as the model allows, and saved as they end. The tallies are
-then taken from the store in the blocks of a plain run, so that they have its bits.
+then taken from the store in the blocks of a run without a store, so that both give the same bits.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import groupby
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,10 +21,11 @@ from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.scheduling import Scheduler
 from pyuq.sampling.solving import Solved, are_too_many, attempt, too_many
 from pyuq.sampling.streams import Block, Stream, cut
+from pyuq.sampling.tally import Tally
 from pyuq.storing.database import Database, Solve, unpacked
-from pyuq.storing.identity import describe, stored_levels
+from pyuq.storing.identity import describe
 
-_SURE = 1e-6
+_SURE = 1e-6  # the chance that luck alone makes failures look too many
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Piece(Block):
     inputs: np.ndarray | None = field(default=None, compare=False)
 
     def draws(self) -> Draws:
-        """A single sample's inputs would take as long to make as the whole part's."""
+        """They carry the inputs, which take as long to draw for one sample as for a whole part."""
         return replace(super().draws(), inputs=self.inputs)
 
 
@@ -53,7 +54,7 @@ class Awaited:
 
 
 class Part:
-    """One call's worth of a block."""
+    """As much of a block as the model solves in one call."""
 
     def __init__(self, model: Model, block: Block) -> None:
         self.model, self.block = model, block
@@ -73,16 +74,23 @@ class Part:
 @dataclass
 class StoringSampler(Sampler):
     database: Database = field(kw_only=True)
+    warning: str | None = field(default=None, kw_only=True)  # about the stored solves
+    _FINAL: ClassVar[tuple[str, ...]] = ("ok",)  # An earlier run's failures are tried again.
+
+    def supersedes(self, tallies: Mapping[Stream, Tally]) -> bool:
+        """Whether solves in a checkpoint's `tallies` may have had other outcomes since."""
+        return any(tally.failed for tally in tallies.values())
 
     def _parts(self, block: Block) -> Iterator[Part]:
         parts = cut(block, block_size(self.model, block.stream.level))
         return (Part(self.model, part) for part in parts)
 
     def _lacking(self, block: Block) -> np.ndarray:
-        """Shape (samples, levels)."""
+        """Whether each solve is still to be made, in the shape (samples, levels)."""
         lacking = np.ones((block.samples, len(block.stream.levels)), bool)
         for column, level in enumerate(block.stream.levels):
-            lacking[[row[0] for row in self.database.select("0", block, level)], column] = False
+            rows = self.database.select("status", block, level)
+            lacking[[offset for offset, status in rows if status in self._FINAL], column] = False
         return lacking
 
     def _pieces(self, part: Part) -> Iterator[Piece]:
@@ -109,7 +117,7 @@ class StoringSampler(Sampler):
 
     @cached_property
     def _described(self) -> set[int]:
-        return set(stored_levels(self.database))
+        return set(self.database.levels)
 
     def _save(self, part: Part, solves: list[Solve]) -> None:
         for level in {one.level for one in solves} - self._described:

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import signal
 import sys
 from pathlib import Path
@@ -21,12 +22,12 @@ def decay(level, x):
 
 
 def logged(log, **options):
-    """It dies at the solve numbered DEAR_KILL, and fails where k is over DEAR_FAIL."""
+    """It dies at the new solve numbered DEAR_KILL, and fails where k is over DEAR_FAIL."""
 
     def solve(level, x):
         with Path(log).open("a") as file:
             file.write(f"{level} {x.tolist()}\n")
-        if str(len(solves(log))) == os.environ.get("DEAR_KILL"):
+        if str(len(set(solves(log)))) == os.environ.get("DEAR_KILL"):
             os.kill(os.getpid(), signal.SIGKILL)
         if x[1] > float(os.environ.get("DEAR_FAIL", "inf")):
             raise ArithmeticError("diverged")
@@ -35,6 +36,11 @@ def logged(log, **options):
     return pyuq.FunctionModel(
         solve, **{"inputs": INPUTS, "work": WORK, "vectorized": False} | options
     )
+
+
+def checked(caught):
+    """The number of solves that the warnings say were made again, to check the solver."""
+    return sum(int(n) for one in caught for n in re.findall(r"(\d+) of its", str(one.message)))
 
 
 def solves(log):

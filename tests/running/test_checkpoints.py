@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from checkout import ROOT
+from dear import INPUTS, WORK, decay
 from launching import wait_for
 from toys import Breaking, Function, Gaussian, same_bits
 
@@ -284,3 +285,25 @@ def test_a_format_1_estimate_goes_on_at_random_points(path):
     assert (result.converged, set(result.levels.replicates)) == (True, {1})
     assert result.work > before.work
     assert result.mean == pytest.approx(model.exact_mean(), abs=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore:the checkpoint was made with")
+def test_a_checkpoint_with_no_record_of_its_solver_is_checked_and_goes_on(path):
+    path.write_bytes((SAVED / "format-2-function.nc").read_bytes())
+    more = partial(pyuq.mlmc, pyuq.FunctionModel(decay, inputs=INPUTS, work=WORK), samples=[30, 8])
+    with pytest.warns(RuntimeWarning, match="32 of its 32 solves were checked"):
+        assert more(checkpoint=path).mean == pytest.approx(more(seed=7).mean, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("options", "difference"),
+    [
+        ({"target": "std"}, "target is 'mean' there and 'std' here, which"),
+        ({"target": pyuq.Exceedance(1)}, "target is 'mean' there and 'exceedance:1.0' here, which"),
+        ({"bins": 16}, "bins is not given there and 16 here"),
+    ],
+)
+def test_a_refusal_names_the_users_own_option(path, options, difference):
+    pyuq.mc(HEAT, level=0, samples=100, seed=1, checkpoint=path)
+    with pytest.raises(ValueError, match=f"another run: {difference}"):
+        pyuq.mc(HEAT, level=0, samples=100, checkpoint=path, **options)

@@ -1,7 +1,11 @@
+import os
+import shutil
+
 import numpy as np
 import pytest
 from checkout import ROOT
 from dear import INPUTS, WORK, answers, decay
+from scipy import stats
 
 import pyuq
 
@@ -113,8 +117,12 @@ def test_a_saved_result_is_changed_by_a_correction_alone(model):
 def test_a_failed_row_stops_the_run_unless_it_may_fail_or_is_solved_again(model):
     rows = answers(pending(pyuq.mc, model, level=0, samples=10).path)
     give(model, "a.csv", [(1, "failed"), (2, "NaN"), *rows[2:]], line="{},{}")
-    with pytest.raises(pyuq.SampleError, match=r"id 1, is marked as failed in .*a.csv: line 2"):
+    with pytest.raises(
+        pyuq.SampleError, match=r"id 1, is marked as failed in .*a.csv: line 2"
+    ) as e:
         pyuq.mc(model, level=0, samples=10)
+    assert "replay" not in str(e.value)
+    assert f"put the result in {model.folder / 'results'}" in str(e.value)
     result = pyuq.mc(model, level=0, samples=10, max_failures=0.25)
     assert result.mean == pytest.approx(np.mean([value for _, value in rows[2:]]))
     give(model, "b.csv", rows[:2])
@@ -142,3 +150,113 @@ def test_other_inputs_are_refused(model):
 def test_the_command_exits_with_4(cli, tmp_path):
     done = cli("run", f"{ROOT}/examples/offline.py:model", "--budget", 400, status=4)
     assert str(tmp_path / "cooling" / "pending.csv") in done.stderr
+
+
+@pytest.mark.parametrize("aim", [{"samples": [300, 3]}, {"budget": 320}])
+def test_a_correction_reaches_a_run_with_a_checkpoint(model, tmp_path, aim):
+    def finished():
+        for count in range(100, 110):
+            try:
+                return pyuq.mlmc(model, seed=1, checkpoint=tmp_path / "run.nc", **aim)
+            except pyuq.Pending as waiting:
+                give(model, f"{count}-{len(pyuq.samples(model.folder))}.csv", answers(waiting.path))
+
+    right = finished()
+    number, value = list(pyuq.samples(model.folder).query("level == 0")["value"].items())[-1]
+    (model.folder / "corrections").mkdir()
+    give(model, "../corrections/a.csv", [(number, value + 1e-3)])
+    assert finished().mean != pytest.approx(right.mean, abs=1e-7)
+    give(model, "../corrections/a.csv", [(number, value)])
+    assert finished().mean == right.mean
+
+
+def five(model):
+    return pyuq.mc(model, level=0, samples=5, seed=1)
+
+
+VALUES = {
+    "shortest": [repr(x * 2.0**-15 / 3) for x in (2.2, 1.9, 2.3, 2.5, 2.0)],
+    "general": ["2.01234e-05", "1.9e-05", "2.1312e-05", "0.000110034", "1.97164e-05"],
+    "fixed": ["12.250", "9.125", "10.500", "11.000", "10.375"],
+    "Fortran": ["0.125D+02", "0.912D+01", "0.105D+02", "0.110D+02", "0.103D+02"],
+    "decimal commas": ["12,25", "9,12", "10,50", "11,00", "10,37"],
+    "integers": ["120", "95", "133", "101", "117"],
+    "one tiny": ["0.25", "0.125", "0.5", "0.75", "2.125e-07"],
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*is cut short")
+@pytest.mark.parametrize("cells", VALUES.values(), ids=VALUES)
+def test_a_row_that_is_cut_anywhere_is_still_pending(model, cells):
+    pending(five, model)
+    text = "id;value" + "".join(f"\n{k};{cell}" for k, cell in enumerate(cells, 1))
+    for cut in range(1, len(cells[-1]) + 2):
+        (model.folder / "results" / "a.csv").write_text(text[:-cut])
+        assert [number for number, _ in answers(pending(five, model).path)] == [5], text[:-cut]
+    (model.folder / "results" / "a.csv").write_text(text)  # It is whole, with no line end.
+    numbers = [float(cell.replace(",", ".").replace("D", "e")) for cell in cells]
+    assert five(model).mean == pytest.approx(np.mean(numbers), rel=1e-14)
+
+
+def test_a_doubtful_last_number_is_named_and_is_taken_when_it_is_written_again(model):
+    pending(five, model)
+    give(model, "a.csv", [(k, 1.0) for k in range(1, 5)])
+    (last := model.folder / "results" / "5.csv").write_text("id,value\n5,3.5")
+    os.utime(last, (0, 0))
+    for _ in range(2):
+        assert "5.csv ends in a number with no line end" in str(pending(five, model))
+    last.write_text("id,value\n5,3.5")
+    assert five(model).mean == five(model).mean == 1.5
+    (model.folder / "corrections").mkdir()
+    (model.folder / "corrections" / "c.csv").write_text("id,value\n1,2")
+    with pytest.raises(ValueError, match=r"c\.csv ends in a number with no line end"):
+        five(model)
+
+
+def test_a_fields_file_that_is_cut_short_is_still_pending(tmp_path):
+    model = pyuq.OfflineModel(tmp_path, inputs=INPUTS, work=1, nodes=[0, 1, 2], max_level=0)
+    pending(pyuq.mc, model, level=0, samples=2)
+    (tmp_path / "results" / "1.txt").write_text("1e-05 2e-05 3e-05")
+    (tmp_path / "results" / "2.txt").write_text("3e-05 4e-05 7e-0")
+    assert "no result for the id 2." in str(pending(pyuq.mc, model, level=0, samples=2))
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["7,822", "6,5", "8", "7,125", "5,25"], [7.822, 6.5, 8, 7.125, 5.25]),
+        (["1,200", "987.5", "990", "1,050.5", "1,001"], [1200, 987.5, 990, 1050.5, 1001]),
+        (["7,822", "6,500", "8,000", "7,125", "5,250"], "'7,822', which may be 7.822 or 7822"),
+        (["7,822", "150", "8,000", "7,125", "5,250"], "'7,822', which may be 7.822 or 7822"),
+        (["7,5", "6.5", "8.25", "7.125", "5.25"], "'7,5', but other rows have another decimal"),
+    ],
+)
+def test_results_with_commas_beside_inputs_with_points(model, cells, expected):
+    table = pending(five, model).path
+    lines = table.read_text().replace(",", ";").splitlines()
+    table.write_text("".join(map("{};{}\n".format, lines, ["value", *cells])))
+    if isinstance(expected, str):
+        with pytest.raises(ValueError, match=expected):
+            five(model)
+    else:
+        assert five(model).mean == pytest.approx(np.mean(expected))
+
+
+def test_an_input_that_a_spreadsheet_rounded_is_no_conflict(tmp_path):
+    model = pyuq.OfflineModel(tmp_path, inputs={"E": stats.norm(2e11, 1e10)}, work=1)
+    pending(five, model)
+    moduli = pyuq.samples(tmp_path)["E"]
+    give(model, "a.csv", (moduli + 2e9).items(), "id,E,value", "{},{:.2E},1")
+    with pytest.raises(ValueError, match=r"(It may be from another run(.|\n)*){5}"):
+        five(model)
+    give(model, "a.csv", moduli.items(), "id,E,value", "{},{:.2E},1")
+    assert five(model).mean == 1
+
+
+def test_a_folder_of_version_1_goes_on(tmp_path):
+    shutil.copytree(ROOT / "tests" / "data" / "offline-1", tmp_path / "run")
+    assert pyuq.samples(tmp_path / "run")["status"].tolist() == ["ok"] * 8 + ["pending"] * 4
+    model = pyuq.OfflineModel(tmp_path / "run", inputs=INPUTS, work=WORK)
+    give(model, "second.csv", answers(model.folder / "pending.csv"))
+    result = small(model)
+    assert (result.seed, result.mean) == (7, pytest.approx(plain(result), rel=1e-13))

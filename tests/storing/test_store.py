@@ -14,14 +14,14 @@ import dear
 import numpy as np
 import pytest
 from checkout import ROOT
-from dear import INPUTS, WORK, decay, logged, solves
+from dear import INPUTS, WORK, checked, decay, logged, solves
 from launching import finish
 from scipy import stats
 
 import pyuq
 from pyuq.storing.export import csv_lines
 
-pytestmark = pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning", "ignore:the solver may")
 
 
 @pytest.fixture(autouse=True)
@@ -53,22 +53,27 @@ def test_a_stored_run_and_its_rerun_have_a_plain_runs_bits(method, model, option
     assert same(method(model, store="run.db", **options), plain)
 
 
-def test_no_sample_is_solved_twice_and_the_budget_counts_every_solve():
+def test_only_checked_samples_are_solved_twice_and_the_budget_counts_every_solve():
     first = pyuq.mlmc(logged("log"), budget=320, seed=1, store="run.db")
     assert sum(WORK[int(line[0])] for line in solves("log")) == first.work <= 320
     count = len(solves("log"))
-    assert pyuq.mlmc(logged("log"), budget=320, store="run.db", bins=16).distribution
-    assert len(solves("log")) == count
-    pyuq.mlmc(logged("log"), budget=640, store="run.db")
-    assert count < len(solves("log")) == len(set(solves("log"))) == len(pyuq.samples("run.db"))
+    with pytest.warns(RuntimeWarning, match="it depends on whatever it reads") as caught:
+        assert pyuq.mlmc(logged("log"), budget=320, store="run.db", bins=16).distribution
+    assert len(solves("log")) - count == checked(caught) <= 0.03 * count
+    with pytest.warns(RuntimeWarning) as again:
+        pyuq.mlmc(logged("log"), budget=640, store="run.db")
+    assert len(solves("log")) - checked(caught) - checked(again) == len(set(solves("log")))
+    assert count < len(set(solves("log"))) == len(pyuq.samples("run.db"))
 
 
 def test_a_run_killed_at_twenty_moments_loses_only_the_solves_in_flight():
     moments = np.sort(np.random.default_rng(1).choice(np.arange(1, 200), 20, replace=False))
     subprocess.run([sys.executable, dear.__file__, *map(str, moments)], check=True)
-    assert len(pyuq.samples("run.db")) == moments[-1] - 20
-    result = pyuq.mlmc(logged("log"), budget=320, store="run.db")
-    assert len(solves("log")) - len(set(solves("log"))) == 20
+    assert len(pyuq.samples("run.db")) == moments[-1] - 1
+    repeats = len(solves("log")) - len(set(solves("log")))
+    with pytest.warns(RuntimeWarning, match="checked by solving") as caught:
+        result = pyuq.mlmc(logged("log"), budget=320, store="run.db")
+    assert len(solves("log")) - len(set(solves("log"))) == repeats + 1 + checked(caught)
     plain = pyuq.mlmc(wrapped(), samples=result.levels["samples"].tolist(), seed=1)
     assert result.mean == pytest.approx(plain.mean, rel=1e-14)
     assert result.standard_error == pytest.approx(plain.standard_error, rel=1e-12)
@@ -89,7 +94,7 @@ def test_on_mpi_ranks(launch):
     count = len(solves("log"))
     result = pyuq.mlmc(logged("log"), budget=320, store="run.db", checkpoint="run.nc")
     assert same(result, pyuq.mlmc(logged("other"), budget=320, seed=1))
-    assert len(solves("log")) - count <= 6  # The script's code is checked on 2% of the solves.
+    assert len(solves("log")) - count <= 6  # The solver is checked on 2% of the solves.
 
 
 def test_a_second_writer_is_refused_and_a_reader_is_not():
@@ -155,13 +160,12 @@ def test_a_failure_that_stops_a_run_is_kept_and_then_tried_again(monkeypatch):
     pyuq.mc(logged("log"), max_failures=0.3, **options)
     again = pyuq.mc(logged("log"), max_failures=0.3, **options)
     table = pyuq.samples("run.db")
-    assert len(solves("log")) == 61
+    assert len(set(solves("log"))) == 60
     assert ((table["status"] == "failed") == (table["k"] > 1.4)).all()
     assert again.mean == pytest.approx(table["value"].mean())
     monkeypatch.delenv("DEAR_FAIL")
-    assert same(
-        pyuq.mc(logged("log"), **options), pyuq.mc(logged("b"), level=0, samples=60, seed=1)
-    )
+    fixed = pyuq.mc(logged("log"), max_failures=0.3, **options)
+    assert same(fixed, pyuq.mc(logged("b"), level=0, samples=60, seed=1))
 
 
 def test_solves_in_flight_are_saved_though_another_fails():
@@ -246,3 +250,11 @@ def test_a_store_of_version_1_opens_and_goes_on():
         pyuq.mlmc(wrapped(), samples=[30, 8], seed=7).mean, rel=1e-13
     )
     assert len(pyuq.samples("run.db")) == 30 + 2 * 8
+
+
+def test_a_store_of_a_built_in_field_from_version_1_goes_on():
+    shutil.copy(ROOT / "tests" / "data" / "store-1-field.db", "run.db")
+    model, options = pyuq.models.Burgers(cells=4), {"samples": [8, 4], "replicates": 2}
+    with pytest.warns(RuntimeWarning, match="2 of its 16 solves were checked"):
+        result = pyuq.mlqmc(model, store="run.db", **options)
+    np.testing.assert_allclose(result.mean, pyuq.mlqmc(model, seed=7, **options).mean, atol=1e-13)

@@ -14,7 +14,7 @@ from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.client import Client, RequestFailed
 from pyuq.models.own.inputs import Inputs, InputsLike
 from pyuq.models.own.outputs import Grid, Meshes, Outputs
-from pyuq.models.protocol import as_json
+from pyuq.models.protocol import Unseen, as_json
 from pyuq.random.draws import Draws
 
 _BLOCK = 16  # requests on level 0 between merges
@@ -141,6 +141,9 @@ class UMBridgeModel(InputModel):
 
     def _block_size(self, level: int) -> int:
         return max(1, int(_BLOCK * min(self.work(0) / self.work(level), 1)))
+
+    def solvers(self) -> list[Any]:
+        return [Unseen("a server")]
 
     def parameters(self) -> dict[str, Any]:
         """Not the URL, which may hold a password, and may change between two parts of a run."""

@@ -59,5 +59,8 @@ class OfflineModel(InputModel, DeferredModel):
                     f"two columns of the tables would be {name!r}: choose another name"
                 )
 
+    def solvers(self) -> list[Any]:
+        return []
+
     def parameters(self) -> dict[str, Any]:
         return {"inputs": self._inputs.described()}

@@ -20,6 +20,7 @@ from pyuq.models.own import process, templates
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.inputs import Inputs, InputsLike
 from pyuq.models.own.outputs import Grid, Meshes, Outputs
+from pyuq.models.protocol import Unseen
 from pyuq.models.traits import Hints
 from pyuq.random.draws import Draws
 from pyuq.random.keys import Purpose, derive_key
@@ -176,7 +177,8 @@ class ProgramModel(InputModel):
         return [*names, "seed"], np.column_stack([values, seeds])
 
     def solvers(self) -> list[Any]:
-        return [*map(Path, self._command), *self._files, self._output_file]
+        unseen = Unseen("the other files and programs that its program may use")
+        return [*map(Path, self._command), *self._files, self._output_file, unseen]
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         def solve_one(level: int, x: np.ndarray, offset: int) -> np.ndarray:

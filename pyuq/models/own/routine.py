@@ -65,7 +65,7 @@ class LevelRoutine(OwnModel, SummingModel):
     - an output whose mean is far above its spread has lost digits in the raw sums;
     - there is no replay, distribution, higher moment, QMC or multi-fidelity run;
     - `variance` comes from the finest level's samples alone;
-    - a checkpoint does not notice that `f` has changed.
+    - a checkpoint cannot check `f` by solving again, and only warns that its code has changed.
 
     Parameters
     ----------
@@ -167,6 +167,9 @@ class LevelRoutine(OwnModel, SummingModel):
                 "samples would be counted twice"
             )
         return replace(super().traits, work_unit="reported", thread_safe=False, lacks=lacks)
+
+    def solvers(self) -> list[Any]:
+        return [self._f]
 
     def parameters(self) -> dict[str, Any]:
         return as_json({"f": self._f})

@@ -1,0 +1,116 @@
+"""Finds numbers in a file of results that may not be what the solver gave.
+
+One wrong result goes into the mean unseen, so nothing here is guessed.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyuq.reading.numbers import parse_number
+from pyuq.reading.table import Table
+
+_NUMBER = re.compile(r"[-+]?(\d*)[.,]?(\d*)(?:([ed])[-+]?(\d*))?", re.IGNORECASE)
+_FULL_DIGITS = 15  # A number with so many has lost nothing that matters, unless its exponent.
+_FEWEST_COMPARED = 3  # numbers that show how a file writes them
+_THOUSANDS = 100  # A column with such values may hold thousands too.
+_COMPARED_CHARACTERS = 2**14  # at the end of a file
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+class _Form(NamedTuple):
+    """How a number is written."""
+
+    whole: str  # the digits before the decimal mark
+    decimals: str
+    exponent: str | None  # its digits
+
+    @property
+    def digits(self) -> int:
+        return len((self.whole + self.decimals).lstrip("0"))
+
+
+def _form(word: str) -> _Form | None:
+    found = _NUMBER.fullmatch(word)
+    return _Form(found[1], found[2], found[4]) if found and word else None
+
+
+def _is_whole(last: _Form, others: Sequence[_Form]) -> bool:
+    """Whether the way that the `others` are written shows that `last` has lost nothing."""
+    exponents = [len(one.exponent) for one in others if one.exponent]
+    if last.exponent is not None:
+        return len(last.exponent) >= max([2, *exponents])
+    may_have_had_exponent = len(last.whole) == 1 and last.whole != "0"
+    if len(others) < _FEWEST_COMPARED:
+        return last.digits >= _FULL_DIGITS and not may_have_had_exponent
+    if exponents and (may_have_had_exponent or len(exponents) == len(others)):
+        return False
+    if may_have_had_exponent and all(len(one.whole.lstrip("0")) != 1 for one in others):
+        return False
+    if last.decimals and all(len(one.decimals) == len(last.decimals) for one in others):
+        return True
+    is_typical = bool(last.decimals) or not any(one.decimals for one in others)
+    return is_typical and last.digits >= min(max(one.digits for one in others), _FULL_DIGITS)
+
+
+def may_be_cut_short(text: str, *, by_line: bool) -> bool:
+    """Whether the text may stop inside a number, as after a kill or on a full disk.
+
+    Editors often leave out the last line's end, so the number is compared with those before it: the
+    last of each line if `by_line`, and otherwise all.
+    """
+    tail = text[-_COMPARED_CHARACTERS:]
+    has_decimal_commas = re.search(r"\d[;|\t ]+[-+]?\d+,\d*(\s|;|e|\Z)", tail, re.IGNORECASE)
+    between = r"\s;|\"'" + "," * (not has_decimal_commas)
+    end = re.search(f"[^{between}]*\\Z", tail)
+    if not (end and (last := _form(end[0]))):
+        return False
+    if by_line:
+        words = re.findall(f"([^{between}]+)[ \\t]*\\n", tail)
+    else:
+        words = re.findall(f"[^{between}]+", tail[: end.start()])[len(text) > len(tail) :]
+    return not _is_whole(last, [form for word in words if (form := _form(word))])
+
+
+def with_own_marks(table: Table) -> Table:
+    """Read each column with the decimal mark that its own cells show.
+
+    Results are often typed with decimal commas beside inputs with decimal points. A cell such as
+    7,822 stays text unless the rest of its column shows which number it is.
+    """
+    values, texts, other = table.values.copy(), dict(table.texts), _OTHER_MARK[table.decimal]
+    columns: dict[int, dict[int, str]] = {}
+    for (row, column), text in table.texts.items():
+        if other in text and parse_number(text, other) is not None:
+            columns.setdefault(column, {})[row] = text
+    for column, cells in columns.items():
+        known = values[np.isfinite(values[:, column]), column]
+        grouped = [parse_number(text, table.decimal, sure=True) for text in cells.values()]
+        if not (known % 1).any() and None in grouped:
+            numbers = [parse_number(text, other) for text in cells.values()]
+        elif (known % 1).any() and np.abs(known).max() >= _THOUSANDS and None not in grouped:
+            numbers = grouped
+        else:
+            continue
+        values[list(cells), column] = numbers
+        for row in cells:
+            del texts[row, column]
+    return replace(table, values=values, texts=texts)
+
+
+def check_mark(table: Table, row: int, column: int) -> None:
+    """Raise `ValueError` for a cell that `with_own_marks` had to leave as text."""
+    text, other = table.texts.get((row, column), ""), _OTHER_MARK[table.decimal]
+    if other not in text or (number := parse_number(text, other)) is None:
+        return
+    grouped = parse_number(text, table.decimal, sure=True)
+    doubt = "but other rows have another decimal mark"
+    if grouped is not None:
+        doubt = f"which may be {number:.15g} or {grouped:.15g}"
+    raise table.error(
+        f"{table.place(row, column)}: {table.label(column)} holds {text!r}, {doubt}. Write every "
+        "number with a decimal point, and with no mark between thousands"
+    )
