@@ -33,6 +33,6 @@ def naming_samples(error: BrokenExecutor, blocks: Sequence[Block]) -> BrokenExec
     lines = [
         f"{str(error).strip()}\nA worker may have crashed in the solver, or run out of memory. "
         "These samples were in flight, and pyuq.replay(model, ...) solves one of them again:",
-        *map(described, blocks),
+        *dict.fromkeys(map(described, blocks)),  # With a store, each level has its own block.
     ]
     return type(error)("\n  ".join(lines))
