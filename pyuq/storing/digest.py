@@ -13,6 +13,7 @@ import sysconfig
 from collections.abc import Iterator
 from functools import cached_property, partial
 from hashlib import file_digest, sha256
+from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.metadata import version
 from pathlib import Path
 from types import CodeType, FunctionType, GetSetDescriptorType, MappingProxyType, ModuleType
@@ -85,7 +86,7 @@ class _Walk:
 
     def digest(self, value: Any) -> bytes:
         kind = type(value)
-        if value is None or kind in (bool, int, float, complex, str):
+        if value is None or value is ... or kind in (bool, int, float, complex, str):
             return sha256(ascii(value).encode()).digest()
         if id(value) not in self._seen:
             self._seen[id(value)] = value, f"cycle {len(self._seen)}".encode()
@@ -155,6 +156,9 @@ class _Walk:
         """What stands for a member of an installed package. It is empty for a user's own."""
         if not (package := _library(module)):
             self.is_users = True
+            file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
+            if file.endswith(tuple(EXTENSION_SUFFIXES)):
+                self.unseen.append(f"the compiled module {module}")
             return []
         if not _SELF_CONTAINED.fullmatch(package):
             self.unseen.append(f"the module {package}")
@@ -204,7 +208,7 @@ class _Walk:
         if not isinstance(reduced, str):
             return [*parts, *reduced[:3], *(list(items or ()) for items in reduced[3:5])]
         # It is pickled by name: a compiled function, or a wrapper such as functools.cache.
-        named = self._in_library(getattr(value, "__module__", None) or kind.__module__, reduced)
+        named = self._in_library(getattr(value, "__module__", None), reduced)
         wrapped = getattr(value, "__wrapped__", None)
         if not (named or wrapped):
             self.unseen.append(f"the compiled function {reduced}")

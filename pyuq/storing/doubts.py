@@ -16,6 +16,7 @@ from pyuq.reading.table import Table
 _NUMBER = re.compile(r"[-+]?(\d*)[.,]?(\d*)(?:([ed])[-+]?(\d*))?", re.IGNORECASE)
 _FULL_DIGITS = 15  # A number with so many has lost nothing that matters, unless its exponent.
 _FEWEST_COMPARED = 3  # numbers that show how a file writes them
+_FEWEST_RANGED = 10  # numbers that show the range of the others
 _THOUSANDS = 100  # A column with such values may hold thousands too.
 _COMPARED_CHARACTERS = 2**14  # at the end of a file
 _OTHER_MARK = {".": ",", ",": "."}
@@ -32,6 +33,16 @@ class _Form(NamedTuple):
     def digits(self) -> int:
         return len((self.whole + self.decimals).lstrip("0"))
 
+    @property
+    def is_like_mantissa(self) -> bool:
+        """Whether it could be what is left of a number such as 2.5e-07."""
+        return len(self.whole) == 1 and self.whole != "0"
+
+    @property
+    def is_near_one(self) -> bool:
+        """Whether its size is from 0.1 to 100."""
+        return len(self.whole) <= 2 and bool((self.whole + self.decimals[:1]).strip("0"))
+
 
 def _form(word: str) -> _Form | None:
     found = _NUMBER.fullmatch(word)
@@ -43,17 +54,26 @@ def _is_whole(last: _Form, others: Sequence[_Form]) -> bool:
     exponents = [len(one.exponent) for one in others if one.exponent]
     if last.exponent is not None:
         return len(last.exponent) >= max([2, *exponents])
-    may_have_had_exponent = len(last.whole) == 1 and last.whole != "0"
     if len(others) < _FEWEST_COMPARED:
-        return last.digits >= _FULL_DIGITS and not may_have_had_exponent
-    if exponents and (may_have_had_exponent or len(exponents) == len(others)):
+        return last.digits >= _FULL_DIGITS and not last.is_like_mantissa
+    if len(exponents) == len(others):
         return False
-    if may_have_had_exponent and all(len(one.whole.lstrip("0")) != 1 for one in others):
+    is_longest = last.digits >= min(max(one.digits for one in others), _FULL_DIGITS)
+    decimals = {len(one.decimals) for one in others}
+    if len(decimals) == 1 and not exponents:
+        # The format fixes the decimals, unless it fixes the digits and the sizes are alike.
+        fixes_decimals = decimals != {0} and len({one.digits for one in others}) > 1
+        if fixes_decimals and last.digits < _FULL_DIGITS:
+            return decimals == {len(last.decimals)}
+    elif not last.decimals:
         return False
-    if last.decimals and all(len(one.decimals) == len(last.decimals) for one in others):
-        return True
-    is_typical = bool(last.decimals) or not any(one.decimals for one in others)
-    return is_typical and last.digits >= min(max(one.digits for one in others), _FULL_DIGITS)
+    if last.is_like_mantissa and exponents:
+        return False
+    # Most formats write an exponent only for a number that is far from 1.
+    needs_no_exponent = all(one.is_like_mantissa for one in others) or (
+        len(others) >= _FEWEST_RANGED and all(one.is_near_one for one in others)
+    )
+    return is_longest and (needs_no_exponent or not last.is_like_mantissa)
 
 
 def may_be_cut_short(text: str, *, by_line: bool) -> bool:

@@ -21,6 +21,8 @@ from pyuq.storing.offline import RESULTS
 
 CORRECTIONS = "corrections"
 _FAILURE = re.compile(r"fail(ed|ure)?|error|#?n/?a|[-+]?(nan|inf|infinity)", re.IGNORECASE)
+# A header, and at most the id of a first row: its job is still running, or was killed.
+_NO_RESULT_YET = re.compile(r"(?!.*\d\.\d)[^\d\n].*(\n\s*(\d+[,;\s]?)?)?")
 _CUT_SHORT = (
     "ends in a number with no line end, so it may be cut short. If that number is whole, add a "
     "line end after it"
@@ -110,8 +112,10 @@ class _Reader:
                 table, text = source, ""
             else:
                 blocks = list(source.blocks)
-                table = parse_table(source._replace(blocks=iter(blocks)))
                 text = "".join(block.text for block in blocks)
+                if _NO_RESULT_YET.fullmatch(text):
+                    return
+                table = parse_table(source._replace(blocks=iter(blocks)))
         names = self.model.layout(0).coordinates.get("output", np.array(["value"])).tolist()
         ids, *columns = map(table.find, ["id", *names])
         table, count = with_own_marks(table), len(table.lines)

@@ -88,6 +88,7 @@ COMPARABLE = {
     "shape": lambda k: np.ones(4).reshape(k, -1),
     "nesting": lambda k: [[0] * k, [0] * (3 - k)],
     "deep nesting": lambda k: functools.reduce(lambda inner, _: [inner], range(60), k),
+    "index": lambda k: (..., slice(k)),
     "bytearray": lambda k: bytearray([k]),
     "enumeration": lambda k: enum.Enum("Scheme", {"A": k}).A,
     "class attribute": lambda k: type("Settings", (), {"k": k}),
@@ -131,6 +132,14 @@ UNSEEN = {
 @pytest.mark.parametrize("model", UNSEEN.values(), ids=UNSEEN)
 def test_what_cannot_be_compared_is_never_taken_as_unchanged(model):
     assert solver_digest(model).unseen
+
+
+def test_a_class_from_the_users_compiled_module_is_never_taken_as_unchanged(monkeypatch):
+    module = types.ModuleType("compiled")
+    module.__file__ = str(Path("compiled.so").resolve())
+    monkeypatch.setitem(sys.modules, "compiled", module)
+    solver = type("Solver", (), {"__module__": "compiled"})()
+    assert solver_digest(holding(solver)).unseen == "the compiled module compiled"
 
 
 def changed_value(k):

@@ -180,6 +180,7 @@ VALUES = {
     "fixed": ["12.250", "9.125", "10.500", "11.000", "10.375"],
     "Fortran": ["0.125D+02", "0.912D+01", "0.105D+02", "0.110D+02", "0.103D+02"],
     "decimal commas": ["12,25", "9,12", "10,50", "11,00", "10,37"],
+    "fixed, with a larger last": ["0.006", "0.000", "22.860", "-0.681", "301.103"],
     "integers": ["120", "95", "133", "101", "117"],
     "one tiny": ["0.25", "0.125", "0.5", "0.75", "2.125e-07"],
 }
@@ -196,6 +197,13 @@ def test_a_row_that_is_cut_anywhere_is_still_pending(model, cells):
     (model.folder / "results" / "a.csv").write_text(text)  # It is whole, with no line end.
     numbers = [float(cell.replace(",", ".").replace("D", "e")) for cell in cells]
     assert five(model).mean == pytest.approx(np.mean(numbers), rel=1e-14)
+
+
+def test_a_file_that_is_cut_in_its_header_or_only_row_has_no_result_yet(model):
+    pending(five, model)
+    for length in range(len(text := "id,value\n3,-1.25e-0") + 1):
+        (model.folder / "results" / "a.csv").write_text(text[:length])
+        assert len(answers(pending(five, model).path)) == 5, text[:length]
 
 
 def test_a_doubtful_last_number_is_named_and_is_taken_when_it_is_written_again(model):
