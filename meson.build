@@ -2,8 +2,22 @@ project(
   'pyuq', 'c', 'fortran',
   version: '0.2.0',
   meson_version: '>=1.3',
-  default_options: ['buildtype=release', 'fortran_std=f2018'],
+  default_options: ['buildtype=release'],
 )
+
+# The kernels use -march=x86-64-v3 and x86-64-v4, which came with GCC 11.
+fortran = meson.get_compiler('fortran')
+if fortran.get_id() != 'gcc' or fortran.version().version_compare('<11')
+  error(
+    'pyuq needs gfortran 11 or later, but @0@ is @1@ @2@.'.format(
+      ' '.join(fortran.cmd_array()), fortran.get_id(), fortran.version(),
+    ),
+    'Install a newer one, or on a cluster load a GCC module, and select it with FC, as in',
+    'FC=gfortran-13. A wheel from scripts/build-wheel needs no compiler.',
+  )
+endif
+# Not a default option, which an old compiler would refuse before the check above.
+add_project_arguments('-std=f2018', language: 'fortran')
 
 py = import('python').find_installation(pure: false)
 

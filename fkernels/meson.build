@@ -51,10 +51,6 @@ wrapping_sources = files('random/streams.f90')
 # Their loops are long chains of dependent operations. Interleaving those pays with 32 registers.
 wrapping_flags = {'avx512': ['-fschedule-insns', '-fsched-pressure']}
 
-if meson.get_compiler('fortran').get_id() != 'gcc'
-  error('pyuq builds with gfortran. Install it, or select it with FC=gfortran.')
-endif
-
 variants = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64'
   variants += {

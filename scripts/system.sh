@@ -63,7 +63,7 @@ install_compilers() {
   else
     advice="your system's package manager"
   fi
-  echo "pyuq needs gfortran and a C compiler, and could not install them." >&2
+  echo "pyuq needs gfortran 11 or later and a C compiler, and could not install them." >&2
   echo "Get them with $advice, or on a cluster with 'module load gcc'. Then run this again." >&2
   return 1
 }
