@@ -43,7 +43,8 @@ def find_names(above: Sequence[str], delimiter: str, width: int, vectors: bool) 
     found = [names for names in found if not _are_units(names)] or found
     timed = [names for names in found if "time" in map(bare, names)]
     chosen = (timed or found or [[""] * width])[-1]
-    return [tidy(name) for name in chosen]
+    # This form is unmistakable, so it is dropped even where columns have been moved or added.
+    return [re.sub(r"^\[\d+\]=", "", tidy(name)) for name in chosen]
 
 
 def tidy(name: str) -> str:

@@ -278,6 +278,7 @@ def test_signals_with_names_like_those_of_clocks_are_averaged(read):
         "# [0] time [1] 1-KE [2] total mass",
         "# 1:time 2:1-KE 3:total mass",
         "(1)time (2)1-KE (3)total mass",
+        '[1]=time [4]=1-KE "total mass"',
     ],
 )
 def test_column_numbers_are_not_part_of_the_names(read, head):
