@@ -1,3 +1,4 @@
+import os
 import re
 
 from snakemake.exceptions import WorkflowError
@@ -9,6 +10,9 @@ from pyuq.workflow.sampling_jobs import remove_finished
 
 keep_profile_settings(workflow, config)
 keep_slurm_conf()
+# Snakemake retries a job whose node was lost, so Slurm must not requeue it too. Not every supported
+# version of the Slurm plugin has an option for that.
+os.environ.setdefault("SBATCH_NO_REQUEUE", "1")
 try:
     plan = Plan(config)
 except ValueError as error:

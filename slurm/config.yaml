@@ -5,7 +5,6 @@ configfile: cluster.yaml
 jobs: 100 # submitted at once
 cores: 8 # the most in one task or one group of small jobs; keep `threads` in cluster.yaml equal
 retries: 3 # each with more time and memory, and from the last checkpoint
-slurm-no-requeue: true # A retry follows a lost node, and must not meet a requeued job.
 keep-going: true
 rerun-incomplete: true
 latency-wait: 60

@@ -56,7 +56,10 @@ def _array(file: Any) -> np.ndarray:
         raise ValueError("it holds Python objects: save an array of numbers")
     check_size(math.prod(shape) * max(dtype.itemsize, 8), MOST_BYTES)
     file.seek(0)
-    return form.read_array(file, allow_pickle=False)
+    try:
+        return form.read_array(file, allow_pickle=False)
+    except ValueError as error:
+        raise ValueError(f"it is damaged or cut short ({error})") from None
 
 
 def _columns(name: str, array: np.ndarray) -> Iterator[Column]:
