@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
-from pyuq.arguments import positive, probability
+from pyuq.arguments import positive, probability, suggest
 
 
 @dataclass(frozen=True)
@@ -71,19 +71,57 @@ def checked_target(name: str, value: Any) -> Target:
     )
 
 
-class Tolerance(NamedTuple):
-    """One that each output must meet by itself. Of its two parts the looser holds."""
+@dataclass(frozen=True)
+class Tolerance:
+    """The accuracy that the user asked for. Of its two parts the looser holds."""
 
     absolute: float | Mapping[str, float] | None
-    relative: float | None
+    relative: float | None = None
+    each: bool = False  # whether each named output must meet it, and not their norm
+    name: str = "rmse"  # of the argument that gave `absolute`
+    confidence: float | None = None  # if it bounds the total error at that confidence
+    includes_bias: bool = True
+
+    def __str__(self) -> str:
+        """As the user wrote it."""
+        given = self.absolute
+        shown = f"{given:.3g}" if isinstance(given, float) else str(given)
+        parts = [f"{self.name}={shown}"] if given else []
+        return " or ".join(parts + ([f"rtol={self.relative:.3g}"] if self.relative else []))
+
+    @property
+    def saved(self) -> Any:
+        """As a checkpoint records it."""
+        return [self.absolute, self.relative] if self.each else self.absolute
+
+    def absolutes(self, names: Sequence[str]) -> list[float]:
+        """For each of the named outputs, or else one for the norm. With none it is infinite."""
+        if not isinstance(given := self.absolute, Mapping):
+            return [given or 0.0] * (max(len(names), 1) if self.each else 1)
+        if not names:
+            raise ValueError("the model has no named outputs, so give its tolerance as one number")
+        for name in given.keys() - set(names):
+            raise ValueError(
+                f"the tolerance names {name!r}, which is no output; {suggest(name, names)}"
+            )
+        return [given.get(name, 0.0 if self.relative else math.inf) for name in names]
+
+    def allowed(self, names: Sequence[str], sizes: Sequence[float]) -> list[float]:
+        """The errors that values of these `sizes` may have, in the order of `absolutes`."""
+        if not self.relative:
+            return self.absolutes(names)
+        pairs = zip(self.absolutes(names), sizes, strict=True)
+        return [max(absolute, self.relative * abs(size)) for absolute, size in pairs]
 
 
-def tolerance_of(name: str, absolute: Any, relative: float | None) -> float | Tolerance | None:
+def tolerance_of(name: str, absolute: Any, relative: float | None) -> Tolerance | None:
     """A plain number is a tolerance in the output's norm."""
     if isinstance(absolute, Mapping):
         if not absolute:
             raise ValueError(f"{name} must give at least one output a tolerance")
         each = {str(key): positive(f"{name}[{key!r}]", one) for key, one in absolute.items()}
-        return Tolerance(each, relative)
+        return Tolerance(each, relative, True, name)
+    if absolute is None is relative:
+        return None
     absolute = None if absolute is None else positive(name, absolute)
-    return absolute if relative is None else Tolerance(absolute, relative)
+    return Tolerance(absolute, relative, relative is not None, name)

@@ -1,9 +1,8 @@
 """Multi-fidelity Monte Carlo: Algorithm 1 of Ayoul-Guilmard et al., in ExaQUte's report D5.4."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,33 +15,10 @@ from pyuq.results.control_variates import combine, covariance, products, stretch
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
+from pyuq.sampling.notes import Step
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import SAMPLE_LIMIT, Stream
 from pyuq.stats.allocation import Problem
-
-
-def _pilot_then_plan(
-    sampler: Sampler, levels: Sequence[int], pilot: int, choose: Callable[[Problem], np.ndarray]
-) -> Iterator[Request]:
-    """A pilot on all levels, and then the counts that `choose` takes from its covariances."""
-    notes, everything, grid = sampler.notes, Stream.joint(levels), max(levels)
-    pilot = notes.setdefault("pilot", pilot)
-    while sampler.count(everything) < pilot:
-        yield {everything: pilot}
-    if "samples" not in notes:
-        matrix = covariance(sampler, products(sampler, everything, levels, grid), grid)
-        samples = choose(Problem(matrix, level_costs(sampler, levels), pilot))
-        notes["samples"] = [int(count) for count in np.minimum(samples, SAMPLE_LIMIT)]
-    while sampler.shortfall(request := stretches(levels, notes["samples"], pilot)):
-        yield request
-
-
-def _grown(sampler: Sampler, levels: Sequence[int], growth: float) -> Iterator[Request]:
-    """Every stretch of the plan grows alike, which keeps its streams."""
-    notes = sampler.notes
-    notes["samples"] = [math.ceil(count * growth) for count in notes["samples"]]
-    while sampler.shortfall(request := stretches(levels, notes["samples"], notes["pilot"])):
-        yield request
 
 
 @dataclass
@@ -60,15 +36,25 @@ class MultiFidelity(Method[Estimate]):
         return {"levels": list(self.levels), "budget": self.budget, "pilot": self.pilot}
 
     def requests(self, sampler: Sampler) -> Iterator[Request]:
-        levels = self.levels
-        pilot, budget = yield from piloting(sampler, levels, self.budget, self.pilot)
-        yield from _pilot_then_plan(sampler, levels, pilot, partial(self._plan, sampler, budget))
-        # Measured costs fall as the calls get longer, so a plan can leave much of the budget.
-        while (
-            not sampler.model.traits.declares_work and (spent := sampler.work()) < 0.7 * self.budget
-        ):
+        """A pilot of all the models, and then the counts that its covariances call for."""
+        levels, grid = self.levels, max(self.levels)
+        yield from piloting(sampler, levels, self.budget, self.pilot)
+        notes, spent = sampler.notes, sampler.work()
+        assert notes.pilot
+        if not notes.samples:
+            pilot = products(sampler, Stream.joint(levels), levels, grid)
+            costs = level_costs(sampler, levels)
+            problem = Problem(covariance(sampler, pilot, grid), costs, notes.pilot)
+            samples = self._plan(sampler, notes.budget or self.budget, problem)
+            notes.samples = [int(count) for count in np.minimum(samples, SAMPLE_LIMIT)]
+            notes.log.append(Step("estimate", "the pilot has given the plan", spent))
+        while True:
+            yield stretches(levels, notes.samples, notes.pilot)
+            # Measured costs fall as the calls get longer, so a plan can leave much of the budget.
+            if sampler.model.traits.declares_work or (spent := sampler.work()) >= 0.7 * self.budget:
+                return
             growth = min(0.9 * self.budget / spent, 8)
-            yield from _grown(sampler, levels, growth)
+            notes.samples = [math.ceil(count * growth) for count in notes.samples]
 
     def _plan(self, sampler: Sampler, budget: float, problem: Problem) -> np.ndarray:
         """A plan adds the levels' costs, but a model may have to solve those between them too."""
@@ -84,7 +70,7 @@ class MultiFidelity(Method[Estimate]):
             allowed *= min(budget / work, 0.999)
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
-        return combine(sampler, self.levels, record, stopped)
+        return combine(sampler, self.levels, record)
 
 
 @with_options

@@ -2,123 +2,103 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
 
 from pyuq.arguments import positive
-from pyuq.estimators.mc import AdaptiveSingleLevel
 from pyuq.models.protocol import Model
 from pyuq.options import Timed, with_options
+from pyuq.planning.allocation import Term
 from pyuq.planning.fidelities import checked_fidelities, level_costs, piloting
-from pyuq.planning.goal import CONTROLS
-from pyuq.results.assembly import pointwise_biases
+from pyuq.planning.loop import Order, Plan, Planner, Position
+from pyuq.planning.points import RandomPoints
+from pyuq.planning.stopping import Stop
 from pyuq.results.control_variates import combine
 from pyuq.results.estimate import Estimate
 from pyuq.results.groups import Sampled
 from pyuq.running.driver import drive
-from pyuq.running.method import Method
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.stats.blue import Groups, candidates
+from pyuq.target import Tolerance
 
-_STAGES = (0.35, 1.0)  # of a budget: each is planned from all the samples before it
-_TIMED_STAGES = (0.35, 0.7, 0.95)  # where costs are measured, and so may be off
 _GROWTH = 8  # of the work, at most, in a step towards a tolerance
 _PILOT, _PILOT_EACH = 32, 8  # for a tolerance: at least, and for each model
 
 
 @dataclass
-class BestLinear(Method[Estimate]):
+class BestLinear(Planner):
     levels: Sequence[int]
-    budget: float | None
-    rmse: float | None
-    pilot: int | None
-
-    @property
-    def aim(self) -> dict[str, Any]:
-        return {"budget": self.budget} if self.budget else {"rmse": self.rmse}
+    given_pilot: int | None
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"levels": list(self.levels), "pilot": self.pilot}
+        return {"levels": list(self.levels), "pilot": self.given_pilot}
 
-    def requests(self, sampler: Sampler) -> Iterator[Request]:
-        levels, notes = self.levels, sampler.notes
-        least = None if self.budget else max(_PILOT, _PILOT_EACH * len(levels))
-        notes["pilot"], _ = yield from piloting(sampler, levels, self.budget, self.pilot or least)
-        plans = notes.setdefault("plans", [[[list(levels), notes["pilot"]]]])
-        while plans[-1]:
-            request = {Stream.joint(group): count for group, count in plans[-1]}
-            while sampler.shortfall(request):
-                yield request
-            plans.append(self._plan(sampler, len(plans) - 1))
+    def piloting(self, sampler: Sampler) -> Iterator[Request]:
+        least = None if self.stop.budget else max(_PILOT, _PILOT_EACH * len(self.levels))
+        return piloting(sampler, self.levels, self.stop.budget, self.given_pilot or least)
 
-    def _plan(self, sampler: Sampler, stage: int) -> list[Any]:
-        """Pairs of a group's levels and the samples that it is to have. At the end, no pairs."""
-        declared = sampler.model.traits.declares_work
-        stages = _STAGES if declared else _TIMED_STAGES
-        if self.budget and stage == len(stages):
-            return []
-        sampled, own = Sampled(sampler, self.levels), level_costs(sampler, self.levels)
+    def pilot(self, sampler: Sampler) -> Request:
+        return next(self.piloting(sampler))
+
+    def position(self, sampler: Sampler) -> "InGroups":
+        return InGroups(self, sampler)
+
+    def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
+        return combine(sampler, self.levels, record, lambda *a: Sampled(*a).combined())
+
+
+class InGroups(Position):
+    """The trusted model's bias is not estimated, so there is only the sampling error to plan for."""
+
+    def __init__(self, method: BestLinear, sampler: Sampler) -> None:
+        self._method, self._sampler = method, sampler
+        self.tolerance = method.tolerance.absolutes([])[0] if method.tolerance else 0.0
+
+    def _term(self, stream: Stream, work: float) -> Term:
+        return Term(stream, self._sampler.count(stream), 1, 0.0, work)
+
+    def searches(self, room: float) -> Iterator[Order]:
+        sampler = self._sampler
+        for request in filter(sampler.shortfall, self._method.piloting(sampler)):
+            wanted = [(self._term(x, sampler.unit_work(x)), n) for x, n in request.items()]
+            yield Order("pilot", "the costs and covariances are not known yet", wanted)
+            return
+
+    @cached_property
+    def _candidates(self) -> tuple[list[Term], Groups]:
+        sampler, levels = self._sampler, self._method.levels
+        sampled, own = Sampled(sampler, levels), level_costs(sampler, levels)
         members = np.vstack([sampled.members, candidates(sampled.correlations, own)])
         members = np.unique(members, axis=0)
-        streams = [Stream.joint(np.compress(has, self.levels).tolist()) for has in members]
+        streams = [Stream.joint(np.compress(has, levels).tolist()) for has in members]
+        declared = sampler.model.traits.declares_work
         costs = np.array(list(map(sampler.unit_work, streams))) if declared else members @ own
-        groups, have = (
-            sampled.groups(members, costs),
-            np.array([*map(sampler.count, streams)], float),
-        )
-        if self.budget:
-            more = groups.best(have, stages[stage] * self.budget - sampler.work())
-        elif (more := self._towards_tolerance(groups, have)) is None:
-            return []
-        pairs = zip(streams, have + more, strict=True)
-        return [[list(stream.levels), int(count)] for stream, count in pairs if count]
+        return list(map(self._term, streams, costs.tolist())), sampled.groups(members, costs)
 
-    def _towards_tolerance(self, groups: Groups, have: np.ndarray) -> Any:
+    def plan(self, error: float, room: float, hopeful: bool = False) -> Plan:
+        terms, groups = self._candidates
+        have = np.array([term.samples for term in terms], float)
+        work = min(self._work_for(error, groups, have), room) if error else room
+        counts = have + groups.best(have, work) if work > 0 else have
+        wanted = list(zip(terms, counts.tolist(), strict=True))
+        return Plan(wanted, math.sqrt(groups.variance(counts)), bool(error) and work < room)
+
+    def _work_for(self, error: float, groups: Groups, have: np.ndarray) -> float:
         """A run stops when its error looks small, so it aims one standard deviation lower."""
-        assert self.rmse
-        target = self.rmse**2 / (1 + math.sqrt(2 / (have @ groups.members[:, -1])))
+        target = error**2 / (1 + math.sqrt(2 / (have @ groups.members[:, -1])))
         if (variance := groups.variance(have)) <= target:
-            return None
+            return 0.0
         spent = have @ groups.costs
         extra = min(variance / target - 1, _GROWTH) * spent
         for _ in range(3):  # The variance's reciprocal grows about in step with the extra work.
             gain = variance / groups.variance(have + groups.real_counts(have, extra)) - 1
             extra = min(extra * (1.03 * variance / target - 1) / max(gain, 1e-9), _GROWTH * spent)
-        return groups.best(have, max(extra, 2 * groups.costs.max()))
-
-    def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
-        found = combine(sampler, self.levels, record, stopped, lambda *a: Sampled(*a).combined())
-        return replace(found, requested_rmse=self.rmse or math.nan)
-
-
-class AdaptiveBestLinear(AdaptiveSingleLevel):
-    """Finds the level as `mc` does, and samples it in groups with those below."""
-
-    def sample_level(self, sampler: Sampler, level: int, target: float) -> Iterator[Request]:
-        levels, notes = self._levels(level), sampler.notes
-        if notes.get("aim") != [level, target]:
-            notes.pop("plans", None)
-            notes["aim"] = [level, target]
-        steps = BestLinear(levels, None, math.sqrt(target), None).requests(sampler)
-        return filter(sampler.shortfall, steps)
-
-    def _levels(self, level: int) -> list[int]:
-        return list(range(max(level - CONTROLS, 0), level + 1))
-
-    def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
-        levels = self.goal.points.telescope(sampler)
-        level = self._choose(biases := self.goal.biases(levels))
-        if sampler.count(Stream.joint(self._levels(level))) < _PILOT:
-            return super().result(sampler, record, stopped)
-        found = BestLinear(self._levels(level), None, self.goal.rmse, None).result(
-            sampler, record, stopped
-        )
-        each = pointwise_biases(found._layout, self.goal.output_biases(levels)[level])
-        return replace(found, bias=biases[level], _biases=each)
+        return max(extra, 2 * groups.costs.max())
 
 
 @with_options
@@ -158,6 +138,6 @@ def mlblue(
     if (budget is None) == (rmse is None):
         raise ValueError("give either budget, the work to spend, or rmse, the error to reach")
     one, chosen, pilot = checked_fidelities(model, levels, pilot)
-    budget = None if budget is None else positive("budget", budget)
-    rmse = None if rmse is None else positive("rmse", rmse)
-    return drive("mlblue", one, BestLinear(chosen, budget, rmse, pilot), options)
+    aim = None if rmse is None else Tolerance(positive("rmse", rmse), includes_bias=False)
+    method = BestLinear(one, RandomPoints(), Stop.of(one, aim, budget, options), chosen, pilot)
+    return drive("mlblue", one, method, options)

@@ -22,7 +22,8 @@ def mlqmc(
 ) -> Estimate:
     """Estimate each term of the telescoping sum from its own scramblings of the Sobol points.
 
-    The model must have a fixed list of inputs. One that is driven by white noise is refused.
+    Sobol points fill a model's list of inputs, and steer the noise of most built-in models. A model
+    that draws its own random numbers, such as a `PairModel`, is refused.
 
     Parameters
     ----------

@@ -1,23 +1,19 @@
 """Sobol' indices over levels (Mycek and De Lozzo), at Sobol points."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Unpack
+from collections.abc import Mapping, Sequence
+from typing import Unpack
 
 from pyuq.arguments import positive
-from pyuq.estimators.mlmc import AdaptiveMultilevel
 from pyuq.models.pick_freeze import PickFreeze
 from pyuq.models.protocol import DeferredModel, Model, check_model
-from pyuq.options import OfSensitivity, with_options
-from pyuq.planning.budget import Budgeted
-from pyuq.planning.goal import Goal
+from pyuq.options import OfSensitivity, Options, with_options
+from pyuq.planning.on_levels import OnLevels
+from pyuq.planning.setup import Setup
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.results.estimate import Estimate
 from pyuq.results.sensitivity import Sensitivity
 from pyuq.running.driver import drive
-from pyuq.running.method import Method
-from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Accumulators
 from pyuq.target import Tolerance
 from pyuq.targets.indices import Indices
@@ -26,38 +22,20 @@ from pyuq.targets.view import View
 _PILOT = 64  # samples, each of which is several solves
 
 
-@dataclass
-class OfIndices(Method[Sensitivity]):
-    """Runs `inner` on the indices' influence functions, as if each were a named output."""
+class OfIndices(OnLevels):
+    """Samples the indices' influence functions, as if each were a named output."""
 
-    inner: Method[Estimate]
     model: PickFreeze
-    rmse: float
 
-    @property
-    def aim(self) -> dict[str, Any]:
-        return self.inner.aim
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return self.inner.settings
-
-    @property
-    def affords_dry_run(self) -> bool:
-        return self.inner.affords_dry_run
-
-    def accumulators(self, options: Mapping[str, Any]) -> Accumulators:
+    def accumulators(self, options: Options) -> Accumulators:
         return Accumulators(first=2**13)
 
-    def view(self, model: Model, seed: int, options: Mapping[str, Any]) -> View:
-        return View(model, Indices(self.model, seed), self.inner.tolerance)
+    def begin(self, model: Model, seed: int, options: Options) -> None:
+        self.view = View(model, Indices(self.model, seed))
 
-    def requests(self, sampler: Sampler) -> Iterator[Request]:
-        return self.inner.requests(sampler)
-
-    def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Sensitivity:
-        estimate = self.inner.result(sampler, record, stopped)
-        return Sensitivity._of(estimate, list(self.model.groups), self.rmse)
+    def presented(self, result: Estimate) -> Sensitivity:
+        rmse = self.tolerance.absolutes([])[0] if self.tolerance else math.nan
+        return Sensitivity._of(result, list(self.model.groups), rmse)
 
 
 @with_options
@@ -98,11 +76,7 @@ def sensitivity(
             "an offline model's tables hold single solves, and indices need sets of them"
         )
     paired = PickFreeze(model, groups)
-    inner: Method[Estimate]
-    if rmse is None:
-        inner = Budgeted.checked(paired, SobolPoints(options), budget, "summed", options)
-    else:
-        points = SobolPoints({**options, "pilot": options["pilot"] or _PILOT})
-        each = Tolerance(rmse := positive("rmse", rmse), None)
-        inner = AdaptiveMultilevel(Goal.checked(paired, points, each, options))
-    return drive("sensitivity", paired, OfIndices(inner, paired, rmse or math.nan), options)
+    tolerance = None if rmse is None else Tolerance(positive("rmse", rmse), each=True)
+    points = SobolPoints({**options, "pilot": options["pilot"] or (tolerance and _PILOT)})
+    setup = Setup.checked(paired, points, "plain", tolerance, budget, options)
+    return drive("sensitivity", paired, OfIndices(setup), options)

@@ -58,6 +58,11 @@ class Layout:
         return self.weights.size
 
     @property
+    def names(self) -> list[str]:
+        """Of the named outputs. A scalar and a field have none."""
+        return self.coordinates["output"].tolist() if "output" in self.coordinates else []
+
+    @property
     def is_field(self) -> bool:
         return bool(self.coordinates) and "output" not in self.coordinates
 

@@ -154,7 +154,8 @@ class PickFreeze(Model):
         each = inner.memory_per_sample + 8.0 * 8 * self.solves * values
         size = block_size(self.model, level)
         size = max(min(size, 2**22 // (self.solves * values)), 1)
-        return replace(inner, block_size=1 << size.bit_length() - 1, memory_per_sample=each)
+        size = 1 << size.bit_length() - 1
+        return replace(inner, block_size=size, memory_per_sample=each, solves=self.solves)
 
     def dry_run(self, level: int) -> None:
         self.model.dry_run(level)
@@ -165,7 +166,14 @@ class PickFreeze(Model):
             x for x, used in self.model.input_columns(level).items() if len(used) and x not in known
         ]
         unranked = f"{len(extra):,} inputs that only the finer levels have are in no group"
-        return [*self.model.caveats(level), *[unranked] * bool(extra)]
+        names = self.model.layout(0).names
+        pooled = (
+            f"the indices are of the outputs {', '.join(names)} together, each weighted by its "
+            "variance in its own unit, so the one with the largest numbers decides them. Run a "
+            "model with one output for that output's own indices"
+        )
+        found = [unranked] * bool(extra) + [pooled] * (len(names) > 1)
+        return [*self.model.caveats(level), *found]
 
     def parameters(self) -> dict[str, Any]:
         groups = {name: members for name, members in self.groups.items() if members != [name]}

@@ -19,15 +19,17 @@ class Feature(Enum):
 class Traits:
     """What estimators must know. `lacks` gives the reason for each feature that is missing."""
 
-    # The bias test assumes that corrections fall at least at this rate α, in the end. A model whose
-    # weak order is known saves levels by saying so.
+    # The bias test assumes that the error falls at least as this power of the mesh size, in the
+    # end. A model whose weak order is known saves levels by saying so.
     slowest_decay: float = 0.5
     # Or how the cost is measured: in "seconds", or "reported" with sums. `work` is then only a
     # guess, which sizes blocks and pilots.
     work_unit: str = "declared"
     thread_safe: bool = True
     rarest: float = 1.0  # the chance of the rarest value that is declared for an input
-    weak_order: float | None = None  # α itself, if it is known: a sum may then be extrapolated
+    weak_order: float | None = None  # that power itself, if it is known
+    refinement: float = 2.0  # the ratio of mesh sizes between levels
+    interpolates: bool = False  # whether `refine` mixes a field's values, and does not copy them
     lacks: Mapping[Feature, str] = field(default_factory=dict)
 
     @property
@@ -52,6 +54,7 @@ class Hints:
     memory_per_sample: float = 0.0  # and for each of its samples
     block_size: int | None = None  # samples in one call; by default from their work and size
     one_by_one: bool = False  # whether a call just solves each sample on each level in turn
+    solves: int = 1  # of the user's solver that one sample takes on a level
     processes: int = 1  # that one solve starts, each on a core of its own
     few_sizes: bool = False  # whether a count is best made of a few powers of four
     round_up: Callable[[int], int] = int  # a count, if the next few samples come at no more cost

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from pyuq.arguments import positive
 from pyuq.notebook import ShownAsTables
-from pyuq.planning.catalogue import MULTILEVEL_METHODS, SOBOL_METHODS
+from pyuq.planning.catalogue import SOBOL_METHODS
 from pyuq.planning.forecast import Forecast, Forecaster
-from pyuq.planning.goal import bias_allowance
+from pyuq.planning.reasons import Choice, of_choice
 from pyuq.results.screening import Screening
 
 if TYPE_CHECKING:
@@ -61,54 +61,19 @@ class Advice(ShownAsTables):
         return "\n".join([textwrap.fill(self.reason, 100), "", head, *rows])
 
 
-def penalised_work(forecast: Forecast) -> float:
-    return forecast.work * _PENALTY.get(forecast.method, 1)
-
-
-def explain(
-    choice: Forecast,
-    forecasts: Sequence[Forecast],
-    forecaster: Forecaster,
-    accumulates: bool = False,
-) -> str:
-    """A run is `accumulates` if it keeps bins or moments."""
-    level, causes = forecaster.level, []
-    variance = forecaster.fine_variances[level]
-    share = forecaster.variances[level] / variance if variance else math.nan
-    varies = f"the correction on level {level} has {share:.2g} of the output's variance"
-    if math.isnan(share):
-        causes.append("the output has not varied")
-    elif choice.method in MULTILEVEL_METHODS:
-        causes.append(f"{varies}, so most samples can be coarse")
-        if choice.min_level:
-            causes.append(f"levels under {choice.min_level} cost more than they save")
-    elif choice.method in _PENALTY:
-        causes.append(f"{varies}, and levels that are further apart save more than neighbours")
-    elif not level:
-        causes.append("the model has one level")
-    elif share > 0.25:
-        causes.append(f"{varies}, so levels gain nothing")
+def _reason(choice: Forecast, forecaster: Forecaster) -> str:
+    model, level = forecaster.model, choice.level
+    variance = model.fine_variances[level]
+    share = model.variances[level] / variance if variance else math.nan
+    if model.powers is None:
+        points = "it has no list of inputs for Sobol points to fill"
+    elif choice.method in SOBOL_METHODS:
+        points = f"the error at Sobol points is assumed to fall as n^-{model.powers[0] / 2:.2g}"
     else:
-        causes.append(f"{varies}, but so few samples are needed that coarse ones save little")
-    if choice.method in SOBOL_METHODS:
-        assert forecaster.powers is not None
-        how = "is measured" if forecaster.table["replicates"][0] > 1 else "is assumed"
-        causes.append(
-            f"the error at Sobol points {how} to fall as n^-{forecaster.powers[0] / 2:.2g}"
-        )
-    elif accumulates:
-        causes.append("bins and moments need random samples")
-    elif forecaster.powers is None:
-        causes.append("it has no list of inputs for Sobol points to fill")
-    else:
-        causes.append("Sobol points would gain little")
-    plain = next(one for one in forecasts if one.method == "mc")
-    ratio, gain = plain.work / choice.work, ""
-    if ratio > 1.1:
-        times = f"{float(f'{ratio:.2g}'):,.10g}"
-        gain = f", for about {times} times less work than mc"
-    reason = f"Use {choice.method}{gain}: {'; '.join(causes)}."
-    if forecaster.bias > bias_allowance(forecaster.rmse):
+        points = "Sobol points would gain little"
+    saving = forecaster.of_run("mc").work / choice.work
+    reason = of_choice(Choice(choice.method, choice.min_level, level, share, saving, points))
+    if forecaster.bias > forecaster.rmse:
         reason += f" The bias may still be {forecaster.bias:.2g} on the finest level that there is."
     return reason
 
@@ -136,8 +101,8 @@ def advise(screening: Screening, *, rmse: float) -> Advice:
     rmse = positive("rmse", rmse)
     forecaster = Forecaster(screening._table, screening.rates, screening._traits, rmse)
     forecasts = forecaster.all()
-    choice = min(forecasts, key=penalised_work)
-    reason = explain(choice, forecasts, forecaster)
+    choice = min(forecasts, key=lambda one: one.work * _PENALTY.get(one.method, 1))
+    reason = _reason(choice, forecaster)
     if math.isnan(screening.rates.alpha):
         reason += " The corrections are lost in noise, so the level is a guess: screen for longer."
     return Advice(choice.method, choice.min_level, choice.level, choice.work, reason, forecasts)

@@ -1,7 +1,7 @@
 """What `mfmc` and `mlblue` share: their models, the timing of those, and a pilot of them all."""
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,14 +33,14 @@ def level_costs(sampler: Sampler, levels: Sequence[int]) -> np.ndarray:
 
 def piloting(
     sampler: Sampler, levels: Sequence[int], budget: float | None, pilot: int | None
-) -> Generator[Request, None, tuple[int, float]]:
-    """The first requests. Returns the pilot's samples, and the budget less what timing took.
+) -> Iterator[Request]:
+    """The first requests, which end with the pilot. With no budget, `pilot` must be given.
 
-    With no budget, `pilot` must be given.
+    It notes the pilot's samples, and the budget less what timing the models took.
     """
-    left, notes, declared = budget or math.inf, sampler.notes, sampler.model.traits.declares_work
+    declared = sampler.model.traits.declares_work
 
-    def affordable() -> int:
+    def affordable(left: float) -> int:
         costs = level_costs(sampler, levels)
         count = pilot or pilot_size(costs.tolist(), left)
         needed = count * (sampler.unit_work(Stream.joint(levels)) if declared else costs.sum())
@@ -52,15 +52,17 @@ def piloting(
         return count
 
     if declared:
-        yield {Stream.joint(levels): affordable()}
+        yield {Stream.joint(levels): affordable(budget or math.inf)}
     else:
         yield {Stream(level): _TIMED for level in levels}
-        while "pilot" not in notes and (longer := _longer_timings(sampler, levels, budget)):
+        while not sampler.notes.pilot and (longer := _longer_timings(sampler, levels, budget)):
             yield longer
-        if budget:
-            timings = sum(sampler.tallies[Stream(level)].work for level in levels)
-            left = notes.setdefault("budget", budget - timings)
-    return notes.get("pilot") or affordable(), left
+    notes = sampler.notes
+    if budget and not notes.budget:
+        timings = () if declared else (sampler.tallies[Stream(level)].work for level in levels)
+        notes.budget = budget - sum(timings)
+    notes.pilot = notes.pilot or affordable(notes.budget or math.inf)
+    yield {Stream.joint(levels): notes.pilot}
 
 
 def _longer_timings(sampler: Sampler, levels: Sequence[int], budget: float | None) -> Request:

@@ -1,62 +1,79 @@
 """The samples that a run takes so as not to miss what is rare."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from pyuq.accuracy import tuning
+from pyuq.accuracy.measured import Measured
 from pyuq.models.protocol import Model, block_size
-from pyuq.planning.points import PILOT, Points
+from pyuq.planning.allocation import Term
+from pyuq.planning.designs import Designs
+from pyuq.planning.evidence import Evidence
+from pyuq.planning.loop import Order
+from pyuq.planning.setup import Setup
 from pyuq.running.method import Unreachable
-from pyuq.sampling.sampler import Request, Sampler
-
-_SEARCH_CALLS, SEARCH_SAMPLES = 256, 4096
-_SIGHTINGS = 10  # of a rare value, on average, so that one run in 20,000 misses it
-_JUMP_LOOK = 16  # samples of the first correction, for each tolerance in the output's spread
 
 
 def most_searched(model: Model, level: int) -> int:
     """The samples at which a search ends, if the user has set no limit."""
-    return max(_SEARCH_CALLS * block_size(model, level), SEARCH_SAMPLES)
+    hints = model.hints(level)
+    in_a_call = 1 if hints.one_by_one else block_size(model, level)
+    return max(tuning.SEARCH_CALLS * in_a_call, tuning.SEARCH_SOLVES) // hints.solves
 
 
-def rare_samples(
-    sampler: Sampler, points: Points, rmse: float, budgeted: bool
-) -> Iterator[Request]:
-    """Those after the pilot. A user who has set `pilot` has said how hard to look."""
-    if points.base != PILOT:
+def declared_values(setup: Setup, terms: Sequence[Term], room: float) -> Iterator[Order]:
+    """Enough samples of the first two terms to meet the rarest value that an input declares.
+
+    A user who has set `pilot` has said how hard to look.
+    """
+    model, chance = setup.model, setup.model.traits.rarest
+    count = math.ceil(tuning.SIGHTINGS / chance)
+    if setup.points.base != tuning.PILOT or count <= tuning.PILOT:
         return
-    if "rare_samples" not in sampler.notes:
-        sampler.notes["rare_samples"] = _counts(sampler, points, rmse, budgeted)
-    while sampler.shortfall(request := points.corrections(sampler.notes["rare_samples"])):
-        yield request
+    if setup.stop.is_limited or count <= most_searched(model, terms[0].stream.level):
+        wanted = [(term, count) for term in terms[:2]]
+        if sum(term.cost(count) for term, count in wanted) <= room / 2:
+            yield Order("rare events", f"an input has a value of probability {chance:.2g}", wanted)
 
 
-def _counts(sampler: Sampler, points: Points, rmse: float, budgeted: bool) -> list[int]:
-    """On the first level, and on its correction if it has one."""
-    model, (first, *finer) = sampler.model, points.telescope(sampler)
-    count = math.ceil(_SIGHTINGS / model.traits.rarest)
-    if count <= PILOT or not (budgeted or count <= most_searched(model, first.level)):
-        count = 1
-    if not finer:
-        return [count]
-    if model.traits.slowest_decay > 0.5 or model.layout(first.level).is_field:
-        return [count, count]  # The bias test does not allow for jumps either.
-    # A jump as large as the output's spread matters if one sample in so many has it. A limit may be
-    # far short of the tolerance, and is not to be spent on this alone.
-    ratio = math.sqrt(first.fine.variance) / rmse
-    most = SEARCH_SAMPLES if budgeted else most_searched(model, first.level + 1)
-    return [count, max(count, math.ceil(min(_JUMP_LOOK * ratio, ratio * ratio / 2, most)))]
+def jumps(
+    setup: Setup, levels: Sequence[Measured], designs: Designs, error: float, work: float
+) -> Iterator[Order]:
+    """Enough samples of the first correction to show rare jumps, in a run of this much `work`.
+
+    A jump as large as the output's standard deviation σ matters if one sample in σ/`error` has it.
+    """
+    declared = setup.model.traits.slowest_decay > 0.5 or setup.points.base != tuning.PILOT
+    if declared or len(levels) < 2 or not levels[0].is_scalar or not error:
+        return
+    term, ratio = designs.correction(levels[1].level), math.sqrt(levels[0].fine_variance) / error
+    count = min(tuning.JUMP_SAMPLES * ratio, tuning.JUMP_SHARE * work / term.work)
+    if count >= 1.5 * term.samples:
+        yield Order("rare events", "the levels may differ by rare jumps", [(term, count)], work / 4)
 
 
-def check_rare_values(sampler: Sampler) -> None:
-    """Raise `Unreachable` if the run may well have missed those of its inputs."""
-    counts = Counter[int]()
-    for stream, tally in sampler.tallies.items():
-        counts[stream.level] += tally.count
-    samples, chance = max(counts.values()), sampler.model.traits.rarest
-    if samples * chance < _SIGHTINGS / 2 and chance < 1 / 100:
+def any_variation(
+    setup: Setup, evidence: Evidence, terms: Sequence[Term], finer: Sequence[Term]
+) -> Iterator[Order]:
+    """Nothing has varied: an event may be rare, or the grids may be too coarse to show it.
+
+    So the samples grow fourfold, and the `finer` level is added once its pilot is a small share.
+    """
+    model, first = setup.model, terms[0]
+    solves = sum(term.samples * len(term.stream.levels) for term in terms)
+    growth, most = 4.0, most_searched(model, first.stream.level)
+    if not setup.stop.is_limited and (growth := min(growth, most / solves)) < 2:
         raise Unreachable(
-            f"an input has a value of probability {chance:.2g}, which {samples:,} samples may have "
-            f"missed. Give pilot={math.ceil(_SIGHTINGS / chance)}, or estimate the mean for that "
-            "value in a run of its own"
+            f"the {'output' if evidence.seen.is_mean else 'statistic'} was the same in all "
+            f"{sum(term.samples for term in terms):,} samples on levels {first.stream.level} to "
+            f"{terms[-1].stream.level}, so its error is unknown. To look further, give max_work or "
+            "max_seconds"
         )
+    wanted = [(term, float(int(growth) * term.samples)) for term in terms]
+    share = tuning.PILOT_SHARE * growth * first.samples * first.work
+    wanted += [
+        (one, one.samples) for one in finer if growth == 4 and one.cost(one.samples) <= share
+    ]
+    yield Order("rare events", "no sample has differed from the others", wanted)
+    if setup.stop.tolerance:
+        raise Unreachable(f"max_work={setup.stop.limit:.3g} allows no further step")

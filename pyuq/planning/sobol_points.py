@@ -1,54 +1,28 @@
-"""Independent scramblings of the Sobol points, which grow by doubling."""
+"""Independent scramblings of the Sobol points, which are called replicates."""
 
 import math
-from collections.abc import Sequence
+from itertools import count, takewhile
 from typing import Any
 
-import numpy as np
-
+from pyuq.accuracy import tuning
 from pyuq.arguments import whole
 from pyuq.models.protocol import Model
 from pyuq.options import DEFAULTS, Options
-from pyuq.planning.points import Array, Points
+from pyuq.planning.allocation import Term
+from pyuq.planning.points import Points, Wanted
 from pyuq.random.sobol import POINT_LIMIT
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Tally
-from pyuq.stats.caution import replicate_caution
 from pyuq.stats.levels import Level
-
-_BEST_GAIN = 8  # in variance from one doubling: n^-3 is scrambled nets' rate on smooth functions
-
-
-def _hoped_gain(level: Level) -> float:
-    """Half an order above what the level's doublings have given so far."""
-    own, size = level.correction, level.samples / level.replicates
-    if size < 4 or not own.error_variance > 0 < own.variance:
-        return _BEST_GAIN
-    power = math.log(own.variance / (level.replicates * own.error_variance), size)
-    return min(2 ** (max(power, 1) + 0.5), _BEST_GAIN)
-
-
-def _doubled(
-    sizes: Array, errors: Array, work: Array, gains: Array, target: float
-) -> tuple[Array, Array]:
-    """Each level's points in a replicate and its error variance, once these sum to `target`.
-
-    A doubling divides a level's error variance by its `gains`. Each is made where it removes most
-    for its work (Giles and Waterhouse 2009).
-    """
-    counts, left, costs, falls = (
-        np.asarray(x, float).tolist() for x in (sizes, errors, work, gains)
-    )
-    while sum(left) > target and max(counts) <= POINT_LIMIT:
-        best = max(range(len(left)), key=lambda k: left[k] / (counts[k] * costs[k]))
-        counts[best] *= 2
-        left[best] /= falls[best]
-    return np.array(counts), np.array(left)
 
 
 class SobolPoints(Points):
-    """Counts are totals over the replicates, whose spread alone gives the error bar."""
+    """Counts are totals over the replicates, whose spread alone gives the error bar.
+
+    A level with fewer samples than `replicates` has one point in each of its first replicates.
+    Those are plain random samples.
+    """
 
     fewest_replicates = 8  # With fewer, a run too often stops on a spread that is small by chance.
 
@@ -75,46 +49,74 @@ class SobolPoints(Points):
                 "for Sobol points to fill: use mc or mlmc"
             )
 
-    def _tallies(self, sampler: Sampler, stream: Stream) -> list[Tally]:
-        """Those of all the replicates, or none."""
-        found = list(filter(None, map(sampler.tallies.get, stream.replicated(self.replicates))))
-        return found if len(found) == self.replicates else []
-
     def request(self, stream: Stream, samples: int) -> Request:
         each = 1 << (-(-samples // self.replicates) - 1).bit_length()
-        return dict.fromkeys(stream.replicated(self.replicates), each)
+        return dict.fromkeys(stream.replicated(min(samples, self.replicates)), each)
+
+    def towards(self, model: Model, wanted: Wanted, room: float) -> Request:
+        """The points in a replicate double. Where a little more is enough, replicates are added.
+
+        What a doubling gains is known only afterwards, so no replicates are added beside one.
+        """
+        growing = [(term, count) for term, count in wanted if term.cost(count)]
+        growing.sort(key=lambda pair: pair[0].samples / pair[1])
+        for shaped in self._doubled, self._with_more_replicates:
+            request: dict[Stream, int] = {}
+            for term, samples in growing:
+                replicates, each = shaped(term, samples, room)
+                if cost := term.cost(replicates * each):
+                    request |= dict.fromkeys(term.stream.replicated(replicates), each)
+                    room -= cost
+            if request:
+                return request
+        return {}
+
+    def _doubled(self, term: Term, samples: float, room: float) -> tuple[int, int]:
+        """The replicates and the points in each, or zeros if it is not to double."""
+        replicates = max(term.replicates, self.replicates)
+        gain = (samples / term.samples) ** term.power
+        has_all = term.replicates >= replicates and not term.borrowed
+        if gain < tuning.DOUBLING_GAIN and has_all and replicates * gain < 4 * self.replicates:
+            return 0, 0
+        if samples <= replicates and term.replicates < replicates:
+            fitting = min(
+                math.ceil(samples), term.samples * bool(term.replicates) + room / term.work
+            )
+            least = term.samples + 1 if term.replicates else term.samples
+            return (
+                (int(fitting), 1)
+                if term.cost(int(fitting)) <= room and fitting >= least
+                else (0, 0)
+            )
+        least = -(-term.samples // replicates) << (term.replicates >= replicates)
+        each = max(
+            1 << max(round(math.log2(samples / replicates)), 0), 1 << (least - 1).bit_length()
+        )
+        while each >= least and term.cost(replicates * each) > room:
+            each //= 2
+        return (replicates, each) if each >= least else (0, 0)
+
+    def _with_more_replicates(self, term: Term, samples: float, room: float) -> tuple[int, int]:
+        if term.borrowed or not term.replicates:
+            return 0, 0
+        each = 1 << (-(-term.samples // term.replicates) - 1).bit_length()
+        wanted = math.ceil(term.replicates * min((samples / term.samples) ** term.power, 2))
+        return int(min(wanted, (term.samples + room / term.work) / each)), each
+
+    def _tallies(self, sampler: Sampler, stream: Stream) -> list[Tally]:
+        """Those of its replicates, if they are enough for an error bar."""
+        level, coupled = stream[:2]
+        every = (sampler.tallies.get(Stream(level, coupled, number)) for number in count())
+        found: list[Any] = list(takewhile(bool, every))
+        return found if len(found) > 1 else []
 
     def summary(self, sampler: Sampler, stream: Stream) -> Level | None:
         tallies = self._tallies(sampler, stream)
         return sampler.summary(stream, tallies) if tallies else None
 
-    def raw_single(self, sampler: Sampler, level: int) -> Level | None:
-        # Two nets together are no net, so the corrections' fine halves only stand in at first.
-        stream = Stream(level, False)
-        tallies = self._tallies(sampler, stream) or self._tallies(sampler, Stream(level, True))
-        return sampler.summary(stream, [t.fine() for t in tallies]) if tallies else None
-
-    def single_request(self, sampler: Sampler, level: int, samples: int) -> Request:
-        stream = Stream(level, False)
-        if not self._tallies(sampler, stream):
-            samples = 2 * sum(t.count for t in self._tallies(sampler, Stream(level, True)))
-        return self.request(stream, samples)
-
-    def pilot_at(self, dearness: float) -> int:
-        return self.replicates << self._pilot_batches(dearness).bit_length() - 1
-
-    def _next(self, levels: Sequence[Level], errors: Array, target: float) -> Array:
-        """The gain is taken hopefully, so a plan may fall short but seldom overshoots."""
-        samples, work = np.array([(level.samples, level.work) for level in levels]).T
-        gains = np.array([_hoped_gain(level) for level in levels])
-        sizes, _ = _doubled(samples / self.replicates, errors, work, gains, target)
-        return self.replicates * np.floor(sizes)
-
-    def predicted(
-        self, variances: Array, work: Array, least: Array, target: float, powers: Any
-    ) -> Array:
-        count = self.replicates
-        sizes = 2 ** np.floor(np.log2(np.maximum(least / count, 1)))
-        errors = replicate_caution(count) * variances / (count * sizes**powers)
-        sizes, errors = _doubled(sizes, errors, work, 2**powers, target)
-        return count * sizes * max(errors.sum() / target, 1)
+    def single(self, sampler: Sampler, level: int) -> tuple[Level, int]:
+        own, coupled = (self._tallies(sampler, Stream(level, one)) for one in (False, True))
+        borrows = sum(one.count for one in coupled) > sum(one.count for one in own)
+        found = sampler.summary(Stream(level), [one.fine() for one in coupled] if borrows else own)
+        assert found is not None
+        return found, found.samples * borrows

@@ -25,6 +25,7 @@ from pyuq.stats.allocation import Problem
 from pyuq.stats.levels import Level
 from pyuq.stats.products import Products
 from pyuq.stats.table import level_table
+from pyuq.targets.influence import Linearised
 
 
 def stretches(levels: Sequence[int], samples: Sequence[int], pilot: int) -> Request:
@@ -65,8 +66,8 @@ class Combination:
 
     def __init__(self, sampler: Sampler, levels: Sequence[int]) -> None:
         trusted, grid = levels[-1], max(levels)
-        planned = sampler.notes.get("samples", [0] * (len(levels) - 1) + [2])
-        wanted = stretches(levels, planned, sampler.notes.get("pilot", 2))
+        planned = sampler.notes.samples or [0] * (len(levels) - 1) + [2]
+        wanted = stretches(levels, planned, sampler.notes.pilot or 2)
         self.streams = streams = [stream for stream in wanted if sampler.count(stream)]
         self.kept = [index for index, count in enumerate(planned) if count]
         used = [levels[index] for index in self.kept]
@@ -126,35 +127,27 @@ def combine(
     sampler: Sampler,
     levels: Sequence[int],
     record: dict[str, Any],
-    stopped: str | None,
     estimator: Callable[[Sampler, Sequence[int]], Combined] = nested,
 ) -> Estimate:
     model, grid, everything = sampler.model, max(levels), Stream.joint(levels)
     if sampler.count(everything) < 2:
-        return assemble(model, [], record, stopped)
+        return assemble(model, Linearised([], []), record)
     found, layout = estimator(sampler, levels), model.layout(grid)
     rows = [_row(sampler, level, found.streams) for level in levels]
     arrays = [found.mean, found.variance, np.sqrt(found.error_variance)]
-    warnings = [*([stopped] if stopped else []), *found.doubts, *level_warnings(model, rows[-1:])]
+    warnings = [*found.doubts, *level_warnings(model, rows[-1:])]
     if levels[-1] < grid:
         warnings.append(
             f"level {levels[-1]} is listed last, and so its mean is the one estimated, though "
             f"level {grid} is finer"
-        )
-    if rows[-1].fine.variance == 0:
-        warnings.append(
-            f"the trusted output was the same in all {rows[-1].samples:,} samples, so its error is "
-            "unknown"
         )
     return Estimate(
         **record,
         warnings=tuple(warnings),
         standard_error=math.sqrt(np.sum(layout.weights.ravel() * found.error_variance)),
         bias=math.nan,
-        requested_rmse=math.nan,
-        converged=stopped is None,
         details={
-            "pilot": sampler.notes.get("pilot", sampler.count(everything)),
+            "pilot": sampler.notes.pilot or sampler.count(everything),
             **found.details,
             "plain_variance": rows[-1].fine.variance * rows[-1].fine_work / record["work"],
         },

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
+from pyuq.accuracy.measured import Measured
+from pyuq.accuracy.variance import Errors
 from pyuq.models.protocol import Model
-from pyuq.stats.caution import Errors
-from pyuq.stats.levels import Level, consistency
+from pyuq.stats.levels import Level, consistency, relative_variance_error
 from pyuq.stats.rates import HEAVY_TAILS, REGIME_MARGIN, fit_rates
 
 
@@ -16,7 +17,9 @@ def level_warnings(model: Model, levels: Sequence[Level], summed: bool = False) 
         return []
     found = list(model.caveats(levels[-1].level))
     tails = [one for one in levels if one.kurtosis > HEAVY_TAILS and not _is_rounding(one)]
-    if tails and not (summed and levels[0].kurtosis <= HEAVY_TAILS < Errors(levels).carriers):
+    if tails and summed and levels[0].kurtosis <= HEAVY_TAILS:
+        tails *= Errors(list(map(Measured.of, levels))).effective_samples <= HEAVY_TAILS
+    if tails:
         heavy = max(tails, key=lambda level: level.kurtosis)
         found.append(
             f"heavy tails: the kurtosis on level {heavy.level} is {heavy.kurtosis:.0f}, so a few "
@@ -46,27 +49,28 @@ def zero_error_warnings(levels: Sequence[Level]) -> list[str]:
         return []
     return [
         "every replicate gave the same mean, which an output with few values can do by chance, "
-        "so the standard error of 0 may be false: take more samples, or give rmse"
+        "so the standard error is only a guess: take more samples, or give rmse"
     ]
 
 
 def cost_warnings(levels: Sequence[Level]) -> list[str]:
     """Compares the least work that each way needs for one sampling error on the finest level."""
-    weighted = any(level.factors != (1, 1) for level in levels)
-    if len(levels) < 2 or levels[0].replicates > 1 or weighted:
+    if len(levels) < 2 or levels[0].replicates > 1:
         return []
     if levels[-1].samples < 3 * levels[0].fine_kurtosis:  # It may have missed the rare outputs.
         return []
     # Each variance is taken two standard deviations in favour of the levels.
     roots = [
         math.sqrt(
-            one.correction.variance * one.work / (1 + 2 * one.relative_variance_error(one.kurtosis))
+            one.correction.variance
+            * one.work
+            / (1 + 2 * relative_variance_error(one.samples, one.kurtosis))
         )
         for one in levels
     ]
     last = levels[-1]
     plain = last.fine.variance * last.fine_work
-    doubt = 1 + 2 * last.relative_variance_error(last.fine_kurtosis)
+    doubt = 1 + 2 * relative_variance_error(last.samples, last.fine_kurtosis)
     if not sum(roots) ** 2 > plain * doubt > 0:
         return []
     ratio = sum(math.sqrt(one.correction.variance * one.work) for one in levels) ** 2 / plain

@@ -1,20 +1,22 @@
 """The distribution of an output, or of a field's value in each cell."""
 
 import math
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq import arguments
+from pyuq.errors import StatisticsWarning
 from pyuq.models.layout import Layout
 from pyuq.results.netcdf import Contents, Variable
 from pyuq.results.result import Result
 from pyuq.stats.arrays import finite_array
 from pyuq.stats.histogram import wasserstein
-from pyuq.stats.rates import Z95
+from pyuq.stats.rates import FEWEST_BEYOND, UNSEEN, Z95
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,6 +55,8 @@ class Distribution:
     _weights: np.ndarray  # shape (values, *output)
     _deviations: np.ndarray  # (rows, values): ⟨ν, g⟩ has the variance Σ_rows ⟨row, g⟩²
     _layout: Layout
+    # For each level of a scalar's sum: the root mean square of its correction, and its samples
+    _shifts: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
 
     @property
     def spacing(self) -> float:
@@ -159,7 +163,8 @@ class Distribution:
         # Woodruff's interval for a quantile is that of the distribution function, inverted.
         reach = Z95 * self._cdf_error(value)
         low, high = (self._inverse(share + sign * np.nan_to_num(reach)) for sign in (-1, 1))
-        return value, (high - low) / (2 * Z95) + 0 * reach
+        self._check_tail(share)
+        return value, np.maximum(high - value, value - low) / Z95 + 0 * reach
 
     def _cvar(self, probability: float) -> Found:
         tail = 1 - arguments.probability("probability", probability)
@@ -167,7 +172,11 @@ class Distribution:
         # quantile t hardly counts. At one of `values`, the weights give E(x - t)⁺ exactly.
         start = self.values[self._nearest(self._inverse(1 - tail))]
         excess, error = self._linear(np.maximum(self._column(self.values) - start, 0))
-        error = np.hypot(error, self.spacing / 2 * self._unresolved(start))
+        expected = np.sum(tail * self._shifts[1:, 0] ** 2 / self._shifts[1:, 1])
+        error = np.hypot(
+            self._at_least(error, expected), self.spacing / 2 * self._unresolved(start)
+        )
+        self._check_tail(1 - tail)
         return start + excess / tail, error / tail
 
     def _column(self, values: np.ndarray) -> np.ndarray:
@@ -206,7 +215,28 @@ class Distribution:
 
     def _cdf_error(self, value: np.ndarray) -> np.ndarray:
         above = np.clip((self._column(self.values) - value) / self.spacing + 0.5, 0, 1)
-        return np.hypot(self._linear(above)[1], self._unresolved(value))
+        error = self._linear(above)[1]
+        if len(self._shifts):
+            # A correction counts only if its two outputs lie on either side of `value`, which a few
+            # samples seldom show. Its chance is about the density there times the correction's size.
+            (_, first), (sizes, samples) = self._shifts[0], self._shifts[1:].T
+            at = np.append(value, value + np.outer([-1, 1], sizes))
+            share, *ends = np.split(np.asarray(self.cdf(at)), [1, 1 + len(sizes)])
+            crossings = np.sum((ends[1] - ends[0]) / 2 / samples)
+            own = max(float(share[0] * (1 - share[0])), UNSEEN**2 / first) / first
+            error = self._at_least(error, own + crossings)
+        return np.hypot(error, self._unresolved(value))
+
+    def _at_least(self, error: np.ndarray, variance: float) -> np.ndarray:
+        return np.maximum(error, math.sqrt(variance))
+
+    def _check_tail(self, share: float) -> None:
+        beyond = min(share, 1 - share) * self._shifts[0, 1] if len(self._shifts) else math.inf
+        if beyond < FEWEST_BEYOND:
+            message = (
+                f"only about {beyond:.2g} samples lie beyond the quantile, so its error is unsure"
+            )
+            warnings.warn(message, StatisticsWarning, stacklevel=5)
 
     def _linear(self, heights: np.ndarray) -> Found:
         value = np.sum(self._weights * heights, axis=0)
@@ -224,6 +254,7 @@ class Distribution:
             f"{group}/value": (("value",), self.values),
             f"{group}/weights": (("value", *self._layout.coordinates), self._weights),
             f"{group}/deviations": (("deviation", "value"), self._deviations),
+            f"{group}/shifts": (("term", "shift"), self._shifts),
         }
         return variables | {
             f"{group}/{x}": ((x,), at) for x, at in self._layout.coordinates.items()
@@ -236,5 +267,7 @@ class Distribution:
             values, weights, deviations = (
                 contents.array(f"{group}/{name}") for name in ("value", "weights", "deviations")
             )
-            found.append(cls(values, weights, deviations, own))
+            # Files of version 0.2.0 and earlier have no shifts.
+            shifts = contents.variables.get(f"{group}/shifts", ((), np.empty((0, 2))))[1]
+            found.append(cls(values, weights, deviations, own, shifts))
         return found

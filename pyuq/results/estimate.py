@@ -64,8 +64,8 @@ class Estimate(Result):
 
     standard_error: float
     bias: float
-    requested_rmse: float
-    converged: bool
+    requested_rmse: float = math.nan
+    converged: bool = False  # until the verdict
     details: Mapping[str, Any] = field(default_factory=dict)
     _arrays: np.ndarray  # the mean, the variance and the mean's standard error
     _value: np.ndarray | None = None  # of a target other than the mean, whose error is then that
@@ -134,13 +134,14 @@ class Estimate(Result):
     def _reach(self, confidence: float) -> float:
         """In standard errors."""
         table = self._table
-        count = float(max(table["replicates"], default=1))
-        modelled = "tolerance" in self.details or "weight" in table
-        squares = table["standard_error"] ** 2
+        count, squares = float(max(table["replicates"], default=1)), table["standard_error"] ** 2
         # With a tolerance, the standard error itself allows for too few samples.
-        if count == 1 and math.isnan(self.requested_rmse) and not modelled and squares.sum() > 0:
+        has_tolerance = "tolerance" in self.details or not math.isnan(self.requested_rmse)
+        if not has_tolerance and "weight" not in table and squares.sum() > 0:
             shares = squares / squares.sum()  # for Welch and Satterthwaite's degrees of freedom
-            count = 1 + 1 / np.sum(shares**2 / (table["samples"] - 1))
+            independent = table["replicates" if count > 1 else "samples"]
+            welch = 1 + 1 / np.sum(shares**2 / (independent - 1))
+            count = min(count, welch) if count > 1 else welch
         return critical_value(confidence, count, self._skewness)
 
     @property

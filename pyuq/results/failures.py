@@ -32,13 +32,7 @@ def with_failures(result: R, sampler: Sampler) -> R:
         "clusters": clusters,
         "solves": listed,
     }
-    warnings, converged = list(result.warnings), result.converged
-    if failed.total() > sampler.max_failures * solves.total():
-        converged = False
-        warnings.append(
-            f"{failed.total():,} of {solves.total():,} solves failed, which is more than "
-            f"max_failures={sampler.max_failures:g} allows"
-        )
+    warnings = list(result.warnings)
     if clusters:
         places = " and ".join(f"{name} is {a:.4g} to {b:.4g}" for name, (a, b) in clusters.items())
         warnings.append(
@@ -46,7 +40,7 @@ def with_failures(result: R, sampler: Sampler) -> R:
             "from the whole mean: mean_bounds(low, high) bounds that"
         )
     details = {**result.details, "failures": report}
-    return replace(result, details=details, warnings=tuple(warnings), converged=converged)
+    return replace(result, details=details, warnings=tuple(warnings))
 
 
 def _terms(result: Estimate, sampler: Sampler) -> list[list[int]]:

@@ -84,6 +84,11 @@ def headline(result: Any) -> list[str]:
     rows["work"] = f"{result.work:.3g} in {result.seconds:.3g} core-seconds"
     if result.work_unit == "seconds":
         rows["work"] = f"{result.seconds:.3g} core-seconds; counts follow the clock, so runs differ"
+    if (
+        result.work
+        and len(parts := {k: x for k, x in result.details.get("work", {}).items() if x}) > 1
+    ):
+        rows["spent on"] = ", ".join(f"{name} {x / result.work:.0%}" for name, x in parts.items())
     corrections = np.array([table["mean"][1:], table["variance"][1:]])
     if corrections.size and not corrections.any() and table["variance"][0] > 0:
         rows["note"] = (

@@ -35,13 +35,16 @@ class ModelFacts(NamedTuple):
     inputs: int | None  # on the finest level that was screened
     joins_any_levels: bool
     weak_order: float | None = None
+    refinement: float = 2.0
 
     @classmethod
     def of(cls, model: Model, level: int) -> "ModelFacts":
         traits, inputs = model.traits, model.input_count(level)
         joins = traits.has(Feature.ANY_LEVELS)
         order = None if model.layout(0).is_field else traits.weak_order
-        return cls(model.finest_level, traits.slowest_decay, inputs, joins, order)
+        return cls(
+            model.finest_level, traits.slowest_decay, inputs, joins, order, traits.refinement
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pyuq.results.netcdf import Contents, Variable
+from pyuq.sampling.notes import Notes
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import EXTRAS, Failure, Fingerprint, Tally
 from pyuq.stats.moments import Moments
@@ -21,7 +22,7 @@ class State:
     pending: Mapping[Stream, int]  # the request that the run was working on
     settings: Mapping[str, Any]  # that a run must share to go on from here
     aim: Mapping[str, Any]  # `pending` and `notes` hold only for a run with this aim
-    notes: Mapping[str, Any]
+    notes: Notes
 
     def variables(self) -> dict[str, Variable]:
         """One row of JSON for each stream, and all their arrays side by side in that order."""
@@ -43,7 +44,7 @@ class State:
                 }
                 extras += [np.ravel(x) for one in tally.extras.values() for x in vars(one).values()]
             rows.append(json.dumps(row))
-        run = [json.dumps(part) for part in (self.settings, self.aim, self.notes)]
+        run = [json.dumps(part) for part in (self.settings, self.aim, self.notes.as_json())]
         return {
             "state/streams": (("stream",), np.array(rows, str)),
             "state/sums": (("order", "component"), np.concatenate(sums, axis=1)),
@@ -79,4 +80,5 @@ class State:
             tallies[stream] = Tally(
                 series, row["seconds"], row["work"], fingerprint, extras, failed, failures
             )
-        return cls(tallies, pending, *map(json.loads, contents.array("state/run")))
+        settings, aim, notes = map(json.loads, contents.array("state/run"))
+        return cls(tallies, pending, settings, aim, Notes.from_json(notes))

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 from copy import deepcopy
 from dataclasses import asdict, replace
 from importlib.metadata import version
-from typing import Generic
+from typing import Any, Generic
 
 from pyuq import kernels, signals
 from pyuq.arguments import seconds_from, seed_or_fresh
@@ -22,11 +22,13 @@ from pyuq.results.estimate import Estimate
 from pyuq.results.failures import with_failures
 from pyuq.results.result import Result
 from pyuq.results.state import State
+from pyuq.results.verdict import judged
 from pyuq.running.method import Method, R, Unreachable
 from pyuq.running.progress import Report, progress_bar
+from pyuq.running.requests import check_first, check_next, is_affordable
 from pyuq.running.resume import Resumption
-from pyuq.running.stages import affordable, check_first, next_stage
 from pyuq.sampling.failures import check_share, check_successes
+from pyuq.sampling.notes import Step
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Accumulators
 
@@ -35,7 +37,7 @@ _GRACE = 10  # seconds
 _UNFINISHED = "this is a checkpoint of a run that had not ended"
 
 
-def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
+def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
     """Run `method`, which is known to users as `name`, to its end."""
     if is_limited(options) and not method.aim:
         raise ValueError("max_work and max_seconds limit a run with rmse: leave them out")
@@ -54,11 +56,11 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> R:
         if options["checkpoint"] is not None:
             checkpoint = stack.enter_context(locked(options["checkpoint"]))
         saved = checkpoint.read() if checkpoint else None
-        method = method.continuing(saved._state.settings) if saved else method
+        method = method.continuing(saved._state) if saved else method
         seed = saved.seed if saved and options["seed"] is None else options["seed"]
         make, seed, is_new = stack.enter_context(_source(model, seed, options))
-        view = method.view(model, seed, options) or list
-        keeps = method.accumulators(options), options["max_failures"] or 0.0, view
+        method.begin(model, seed, options)
+        keeps = method.accumulators(options), options["max_failures"] or 0.0
         sampler = make(model, seed, options["threads"], options["executor"], *keeps)
         run = _Run(name, sampler, method, options, checkpoint, saved)
         level = min(stream.levels[0] for stream in run.first)
@@ -130,7 +132,12 @@ class _Run(Generic[R]):
             # An unbroken run would meet this request in full before it thought again.
             if restored and method.aim and saved._state.aim == self.aim:
                 self.pending = saved._state.pending
-                self.sampler.notes.update(saved._state.notes)
+                self.sampler.notes = deepcopy(saved._state.notes)
+        if not (log := self.sampler.notes.log):
+            log += [Step("earlier run", "the checkpoint had these samples", 0.0)] * bool(
+                sampler.tallies
+            )
+            log.append(Step("pilot", "the run starts", self.sampler.work()))
         check_first(self.sampler, self.first, options)
         check_share(sampler.tallies, sampler.seed, sampler.max_failures)
 
@@ -139,13 +146,13 @@ class _Run(Generic[R]):
         stopped = None
         try:
             # Without the first samples there would be nothing to report, so they get longer.
-            self._fulfil(self.first, self.first, self.deadline + _GRACE)
-            if self.sampler.shortfall(self.pending):
-                stage = affordable(self.sampler, self.pending, self.options)
-                self._fulfil(stage, self.pending, self.deadline)
-            for full in self.requests:
-                stage = next_stage(self.sampler, full, self.options, "rmse" in self.aim)
-                self._fulfil(stage, full, self.deadline)
+            pending = self.pending
+            self._fulfil(self.first, self.deadline + _GRACE)
+            if is_affordable(self.sampler, pending, self.options):
+                self._fulfil(pending, self.deadline)
+            for request in self.requests:
+                check_next(self.sampler, request)
+                self._fulfil(request, self.deadline)
         except Unreachable as reason:
             stopped = str(reason)
         except BaseException:
@@ -161,11 +168,11 @@ class _Run(Generic[R]):
             self.checkpoint.write(self._result(_UNFINISHED))
             self.next_save = time.monotonic() + self.interval
 
-    def _fulfil(self, request: Request, full: Request, deadline: float) -> None:
+    def _fulfil(self, request: Request, deadline: float) -> None:
         if not self.sampler.shortfall(request):
             return
         if self.options["progress"]:
-            planned = self.sampler.work() + self.sampler.cost(full)
+            planned = self.sampler.work() + self.sampler.cost(request)
             finest = max(stream.level for stream in (*request, *self.sampler.tallies))
 
         def tick() -> None:
@@ -205,8 +212,14 @@ class _Run(Generic[R]):
             ),
         }
         result = self.method.result(sampler, record, stopped)
-        if doubts := self.resumption.warnings:
-            result = replace(result, warnings=(*result.warnings, *doubts))
-        if isinstance(result, Estimate) and (target := self.options["target"]) != "mean":
-            result = replace(result, details={**result.details, "target": str(target)})
-        return with_failures(result, sampler) if sampler.max_failures else result
+        result = replace(result, warnings=(*result.warnings, *self.resumption.warnings))
+        result = with_failures(result, sampler) if sampler.max_failures else result
+        if not isinstance(result, Estimate):
+            return result
+        details, target = dict(result.details), self.options["target"]
+        details |= {"target": str(target)} if target != "mean" else {}
+        details |= sampler.notes.account(sampler.work()) if self.aim else {}
+        estimate: Any = judged(
+            replace(result, details=details), sampler, self.method.tolerance, stopped
+        )
+        return self.method.presented(estimate)

@@ -1,12 +1,13 @@
 """What an estimator gives the driver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, Generic, TypeVar
 
 from pyuq.models.protocol import Model
 from pyuq.options import Options
 from pyuq.results.result import Result
+from pyuq.results.state import State
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Accumulators
 from pyuq.target import Tolerance
@@ -20,6 +21,8 @@ class Unreachable(Exception):
 
 
 class Method(ABC, Generic[R]):
+    view: View  # from `begin` on
+
     @property
     def aim(self) -> dict[str, Any]:
         """What a method that adapts strives for. Empty if it has only its first request."""
@@ -30,21 +33,18 @@ class Method(ABC, Generic[R]):
         """What a checkpoint must share with this run, beyond its model, seed and options."""
         return {}
 
-    def continuing(self, settings: Mapping[str, Any]) -> "Method[R]":
-        """The method that goes on from a checkpoint with these `settings`."""
+    def continuing(self, saved: State) -> "Method[R]":
+        """The method that goes on from a checkpoint."""
         return self
 
     def accumulators(self, options: Options) -> Accumulators:
         return Accumulators.of(options)
 
-    def view(self, model: Model, seed: int, options: Options) -> View | None:
-        """How it is to see the levels, unless as they are."""
-        linearised = linearisation(options["target"], model.layout(0))
-        return View(model, linearised, self.tolerance) if linearised or self.tolerance else None
+    def begin(self, model: Model, seed: int, options: Options) -> None:
+        self.view = View(model, linearisation(options["target"], model.layout(0)))
 
     @property
     def tolerance(self) -> Tolerance | None:
-        """If each output has its own."""
         return None
 
     @property
@@ -55,9 +55,8 @@ class Method(ABC, Generic[R]):
     def requests(self, sampler: Sampler) -> Iterator[Request]:
         """Yield the samples that are wanted next, until there are enough.
 
-        The first request is always met in full. Of a later one the driver may take only a part,
-        and then asks again. Each must follow from the sampler's tallies and notes alone, and the
-        first from neither: that is what lets a run go on from a checkpoint to the same bits.
+        Each must follow from the sampler's tallies and notes alone, and the first from neither:
+        that is what lets a run go on from a checkpoint to the same bits.
         """
 
     @abstractmethod
@@ -66,3 +65,7 @@ class Method(ABC, Generic[R]):
 
         `record` has the fields of a `Result` that are the same for every method.
         """
+
+    def presented(self, result: R) -> Any:
+        """What the user gets, once `result` has been judged."""
+        return result

@@ -22,6 +22,7 @@ from pyuq.models.protocol import (
     typical_inputs,
 )
 from pyuq.results.result import Result
+from pyuq.sampling.notes import Notes
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators, Tally
@@ -183,7 +184,7 @@ def _probe(
     work = max(work, _PROBE_SOLVES * model.work(0) * (block_size(model, 0) > _PROBE_SOLVES // 16))
     work -= sum(costs.values())
     seconds = max(_PROBE_SHARE * sum(tally.seconds for tally in tallies.values()), _PROBE_SECONDS)
-    probe = replace(sampler, executor=None, accumulators=Accumulators(), tallies={}, notes={})
+    probe = replace(sampler, executor=None, accumulators=Accumulators(), tallies={}, notes=Notes())
     for stream in sorted(prints, key=lambda stream: prints[stream].samples * costs[stream]):
         count, saved, first = prints[stream]
         work -= (count - 1) * costs[stream]

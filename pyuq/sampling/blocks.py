@@ -126,7 +126,7 @@ def _reduced(
         (
             {name: series[name][index] for name in series},
             marks[index] if marks else None,
-            extras | _for_targets(block, index, flat, accumulators),
+            extras | _for_targets(model, block, index, flat, accumulators),
         )
         for index in range(block.replicates)
     ]
@@ -144,12 +144,17 @@ def _indicators(
 
 
 def _for_targets(
-    block: Block, replicate: int, outputs: list[np.ndarray], accumulators: Accumulators
+    model: Model,
+    block: Block,
+    replicate: int,
+    outputs: list[np.ndarray],
+    accumulators: Accumulators,
 ) -> dict[str, Any]:
-    if not accumulators.first:
+    if not accumulators:
         return {}
     kept: dict[str, Any] = {}
-    most = accumulators.first_samples(outputs[-1].shape[1], block.stream.replicate is not None)
+    is_replicate, at_nodes = block.stream.replicate is not None, model.traits.interpolates
+    most = accumulators.first_samples(outputs[-1].shape[1], is_replicate, at_nodes)
     for name, output in zip(("fine", "coarse"), outputs[::-1], strict=False):
         values = output[replicate * block.count :][: block.count]
         if block.start < most:

@@ -11,6 +11,7 @@ from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.failures import check_share, completed
 from pyuq.sampling.limits import block_memory
+from pyuq.sampling.notes import Notes
 from pyuq.sampling.scheduling import Scheduler
 from pyuq.sampling.solving import attempt
 from pyuq.sampling.streams import Block, Stream, bundle, cut
@@ -23,11 +24,7 @@ Request = Mapping[Stream, int]  # the samples that each stream should have in al
 
 @dataclass
 class Sampler:
-    """The samples of one model and seed. `tallies` always hold each stream's first samples.
-
-    `notes` are the decisions that a method has taken, in JSON's types. They are saved with the
-    tallies.
-    """
+    """The samples of one model and seed. `tallies` always hold each stream's first samples."""
 
     model: Model
     seed: int
@@ -35,9 +32,8 @@ class Sampler:
     executor: Executor | None = None
     accumulators: Accumulators = field(default_factory=Accumulators)
     max_failures: float = 0.0
-    view: Callable[[Sequence[Level]], list[Level]] = list  # of a sum's terms, for a method
     tallies: dict[Stream, Tally] = field(default_factory=dict)
-    notes: dict[str, Any] = field(default_factory=dict)
+    notes: Notes = field(default_factory=Notes)
     _declared: dict[Stream, float] = field(default_factory=dict, init=False)
     _summaries: dict[Any, tuple[list[Any], Level | None]] = field(default_factory=dict, init=False)
 

@@ -23,7 +23,7 @@ EXTRAS: dict[str, type] = {
     "spread": Spread,
 }
 EXTRAS |= {"first": First, "sketch": Sketch}
-_FIRST, _FIRST_VALUES = 2**15, 2**20
+_FIRST, _FIRST_VALUES, _NODAL_VALUES = 2**15, 2**20, 2**22
 FAILURES_KEPT = 256  # of each stream
 
 
@@ -51,9 +51,14 @@ class Accumulators:
     def need_random_points(self) -> bool:
         return bool(self.bins or self.moments)
 
-    def first_samples(self, components: int, is_replicate: bool) -> int:
-        """Enough for a variance, and for a field no more than some megabytes."""
+    def first_samples(self, components: int, is_replicate: bool, at_nodes: bool = False) -> int:
+        """Enough for a variance, and for a field no more than some megabytes.
+
+        A distribution between a field's nodes comes from these samples alone, so it gets more.
+        """
         count = min(self.first or 0, max(_FIRST_VALUES // components, 32))
+        if at_nodes and (self.bins or self.moments):
+            count = max(_NODAL_VALUES // components, 256)
         return count // 16 if is_replicate else count
 
     def __bool__(self) -> bool:

@@ -45,11 +45,11 @@ class Summary:
         moments = Moments(self.moments.count, self.moments.sums[:, [index]])
         return Summary(moments, np.ones(1), self.pointwise_error_variance[[index]])
 
-    def affine(self, scale: ArrayLike, shift: ArrayLike = 0.0, weight: float = 1.0) -> "Summary":
-        """That of `scale` x + `shift`, in a norm whose square is `weight` times this one's."""
+    def affine(self, scale: ArrayLike, shift: ArrayLike = 0.0) -> "Summary":
+        """That of `scale` x + `shift`."""
         error = self.pointwise_error_variance * np.square(scale)
         third = self.error_third * float(np.ravel(scale)[0]) ** 3
-        return Summary(self.moments.affine(scale, shift), weight * self.weights, error, third)
+        return Summary(self.moments.affine(scale, shift), self.weights, error, third)
 
     def integral(self, values: np.ndarray) -> float:
         # Not a dot product: BLAS sums in an order that depends on its threads.
@@ -119,43 +119,24 @@ class Level:
     extras: Mapping[str, Any]  # as in a tally
     named: bool = False  # whether the components are outputs in their own right
     tallies: Sequence[Any] = ()  # that it summarises
-    # For a statistic other than the mean, the summaries are those of its influence function. They
-    # may also be in units of each output's tolerance. See pyuq/targets/.
-    raw: "Level | None" = None  # the output's own
-    unscaled: "Level | None" = None  # in the statistic's units
-    tolerances: np.ndarray | None = None  # in those units
-    doubts: tuple[str, ...] = ()
-    unsettled: str | None = None  # why more samples may never meet the tolerance
-    factors: tuple[float, float] = (1.0, 1.0)  # of the fine and the coarse output, in the sum
-
-    @property
-    def factor(self) -> float:
-        """That of `correction`."""
-        return self.factors[self.coarse is not None]
 
     @cached_property
-    def term(self) -> Summary:
-        """What the level adds to the sum. Unless `factors` are equal, its samples are random."""
-        own, fine, b = self.correction, self.fine, self.factor
-        if self.coarse is None or not (extra := self.factors[0] - b):
-            return own if b == 1 else own.affine(b)
-        first, second, coarse = (one.moments.sums[1] for one in (own, fine, self.coarse))
-        twice_shared = first + second - self.refine(coarse)
-        sums = np.full_like(own.moments.sums, math.nan)
-        sums[0] = b * own.mean + extra * fine.mean
-        sums[1] = np.maximum(b * b * first + extra**2 * second + b * extra * twice_shared, 0)
-        error = sums[1] / (self.samples * (self.samples - 1))
-        third = b**3 * own.error_third + extra**3 * fine.error_third
-        return Summary(Moments(self.samples, sums), own.weights, error, third)
-
-    @property
     def copies_coarse(self) -> bool:
-        """Whether `refine` only copies values, so that it carries their variances too."""
+        """Whether `refine` only copies values. It then commutes with any function of them."""
         assert self.coarse is not None
         if self.coarse.weights.size == 1 or self.named:
             return True
         values = np.arange(float(self.coarse.weights.size))
         return np.array_equal(self.refine(values) ** 2, self.refine(values**2))
+
+    @cached_property
+    def coarse_variance(self) -> float:
+        """That of the coarse output on this level's grid. NaN if its values are interpolated."""
+        if self.coarse is None or not self.copies_coarse:
+            return math.nan
+        if self.fine.weights.size == 1:
+            return self.coarse.variance
+        return self.fine.integral(self.refine(self.coarse.pointwise_variance))
 
     @cached_property
     def outputs(self) -> tuple["Level", ...]:
@@ -176,19 +157,9 @@ class Level:
             for index in range(self.fine.weights.size)
         )
 
-    def affine(self, scale: ArrayLike, weight: float = 1.0) -> "Level":
-        """`scale` is one number, or one for each named output."""
-        uniform = np.size(scale) == 1
-        return replace(
-            self,
-            correction=self.correction.affine(scale, 0, weight),
-            fine=self.fine.affine(scale, 0, weight),
-            coarse=self.coarse and self.coarse.affine(scale, 0, weight),
-            square=self.square.affine(np.square(scale) * weight, 0)
-            if self.square and uniform
-            else None,
-            extras=self.extras if uniform else {},
-        )
+    @property
+    def is_field(self) -> bool:
+        return not self.named and self.fine.weights.size > 1
 
     @property
     def samples(self) -> int:
@@ -211,18 +182,11 @@ class Level:
         spread = self.extras.get("spread")
         return min(self.fine.kurtosis, spread.kurtosis if spread else math.inf)
 
-    def relative_variance_error(self, kurtosis: float) -> float:
-        """The standard deviation of a sample variance, over the variance. NaN counts as normal."""
-        n, kurtosis = self.samples, kurtosis if kurtosis > 0 else 3.0
-        return math.sqrt(max(kurtosis - (n - 3) / (n - 1), 0.0) / n)
 
-
-def skewness_of_sum(levels: Sequence[Level]) -> float:
-    """That of the sum of the levels' means, for a scalar; otherwise 0."""
-    parts = [level.term for level in levels]
-    if not (variance := sum(part.error_variance for part in parts)) or parts[0].weights.size > 1:
-        return 0.0
-    return float(np.nansum([part.error_third for part in parts]) / variance**1.5)
+def relative_variance_error(samples: int, kurtosis: float) -> float:
+    """The standard deviation of a sample variance, over the variance. NaN counts as normal."""
+    kurtosis = kurtosis if kurtosis > 0 else 3.0
+    return math.sqrt(max(kurtosis - (samples - 3) / (samples - 1), 0.0) / samples)
 
 
 def consistency(below: Level, above: Level) -> float:
@@ -254,7 +218,7 @@ def variance_gap(below: Level, above: Level) -> float:
     ):
         return 0.0
     noise = math.hypot(
-        *(level.relative_variance_error(max(kurtosis, 3)) for level in (below, above))
+        *(relative_variance_error(level.samples, max(kurtosis, 3)) for level in (below, above))
     )
     return abs(math.log(one.variance / other.variance)) / (4 * noise)
 

@@ -9,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.stats.levels import Level
+from pyuq.stats.levels import Level, relative_variance_error
 
 Z95 = 1.959963984540054
+# An event that N samples missed has a probability under 3/N at 95%: a standard error of this over N.
+UNSEEN = 3 / Z95
+FEWEST_BEYOND = 10  # samples beyond a quantile, without which its error is a guess
 FIT_LEVELS = 3  # Rates are limits, so only the finest levels with a usable figure are fitted.
 HEAVY_TAILS = 100  # Giles's threshold of kurtosis
 _SYMMETRIC = 0.05  # Up to this skewness, the errors of an interval's two ends cancel.
@@ -108,13 +111,13 @@ def fit_rates(levels: Sequence[Level]) -> Rates:
             kurtosis = max(
                 [level.kurtosis, *(one.kurtosis for one in levels[1:] if one.kurtosis > 0)]
             )
-            spread = level.relative_variance_error(
-                kurtosis if kurtosis > HEAVY_TAILS else level.kurtosis
+            spread = relative_variance_error(
+                level.samples, kurtosis if kurtosis > HEAVY_TAILS else level.kurtosis
             )
             spread *= 1 + spread
             variances.append((level.level, correction.variance, spread))
         if fine.variance > 0:
-            spread = level.relative_variance_error(level.fine_kurtosis)
+            spread = relative_variance_error(level.samples, level.fine_kurtosis)
             fine_variances.append((level.level, fine.variance, spread))
     slopes = {
         "alpha": decay(means),

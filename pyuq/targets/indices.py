@@ -10,7 +10,7 @@ from pyuq.models.protocol import Model
 from pyuq.sampling.streams import Block, Stream, cut
 from pyuq.stats.chaos import MOST_INPUTS, Expansion
 from pyuq.stats.levels import Level
-from pyuq.targets.influence import first_samples, sides, transformed
+from pyuq.targets.influence import Linearised, first_samples, sides, transformed
 
 Array = np.ndarray
 _FITTED = 1200  # solves that each expansion is fitted to, at most
@@ -35,7 +35,7 @@ class Indices:
         self._width = 2 * model.solves - 3  # of the products
         self._controls: dict[Any, _Control | None] = {}
 
-    def __call__(self, model: Model, levels: Sequence[Level]) -> list[Level]:
+    def __call__(self, model: Model, levels: Sequence[Level]) -> Linearised:
         parts = [[self._products(level, side) for side in sides(level)] for level in levels]
         if self._model.keeps_values and self._model.input_count(levels[0].level) <= 2 * MOST_INPUTS:
             parts[0] = [self._controlled(levels[0], *parts[0][0])]
@@ -54,12 +54,13 @@ class Indices:
             ]
             return found
 
-        return [
+        found = [
             transformed(
                 model, level, [(influence(first), influence(means)) for first, means in one]
             )
             for level, one in zip(levels, parts, strict=True)
         ]
+        return Linearised(levels, found)
 
     def _products(self, level: Level, side: str) -> tuple[Array, Array]:
         means = np.array([tally.series[side].mean for tally in level.tallies])

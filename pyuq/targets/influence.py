@@ -1,7 +1,7 @@
 """A level's summaries for a function of its output, from what its tallies have kept."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,24 @@ from pyuq.stats.levels import Level, Summary
 from pyuq.stats.moments import Moments
 
 Array = np.ndarray
-Linearisation = Callable[[Model, Sequence[Level]], list[Level]]
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """The terms of a sum, as the question that a run answers sees them."""
+
+    raw: Sequence[Level]  # the output's own
+    levels: Sequence[Level]  # of the statistic's influence function; for the mean they are `raw`
+    doubts: tuple[str, ...] = ()
+    obstacle: str | None = None  # why more samples may never meet a tolerance
+    is_probability: bool = False
+
+    @property
+    def is_mean(self) -> bool:
+        return self.levels is self.raw
+
+
+Linearisation = Callable[[Model, Sequence[Level]], Linearised]
 
 
 def sides(level: Level) -> list[str]:
@@ -42,7 +59,7 @@ def transformed(model: Model, level: Level, parts: Sequence[tuple[Array, Array]]
     weights, count = level.fine.weights, level.samples
     fine = summary(*parts[0], count, weights)
     if level.coarse is None:
-        return replace(level, correction=fine, fine=fine, extras={}, raw=level)
+        return replace(level, correction=fine, fine=fine, extras={})
     samples, means = (one - refined(model, level, two) for one, two in zip(*parts, strict=True))
     square = np.einsum("ij,ij,j->i", samples, samples, weights)[:, None]
     return replace(
@@ -52,7 +69,6 @@ def transformed(model: Model, level: Level, parts: Sequence[tuple[Array, Array]]
         coarse=summary(*parts[1], count, level.coarse.weights),
         square=Moments.of(square) if weights.size > 1 else None,
         extras={},
-        raw=level,
     )
 
 
@@ -76,7 +92,8 @@ def shifted(levels: Sequence[Level], scale: Array, value: Array) -> list[Level]:
     shift = value - scale * total(levels)[0]
     return [
         replace(
-            level.affine(scale),
+            level,
+            square=None,
             correction=level.correction.affine(scale, shift * (level.coarse is None)),
             fine=level.fine.affine(scale, shift),
             coarse=level.coarse and level.coarse.affine(scale, shift),

@@ -7,7 +7,15 @@ import numpy as np
 
 from pyuq.models.protocol import Model
 from pyuq.stats.levels import Level, Summary
-from pyuq.targets.influence import first_samples, running_sums, shifted, sides, total, transformed
+from pyuq.targets.influence import (
+    Linearised,
+    first_samples,
+    running_sums,
+    shifted,
+    sides,
+    total,
+    transformed,
+)
 
 
 def _squares(level: Level, side: str) -> tuple[np.ndarray, np.ndarray]:
@@ -25,8 +33,9 @@ def _squares(level: Level, side: str) -> tuple[np.ndarray, np.ndarray]:
     return squares, means + whole.pointwise_error_variance
 
 
-def variance(model: Model, levels: Sequence[Level]) -> list[Level]:
-    return [transformed(model, one, [_squares(one, side) for side in sides(one)]) for one in levels]
+def variance(model: Model, raw: Sequence[Level]) -> Linearised:
+    levels = [transformed(model, one, [_squares(one, side) for side in sides(one)]) for one in raw]
+    return Linearised(raw, levels)
 
 
 def _slope(variances: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -35,11 +44,11 @@ def _slope(variances: np.ndarray, errors: np.ndarray) -> np.ndarray:
     return np.divide(0.5, root, np.zeros_like(root), where=root > 0)
 
 
-def deviation(model: Model, levels: Sequence[Level]) -> list[Level]:
-    levels = variance(model, levels)
+def deviation(model: Model, raw: Sequence[Level]) -> Linearised:
+    levels = variance(model, raw).levels
     value, error = total(levels)
     if not model.layout(levels[0].level).is_field:
-        return shifted(levels, _slope(value, error), np.sqrt(value.clip(0)))
+        return Linearised(raw, shifted(levels, _slope(value, error), np.sqrt(value.clip(0))))
 
     # Each grid has only the deviation up to its own level. That places the errors in space, and
     # the finest one's gives their norm.
@@ -70,7 +79,7 @@ def deviation(model: Model, levels: Sequence[Level]) -> list[Level]:
                 and level.square.affine(_growth(level, factor * slopes[index]), 0),
             )
         )
-    return found
+    return Linearised(raw, found)
 
 
 def _growth(level: Level, scale: np.ndarray) -> float:

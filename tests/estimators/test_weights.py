@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pyuq.stats.weights import Pair, best_weight
 from scipy import optimize, stats
 from toys import Breaking, Gaussian, same_bits
 
@@ -13,7 +14,6 @@ from pyuq.models import RandomAdvection, StochasticHeat
 from pyuq.planning.points import RandomPoints
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.streams import Block, Stream
-from pyuq.stats.weights import Pair, best_weight
 
 NORMAL = stats.norm()
 

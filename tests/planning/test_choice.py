@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from pyuq.planning.goal import Goal
 from scipy import stats
 from toys import Breaking, Gaussian, same_bits
 
@@ -9,7 +10,6 @@ import pyuq
 from pyuq.estimators.mlblue import AdaptiveBestLinear
 from pyuq.models import Burgers, StochasticHeat
 from pyuq.options import DEFAULTS
-from pyuq.planning.goal import Goal
 from pyuq.planning.points import RandomPoints
 from pyuq.running.driver import drive
 from pyuq.stats.rates import cost_exponents

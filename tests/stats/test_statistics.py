@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pyuq.stats.tails import tail_sum
 from scipy import stats
 
 from pyuq.stats.moments import Moments
 from pyuq.stats.rates import fit_slope
-from pyuq.stats.tails import tail_sum
 
 
 @given(

@@ -37,6 +37,7 @@ class OwnModel(Model):
         work: Work,
         max_level: int | None,
         weak_order: float | None,
+        refinement: float,
         outputs: Outputs,
         max_batch: int | None = None,
     ) -> None:
@@ -56,6 +57,12 @@ class OwnModel(Model):
         self._costs: dict[int, float] = {}
         self._hints: dict[int, Hints] = {}
         self._weak_order = None if weak_order is None else positive("weak_order", weak_order)
+        self._refinement = positive("refinement", refinement)
+        if self._refinement <= 1:
+            raise ValueError(
+                "refinement is a level's mesh size over that of the next finer one, so it must be "
+                f"above 1, not {refinement!r}"
+            )
         self._max_batch = None if max_batch is None else whole("max_batch", max_batch, 1)
         self._outputs = outputs
         self.work(0)
@@ -83,7 +90,14 @@ class OwnModel(Model):
     def traits(self) -> Traits:
         unit = "seconds" if self._work is None else "declared"
         order = self._weak_order
-        return Traits(order or Traits.slowest_decay, unit, self._thread_safe, weak_order=order)
+        return Traits(
+            order or Traits.slowest_decay,
+            unit,
+            self._thread_safe,
+            weak_order=order,
+            refinement=self._refinement,
+            interpolates=self._outputs.interpolates,
+        )
 
     def layout(self, level: int) -> Layout:
         return self._outputs.layout(level)

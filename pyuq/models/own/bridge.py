@@ -40,7 +40,7 @@ class UMBridgeModel(InputModel):
         `{"level": level}`.
     timeout, retries
         The seconds to wait for an answer, and how often a failed request is sent again.
-    inputs, work, outputs, edges, nodes, mesh, max_level, weak_order
+    inputs, work, outputs, edges, nodes, mesh, max_level, weak_order, refinement
         As for `FunctionModel`.
     """
 
@@ -60,11 +60,14 @@ class UMBridgeModel(InputModel):
         retries: int = 0,
         max_level: int | None = None,
         weak_order: float | None = None,
+        refinement: float = 2,
     ) -> None:
         self._client = Client(url, None if timeout is None else positive("timeout", timeout))
         if not (config is None or callable(config)):
             raise ValueError(f"config must be a function of the level, not {config!r}")
-        super().__init__(work, max_level, weak_order, Outputs(outputs, edges, nodes, mesh))
+        super().__init__(
+            work, max_level, weak_order, refinement, Outputs(outputs, edges, nodes, mesh)
+        )
         self._inputs = Inputs(inputs)
         self._name, self._config = name, config
         self._retries = whole("retries", retries, 0)

@@ -31,7 +31,7 @@ def _parts(count: int) -> list[slice]:
     """Powers of four, if a few make up `count`. JAX and its like compile anew for each size."""
     ends = [0]
     while left := count - ends[-1]:
-        ends.append(ends[-1] + (1 << ((left.bit_length() - 1) & ~1) if count % 16 == 0 else left))
+        ends.append(ends[-1] + (1 << ((left.bit_length() - 1) & ~1) if count % 4 == 0 else left))
     return list(starmap(slice, pairwise(ends)))
 
 
@@ -67,7 +67,10 @@ class FunctionModel(InputModel):
         The finest level that `f` can solve. By default 20, or the last that `work` lists. With 0,
         the model is taken to be exact.
     weak_order
-        The rate α at which the error of the mean falls, if you know it. That saves levels.
+        The power of the mesh size that the error of the mean falls as, if you know it. That saves
+        levels.
+    refinement
+        The mesh size of a level over that of the next finer one.
     max_batch
         The largest n that `f` is called with.
     thread_safe
@@ -97,6 +100,7 @@ class FunctionModel(InputModel):
         vectorized: bool = True,
         max_level: int | None = None,
         weak_order: float | None = None,
+        refinement: float = 2,
         max_batch: int | None = None,
         thread_safe: bool = False,
     ) -> None:
@@ -105,7 +109,7 @@ class FunctionModel(InputModel):
         self._separable = coarse is None
         self._vectorized, self._thread_safe = vectorized, thread_safe
         super().__init__(
-            work, max_level, weak_order, Outputs(outputs, edges, nodes, mesh), max_batch
+            work, max_level, weak_order, refinement, Outputs(outputs, edges, nodes, mesh), max_batch
         )
         self._inputs = Inputs(inputs)
 

@@ -26,7 +26,7 @@ class OfflineModel(InputModel, DeferredModel):
     ----------
     work
         As for `FunctionModel`, but needed, since no solve can be timed from here.
-    inputs, outputs, edges, nodes, mesh, max_level, weak_order
+    inputs, outputs, edges, nodes, mesh, max_level, weak_order, refinement
         As for `FunctionModel`.
     """
 
@@ -42,6 +42,7 @@ class OfflineModel(InputModel, DeferredModel):
         mesh: Meshes | None = None,
         max_level: int | None = None,
         weak_order: float | None = None,
+        refinement: float = 2,
     ) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise ValueError(f"folder must be a folder's name, not {folder!r}")
@@ -49,7 +50,9 @@ class OfflineModel(InputModel, DeferredModel):
             raise ValueError(
                 "an OfflineModel needs work: a solve's cost on each level, in any unit"
             )
-        super().__init__(work, max_level, weak_order, Outputs(outputs, edges, nodes, mesh))
+        super().__init__(
+            work, max_level, weak_order, refinement, Outputs(outputs, edges, nodes, mesh)
+        )
         self.folder, self._inputs = Path(folder).expanduser().resolve(), Inputs(inputs)
         results = () if self.layout(0).is_field else outputs or ["value"]
         columns = ["id", "level", "seconds", *results, *self._inputs.laws(0)]

@@ -56,6 +56,11 @@ class Outputs:
         self._layouts: dict[int, Layout] = {}
         self.layout(0)
 
+    @property
+    def interpolates(self) -> bool:
+        mesh = self.layout(0).mesh
+        return mesh.on == "nodes" if mesh else self._at_nodes
+
     def axes(self, level: int) -> dict[str, np.ndarray]:
         if level not in self._axes:
             argument = "nodes" if self._at_nodes else "edges"

@@ -29,7 +29,7 @@ class PairModel(OwnModel):
     ----------
     work
         The cost of one pair, in the forms that `FunctionModel` takes.
-    outputs, edges, nodes, mesh, max_level, weak_order, max_batch, thread_safe
+    outputs, edges, nodes, mesh, max_level, weak_order, refinement, max_batch, thread_safe
         As for `FunctionModel`.
 
     Examples
@@ -55,12 +55,13 @@ class PairModel(OwnModel):
         mesh: Meshes | None = None,
         max_level: int | None = None,
         weak_order: float | None = None,
+        refinement: float = 2,
         max_batch: int | None = None,
         thread_safe: bool = False,
     ) -> None:
         self._f, self._thread_safe = check_callable(f, "level", "n", "rng"), thread_safe
         super().__init__(
-            work, max_level, weak_order, Outputs(outputs, edges, nodes, mesh), max_batch
+            work, max_level, weak_order, refinement, Outputs(outputs, edges, nodes, mesh), max_batch
         )
 
     def _call_of(self, level: int, index: int) -> range:

@@ -63,7 +63,7 @@ class ProgramModel(InputModel):
         takes one of the run's `threads`.
     folder
         Where the samples' folders are made. Those of samples that succeed are removed.
-    inputs, work, outputs, edges, nodes, mesh, max_level, weak_order
+    inputs, work, outputs, edges, nodes, mesh, max_level, weak_order, refinement
         As for `FunctionModel`.
     """
 
@@ -86,9 +86,15 @@ class ProgramModel(InputModel):
         folder: PathLike = "pyuq-samples",
         max_level: int | None = None,
         weak_order: float | None = None,
+        refinement: float = 2,
     ) -> None:
         super().__init__(
-            work, max_level, weak_order, Outputs(outputs, edges, nodes, mesh), max_batch=1
+            work,
+            max_level,
+            weak_order,
+            refinement,
+            Outputs(outputs, edges, nodes, mesh),
+            max_batch=1,
         )
         self._inputs = Inputs(inputs, optional=True)
         names = list(self._inputs.laws(0))

@@ -69,7 +69,7 @@ class LevelRoutine(OwnModel, SummingModel):
 
     Parameters
     ----------
-    max_level, weak_order, max_batch
+    max_level, weak_order, refinement, max_batch
         As for `FunctionModel`.
     """
 
@@ -79,11 +79,14 @@ class LevelRoutine(OwnModel, SummingModel):
         *,
         max_level: int | None = None,
         weak_order: float | None = None,
+        refinement: float = 2,
         max_batch: int | None = None,
     ) -> None:
         self._f = check_callable(f, "level", "N")
         self._repeats = True  # whether the same draws give the same sums; `dry_run` finds out
-        super().__init__(None, max_level, weak_order, Outputs(None, None, None), max_batch)
+        super().__init__(
+            None, max_level, weak_order, refinement, Outputs(None, None, None), max_batch
+        )
 
     def _call(self, level: int, count: int, words: list[int]) -> list[float]:
         try:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyuq.models.protocol import Model
-from pyuq.planning.points import RandomPoints, optimal_counts
+from pyuq.planning.allocation import optimal_counts
+from pyuq.planning.points import RandomPoints
 from pyuq.sampling.sampler import Sampler
 from pyuq.stats.levels import Level
 
@@ -49,8 +50,9 @@ def oracle(model: Model, exact: float, rmse: float, seed: int, threads: int) -> 
         for _ in range(2):
             sampler.extend(points.corrections(counts))
             levels = points.telescope(sampler)
-            errors = np.array([level.correction.error_variance for level in levels])
-            wanted = points.counts(levels, errors, (rmse / _SHARPER) ** 2)
+            variances, work = np.array([(one.correction.variance, one.work) for one in levels]).T
+            target = 0.98 * (rmse / _SHARPER) ** 2
+            wanted = list(map(math.ceil, optimal_counts(variances, work, target)))
             # No level is starved because its rare samples have yet to show.
             counts = [
                 max(n, m, below // 4)

@@ -87,6 +87,8 @@ def _runs(model: Model, method: str, rmse: float, seeds: range, runner: Runner) 
     exact = cache(partial(exact_mean, model))
     # cmlmc bounds the error at 95% confidence, so twice the figure is about as much work.
     aim = {"tolerance": 2 * rmse} if method == "cmlmc" else {"rmse": rmse}
+    if getattr(model, "is_relative", False):
+        aim = {"rtol": sum(aim.values()) / model.layout(0).norm(np.asarray(exact(0)))}
     runs = []
     for seed in seeds:
         result = estimator(method)(model, seed=seed, threads=runner.threads, **aim)

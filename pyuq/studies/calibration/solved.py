@@ -17,6 +17,7 @@ class Solved:
     """`tolerance` is one that suits the problem."""
 
     _weak_order: float | None
+    is_relative = False  # whether runs are to ask for that tolerance as a share of the exact mean
 
     def __init__(self, f: Callable, exact: float, tolerance: float = 0.0, **options: Any) -> None:
         super().__init__(f, **options)  # type: ignore[call-arg]

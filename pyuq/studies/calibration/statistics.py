@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import pyuq
 from pyuq.estimators import estimator
@@ -63,12 +63,60 @@ def _reverting(rng: Rng) -> tuple[Model, Any]:
     return on_paths(final, 0, 0, steps=2), law  # type: ignore[return-value]
 
 
+class _TwoModes(NamedTuple):
+    """The law of `spread` × z for a normal z, plus `jump` where z is above `edge`."""
+
+    spread: float
+    jump: float
+    edge: float
+
+    def of(self, z: Any) -> Any:
+        return self.spread * z + self.jump * (z > self.edge)
+
+    def ppf(self, share: float) -> float:
+        return self.of(special.ndtri(share))
+
+    def pdf(self, x: float) -> float:
+        """In the lower mode."""
+        return NORMAL.pdf(x / self.spread) / self.spread
+
+    def expect(self, g: Callable, lb: float = -math.inf) -> float:
+        ends = (max(lb / self.spread, -10), self.edge), (self.edge, 10)
+        return sum(integrate.quad(lambda z: g(self.of(z)) * NORMAL.pdf(z), *x)[0] for x in ends)
+
+    def _central(self, order: int) -> float:
+        return self.expect(lambda x: (x - self.jump * NORMAL.sf(self.edge)) ** order)
+
+    def var(self) -> float:
+        return self._central(2)
+
+    def std(self) -> float:
+        return math.sqrt(self.var())
+
+    def stats(self, moments: Literal["k"]) -> float:
+        return self._central(4) / self.var() ** 2 - 3
+
+
+def _rare_mode(rng: Rng) -> tuple[Model, Any]:
+    """Under one sample in a hundred is in an upper mode, and the grid's error moves its edge."""
+    law = _TwoModes(1.0, between(rng, 2, 12), NORMAL.isf(between(rng, 2e-3, 7e-3)))
+    order, growth = rng.choice([1, 2]), rng.choice([2, 4, 8])
+    shift, noise = rng.uniform(0.1, 0.4) * rng.choice([-1, 1]), rng.uniform(0, 0.2)
+    return pyuq.FunctionModel(
+        lambda level, x: law.of(x[:, 0] + 2.0 ** (-order * level) * (shift + noise * x[:, 1])),
+        inputs=[NORMAL] * 2,
+        work=lambda level: growth**level,
+        weak_order=order if rng.integers(2) else None,
+    ), law
+
+
 LAWS: dict[str, Callable[[Rng], tuple[Model, Any]]] = {
     "beta": lambda rng: _perturbed(rng, stats.beta(*rng.uniform(1.5, 6, 2), scale=6)),
     "lognormal": lambda rng: _perturbed(rng, stats.lognorm(rng.uniform(0.2, 0.6))),
     "uniform": lambda rng: _perturbed(rng, stats.uniform(100, between(rng, 0.1, 10))),
     "gamma": lambda rng: _perturbed(rng, stats.gamma(rng.uniform(1, 6))),
     "student": lambda rng: _perturbed(rng, stats.t(rng.uniform(9, 15))),
+    "rare_mode": _rare_mode,
     "asset": _asset,
     "reverting": _reverting,
 }

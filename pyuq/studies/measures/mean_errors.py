@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import pyuq
-from pyuq.planning.points import lye_counts
+from pyuq.planning.allocation import lye_counts
 from pyuq.sampling.limits import block_memory
 from pyuq.stats.rates import Z95, critical_value, fit_slope
 from pyuq.studies.measures.level_variances import LevelVariances

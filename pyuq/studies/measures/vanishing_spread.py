@@ -10,7 +10,7 @@ from pydantic import Field
 
 import pyuq
 from pyuq.models.hyperbolic.burgers import Burgers
-from pyuq.planning.points import lye_counts
+from pyuq.planning.allocation import lye_counts
 from pyuq.workflow.declarations import Positive, Whole
 from pyuq.workflow.findings import Finding, trend
 from pyuq.workflow.products import ClaimKind, Evidence, Experiment, Figure, FigureKind, OfExperiment

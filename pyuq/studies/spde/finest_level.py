@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from pyuq.models.protocol import Model
-from pyuq.planning.points import RandomPoints, optimal_counts
+from pyuq.planning.allocation import optimal_counts
+from pyuq.planning.points import RandomPoints
 from pyuq.sampling.sampler import Sampler
 from pyuq.studies.measured import Measuring
 from pyuq.workflow.declarations import Positive, Problem, Samples

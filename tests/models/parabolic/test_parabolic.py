@@ -5,11 +5,11 @@ import pickle
 import numpy as np
 import parabolic_twins as twins
 import pytest
+from pyuq.stats.tails import tail_sum
 
 import pyuq
 from pyuq.models import DeanKawasaki, StochasticHeat
 from pyuq.random.draws import Draws
-from pyuq.stats.tails import tail_sum
 
 HEAT = [
     StochasticHeat(qoi, coupling)

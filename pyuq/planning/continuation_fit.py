@@ -6,13 +6,13 @@ Carlo algorithm".
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyuq.stats.bias import remaining_bias
-from pyuq.stats.caution import Errors
-from pyuq.stats.levels import Level
+from pyuq.accuracy.measured import Measured
+from pyuq.accuracy.variance import Errors
+from pyuq.stats.levels import relative_variance_error
 from pyuq.stats.rates import fit_slope
 
 _FITTED = 5  # the finest corrections that the models are fitted to
@@ -34,10 +34,17 @@ class Fit:
     bias: float
     variances: np.ndarray
     work: np.ndarray
-    shortage: float  # the factor on the error variance while few samples carry it
+    standard_error: float  # of the sum, with the samples that there are
 
-    def standard_error(self, levels: Sequence[Level]) -> float:
-        return math.sqrt(self.shortage * np.sum(self.variances / [one.samples for one in levels]))
+    @classmethod
+    def of_norm(cls, fits: Sequence["Fit"]) -> "Fit":
+        """For the norm of several outputs. The rates are those of the most biased."""
+        return replace(
+            max(fits, key=lambda fit: fit.bias),
+            bias=math.hypot(*(fit.bias for fit in fits)),
+            variances=np.sum([fit.variances for fit in fits], axis=0),
+            standard_error=math.hypot(*(fit.standard_error for fit in fits)),
+        )
 
     def extended(self, more: int) -> tuple[float, np.ndarray, np.ndarray]:
         """The bias, the variances and the work with `more` further levels."""
@@ -64,42 +71,42 @@ def _power_law(
     return rate, 2 ** (scale - rate * at)
 
 
-def fit_models(levels: Sequence[Level], slowest: float) -> Fit:
+def fit_models(levels: Sequence[Measured], errors: Errors, bias: float, slowest: float) -> Fit:
+    """`bias` is the bias test's figure, and `slowest` the least rate α."""
     corrections, index = levels[1:], np.array([level.level for level in levels])
     means = [
-        (one.level, one.correction.size, one.correction.error_variance**0.5 / one.correction.size)
+        (one.level, abs(one.mean), one.error**0.5 / abs(one.mean))
         for one in corrections
-        if one.correction.is_resolved
+        if one.is_resolved
     ]
     alpha, sizes = _power_law(means, 1.0, slowest, index)
     spreads = [
-        (one.level, one.correction.variance, one.relative_variance_error(one.kurtosis))
+        (one.level, one.variance, relative_variance_error(one.samples, one.kurtosis))
         for one in corrections
-        if one.correction.variance > 0
+        if one.variance > 0
     ]
     beta, predicted = _power_law(spreads, min(2 * alpha, 2), 0.0, index)
     weight = max([_PRIOR_SAMPLES, *(one.kurtosis for one in corrections if one.kurtosis > 0)])
 
     # The mode of a normal-gamma posterior. Its prior is worth a number of samples, and so, unlike
     # the paper's κ₁, does not depend on the output's units.
-    variances = [levels[0].correction.variance]
+    variances = [levels[0].variance]
     for one, size, prior in zip(corrections, sizes[1:], predicted[1:], strict=True):
         n = one.samples
         surprise = _PRIOR_MEAN_SAMPLES * n / (_PRIOR_MEAN_SAMPLES + n)
-        squares = (n - 1) * one.correction.variance + surprise * (one.correction.size - size) ** 2
-        prior = prior or (levels[0].correction.variance * 2.0 ** (beta * (index[0] - one.level)))
+        squares = (n - 1) * one.variance + surprise * (abs(one.mean) - size) ** 2
+        prior = prior or (levels[0].variance * 2.0 ** (beta * (index[0] - one.level)))
         variances.append((weight * prior + squares) / (weight + n - 1))
     # Half a standard deviation more, since a run stops when noise makes them look small.
-    doubt = [1 + one.relative_variance_error(one.kurtosis) / 2 for one in levels]
+    doubt = [1 + relative_variance_error(one.samples, one.kurtosis) / 2 for one in levels]
 
     # The posterior takes the samples to be normal, which a handful of rare events are not.
-    errors = Errors(levels)
-    likely = errors.likely * [level.samples for level in levels]
+    likely = np.multiply(errors.likely, [level.samples for level in levels])
     guarded = np.maximum(np.multiply(variances, doubt), likely)
 
     work = np.array([level.work for level in levels])
     # The report's total error takes the last correction for the bias, which is too little if α < 1.
-    bias = max(remaining_bias(levels, slowest), float(sizes[-1]))
+    bias = max(bias, float(sizes[-1]))
     gamma = max(math.log2(work[-1] / work[-2]), 0.0)
     return Fit(
         min(alpha, 2.0),
@@ -108,5 +115,5 @@ def fit_models(levels: Sequence[Level], slowest: float) -> Fit:
         bias,
         guarded,
         work,
-        errors.shortage() * (1 + errors.carriers**-0.5),
+        math.sqrt(errors.margin() * np.sum(guarded / [one.samples for one in levels])),
     )

@@ -11,17 +11,17 @@ from pyuq.models.protocol import Model
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.summaries import summarise
 from pyuq.stats.levels import Level
+from pyuq.stats.rates import FEWEST_BEYOND
 from pyuq.stats.sketch import CENTROIDS
-from pyuq.targets.influence import first_samples, shifted, sides, transformed
+from pyuq.targets.influence import Linearised, shifted, sides, transformed
 
 Array = np.ndarray
 Function = Callable[[Array], Array]
-_FEWEST_BEYOND = 10  # samples, without which a tail is guesswork
-_BLIND = 3  # and without which its error cannot be measured
+_BLIND = 3  # samples beyond a quantile, without which its error cannot be measured at all
 _NARROWINGS = 8
 
 
-def exceedance(model: Model, levels: Sequence[Level]) -> list[Level]:
+def exceedance(model: Model, levels: Sequence[Level]) -> Linearised:
     def over(level: Level) -> Level:
         tallies = [
             replace(
@@ -32,17 +32,18 @@ def exceedance(model: Model, levels: Sequence[Level]) -> list[Level]:
             for one in level.tallies
         ]
         stream = Stream(level.level, level.coarse is not None)
-        return replace(summarise(model, stream, tallies), raw=level)
+        return summarise(model, stream, tallies)
 
-    return list(map(over, levels))
+    return Linearised(levels, list(map(over, levels)), is_probability=True)
 
 
 class _Side:
     """One component of a level's fine or coarse outputs."""
 
     def __init__(self, level: Level, side: str, index: int) -> None:
+        firsts = [tally.extras[f"first {side}"].values[:, index] for tally in level.tallies]
         sketches = [tally.extras[f"sketch {side} {index}"] for tally in level.tallies]
-        self.first = first_samples(level, side)[:, index]
+        self.first = np.concatenate(firsts)
         self.centres = np.concatenate([one.centres for one in sketches])
         self.shares = np.concatenate([one.counts / one.counts.sum() for one in sketches])
         self.starts = np.cumsum([0, *(len(one.centres) for one in sketches[:-1])])
@@ -162,7 +163,7 @@ def _located(law: _Law, share: float) -> tuple[float, float, float, bool]:
 
 def _doubts(levels: Sequence[Level], share: float, slopes: Array) -> tuple[str, ...]:
     tail, found = min(share, 1 - share), []
-    if (beyond := tail * levels[0].samples) < _FEWEST_BEYOND:
+    if (beyond := tail * levels[0].samples) < FEWEST_BEYOND:
         found.append(
             f"only about {beyond:.2g} samples lie beyond the quantile, so its error is unsure"
         )
@@ -190,7 +191,7 @@ def _blind(first: Level, raw: Level, share: float) -> Level:
     return replace(first, correction=replace(own, pointwise_error_variance=errors))
 
 
-def quantile(share: float, model: Model, levels: Sequence[Level]) -> list[Level]:
+def quantile(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
     laws = [_Law(levels, index) for index in range(levels[0].fine.weights.size)]
     values, widths, slopes, gaps = np.array([_located(law, share) for law in laws]).T
     steps = list(map(partial, [_step] * len(laws), values, widths))
@@ -198,10 +199,10 @@ def quantile(share: float, model: Model, levels: Sequence[Level]) -> list[Level]
     gap = "the output has a gap in its values at the quantile, which may be either side of it"
     doubts = _doubts(found, share, slopes)
     first = _blind(first, levels[0], share)
-    return [replace(first, doubts=doubts, unsettled=gap if gaps.any() else None), *rest]
+    return Linearised(levels, [first, *rest], doubts, gap if gaps.any() else None)
 
 
-def cvar(share: float, model: Model, levels: Sequence[Level]) -> list[Level]:
+def cvar(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
     """It is the least of t + E(x - t)⁺/(1 - share), so an error in the quantile t hardly counts."""
     laws = [_Law(levels, index) for index in range(levels[0].fine.weights.size)]
     starts, tail = np.array([law.inverse(share) for law in laws]), 1 - share
@@ -210,4 +211,4 @@ def cvar(share: float, model: Model, levels: Sequence[Level]) -> list[Level]:
     first, *rest = found = shifted(found, np.ones(len(laws)), starts + excesses)
     slopes = np.array([law.slope(share, min(share, tail) / 2) for law in laws])
     first = _blind(first, levels[0], share)
-    return [replace(first, doubts=_doubts(found, share, slopes)), *rest]
+    return Linearised(levels, [first, *rest], _doubts(found, share, slopes))

@@ -1,0 +1,139 @@
+"""The bias of a sum over levels, with and without extrapolation, for one output."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise, starmap
+
+import numpy as np
+
+from pyuq.accuracy import tuning
+from pyuq.accuracy.decay import Biases, Suggestion, remaining
+from pyuq.accuracy.measured import Measured, is_constant
+from pyuq.accuracy.variance import Errors, power_laws
+from pyuq.stats.rates import HEAVY_TAILS
+
+# The prior on jumps. An order of 1/2 is approached from below.
+_JUMP_ORDERS = np.array([0.375, 0.5, 0.75, 1, 1.5, 2])
+_JUMP_ODDS = np.outer([2, 1], [2, 2, 1, 4, 1, 2])  # for each fade and order
+_FADES = np.array([0, 0.5])  # orders at which their one-sidedness may fade, as in Euler's scheme
+
+
+def extrapolation_factor(rate: float) -> float:
+    """The sum of all later corrections over the last one, if they fall at this rate."""
+    return 1 / (2**rate - 1)
+
+
+class BiasTest:
+    """What consecutive `levels`, two or more, say about the corrections that follow them.
+
+    `slowest` is the least order that the error may have, and `refinement` the ratio of mesh sizes
+    between levels. `cosine` is that between a field's successive corrections.
+    """
+
+    def __init__(
+        self,
+        levels: Sequence[Measured],
+        errors: Errors,
+        slowest: float,
+        refinement: float = 2.0,
+        cosine: float = 1.0,
+    ) -> None:
+        self._corrections, self._scatters = levels[1:], errors.scatters[1:]
+        self._slowest, self._step = slowest, math.log2(refinement)
+        self._means = np.array([one.mean for one in self._corrections])
+        self._errors = np.array(errors.likely[1:])
+        # A declared order above 1/2 says that no jumps fall more slowly.
+        self._jumps = self._one_sided_jumps() if levels[0].is_scalar and slowest <= 0.5 else []
+        noise = np.sqrt(self._errors) * (not is_constant(levels))
+        likely = self._rate_of_root_mean_square() - 0.25 * self._step
+        self.plain = remaining(
+            self._means, noise, slowest * self._step, self._step, cosine, self._jumps, likely
+        )
+
+    def _rate_of_root_mean_square(self) -> float:
+        pairs = zip(self._corrections, self._scatters, strict=True)
+        squares = [one.mean**2 + scatter.variance for one, scatter in pairs][-3:]
+        if len(squares) < 2 or not squares[0] > 0 < squares[-1]:
+            return 0.0
+        return math.log(squares[0] / squares[-1], 4) / (len(squares) - 1)
+
+    def _one_sided_jumps(self) -> list[Suggestion]:
+        """If one sample in κ jumps to one side, the jumps have the mean √(V/κ) and the skewness √κ.
+
+        A smooth error of the other sign can cancel that mean for several levels, but not the
+        skewness. Jumps of varying size have about twice that mean.
+        """
+        scatters, pairs = self._scatters, zip(self._corrections, self._scatters, strict=True)
+        seen = [
+            (back, one.skewness / math.sqrt(one.kurtosis), scatter.effective_samples)
+            for back, (one, scatter) in enumerate(reversed(list(pairs)))
+            if one.skewness**2 >= 0 < one.kurtosis
+        ]
+        if not seen:
+            return []
+        back, sides, effective_samples = np.array(seen).T
+        shapes, doubt = 2.0 ** np.outer(self._step * _FADES, back), 1 / effective_samples + 0.02
+        information = np.sum(shapes**2 / doubt, axis=1)
+        side = np.sum(shapes * sides / doubt, axis=1) / information
+        one_sided = np.max(side**2 * information) > 3
+        if not (one_sided or scatters[-1].kurtosis > HEAVY_TAILS / 2):
+            return []
+        sizes = [math.sqrt(one.variance / one.kurtosis) for one in scatters]
+        lasts, evidence = power_laws(sizes, scatters, self._step * _JUMP_ORDERS)
+        misfit = np.sum((sides - side[:, None] * shapes) ** 2 / doubt, axis=1)
+        evidence = evidence - misfit[:, None] / 2
+        odds = np.exp(evidence - evidence.max()) * _JUMP_ODDS
+        odds *= tuning.ODDS_OF_JUMPS / odds.sum()
+        # While the side is not known, the jumps may have as much of a mean as the samples allow.
+        means = 2 * np.outer(np.sign(side) * np.sqrt(np.abs(side)), lasts) * one_sided
+        widths = 0.4 * np.abs(means) if one_sided else 2 * np.outer(information**-0.5, lasts)
+        columns = self._step * np.add.outer(_FADES, _JUMP_ORDERS), means, widths, odds
+        found = starmap(Suggestion, np.reshape(columns, (4, -1)).T.tolist())
+        return [one for one in found if one.rate <= self._step and one.odds > 1e-3]
+
+    def order(self, declared: float | None) -> float | None:
+        """The order to extrapolate by, if the corrections show one.
+
+        That is the `declared` one if the last two clear corrections fall at about that order. Or it
+        is a multiple of 1/2 that the last three fall at. Both allow for the corrections' noise.
+        """
+        pairs = zip(self._corrections, self._errors.tolist(), strict=True)
+        clear = [(one.mean, error) if one.is_resolved else None for one, error in pairs]
+        falls = [self._fall(*one, *other) for one, other in pairwise(clear) if one and other][-2:]
+        if not (falls and self._corrections[0].is_scalar):
+            return None
+        if declared and abs(falls[-1][0] - declared) < tuning.DECLARED_ORDER_SLACK + falls[-1][1]:
+            return declared
+        orders, noises = np.array(falls).T
+        order = (
+            round(2 * np.average(orders, weights=1 / (noises**2 + [0.04, 0.01][-len(falls) :]))) / 2
+        )
+        is_plain = np.all(np.abs(orders - order) <= tuning.MEASURED_ORDER_SLACK + noises)
+        return order if len(falls) == 2 and order > 0 and is_plain else None
+
+    def _fall(
+        self, mean: float, error: float, later: float, later_error: float
+    ) -> tuple[float, float]:
+        """The order from one correction to the next, and its standard error."""
+        if mean * later < 0:
+            return -1.0, 0.0
+        noise = math.sqrt(error / mean**2 + later_error / later**2) / math.log(2)
+        return math.log2(mean / later) / self._step, noise / self._step
+
+    def extrapolated(self, order: float) -> Biases:
+        """The bias that is left once the later corrections are added up at this `order`.
+
+        The extrapolated sums are a sequence too, and its changes are tested as corrections are. The
+        test holds for a wrong order as well, which leaves a part of the leading term in the changes.
+        """
+        factor, means, errors = extrapolation_factor(order * self._step), self._means, self._errors
+        changes = (1 + factor) * means[1:] - factor * means[:-1]
+        noise = np.sqrt((1 + factor) ** 2 * errors[1:] + factor**2 * errors[:-1])
+        slowest = self._step * min(self._slowest + 0.5 * (self._slowest >= order), 1)
+        cautious, hopeful, rate = remaining(changes, noise, slowest, self._step)
+        if len(changes) <= 2:  # So few cannot show how fast the changes fall.
+            least = tuning.LAST_CHANGE_SHARE * abs(changes[-1])
+            cautious = [max(bias, least) for bias in cautious]
+            hopeful = [max(bias, least - noise[-1]) for bias in hopeful]
+        # It takes three levels to extrapolate and to test that.
+        return Biases([math.inf] * 2 + cautious[1:], [math.inf] * 2 + hopeful[1:], rate)

@@ -1,0 +1,103 @@
+"""Every tuned number of the error model and the planner.
+
+docs/methods.md gives the rules in words, and tests/planning/test_rules.py has a test for each. The
+values were set on the calibration study's fitted problems. Whoever changes one must judge it on a
+new held-out draw.
+
+The effective sample size of a variance is N / kurtosis: about so many of the N samples decide it.
+"""
+
+# Variances
+
+# From this effective sample size on, a measured variance is believed. With k fewer, a run with a
+# tolerance multiplies it by (TRUSTED_SAMPLES / k)², since it is then most often too low.
+TRUSTED_SAMPLES = 32
+# The effective sample size that the trend of the coarser levels is worth
+TREND_SAMPLES = 4
+# The share of a correction's effective sample size that also counts for the next level
+SHARED_SAMPLES = 0.75
+# The exponential law's kurtosis. Above it, one extreme point decides a Sobol replicate's error.
+LONG_TAIL = 9
+# Samples as large as the output's standard deviation that the first correction may have missed
+MISSED_JUMPS = 1.0
+
+# The bias. Orders are powers of the mesh size.
+
+# Corrections that are fitted, up to the last one that stands out of its noise
+FITTED_CORRECTIONS = 5
+# Orders of the leading error term, above the slowest that the model allows
+LEADING_ORDERS = (0, 0.25, 0.5, 0.75, 1, 1.5, 2.5, 3.5)
+# Orders of a second error term, above the leading one
+SECOND_ORDERS = (0.5, 1, 1.5, 2)
+# Shares by which the last correction may differ from a law, and their growth with each level back
+MISFITS, MISFIT_GROWTH = (0.01, 0.03, 0.1, 0.3, 1), 1.25
+# The prior's width for a term's size, over the size of the corrections
+PRIOR_WIDTH = 2
+# Prior odds: of two terms against one; of the slowest order against another; and of an order that
+# is slower than the fall of √E Y², which bounds |E Y| and is measured far better
+ODDS_OF_TWO_TERMS, ODDS_OF_SLOWEST, ODDS_OF_TOO_SLOW = 3, 2, 0.1
+# Standard deviations that are added to the bias, since a run stops when noise makes it look small
+BIAS_MARGIN = 1.5
+# The share of a clear correction that may belong to a term of the slowest order, when the next
+# corrections are lost in noise. They may be passing through zero.
+LASTING_SHARE = 0.7
+# The prior odds that the means follow rare one-sided jumps, where the corrections show such jumps
+ODDS_OF_JUMPS = 100
+# How far the measured order may lie from a declared one, and from one that nothing declares, for
+# the sum to be extrapolated by it
+DECLARED_ORDER_SLACK, MEASURED_ORDER_SLACK = 0.5, 0.25
+# The least bias of an extrapolated sum, over its last change, while it has had only one or two
+LAST_CHANGE_SHARE = 1.0
+
+# The planner
+
+# Samples that the first level starts with. Each finer level starts with the same work,
+PILOT = 256
+# but with at least so many samples.
+FEWEST_SAMPLES = 4
+# Levels in the pilot. Two corrections are the fewest that show whether a solver converges.
+PILOT_LEVELS = 3
+# The most levels that one step adds
+LEVELS_AT_ONCE = 3
+# The most of a budget that the pilot of one level may take
+PILOT_SHARE = 1 / 16
+# The most of a tolerance that the bias may take, and the same where no finer level is allowed
+BIAS_SHARE, LAST_BIAS_SHARE = 0.75, 0.95
+# The share of the squared tolerance that is kept for the bias, however small that seems
+BIAS_RESERVE = 0.15
+# Each correction may have this share of the work that doubt about the bias would add,
+DOUBT_SHARE = 1 / 4
+# and this share of the run's work before the bias is believed,
+CHECK_SHARE = 1 / 32
+# until it is known to this share of the tolerance, or to this share of its own size.
+CHECK_PRECISION, CHECK_RELATIVE_PRECISION = 1 / 20, 1 / 25
+# The effective sample size from which a level's weight is fitted
+WEIGHT_SAMPLES = 16
+# The most that a count grows in one step, since a count far above it rests on a rough variance
+GROWTH = 16
+# Sobol points double if a term's variance must fall by this factor. Under it, replicates are added.
+DOUBLING_GAIN = 1.5
+# Where the end is not known, a step plans for this many times the work so far.
+HORIZON = 32
+# An offline round asks for this many times the samples that seem needed, to save another round.
+OFFLINE_SPARE = 1.15
+
+# Rare events
+
+# Times that a declared rare value is met on average, so that one run in 20,000 misses it
+SIGHTINGS = 10
+# The first correction gets so many samples for each tolerance in the output's standard deviation,
+# to show rare jumps between levels, and for that at most this share of the run's work.
+JUMP_SAMPLES, JUMP_SHARE = 16, 1 / 8
+# With no limit from the user, a search ends after so many calls of the solver or so many solves,
+# whichever is more.
+SEARCH_CALLS, SEARCH_SOLVES = 256, 4096
+
+# Giving up
+
+# A doubt is given this many searches' work while its noisiest level has under SEARCH_SOLVES samples.
+PATIENCE = 64
+# Corrections must have fallen after so many levels and so many times the work.
+FLAT_LEVELS, FLAT_WORK = 4, 256
+# The finest level is tried before a run gives up, if it is no more than so many levels away.
+LEVELS_TO_TRY = 3

@@ -1,0 +1,215 @@
+"""The variance of each term of a sum, with an allowance for what its samples may have missed.
+
+About one sample in every `kurtosis` decides a variance, so its effective sample size is N divided
+by the kurtosis. While that is small, the measured variance is most often too low.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pyuq.accuracy import tuning
+from pyuq.accuracy.measured import Measured
+
+_RATES = np.arange(0, 8.25, 0.25)  # at which a variance may fall, in powers of two for each level
+Factors = tuple[float, float]  # on a term's fine and coarse output
+
+
+class Scatter(NamedTuple):
+    variance: float
+    kurtosis: float
+    effective_samples: float
+
+    @classmethod
+    def of(cls, samples: int, variance: float, kurtosis: float) -> "Scatter":
+        kurtosis = kurtosis if kurtosis > 0 else 3.0
+        return cls(variance, kurtosis, samples / kurtosis)
+
+    @property
+    def jump(self) -> float:
+        """The squared size of the samples that decide the variance."""
+        return self.variance * self.kurtosis
+
+
+def power_laws(
+    values: Sequence[float], scatters: Sequence[Scatter], rates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each rate at which `values` may fall: the last value by that law, and its log-likelihood.
+
+    A value is known as well as its effective sample size allows, and counts less the further back
+    it is.
+    """
+    known = [
+        (back, math.log2(value), 1 / (2 / scatter.effective_samples + 0.02 * 2**back))
+        for back, (value, scatter) in enumerate(zip(values[::-1], scatters[::-1], strict=True))
+        if value > 0
+    ]
+    total = sum(weight for *_, weight in known)
+    middle = sum(back * weight for back, _, weight in known) / total
+    height = sum(logarithm * weight for _, logarithm, weight in known) / total
+    xx = xy = yy = 0.0
+    for back, logarithm, weight in known:
+        x, y = back - middle, logarithm - height
+        xx, xy, yy = xx + weight * x * x, xy + weight * x * y, yy + weight * y * y
+    return 2 ** (height - middle * rates), rates * (xy - xx / 2 * rates) - yy / 2
+
+
+def _next(values: Sequence[float], scatters: Sequence[Scatter], rates: np.ndarray) -> float:
+    """The value on the next level. The prior favours slow rates."""
+    lasts, evidence = power_laws(values, scatters, rates)
+    odds = np.exp(evidence - evidence.max() - rates)
+    return float((odds * lasts / 2**rates).sum() / odds.sum())
+
+
+@lru_cache(maxsize=256)
+def trend(below: tuple[Scatter, ...]) -> tuple[float, float]:
+    """The variance and the kurtosis of the correction that follows those `below`."""
+    kurtosis = 1 / _next([1 / one.kurtosis for one in below], below, _RATES[:5])
+    return _next([one.variance for one in below], below, _RATES), kurtosis
+
+
+def _predicted(
+    level: Measured, below: Sequence[Scatter], others: Sequence[Measured]
+) -> tuple[float, float] | None:
+    """A correction's variance and kurtosis from those `below`, or an output's from `others`."""
+    if below and below[-1].variance > 0:
+        return trend(tuple(below))
+    best = max(others, key=lambda one: one.samples, default=level)
+    if best.samples > level.samples and best.fine_kurtosis > 0:
+        return best.fine_variance, best.fine_kurtosis
+    return None
+
+
+def _largest_jump(levels: Sequence[Measured]) -> float:
+    return max(
+        Scatter.of(one.samples, *pair).jump
+        for one in levels
+        for pair in ((one.fine_variance, one.fine_kurtosis), (one.variance, one.kurtosis))
+    )
+
+
+def _likely_scatters(
+    levels: Sequence[Measured], others: Sequence[Measured], least_jump: float
+) -> list[Scatter]:
+    """Each term's, raised towards what other levels predict.
+
+    A term that has not varied, and has no prediction, may have missed a few samples as large as any
+    that were seen.
+    """
+    scatters: list[Scatter] = []
+    for level in levels:
+        samples, prior = level.samples, tuning.TREND_SAMPLES
+        own = Scatter.of(samples, level.variance, level.kurtosis)
+        if predicted := _predicted(level, scatters[1:], () if scatters else others):
+            expected, kurtosis = predicted
+            share = prior * kurtosis / (prior * kurtosis + samples)
+            variance = own.variance + share * max(expected - own.variance, 0)
+            few = samples < tuning.TRUSTED_SAMPLES * kurtosis or own.variance == 0
+            own = Scatter.of(samples, variance, max(own.kurtosis, kurtosis * few))
+        elif own.variance == 0:
+            jump = max(_largest_jump([*levels, *others]), least_jump)
+            own = Scatter(prior * jump / samples, samples / prior, prior)
+        scatters.append(own)
+    return scatters
+
+
+def _missed_by_replicates(level: Measured, scatter: Scatter, at_random: float) -> float:
+    """What the spread of Sobol replicates may miss. `at_random` is what random points would."""
+    # Sobol points give a rare value, or one of two, nearly the same count in every replicate. The
+    # replicates then agree by chance, and one more sample would go from one value to the other.
+    if level.error == 0 or scatter.kurtosis < 1.1 * (1 + level.skewness**2):
+        return max(at_random, 2 * (scatter.jump + 3 * level.variance) / level.samples**2)
+    rare = 2 * scatter.jump / level.samples**2
+    if scatter.effective_samples < tuning.TRUSTED_SAMPLES:
+        rare = max(at_random, rare)
+    elif scatter.kurtosis <= tuning.LONG_TAIL:
+        return 0.0
+    elif not level.is_scalar:  # A field's cells have their own extremes, which average out.
+        return min(rare, 3 * level.error)
+    # A replicate's error is then that of its one most extreme point, however many points it has.
+    return rare + 2 * level.error * (scatter.kurtosis > tuning.LONG_TAIL)
+
+
+class Errors:
+    """The variance of each term's mean in a sum over `levels`, for one output.
+
+    `others` are levels of the run that the sum leaves out. `least_jump` is a squared size that a
+    missed sample is known to be able to have, such as 1 for a probability.
+
+    Attributes
+    ----------
+    missed
+        What the samples may have missed, for each term.
+    likely
+        The measured variance of each term's mean, plus `missed`.
+    effective_samples
+        Of the whole sum's variance, by Satterthwaite's formula.
+    """
+
+    def __init__(
+        self,
+        levels: Sequence[Measured],
+        factors: Sequence[Factors] = (),
+        others: Sequence[Measured] = (),
+        least_jump: float = 0.0,
+    ) -> None:
+        self._levels = levels
+        self.scatters = _likely_scatters(levels, others, least_jump)
+        self.missed, self.likely, spreads, counts = [], [], [], list[float]()
+        for index, (one, scatter) in enumerate(zip(levels, self.scatters, strict=True)):
+            fine, coarse = factors[index] if factors else (1.0, 1.0)
+            measured = fine * fine * one.error
+            if fine != coarse:  # Only random samples are weighted so.
+                measured = one.weighted_variance(fine, coarse) / one.samples
+            self.missed.append(coarse * coarse * self._missed(index))
+            self.likely.append(measured + self.missed[-1])
+            raised = coarse * coarse * (scatter.variance - one.variance)
+            spreads.append((one.weighted_variance(fine, coarse) + raised) / one.samples)
+            shared = tuning.SHARED_SAMPLES * counts[-1] if index > 1 else 0.0
+            counts.append(scatter.effective_samples + shared)
+        total = sum(spreads)
+        shares = [spread / total for spread in spreads] if total else []
+        doubt = sum(share * share / count for share, count in zip(shares, counts, strict=False))
+        self.effective_samples = 1 / doubt if doubt else math.inf
+
+    def _missed(self, index: int) -> float:
+        level, scatter = self._levels[index], self.scatters[index]
+        missed = (scatter.variance - level.variance) / level.samples
+        if index == 1:  # No trend predicts the first correction.
+            missed += tuning.MISSED_JUMPS * self._levels[0].fine_variance / level.samples**2
+        if level.replicates == 1 or level.variance == 0:
+            return missed
+        # Sobol points are no worse than random ones, however their replicates may mislead.
+        at_worst = max(level.variance / level.samples - level.error, 0) + missed
+        return min(at_worst, _missed_by_replicates(level, scatter, missed))
+
+    def shortage(self, growth: float = 1.0) -> float:
+        """The factor for too small an effective sample size, with `growth` times the samples."""
+        return max(tuning.TRUSTED_SAMPLES / (self.effective_samples * growth), 1) ** 2
+
+    def margin(self, growth: float = 1.0) -> float:
+        """The factor on `likely` for a run that stops as soon as its error looks small.
+
+        Such a run picks the times when chance made the error small. So this is one standard
+        deviation of the measured variance, times the `shortage`.
+        """
+        doubt, total = 1 / (self.effective_samples * growth), sum(self.likely)
+        if total and any(one.samples > one.replicates > 1 for one in self._levels):
+            pairs = zip(self.likely, self._levels, strict=True)
+            doubt = sum(2 * (error / total) ** 2 / (one.replicates - 1) for error, one in pairs)
+        return (1 + math.sqrt(doubt)) * self.shortage(growth)
+
+    def planned_margin(self, target: float) -> float:
+        """The factor on `likely` to plan with, so that `likely` × `margin` ends under `target`.
+
+        The margin falls as samples are added, so this looks for the least growth that is enough.
+        """
+        total, growth = sum(self.likely), 1.0
+        if total > 1.5 * target:  # It is too far off to tell, and falling short costs little.
+            return self.margin(math.inf)
+        while total * self.margin(growth) > target * growth and growth < 1e3:
+            growth *= 1.25
+        return self.margin() if growth == 1 else max(self.margin(growth), target * growth / total)

@@ -1,0 +1,64 @@
+"""What the corrections so far say about every output's variance and bias."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pyuq.accuracy.bias import BiasTest
+from pyuq.accuracy.decay import Biases
+from pyuq.accuracy.measured import Measured, by_output, is_constant, latest_cosine
+from pyuq.accuracy.variance import Errors, Factors
+from pyuq.models.protocol import Model
+from pyuq.targets.influence import Linearised
+
+
+def errors_of(
+    seen: Linearised,
+    outputs: Sequence[Sequence[Measured]],
+    factors: Sequence[Factors] = (),
+    others: Sequence[Sequence[Measured]] = (),
+) -> list[Errors]:
+    """For each of the `outputs` of `seen`."""
+    jump = float(seen.is_probability and not seen.levels[0].is_field)
+    return [
+        Errors(levels, factors, others[index] if others else (), jump)
+        for index, levels in enumerate(outputs)
+    ]
+
+
+class Evidence:
+    """`seen` is a telescoping sum, with at least one term."""
+
+    def __init__(self, model: Model, seen: Linearised) -> None:
+        self.model, self.seen = model, seen
+        self.outputs = by_output(seen.levels)
+        self.errors = errors_of(seen, self.outputs)
+        self.is_constant = all(map(is_constant, self.outputs))
+        self._biases: dict[float | None, list[Biases]] = {}
+
+    @cached_property
+    def tests(self) -> list[BiasTest]:
+        """For each output, or none if the levels cannot show a bias."""
+        if len(self.seen.levels) < 2 or self.is_constant:
+            return []
+        traits, cosine = self.model.traits, latest_cosine(self.seen.levels)
+        return [
+            BiasTest(levels, errors, traits.slowest_decay, traits.refinement, cosine)
+            for levels, errors in zip(self.outputs, self.errors, strict=True)
+        ]
+
+    def biases(self, order: float | None = None) -> list[Biases]:
+        """For each output, with extrapolation by `order`. Without `tests` they are zero."""
+        if order not in self._biases:
+            zeros = [0.0] * len(self.seen.levels)
+            found = [test.extrapolated(order) if order else test.plain for test in self.tests]
+            self._biases[order] = found or [Biases(zeros, zeros, 1.0)] * len(self.outputs)
+        return self._biases[order]
+
+    def stated_biases(self, level: int, order: float | None = None) -> np.ndarray:
+        """Each output's on `level`, or NaN if unknown. A model with one level counts as exact."""
+        if not self.tests and (self.model.finest_level or self.is_constant):
+            return np.full(len(self.outputs), math.nan)
+        return np.array([one.on(level - self.seen.levels[0].level) for one in self.biases(order)])

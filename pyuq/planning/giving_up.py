@@ -1,0 +1,70 @@
+"""Reasons to end a run short of its tolerance, when the user has set no limit that would end it."""
+
+import math
+from collections.abc import Sequence
+from statistics import median
+
+from pyuq.accuracy import tuning
+from pyuq.accuracy.measured import Measured
+from pyuq.planning.designs import Designs
+from pyuq.planning.rare import most_searched
+from pyuq.planning.setup import Setup
+from pyuq.running.method import Unreachable
+from pyuq.sampling.sampler import Sampler
+
+
+def check_doubt(setup: Setup, sampler: Sampler, levels: Sequence[Measured], doubt: str) -> None:
+    """A `doubt` that has outlasted a search for rare events ends the run."""
+    model, first = setup.model, levels[0].level
+    work = sum(tally.count * stream.work(model) for stream, tally in sampler.tallies.items())
+    # An expensive level that has only just begun is given longer.
+    noisiest = max(levels, key=lambda one: one.error)
+    patience = 1 if noisiest.samples >= tuning.SEARCH_SOLVES else tuning.PATIENCE
+    if work > patience * most_searched(model, first) * model.work(first):
+        raise Unreachable(doubt)
+
+
+def check_convergence(levels: Sequence[Measured], tolerance: float) -> None:
+    """Corrections that have not fallen over several levels will never show a small bias."""
+    last = levels[-1]
+    back = levels[1 : -tuning.FLAT_LEVELS]
+    cheap = [one for one in back if one.work * tuning.FLAT_WORK <= last.work]
+    if not (cheap and last.is_resolved):
+        return
+    usual = median(abs(one.mean) for one in levels if one.level >= cheap[-1].level)
+    size, noise = abs(last.mean), math.sqrt(last.error)
+    # The noise of a few expensive samples can hide a slow fall.
+    if size >= 0.9 * usual > tolerance / 10 and size - 2 * noise >= 0.7 * usual:
+        raise Unreachable(
+            f"the corrections have not fallen from level {cheap[-1].level} to {last.level}, so "
+            "the bias is unknown. Check that the solver converges, or give max_level to go on"
+        )
+
+
+def check_levels(designs: Designs, tolerance: float) -> None:
+    """A run does not climb many levels for a bias that even the finest would leave too large."""
+    if designs.max_level - designs.finest <= tuning.LEVELS_TO_TRY:
+        return
+    hopeful, rate = designs.biases[None][1:]
+    if hopeful[-1] <= tolerance:
+        return
+    # Extrapolation may add one order, or more.
+    rate = max(rate + 0.25, 1) * (2 if designs.form == "free" else 1)
+    needed = designs.finest + int((math.log2(hopeful[-1]) - math.log2(tolerance)) / rate)
+    if needed > designs.max_level:
+        raise Unreachable(
+            f"the bias would need level {needed} or more, and the finest is {designs.max_level}. "
+            "Loosen the tolerance"
+        )
+
+
+def too_biased(setup: Setup, bias: float, tolerance: float) -> str:
+    """For a run that has used its finest level."""
+    declared = setup.model.traits.slowest_decay > 0.5
+    hint = "" if declared else ", declare a weak_order if you know it,"
+    relative = setup.stop.tolerance and setup.stop.tolerance.each
+    size = f"{bias / tolerance:.2g} times the tolerance" if relative else f"{bias:.2g}"
+    return (
+        f"the bias is {size} at max_level={setup.max_level}. Allow a finer level{hint} or loosen "
+        "the tolerance"
+    )

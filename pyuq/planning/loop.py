@@ -1,0 +1,226 @@
+"""The one adaptive loop. It serves a tolerance, a budget, an offline run and the forecast.
+
+Before each step it asks the estimator for two plans. One takes the bias at its stated size, and the
+other at the least that more samples might show. The difference in their work is what doubt about
+the bias costs, and the bias test may spend a share of that.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from typing import Any, NamedTuple
+
+from pyuq.accuracy import tuning
+from pyuq.models.protocol import DeferredModel, Model
+from pyuq.planning.allocation import Term
+from pyuq.planning.points import Points, Wanted
+from pyuq.planning.stopping import Stop
+from pyuq.results.estimate import Estimate
+from pyuq.running.method import Method, Unreachable
+from pyuq.sampling.notes import Purpose, Step
+from pyuq.sampling.sampler import Request, Sampler
+from pyuq.target import Tolerance
+
+_EARLY = 0.35  # Up to this share of a limit, a step goes no further than half of the limit.
+_SPENT = 0.005  # The share of a limit that is not worth another step
+
+
+class Order(NamedTuple):
+    """A step that the loop may take."""
+
+    purpose: Purpose
+    reason: str
+    wanted: Wanted
+    room: float = math.inf  # the most work that it may take
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a run would end. Errors are in the estimator's own unit."""
+
+    wanted: Wanted
+    error: float  # bias included
+    reaches: bool  # whether that is the error that was asked for
+
+    @property
+    def work(self) -> float:
+        """Still to be done."""
+        return sum(term.cost(count) for term, count in self.wanted)
+
+    @property
+    def on_sampled_levels(self) -> Wanted:
+        return [(term, count) for term, count in self.wanted if term.replicates]
+
+    @property
+    def new_levels(self) -> Wanted:
+        """The pilots of the levels that it adds."""
+        return [(term, term.samples) for term, _ in self.wanted if not term.replicates]
+
+
+class Position(ABC):
+    """What an estimator makes of the samples so far."""
+
+    tolerance: float  # in the unit of its plans; 0 with a budget
+    has_bias = False  # whether a hopeful plan may differ from the other
+    is_unsure = False  # whether the tolerance is still unknown, or may never be met
+
+    def searches(self, room: float) -> Iterator[Order]:
+        """The steps that come before any plan. It raises `Unreachable` if the run must give up."""
+        return iter(())
+
+    @abstractmethod
+    def plan(self, error: float, room: float, hopeful: bool = False) -> Plan:
+        """The cheapest way to `error`. If that takes more than `room`, the least error for it."""
+
+    def finer(self, plan: Plan) -> Order:
+        """The step that adds the new levels of a plan."""
+        return Order("pilot", "a finer level is needed", plan.new_levels)
+
+    def checks(self, plan: Plan, work: float) -> Iterator[Order]:
+        """The steps that lessen the doubt about a plan, with up to `work` for each level."""
+        return iter(())
+
+    def obstacle(self) -> str | None:
+        """Why no amount of work would meet the tolerance."""
+        return None
+
+
+def _needed_by_both(one: Plan, other: Plan) -> Wanted:
+    counts = {term.stream: count for term, count in other.wanted}
+    wanted = one.on_sampled_levels
+    return [(x, min(count, counts[x.stream])) for x, count in wanted if x.stream in counts]
+
+
+def _merged(orders: list[Order]) -> Order:
+    """One round for an offline model, with all that the next steps would most likely ask for."""
+    terms, counts = dict[Any, Term](), dict[Any, float]()
+    for term, count in chain.from_iterable(order.wanted for order in orders):
+        terms[term.stream] = term
+        spare = tuning.OFFLINE_SPARE if count > term.samples else 1
+        counts[term.stream] = max(counts.get(term.stream, 0), count * spare)
+    wanted = [(term, counts[stream]) for stream, term in terms.items()]
+    return orders[0]._replace(wanted=wanted, room=max(order.room for order in orders))
+
+
+@dataclass
+class Planner(Method[Estimate]):
+    """Samples until `stop`. A subclass is an estimator: it gives the pilot and the `Position`."""
+
+    model: Model
+    points: Points
+    stop: Stop
+    # A forecast knows the variances, and has no limit on its samples.
+    is_rehearsal: bool = field(default=False, kw_only=True)
+
+    @abstractmethod
+    def pilot(self, sampler: Sampler) -> Request: ...
+
+    @abstractmethod
+    def position(self, sampler: Sampler) -> Position: ...
+
+    def requests(self, sampler: Sampler) -> Iterator[Request]:
+        yield self.pilot(sampler)
+        while found := self._next(sampler):
+            order, request = found
+            sampler.notes.log.append(Step(order.purpose, order.reason, sampler.work()))
+            yield request
+
+    def _next(self, sampler: Sampler) -> tuple[Order, Request] | None:
+        """The first step that adds any sample and fits in the limit."""
+        room = self.stop.limit - sampler.work()
+        orders = self.orders(sampler, room)
+        for order in orders:
+            if isinstance(self.model, DeferredModel):  # Each step is a wait for the user.
+                if not sampler.shortfall(self._request(order, room)):
+                    continue
+                order = _merged([order, *_until_unreachable(orders)])
+            elif not self.is_rehearsal:
+                order = order._replace(wanted=self.staged(order.wanted))
+            if sampler.shortfall(request := self._request(order, room)):
+                return order, request
+        return None
+
+    def staged(self, wanted: Wanted) -> Wanted:
+        """A count far above the present one rests on a rough variance, so go part of the way."""
+        return [
+            (x, min(tuning.GROWTH * x.samples, count / 2) if count > 4 * x.samples > 0 else count)
+            for x, count in wanted
+        ]
+
+    def _request(self, order: Order, room: float) -> Request:
+        return self.points.towards(self.model, order.wanted, min(room, order.room))
+
+    def orders(self, sampler: Sampler, room: float) -> Iterator[Order]:
+        """The steps that are worth taking now, the most urgent first."""
+        position, spent, stop = self.position(sampler), sampler.work(), self.stop
+        if stop.budget and room < _SPENT * stop.limit:
+            return
+        yield from position.searches(room)
+
+        # A run that may end at any time keeps its two errors in balance.
+        open_ended = stop.is_timed or position.is_unsure
+        horizon = min(room, tuning.HORIZON * spent) if open_ended else room
+        best = position.plan(position.tolerance, horizon)
+        error = position.tolerance if best.reaches or horizon == math.inf else best.error
+        hope = position.plan(error, math.inf, hopeful=True) if position.has_bias else best
+        self.check_counts(hope.wanted, horizon)
+
+        stage = self._stage(spent, room)
+        if hope.new_levels and best.new_levels:
+            yield position.finer(hope)
+        both = Plan(_needed_by_both(best, hope), error, False)
+        if best.work > 1.5 * both.work > spent / 2:
+            yield Order("estimate", "every plan needs these samples", both.wanted, stage)
+        doubt = best.work - hope.work
+        if hope.reaches and not best.reaches and horizon == math.inf:
+            doubt = 16 * (spent + hope.work)  # The only other way is to give up.
+        each = max(tuning.DOUBT_SHARE * doubt, tuning.CHECK_SHARE * (spent + hope.work))
+        for order in position.checks(replace(best, error=error), each):
+            yield order._replace(room=room / 2)
+        if best.new_levels:
+            yield position.finer(best)
+        yield Order("estimate", "the sampling error is too large", best.on_sampled_levels, stage)
+        if stop.budget:  # Whole samples of its terms may not fit into a part of the budget.
+            yield Order("estimate", "the budget has work left", best.on_sampled_levels)
+        elif not best.reaches or best.work:
+            limited = f"max_work={stop.limit:.3g} allows no further step"
+            raise Unreachable(position.obstacle() or limited)
+
+    def _stage(self, spent: float, room: float) -> float:
+        """The most work for one step, so that the end of a limit is planned from many samples."""
+        if not self.model.traits.declares_work and room > 0.05 * self.stop.limit:
+            return min(4 * spent, room / 2) if self.stop.budget else room / 2
+        return self.stop.limit / 2 - spent if spent < _EARLY * self.stop.limit else room
+
+    def check_counts(self, wanted: Wanted, room: float) -> None:
+        for term, count in wanted if room == math.inf and not self.is_rehearsal else ():
+            if count > (limit := term.stream.limit):
+                raise Unreachable(
+                    f"it would take {count:.2g} samples on level {term.stream.level}, and the "
+                    f"limit is {limit:.2g}"
+                )
+
+    @property
+    def aim(self) -> dict[str, Any]:
+        return self.stop.aim
+
+    @property
+    def tolerance(self) -> Tolerance | None:
+        return self.stop.tolerance
+
+    @property
+    def affords_dry_run(self) -> bool:
+        return self.stop.affords_dry_run
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.points.settings
+
+
+def _until_unreachable(orders: Iterator[Order]) -> Iterator[Order]:
+    try:
+        yield from orders
+    except Unreachable:
+        return

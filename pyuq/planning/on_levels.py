@@ -1,0 +1,63 @@
+"""The adaptive method behind `mc`, `qmc`, `mlmc`, `mlqmc`, `estimate` and `sensitivity`."""
+
+from dataclasses import replace
+from typing import Any
+
+from pyuq.planning import reasons
+from pyuq.planning.hierarchy import Hierarchy
+from pyuq.planning.loop import Planner
+from pyuq.planning.setup import Setup
+from pyuq.results.assembly import assemble
+from pyuq.results.estimate import Estimate
+from pyuq.sampling.sampler import Request, Sampler
+
+
+class OnLevels(Planner):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup.model, setup.points, setup.stop)
+        self.setup = setup
+        self._last: tuple[int, Hierarchy] | None = None
+
+    def pilot(self, sampler: Sampler) -> Request:
+        return self.setup.pilot()
+
+    def position(self, sampler: Sampler) -> Hierarchy:
+        """It is kept until samples are added, since the result needs the last one again."""
+        count = sum(tally.count for tally in sampler.tallies.values())
+        if not self._last or self._last[0] != count:
+            self._last = count, Hierarchy(self.setup, self.view, sampler)
+        return self._last[1]
+
+    def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
+        if not self.points.telescope(sampler):
+            return assemble(self.model, self.view([]), record)
+        position, setup = self.position(sampler), self.setup
+        design, seen, _, errors, _ = position.sum(position.final)
+        evidence = position.evidence
+        missed = [sum(one.missed) for one in errors]
+        if self.tolerance:
+            missed = [sum(one.missed) + (one.shortage() - 1) * sum(one.likely) for one in errors]
+        estimate = assemble(
+            self.model,
+            seen,
+            record,
+            factors=design.factors,
+            biases=evidence.stated_biases(design.last, design.order),
+            missed=missed,
+            evidence=evidence.seen.levels if len(seen.levels) < len(evidence.seen.levels) else (),
+            compares_cost=setup.form == "plain" and not stopped,
+        )
+        details: dict[str, Any] = {}
+        if setup.form == "free":
+            details["weights"] = [[k, *pair] for k, pair in enumerate(design.factors, design.first)]
+        if design.order:
+            details["extrapolated"] = design.order
+        doubts = (
+            [position.lasting_doubt] * bool(stopped) if position.lasting_doubt != stopped else []
+        )
+        if self.stop.budget:
+            reason, doubt = reasons.of_budget(setup, evidence, design)
+            details |= {"budget": self.stop.budget, "reason": reason}
+            doubts = [doubt]
+        warnings = (*filter(None, doubts), *estimate.warnings)
+        return replace(estimate, details={**estimate.details, **details}, warnings=warnings)
