@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from pyuq.estimators.qmc import qmc as qmc
     from pyuq.estimators.screen import screen as screen
     from pyuq.estimators.sensitivity import sensitivity as sensitivity
+    from pyuq.fidelities.allocation import Allocation as Allocation
+    from pyuq.fidelities.allocation import allocate as allocate
     from pyuq.meshes.mesh import Mesh as Mesh
     from pyuq.models.functional import Functional as Functional
     from pyuq.models.own.bridge import UMBridgeModel as UMBridgeModel
@@ -46,8 +48,6 @@ if TYPE_CHECKING:
     from pyuq.sampling.replay import replay as replay
     from pyuq.series.average import time_average as time_average
     from pyuq.series.result import TimeAverage as TimeAverage
-    from pyuq.stats.plan import Allocation as Allocation
-    from pyuq.stats.plan import allocate as allocate
     from pyuq.stats.rates import Rates as Rates
     from pyuq.storing.export import samples as samples
     from pyuq.target import CVaR as CVaR

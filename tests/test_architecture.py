@@ -10,12 +10,14 @@ LAYERS = [
     {"kernels", "reading"},
     {"random"},
     {"stats", "meshes"},
+    {"accuracy"},
     {"inputs"},
     {"models"},
     {"sampling", "plots"},
     {"results", "series", "storing", "targets"},
     {"running"},
     {"planning"},
+    {"fidelities"},
     {"estimators"},
     {"workflow"},
     {"studies"},
@@ -57,7 +59,7 @@ def test_no_modules_import_each_other():
 
 
 def test_what_runs_a_model_knows_no_concrete_one():
-    layers = ("sampling", "storing", "results", "running", "planning", "estimators")
+    layers = ("sampling", "storing", "results", "running", "planning", "fidelities", "estimators")
     known = {t[1] for home, t in imports() if home[0] in layers and t[0] == "models"}
     assert known == {"fidelities", "pick_freeze", "layout", "protocol", "traits"}  # Two wrap any.
     assert Model.__abstractmethods__ == {"solve", "work", "finest_level"}

@@ -1,19 +1,19 @@
 """The picture of a multi-fidelity plan."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pyuq.files import PathLike
 from pyuq.plots.style import COLOURS, literal, panels, save
-from pyuq.stats.plan import Allocation
 
 
 def plot_allocation(
     names: Sequence[str],
     costs: np.ndarray,
     correlations: np.ndarray,
-    plan: Allocation,
+    plan: Any,  # an `Allocation`
     path: PathLike,
 ) -> None:
     places = np.arange(len(names))

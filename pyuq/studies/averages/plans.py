@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 import pyuq
-from pyuq.stats import allocation
+from pyuq.fidelities import nested
 from pyuq.studies.measured import Measuring
 from pyuq.workflow.declarations import Positive, Strict, Whole
 from pyuq.workflow.findings import Finding
@@ -18,7 +18,7 @@ from pyuq.workflow.runner import Runner
 _SIMULATIONS = 400_000  # which fix a variance to 0.2%
 
 
-def _simulated(problem: allocation.Problem, counts: np.ndarray, seed: int) -> float:
+def _simulated(problem: nested.Problem, counts: np.ndarray, seed: int) -> float:
     """The variance of many runs of a plan on normal models, as a check on the formula."""
     rng, weights = np.random.default_rng(seed), problem.evaluate(counts)[0]
     factor = np.linalg.cholesky(problem.correlation) * problem.spread[:, None]
@@ -58,7 +58,7 @@ class Plans(Measuring):
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         best = pyuq.allocate(self.covariance, self.costs, self.budget)
-        problem = allocation.Problem(np.array(self.covariance), np.array(self.costs))
+        problem = nested.Problem(np.array(self.covariance), np.array(self.costs))
         names = [f"model {index + 1}" for index in range(len(self.costs))]
         plans = {name: (plan.samples, plan.reduction) for name, plan in self.published.items()}
         rows, findings, trusted = [], {}, np.eye(len(names))[-1]

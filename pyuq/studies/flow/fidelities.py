@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 import pyuq
-from pyuq.planning.fidelities import pilot_size
+from pyuq.fidelities.pilot import pilot_size
 from pyuq.sampling.limits import check_level
 from pyuq.studies.flow.problem import FlowProblem
 from pyuq.workflow.declarations import Samples, Whole

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyuq.results.control_variates import Combined, products
+from pyuq.fidelities.blue import Groups, covariances, model_weights
+from pyuq.fidelities.control_variates import Combined, products
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.streams import Stream
-from pyuq.stats.blue import Groups, covariances, model_weights
 
 _NARROW, _UNLIKELY = 0.25, 1e-3  # a share of a variance, and its chance in normal samples
 

@@ -12,7 +12,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from pyuq.stats.allocation import MOST_SAMPLES, RIDGE, runs_by
+from pyuq.fidelities.nested import MOST_SAMPLES, RIDGE, runs_by
 
 Array = np.ndarray
 _EVERY_GROUP = 8  # models, up to which every subset is tried

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from pyuq.arguments import whole
+from pyuq.fidelities.nested import MOST_MODELS
 from pyuq.models.fidelities import Fidelities
 from pyuq.models.protocol import Model, check_model
 from pyuq.models.traits import Feature
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import SAMPLE_LIMIT, Stream
-from pyuq.stats.allocation import MOST_MODELS
 from pyuq.stats.arrays import is_list
 
 _TIMED = 2  # samples of each level alone, which give the costs of a model that declares none

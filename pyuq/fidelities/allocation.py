@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.arguments import positive
-from pyuq.stats.allocation import MOST_MODELS, MOST_SAMPLES, Problem
+from pyuq.fidelities.blue import Groups, candidates, model_weights
+from pyuq.fidelities.nested import MOST_MODELS, MOST_SAMPLES, Problem
 from pyuq.stats.arrays import finite_array
-from pyuq.stats.blue import Groups, candidates, model_weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)

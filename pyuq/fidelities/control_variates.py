@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyuq.fidelities.nested import Problem
 from pyuq.models.protocol import carry
 from pyuq.results.assembly import assemble
 from pyuq.results.diagnostics import level_warnings
@@ -21,7 +22,6 @@ from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.summaries import summarise
 from pyuq.sampling.tally import Tally
-from pyuq.stats.allocation import Problem
 from pyuq.stats.levels import Level
 from pyuq.stats.products import Products
 from pyuq.stats.table import level_table
