@@ -42,6 +42,9 @@ class BiasTest:
         self._slowest, self._step = slowest, math.log2(refinement)
         self._means = np.array([one.mean for one in self._corrections])
         self._errors = np.array(errors.likely[1:])
+        if self._scatters[0].kurtosis > HEAVY_TAILS / 2:
+            seen = sum(one.effective_samples for one in self._scatters)
+            self._errors *= max(tuning.JUMPS_TO_SEE / seen, 1) ** 2
         # A declared order above 1/2 says that no jumps fall more slowly.
         self._jumps = self._one_sided_jumps() if levels[0].is_scalar and slowest <= 0.5 else []
         noise = np.sqrt(self._errors) * (not is_constant(levels))
@@ -124,7 +127,7 @@ class BiasTest:
         """The bias that is left once the later corrections are added up at this `order`.
 
         The extrapolated sums are a sequence too, and its changes are tested as corrections are. The
-        test holds for a wrong order as well, which leaves a part of the leading term in the changes.
+        test holds for a wrong order too, which leaves a part of the leading term in the changes.
         """
         factor, means, errors = extrapolation_factor(order * self._step), self._means, self._errors
         changes = (1 + factor) * means[1:] - factor * means[:-1]

@@ -162,6 +162,8 @@ def remaining(
         lasting = tuning.LASTING_SHARE * abs(mean[anchor]) * 2 ** (slowest * (anchor - index[-1]))
         last = min(lasting, math.hypot(mean[-1], tuning.BIAS_MARGIN * error[-1]))
         cautious = max(cautious, cosine * last * float(_sum_factor(slowest, cosine)))
+        # The law is carried on from the clear ones, and may have become faster since.
+        hopeful *= 2.0 ** (-tuning.HOPED_ORDER * step * (index[-1] - anchor))
 
     # Each sampled correction lies between its mean and the law, by the noise of each.
     pull = error**2 / noise

@@ -41,6 +41,10 @@ BIAS_MARGIN = 1.5
 # The share of a clear correction that may belong to a term of the slowest order, when the next
 # corrections are lost in noise. They may be passing through zero.
 LASTING_SHARE = 0.7
+# The order by which corrections that are lost in noise may fall faster than the clear ones did
+HOPED_ORDER = 0.5
+# Where corrections are rare jumps, the bias test widens their errors until it has seen so many.
+JUMPS_TO_SEE = 16
 # The prior odds that the means follow rare one-sided jumps, where the corrections show such jumps
 ODDS_OF_JUMPS = 100
 # How far the measured order may lie from a declared one, and from one that nothing declares, for
@@ -63,14 +67,16 @@ LEVELS_AT_ONCE = 3
 PILOT_SHARE = 1 / 16
 # The most of a tolerance that the bias may take, and the same where no finer level is allowed
 BIAS_SHARE, LAST_BIAS_SHARE = 0.75, 0.95
-# The share of the squared tolerance that is kept for the bias, however small that seems
-BIAS_RESERVE = 0.15
+# The share of the squared tolerance that is held back, in case the bias is larger than it seems
+BIAS_RESERVE = 0.05
 # Each correction may have this share of the work that doubt about the bias would add,
 DOUBT_SHARE = 1 / 4
 # and this share of the run's work before the bias is believed,
 CHECK_SHARE = 1 / 32
 # until it is known to this share of the tolerance, or to this share of its own size.
 CHECK_PRECISION, CHECK_RELATIVE_PRECISION = 1 / 20, 1 / 25
+# In one step of the bias test, no correction gets over this many times the most that any has had.
+CHECK_GROWTH = 3
 # The effective sample size from which a level's weight is fitted
 WEIGHT_SAMPLES = 16
 # The most that a count grows in one step, since a count far above it rests on a rough variance
@@ -87,15 +93,15 @@ OFFLINE_SPARE = 1.15
 # Times that a declared rare value is met on average, so that one run in 20,000 misses it
 SIGHTINGS = 10
 # The first correction gets so many samples for each tolerance in the output's standard deviation,
-# to show rare jumps between levels, and for that at most this share of the run's work.
-JUMP_SAMPLES, JUMP_SHARE = 16, 1 / 8
+# to show rare jumps between levels. Beyond so many samples it gets this share of the work at most.
+JUMP_SAMPLES, SURE_JUMP_SAMPLES, JUMP_SHARE = 16, 1024, 1 / 8
 # With no limit from the user, a search ends after so many calls of the solver or so many solves,
 # whichever is more.
 SEARCH_CALLS, SEARCH_SOLVES = 256, 4096
 
 # Giving up
 
-# A doubt is given this many searches' work while its noisiest level has under SEARCH_SOLVES samples.
+# The searches' work that a doubt is given, while its noisiest level has under SEARCH_SOLVES samples
 PATIENCE = 64
 # Corrections must have fallen after so many levels and so many times the work.
 FLAT_LEVELS, FLAT_WORK = 4, 256

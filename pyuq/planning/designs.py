@@ -1,7 +1,7 @@
 """Compares the sums that a hierarchy of levels allows, for the least work or the least error."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -57,7 +57,7 @@ def powers_of(levels: Sequence[Measured], errors: Errors, default: float = 2.0) 
 
 def sampling_allowance(error: float, bias: float) -> float:
     """The variance that `bias` leaves. Some is held back, in case the bias is larger."""
-    return error * error - max(bias * bias, tuning.BIAS_RESERVE * error * error)
+    return (1 - tuning.BIAS_RESERVE) * error * error - bias * bias
 
 
 @dataclass
@@ -87,6 +87,7 @@ class Designs:
         ]
         self._sobol = self.levels[0].replicates > 1
         self._margin = self.errors.margin(math.inf)
+        self._first: int | None = None
         self._terms: dict[Design, list[Term]] = {}
         self._singles: dict[int, Term] = {self.lowest: self._corrections[0]}
 
@@ -142,16 +143,24 @@ class Designs:
 
     def _best_start(
         self, last: int, order: float | None, price: Callable[[Design], Priced]
-    ) -> Iterator[Priced]:
-        """The sums that end on `last`. Coarse levels are left out for as long as that pays."""
-        if self.form != "plain" and not order:
-            yield price(Design(last, ((1.0, 1.0),)))
-        before = None
-        for first in range(self.lowest, max(last, self.lowest + 1) * (self.form != "single")):
-            yield (found := price(self._design(first, last, order)))
-            if self.form == "plain" or (before and found[2:] >= before[2:]):
-                break
-            before = found
+    ) -> Priced:
+        """Of the designs that end on `last`."""
+        if self.form == "single":
+            return price(Design(last, ((1.0, 1.0),)))
+        highest = max(last - 1, self.lowest)
+        best = price(self._design(min(self._first or self.lowest, highest), last, order))
+        if self.form == "plain":
+            return best
+        # Coarse levels are left out for as long as that pays. That hardly depends on `last`.
+        if self._first is None and highest > self.lowest:
+            for first in range(self.lowest + 1, highest + 1):
+                if (found := price(self._design(first, last, order)))[2:] >= best[2:]:
+                    break
+                best = found
+            self._first = best.design.first
+        if order or last == self.lowest:
+            return best
+        return min(best, price(Design(last, ((1.0, 1.0),))), key=lambda one: one[2:])
 
     def allowed_bias(self, error: float, last: int) -> float:
         return error * (tuning.LAST_BIAS_SHARE if last >= self.max_level else tuning.BIAS_SHARE)
@@ -167,16 +176,17 @@ class Designs:
             counts = for_variance(terms, sampling_allowance(error, bias) / self._margin)
             return self._priced(design, bias, counts)
 
-        found: list[Priced] = []
+        found, self._first = list[Priced](), None
         for order, biases in self.biases.items():
-            before = math.inf
+            least = math.inf
             for last in self._lasts(order):
                 if biases.on(last - self.lowest, hopeful) > self.allowed_bias(error, last):
                     continue
-                found.append(min(self._best_start(last, order, price), key=lambda one: one[2:]))
-                if last >= self.finest and not 0 < found[-1].work < before:
+                found.append(self._best_start(last, order, price))
+                work = found[-1].work
+                if work > 1.5 * least or (last >= self.finest and not 0 < work < least):
                     break
-                before = found[-1].work
+                least = min(work, least)
         return min(found, key=lambda one: one[2:], default=None)
 
     def most_accurate(self, room: float) -> Priced:
@@ -187,12 +197,12 @@ class Designs:
             found = self._priced(design, self.bias(design), counts)
             return found._replace(work=0.0 if found.work <= room * (1 + 1e-3) else math.inf)
 
-        found: list[Priced] = []
+        found, self._first = list[Priced](), None
         for order, biases in self.biases.items():
             for last in reversed(self._lasts(order)[: self._furthest(order, room)]):
                 if found and biases.on(last - self.lowest) > min(one.error for one in found):
                     break
-                best = min(self._best_start(last, order, price), key=lambda one: one[2:])
+                best = self._best_start(last, order, price)
                 found += [best] * (best.work == 0)
         return min(found, key=lambda one: one.error)
 

@@ -6,6 +6,7 @@ from statistics import median
 
 from pyuq.accuracy import tuning
 from pyuq.accuracy.measured import Measured
+from pyuq.accuracy.variance import Errors
 from pyuq.planning.designs import Designs
 from pyuq.planning.rare import most_searched
 from pyuq.planning.setup import Setup
@@ -24,15 +25,15 @@ def check_doubt(setup: Setup, sampler: Sampler, levels: Sequence[Measured], doub
         raise Unreachable(doubt)
 
 
-def check_convergence(levels: Sequence[Measured], tolerance: float) -> None:
+def check_convergence(levels: Sequence[Measured], errors: Errors, tolerance: float) -> None:
     """Corrections that have not fallen over several levels will never show a small bias."""
     last = levels[-1]
     back = levels[1 : -tuning.FLAT_LEVELS]
     cheap = [one for one in back if one.work * tuning.FLAT_WORK <= last.work]
-    if not (cheap and last.is_resolved):
+    if not (cheap and last.is_resolved and levels[-2].is_resolved):
         return
     usual = median(abs(one.mean) for one in levels if one.level >= cheap[-1].level)
-    size, noise = abs(last.mean), math.sqrt(last.error)
+    size, noise = abs(last.mean), math.sqrt(errors.likely[-1])
     # The noise of a few expensive samples can hide a slow fall.
     if size >= 0.9 * usual > tolerance / 10 and size - 2 * noise >= 0.7 * usual:
         raise Unreachable(

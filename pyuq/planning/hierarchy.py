@@ -211,7 +211,7 @@ class Hierarchy(Position):
         return self._plan(design, terms, for_work(terms, room), False)
 
     def _is_aimed_too_high(self, design: Design) -> bool:
-        """Whether this design's own value gives a tighter relative tolerance. If so, it is taken."""
+        """Whether this design's own value gives a tighter relative tolerance, which it then takes."""
         if not (self._given and self._given.relative):
             return False
         slack = 1 + self._given.relative
@@ -258,8 +258,8 @@ class Hierarchy(Position):
             if not absolute and size < RESOLVED * error:
                 return (
                     f"{names[index] if names else 'the value'} is within "
-                    f"{size + RESOLVED * error:.2g} of zero, so a relative tolerance has no meaning "
-                    "for it. Give an absolute one too"
+                    f"{size + RESOLVED * error:.2g} of zero, so a relative tolerance has no "
+                    "meaning for it. Give an absolute one too"
                 )
         return self.evidence.seen.obstacle
 
@@ -278,7 +278,7 @@ class Hierarchy(Position):
             if doubt := self.lasting_doubt:
                 giving_up.check_doubt(setup, self.sampler, self.levels, doubt)
             elif not setup.is_capped:
-                giving_up.check_convergence(self.levels, self.tolerance)
+                giving_up.check_convergence(self.levels, self.designs.errors, self.tolerance)
                 giving_up.check_levels(self.designs, self.tolerance)
 
     def finer(self, plan: Plan) -> Order:
@@ -298,6 +298,8 @@ class Hierarchy(Position):
     def checks(self, plan: Plan, work: float) -> Iterator[Order]:
         """Where corrections are noisy, the cheap ones fix the law that the others then follow."""
         designs, wanted = self.designs, []
+        most = max((one.samples * one.work for one in self.levels[1:]), default=0)
+        work = min(work, max(tuning.CHECK_GROWTH * most, self.sampler.work() / 2))
         # Extrapolation tests the small differences between corrections.
         relative = tuning.CHECK_RELATIVE_PRECISION * (len(designs.biases) == 1)
         planned = {term.stream: count for term, count in plan.wanted}
@@ -312,7 +314,8 @@ class Hierarchy(Position):
                 counts += for_variance([term._replace(error=errors.likely[index])], precision**2)
             if (count := min(max(counts), work / term.work)) >= 1.5 * term.samples:
                 wanted.append((term, count))
-        if any(count > planned.get(term.stream, 0) for term, count in wanted):
+        extra = plan.new_levels or any(n > planned.get(term.stream, 0) for term, n in wanted)
+        if extra:  # Otherwise the estimate is about to take these samples anyway.
             yield Order("bias test", "the corrections are too noisy to show the bias", wanted)
         total = self.sampler.work() + plan.work
         yield from rare.jumps(self.setup, self.levels, designs, plan.error, total)

@@ -173,10 +173,12 @@ class Planner(Method[Estimate]):
         both = Plan(_needed_by_both(best, hope), error, False)
         if best.work > 1.5 * both.work > spent / 2:
             yield Order("estimate", "every plan needs these samples", both.wanted, stage)
+        # The bias test's own work is left out, or each of its steps would earn the next.
+        need = spent - sampler.notes.account(spent)["work"]["bias test"] + hope.work
         doubt = best.work - hope.work
         if hope.reaches and not best.reaches and horizon == math.inf:
-            doubt = 16 * (spent + hope.work)  # The only other way is to give up.
-        each = max(tuning.DOUBT_SHARE * doubt, tuning.CHECK_SHARE * (spent + hope.work))
+            doubt = 16 * need  # The only other way is to give up.
+        each = max(tuning.DOUBT_SHARE * doubt, tuning.CHECK_SHARE * need)
         for order in position.checks(replace(best, error=error), each):
             yield order._replace(room=room / 2)
         if best.new_levels:

@@ -47,9 +47,11 @@ def jumps(
     if declared or len(levels) < 2 or not levels[0].is_scalar or not error:
         return
     term, ratio = designs.correction(levels[1].level), math.sqrt(levels[0].fine_variance) / error
-    count = min(tuning.JUMP_SAMPLES * ratio, tuning.JUMP_SHARE * work / term.work)
+    # A limit may be far short of the tolerance, and is not to be spent on this alone.
+    sure = min(tuning.SURE_JUMP_SAMPLES, ratio * ratio / 2) * (not setup.stop.budget)
+    count = min(tuning.JUMP_SAMPLES * ratio, max(tuning.JUMP_SHARE * work / term.work, sure))
     if count >= 1.5 * term.samples:
-        yield Order("rare events", "the levels may differ by rare jumps", [(term, count)], work / 4)
+        yield Order("rare events", "the levels may differ by rare jumps", [(term, count)])
 
 
 def any_variation(

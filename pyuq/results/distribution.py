@@ -218,7 +218,7 @@ class Distribution:
         error = self._linear(above)[1]
         if len(self._shifts):
             # A correction counts only if its two outputs lie on either side of `value`, which a few
-            # samples seldom show. Its chance is about the density there times the correction's size.
+            # samples seldom show. Its chance is about the density there times its size.
             (_, first), (sizes, samples) = self._shifts[0], self._shifts[1:].T
             at = np.append(value, value + np.outer([-1, 1], sizes))
             share, *ends = np.split(np.asarray(self.cdf(at)), [1, 1 + len(sizes)])

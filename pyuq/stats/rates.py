@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pyuq.stats.levels import Level, relative_variance_error
 
 Z95 = 1.959963984540054
-# An event that N samples missed has a probability under 3/N at 95%: a standard error of this over N.
+# An event that N samples missed has a probability under 3/N at 95%. This over N is its error.
 UNSEEN = 3 / Z95
 FEWEST_BEYOND = 10  # samples beyond a quantile, without which its error is a guess
 FIT_LEVELS = 3  # Rates are limits, so only the finest levels with a usable figure are fitted.

@@ -1,4 +1,4 @@
-"""Families of smooth problems on the kinds of grids that engineers have. Each function draws one."""
+"""Families of smooth problems on the kinds of grids that engineers have."""
 
 import math
 from collections.abc import Callable
