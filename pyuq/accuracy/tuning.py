@@ -83,8 +83,8 @@ WEIGHT_SAMPLES = 16
 GROWTH = 16
 # Sobol points double if a term's variance must fall by this factor. Under it, replicates are added.
 DOUBLING_GAIN = 1.5
-# Where the end is not known, a step plans for this many times the work so far.
-HORIZON = 32
+# No step plans for more than this many times the work so far.
+HORIZON = 256
 # An offline round asks for this many times the samples that seem needed, to save another round.
 OFFLINE_SPARE = 1.15
 

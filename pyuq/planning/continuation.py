@@ -39,7 +39,7 @@ class Continuation(OnLevels):
             if steps:
                 terms = map(position.designs.correction, range(self.points.first, 2**31))
                 wanted = [(x, n) for n, x in zip(steps[-1]["samples"], terms, strict=False)]
-                self.check_counts(wanted, room)
+                self.check_counts(wanted)
                 yield Order(
                     "estimate", f"the tolerance is now {steps[-1]['tolerance']:.2g}", wanted
                 )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
@@ -40,7 +40,7 @@ class Sum(NamedTuple):
 
 @dataclass(frozen=True)
 class DesignPlan(Plan):
-    design: Design
+    design: Design = field(kw_only=True)
 
 
 class Hierarchy(Position):
@@ -48,8 +48,6 @@ class Hierarchy(Position):
 
     They are in that output's unit.
     """
-
-    has_bias = True
 
     def __init__(self, setup: Setup, view: View, sampler: Sampler) -> None:
         self.setup, self.view, self.sampler, self.model = setup, view, sampler, setup.model
@@ -67,7 +65,8 @@ class Hierarchy(Position):
     def _aim_at(self, allowed: list[float]) -> None:
         """Take these tolerances, and choose the output to plan for."""
         evidence, self.allowed = self.evidence, allowed
-        self._worst, self.tolerance = 0, self.allowed[0]
+        self._plans: dict[tuple[float, bool], DesignPlan] = {}
+        self._worst, self.tolerance = 0, max(allowed[0], 1e-300) if self._given else 0.0
         self._scales = [1.0] * len(evidence.outputs)
         levels, errors = evidence.outputs[0], evidence.errors[0]
         if self._apart:
@@ -173,7 +172,7 @@ class Hierarchy(Position):
         return [term._replace(error=error) for term, error in zip(terms, row, strict=True)]
 
     def _plan(
-        self, design: Design, terms: Sequence[Term], counts: Sequence[float], reaches: bool
+        self, design: Design, terms: Sequence[Term], counts: Sequence[float], *outcome: bool
     ) -> DesignPlan:
         wanted = list(zip(terms, counts, strict=True))
         variance = sum(term.error_at(count) for term, count in wanted)
@@ -181,34 +180,37 @@ class Hierarchy(Position):
         added = map(self.designs.correction, range(self.designs.finest + 1, design.first + 1))
         wanted = [(term, term.samples) for term in added] + wanted
         error = math.sqrt(variance + self.designs.bias(design) ** 2)
-        return DesignPlan(wanted, error, reaches, design)
+        return DesignPlan(wanted, error, *outcome, design=design)
 
-    def _for_variance(self, design: Design, target: float, reaches: bool) -> DesignPlan:
+    def _for_error(self, error: float, hopeful: bool) -> DesignPlan:
+        if (error, hopeful) in self._plans:
+            return self._plans[error, hopeful]
+        designs, aim = self.designs, max(error, self._least)
+        if found := designs.cheapest(aim, hopeful):
+            design, target = found.design, sampling_allowance(aim, found.bias)
+        else:  # Enough samples to be sure that the bias is real. More would not lessen the error.
+            design = designs.least_biased()
+            target = max(aim**2 / 10, designs.bias(design, hopeful) ** 2 / 100)
         terms, allocate = self._terms(design, target), self.setup.allocate
         counts = allocate(terms, target)
         if any(count > term.samples for term, count in zip(terms, counts, strict=True)):
             counts = allocate(terms, 0.98 * target)  # That saves a string of tiny steps.
-        return self._plan(design, terms, counts, reaches)
+        plan = self._plans[error, hopeful] = self._plan(design, terms, counts, bool(found), False)
+        return plan
 
-    def plan(self, error: float, room: float, hopeful: bool = False) -> DesignPlan:
-        designs = self.designs
-        error = max(error, self._least) if self._given or hopeful else 0.0
-        if error and (found := designs.cheapest(error, hopeful)):
-            plan = self._for_variance(found.design, sampling_allowance(error, found.bias), True)
-            if not (hopeful or plan.work) and self._is_aimed_too_high(found.design):
+    def plan(self, error: float, room: float) -> DesignPlan:
+        if error:
+            plan = self._for_error(error, hopeful=False)
+            if plan.reaches and not plan.work and self._is_aimed_too_high(plan.design):
                 return self.plan(self.tolerance, room)
             if plan.work <= room:
                 return plan
-        elif error:
-            # Enough samples to be sure that the bias is real. More would not lessen the error.
-            design = designs.least_biased()
-            target = max(error**2 / 10, designs.bias(design, hopeful) ** 2 / 100)
-            plan = self._for_variance(design, target, False)
-            if plan.work <= room:
-                return plan
-        design = designs.most_accurate(max(room, 0)).design
+        design = self.designs.most_accurate(max(room, 0)).design
         terms = self._terms(design, None)
-        return self._plan(design, terms, for_work(terms, room), False)
+        return self._plan(design, terms, for_work(terms, room), False, True)
+
+    def hope(self, plan: Plan, error: float) -> Plan:
+        return self._for_error(error, hopeful=True) if self.evidence.tests else plan
 
     def _is_aimed_too_high(self, design: Design) -> bool:
         """Whether this design's own value gives a tighter relative tolerance, which it then takes."""

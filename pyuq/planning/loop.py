@@ -43,6 +43,7 @@ class Plan:
     wanted: Wanted
     error: float  # bias included
     reaches: bool  # whether that is the error that was asked for
+    is_short_of_work: bool  # whether it is only the least error that the work allows
 
     @property
     def work(self) -> float:
@@ -63,7 +64,6 @@ class Position(ABC):
     """What an estimator makes of the samples so far."""
 
     tolerance: float  # in the unit of its plans; 0 with a budget
-    has_bias = False  # whether a hopeful plan may differ from the other
     is_unsure = False  # whether the tolerance is still unknown, or may never be met
 
     def searches(self, room: float) -> Iterator[Order]:
@@ -71,8 +71,15 @@ class Position(ABC):
         return iter(())
 
     @abstractmethod
-    def plan(self, error: float, room: float, hopeful: bool = False) -> Plan:
-        """The cheapest way to `error`. If that takes more than `room`, the least error for it."""
+    def plan(self, error: float, room: float) -> Plan:
+        """The cheapest way to `error`. If that takes more than `room`, the least error for it.
+
+        An `error` of 0 asks for that alone.
+        """
+
+    def hope(self, plan: Plan, error: float) -> Plan:
+        """The cheapest way to `error`, if the bias is the least that more samples might show."""
+        return plan
 
     def finer(self, plan: Plan) -> Order:
         """The step that adds the new levels of a plan."""
@@ -132,7 +139,7 @@ class Planner(Method[Estimate]):
         room = self.stop.limit - sampler.work()
         orders = self.orders(sampler, room)
         for order in orders:
-            if isinstance(self.model, DeferredModel):  # Each step is a wait for the user.
+            if self.is_offline:  # Each step is a wait for the user.
                 if not sampler.shortfall(self._request(order, room)):
                     continue
                 order = _merged([order, *_until_unreachable(orders)])
@@ -159,13 +166,15 @@ class Planner(Method[Estimate]):
             return
         yield from position.searches(room)
 
-        # A run that may end at any time keeps its two errors in balance.
-        open_ended = stop.is_timed or position.is_unsure
-        horizon = min(room, tuning.HORIZON * spent) if open_ended else room
-        best = position.plan(position.tolerance, horizon)
-        error = position.tolerance if best.reaches or horizon == math.inf else best.error
-        hope = position.plan(error, math.inf, hopeful=True) if position.has_bias else best
-        self.check_counts(hope.wanted, horizon)
+        best = position.plan(position.tolerance, room)
+        error = position.tolerance
+        if error and not position.is_unsure:
+            self.check_counts(position.hope(best, error).wanted)
+        # A run may be ended at any time, so on a long way it keeps its two errors in balance.
+        if best.work > tuning.HORIZON * spent and not (self.is_rehearsal or self.is_offline):
+            best = position.plan(0.0, tuning.HORIZON * spent)
+        error = best.error if best.is_short_of_work else error
+        hope = position.hope(best, error)
 
         stage = self._stage(spent, room)
         if hope.new_levels and best.new_levels:
@@ -176,7 +185,7 @@ class Planner(Method[Estimate]):
         # The bias test's own work is left out, or each of its steps would earn the next.
         need = spent - sampler.notes.account(spent)["work"]["bias test"] + hope.work
         doubt = best.work - hope.work
-        if hope.reaches and not best.reaches and horizon == math.inf:
+        if hope.reaches and not (best.reaches or best.is_short_of_work):
             doubt = 16 * need  # The only other way is to give up.
         each = max(tuning.DOUBT_SHARE * doubt, tuning.CHECK_SHARE * need)
         for order in position.checks(replace(best, error=error), each):
@@ -196,13 +205,17 @@ class Planner(Method[Estimate]):
             return min(4 * spent, room / 2) if self.stop.budget else room / 2
         return self.stop.limit / 2 - spent if spent < _EARLY * self.stop.limit else room
 
-    def check_counts(self, wanted: Wanted, room: float) -> None:
-        for term, count in wanted if room == math.inf and not self.is_rehearsal else ():
-            if count > (limit := term.stream.limit):
+    def check_counts(self, wanted: Wanted) -> None:
+        for term, count in wanted if not self.is_rehearsal else ():
+            if count > (limit := term.stream.limit) and not self.stop.is_limited:
                 raise Unreachable(
                     f"it would take {count:.2g} samples on level {term.stream.level}, and the "
                     f"limit is {limit:.2g}"
                 )
+
+    @property
+    def is_offline(self) -> bool:
+        return isinstance(self.model, DeferredModel)
 
     @property
     def aim(self) -> dict[str, Any]:

@@ -96,7 +96,7 @@ class Points(ABC):
 
 def _in_few_sizes(have: int, count: int) -> int:
     """Up to an eighth more, so that what is added is a multiple of a large power of four."""
-    unit = max(1 << ((count >> 3 or 1).bit_length() - 1 & ~1), 4)
+    unit = max(1 << ((count >> 3 or 1).bit_length() - 1 & ~1), 4 if count - have <= 60 else 16)
     return have + -(-(count - have) // unit) * unit
 
 

@@ -8,7 +8,9 @@ from pyuq.accuracy.measured import Measured
 from pyuq.accuracy.variance import Errors
 from pyuq.models.protocol import Model
 from pyuq.stats.levels import Level, consistency, relative_variance_error
-from pyuq.stats.rates import HEAVY_TAILS, REGIME_MARGIN, fit_rates
+from pyuq.stats.rates import HEAVY_TAILS, REGIME_MARGIN, critical_value, fit_rates
+
+_FOUR_ERRORS = 0.99994  # the confidence of four standard errors
 
 
 def level_warnings(model: Model, levels: Sequence[Level], summed: bool = False) -> list[str]:
@@ -87,4 +89,6 @@ def telescoping_warnings(levels: Sequence[Level]) -> list[str]:
         "standard errors between its fine and its coarse samples, so the coupling may change it"
         for below, above in pairwise(levels)
         if (gap := max(map(consistency, below.outputs, above.outputs))) > 1
+        # A few samples measure their own standard error badly.
+        and 4 * gap > critical_value(_FOUR_ERRORS, max(below.samples, above.samples))
     ]

@@ -24,7 +24,7 @@ class Notes:
 
     def account(self, work: float) -> dict[str, Any]:
         """For a result's `details`: each step with its work, and the work of each purpose."""
-        ends = [step.work_before for step in self.log[1:]] + [work]
+        ends = [*(step.work_before for step in self.log), work][1:]
         log, totals = [], dict.fromkeys(get_args(Purpose)[:-1], 0.0)
         for (purpose, reason, before), after in zip(self.log, ends, strict=True):
             # Measured work is revised as more is measured, so a step's can come out under zero.

@@ -1,19 +1,19 @@
 """Optimal weights on levels, extrapolation, and few samples on dear levels."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from pyuq.stats.weights import Pair, best_weight
 from scipy import optimize, stats
 from toys import Breaking, Gaussian, same_bits
 
 import pyuq
 from pyuq.models import RandomAdvection, StochasticHeat
 from pyuq.planning.points import RandomPoints
+from pyuq.planning.weights import Pair, best_weight
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.streams import Block, Stream
+from pyuq.stats.terms import weighted_term
 
 NORMAL = stats.norm()
 
@@ -96,7 +96,7 @@ def test_a_weighted_field_has_the_variance_of_its_samples():
     model, stream = RandomAdvection(4), Stream(1, True)
     sampler = Sampler(model, 1)
     sampler.extend({stream: 64})
-    term = replace(RandomPoints().summary(sampler, stream), factors=(0.9, 0.4)).term
+    term = weighted_term(RandomPoints().summary(sampler, stream), 0.9, 0.4)
     coarse, fine = model.solve((0, 1), Block(1, stream, 0, 64).draws())
     values = 0.9 * fine - 0.4 * np.repeat(coarse, 2, axis=1)
     assert term.mean == pytest.approx(values.mean(axis=0))

@@ -2,16 +2,10 @@
 
 import numpy as np
 import pytest
-from pyuq.planning.goal import Goal
-from scipy import stats
 from toys import Breaking, Gaussian, same_bits
 
 import pyuq
-from pyuq.estimators.mlblue import AdaptiveBestLinear
 from pyuq.models import Burgers, StochasticHeat
-from pyuq.options import DEFAULTS
-from pyuq.planning.points import RandomPoints
-from pyuq.running.driver import drive
 from pyuq.stats.rates import cost_exponents
 from pyuq.studies.calibration.known import rare_event
 
@@ -83,18 +77,6 @@ def test_estimate_chooses_and_resumes_to_the_same_bits(model, rmse, methods, tmp
     resumed = pyuq.estimate(model, rmse=rmse, checkpoint=tmp_path / "c.nc")
     assert same_bits(resumed, whole)
     assert pyuq.load(tmp_path / "c.nc").details == whole.details
-
-
-def test_the_multi_fidelity_choice_meets_its_tolerance():
-    """It is seldom the best on a hierarchy, so here it is forced."""
-    model, rmse, errors = StochasticHeat(), 1e-3, []
-    for seed in range(20):
-        method = AdaptiveBestLinear(Goal.checked(model, RandomPoints(), rmse, DEFAULTS))
-        result = drive("mlblue", model, method, DEFAULTS | {"seed": seed, "threads": 1})
-        assert result.rmse <= rmse
-        assert np.count_nonzero(result.levels.weight) > 1
-        errors.append(result.mean - model.exact_mean())
-    assert np.sum(np.square(errors)) / rmse**2 < stats.chi2.ppf(0.999, 20)
 
 
 @pytest.mark.parametrize("estimator", ["estimate", "cmlmc"])

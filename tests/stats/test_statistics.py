@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pyuq.stats.tails import tail_sum
 from scipy import stats
 
+from pyuq.accuracy.decay import remaining
 from pyuq.stats.moments import Moments
 from pyuq.stats.rates import fit_slope
 
@@ -56,19 +56,19 @@ def test_curvature_widens_an_interval_and_one_point_gives_none():
 def test_tail_of_a_geometric_series_is_not_understated(alpha, levels):
     means = 2.0 ** (-alpha * np.arange(levels))
     exact = means[-1] / (2**alpha - 1)
-    assert tail_sum(means, np.zeros(levels), 0.5) >= exact * (1 - 1e-12)
+    assert remaining(means, np.zeros(levels), 0.5).cautious[-1] >= exact * (1 - 1e-12)
     if levels > 2 and alpha <= 2:
-        assert tail_sum(means, np.zeros(levels), alpha) < 1.2 * exact
+        assert remaining(means, np.zeros(levels), alpha).cautious[-1] < 1.2 * exact
 
 
 @pytest.mark.parametrize("crossing", np.arange(2, 8, 0.25))
 def test_a_correction_that_passes_through_zero_does_not_hide_the_bias(crossing):
     level = np.arange(7)
     error = 2.0**-level - 2 ** (crossing - 1) * 4.0**-level / 1.5  # its difference vanishes there
-    assert tail_sum(np.diff(error), np.zeros(6), 0.5) > 0.7 * abs(error[-1])
+    assert remaining(np.diff(error), np.zeros(6), 0.5).cautious[-1] > 0.7 * abs(error[-1])
 
 
 def test_orthogonal_corrections_add_in_squares():
     sizes = 2.0 ** (-np.arange(200) / 2)
     exact = np.sqrt(np.sum(sizes[5:] ** 2))
-    assert exact <= tail_sum(sizes[:5], np.zeros(5), 0.5, cosine=0) < 1.1 * exact
+    assert exact <= remaining(sizes[:5], np.zeros(5), 0.5, cosine=0).cautious[-1] < 1.1 * exact

@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 import parabolic_twins as twins
 import pytest
-from pyuq.stats.tails import tail_sum
 
 import pyuq
+from pyuq.accuracy.decay import remaining
 from pyuq.models import DeanKawasaki, StochasticHeat
 from pyuq.random.draws import Draws
 
@@ -130,7 +130,7 @@ def test_the_declared_decay_covers_the_exact_bias_on_every_level(model):
     short = [
         level
         for level in range(2, 6)
-        if tail_sum(corrections[:level], np.zeros(level), model.traits.slowest_decay)
+        if remaining(corrections[:level], np.zeros(level), model.traits.slowest_decay).cautious[-1]
         <= abs(means[level - 1] - model.exact_mean())
     ]
     # The manual names this miss: two corrections alone, the second just past a change of sign.
