@@ -73,13 +73,14 @@ class InGroups(Position):
         costs = np.array(list(map(sampler.unit_work, streams))) if declared else members @ own
         return list(map(self._term, streams, costs.tolist())), sampled.groups(members, costs)
 
-    def plan(self, error: float, room: float, hopeful: bool = False) -> Plan:
+    def plan(self, error: float, room: float) -> Plan:
         terms, groups = self._candidates
         have = np.array([term.samples for term in terms], float)
         work = min(self._work_for(error, groups, have), room) if error else room
         counts = have + groups.best(have, work) if work > 0 else have
         wanted = list(zip(terms, counts.tolist(), strict=True))
-        return Plan(wanted, math.sqrt(groups.variance(counts)), bool(error) and work < room)
+        reaches = bool(error) and work < room
+        return Plan(wanted, math.sqrt(groups.variance(counts)), reaches, not reaches)
 
     def _work_for(self, error: float, groups: Groups, have: np.ndarray) -> float:
         """A run stops when its error looks small, so it aims one standard deviation lower."""

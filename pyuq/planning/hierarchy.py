@@ -213,7 +213,7 @@ class Hierarchy(Position):
         return self._for_error(error, hopeful=True) if self.evidence.tests else plan
 
     def _is_aimed_too_high(self, design: Design) -> bool:
-        """Whether this design's own value gives a tighter relative tolerance, which it then takes."""
+        """Whether this design's own value gives a tighter tolerance. If so, that is taken."""
         if not (self._given and self._given.relative):
             return False
         slack = 1 + self._given.relative

@@ -164,7 +164,7 @@ class Distribution:
         reach = Z95 * self._cdf_error(value)
         low, high = (self._inverse(share + sign * np.nan_to_num(reach)) for sign in (-1, 1))
         self._check_tail(share)
-        return value, np.maximum(high - value, value - low) / Z95 + 0 * reach
+        return value, np.hypot(high - value, value - low) / (Z95 * math.sqrt(2)) + 0 * reach
 
     def _cvar(self, probability: float) -> Found:
         tail = 1 - arguments.probability("probability", probability)
