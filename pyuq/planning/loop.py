@@ -179,7 +179,7 @@ class Planner(Method[Estimate]):
         stage = self._stage(spent, room)
         if hope.new_levels and best.new_levels:
             yield position.finer(hope)
-        both = Plan(_needed_by_both(best, hope), error, False)
+        both = replace(hope, wanted=_needed_by_both(best, hope))
         if best.work > 1.5 * both.work > spent / 2:
             yield Order("estimate", "every plan needs these samples", both.wanted, stage)
         # The bias test's own work is left out, or each of its steps would earn the next.
