@@ -92,8 +92,8 @@ class Forgiving(TypedDict, total=False):
     max_failures: Annotated[
         float | None,
         Option(
-            "The share of a level's solves that may fail; by default none. The mean is then that "
-            "of the samples that succeed.",
+            "The share of a level's solves that may fail; by default none. Every statistic is then "
+            "over the samples that succeed.",
             _share,
         ),
     ]
@@ -108,8 +108,8 @@ class Adaptation(Timed, total=False):
     pilot: Annotated[
         int | None,
         Option(
-            "The samples to start the first level with, 256 by default. Dearer levels get fewer. "
-            "Raise it to meet a rare event, and lower it for a dear solver.",
+            "The samples to start the first level with, 256 by default. Finer levels get fewer. "
+            "Raise it to meet a rare event, and lower it for an expensive solver.",
             _whole(4, 2**32),
         ),
     ]
@@ -137,11 +137,14 @@ class OfEstimates(Adaptation, Forgiving, total=False):
     ]
 
 
-class AtRandomPoints(OfEstimates, total=False):
+class WithLaws(OfEstimates, total=False):
     bins: Annotated[
         int | None, Option("Keep the `distribution` too, on so many values.", _whole(4, 2**16))
     ]
     moments: Annotated[bool, Option("Keep central moments 2 to 4 too.", _boolean, False)]
+
+
+class AtRandomPoints(WithLaws, total=False): ...
 
 
 class Replicated(TypedDict, total=False):
@@ -162,10 +165,10 @@ class Multilevel(TypedDict, total=False):
     ]
 
 
-class AtSobolPoints(OfEstimates, Replicated, total=False): ...
+class AtSobolPoints(WithLaws, Replicated, total=False): ...
 
 
-class OfSensitivity(Adaptation, Replicated, Multilevel, total=False): ...
+class OfSensitivity(Adaptation, Forgiving, Replicated, Multilevel, total=False): ...
 
 
 class Weighted(Multilevel, total=False):

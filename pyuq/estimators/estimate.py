@@ -50,7 +50,7 @@ class Automatic(OnLevels):
         if sobol:
             power = position.designs.correction(0).power
             points = f"at Sobol points the error on level 0 falls about as n^-{power / 2:.2g}"
-        elif sampler.accumulators.need_random_points:
+        elif sampler.accumulators.bins or sampler.accumulators.moments:
             points = "bins and moments are taken at random points"
         else:
             points = "it has no list of inputs for Sobol points to fill"
@@ -81,7 +81,7 @@ def estimate(
     With a `target`, that statistic takes the mean's place. It chooses between `mc`, `qmc`, `mlmc`,
     `mlqmc` and `mlblue`, and chooses the coarsest level too. A sum has `weights="optimal"`. The
     result's `method` is the choice, and `details["reason"]` says why. Its `work` includes the
-    pilot's. `bins` and `moments` need random points, so with those it is `mc` or `mlmc`.
+    pilot's. With `bins` or `moments` it uses random points, and so `mc` or `mlmc`.
 
     Examples
     --------

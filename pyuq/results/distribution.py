@@ -55,8 +55,8 @@ class Distribution:
     _weights: np.ndarray  # shape (values, *output)
     _deviations: np.ndarray  # (rows, values): ⟨ν, g⟩ has the variance Σ_rows ⟨row, g⟩²
     _layout: Layout
-    # For each level of a scalar's sum: the root mean square of its correction, and its samples
-    _shifts: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+    # For each level of a scalar's sum: its correction's root mean square, samples and replicates
+    _shifts: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
 
     @property
     def spacing(self) -> float:
@@ -219,11 +219,12 @@ class Distribution:
         if len(self._shifts):
             # A correction counts only if its two outputs lie on either side of `value`, which a few
             # samples seldom show. Its chance is about the density there times its size.
-            (_, first), (sizes, samples) = self._shifts[0], self._shifts[1:].T
+            (_, first, replicates), (sizes, samples, _) = self._shifts[0], self._shifts[1:].T
             at = np.append(value, value + np.outer([-1, 1], sizes))
             share, *ends = np.split(np.asarray(self.cdf(at)), [1, 1 + len(sizes)])
             crossings = np.sum((ends[1] - ends[0]) / 2 / samples)
-            own = max(float(share[0] * (1 - share[0])), UNSEEN**2 / first) / first
+            binomial = float(share[0] * (1 - share[0])) if replicates in (1, first) else 0.0
+            own = max(binomial, UNSEEN**2 / first) / first
             error = self._at_least(error, own + crossings)
         return np.hypot(error, self._unresolved(value))
 
@@ -268,6 +269,6 @@ class Distribution:
                 contents.array(f"{group}/{name}") for name in ("value", "weights", "deviations")
             )
             # Files of version 0.2.0 and earlier have no shifts.
-            shifts = contents.variables.get(f"{group}/shifts", ((), np.empty((0, 2))))[1]
+            shifts = contents.variables.get(f"{group}/shifts", ((), np.empty((0, 3))))[1]
             found.append(cls(values, weights, deviations, own, shifts))
         return found

@@ -1,23 +1,54 @@
 """The distribution and the central moments that a sum over levels gives."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from operator import add
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model, carry
 from pyuq.results.distribution import Distribution
+from pyuq.sampling.blocks import on_one_grid
 from pyuq.stats.histogram import Histogram, Lattice, common_lattice
 from pyuq.stats.levels import Level
-from pyuq.stats.powers import ORDERS, Powers
+from pyuq.stats.powers import ORDERS, Powers, shifted
 
 _AT_ONCE = 2**18  # values that are carried to the finest grid at a time
 _MOST_CARRIED = 2**26  # values for each level, which takes some seconds
 _ENOUGH = 4096  # samples, that are carried whatever they take
+
+
+class _Part(NamedTuple):
+    grid: int  # the level whose grid the summaries are on
+    summaries: dict[str, list[Any]]  # by name, those of each replicate that has one
+
+
+def _gathered(extras: Iterable[Mapping[str, Any]], is_field: bool) -> dict[str, list[Any]]:
+    """A field's histograms give no error bars, so those of its replicates are merged."""
+    found: dict[str, list[Any]] = {}
+    for own in extras:
+        for name in (name for name in own if name.startswith(("histogram", "powers"))):
+            earlier = found.setdefault(name, [])
+            merges = is_field and earlier and name != "powers"
+            earlier.append(earlier.pop() + own[name] if merges else own[name])
+    return found
+
+
+def _term(sums: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The fine mean less the coarse one, and rows whose squares add up to the variance of that.
+
+    `sums`, shape (outputs, groups, n, components), are over independent groups of samples, and
+    `sizes`, shape (outputs, groups), count those. Each output's mean is over its own successes.
+    """
+    used = sizes.any(axis=0)
+    sums, sizes = sums[:, used], sizes[:, used, None, None]
+    totals, groups = sizes.sum(axis=1, keepdims=True), used.sum()
+    means = sums.sum(axis=1, keepdims=True) / totals
+    rows = (sums - sizes * means) / totals * math.sqrt(groups / max(groups - 1, 1))
+    return means[-1, 0] - means[:-1, 0].sum(axis=0), rows[-1] - rows[:-1].sum(axis=0)
 
 
 class Laws:
@@ -30,71 +61,119 @@ class Laws:
 
     def __init__(self, model: Model, levels: Sequence[Level]) -> None:
         self._model, self._levels, self.doubts = model, levels, list[str]()
-        self._parts: list[tuple[int, Mapping[str, Any], int]] = []  # grid, summaries and samples
-        self._names = [x for x in (levels[0].extras if levels else ()) if x.startswith("histogram")]
-        self._has_powers = bool(levels) and "powers" in levels[0].extras
-        for index, level in enumerate(levels if self else ()):
-            copied = all(finer.copies_coarse for finer in levels[index + 1 :])
-            own = level.level, level.extras, level.samples
-            self._parts.append(own if copied else self._on_finest_grid(level) or own)
+        self._parts: list[_Part] = []
+        for index, level in enumerate(levels):
+            is_field = model.layout(level.level).is_field
+            part = _Part(level.level, _gathered((x.extras for x in level.tallies), is_field))
+            if part.summaries and not all(finer.copies_coarse for finer in levels[index + 1 :]):
+                part = self._on_finest_grid(level, part)
+            self._parts.append(part)
+        names = self._parts[0].summaries if levels else {}
+        self._names, self._has_powers = [x for x in names if x != "powers"], "powers" in names
 
     def __bool__(self) -> bool:
         return bool(self._names) or self._has_powers
 
-    def _on_finest_grid(self, level: Level) -> tuple[int, Mapping[str, Any], int] | None:
+    def _on_finest_grid(self, level: Level, part: _Part) -> _Part:
         finest = self._levels[-1].level
         size = self._model.layout(finest).size
-        kept = len(level.extras["first fine"].values) if "first fine" in level.extras else 0
-        if not (count := min(kept, max(_MOST_CARRIED // size, _ENOUGH))):
+        firsts = [tally.extras.get("first fine") for tally in level.tallies]
+        if not all(firsts):
             self.doubts.append(
                 f"the distribution and the moments are wrong between the nodes of level "
                 f"{level.level}, since its checkpoint is from version 0.2.0 or earlier and kept no "
                 "single samples. Run it again without that checkpoint"
             )
-            return None
-        if count < min(level.samples / 2, _ENOUGH):
+            return part
+        most = max(max(_MOST_CARRIED // size, _ENOUGH) // level.replicates, 1)
+        counts = [min(len(first.values), most) for first in firsts]
+        if level.replicates > 1:  # Sobol points are even only in powers of two.
+            counts = [1 << count.bit_length() - 1 for count in counts]
+        if (count := sum(counts)) < min(level.samples / 2, _ENOUGH):
             self.doubts.append(
                 f"the distribution and the moments rest on only {count:,} of the "
                 f"{level.samples:,} samples on level {level.level}, which is all that were kept"
             )
-        chunks = self._summaries(level, count, max(_AT_ONCE // size, 1))
-        merged = reduce(lambda one, other: {k: add(one[k], other[k]) for k in one}, chunks)
-        return finest, merged, count
+        merged = (
+            _gathered(self._summaries(level, tally.extras, count), True)
+            for tally, count in zip(level.tallies, counts, strict=True)
+        )
+        each = ({name: reduce(add, chunks) for name, chunks in one.items()} for one in merged)
+        return _Part(finest, _gathered(each, True))
 
-    def _summaries(self, level: Level, count: int, step: int) -> Iterator[dict[str, Any]]:
+    def _summaries(
+        self, level: Level, extras: Mapping[str, Any], count: int
+    ) -> Iterator[dict[str, Any]]:
+        """Of the first `count` samples in one tally's `extras`, a chunk at a time."""
         model, finest = self._model, self._levels[-1].level
-        sides = [("coarse", level.level - 1)] * bool(level.coarse) + [("fine", level.level)]
+        sides = {"coarse": level.level - 1} if level.coarse else {}
+        sides["fine"] = level.level
+        step, powers = max(_AT_ONCE // model.layout(finest).size, 1), None
         for start in range(0, count, step):
-            rows, carried = slice(start, min(start + step, count)), []
-            for side, grid in sides:
-                values = level.extras[f"first {side}"].values[rows]
-                shaped = values.reshape(-1, *model.layout(grid).shape)
-                carried.append(carry(model, shaped, grid, finest).reshape(len(values), -1))
-            stacked = np.array(carried)
-            found: dict[str, Any] = {"powers": Powers.of(stacked)} if self._has_powers else {}
-            for name in self._names:
-                found[name] = Histogram.of(stacked, int(level.extras[name].frame[0]), 1, start)
-            yield found
+            outputs = [extras[f"first {side}"].values[:count][start:][:step] for side in sides]
+            stacked = on_one_grid(model, outputs, list(sides.values()), finest)
+            if "powers" in extras:
+                powers = powers + Powers.of(stacked) if powers else Powers.of(stacked)
+            if "histogram 0" in extras and not np.isnan(stacked).all():
+                bins = int(extras["histogram 0"].frame[0])
+                yield {"histogram 0": Histogram.of(stacked, bins, 1, start)}
+        if powers:
+            yield {"powers": powers}
+
+    def _carried(self, values: Any, grid: int) -> np.ndarray:
+        """`values`, whose last axis is the components on `grid`, on the finest grid."""
+        shaped = np.reshape(values, (-1, *self._model.layout(grid).shape))
+        carried = carry(self._model, shaped, grid, self._levels[-1].level)
+        return carried.reshape(*np.shape(values)[:-1], -1)
 
     def _total(self, terms: Sequence[Any]) -> np.ndarray:
-        """The sum on the finest grid of `terms`, each of shape (n, components of its part)."""
-        model, finest = self._model, self._levels[-1].level
-        return reduce(
-            add,
-            (
-                carry(model, np.reshape(term, (-1, *model.layout(grid).shape)), grid, finest)
-                for term, (grid, _, _) in zip(terms, self._parts, strict=True)
-            ),
-        )
+        """The sum on the finest grid of `terms`, which have one entry for each part."""
+        pairs = zip(terms, self._parts, strict=True)
+        return reduce(add, (self._carried(term, part.grid) for term, part in pairs))
 
     def central_moments(self) -> np.ndarray | None:
         """Each order's estimate and standard error."""
         if not self._has_powers:
             return None
-        terms = [[part["powers"].term(order) for order in ORDERS] for _, part, _ in self._parts]
-        total = self._total(terms)
-        total[1::2] = np.sqrt(total[1::2])
-        return total.reshape(len(ORDERS), 2, *total.shape[1:])
+        powers = [part.summaries["powers"] for part in self._parts]
+        if len(powers[0]) > 1:
+            total = self._from_replicates(powers)
+        else:
+            total = self._total([[own.term(order) for order in ORDERS] for (own,) in powers])
+        total[:, 1] = np.sqrt(total[:, 1])
+        return total.reshape(len(ORDERS), 2, *self._model.layout(self._levels[-1].level).shape)
+
+    def _from_replicates(self, powers: Sequence[Sequence[Powers]]) -> np.ndarray:
+        """Each order's estimate and its variance. An h-statistic would need independent samples.
+
+        So the levels add up their means m_p of (x - μ)^p, about the one estimated mean μ. The error
+        of μ biases m_p by p(p - 1)/2 m_(p-2) Var μ - p Cov(μ, m_(p-1)), which is taken off.
+        """
+        sizes = [np.hstack([one.counts for one in level]) for level in powers]
+        means = [np.stack([one.means for one in level], axis=1) for level in powers]
+        centre = self._total(
+            [
+                _term((mean * size[..., None])[:, :, None], size)[0]
+                for mean, size in zip(means, sizes, strict=True)
+            ]
+        )[0]
+        terms = []
+        for level, mean, size, part in zip(powers, means, sizes, self._parts, strict=True):
+            own = np.array([one.own[:, : max(ORDERS) + 1] for one in level]).transpose(2, 1, 0, 3)
+            sums = shifted(self._carried(own, part.grid), self._carried(mean, part.grid) - centre)
+            terms.append(_term(np.moveaxis(sums, 0, 2), size))
+        m = sum(term for term, _ in terms)
+        rows = np.concatenate([own for _, own in terms]).swapaxes(0, 1)
+        covariances = np.sum(rows * rows[1], axis=1)
+        return np.array(
+            [
+                [
+                    m[p] - math.comb(p, 2) * m[p - 2] * covariances[1] + p * covariances[p - 1],
+                    np.sum((rows[p] - p * m[p - 1] * rows[1]) ** 2, axis=0),
+                ]
+                for p in ORDERS
+            ]
+        )
 
     def distributions(self) -> list[Distribution]:
         """That of a field or a scalar, or one for each named output."""
@@ -102,22 +181,24 @@ class Laws:
 
     def _distribution(self, name: str, index: int) -> Distribution:
         layout = self._model.layout(self._levels[-1].level)
-        lattice = common_lattice([part[name] for _, part, _ in self._parts])
+        lattice = common_lattice([one for part in self._parts for one in part.summaries[name]])
         lattice = Lattice(lattice.exponent, lattice.first, max(lattice.last, lattice.first + 1))
-        terms, rows = [], [np.empty((0, lattice.size))]
-        for level, (_, part, samples) in zip(self._levels, self._parts, strict=True):
-            counts = part[name].on(lattice)
-            signed = counts[:, -1] if level.coarse is None else counts[:, -1] - counts[:, 0]
-            terms.append(signed.sum(axis=1) / samples)
-            sizes = counts[:, -1, :, 0].sum(axis=0)
-            if (groups := np.count_nonzero(sizes)) > 1:
-                deviations = (signed[..., 0] - sizes * terms[-1]).T[sizes > 0]
-                rows.append(deviations * math.sqrt(groups / (groups - 1)) / samples)
+        terms, rows = [], []
+        for part in self._parts:
+            # The groups are the replicates, or else fixed shares of the one stream's samples.
+            counts = np.concatenate([one.on(lattice) for one in part.summaries[name]], axis=2)
+            term, own = _term(np.moveaxis(counts, 0, 2), counts[..., 0].sum(axis=0).round())
+            terms.append(term)
+            rows.append(own[..., 0].copy())
         if layout.is_field:
-            return Distribution(lattice.points, self._total(terms), rows[0], layout)
-        corrections = [level.outputs[index].correction for level in self._levels]
-        shifts = np.array(
-            [[math.sqrt(x.size**2 + x.variance), x.moments.count] for x in corrections]
-        )
+            weights = self._total(terms).reshape(-1, *layout.shape)
+            return Distribution(lattice.points, weights, rows[0][:0], layout)
+        shifts = [
+            [math.sqrt(x.size**2 + x.variance), level.samples, level.replicates]
+            for level in self._levels
+            for x in [level.outputs[index].correction]
+        ]
         weights = np.sum(terms, axis=0)[:, 0]
-        return Distribution(lattice.points, weights, np.vstack(rows), Layout.scalar(), shifts)
+        return Distribution(
+            lattice.points, weights, np.vstack(rows), Layout.scalar(), np.array(shifts)
+        )

@@ -43,11 +43,6 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
         raise ValueError("max_work and max_seconds limit a run with rmse: leave them out")
     if options["max_failures"]:
         model.traits.require(Feature.SAMPLES, "leave out max_failures")
-        if Accumulators.of(options):
-            raise ValueError(
-                "with max_failures only the mean and the variance are kept: leave out target, bins "
-                "and moments, or give store and take those from pyuq.samples"
-            )
     if Accumulators.of(options):
         model.traits.require(Feature.SAMPLES, "leave out bins and moments, and any target")
     # A signal that was held back acts last, when the lock and the terminal are in order again.

@@ -1,7 +1,7 @@
-"""Reduces a block of samples to a tally, where it was solved. Only that travels."""
+"""Reduces a block of samples to a tally, in the process that solved it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -75,10 +75,16 @@ def _tallied(
         extras: dict[str, Any] = {}
         if count := int(whole.sum()):
             kept = [output[whole] for output in outputs]
-            ((series, _, extras),) = _reduced(model, replace(run, count=count), kept, accumulators)
+            plain = Accumulators(threshold=accumulators.threshold)
+            ((series, _, extras),) = _reduced(model, replace(run, count=count), kept, plain)
+        masked = [np.where(own[:, None], x, np.nan) for x, own in zip(flat, sound, strict=True)]
+        extras |= _requested(model, run, masked, accumulators)
         for name, values, own in zip(("coarse alone", "fine alone"), flat, sound, strict=False):
             if run.stream.coupled and (alone := own & ~whole).any():
                 series[name] = Moments.of(values[alone])
+                if accumulators.threshold is not None:
+                    over = values[alone] > accumulators.threshold
+                    series[f"{name} over"] = Moments.of(over.astype(float))
         failures = sorted(
             Failure(run.start + offset - first, level, cause)
             for (offset, level), cause in solved.causes.items()
@@ -119,14 +125,15 @@ def _reduced(
             raise _locate_failure(block, name, values[name])
 
     extras = {}
-    if block.stream.replicate is None:  # Replicates are judged by their moments alone.
-        extras = _extras(block, layout, refined, series["fine"][0], accumulators)
+    if block.stream.replicate is None:  # Replicates take their errors from their means.
+        extras = _extras(block, layout, refined, series["fine"][0])
     marks = _fingerprints(flat, block.replicates) if block.start == 0 else None
+    rows = [slice(first, first + block.count) for first in range(0, block.samples, block.count)]
     return [
         (
             {name: series[name][index] for name in series},
             marks[index] if marks else None,
-            extras | _for_targets(model, block, index, flat, accumulators),
+            extras | _requested(model, block, [x[rows[index]] for x in flat], accumulators),
         )
         for index in range(block.replicates)
     ]
@@ -143,33 +150,52 @@ def _indicators(
     return {name: values.reshape(len(values), -1) for name, values in found.items()}
 
 
-def _for_targets(
-    model: Model,
-    block: Block,
-    replicate: int,
-    outputs: list[np.ndarray],
-    accumulators: Accumulators,
+def _requested(
+    model: Model, block: Block, outputs: list[np.ndarray], accumulators: Accumulators
 ) -> dict[str, Any]:
+    """What a target, `bins` and `moments` need of the samples of one of the block's streams.
+
+    `outputs` have shape (samples, components) on each level, with a row of NaN for a failed solve.
+    """
     if not accumulators:
         return {}
     kept: dict[str, Any] = {}
-    is_replicate, at_nodes = block.stream.replicate is not None, model.traits.interpolates
+    stream = block.stream
+    is_replicate, at_nodes = stream.replicate is not None, model.traits.interpolates
     most = accumulators.first_samples(outputs[-1].shape[1], is_replicate, at_nodes)
-    for name, output in zip(("fine", "coarse"), outputs[::-1], strict=False):
-        values = output[replicate * block.count :][: block.count]
+    for name, values in zip(("fine", "coarse"), outputs[::-1], strict=False):
         if block.start < most:
             kept[f"first {name}"] = First(values[: most - block.start].copy())
         if accumulators.sketch:
             kept |= {f"sketch {name} {k}": Sketch.of(column) for k, column in enumerate(values.T)}
+    if not (accumulators.moments or accumulators.bins):
+        return kept
+    stacked = on_one_grid(model, outputs, stream.levels, stream.level)
+    if accumulators.moments:
+        kept["powers"] = Powers.of(stacked)
+    if accumulators.bins and not np.isnan(stacked).all():
+        layout = model.layout(stream.level)
+        groups = 1 if layout.is_field or is_replicate else GROUPS
+        # Named outputs may differ in size, so each has its own bins.
+        parts = [stacked] if layout.is_field else np.split(stacked, layout.size, 2)
+        for index, part in enumerate(parts):
+            kept[f"histogram {index}"] = Histogram.of(part, accumulators.bins, groups, block.start)
     return kept
 
 
+def on_one_grid(
+    model: Model, outputs: Sequence[np.ndarray], levels: Sequence[int], finest: int
+) -> np.ndarray:
+    """Flat outputs of `levels` on the grid of `finest`, shape (levels, samples, components)."""
+    carried = [
+        carry(model, values.reshape(-1, *model.layout(level).shape), level, finest)
+        for values, level in zip(outputs, levels, strict=True)
+    ]
+    return np.reshape(carried, (len(levels), len(outputs[0]), -1))
+
+
 def _extras(
-    block: Block,
-    layout: Layout,
-    refined: list[np.ndarray],
-    fine: Moments,
-    accumulators: Accumulators,
+    block: Block, layout: Layout, refined: list[np.ndarray], fine: Moments
 ) -> dict[str, Any]:
     """`refined` are the outputs of each level, on the finest one's grid."""
     extras: dict[str, Any] = {}
@@ -177,16 +203,6 @@ def _extras(
         extras["spread"] = Spread.of(refined[-1], fine.mean, layout.weights.ravel())
     if block.stream.others:
         extras["products"] = Products.of(np.array(refined))
-    if accumulators.moments:
-        extras["powers"] = Powers.of(np.array(refined))
-    if accumulators.bins:
-        stacked, groups = np.array(refined), 1 if layout.is_field else GROUPS
-        # A vector's entries may be of any sizes, so each has its own bins.
-        parts = [stacked] if layout.is_field else np.split(stacked, layout.size, 2)
-        for index, part in enumerate(parts):
-            extras[f"histogram {index}"] = Histogram.of(
-                part, accumulators.bins, groups, block.start
-            )
     return extras
 
 

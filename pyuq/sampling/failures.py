@@ -57,9 +57,8 @@ def check_successes(tallies: Mapping[Stream, Tally], seed: int, share: float) ->
             raise SampleError(f"{error.cause}. No other solve beside it succeeded", error.sample)
 
 
-def _successes(tallies: Sequence[Tally], which: str) -> Moments | None:
-    names = (which, f"{which} alone")
-    parts = [tally.series[name] for tally in tallies for name in names if name in tally.series]
+def _successes(tallies: Sequence[Tally], side: str) -> Moments | None:
+    parts = [found for tally in tallies if (found := tally.successes(side))]
     return Moments.pool(parts) if parts else None
 
 
@@ -105,7 +104,7 @@ def completed(model: Model, stream: Stream, replicates: Sequence[Tally]) -> list
         return Moments.pool(parts)
 
     def stretched(tally: Tally, name: str) -> Moments:
-        if not (own := _successes([tally], name)):
+        if not (own := tally.successes(name)):
             return Moments.constant(tally.count, pooled[name].mean)
         return Moments(tally.count, np.vstack([own.mean, own.sums[1:] * tally.count / own.count]))
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.blocks import tally_block
-from pyuq.sampling.failures import check_share, completed
+from pyuq.sampling.failures import check_share
 from pyuq.sampling.limits import block_memory
 from pyuq.sampling.notes import Notes
 from pyuq.sampling.scheduling import Scheduler
@@ -44,9 +44,7 @@ class Sampler:
         """
         key, counts = (stream, len(tallies)), [(tally.count, tally.seconds) for tally in tallies]
         if key not in self._summaries or self._summaries[key][0] != counts:
-            failed = any(tally.failed for tally in tallies)
-            whole = completed(self.model, stream, tallies) if failed else tallies
-            self._summaries[key] = counts, summarise(self.model, stream, whole) if whole else None
+            self._summaries[key] = counts, summarise(self.model, stream, tallies)
         return self._summaries[key][1]
 
     def count(self, stream: Stream) -> int:

@@ -5,14 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyuq.models.protocol import Model
+from pyuq.sampling.failures import completed
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Tally
 from pyuq.stats.levels import Level, Summary
 from pyuq.stats.moments import Moments
 
 
-def summarise(model: Model, stream: Stream, replicates: Sequence[Tally]) -> Level:
-    """From one tally of independent samples, or from one tally for each replicate."""
+def summarise(model: Model, stream: Stream, tallies: Sequence[Tally]) -> Level | None:
+    """From one tally of independent samples, or from one tally for each replicate.
+
+    None while every solve on one of the stream's levels has failed.
+    """
+    failed = any(tally.failed for tally in tallies)
+    replicates = completed(model, stream, tallies) if failed else tallies
+    if not replicates:
+        return None
 
     def summary(name: str, level: int) -> Summary:
         weights = model.layout(level).weights.ravel()
@@ -40,6 +48,6 @@ def summarise(model: Model, stream: Stream, replicates: Sequence[Tally]) -> Leve
         square=Moments.pool(squares) if squares else None,
         refine=refine,
         extras=replicates[0].extras if len(replicates) == 1 else {},
-        tallies=replicates,
+        tallies=tallies,
         named="output" in model.layout(stream.level).coordinates,
     )

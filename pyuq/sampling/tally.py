@@ -47,12 +47,8 @@ class Accumulators:
             return replace(kept, first=min(max(_FIRST, int(256 / tail)), 2**20), sketch=True)
         return kept if target == "mean" else replace(kept, first=_FIRST)
 
-    @property
-    def need_random_points(self) -> bool:
-        return bool(self.bins or self.moments)
-
     def first_samples(self, components: int, is_replicate: bool, at_nodes: bool = False) -> int:
-        """Enough for a variance, and for a field no more than some megabytes.
+        """How many samples a stream keeps: enough for a variance, in a few megabytes at most.
 
         A distribution between a field's nodes comes from these samples alone, so it gets more.
         """
@@ -88,7 +84,8 @@ class Tally:
     "level 2" and so on for its other levels, and the extra "products".
 
     All those are of the samples that succeeded on each level, and are absent while none has. Where
-    only one solve of a pair succeeded, its output is in "fine alone" or "coarse alone".
+    only one solve of a pair succeeded, its output is in "fine alone" or "coarse alone". The extras
+    that a user asks for hold each level's own successes.
     """
 
     series: Mapping[str, Moments]
@@ -109,13 +106,18 @@ class Tally:
     def failed_solves(self, which: Literal["fine", "coarse"]) -> int:
         return self.failed - self.count_of(f"{which} alone")
 
+    def successes(self, side: str, suffix: str = "") -> Moments | None:
+        """Of all the "fine" or "coarse" solves that succeeded, or None if none did."""
+        names = side + suffix, f"{side} alone{suffix}"
+        parts = [self.series[name] for name in names if name in self.series]
+        return Moments.pool(parts) if parts else None
+
     def fine(self) -> "Tally":
         """The same samples, as those of the fine level alone."""
         own = [name for name in self.extras if name != "spread" and "coarse" not in name]
         extras = {name: self.extras[name].fine() for name in own}
-        parts = [self.series[name] for name in ("fine", "fine alone") if name in self.series]
-        series = {"fine": Moments.pool(parts)} if parts else {}
-        series |= {name: self.series[name] for name in ["fine over"] if name in self.series}
+        found = {"fine": self.successes("fine"), "fine over": self.successes("fine", " over")}
+        series = {name: moments for name, moments in found.items() if moments}
         return replace(self, series=series, extras=extras, failed=self.failed_solves("fine"))
 
     def __add__(self, other: "Tally") -> "Tally":

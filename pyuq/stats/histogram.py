@@ -64,14 +64,19 @@ class Histogram:
 
     @classmethod
     def of(cls, values: np.ndarray, bins: int, groups: int, start: int) -> "Histogram":
-        """`values`, shape (outputs, samples, components), are the samples from `start` on."""
+        """`values`, shape (outputs, samples, components), are the samples from `start` on.
+
+        A NaN is not counted, and at least one value must be finite.
+        """
         outputs, samples, components = values.shape
-        lattice = Lattice.covering(float(values.min()), float(values.max()), bins)
-        below, share = lattice.locate(values)
+        low, known = float(np.nanmin(values)), ~np.isnan(values)
+        lattice = Lattice.covering(low, float(np.nanmax(values)), bins)
+        below, share = lattice.locate(np.where(known, values, low))
+        share *= known
         group = (start + np.arange(samples)) % groups
         slots = np.arange(outputs * groups * components).reshape(outputs, groups, components)
         index, size = (below * slots.size + slots[:, group]).ravel(), lattice.size * slots.size
-        counts = np.bincount(index, 1 - share.ravel(), size)
+        counts = np.bincount(index, (known - share).ravel(), size)
         counts[slots.size :] += np.bincount(index, share.ravel(), size)[: -slots.size]
         frame = np.array([bins, lattice.exponent, lattice.first])
         return cls(frame, counts.reshape(lattice.size, *slots.shape))

@@ -13,7 +13,7 @@ ORDERS = (2, 3, 4)
 _TOP = max(ORDERS)
 
 
-def _shifted(sums: np.ndarray, shift: np.ndarray) -> np.ndarray:
+def shifted(sums: np.ndarray, shift: np.ndarray) -> np.ndarray:
     """Σ(x + shift)^p from Σx^p, where p runs along the first axis."""
     return np.array(
         [
@@ -29,6 +29,7 @@ class Powers:
 
     `own[i, p]` is output i's Σ(x - mean)^p for p up to 8, and `mixed[p, q]` is the sum of the
     first output's power p times the last one's power q, up to 4. The last axis is the components.
+    Each sum leaves out the samples in which one of its outputs is NaN.
     """
 
     means: np.ndarray
@@ -38,9 +39,12 @@ class Powers:
     @classmethod
     def of(cls, values: np.ndarray) -> "Powers":
         """`values` has shape (outputs, samples, components), and the fine output is last."""
-        means = values[:, 0] + (values - values[:, :1]).mean(axis=1)
-        low = np.ones((_TOP + 1, *values.shape))
-        low[1] = values - means[:, None]
+        known = ~np.isnan(values)
+        origins = np.nan_to_num(np.take_along_axis(values, known.argmax(1, keepdims=True), 1))
+        offsets = np.where(known, values - origins, 0).sum(axis=1)
+        means = origins[:, 0] + offsets / np.maximum(known.sum(axis=1), 1)
+        low = np.empty((_TOP + 1, *values.shape))
+        low[0], low[1] = known, np.where(known, values - means[:, None], 0)
         for p in range(2, _TOP + 1):
             low[p] = low[p - 1] * low[1]
         high = np.einsum("pisc,isc->ipc", low[1:], low[-1])
@@ -48,16 +52,17 @@ class Powers:
         return cls(means, own, np.einsum("psc,qsc->pqc", low[:, 0], low[:, -1]))
 
     @property
-    def count(self) -> float:
-        return float(self.own[0, 0, 0])
+    def counts(self) -> np.ndarray:
+        """Of each output's samples, shape (outputs, 1)."""
+        return self.own[:, 0, :1]
 
     def _about(self, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shift = self.means - means
-        mixed = _shifted(_shifted(self.mixed, shift[0]).swapaxes(0, 1), shift[-1]).swapaxes(0, 1)
-        return _shifted(self.own.swapaxes(0, 1), shift).swapaxes(0, 1), mixed
+        mixed = shifted(shifted(self.mixed, shift[0]).swapaxes(0, 1), shift[-1]).swapaxes(0, 1)
+        return shifted(self.own.swapaxes(0, 1), shift).swapaxes(0, 1), mixed
 
     def __add__(self, other: "Powers") -> "Powers":
-        share = other.count / (self.count + other.count)
+        share = other.counts / np.maximum(self.counts + other.counts, 1)
         means = self.means + share * (other.means - self.means)
         (own, mixed), (more_own, more_mixed) = self._about(means), other._about(means)
         return Powers(means, own + more_own, mixed + more_mixed)
@@ -70,21 +75,23 @@ class Powers:
 
         The variance is that of the influence function, and so right to first order in 1/count.
         """
-        n = self.count
-        if n < order:
+        n = self.counts[:, 0]
+        if n.min() < order:
             return np.full((2, self.means.shape[1]), np.nan)  # type: ignore[return-value]
-        moments = self.own / n
+        moments = self.own / n[:, None, None]
         influence = np.zeros((len(moments), _TOP + 1, moments.shape[2]))
         influence[:, 0], influence[:, 1] = -moments[:, order], -order * moments[:, order - 1]
         influence[:, order] = 1
         form = "pc,pqc,qc->c"
-        value = _h_statistic(order, n, moments[-1])
-        spread = np.einsum(form, influence[-1], _hankel(moments[-1]), influence[-1])
+        values = [_h_statistic(order, *pair) for pair in zip(n, moments, strict=True)]
+        spread = sum(
+            np.einsum(form, function, _hankel(own), function) / (count - 1)
+            for function, own, count in zip(influence, moments, n, strict=True)
+        )
         if len(moments) == 2:
-            value = value - _h_statistic(order, n, moments[0])
-            spread += np.einsum(form, influence[0], _hankel(moments[0]), influence[0])
-            spread -= 2 * np.einsum(form, influence[0], self.mixed / n, influence[1])
-        return value, np.maximum(spread, 0) / (n - 1)
+            mixed = np.einsum(form, influence[0], self.mixed, influence[1])
+            spread -= 2 * mixed / np.sqrt(np.prod(n * (n - 1)))
+        return values[-1] - sum(values[:-1]), np.maximum(spread, 0)
 
 
 def _hankel(sums: np.ndarray) -> np.ndarray:

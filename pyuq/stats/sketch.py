@@ -9,7 +9,7 @@ CENTROIDS = 2048
 
 @dataclass(frozen=True, eq=False)
 class First:
-    """A stream's first samples, shape (samples, components)."""
+    """A stream's first samples, shape (samples, components). A failed solve is a row of NaN."""
 
     values: np.ndarray
 
@@ -33,6 +33,8 @@ class Sketch:
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Sketch":
+        """A NaN is not counted."""
+        values = values[~np.isnan(values)]
         return cls._grouped(np.sort(values), np.ones(len(values)))
 
     @classmethod

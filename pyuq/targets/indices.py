@@ -10,7 +10,7 @@ from pyuq.models.protocol import Model
 from pyuq.sampling.streams import Block, Stream, cut
 from pyuq.stats.chaos import MOST_INPUTS, Expansion
 from pyuq.stats.levels import Level
-from pyuq.targets.influence import Linearised, first_samples, sides, transformed
+from pyuq.targets.influence import Linearised, Successes, sides, transformed
 
 Array = np.ndarray
 _FITTED = 1200  # solves that each expansion is fitted to, at most
@@ -27,7 +27,8 @@ class _Control(NamedTuple):
 class Indices:
     """On the first level, a polynomial's products are a control variate, for no further solves.
 
-    It is fitted to one half of the replicates and serves the other, so that no bias comes of it.
+    It is fitted to one half of the replicates and serves the other, so it adds no bias. Its
+    exact means are over all inputs, so it is not used once a solve on that level has failed.
     """
 
     def __init__(self, model: PickFreeze, seed: int) -> None:
@@ -37,7 +38,8 @@ class Indices:
 
     def __call__(self, model: Model, levels: Sequence[Level]) -> Linearised:
         parts = [[self._products(level, side) for side in sides(level)] for level in levels]
-        if self._model.keeps_values and self._model.input_count(levels[0].level) <= 2 * MOST_INPUTS:
+        fits = self._model.input_count(levels[0].level) <= 2 * MOST_INPUTS
+        if fits and self._model.keeps_values and not any(one.failed for one in levels[0].tallies):
             parts[0] = [self._controlled(levels[0], *parts[0][0])]
         whole: Any = sum(
             sign * means.mean(axis=0)
@@ -63,8 +65,9 @@ class Indices:
         return Linearised(levels, found)
 
     def _products(self, level: Level, side: str) -> tuple[Array, Array]:
-        means = np.array([tally.series[side].mean for tally in level.tallies])
-        return first_samples(level, side)[:, : self._width], means[:, : self._width]
+        own = Successes(level, side)
+        means = np.array([part.mean for part in own.moments])
+        return own.completed(own.first[:, : self._width], means[:, : self._width])
 
     def _points(self, block: Block) -> Array:
         """Shape (solves, samples, inputs)."""

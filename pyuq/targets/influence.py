@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -34,9 +35,40 @@ def sides(level: Level) -> list[str]:
     return ["fine"] if level.coarse is None else ["fine", "coarse"]
 
 
-def first_samples(level: Level, side: str) -> Array:
-    """Those of all its replicates."""
-    return np.concatenate([tally.extras[f"first {side}"].values for tally in level.tallies])
+class Successes:
+    """The solves of a level's "fine" or "coarse" side that succeeded.
+
+    A statistic of that side is over these alone, whatever became of the other solve of each pair.
+    """
+
+    def __init__(self, level: Level, side: str) -> None:
+        found = [tally.successes(side) for tally in level.tallies]
+        counts = np.array([one.count if one else 0 for one in found])
+        self._shares = counts / [tally.count for tally in level.tallies]
+        self._level, self._side = level, side
+        # These have an entry for each replicate that has a success.
+        self.moments = [one for one in found if one]
+        self.tallies = [tally for tally, one in zip(level.tallies, found, strict=True) if one]
+        self.weights = self._shares[counts > 0] / self._shares.sum()
+
+    @cached_property
+    def first(self) -> Array:
+        """The first samples of all the replicates, with NaN where the solve failed."""
+        name = f"first {self._side}"
+        return np.concatenate([tally.extras[name].values for tally in self._level.tallies])
+
+    def completed(self, first: Array, means: Array) -> tuple[Array, Array]:
+        """Turns a function's `first` values and `means` over successes into those of all samples.
+
+        Where a share q succeed with the mean m, a success g counts as m + (g - m)/q and a failure
+        as m. That is the influence function of m, so its spread gives the error of m.
+        """
+        if (share := self._shares.mean()) == 1:
+            return first, means
+        mean = np.einsum("r,r...->...", self.weights, means)
+        gaps = np.zeros((len(self._shares), *mean.shape))
+        gaps[self._shares > 0] = np.einsum("r,r...->r...", self.weights, means - mean)
+        return mean + np.nan_to_num(first - mean) / share, mean + gaps * len(gaps)
 
 
 def refined(model: Model, level: Level, coarse: Array) -> Array:

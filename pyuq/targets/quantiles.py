@@ -13,7 +13,7 @@ from pyuq.sampling.summaries import summarise
 from pyuq.stats.levels import Level
 from pyuq.stats.rates import FEWEST_BEYOND
 from pyuq.stats.sketch import CENTROIDS
-from pyuq.targets.influence import Linearised, shifted, sides, transformed
+from pyuq.targets.influence import Linearised, Successes, shifted, sides, transformed
 
 Array = np.ndarray
 Function = Callable[[Array], Array]
@@ -32,7 +32,9 @@ def exceedance(model: Model, levels: Sequence[Level]) -> Linearised:
             for one in level.tallies
         ]
         stream = Stream(level.level, level.coarse is not None)
-        return summarise(model, stream, tallies)
+        found = summarise(model, stream, tallies)
+        assert found
+        return found
 
     return Linearised(levels, list(map(over, levels)), is_probability=True)
 
@@ -40,28 +42,28 @@ def exceedance(model: Model, levels: Sequence[Level]) -> Linearised:
 class _Side:
     """One component of a level's fine or coarse outputs."""
 
-    def __init__(self, level: Level, side: str, index: int) -> None:
-        firsts = [tally.extras[f"first {side}"].values[:, index] for tally in level.tallies]
-        sketches = [tally.extras[f"sketch {side} {index}"] for tally in level.tallies]
-        self.first = np.concatenate(firsts)
+    def __init__(self, level: Level, side: str, own: Successes, index: int) -> None:
+        sketches = [tally.extras[f"sketch {side} {index}"] for tally in own.tallies]
+        sizes = [len(one.centres) for one in sketches]
+        self.own, self.first, self.count = own, own.first[:, index], level.samples
         self.centres = np.concatenate([one.centres for one in sketches])
         self.shares = np.concatenate([one.counts / one.counts.sum() for one in sketches])
-        self.starts = np.cumsum([0, *(len(one.centres) for one in sketches[:-1])])
-        self.sign, self.count = 1 if side == "fine" else -1, level.samples
+        self.starts = np.cumsum([0, *sizes[:-1]])
+        self.weights = (1 if side == "fine" else -1) * self.shares * np.repeat(own.weights, sizes)
 
     def of(self, function: Function) -> tuple[Array, Array]:
         means = np.add.reduceat(function(self.centres) * self.shares, self.starts)
-        return function(self.first), means
+        return self.own.completed(function(self.first), means)
 
 
 class _Law:
     """One component's signed measure: the first level's, plus each finer one less its coarse."""
 
-    def __init__(self, levels: Sequence[Level], index: int) -> None:
-        self.terms = [[_Side(one, side, index) for side in sides(one)] for one in levels]
+    def __init__(self, terms: list[list[_Side]]) -> None:
+        self.terms = terms
         every = [side for term in self.terms for side in term]
         points = np.concatenate([side.centres for side in every])
-        weights = np.concatenate([side.sign * side.shares / len(side.starts) for side in every])
+        weights = np.concatenate([side.weights for side in every])
         order = np.argsort(points, kind="stable")
         self.points, self.weights = points[order], weights[order]
         self.below, self.gaps = np.cumsum(self.weights), np.diff(self.points)
@@ -108,6 +110,15 @@ class _Law:
         """Of the quantile against the probability, over `reach` to each side."""
         low, high = max(share - reach, 1e-12), min(share + reach, 1 - 1e-12)
         return (self.inverse(high) - self.inverse(low)) / (high - low)
+
+
+def _laws(levels: Sequence[Level]) -> list[_Law]:
+    """One for each component."""
+    terms = [[(one, side, Successes(one, side)) for side in sides(one)] for one in levels]
+    return [
+        _Law([[_Side(*side, index) for side in term] for term in terms])
+        for index in range(levels[0].fine.weights.size)
+    ]
 
 
 def _step(centre: float, width: float, x: Array) -> Array:
@@ -192,7 +203,7 @@ def _blind(first: Level, raw: Level, share: float) -> Level:
 
 
 def quantile(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
-    laws = [_Law(levels, index) for index in range(levels[0].fine.weights.size)]
+    laws = _laws(levels)
     values, widths, slopes, gaps = np.array([_located(law, share) for law in laws]).T
     steps = list(map(partial, [_step] * len(laws), values, widths))
     first, *rest = found = shifted(_applied(model, levels, laws, steps), slopes, values)
@@ -204,7 +215,7 @@ def quantile(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
 
 def cvar(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
     """It is the least of t + E(x - t)⁺/(1 - share), so an error in the quantile t hardly counts."""
-    laws = [_Law(levels, index) for index in range(levels[0].fine.weights.size)]
+    laws = _laws(levels)
     starts, tail = np.array([law.inverse(share) for law in laws]), 1 - share
     found = _applied(model, levels, laws, [partial(_excess, start, tail) for start in starts])
     excesses = sum(level.correction.mean for level in found)

@@ -9,7 +9,7 @@ from pyuq.models.protocol import Model
 from pyuq.stats.levels import Level, Summary
 from pyuq.targets.influence import (
     Linearised,
-    first_samples,
+    Successes,
     running_sums,
     shifted,
     sides,
@@ -18,23 +18,31 @@ from pyuq.targets.influence import (
 )
 
 
-def _squares(level: Level, side: str) -> tuple[np.ndarray, np.ndarray]:
+def _squares(level: Level, side: str, below: Level | None) -> tuple[np.ndarray, np.ndarray]:
     """The means are unbiased, so that a level's term is a difference of two h-statistics."""
-    whole = getattr(level, side)
-    parts = (tally.series[side] for tally in level.tallies)
-    means = np.array([part.central(2) + (part.mean - whole.mean) ** 2 for part in parts])
-    squares = (first_samples(level, side) - whole.mean) ** 2
-    # A few samples lie nearer to their own mean than to the true one.
-    squares *= whole.moments.count / (whole.moments.count - 1)
-    if len(squares) < whole.moments.count and level.coarse is None:  # All of them give its spread.
+    own = Successes(level, side)
+    if below and sum(part.count for part in own.moments) == 1:
+        # One success has no spread about its own mean, so take that of the level below.
+        mean = level.refine(below.fine.mean) if side == "fine" else below.fine.mean
+        return own.completed((own.first - mean) ** 2, (own.moments[0].mean[None] - mean) ** 2)
+    whole = Summary.of(own.moments, getattr(level, side).weights)
+    means = np.array([part.central(2) + (part.mean - whole.mean) ** 2 for part in own.moments])
+    squares = (own.first - whole.mean) ** 2
+    # Samples lie nearer to their own mean than to the true one.
+    squares *= whole.moments.count / max(whole.moments.count - 1, 1)
+    if len(squares) < level.samples and level.coarse is None:  # Match the spread of all samples.
         spread = whole.moments.central(4) - whole.moments.central(2) ** 2
-        seen = squares.var(axis=0)
-        squares *= np.sqrt(np.divide(spread.clip(0), seen, np.ones_like(seen), where=seen > 0))
-    return squares, means + whole.pointwise_error_variance
+        seen = np.nanvar(squares, axis=0)
+        scale = np.sqrt(np.divide(spread.clip(0), seen, np.ones_like(seen), where=seen > 0))
+        squares *= scale
+    return own.completed(squares, means + whole.pointwise_error_variance)
 
 
 def variance(model: Model, raw: Sequence[Level]) -> Linearised:
-    levels = [transformed(model, one, [_squares(one, side) for side in sides(one)]) for one in raw]
+    levels = [
+        transformed(model, level, [_squares(level, side, below) for side in sides(level)])
+        for level, below in zip(raw, [None, *raw], strict=False)
+    ]
     return Linearised(raw, levels)
 
 
