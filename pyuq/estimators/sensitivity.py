@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 from pyuq.arguments import positive
-from pyuq.models.pick_freeze import PickFreeze
+from pyuq.models.pick_freeze import OfflinePickFreeze, PickFreeze
 from pyuq.models.protocol import DeferredModel, Model, check_model
 from pyuq.options import OfSensitivity, Options, with_options
 from pyuq.planning.on_levels import OnLevels
@@ -60,6 +60,9 @@ def sensitivity(
         `pyuq.inputs` always counts as one.
     pilot
         The samples to start the first level with, 64 by default.
+    max_failures
+        The share of a level's solves that may fail; by default none. A sample is a set of solves,
+        and the indices are then over the samples in which every solve succeeds.
 
     Examples
     --------
@@ -71,11 +74,10 @@ def sensitivity(
     """
     if (rmse is None) == (budget is None):
         raise ValueError("give either rmse, the error to reach, or budget, the work to spend")
-    if isinstance(check_model(model), DeferredModel):
-        raise ValueError(
-            "an offline model's tables hold single solves, and indices need sets of them"
-        )
-    paired = PickFreeze(model, groups)
+    if isinstance(model, DeferredModel):
+        paired: PickFreeze = OfflinePickFreeze(model, groups)
+    else:
+        paired = PickFreeze(check_model(model), groups)
     tolerance = None if rmse is None else Tolerance(positive("rmse", rmse), each=True)
     points = SobolPoints({**options, "pilot": options["pilot"] or (tolerance and _PILOT)})
     setup = Setup.checked(paired, points, "plain", tolerance, budget, options)

@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model, as_json, block_size, check_model, model_name, recorded
-from pyuq.models.traits import Feature, Hints, Traits
+from pyuq.models.traits import Feature, Hints
+from pyuq.models.wrapper import Wrapper
 from pyuq.random.draws import Draws
 
 Pointwise = Callable[[np.ndarray], ArrayLike]
+_MOST_POINTS = 2**20  # No grid finer than the first of this size is searched for a nonzero psi.
+_REMEDY = "Check that it is nonzero inside the domain, in the units of the field's coordinates"
 
 
-class Functional(Model):
+class Functional(Wrapper):
     """The output ⟨ψ, g(u)⟩ = ∫ ψ(x) g(u(x)) dx, where u is the output of `model`.
 
     Its mean is ⟨ψ, ⟨ν, g⟩⟩, where ν is the distribution of u. For a scalar u it is g(u).
@@ -93,39 +96,27 @@ class Functional(Model):
         each = inner.memory_per_sample + 5 * 8.0 * values
         return replace(inner, block_size=block_size(self._model, level), memory_per_sample=each)
 
-    # The rest is the inner model's.
-
-    def work(self, level: int) -> float:
-        return self._model.work(level)
-
-    def joint_work(self, levels: Sequence[int]) -> float:
-        return self._model.joint_work(levels)
-
-    def input_count(self, level: int) -> int | None:
-        return self._model.input_count(level)
-
-    def sobol_count(self, level: int) -> int | None:
-        return self._model.sobol_count(level)
+    def dry_run(self, level: int) -> None:
+        last, is_zero = self._first_nonzero(level)
+        if is_zero:
+            levels = f"level {level}" if last == level else f"levels {level} to {last}"
+            raise ValueError(f"psi is zero at every point of the grid on {levels}. {_REMEDY}")
+        super().dry_run(level)
 
     def caveats(self, level: int) -> list[str]:
-        return self._model.caveats(level)
+        first, is_zero = self._first_nonzero(level)
+        if first == level and not is_zero:
+            return super().caveats(level)
+        remedy = _REMEDY if is_zero else f"Start on level {first}, where it is not"
+        doubt = f"psi is zero at every point of the grid on level {level}, and so is the output"
+        return [f"{doubt}. {remedy}", *super().caveats(level)]
 
-    def level_settings(self, level: int) -> dict[str, Any]:
-        return self._model.level_settings(level)
-
-    def named_inputs(self, level: int, draws: Draws) -> tuple[list[str], np.ndarray]:
-        return self._model.named_inputs(level, draws)
-
-    def input_columns(self, level: int) -> dict[str, np.ndarray]:
-        return self._model.input_columns(level)
-
-    def dry_run(self, level: int) -> None:
-        self._model.dry_run(level)
-
-    @property
-    def finest_level(self) -> int:
-        return self._model.finest_level
-
-    @property
-    def traits(self) -> Traits:
-        return self._model.traits
+    def _first_nonzero(self, level: int) -> tuple[int, bool]:
+        """The first level from here on that psi shows on, or else the last one tried, and True."""
+        while self._psi is not None:
+            if (layout := self._model.layout(level)).test_weights(self._psi).any():
+                break
+            if level == self.finest_level or layout.size >= _MOST_POINTS:
+                return level, True
+            level += 1
+        return level, False

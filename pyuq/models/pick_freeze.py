@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,16 @@ import numpy as np
 from pyuq import kernels
 from pyuq.arguments import suggest
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model, block_size, model_name, recorded, typical_inputs
+from pyuq.models.protocol import (
+    DeferredModel,
+    Model,
+    block_size,
+    model_name,
+    recorded,
+    typical_inputs,
+)
 from pyuq.models.traits import Feature, Hints, Traits
+from pyuq.models.wrapper import Wrapper
 from pyuq.random.draws import Draws
 
 _MOST_GROUPS = 200
@@ -24,6 +33,11 @@ class _Chosen(Draws):
 
     def uniforms(self, columns: int) -> np.ndarray:
         return np.array(self.given[:, :columns], order="F")
+
+    @classmethod
+    def of(cls, draws: Draws, given: np.ndarray) -> "_Chosen":
+        same: dict[str, Any] = vars(draws) | {"count": len(given), "inputs": None}
+        return cls(**same, given=given)
 
 
 def products(outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -118,16 +132,22 @@ class PickFreeze(Model):
         for mask in self.masks(levels[-1]):
             if kernels.halted():
                 raise kernels.KernelFailure("it was interrupted", 0)
-            same: dict[str, Any] = vars(draws) | {"inputs": None}
-            chosen = _Chosen(**same, given=np.where(mask, b, a))
-            solved.append(self.model.solve(levels, chosen))
-        found = []
-        for level, outputs in zip(levels, zip(*solved, strict=True), strict=True):
-            values = np.array(outputs, float).reshape(self.solves, draws.count, -1)
-            with np.errstate(invalid="ignore", over="ignore"):  # reported by the caller
-                own = products(values, self.model.layout(level).weights.ravel())
-            found.append(np.hstack([own, values[..., 0].T]) if self.keeps_values else own)
-        return found
+            solved.append(self.model.solve(levels, _Chosen.of(draws, np.where(mask, b, a))))
+        pairs = zip(levels, zip(*solved, strict=True), strict=True)
+        return [self.combined(level, np.stack(outputs, axis=1)) for level, outputs in pairs]
+
+    def combined(self, level: int, outputs: np.ndarray) -> np.ndarray:
+        """The samples that `outputs` make, which are in the order of `singles`."""
+        weights = self.model.layout(level).weights.ravel()
+        values = outputs.reshape(-1, self.solves, weights.size).swapaxes(0, 1)
+        values = np.ascontiguousarray(values, float)
+        with np.errstate(invalid="ignore", over="ignore"):  # reported by the caller
+            own = products(values, weights)
+        return np.hstack([own, values[..., 0].T]) if self.keeps_values else own
+
+    @cached_property
+    def singles(self) -> "PickFreezeSolves":
+        return PickFreezeSolves(self)
 
     def work(self, level: int) -> float:
         return self.solves * self.model.work(level)
@@ -187,5 +207,58 @@ class PickFreeze(Model):
         return self.model.level_settings(level)
 
     def solvers(self) -> list[Any]:
-        """A store has only this model's uniforms, so here the inputs' laws count as solver."""
+        """This model's inputs are uniforms, so the physical inputs' laws count as solver."""
         return [*self.model.solvers(), typical_inputs(self.model, 0)]
+
+
+class OfflinePickFreeze(PickFreeze, DeferredModel):
+    """The same for a model that the user solves elsewhere."""
+
+    def __init__(self, model: DeferredModel, groups: Any) -> None:
+        super().__init__(model, groups)
+        self.folder = model.folder
+
+
+class PickFreezeSolves(Wrapper):
+    """The single solves of a `PickFreeze`, with the physical inputs and outputs of its model.
+
+    With S solves in a set, sample n of a stream is solve n % S of that stream's set n // S.
+    """
+
+    def __init__(self, sets: PickFreeze) -> None:
+        self._model, self._sets = sets.model, sets
+
+    def uniforms(self, level: int, draws: Draws) -> np.ndarray:
+        """Those that the model is given for these samples."""
+        each, size = draws.count // draws.replicates, self._sets.solves
+        first, skipped = divmod(draws.start, size)
+        count = -(-(skipped + each) // size) * draws.replicates
+        a, b = self._sets.points(level, replace(draws, start=first, count=count))
+        mixed = np.where(self._sets.masks(level), b[:, None], a[:, None])
+        mixed = mixed.reshape(draws.replicates, -1, a.shape[1])
+        return mixed[:, skipped : skipped + each].reshape(draws.count, -1)
+
+    def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
+        given, size = self.uniforms(levels[-1], draws), block_size(self._model, levels[-1])
+        parts = []
+        for start in range(0, draws.count, size):
+            try:
+                parts.append(self._model.solve(levels, _Chosen.of(draws, given[start:][:size])))
+            except kernels.KernelFailure as error:
+                raise kernels.KernelFailure(error.cause, start + error.offset) from error.__cause__
+        return [np.concatenate(outputs) for outputs in zip(*parts, strict=True)]
+
+    def named_inputs(self, level: int, draws: Draws) -> tuple[list[str], np.ndarray]:
+        return self._model.named_inputs(level, _Chosen.of(draws, self.uniforms(level, draws)))
+
+    def layout(self, level: int) -> Layout:
+        return self._model.layout(level)
+
+    def hints(self, level: int) -> Hints:
+        return self._model.hints(level)
+
+    def parameters(self) -> dict[str, Any]:
+        return self._sets.parameters()
+
+    def solvers(self) -> list[Any]:
+        return self._model.solvers()

@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pyuq.models.pick_freeze import PickFreezeSolves
 from pyuq.results.estimate import Estimate
 from pyuq.results.result import Result
 from pyuq.sampling.failures import solves_by_level
 from pyuq.sampling.sampler import Sampler
+from pyuq.sampling.sets import singles_of
 from pyuq.sampling.streams import Block
 
 R = TypeVar("R", bound=Result)
@@ -35,12 +37,21 @@ def with_failures(result: R, sampler: Sampler) -> R:
     warnings = list(result.warnings)
     if clusters:
         places = " and ".join(f"{name} is {a:.4g} to {b:.4g}" for name, (a, b) in clusters.items())
-        warnings.append(
-            f"failures cluster where {places}, so the mean of the samples that succeed may be far "
-            "from the whole mean: mean_bounds(low, high) bounds that"
-        )
+        warnings.append(f"failures cluster where {places}, so {_consequence(result, sampler)}")
     details = {**result.details, "failures": report}
     return replace(result, details=details, warnings=tuple(warnings))
+
+
+def _consequence(result: Estimate, sampler: Sampler) -> str:
+    """What clustered failures do to the result."""
+    if singles_of(sampler.model) is not sampler.model:
+        return "the indices leave that region out, and may be far from those over all inputs"
+    if result._value is not None:
+        return "the value over the samples that succeed may be far from that over all samples"
+    return (
+        "the mean of the samples that succeed may be far from the whole mean: "
+        "mean_bounds(low, high) bounds that"
+    )
 
 
 def _terms(result: Estimate, sampler: Sampler) -> list[list[int]]:
@@ -72,17 +83,20 @@ def _located(sampler: Sampler) -> tuple[list[dict[str, Any]], dict[str, list[flo
         (s, one) for s in sorted(sampler.tallies, key=str) for one in sampler.tallies[s].failures
     ]
     listed, ranks = list[dict[str, Any]](), {}
-    own_columns = cache(sampler.model.input_columns)
+    model = singles_of(sampler.model)
+    own_columns = cache(model.input_columns)
     for stream, failure in sorted(found, key=lambda pair: pair[1].sample)[:_LISTED]:
         block = Block(sampler.seed, stream, failure.sample, 1)
-        names, values = sampler.model.named_inputs(failure.level, block.draws())
+        names, values = model.named_inputs(failure.level, block.draws())
         inputs = dict(zip(names[:_MOST_INPUTS], values[0].tolist(), strict=False))
         replay = block.failure("", 0).sample
         listed.append(
             {"level": failure.level, "cause": failure.cause, "inputs": inputs, "sample": replay}
         )
-        if count := min(sampler.model.input_count(failure.level) or 0, _MOST_INPUTS):
+        if count := min(model.input_count(failure.level) or 0, _MOST_INPUTS):
             uniforms, columns = block.draws().uniforms(count)[0], own_columns(failure.level)
+            if isinstance(model, PickFreezeSolves):
+                uniforms = model.uniforms(failure.level, block.draws())[0]
             ranks[block] = {x: uniforms[columns[x][0]] for x in inputs if len(columns.get(x, ()))}
     names = list(dict.fromkeys(name for row in ranks.values() for name in row))
     clusters = {}

@@ -51,11 +51,18 @@ def _values(result: Any) -> dict[str, str]:
 def _errors(result: Any) -> dict[str, str]:
     details, verdict = result.details, "converged" if result.converged else "NOT converged"
     rows = {"error": f"sampling {result.standard_error:.2g}, bias {_size(result.bias)}"}
+    if result._layout.is_field:
+        # The L2 norm grows with the root of the domain's size, so its unit is not the output's.
+        root = math.sqrt(result._layout.weights.sum())
+        rows["per point"] = (
+            f"sampling {result.standard_error / root:.2g}, bias {_size(result.bias / root)}: the "
+            "root mean square over the domain, in the output's unit"
+        )
     if report := details.get("failures"):
         _, failed, solves = np.sum(report["levels"] or [[0, 0, 0]], axis=0)
         rows["failed"] = f"{failed:,} of {solves:,} solves"
         if failed:
-            rows["failed"] += ": the mean and variance are over the samples that succeed"
+            rows["failed"] += ": every statistic is over the samples that succeed"
     if "budget" in details:
         rows["budget"] = (
             f"{details['budget']:.3g}, for a total error of {result.total_error():.2g} at 95% "

@@ -146,30 +146,33 @@ class Laws:
     def _from_replicates(self, powers: Sequence[Sequence[Powers]]) -> np.ndarray:
         """Each order's estimate and its variance. An h-statistic would need independent samples.
 
-        So the levels add up their means m_p of (x - μ)^p, about the one estimated mean μ. The error
-        of μ biases m_p by p(p - 1)/2 m_(p-2) Var μ - p Cov(μ, m_(p-1)), which is taken off.
+        So the terms add up means of (x - μ)^p, where μ is the estimate of that level's mean from
+        the terms up to it. The errors of those centres bias the sum m_p by p(p - 1)/2 m_(p-2) Var μ,
+        less p times each term's covariance of its mean with its fine m_(p-1). That is taken off.
         """
-        sizes = [np.hstack([one.counts for one in level]) for level in powers]
-        means = [np.stack([one.means for one in level], axis=1) for level in powers]
-        centre = self._total(
-            [
-                _term((mean * size[..., None])[:, :, None], size)[0]
-                for mean, size in zip(means, sizes, strict=True)
-            ]
-        )[0]
-        terms = []
-        for level, mean, size, part in zip(powers, means, sizes, self._parts, strict=True):
-            own = np.array([one.own[:, : max(ORDERS) + 1] for one in level]).transpose(2, 1, 0, 3)
-            sums = shifted(self._carried(own, part.grid), self._carried(mean, part.grid) - centre)
-            terms.append(_term(np.moveaxis(sums, 0, 2), size))
-        m = sum(term for term, _ in terms)
-        rows = np.concatenate([own for _, own in terms]).swapaxes(0, 1)
-        covariances = np.sum(rows * rows[1], axis=1)
+        m, rows, fine_rows, centre = np.zeros(1), [], [], np.zeros(1)
+        for replicates, part in zip(powers, self._parts, strict=True):
+            sizes = np.hstack([one.counts for one in replicates])
+            means = self._carried(np.stack([one.means for one in replicates], axis=1), part.grid)
+            own = np.stack([one.own[:, : max(ORDERS) + 1] for one in replicates], axis=1)
+            step = _term((means * sizes[..., None])[:, :, None], sizes)[0]
+            means[:-1] -= centre
+            means[-1] -= (centre := centre + step)
+            sums = np.moveaxis(
+                shifted(self._carried(np.moveaxis(own, 2, 0), part.grid), means), 0, 2
+            )
+            term, deviations = _term(sums, sizes)
+            m = m + term
+            rows.append(deviations)
+            sums[:-1] = 0
+            fine_rows.append(_term(sums, sizes)[1])
+        both, fine = (np.concatenate(x).swapaxes(0, 1) for x in (rows, fine_rows))
+        variance, covariances = np.sum(both[1] ** 2, axis=0), np.sum(fine * both[1], axis=1)
         return np.array(
             [
                 [
-                    m[p] - math.comb(p, 2) * m[p - 2] * covariances[1] + p * covariances[p - 1],
-                    np.sum((rows[p] - p * m[p - 1] * rows[1]) ** 2, axis=0),
+                    m[p] - math.comb(p, 2) * m[p - 2] * variance + p * covariances[p - 1],
+                    np.sum((both[p] - p * m[p - 1] * both[1]) ** 2, axis=0),
                 ]
                 for p in ORDERS
             ]

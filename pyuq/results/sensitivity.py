@@ -80,6 +80,11 @@ class Sensitivity(Result):
             verdict = "converged" if self.converged else "NOT converged"
             notes.insert(0, f"Asked for {self.requested_rmse:.3g} in each: {verdict}.")
         lines += ["", "  " + " ".join(notes)]
+        if share := max(self._table.get("failed", ()), default=0):
+            lines.append(
+                f"  Up to {100 * share:.2g}% of a level's solves failed. The indices are over the "
+                "samples whose solves all succeed."
+            )
         if (self._columns[0].round(digits) < 0).any():
             lines.append("  A true index is never negative: a negative estimate is noise about 0.")
         return lines

@@ -26,7 +26,7 @@ def check_first(sampler: Sampler, request: Request, options: Options) -> None:
 
 def check_next(sampler: Sampler, request: Request) -> None:
     """Raise `Unreachable` for a request that the machine or the user could not meet."""
-    rows = sum(sampler.shortfall(request).values())
+    rows = sum(sampler.shortfall(request).values()) * sampler.model.hints(0).solves
     if isinstance(sampler.model, DeferredModel) and rows > _MOST_ROWS:
         raise Unreachable(f"it would take a table of {rows:.2g} more samples")
     try:

@@ -12,7 +12,14 @@ from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model, SummingModel, block_size, carry
 from pyuq.sampling.solving import Solved, solve_block, turn
 from pyuq.sampling.streams import Block, Stream, cut
-from pyuq.sampling.tally import FAILURES_KEPT, Accumulators, Failure, Fingerprint, Tally
+from pyuq.sampling.tally import (
+    FAILURES_KEPT,
+    Accumulators,
+    FailedInSets,
+    Failure,
+    Fingerprint,
+    Tally,
+)
 from pyuq.stats.histogram import GROUPS, Histogram
 from pyuq.stats.moments import Moments
 from pyuq.stats.powers import Powers
@@ -85,11 +92,19 @@ def _tallied(
                 if accumulators.threshold is not None:
                     over = values[alone] > accumulators.threshold
                     series[f"{name} over"] = Moments.of(over.astype(float))
-        failures = sorted(
-            Failure(run.start + offset - first, level, cause)
+        # A sample may be a set of solves. Its causes are then numbered by the single solves.
+        size = model.hints(block.stream.level).solves
+        causes = sorted(
+            Failure((run.start - first) * size + offset, level, cause)
             for (offset, level), cause in solved.causes.items()
-            if first <= offset < first + run.count
-        )[:FAILURES_KEPT]
+            if first <= offset // size < first + run.count
+        )
+        if size > 1 and causes:
+            counts = [sum(one.level == level for one in causes) for level in run.stream.levels]
+            extras["failed"] = FailedInSets(np.array(size), np.array(counts))
+        # One cause for each sample and level is listed, so that those are independent.
+        listed = {(one.sample // size, one.level): one for one in reversed(causes)}
+        failures = sorted(listed.values())[:FAILURES_KEPT]
         marks = _fingerprints([np.where(np.isfinite(x), x, 0) for x in flat], 1)
         mark = None if run.start else marks[0]
         tallies[run.stream] = Tally(

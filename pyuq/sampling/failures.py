@@ -1,9 +1,10 @@
-"""What failed solves leave of a stream's moments, and when they are too many.
+"""A stream's moments when some solves have failed, and the test of whether too many have.
 
 Each level's mean is taken over its own successes, whatever became of the other solve of a pair.
 Those means telescope. To drop whole pairs would not, where failure depends on the level.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -17,14 +18,23 @@ from pyuq.sampling.streams import Block, Stream
 from pyuq.sampling.tally import Tally
 from pyuq.stats.moments import Moments
 
-_SURE = 1e-4
+_SURE = 1e-4  # the chance that luck alone makes failures look too many
+
+
+def _set_size(tallies: Mapping[Stream, Tally]) -> int:
+    """The solves that a sample takes on a level, as its failures record it."""
+    sizes = (int(one.extras["failed"].size) for one in tallies.values() if "failed" in one.extras)
+    return next(sizes, 1)
 
 
 def solves_by_level(tallies: Mapping[Stream, Tally]) -> tuple[Counter[int], Counter[int]]:
-    """Those that failed, and all."""
-    failed, solves = Counter[int](), Counter[int]()
+    """The number of solves that failed, and of all solves."""
+    failed, solves, size = Counter[int](), Counter[int](), _set_size(tallies)
     for stream, tally in tallies.items():
-        solves.update(dict.fromkeys(stream.levels, tally.count))
+        solves.update(dict.fromkeys(stream.levels, tally.count * size))
+        if sets := tally.extras.get("failed"):
+            failed.update(dict(zip(stream.levels, map(int, sets.counts), strict=True)))
+            continue
         failed[stream.level] += tally.failed_solves("fine")
         if stream.coupled:
             failed[stream.level - 1] += tally.failed_solves("coarse")
@@ -39,9 +49,10 @@ def _first_error(tallies: Mapping[Stream, Tally], seed: int, level: int) -> Samp
 
 def check_share(tallies: Mapping[Stream, Tally], seed: int, share: float) -> None:
     """Raise `SampleError` if on some level more than `share` fail, beyond doubt."""
-    failed, solves = solves_by_level(tallies)
+    (failed, solves), size = solves_by_level(tallies), _set_size(tallies)
     for level in sorted(failed):
-        if are_too_many(failed[level], solves[level], share, _SURE):
+        # The solves of a set are not independent, so each set counts as one trial.
+        if are_too_many(math.ceil(failed[level] / size), solves[level] // size, share, _SURE):
             error = _first_error(tallies, seed, level)
             raise too_many(error, failed[level], solves[level], level, share)
 
@@ -51,28 +62,33 @@ def check_successes(tallies: Mapping[Stream, Tally], seed: int, share: float) ->
     check_share(tallies, seed, share)
     for term in sorted({stream.levels for stream, tally in tallies.items() if tally.failed}):
         own = {stream: tally for stream, tally in tallies.items() if stream.levels == term}
-        failed, solves = solves_by_level(own)
+        failed, solves = solves_by_level({s: replace(one, extras={}) for s, one in own.items()})
         for level in (level for level in term if failed[level] == solves[level]):
             error = _first_error(own, seed, level)
             raise SampleError(f"{error.cause}. No other solve beside it succeeded", error.sample)
 
 
-def _successes(tallies: Sequence[Tally], side: str) -> Moments | None:
-    parts = [found for tally in tallies if (found := tally.successes(side))]
-    return Moments.pool(parts) if parts else None
+def _sides(stream: Stream) -> list[str]:
+    return ["fine", "coarse"][: 1 + stream.coupled]
 
 
-def completed(model: Model, stream: Stream, replicates: Sequence[Tally]) -> list[Tally] | None:
-    """Tallies with every sample in every series, or None if a level has had no success.
+def has_successes(stream: Stream, replicates: Sequence[Tally]) -> bool:
+    """Whether a solve has succeeded on each of the stream's levels."""
+    return all(any(tally.successes(side) for tally in replicates) for side in _sides(stream))
+
+
+def completed(model: Model, stream: Stream, replicates: Sequence[Tally]) -> list[Tally]:
+    """Tallies with every sample in every series, for a stream that `has_successes`.
 
     "fine" and "coarse" have the successes' moments. "correction" has the difference of their means,
     and the variance of that: a success counts 1/q times, where the share q succeed, and a failure
     counts as the mean.
     """
-    names = ["fine", "coarse"][: 1 + stream.coupled]
-    pooled = {name: found for name in names if (found := _successes(replicates, name))}
-    if len(pooled) < len(names):
-        return None
+    names = _sides(stream)
+    pooled = {
+        name: Moments.pool([own for tally in replicates if (own := tally.successes(name))])
+        for name in names
+    }
     total = sum(tally.count for tally in replicates)
 
     def refined(moments: Moments) -> Moments:

@@ -9,11 +9,11 @@ from typing import Any
 
 from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.blocks import tally_block
-from pyuq.sampling.failures import check_share
+from pyuq.sampling.failures import check_share, has_successes
 from pyuq.sampling.limits import block_memory
 from pyuq.sampling.notes import Notes
 from pyuq.sampling.scheduling import Scheduler
-from pyuq.sampling.solving import attempt
+from pyuq.sampling.sets import attempt_samples
 from pyuq.sampling.streams import Block, Stream, bundle, cut
 from pyuq.sampling.summaries import summarise
 from pyuq.sampling.tally import Accumulators, Tally
@@ -44,7 +44,8 @@ class Sampler:
         """
         key, counts = (stream, len(tallies)), [(tally.count, tally.seconds) for tally in tallies]
         if key not in self._summaries or self._summaries[key][0] != counts:
-            self._summaries[key] = counts, summarise(self.model, stream, tallies)
+            known = has_successes(stream, tallies)
+            self._summaries[key] = counts, summarise(self.model, stream, tallies) if known else None
         return self._summaries[key][1]
 
     def count(self, stream: Stream) -> int:
@@ -100,7 +101,9 @@ class Sampler:
 
     @cached_property
     def _scheduler(self) -> Scheduler:
-        source = partial(attempt, self.model, self.max_failures) if self.max_failures else None
+        source = (
+            partial(attempt_samples, self.model, self.max_failures) if self.max_failures else None
+        )
         return self._scheduling(partial(tally_block, self.model, self.accumulators, source))
 
     def _scheduling(self, task: Callable, in_order: bool = True) -> Scheduler:

@@ -12,15 +12,10 @@ from pyuq.stats.levels import Level, Summary
 from pyuq.stats.moments import Moments
 
 
-def summarise(model: Model, stream: Stream, tallies: Sequence[Tally]) -> Level | None:
-    """From one tally of independent samples, or from one tally for each replicate.
-
-    None while every solve on one of the stream's levels has failed.
-    """
+def summarise(model: Model, stream: Stream, tallies: Sequence[Tally]) -> Level:
+    """From one tally of independent samples, or from one tally for each replicate."""
     failed = any(tally.failed for tally in tallies)
     replicates = completed(model, stream, tallies) if failed else tallies
-    if not replicates:
-        return None
 
     def summary(name: str, level: int) -> Summary:
         weights = model.layout(level).weights.ravel()

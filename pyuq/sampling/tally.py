@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from pyuq.options import Options
 from pyuq.stats.histogram import Histogram
 from pyuq.stats.moments import Moments
@@ -15,6 +17,21 @@ from pyuq.stats.sketch import First, Sketch
 from pyuq.stats.spread import Spread
 from pyuq.target import CVaR, Exceedance, Quantile
 
+
+@dataclass(frozen=True, eq=False)
+class FailedInSets:
+    """Where a sample is a set of `size` solves on a level: how many single solves failed."""
+
+    size: np.ndarray
+    counts: np.ndarray  # on each of the stream's levels
+
+    def __add__(self, other: "FailedInSets") -> "FailedInSets":
+        return FailedInSets(self.size, self.counts + other.counts)
+
+    def fine(self) -> "FailedInSets":
+        return FailedInSets(self.size, self.counts[-1:])
+
+
 # Dataclasses of arrays, which add up. Those that users ask for have a `fine()`, for one level.
 EXTRAS: dict[str, type] = {
     "histogram": Histogram,
@@ -22,7 +39,7 @@ EXTRAS: dict[str, type] = {
     "products": Products,
     "spread": Spread,
 }
-EXTRAS |= {"first": First, "sketch": Sketch}
+EXTRAS |= {"first": First, "sketch": Sketch, "failed": FailedInSets}
 _FIRST, _FIRST_VALUES, _NODAL_VALUES = 2**15, 2**20, 2**22
 FAILURES_KEPT = 256  # of each stream
 
@@ -70,7 +87,7 @@ class Fingerprint(NamedTuple):
 
 
 class Failure(NamedTuple):
-    sample: int  # its index in its stream
+    sample: int  # its index in its stream, among single solves where a sample is a set of them
     level: int
     cause: str
 

@@ -78,18 +78,20 @@ class Powers:
         n = self.counts[:, 0]
         if n.min() < order:
             return np.full((2, self.means.shape[1]), np.nan)  # type: ignore[return-value]
-        moments = self.own / n[:, None, None]
+        # The order of a sum follows the layout in memory, which a checkpoint does not keep.
+        own, products = map(np.ascontiguousarray, (self.own, self.mixed))
+        moments = own / n[:, None, None]
         influence = np.zeros((len(moments), _TOP + 1, moments.shape[2]))
         influence[:, 0], influence[:, 1] = -moments[:, order], -order * moments[:, order - 1]
         influence[:, order] = 1
         form = "pc,pqc,qc->c"
         values = [_h_statistic(order, *pair) for pair in zip(n, moments, strict=True)]
         spread = sum(
-            np.einsum(form, function, _hankel(own), function) / (count - 1)
-            for function, own, count in zip(influence, moments, n, strict=True)
+            np.einsum(form, function, _hankel(means), function) / (count - 1)
+            for function, means, count in zip(influence, moments, n, strict=True)
         )
         if len(moments) == 2:
-            mixed = np.einsum(form, influence[0], self.mixed, influence[1])
+            mixed = np.einsum(form, influence[0], products, influence[1])
             spread -= 2 * mixed / np.sqrt(np.prod(n * (n - 1)))
         return values[-1] - sum(values[:-1]), np.maximum(spread, 0)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyuq.arguments import seed_or_fresh
-from pyuq.models.protocol import DeferredModel, Model, level_digests, model_name, recorded
+from pyuq.models.protocol import Model, level_digests, model_name, recorded
 from pyuq.sampling.streams import Block
 from pyuq.storing.database import Database, unpacked
 from pyuq.storing.provenance import differences, same_inputs, spread
@@ -17,8 +17,8 @@ _FEWEST_DRAWN = 4  # samples, to show the inputs' spread
 _SAME_GRID = 1e-7  # of an axis's extent, since a mesh generator may round differently
 
 
-def refusal(database: Database, model: Model, causes: list[str]) -> ValueError:
-    other = "folder" if isinstance(model, DeferredModel) else "file"
+def refusal(database: Database, causes: list[str]) -> ValueError:
+    other = "folder" if database.about("tables") else "file"  # Only offline runs list tables.
     return ValueError(
         f"the store {str(database.path)!r} is from another run: {'; '.join(causes)}. Its "
         f"samples are untouched. Undo the change, or name another {other}"
@@ -38,10 +38,10 @@ def claim(database: Database, model: Model, seed: int | None) -> int:
     causes = differences({name: was[name] for name in now}, now)
     described = differences(was["parameters"], parameters) if was["model"] == now["model"] else []
     if causes or _without_laws(was["parameters"]) != _without_laws(parameters):
-        raise refusal(database, model, causes + described)
+        raise refusal(database, causes + described)
     for level in (level for level in database.levels if level <= model.finest_level):
         for cause in _changes(database, model, seed, level):
-            raise refusal(database, model, [*described, cause])
+            raise refusal(database, [*described, cause])
     return seed
 
 

@@ -7,10 +7,12 @@ from typing import Any
 
 from pyuq.errors import Pending, SampleError
 from pyuq.files import PathLike, exclusive
-from pyuq.models.protocol import DeferredModel, Model
+from pyuq.models.protocol import DeferredModel, Model, model_name
 from pyuq.models.traits import Feature
 from pyuq.sampling.sampler import Sampler
+from pyuq.sampling.sets import singles_of
 from pyuq.storing.access import writing
+from pyuq.storing.database import Database
 from pyuq.storing.identity import claim
 from pyuq.storing.offline import PENDING, RESULTS, OfflineSampler, put_table_away
 from pyuq.storing.provenance import Provenance
@@ -23,19 +25,33 @@ OFFLINE_STORE = "samples.db"
 Opened = tuple[Callable[..., Sampler], int, bool]
 
 
+def _stored_model(database: Database, model: Model) -> Model:
+    """A store holds single solves. Up to version 0.2.0, `sensitivity` stored whole sets."""
+    holds_samples = database.has_solves and database.about("run")["model"] == model_name(
+        type(model)
+    )
+    return model if holds_samples else singles_of(model)
+
+
 @contextmanager
 def stored(model: Model, path: PathLike, seed: int | None) -> Iterator[Opened]:
     """The solver is checked when the sampler is made, since that has the threads or executor."""
     model.traits.require(Feature.SAMPLES, "leave out store")
     with exclusive("store", path) as target, writing(target) as database, ExitStack() as last:
-        seed = claim(database, model, seed)
-        provenance = Provenance(model, database.about("solver"))
+        kept = _stored_model(database, model)
+        seed = claim(database, kept, seed)
+        provenance = Provenance(kept, database.about("solver"))
 
         def note_solver() -> None:
             database.note("solver", provenance.record())
 
         def make(*arguments: Any) -> Sampler:
-            sampler = StoringSampler(*arguments, database=database)
+            sampler = StoringSampler(*arguments, database=database, stored=kept)
+            if sampler.max_failures and kept is not singles_of(model):
+                raise ValueError(
+                    f"the store {str(target)!r} is from an earlier version, and cannot say which "
+                    "solve of a sample failed: leave out max_failures, or name another file"
+                )
             if not provenance.is_unchanged:
                 recheck(sampler, provenance)
             sampler.warning = provenance.warning
@@ -50,11 +66,12 @@ def stored(model: Model, path: PathLike, seed: int | None) -> Iterator[Opened]:
 def deferred(model: DeferredModel, seed: int | None) -> Iterator[Opened]:
     (model.folder / RESULTS).mkdir(parents=True, exist_ok=True)
     with exclusive("store", model.folder / OFFLINE_STORE) as target, writing(target) as database:
-        seed = claim(database, model, seed)
+        kept = singles_of(model)
+        seed = claim(database, kept, seed)
         put_table_away(database)
-        unfinished = take_results(database, model)
+        unfinished = take_results(database, kept)
         try:
-            yield partial(OfflineSampler, database=database), seed, False
+            yield partial(OfflineSampler, database=database, stored=kept), seed, False
         except Pending as pending:
             pending.args = f"{pending}{unfinished}", pending.path
             raise

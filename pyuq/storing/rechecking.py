@@ -35,7 +35,7 @@ def _chosen(
     sampler: StoringSampler, level: int, fewest: int, has_changed: bool
 ) -> Iterator[tuple[Piece, _Check]]:
     """Solves that are spread over the range of the outputs. A bug often shows at its ends."""
-    model, database, layout = sampler.model, sampler.database, sampler.model.layout(level)
+    model, database, layout = sampler.stored, sampler.database, sampler.stored.layout(level)
     streams = {k: one for k, one in database.streams.items() if one.level <= model.finest_level}
     where = f"FROM solves WHERE level = ? AND status = 'ok' AND stream IN ({str([*streams])[1:-1]})"
     (total,) = database.connection.execute(f"SELECT count(*) {where}", [level]).fetchone()
@@ -70,7 +70,7 @@ def _solved(sampler: StoringSampler, pieces: list[Piece]) -> dict[Block, Solved]
     """On the run's own threads or executor, since the solver may work only there."""
     found: dict[Block, Solved] = {}
     level = max(piece.stream.level for piece in pieces)
-    memory = block_memory(sampler.model, level, sampler.accumulators)
+    memory = block_memory(sampler.stored, level, sampler.accumulators)
     sampler._scheduler.run(iter(pieces), len(pieces), memory, found.__setitem__)
     return found
 
@@ -80,7 +80,7 @@ def _check_level(sampler: StoringSampler, checks: dict[Piece, _Check], has_chang
         level = checks[piece].level
         if cause := solved.causes.get((0, level)):
             cause = f"the solver has changed, and now fails on a stored sample: {cause}"
-            raise refusal(sampler.database, sampler.model, [cause])
+            raise refusal(sampler.database, [cause])
         return solved.outputs[piece.levels.index(level)].ravel()
 
     found = _solved(sampler, list(checks))
@@ -88,20 +88,20 @@ def _check_level(sampler: StoringSampler, checks: dict[Piece, _Check], has_chang
         now = outputs(piece, found[piece])
         if (wrong := np.abs(now - stored) > tolerance).any() and not has_changed:
             noise = np.abs(outputs(piece, _solved(sampler, [piece])[piece]) - now)
-            noise = noise.max() if sampler.model.layout(level).is_field else noise
+            noise = noise.max() if sampler.stored.layout(level).is_field else noise
             wrong &= np.abs(now - stored) > _NOISE * noise
         if wrong.any():
             cause = (
                 f"the solver has changed, and now gives other outputs on level {level}: "
                 f"{now[wrong][0]:.15g} for sample {piece.start}, which had {stored[wrong][0]:.15g}"
             )
-            raise refusal(sampler.database, sampler.model, [cause])
+            raise refusal(sampler.database, [cause])
 
 
 def recheck(sampler: StoringSampler, provenance: Provenance) -> None:
     """Raise `ValueError` if an output differs, and otherwise say how many were checked."""
     database, checked = sampler.database, 0
-    for level in (level for level in database.levels if level <= sampler.model.finest_level):
+    for level in (level for level in database.levels if level <= sampler.stored.finest_level):
         fewest = 1 if checked else _FEWEST_COARSE
         if checks := dict(_chosen(sampler, level, fewest, provenance.has_changed)):
             _check_level(sampler, checks, provenance.has_changed)

@@ -4,6 +4,7 @@ Solves are handed out in pieces as small as the model allows, and saved as they 
 then taken from the store in the blocks of a run without a store, so that both give the same bits.
 """
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -19,8 +20,9 @@ from pyuq.random.draws import Draws
 from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.scheduling import Scheduler
+from pyuq.sampling.sets import from_singles, in_singles, share_in_a_call
 from pyuq.sampling.solving import Solved, are_too_many, attempt, too_many
-from pyuq.sampling.streams import Block, Stream, cut
+from pyuq.sampling.streams import Block, Stream, bundle, cut
 from pyuq.sampling.tally import Tally
 from pyuq.storing.database import Database, Solve, unpacked
 from pyuq.storing.identity import describe
@@ -74,6 +76,7 @@ class Part:
 @dataclass
 class StoringSampler(Sampler):
     database: Database = field(kw_only=True)
+    stored: Model = field(kw_only=True)  # whose samples the store holds: `model`, or its singles
     warning: str | None = field(default=None, kw_only=True)  # about the stored solves
     _FINAL: ClassVar[tuple[str, ...]] = ("ok",)  # An earlier run's failures are tried again.
 
@@ -81,9 +84,17 @@ class StoringSampler(Sampler):
         """Whether solves in a checkpoint's `tallies` may have had other outcomes since."""
         return any(tally.failed for tally in tallies.values())
 
+    @property
+    def _holds_singles(self) -> bool:
+        return self.stored is not self.model
+
     def _parts(self, block: Block) -> Iterator[Part]:
-        parts = cut(block, block_size(self.model, block.stream.level))
-        return (Part(self.model, part) for part in parts)
+        size, runs = partial(block_size, self.stored), [block]
+        if self._holds_singles:
+            block = in_singles(self.model, block)
+            runs = bundle(self.seed, dict.fromkeys(block.streams, (block.start, block.count)), size)
+        for run in runs:
+            yield from (Part(self.stored, part) for part in cut(run, size(block.stream.level)))
 
     def _lacking(self, block: Block) -> np.ndarray:
         """Whether each solve is still to be made, in the shape (samples, levels)."""
@@ -93,14 +104,13 @@ class StoringSampler(Sampler):
             lacking[[offset for offset, status in rows if status in self._FINAL], column] = False
         return lacking
 
-    def _pieces(self, part: Part) -> Iterator[Piece]:
-        block = part.block
-        lacking, levels = self._lacking(block), block.stream.levels
+    def _pieces(self, part: Part, lacking: np.ndarray) -> Iterator[Piece]:
+        block, levels = part.block, part.block.stream.levels
 
         def piece(run: Block, *rest: Any) -> Piece:
             return Piece(run.seed, run.stream, run.start, run.count, run.replicates, *rest)
 
-        if self.model.hints(block.stream.level).one_by_one:
+        if self.stored.hints(block.stream.level).one_by_one:
             for offset, column in np.argwhere(lacking[:, ::-1]).tolist():
                 level = levels[-1 - column]
                 inputs = part.inputs(level)[1][offset : offset + 1]
@@ -121,13 +131,13 @@ class StoringSampler(Sampler):
 
     def _save(self, part: Part, solves: list[Solve]) -> None:
         for level in {one.level for one in solves} - self._described:
-            describe(self.database, self.model, level, part.inputs(level)[0])
+            describe(self.database, self.stored, level, part.inputs(level)[0])
             self._described.add(level)
         self.database.save(solves)
 
     def _keep(self, part: Part, piece: Piece, solved: Solved) -> None:
         """Solves that were made together share their time by their work."""
-        works = [self.model.work(level) for level in piece.levels]
+        works = [self.stored.work(level) for level in piece.levels]
         solves = []
         for level, work, outputs in zip(piece.levels, works, solved.outputs, strict=True):
             seconds = solved.seconds * work / sum(works) / piece.samples
@@ -137,10 +147,10 @@ class StoringSampler(Sampler):
                 solves.append(part.solve(level, piece.offset + offset, *outcome))
         self._save(part, solves)
 
-    def _stored(self, block: Block) -> Solved:
+    def _read(self, block: Block) -> Solved:
         outputs, causes, seconds = [], {}, 0.0
         for level in block.stream.levels:
-            layout = self.model.layout(level)
+            layout = self.stored.layout(level)
             values = np.full((block.samples, layout.size), np.nan)
             rows = self.database.select("outputs, seconds, message", block, level)
             for offset, output, time, message in rows:
@@ -153,11 +163,13 @@ class StoringSampler(Sampler):
         return Solved(outputs, causes, seconds)
 
     def _merge_stored(self, block: Block) -> None:
-        self._merge(block, tally_block(self.model, self.accumulators, self._stored, block))
+        read = partial(from_singles, self.model, self._read) if self._holds_singles else self._read
+        self._merge(block, tally_block(self.model, self.accumulators, read, block))
 
     @cached_property
     def _scheduler(self) -> Scheduler:
-        return self._scheduling(partial(_solve, self.model, self.max_failures), in_order=False)
+        share = share_in_a_call(self.model, self.max_failures)
+        return self._scheduling(partial(_solve, self.stored, share), in_order=False)
 
     def _run(
         self, queue: Iterator[Block], blocks: int, memory: float, tick: Callable[[], None]
@@ -180,7 +192,11 @@ class StoringSampler(Sampler):
             for block in queue:
                 awaited[block.stream].append(entry := Awaited(block, 1))
                 for part in self._parts(block):
-                    for piece in list(self._pieces(part)):
+                    lacking = self._lacking(part.block)
+                    # Stored successes count, or else failures that are tried again would be all.
+                    for level, own in zip(block.stream.levels, lacking.T, strict=True):
+                        counts[level][1] += int(np.sum(~own))
+                    for piece in list(self._pieces(part, lacking)):
                         if errors:
                             return
                         owners[piece], entry.missing = (entry, part), entry.missing + 1
@@ -198,7 +214,11 @@ class StoringSampler(Sampler):
             for (offset, level), cause in sorted(solved.causes.items()):
                 counts[level][0] += 1
                 failed, solves = counts[level]
-                if not errors and are_too_many(failed, solves, self.max_failures, _SURE):
+                # The solves of a set are not independent, so each set counts as one trial.
+                lost, trials = (
+                    math.ceil(x / self.model.hints(level).solves) for x in counts[level]
+                )
+                if not errors and are_too_many(lost, trials, self.max_failures, _SURE):
                     error = piece.failure(cause, offset)
                     errors.append(too_many(error, failed, solves, level, self.max_failures))
             entry.missing -= 1

@@ -32,9 +32,7 @@ def exceedance(model: Model, levels: Sequence[Level]) -> Linearised:
             for one in level.tallies
         ]
         stream = Stream(level.level, level.coarse is not None)
-        found = summarise(model, stream, tallies)
-        assert found
-        return found
+        return summarise(model, stream, tallies)
 
     return Linearised(levels, list(map(over, levels)), is_probability=True)
 

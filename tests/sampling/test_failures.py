@@ -150,7 +150,5 @@ def test_refusals():
 
     with pytest.raises(pyuq.SampleError, match="must give NaN on the level that failed"):
         pyuq.mlmc(pyuq.PairModel(pair, work=1), samples=[4, 4], max_failures=0.5)
-    with pytest.raises(ValueError, match="leave out target, bins and moments"):
-        pyuq.mc(model(), level=0, samples=9, bins=8, max_failures=0.1)
     with pytest.raises(ValueError, match="max_failures is a share"):
         pyuq.mc(model(), level=0, samples=9, max_failures=5)
