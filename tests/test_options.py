@@ -29,13 +29,13 @@ def test_every_option_is_described_once_and_has_a_flag(name):
 
 
 def test_an_option_of_another_method_is_refused():
-    with pytest.raises(TypeError, match=r"qmc\(\) got an unexpected keyword argument 'bins'"):
-        pyuq.qmc(pyuq.models.Burgers(), rmse=1, bins=8)
+    with pytest.raises(TypeError, match=r"qmc\(\) got an unexpected keyword argument 'min_level'"):
+        pyuq.qmc(pyuq.models.Burgers(), rmse=1, min_level=1)
 
 
 def test_mypy_knows_each_estimators_options(tmp_path):
     code = "import pyuq\nm = pyuq.models.Burgers()\n"
-    code += "pyuq.mlmc(m, rmse=1, seed=1, min_level=1)\npyuq.mlmc(m, seed='1')\npyuq.qmc(m, bins=8)"
+    code += "pyuq.mlmc(m, rmse=1, seed=1, min_level=1)\npyuq.mlmc(m, seed='1')\npyuq.mc(m, bin=8)"
     (script := tmp_path / "script.py").write_text(code)
     command = [sys.executable, "-m", "mypy", script]
     said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout

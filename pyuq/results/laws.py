@@ -146,9 +146,9 @@ class Laws:
     def _from_replicates(self, powers: Sequence[Sequence[Powers]]) -> np.ndarray:
         """Each order's estimate and its variance. An h-statistic would need independent samples.
 
-        So the terms add up means of (x - μ)^p, where μ is the estimate of that level's mean from
-        the terms up to it. The errors of those centres bias the sum m_p by p(p - 1)/2 m_(p-2) Var μ,
-        less p times each term's covariance of its mean with its fine m_(p-1). That is taken off.
+        So the terms add up means of (x - μ)^p, where μ is that level's mean as the terms up to it
+        estimate it. The errors of those centres bias the sum m_p by p(p - 1)/2 m_(p-2) Var μ, less
+        p times each term's covariance of its mean with its fine m_(p-1). That is taken off.
         """
         m, rows, fine_rows, centre = np.zeros(1), [], [], np.zeros(1)
         for replicates, part in zip(powers, self._parts, strict=True):

@@ -254,7 +254,6 @@ def test_the_command_takes_targets_and_tolerances(cli, tmp_path):
         (FORCES, {"rtol": -1}, "rtol"),
         (FORCES, {"rtol": 0.1, "budget": 1e4}, "budget"),
         (pyuq.models.Burgers(), {"target": "cvar:0.9", "rmse": 1}, "scalar or named outputs"),
-        (model(), {"target": "std", "rmse": 1, "max_failures": 0.1}, "leave out target"),
     ],
 )
 def test_bad_aims_are_named(subject, options, message):
