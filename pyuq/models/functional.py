@@ -107,7 +107,7 @@ class Functional(Wrapper):
         first, is_zero = self._first_nonzero(level)
         if first == level and not is_zero:
             return super().caveats(level)
-        remedy = _REMEDY if is_zero else f"Start on level {first}, where it is not"
+        remedy = _REMEDY if is_zero else f"Start on level {first}, with min_level or level"
         doubt = f"psi is zero at every point of the grid on level {level}, and so is the output"
         return [f"{doubt}. {remedy}", *super().caveats(level)]
 
