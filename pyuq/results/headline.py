@@ -55,8 +55,8 @@ def _errors(result: Any) -> dict[str, str]:
         # The L2 norm grows with the root of the domain's size, so its unit is not the output's.
         root = math.sqrt(result._layout.weights.sum())
         rows["per point"] = (
-            f"sampling {result.standard_error / root:.2g}, bias {_size(result.bias / root)}: the "
-            "root mean square over the domain, in the output's unit"
+            f"sampling {result.standard_error / root:.2g}, bias {_size(result.bias / root)} "
+            "(root mean square, in the output's unit)"
         )
     if report := details.get("failures"):
         _, failed, solves = np.sum(report["levels"] or [[0, 0, 0]], axis=0)
