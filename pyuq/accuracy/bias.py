@@ -7,7 +7,7 @@ from itertools import pairwise, starmap
 import numpy as np
 
 from pyuq.accuracy import tuning
-from pyuq.accuracy.decay import Biases, Suggestion, remaining
+from pyuq.accuracy.decay import Biases, Suggestion, remaining, slowest_seen
 from pyuq.accuracy.measured import Measured, is_constant
 from pyuq.accuracy.variance import Errors, power_laws
 from pyuq.stats.rates import HEAVY_TAILS
@@ -49,9 +49,11 @@ class BiasTest:
         self._jumps = self._one_sided_jumps() if levels[0].is_scalar and slowest <= 0.5 else []
         noise = np.sqrt(self._errors) * (not is_constant(levels))
         likely = self._rate_of_root_mean_square() - 0.25 * self._step
-        self.plain = remaining(
-            self._means, noise, slowest * self._step, self._step, cosine, self._jumps, likely
-        )
+        self._seen = slowest_seen(self._means, noise, slowest * self._step)
+        # A solver of the second order may have a small error of the first, as from its boundaries.
+        lower = max(math.ceil(slowest) - 1, 0.5) * self._step
+        priors = self._jumps, likely, lower if lower < self._seen else None
+        self.plain = remaining(self._means, noise, self._seen, self._step, cosine, *priors)
 
     def _rate_of_root_mean_square(self) -> float:
         pairs = zip(self._corrections, self._scatters, strict=True)
@@ -133,6 +135,9 @@ class BiasTest:
         changes = (1 + factor) * means[1:] - factor * means[:-1]
         noise = np.sqrt((1 + factor) ** 2 * errors[1:] + factor**2 * errors[:-1])
         slowest = self._step * min(self._slowest + 0.5 * (self._slowest >= order), 1)
+        if self._seen < self._slowest * self._step:  # The corrections belie the declared order.
+            slowest = min(slowest, self._seen)
+        slowest = slowest_seen(changes, noise, slowest)
         cautious, hopeful, rate = remaining(changes, noise, slowest, self._step)
         if len(changes) <= 2:  # So few cannot show how fast the changes fall.
             least = tuning.LAST_CHANGE_SHARE * abs(changes[-1])

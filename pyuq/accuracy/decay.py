@@ -44,14 +44,23 @@ def _sum_factor(rate: ArrayLike, cosine: float) -> np.ndarray:
     return np.sqrt(cosine / (ratio - 1) ** 2 + (1 - cosine) / (ratio**2 - 1))
 
 
-def _slowest_seen(size: np.ndarray, error: np.ndarray, slowest: float) -> float:
-    """`slowest`, or the measured rate if that is plainly slower."""
-    span = min(len(size) - 1, 2)
-    before, last = size[-1 - span] + 2 * error[-1 - span], size[-1] - 2 * error[-1]
-    if span == 0 or last * 2 ** (slowest * span) <= before * (1 + 1e-9):
-        return slowest
-    least = min(slowest / 2, 1 / 8)
-    return max(math.floor(32 * math.log2(before / last) / span) / 32, least) if before else least
+def slowest_seen(means: np.ndarray, errors: np.ndarray, slowest: float) -> float:
+    """`slowest`, or the rate of the last clear corrections if that is plainly slower.
+
+    The shortest run of levels that shows it counts, since rates are limits.
+    """
+    clear = np.flatnonzero(np.abs(means) >= RESOLVED * errors).tolist()
+    sizes, noises = np.abs(means).tolist(), errors.tolist()
+    for last in clear[:0:-1][:1]:
+        for first in reversed(
+            range(max(last - tuning.FITTED_CORRECTIONS, -1) + 1, max(last - 1, 1))
+        ):
+            span, before, later = last - first, sizes[first], sizes[last]
+            most = (before + 2 * noises[first]) * (1 + 1e-9)
+            if (later - 2 * noises[last]) * 2 ** (slowest * span) > most:
+                least = min(slowest / 2, 1 / 8)
+                return max(math.log2(before / later) / span, least) if before else least
+    return slowest
 
 
 def _laws(leading: np.ndarray, pair_odds: float, step: float) -> list[np.ndarray]:
@@ -82,12 +91,13 @@ def remaining(
     cosine: float = 1.0,
     suggested: Sequence[Suggestion] = (),
     likely: float = 0.0,
+    unlikely: float | None = None,
 ) -> Biases:
     """The sums of the corrections that follow each of `means`, whose standard errors are `errors`.
 
     Rates are in powers of two for each level, and an order of 1 is the rate `step`. Those from
-    `slowest` up are tried, and those under `likely` get lower odds. Any two corrections meet at
-    `cosine`.
+    `slowest` up are tried, and those under `likely` get lower odds. `unlikely` is one more rate,
+    which is tried at very low odds. Any two corrections meet at `cosine`.
     """
     every_mean, every_error = np.array(means, float), np.array(errors, float)
     anchor = max(np.flatnonzero(np.abs(every_mean) >= RESOLVED * every_error), default=0)
@@ -101,12 +111,13 @@ def remaining(
     index = np.arange(len(mean))
 
     # The leading term may hide under a faster one, but is not far above the last corrections.
-    slowest = _slowest_seen(np.abs(mean), error, slowest)
     free = slowest + step * np.array(tuning.LEADING_ORDERS)
+    free = np.append(free, unlikely) if unlikely else free
     recent = (np.abs(mean) + error)[max(anchor - 1, 0) : anchor + 2].max()
     widths = tuning.PRIOR_WIDTH * np.minimum(recent * 2 ** (free * anchor), 1)
     prior = np.where(free < likely, tuning.ODDS_OF_TOO_SLOW, 1.0)
     prior[0] *= tuning.ODDS_OF_SLOWEST
+    prior[len(tuning.LEADING_ORDERS) :] = tuning.ODDS_OF_UNDECLARED
     leading = np.array([free, 0 * free, widths, prior / prior.sum()])
     if suggested:
         others = np.array(suggested).T

@@ -36,6 +36,8 @@ PRIOR_WIDTH = 2
 # Prior odds: of two terms against one; of the slowest order against another; and of an order that
 # is slower than the fall of √E Y², which bounds |E Y| and is measured far better
 ODDS_OF_TWO_TERMS, ODDS_OF_SLOWEST, ODDS_OF_TOO_SLOW = 3, 2, 0.1
+# The prior odds of a term that is one order slower than the declared order
+ODDS_OF_UNDECLARED = 0.3
 # Standard deviations that are added to the bias, since a run stops when noise makes it look small
 BIAS_MARGIN = 1.5
 # The share of a clear correction that may belong to a term of the slowest order, when the next
@@ -105,5 +107,8 @@ SEARCH_CALLS, SEARCH_SOLVES = 256, 4096
 PATIENCE = 64
 # Corrections must have fallen after so many levels and so many times the work.
 FLAT_LEVELS, FLAT_WORK = 4, 256
+# With heavy tails, the error must halve within so many times the work. That is judged from so many
+# solves on, or from SEARCH_SOLVES if they are made one at a time.
+HALVING_WORK, HALVING_SOLVES = 16, 2**17
 # The finest level is tried before a run gives up, if it is no more than so many levels away.
 LEVELS_TO_TRY = 3

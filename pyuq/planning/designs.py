@@ -74,6 +74,7 @@ class Designs:
     form: Form
     fits_weights: bool
     refinement: float
+    least_level: int  # that a design may end on
     max_level: int
     start: Callable[[int], tuple[Term, float]]  # with the work of its fine solve alone
     single: Callable[[int], Term]
@@ -166,7 +167,7 @@ class Designs:
         return error * (tuning.LAST_BIAS_SHARE if last >= self.max_level else tuning.BIAS_SHARE)
 
     def _lasts(self, order: float | None) -> range:
-        return range(self.lowest + 2 * bool(order), self.max_level + 1)
+        return range(max(self.lowest + 2 * bool(order), self.least_level), self.max_level + 1)
 
     def cheapest(self, error: float, hopeful: bool = False) -> Priced | None:
         """The design that reaches `error` for the least further work, if any does."""

@@ -12,6 +12,7 @@ from pyuq.planning.rare import most_searched
 from pyuq.planning.setup import Setup
 from pyuq.running.method import Unreachable
 from pyuq.sampling.sampler import Sampler
+from pyuq.stats.rates import HEAVY_TAILS
 
 
 def check_doubt(setup: Setup, sampler: Sampler, levels: Sequence[Measured], doubt: str) -> None:
@@ -23,6 +24,27 @@ def check_doubt(setup: Setup, sampler: Sampler, levels: Sequence[Measured], doub
     patience = 1 if noisiest.samples >= tuning.SEARCH_SOLVES else tuning.PATIENCE
     if work > patience * most_searched(model, first) * model.work(first):
         raise Unreachable(doubt)
+
+
+def check_tails(
+    setup: Setup, sampler: Sampler, levels: Sequence[Measured], errors: Errors, tolerance: float
+) -> None:
+    """With no finite variance, new extremes come so often that the error does not fall."""
+    first, notes, work = levels[0], sampler.notes, sampler.work()
+    if not first.kurtosis > HEAVY_TAILS:
+        return
+    error = math.sqrt(sum(errors.likely)) / tolerance
+    if not notes.last_halving or error < notes.last_halving[1] / 2:
+        notes.last_halving = [work, error]
+    hints = setup.model.hints(first.level)
+    enough = tuning.SEARCH_SOLVES if hints.one_by_one else tuning.HALVING_SOLVES
+    is_stuck = work >= tuning.HALVING_WORK * notes.last_halving[0]
+    if is_stuck and first.samples * hints.solves >= enough and error**2 * errors.margin() > 2:
+        raise Unreachable(
+            f"the tails are too heavy. A few of the {first.samples:,} samples decide the "
+            "variance, which may be infinite, and more samples have not lessened the error. Bound "
+            "the inputs, use the output's logarithm, or give max_work to go on"
+        )
 
 
 def check_convergence(levels: Sequence[Measured], errors: Errors, tolerance: float) -> None:

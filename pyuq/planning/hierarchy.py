@@ -91,8 +91,17 @@ class Hierarchy(Position):
             if order := evidence.tests[np.argmax(sizes)].order(self.model.traits.weak_order):
                 biases[order] = self._together(evidence.biases(order))
         max_level = setup.max_level if evidence.tests else levels[-1].level
-        settings = setup.form, setup.fits_weights, self.model.traits.refinement, max_level
-        self.designs = Designs(levels, errors, biases, *settings, self.start, self._single)
+        settings = setup.form, setup.fits_weights, self.model.traits.refinement
+        self.designs = Designs(
+            levels,
+            errors,
+            biases,
+            *settings,
+            setup.least_level(levels[-1].level),
+            max_level,
+            self.start,
+            self._single,
+        )
         vars(self).pop("current", None)
 
     def allowed_for(self, design: Design) -> list[float]:
@@ -279,7 +288,10 @@ class Hierarchy(Position):
         elif setup.stop.tolerance and not setup.stop.is_limited:
             if doubt := self.lasting_doubt:
                 giving_up.check_doubt(setup, self.sampler, self.levels, doubt)
-            elif not setup.is_capped:
+            giving_up.check_tails(
+                setup, self.sampler, self.levels, self.designs.errors, self.tolerance
+            )
+            if not (doubt or setup.is_capped):
                 giving_up.check_convergence(self.levels, self.designs.errors, self.tolerance)
                 giving_up.check_levels(self.designs, self.tolerance)
 

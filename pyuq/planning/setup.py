@@ -30,7 +30,7 @@ class Setup:
     max_level: int
     is_capped: bool  # whether max_level is the user's, and not the model's own
     fits_weights: bool
-    extrapolates: bool
+    keeps_laws: bool  # whether it has bins or moments
     allocate: Callable[[Sequence[Term], float], list[float]] = for_variance
 
     @classmethod
@@ -59,15 +59,33 @@ class Setup:
             )
         max_level = check_level(model, "max_level", max_level, least)
         points.check(model, min(points.first + tuning.PILOT_LEVELS - 1, max_level))
-        # A distribution is of a level that was solved. Weights need the plain output's variances.
-        extrapolates = form == "free" and not (options["bins"] or options["moments"])
-        fits = extrapolates and options["target"] == "mean" and not options["max_failures"]
+        keeps_laws = bool(options["bins"] or options["moments"])
+        # Weights are fitted to the variances of the plain output.
+        is_plain = options["target"] == "mean" and not (keeps_laws or options["max_failures"])
+        fits = form == "free" and is_plain
         stop = Stop.of(model, tolerance, budget, options)
-        return cls(model, points, stop, form, max_level, is_capped, fits, extrapolates)
+        return cls(model, points, stop, form, max_level, is_capped, fits, keeps_laws)
+
+    @property
+    def extrapolates(self) -> bool:
+        """A distribution is that of a level that was solved."""
+        return self.form == "free" and not self.keeps_laws
 
     @property
     def is_offline(self) -> bool:
         return isinstance(self.model, DeferredModel)
+
+    def least_level(self, finest: int) -> int:
+        """The coarsest level that the result may end on, when `finest` has been sampled.
+
+        A scalar's sum may leave out a fine level that only served the bias test. A field or a
+        distribution would lose detail by that, which the bias of the mean does not show.
+        """
+        if self.form == "single":
+            return 0
+        if self.keeps_laws or self.model.layout(0).is_field:
+            return finest
+        return min(finest, self.points.first + tuning.PILOT_LEVELS - 1) * (self.form == "plain")
 
     def pilot_size(self, level: int, work: float) -> int:
         """For a level whose samples take `work` each."""

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pyuq.accuracy.decay import remaining
+from pyuq.accuracy.decay import remaining, slowest_seen
 from pyuq.stats.moments import Moments
 from pyuq.stats.rates import fit_slope
 
@@ -56,7 +56,8 @@ def test_curvature_widens_an_interval_and_one_point_gives_none():
 def test_tail_of_a_geometric_series_is_not_understated(alpha, levels):
     means = 2.0 ** (-alpha * np.arange(levels))
     exact = means[-1] / (2**alpha - 1)
-    assert remaining(means, np.zeros(levels), 0.5).cautious[-1] >= exact * (1 - 1e-12)
+    slowest = slowest_seen(means, np.zeros(levels), 0.5)
+    assert remaining(means, np.zeros(levels), slowest).cautious[-1] >= exact * (1 - 1e-12)
     if levels > 2 and alpha <= 2:
         assert remaining(means, np.zeros(levels), alpha).cautious[-1] < 1.2 * exact
 
