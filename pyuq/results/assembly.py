@@ -76,7 +76,7 @@ def assemble(
         _skewness=skewness_of_sum(terms),
         _arrays=arrays,
         _value=value,
-        _moments=laws.central_moments(),
+        _moments=laws.central_moments,
         _distributions=laws.distributions(),
         _layout=layout,
         _table=level_table(levels),

@@ -19,6 +19,8 @@ from pyuq.stats.powers import ORDERS, Powers, shifted
 _AT_ONCE = 2**18  # values that are carried to the finest grid at a time
 _MOST_CARRIED = 2**26  # values for each level, which takes some seconds
 _ENOUGH = 4096  # samples, that are carried whatever they take
+_FEW = 16  # samples of a level, under which a moment's error is often far too small
+_MATTERS = 0.3  # the share of the variance's error from which such a level gets a warning
 
 
 class _Part(NamedTuple):
@@ -70,6 +72,7 @@ class Laws:
             self._parts.append(part)
         names = self._parts[0].summaries if levels else {}
         self._names, self._has_powers = [x for x in names if x != "powers"], "powers" in names
+        self.central_moments = self._central_moments() if self._has_powers else None
 
     def __bool__(self) -> bool:
         return bool(self._names) or self._has_powers
@@ -131,17 +134,33 @@ class Laws:
         pairs = zip(terms, self._parts, strict=True)
         return reduce(add, (self._carried(term, part.grid) for term, part in pairs))
 
-    def central_moments(self) -> np.ndarray | None:
+    def _central_moments(self) -> np.ndarray:
         """Each order's estimate and standard error."""
-        if not self._has_powers:
-            return None
         powers = [part.summaries["powers"] for part in self._parts]
         if len(powers[0]) > 1:
             total = self._from_replicates(powers)
         else:
             total = self._total([[own.term(order) for order in ORDERS] for (own,) in powers])
+        self._check_counts(*total[0])
         total[:, 1] = np.sqrt(total[:, 1])
         return total.reshape(len(ORDERS), 2, *self._model.layout(self._levels[-1].level).shape)
+
+    def _check_counts(self, variance: np.ndarray, noise: np.ndarray) -> None:
+        """`noise` is the variance of the estimate of `variance`.
+
+        A correction whose mean has the variance v adds about 4 v `variance` to it. That figure
+        needs far fewer samples than the moments' own errors do.
+        """
+        for level in (level for level in self._levels[1:] if level.samples < _FEW):
+            own = self._carried(level.correction.pointwise_error_variance, level.level)
+            matters = 4 * np.abs(variance) * own > _MATTERS**2 * noise
+            if level.samples < max(ORDERS) or matters.mean() > level.is_field / 2:
+                self.doubts.append(
+                    f"the moments rest on only {level.samples} samples on level {level.level}, so "
+                    "their errors may be several times too small. Give more samples, or "
+                    "target='variance' with a tolerance"
+                )
+                return
 
     def _from_replicates(self, powers: Sequence[Sequence[Powers]]) -> np.ndarray:
         """Each order's estimate and its variance. An h-statistic would need independent samples.

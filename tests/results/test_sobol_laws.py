@@ -82,3 +82,16 @@ def test_a_field_is_right_between_its_coarse_points(kind):
     value, error = result.central_moment(4)
     assert (abs(value - x**4 / 80) <= 4 * error + 1e-15).all()
     assert error.max() < 2e-5
+
+
+@pytest.mark.parametrize(("method", "first"), [(pyuq.mlmc, 2**14), (pyuq.mlqmc, 1024)])
+def test_moments_whose_error_is_from_a_few_samples_warn(method, first):
+    def warns(*samples):
+        options = {"replicates": 4} if method is pyuq.mlqmc else {}
+        counts = [max(count // options.get("replicates", 1), 1) for count in samples]
+        result = method(MODEL, samples=counts, moments=True, seed=1, **options)
+        return any("the moments rest on only 4 samples" in one for one in result.warnings)
+
+    assert warns(first, 4)
+    assert not warns(first, 64)
+    assert not warns(16, 16, 4)  # The other levels' errors are far larger.
