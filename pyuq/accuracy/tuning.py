@@ -61,6 +61,8 @@ LAST_CHANGE_SHARE = 1.0
 PILOT = 256
 # but with at least so many samples.
 FEWEST_SAMPLES = 4
+# Higher moments have no trend to go by, so with bins or moments it has at least so many.
+FEWEST_FOR_LAWS = 16
 # Levels in the pilot. Two corrections are the fewest that show whether a solver converges.
 PILOT_LEVELS = 3
 # The most levels that one step adds
@@ -71,14 +73,16 @@ PILOT_SHARE = 1 / 16
 BIAS_SHARE, LAST_BIAS_SHARE = 0.75, 0.95
 # The share of the squared tolerance that is held back, in case the bias is larger than it seems
 BIAS_RESERVE = 0.05
-# Each correction may have this share of the work that doubt about the bias would add,
-DOUBT_SHARE = 1 / 4
-# and this share of the run's work before the bias is believed,
+# The bias test may have this share of the work that doubt about the bias would add,
+DOUBT_SHARE = 0.75
+# which counts as this many times the run's work if the other way is to give up.
+LAST_CHANCE = 64
+# Each correction gets this share of the run's work before the bias is believed,
 CHECK_SHARE = 1 / 32
 # until it is known to this share of the tolerance, or to this share of its own size.
 CHECK_PRECISION, CHECK_RELATIVE_PRECISION = 1 / 20, 1 / 25
-# In one step of the bias test, no correction gets over this many times the most that any has had.
-CHECK_GROWTH = 3
+# One step of the bias test takes at most this many times the work so far, or an eighth of the run's.
+CHECK_GROWTH = 2
 # The effective sample size from which a level's weight is fitted
 WEIGHT_SAMPLES = 16
 # The most that a count grows in one step, since a count far above it rests on a rough variance

@@ -19,6 +19,7 @@ class Term(NamedTuple):
     work: float  # of one sample
     power: float = 1.0
     borrowed: int = 0  # of `samples`: the fine halves of the level's corrections
+    coarse_work: float = 0.0  # that those take beside `work`
 
     def cost(self, count: float) -> float:
         """The work that brings it to `count` samples."""
@@ -26,8 +27,11 @@ class Term(NamedTuple):
             return count * self.work
         if count <= self.samples:
             return 0.0
-        # Borrowed Sobol points only stand in, since two sets together are not evenly spread.
-        return (count - self.samples + self.borrowed * (self.replicates > 1)) * self.work
+        if self.borrowed and self.replicates > 1:
+            # Two sets of Sobol points together are not evenly spread. So either the corrections go
+            # on, with their coarse solves, or the level starts a set of its own.
+            return min((count - self.samples) * (self.work + self.coarse_work), count * self.work)
+        return (count - self.samples) * self.work
 
     def error_at(self, count: float) -> float:
         return self.error * (self.samples / count) ** self.power
@@ -88,7 +92,7 @@ def for_variance(terms: Sequence[Term], variance: float) -> list[float]:
 
 def for_work(terms: Sequence[Term], work: float) -> list[float]:
     """The counts with the least variance that `work` more pays for, new levels' pilots included."""
-    unpaid = sum(one.cost(one.samples * (1 + 1e-12)) for one in terms)
+    unpaid = sum(one.cost(one.samples) for one in terms)
     if work <= unpaid:
         return [float(one.samples) for one in terms]
     return _counts(terms, None, work - unpaid)
@@ -98,6 +102,19 @@ def for_summed_errors(terms: Sequence[Term], variance: float) -> list[float]:
     """As `for_variance`, but the terms' standard errors add up to its root (Lye's Theorem 12)."""
     roots = [one._replace(error=math.sqrt(one.error), power=one.power / 2) for one in terms]
     return for_variance(roots, math.sqrt(variance))
+
+
+def with_equal_work(most: Sequence[tuple[Term, float]], extra: float, least: float) -> list[float]:
+    """The counts that bring each term to the same work in all, for `extra` more.
+
+    That work is at least `least`, and no term gets more than its count in `most`.
+    """
+    starts = [term.samples * term.work for term, _ in most]
+    ends = [count * term.work for term, count in most]
+    corners = np.sort([0.0, *starts, *ends])
+    costs = (np.clip(corners[:, None], starts, ends) - starts).sum(axis=1)
+    work = max(float(np.interp(extra, costs, corners)) if extra > 0 else 0.0, least)
+    return [min(work / term.work, count) for term, count in most]
 
 
 def optimal_counts(variances: np.ndarray, work: np.ndarray, target: float) -> np.ndarray:

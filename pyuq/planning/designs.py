@@ -196,7 +196,8 @@ class Designs:
         def price(design: Design) -> Priced:
             counts = for_work(self.terms(design), room)
             found = self._priced(design, self.bias(design), counts)
-            return found._replace(work=0.0 if found.work <= room * (1 + 1e-3) else math.inf)
+            pilots = self._priced(design, 0.0, [term.samples for term in self.terms(design)]).work
+            return found._replace(work=0.0 if pilots <= room else math.inf)
 
         found, self._first = list[Priced](), None
         for order, biases in self.biases.items():

@@ -14,7 +14,7 @@ from pyuq.accuracy.decay import Biases
 from pyuq.accuracy.measured import Measured, by_output
 from pyuq.accuracy.variance import Errors
 from pyuq.planning import giving_up, rare
-from pyuq.planning.allocation import Term, for_variance, for_work
+from pyuq.planning.allocation import Term, for_variance, for_work, with_equal_work
 from pyuq.planning.designs import Design, Designs, powers_of, sampling_allowance
 from pyuq.planning.evidence import Evidence, errors_of
 from pyuq.planning.loop import Order, Plan, Position
@@ -143,7 +143,8 @@ class Hierarchy(Position):
         errors = Errors([own], others=self.levels)
         (power,) = powers_of([own], errors, self.designs.correction(self.designs.lowest).power)
         shape = own.samples, own.replicates
-        return Term(Stream(level), *shape, errors.likely[0], own.work, power, borrowed)
+        coarse = self.designs.correction(level).work - own.work
+        return Term(Stream(level), *shape, errors.likely[0], own.work, power, borrowed, coarse)
 
     def sum(self, design: Design) -> Sum:
         if design not in self._sums:
@@ -309,27 +310,25 @@ class Hierarchy(Position):
             raise Unreachable(str(error)) from None
         return Order("pilot", f"the bias needs a level above {self.designs.finest}", wanted)
 
-    def checks(self, plan: Plan, work: float) -> Iterator[Order]:
-        """Where corrections are noisy, the cheap ones fix the law that the others then follow."""
-        designs, wanted = self.designs, []
-        most = max((one.samples * one.work for one in self.levels[1:]), default=0)
-        work = min(work, max(tuning.CHECK_GROWTH * most, self.sampler.work() / 2))
+    def checks(self, plan: Plan, extra: float, least: float) -> Iterator[Order]:
+        """The corrections get equal work, so the cheap ones fix the law that the others follow."""
+        designs = self.designs
         # Extrapolation tests the small differences between corrections.
         relative = tuning.CHECK_RELATIVE_PRECISION * (len(designs.biases) == 1)
-        planned = {term.stream: count for term, count in plan.wanted}
+        useful = []
         for index, one in list(enumerate(self.levels))[1:]:
-            term = designs.correction(one.level)
-            counts = [1.0 * term.samples]
+            term, counts = designs.correction(one.level), []
             for output, errors, scale in self._deciding():
                 precision = max(
-                    tuning.CHECK_PRECISION * plan.error / scale,
-                    relative * abs(output[index].mean),
+                    tuning.CHECK_PRECISION * plan.error / scale, relative * abs(output[index].mean)
                 )
                 counts += for_variance([term._replace(error=errors.likely[index])], precision**2)
-            if (count := min(max(counts), work / term.work)) >= 1.5 * term.samples:
-                wanted.append((term, count))
-        extra = plan.new_levels or any(n > planned.get(term.stream, 0) for term, n in wanted)
-        if extra:  # Otherwise the estimate is about to take these samples anyway.
+            useful.append((term, max(counts)))
+        counts = with_equal_work(useful, extra, least)
+        wanted = [(x, n) for (x, _), n in zip(useful, counts, strict=True) if n >= 1.5 * x.samples]
+        # The estimate may be about to take these samples anyway.
+        planned = {} if plan.new_levels else {term.stream: count for term, count in plan.wanted}
+        if any(count > planned.get(term.stream, 0) for term, count in wanted):
             yield Order("bias test", "the corrections are too noisy to show the bias", wanted)
         total = self.sampler.work() + plan.work
         yield from rare.jumps(self.setup, self.levels, designs, plan.error, total)

@@ -85,8 +85,11 @@ class Position(ABC):
         """The step that adds the new levels of a plan."""
         return Order("pilot", "a finer level is needed", plan.new_levels)
 
-    def checks(self, plan: Plan, work: float) -> Iterator[Order]:
-        """The steps that lessen the doubt about a plan, with up to `work` for each level."""
+    def checks(self, plan: Plan, extra: float, least: float) -> Iterator[Order]:
+        """The steps that lessen the doubt about a plan, for `extra` more work.
+
+        Each level may have `least` work in all, whatever that adds.
+        """
         return iter(())
 
     def obstacle(self) -> str | None:
@@ -151,9 +154,12 @@ class Planner(Method[Estimate]):
 
     def staged(self, wanted: Wanted) -> Wanted:
         """A count far above the present one rests on a rough variance, so go part of the way."""
+        if not any(count > 4 * term.samples > 0 for term, count in wanted):
+            return wanted
+        halves = [(term, max(count / 2, term.samples)) for term, count in wanted]
         return [
-            (x, min(tuning.GROWTH * x.samples, count / 2) if count > 4 * x.samples > 0 else count)
-            for x, count in wanted
+            (term, min(count, tuning.GROWTH * term.samples) if term.samples else count)
+            for term, count in halves
         ]
 
     def _request(self, order: Order, room: float) -> Request:
@@ -183,12 +189,12 @@ class Planner(Method[Estimate]):
         if best.work > 1.5 * both.work > spent / 2:
             yield Order("estimate", "every plan needs these samples", both.wanted, stage)
         # The bias test's own work is left out, or each of its steps would earn the next.
-        need = spent - sampler.notes.account(spent)["work"]["bias test"] + hope.work
-        doubt = best.work - hope.work
+        tested = sampler.notes.account(spent)["work"]["bias test"]
+        need, doubt = spent - tested + hope.work, best.work - hope.work
         if hope.reaches and not (best.reaches or best.is_short_of_work):
-            doubt = 16 * need  # The only other way is to give up.
-        each = max(tuning.DOUBT_SHARE * doubt, tuning.CHECK_SHARE * need)
-        for order in position.checks(replace(best, error=error), each):
+            doubt = tuning.LAST_CHANCE * need  # The only other way is to give up.
+        extra = min(tuning.DOUBT_SHARE * doubt - tested, max(tuning.CHECK_GROWTH * spent, need / 8))
+        for order in position.checks(replace(best, error=error), extra, tuning.CHECK_SHARE * need):
             yield order._replace(room=room / 2)
         if best.new_levels:
             yield position.finer(best)

@@ -90,6 +90,8 @@ class Setup:
     def pilot_size(self, level: int, work: float) -> int:
         """For a level whose samples take `work` each."""
         count = self.points.pilot(self.model, level)
+        if self.keeps_laws:
+            count = max(count, min(tuning.FEWEST_FOR_LAWS, self.points.base))
         if self.stop.budget and self.points.base == tuning.PILOT:
             fitting = int(max(tuning.PILOT_SHARE * self.stop.budget / work, _FEWEST_ON_A_BUDGET))
             whole_sets = 1 << fitting.bit_length() - 1

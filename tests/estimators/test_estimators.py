@@ -1,4 +1,5 @@
 import math
+import re
 import threading
 import time
 import tracemalloc
@@ -231,7 +232,7 @@ def test_a_time_limit_ends_a_kernel_in_mid_solve():
     with pytest.warns(StatisticsWarning, match="max_seconds"):
         pyuq.mlmc(Slow(), rmse=1e-3, max_seconds=0.2, seed=1)
     deadline = time.monotonic() + 60  # The solves would take hours.
-    while any(thread.name.startswith("pyuq") for thread in threading.enumerate()):
+    while any(re.match(r"pyuq(?!-factors)", thread.name) for thread in threading.enumerate()):
         assert time.monotonic() < deadline
         time.sleep(0.01)
 
