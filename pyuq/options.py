@@ -102,7 +102,11 @@ class Forgiving(TypedDict, total=False):
 class OfScreening(Execution, Forgiving, total=False): ...
 
 
-class Adaptation(Timed, total=False):
+class Limited(Timed, total=False):
+    max_work: Annotated[float | None, Option("A limit, in the model's units.", positive)]
+
+
+class Adaptation(Limited, total=False):
     """Of a run with a tolerance or a budget."""
 
     pilot: Annotated[
@@ -114,10 +118,9 @@ class Adaptation(Timed, total=False):
         ),
     ]
     max_level: Annotated[int | None, Option("The finest level to use.", _whole(0))]
-    max_work: Annotated[float | None, Option("A limit, in the model's units.", positive)]
 
 
-class OfEstimates(Adaptation, Forgiving, total=False):
+class Targeted(TypedDict, total=False):
     target: Annotated[
         Target | str,
         Option(
@@ -135,6 +138,12 @@ class OfEstimates(Adaptation, Forgiving, total=False):
             positive,
         ),
     ]
+
+
+class OfEstimates(Adaptation, Forgiving, Targeted, total=False): ...
+
+
+class OfFidelities(Limited, Forgiving, Targeted, total=False): ...
 
 
 class WithLaws(OfEstimates, total=False):

@@ -51,6 +51,12 @@ class Measured(NamedTuple):
             level.coarse_variance,
         )
 
+    @classmethod
+    def of_mean(cls, samples: int, error: float, kurtosis: float) -> "Measured":
+        """Of any mean of random samples whose variance is `error`."""
+        spread = error * samples, error, kurtosis
+        return cls(0, samples, 1, 1.0, 1.0, True, 0.0, *spread, 0.0, *spread, math.nan)
+
     @property
     def is_resolved(self) -> bool:
         """Whether the mean stands out of its noise."""

@@ -116,3 +116,10 @@ FLAT_LEVELS, FLAT_WORK = 4, 256
 HALVING_WORK, HALVING_SOLVES = 16, 2**17
 # The finest level is tried before a run gives up, if it is no more than so many levels away.
 LEVELS_TO_TRY = 3
+
+# Several models
+
+# The size of a rare jump between models that their shared samples may have missed, in standard
+# deviations of the output. Models need not converge, so it is larger than on a first correction.
+# At 1, a jump of two deviations on 2% of the inputs still gave 1.4 times the tolerance.
+MODEL_JUMP = 2.0

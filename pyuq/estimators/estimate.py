@@ -1,12 +1,13 @@
 """Chooses the points, the levels and their weights, as the samples come in."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
+from pyuq.fidelities.mlblue import BestLinear
 from pyuq.models.protocol import Model, check_model
-from pyuq.options import DEFAULTS, AtRandomPoints, with_options
+from pyuq.options import DEFAULTS, AtRandomPoints, Options, with_options
 from pyuq.planning import reasons
 from pyuq.planning.on_levels import OnLevels
 from pyuq.planning.points import RandomPoints
@@ -68,9 +69,28 @@ class Automatic(OnLevels):
         return replace(estimate, method=method, details=details)
 
 
+def _for_models(models: list[Model], rmse: Any, budget: Any, options: Options) -> BestLinear:
+    if options["bins"] or options["moments"]:
+        raise ValueError(
+            "a list of models is combined for one statistic, and gives no distribution or higher "
+            "moments: leave out bins and moments, and give a target"
+        )
+    if options["max_level"] is not None:
+        raise ValueError(
+            "each model of a list runs on its level 0, so max_level has no meaning: leave it out, "
+            "or call mlblue with levels"
+        )
+    method = BestLinear.checked(models, None, options["pilot"], rmse, budget, options)
+    method.reason = (
+        "a list of models need not converge, so mlblue runs each on its level 0 and uses the "
+        "others as control variates for the last. The last model's own bias is not estimated"
+    )
+    return method
+
+
 @with_options
 def estimate(
-    model: Model,
+    model: Model | Sequence[Model],
     *,
     rmse: float | Mapping[str, float] | None = None,
     budget: float | None = None,
@@ -83,12 +103,17 @@ def estimate(
     result's `method` is the choice, and `details["reason"]` says why. Its `work` includes the
     pilot's. With `bins` or `moments` it uses random points, and so `mc` or `mlmc`.
 
+    A list of models on the same inputs, with the trusted one last, is run by `mlblue`.
+
     Examples
     --------
     >>> import pyuq
     >>> pyuq.estimate(pyuq.models.StochasticHeat(), rmse=3e-4, seed=1).method
     'mlqmc'
     """
+    if isinstance(model, Sequence) and not isinstance(model, str):
+        method = _for_models(list(model), rmse, budget, options)
+        return drive("mlblue", method.model, method, options)
     tolerance = tolerance_of("rmse", rmse, options["rtol"])
     if (tolerance is None) == (budget is None):
         raise ValueError(

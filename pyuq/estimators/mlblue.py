@@ -1,18 +1,13 @@
 """The multilevel best linear unbiased estimator of Schaden and Ullmann."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Unpack
 
-from pyuq.arguments import positive
 from pyuq.fidelities.mlblue import BestLinear
-from pyuq.fidelities.pilot import checked_fidelities
 from pyuq.models.protocol import Model
-from pyuq.options import Timed, with_options
-from pyuq.planning.points import RandomPoints
-from pyuq.planning.stopping import Stop
+from pyuq.options import OfFidelities, with_options
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
-from pyuq.target import Tolerance
 
 
 @with_options
@@ -20,12 +15,12 @@ def mlblue(
     model: Model | Sequence[Model],
     *,
     budget: float | None = None,
-    rmse: float | None = None,
+    rmse: float | Mapping[str, float] | None = None,
     levels: Sequence[int] | None = None,
     pilot: int | None = None,
-    **options: Unpack[Timed],
+    **options: Unpack[OfFidelities],
 ) -> Estimate:
-    """Estimate the mean of a trusted model by the best linear combination with cheaper ones.
+    """Estimate a trusted model's mean, or a `target`, by the best combination with cheaper ones.
 
     It takes what `mfmc` takes, and is free to run any group of the models on inputs of its own. So
     `mc`, `mlmc` and `mfmc` are all among its plans. The trusted model's own bias is not estimated.
@@ -38,9 +33,11 @@ def mlblue(
     budget
         The work to spend, pilot included. In core-seconds if the models declare no work.
     rmse
-        In place of a budget: the standard error to reach, in the output's norm.
+        In place of a budget: the standard error to reach, in the output's norm, or one for each
+        named output.
     pilot
-        The samples of all the models together that come first. By default a tenth of the budget.
+        The samples of all the models together that come first. By default a tenth of the budget,
+        or with a tolerance at least 32.
 
     Examples
     --------
@@ -49,9 +46,5 @@ def mlblue(
     >>> result.work <= 3e7, result.details["variance"] < result.details["plain_variance"] / 10
     (True, True)
     """
-    if (budget is None) == (rmse is None):
-        raise ValueError("give either budget, the work to spend, or rmse, the error to reach")
-    one, chosen, pilot = checked_fidelities(model, levels, pilot)
-    aim = None if rmse is None else Tolerance(positive("rmse", rmse), includes_bias=False)
-    method = BestLinear(one, RandomPoints(), Stop.of(one, aim, budget, options), chosen, pilot)
-    return drive("mlblue", one, method, options)
+    method = BestLinear.checked(model, levels, pilot, rmse, budget, options)
+    return drive("mlblue", method.model, method, options)

@@ -31,15 +31,19 @@ def candidates(correlation: Array, costs: Array) -> Array:
     return np.unique(np.vstack([pairs, runs_by(costs), runs_by(np.abs(correlation))]), axis=0)
 
 
-def covariances(members: Array, sampled: Array, counts: Array, sums: Array) -> Array:
+def covariances(members: Array, sampled: Array, counts: Array, sums: Array, jumps: Array) -> Array:
     """For the groups `members`, from the `sampled` ones' counts and centred sums of products.
 
     Each model is regressed on those of its group that have more samples, by every sample that has
     them all. So a small pilot tells only what no other group can: taken whole, it may understate
     how the cheap models vary, and then outweigh their thousands of samples.
+
+    The answer has two parts, each of shape (outputs, groups, models, models): what was measured,
+    and what the samples may have missed. For the second, each regression is taken to have missed
+    one residual whose square is that model's entry in `jumps`, of shape (outputs, models).
     """
     outputs, _, models, _ = sums.shape
-    found, before = np.zeros((outputs, len(members), models, models)), np.zeros_like(members)
+    found, before = np.zeros((2, outputs, len(members), models, models)), np.zeros_like(members)
     for model in np.argsort(-(counts @ sampled), kind="stable"):
         rows = np.flatnonzero(members[:, model])
         given = before[rows]
@@ -54,27 +58,31 @@ def covariances(members: Array, sampled: Array, counts: Array, sums: Array) -> A
         left = np.maximum(pooled[..., model, model] - np.sum(slopes * pooled[..., model], -1), 0)
         # Slopes do worse on new samples, and far worse if their own missed part of the range.
         freedom, fitted = within @ (counts - 1), given.sum(axis=1)
-        leverage = np.einsum("ogij,ogij->og", inverse, found[:, rows])
+        leverage = np.einsum("ogij,ogij->og", inverse, found[0][:, rows])
         leverage = np.maximum(leverage, fitted / np.maximum(freedom - fitted - 1, 1))
+        left = np.array([left, np.broadcast_to(jumps[:, model, None], left.shape)])
         left *= (1 + leverage) / np.maximum(freedom - fitted, 1)
-        column = np.einsum("ogij,ogj->ogi", found[:, rows], slopes)
+        column = np.einsum("pogij,ogj->pogi", found[:, :, rows], slopes)
         column[..., model] = np.sum(column * slopes, axis=-1) + left
-        found[..., model][:, rows] = found[..., model, :][:, rows] = column
+        found[..., model][:, :, rows] = found[..., model, :][:, :, rows] = column
     return found
 
 
 class Groups:
     """`covariances` has shape (outputs, groups, models, models), and the last model is trusted.
 
-    Each output has its own coefficients, and the counts minimise the sum of their variances.
+    Each output has its own coefficients, and the counts minimise a weighted sum of their variances.
     """
 
-    def __init__(self, members: Array, covariances: Array, costs: Array) -> None:
+    def __init__(
+        self, members: Array, covariances: Array, costs: Array, weights: Array | float = 1.0
+    ) -> None:
         self.members, self.costs = members, costs
         inside, identity = members[:, None] & members[:, :, None], np.eye(members.shape[1])
         variances = np.einsum("ogii->ogi", covariances) * members
         spread = np.sqrt(variances.max(axis=1))
         self._importance = spread[:, -1] ** 2
+        self._weights = weights
         self._unit = unit = np.where(spread > 0, spread, 1)
         self._scaled = inside * covariances / unit[:, None, None] / unit[:, None, :, None]
         # A model that has not varied in a group is taken for noise there, and so is of no help.
@@ -88,12 +96,15 @@ class Groups:
         part._scaled, part._inverses = self._scaled[:, rows], self._inverses[:, rows]
         return part
 
+    def _psi(self, counts: Array) -> Array:
+        outputs, _, models, _ = self._inverses.shape
+        psi = (counts @ self._inverses.reshape(outputs, -1, models**2)).reshape(-1, models, models)
+        return psi + np.diag(counts @ self.members == 0)
+
     def _solved(self, counts: Array) -> tuple[Array, Array]:
         """x, and C_k⁻¹x for each group."""
         outputs, _, models, _ = self._inverses.shape
-        psi = (counts @ self._inverses.reshape(outputs, -1, models**2)).reshape(-1, models, models)
-        psi += np.diag(counts @ self.members == 0)
-        x = np.linalg.solve(psi, np.eye(models)[:, -1:])
+        x = np.linalg.solve(self._psi(counts), np.eye(models)[:, -1:])
         return x, (self._inverses.reshape(outputs, -1, models) @ x).reshape(outputs, -1, models)
 
     def _coefficients(self, counts: Array) -> Array:
@@ -108,6 +119,18 @@ class Groups:
         """Of each group's means, in the models' own units: shape (outputs, groups, models)."""
         return self._coefficients(counts) * (self._unit[:, -1:] / self._unit)[:, None]
 
+    def estimates(self, counts: Array, means: Array) -> Array:
+        """Every model's mean, from the groups' `means` of shape (groups, models, components).
+
+        Either each component is an output, or all belong to the one output.
+        """
+        groups, models, size = means.shape
+        scaled = means.reshape(groups, models, len(self._unit), -1) / self._unit.T[..., None]
+        total = np.einsum("g,ogij,gjoc->oic", counts, self._inverses, scaled)
+        found = np.linalg.solve(self._psi(counts), total)
+        found[:, -1] = np.einsum("ogi,gioc->oc", self._coefficients(counts), scaled)
+        return (found * self._unit[..., None]).swapaxes(0, 1).reshape(models, size)
+
     def variances(self, counts: Array) -> Array:
         """Of each output's estimate."""
         beta, per_sample = self._coefficients(counts), (counts > 0) / np.where(counts, counts, 1)
@@ -115,7 +138,9 @@ class Groups:
         return self._importance * (np.maximum(each, 0) @ per_sample)
 
     def variance(self, counts: Array) -> float:
-        return float(self.variances(counts).sum()) if counts @ self.members[:, -1] else math.inf
+        if not counts @ self.members[:, -1]:
+            return math.inf
+        return float(np.sum(self._weights * self.variances(counts)))
 
     def real_counts(self, have: Array, budget: float, start: Array | None = None) -> Array:
         """To add to those that there are, for the least variance. Zeros in `start` stay so.
@@ -124,9 +149,10 @@ class Groups:
         """
         shares = np.ones(len(have)) if start is None else start * self.costs
         found, rows, part = np.zeros(len(have)), np.arange(len(have)), self
-        if budget <= 0 or not shares.any() or not self._importance.any():
+        importance = self._weights * self._importance
+        if budget <= 0 or not shares.any() or not importance.any():
             return found
-        importance = self._importance / self._importance.sum()
+        importance = importance / importance.sum()
         for step in range(_STEPS):
             shares = shares / shares.sum()
             if step % 50 == 0:
@@ -148,7 +174,7 @@ class Groups:
         alone = np.flatnonzero(self.members[:, -1] & (self.members.sum(axis=1) == 1))[0]
         plain[alone] = max(math.floor(budget / self.costs[alone] * (1 + 1e-12)), 0)
         real = self.real_counts(have, budget)
-        # Small groups are a bother to run, so they go unless they matter.
+        # Drop the small groups, unless that raises the variance.
         large = self.real_counts(have, budget, real * (real * self.costs > _SMALL * budget))
         if self.variance(have + large) <= (1 + _GAP) * self.variance(have + real):
             real = large
@@ -161,7 +187,7 @@ class Groups:
         return min(plans, key=lambda plan: self.variance(have + plan))
 
     def _rounded(self, have: Array, budget: float, real: Array) -> Array:
-        """The dearest groups first, each followed by a new plan for the rest."""
+        """The most expensive groups first, each followed by a new plan for the rest."""
         whole, left = np.zeros(len(have)), budget * (1 + 1e-12)
 
         def ways(group: int) -> Iterator[tuple[float, int, Array]]:

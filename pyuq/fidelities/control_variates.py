@@ -5,7 +5,7 @@ levels are solved on. Each stretch is a stream, so the estimate is a sum of inde
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import add
@@ -15,17 +15,16 @@ import numpy as np
 
 from pyuq.fidelities.nested import Problem
 from pyuq.models.protocol import carry
-from pyuq.results.assembly import assemble
 from pyuq.results.diagnostics import level_warnings
 from pyuq.results.estimate import Estimate
+from pyuq.sampling.members import member
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.summaries import summarise
-from pyuq.sampling.tally import Tally
 from pyuq.stats.levels import Level
 from pyuq.stats.products import Products
 from pyuq.stats.table import level_table
-from pyuq.targets.influence import Linearised
+from pyuq.targets.view import View
 
 
 def stretches(levels: Sequence[int], samples: Sequence[int], pilot: int) -> Request:
@@ -110,6 +109,7 @@ class Combined(NamedTuple):
     weights: np.ndarray
     details: dict[str, Any]
     doubts: Sequence[str] = ()
+    value: np.ndarray | None = None  # of a target, which `error_variance` is then of
 
 
 def nested(sampler: Sampler, levels: Sequence[int]) -> Combined:
@@ -123,17 +123,19 @@ def nested(sampler: Sampler, levels: Sequence[int]) -> Combined:
     return Combined(found.streams, *arrays, correlations, weights, details)
 
 
+def is_piloted(sampler: Sampler, levels: Sequence[int]) -> bool:
+    """Whether enough samples have succeeded on all the levels to give covariances."""
+    tally = sampler.tallies.get(Stream.joint(levels))
+    return tally is not None and tally.count_of("fine") >= 2
+
+
 def combine(
-    sampler: Sampler,
-    levels: Sequence[int],
-    record: dict[str, Any],
-    estimator: Callable[[Sampler, Sequence[int]], Combined] = nested,
+    sampler: Sampler, levels: Sequence[int], record: dict[str, Any], found: Combined, view: View
 ) -> Estimate:
+    """The level table has a row for each model, which shows it as the run's target sees it."""
     model, grid, everything = sampler.model, max(levels), Stream.joint(levels)
-    if sampler.count(everything) < 2:
-        return assemble(model, Linearised([], []), record)
-    found, layout = estimator(sampler, levels), model.layout(grid)
-    rows = [_row(sampler, level, found.streams) for level in levels]
+    layout = model.layout(grid)
+    rows = [view([_row(sampler, level, found.streams)]).levels[0] for level in levels]
     arrays = [found.mean, found.variance, np.sqrt(found.error_variance)]
     warnings = [*found.doubts, *level_warnings(model, rows[-1:])]
     if levels[-1] < grid:
@@ -152,6 +154,7 @@ def combine(
             "plain_variance": rows[-1].fine.variance * rows[-1].fine_work / record["work"],
         },
         _arrays=np.reshape(arrays, (3, *layout.shape)),
+        _value=None if found.value is None else found.value.reshape(layout.shape),
         _layout=layout,
         _table={**level_table(rows), "correlation": found.correlations, "weight": found.weights},
     )
@@ -161,10 +164,9 @@ def _row(sampler: Sampler, level: int, streams: Sequence[Stream]) -> Level:
     """One level's samples from all the streams, each with its share of their cost."""
     parts, own = [], sampler.unit_work(Stream(level))
     for stream in streams:
-        if level in stream.levels:
-            tally = sampler.tallies[stream]
-            moments = tally.series["fine" if level == stream.level else f"level {level}"]
+        if level in stream.levels and (tally := member(stream, sampler.tallies[stream], level)):
             share = own / sum(sampler.unit_work(Stream(k)) for k in stream.levels)
-            parts.append(Tally({"fine": moments}, share * tally.seconds, share * tally.work, None))
+            parts.append(replace(tally, seconds=share * tally.seconds, work=share * tally.work))
     summary = summarise(sampler.model, Stream(level), [reduce(add, parts)])
+    assert summary is not None
     return replace(summary, work=own, fine_work=own)

@@ -7,14 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.fidelities.control_variates import combine, covariance, products, stretches
+from pyuq.fidelities.control_variates import (
+    combine,
+    covariance,
+    is_piloted,
+    nested,
+    products,
+    stretches,
+)
 from pyuq.fidelities.nested import Problem
 from pyuq.fidelities.pilot import level_costs, piloting
+from pyuq.results.assembly import assemble
 from pyuq.results.estimate import Estimate
 from pyuq.running.method import Method
 from pyuq.sampling.notes import Step
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import SAMPLE_LIMIT, Stream
+from pyuq.targets.influence import Linearised
 
 
 @dataclass
@@ -53,7 +62,7 @@ class MultiFidelity(Method[Estimate]):
             notes.samples = [math.ceil(count * growth) for count in notes.samples]
 
     def _plan(self, sampler: Sampler, budget: float, problem: Problem) -> np.ndarray:
-        """A plan adds the levels' costs, but a model may have to solve those between them too."""
+        """Shrinks the plan until it fits: a group may cost more than the sum of its levels."""
         if not sampler.model.traits.declares_work:
             return problem.best(budget)
         allowed = budget
@@ -66,4 +75,6 @@ class MultiFidelity(Method[Estimate]):
             allowed *= min(budget / work, 0.999)
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
-        return combine(sampler, self.levels, record)
+        if not is_piloted(sampler, self.levels):
+            return assemble(sampler.model, Linearised([], []), record)
+        return combine(sampler, self.levels, record, nested(sampler, self.levels), self.view)

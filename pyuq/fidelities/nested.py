@@ -20,7 +20,7 @@ MOST_MODELS = 32
 _EVERY_SUBSET = 6  # cheap models; with more, subsets grow and shrink one model at a time
 RIDGE = 1e-10  # as if each cheap model had this share of noise of its own, so A has an inverse
 _ROUNDING = 1e-2  # Printed correlations can leave an eigenvalue this far below zero.
-_ROUGH = 1e-3  # the least gain that is then sought
+_ROUGH = 1e-3  # the least relative gain that the search over many models looks for
 _ROUNDED = 8  # the most subsets whose counts are rounded
 MOST_SAMPLES = 2.0**53
 

@@ -66,7 +66,7 @@ def piloting(
 
 
 def _longer_timings(sampler: Sampler, levels: Sequence[int], budget: float | None) -> Request:
-    """A short call measures little but its overhead."""
+    """Time each model on more samples while its calls are so short that overhead dominates."""
     enough = _TIMING_SHARE * (budget or _SHORT_RUN) / len(levels)
     tallies = {level: sampler.tallies[Stream(level)] for level in levels}
     return {Stream(k): 4 * one.count for k, one in tallies.items() if 4 * one.work < enough}

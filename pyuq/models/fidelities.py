@@ -52,7 +52,20 @@ class Fidelities(Model):
     @property
     def traits(self) -> Traits:
         own = [model.traits for model, _ in self.members]
-        return Traits(work_unit=own[-1].work_unit, thread_safe=all(one.thread_safe for one in own))
+        return Traits(
+            work_unit=own[-1].work_unit,
+            thread_safe=all(one.thread_safe for one in own),
+            rarest=min(one.rarest for one in own),
+            lacks={k: why for one in own for k, why in one.lacks.items() if k is Feature.COPIES},
+        )
+
+    def input_count(self, level: int) -> int | None:
+        model, own = self.members[level]
+        return model.input_count(own)
+
+    def input_columns(self, level: int) -> dict[str, np.ndarray]:
+        model, own = self.members[level]
+        return model.input_columns(own)
 
     def layout(self, level: int) -> Layout:
         return self._layout

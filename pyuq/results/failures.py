@@ -56,6 +56,10 @@ def _consequence(result: Estimate, sampler: Sampler) -> str:
 
 def _terms(result: Estimate, sampler: Sampler) -> list[list[int]]:
     """The failed share telescopes too: each term's samples, and those it adds and takes off."""
+    if "correlation" in result._table:  # Of several models, only the trusted one's failures count.
+        trusted = int(result._table["level"][-1])
+        failed, solves = solves_by_level(sampler.tallies)
+        return [[solves[trusted], failed[trusted], 0]]
     terms = []
     for row, level in enumerate(result._table["level"].tolist()):
         sobol = result._table["replicates"][row] > 1

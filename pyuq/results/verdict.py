@@ -24,7 +24,7 @@ def judged(
     """`stopped` says why the run ended early. Its checks are then unfinished, so it has failed."""
     estimate, doubts = _without_false_certainty(estimate)
     failure = stopped or _too_many_failures(sampler)
-    if missed := _missed_rare_value(sampler):
+    if missed := _missed_rare_value(estimate, sampler):
         doubts.insert(0, missed)
     if tolerance is None:
         warnings = (*filter(None, [failure]), *doubts, *estimate.warnings)
@@ -108,11 +108,13 @@ def _without_false_certainty(estimate: Estimate) -> tuple[Estimate, list[str]]:
     return replace(estimate, _arrays=arrays), doubts
 
 
-def _missed_rare_value(sampler: Sampler) -> str | None:
+def _missed_rare_value(estimate: Estimate, sampler: Sampler) -> str | None:
     counts = Counter[int]()
     for stream, tally in sampler.tallies.items():
         counts[stream.level] += tally.count
     samples, chance = max(counts.values(), default=0), sampler.model.traits.rarest
+    if "correlation" in estimate._table:  # Of several models, the trusted one must meet the value.
+        samples = int(estimate._table["samples"][-1])
     if samples * chance >= tuning.SIGHTINGS / 2 or chance >= 1 / 100:
         return None
     needed = math.ceil(tuning.SIGHTINGS / chance)

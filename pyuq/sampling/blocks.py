@@ -10,6 +10,7 @@ import numpy as np
 from pyuq.errors import SampleError
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model, SummingModel, block_size, carry
+from pyuq.sampling.members import ByMember, with_members
 from pyuq.sampling.solving import Solved, solve_block, turn
 from pyuq.sampling.streams import Block, Stream, cut
 from pyuq.sampling.tally import (
@@ -37,7 +38,9 @@ def tally_block(
     """Solve a block, in parts of the model's size, or take those from `source`, for its moments."""
     tallies: dict[Stream, Tally] = {}
     for part in cut(block, block_size(model, block.stream.level)):
-        if source:
+        if isinstance(accumulators, ByMember):
+            found = _by_member(model, accumulators, source, part)
+        elif source:
             found = _tallied(model, accumulators, part, source(part))
         else:
             found = _timed(model, accumulators, part)
@@ -54,6 +57,24 @@ def _timed(model: Model, accumulators: Accumulators, block: Block) -> dict[Strea
             return {block.stream: Tally(series, time.perf_counter() - started, work, None)}
         parts = _reduced(model, block, solve_block(model, block), accumulators)
         return _by_stream(block, parts, (time.perf_counter() - started) * cores)
+
+
+def _by_member(
+    model: Model, accumulators: ByMember, source: Source | None, block: Block
+) -> dict[Stream, Tally]:
+    if source:
+        solved = source(block)
+    else:
+        with turn(model, block, block.stream.level) as cores:
+            started = time.perf_counter()
+            outputs = solve_block(model, block)
+            solved = Solved(outputs, {}, (time.perf_counter() - started) * cores)
+    started = time.perf_counter()
+    (plain,) = _tallied(model, Accumulators(), block, solved).values()
+    tally = with_members(plain, block, solved.outputs, accumulators)
+    # For a very cheap model this takes longer than the solves, and a budget must count it.
+    seconds = solved.seconds + (0 if source else time.perf_counter() - started)
+    return {block.stream: replace(tally, seconds=seconds, work=seconds)}
 
 
 def _by_stream(block: Block, parts: list, seconds: float) -> dict[Stream, Tally]:

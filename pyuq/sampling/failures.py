@@ -35,9 +35,11 @@ def solves_by_level(tallies: Mapping[Stream, Tally]) -> tuple[Counter[int], Coun
         if sets := tally.extras.get("failed"):
             failed.update(dict(zip(stream.levels, map(int, sets.counts), strict=True)))
             continue
-        failed[stream.level] += tally.failed_solves("fine")
         if stream.coupled:
+            failed[stream.level] += tally.failed_solves("fine")
             failed[stream.level - 1] += tally.failed_solves("coarse")
+        else:
+            failed.update({k: tally.failed - tally.count_of(f"alone {k}") for k in stream.levels})
     return failed, solves
 
 
@@ -62,6 +64,8 @@ def check_successes(tallies: Mapping[Stream, Tally], seed: int, share: float) ->
     check_share(tallies, seed, share)
     for term in sorted({stream.levels for stream, tally in tallies.items() if tally.failed}):
         own = {stream: tally for stream, tally in tallies.items() if stream.levels == term}
+        if any(stream.others for stream in tallies):  # Groups of models share their successes.
+            own = dict(tallies)
         failed, solves = solves_by_level({s: replace(one, extras={}) for s, one in own.items()})
         for level in (level for level in term if failed[level] == solves[level]):
             error = _first_error(own, seed, level)

@@ -14,11 +14,10 @@ from pyuq.stats.levels import Level
 from pyuq.stats.rates import FEWEST_BEYOND
 from pyuq.stats.sketch import CENTROIDS
 from pyuq.targets.influence import Linearised, Successes, shifted, sides, transformed
+from pyuq.targets.measure import BLIND, GAP, NARROWINGS, Measure, excess_over, smooth_step
 
 Array = np.ndarray
 Function = Callable[[Array], Array]
-_BLIND = 3  # samples beyond a quantile, without which its error cannot be measured at all
-_NARROWINGS = 8
 
 
 def exceedance(model: Model, levels: Sequence[Level]) -> Linearised:
@@ -54,7 +53,7 @@ class _Side:
         return self.own.completed(function(self.first), means)
 
 
-class _Law:
+class _Law(Measure):
     """One component's signed measure: the first level's, plus each finer one less its coarse."""
 
     def __init__(self, terms: list[list[_Side]]) -> None:
@@ -62,33 +61,7 @@ class _Law:
         every = [side for term in self.terms for side in term]
         points = np.concatenate([side.centres for side in every])
         weights = np.concatenate([side.weights for side in every])
-        order = np.argsort(points, kind="stable")
-        self.points, self.weights = points[order], weights[order]
-        self.below, self.gaps = np.cumsum(self.weights), np.diff(self.points)
-
-    def inverse(self, share: float) -> float:
-        """Of the distribution function in ascending order, since a signed one may fall."""
-        short = self.below[:-1] < share
-        first = int(np.argmin(np.append(short, False)))
-        return float(self.points[first] + np.sum(self.gaps[first:][short[first:]]))
-
-    def smoothed_inverse(self, share: float, width: float) -> float:
-        from scipy.optimize import brentq
-
-        start = self.inverse(share)
-
-        def excess(offset: float) -> float:
-            at = start + offset * width
-            low, high = np.searchsorted(self.points, [at - width, at + width])
-            near = 1 - _step(at, width, self.points[low:high])
-            return (
-                (self.below[low - 1] if low else 0) + np.sum(near * self.weights[low:high]) - share
-            )
-
-        reach = 0.25
-        while excess(-reach) * excess(reach) > 0:
-            reach *= 2
-        return start + width * brentq(excess, -reach, reach, xtol=1e-9)
+        super().__init__(points, weights)
 
     def error(self, function: Function) -> tuple[float, float]:
         """The standard error of the function's mean, and the size of its last correction."""
@@ -104,11 +77,6 @@ class _Law:
             )
         return math.sqrt(variance), last
 
-    def slope(self, share: float, reach: float) -> float:
-        """Of the quantile against the probability, over `reach` to each side."""
-        low, high = max(share - reach, 1e-12), min(share + reach, 1 - 1e-12)
-        return (self.inverse(high) - self.inverse(low)) / (high - low)
-
 
 def _laws(levels: Sequence[Level]) -> list[_Law]:
     """One for each component."""
@@ -117,17 +85,6 @@ def _laws(levels: Sequence[Level]) -> list[_Law]:
         _Law([[_Side(*side, index) for side in term] for term in terms])
         for index in range(levels[0].fine.weights.size)
     ]
-
-
-def _step(centre: float, width: float, x: Array) -> Array:
-    """From 0 to 1 within `width` of `centre`. It moves a smooth law by the width's fourth power."""
-    u = ((x - centre) / width).clip(-1, 1)
-    square = u * u
-    return 0.5 + u * (45 + square * (21 * square - 50)) / 32
-
-
-def _excess(start: float, tail: float, x: Array) -> Array:
-    return np.maximum(x - start, 0) / tail
 
 
 def _applied(
@@ -151,19 +108,19 @@ def _located(law: _Law, share: float) -> tuple[float, float, float, bool]:
     tiny = 1e-12 * max(abs(start), law.points[-1] - law.points[0]) or 1.0
     scale = max(tail * law.slope(share, tail / 2), tiny)  # over which the tail changes by about e
     error = math.sqrt(tail / law.terms[0][0].count)
-    error, _ = law.error(partial(_step, start, scale * min(error / tail, 1) ** (1 / 3)))
+    error, _ = law.error(partial(smooth_step, start, scale * min(error / tail, 1) ** (1 / 3)))
     fraction = min(max(error / tail, 1e-6), 1) ** (1 / 3)
     width = max(scale * fraction, tiny)
     slope = law.slope(share, tail * fraction / 2)
     value = law.smoothed_inverse(share, width)
     # An atom, or an edge of the density, shows when a narrower step gives another answer.
-    for _ in range(_NARROWINGS):
+    for _ in range(NARROWINGS):
         narrower = max(width / 4, tiny)
         other = law.smoothed_inverse(share, narrower)
-        if abs(other - value) <= 3 * slope * law.error(partial(_step, other, narrower))[0]:
+        if abs(other - value) <= 3 * slope * law.error(partial(smooth_step, other, narrower))[0]:
             break
         width, value = narrower, other
-    error, last = law.error(partial(_step, value, width))
+    error, last = law.error(partial(smooth_step, value, width))
     reach = 2 * error + last
     near, far = (law.slope(share, times * reach) if reach else 0.0 for times in (1, 4))
     in_gap = near > 2 * slope and near > 3.6 * far
@@ -193,7 +150,7 @@ def _blind(first: Level, raw: Level, share: float) -> Level:
 
     It is then taken to be known to half the output's spread.
     """
-    if min(share, 1 - share) * first.samples >= _BLIND:
+    if min(share, 1 - share) * first.samples >= BLIND:
         return first
     own = first.correction
     errors = np.maximum(own.pointwise_error_variance, raw.fine.pointwise_variance / 4)
@@ -203,19 +160,18 @@ def _blind(first: Level, raw: Level, share: float) -> Level:
 def quantile(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
     laws = _laws(levels)
     values, widths, slopes, gaps = np.array([_located(law, share) for law in laws]).T
-    steps = list(map(partial, [_step] * len(laws), values, widths))
+    steps = list(map(partial, [smooth_step] * len(laws), values, widths))
     first, *rest = found = shifted(_applied(model, levels, laws, steps), slopes, values)
-    gap = "the output has a gap in its values at the quantile, which may be either side of it"
     doubts = _doubts(found, share, slopes)
     first = _blind(first, levels[0], share)
-    return Linearised(levels, [first, *rest], doubts, gap if gaps.any() else None)
+    return Linearised(levels, [first, *rest], doubts, GAP if gaps.any() else None)
 
 
 def cvar(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
     """It is the least of t + E(x - t)⁺/(1 - share), so an error in the quantile t hardly counts."""
     laws = _laws(levels)
     starts, tail = np.array([law.inverse(share) for law in laws]), 1 - share
-    found = _applied(model, levels, laws, [partial(_excess, start, tail) for start in starts])
+    found = _applied(model, levels, laws, [partial(excess_over, start, tail) for start in starts])
     excesses = sum(level.correction.mean for level in found)
     first, *rest = found = shifted(found, np.ones(len(laws)), starts + excesses)
     slopes = np.array([law.slope(share, min(share, tail) / 2) for law in laws])

@@ -46,7 +46,7 @@ def variance(model: Model, raw: Sequence[Level]) -> Linearised:
     return Linearised(raw, levels)
 
 
-def _slope(variances: np.ndarray, errors: np.ndarray) -> np.ndarray:
+def root_slope(variances: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Of the root. Where a variance is lost in its error, the root's error is that error's root."""
     root = np.sqrt(np.maximum(variances, np.sqrt(np.abs(errors)) / 2))
     return np.divide(0.5, root, np.zeros_like(root), where=root > 0)
@@ -56,13 +56,13 @@ def deviation(model: Model, raw: Sequence[Level]) -> Linearised:
     levels = variance(model, raw).levels
     value, error = total(levels)
     if not model.layout(levels[0].level).is_field:
-        return Linearised(raw, shifted(levels, _slope(value, error), np.sqrt(value.clip(0))))
+        return Linearised(raw, shifted(levels, root_slope(value, error), np.sqrt(value.clip(0))))
 
     # Each grid has only the deviation up to its own level. That places the errors in space, and
     # the finest one's gives their norm.
     sums = running_sums(levels, [one.correction.mean for one in levels])
     errors = running_sums(levels, [one.correction.pointwise_error_variance for one in levels])
-    slopes = list(map(_slope, sums, errors))
+    slopes = list(map(root_slope, sums, errors))
     pairs = zip(levels, slopes, strict=True)
     placed = running_sums(
         levels, [one.correction.pointwise_error_variance * s**2 for one, s in pairs]

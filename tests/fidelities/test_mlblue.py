@@ -84,7 +84,9 @@ def test_the_error_bar_holds_with_a_small_pilot(aim):
     assert len(runs) >= 95
     real = np.mean([(run.mean - 1 / 6) ** 2 for run in runs])
     low, high = stats.chi2.interval(0.999, len(runs), scale=1 / len(runs))
-    assert low < real / np.mean([run.standard_error**2 for run in runs]) < high
+    # The formula's variance is the real one. The stated error adds what may have been missed.
+    assert low < real / np.mean([run.details["variance"] for run in runs]) < high
+    assert all(run.details["variance"] <= run.standard_error**2 for run in runs)
     assert all(run.work <= aim.get("budget", np.inf) * (1 + 1e-9) for run in runs)
     assert all(run.standard_error <= aim.get("rmse", np.inf) for run in runs)
 
@@ -99,8 +101,8 @@ def test_offsets_and_units_change_nothing():
 def test_each_named_output_has_its_own_weights():
     """The cheap model's two outputs need weights of opposite signs."""
     cheap = exact(lambda _, x: np.hstack([x, -x]), 1e-3, outputs=["a", "b"])
-    dear = exact(lambda _, x: np.hstack([x, x]) ** 1.2, 1, outputs=["a", "b"])
-    result = pyuq.mlblue([cheap, dear], budget=200, seed=1)
+    trusted = exact(lambda _, x: np.hstack([x, x]) ** 1.2, 1, outputs=["a", "b"])
+    result = pyuq.mlblue([cheap, trusted], budget=200, seed=1)
     assert result.details["variance"] < result.details["plain_variance"] / 30
     assert (abs(result.mean - 1 / 2.2) < 4 * result.pointwise_error).all()
 
@@ -124,7 +126,9 @@ def test_models_whose_cost_is_measured():
     assert result.mean == pytest.approx(1 / 3, abs=5e-3)
 
 
-@pytest.mark.parametrize("aim", [{"budget": 3e6}, {"rmse": 5e-4}])
+@pytest.mark.parametrize(
+    "aim", [{"budget": 3e6}, {"rmse": 5e-4}, {"budget": 1e7, "target": "quantile:0.8"}]
+)
 def test_a_broken_run_resumes_to_the_same_bits(aim, tmp_path):
     options = {"levels": [0, 1, 3], "seed": 1, **aim}
     path, unbroken = tmp_path / "run.nc", pyuq.mlblue(StochasticHeat(), **options)
@@ -132,6 +136,18 @@ def test_a_broken_run_resumes_to_the_same_bits(aim, tmp_path):
         with pytest.raises(ZeroDivisionError):
             pyuq.mlblue(StochasticHeat(), executor=Breaking(blocks), checkpoint=path, **options)
     assert same_bits(pyuq.mlblue(StochasticHeat(), checkpoint=path, **options), unbroken)
+
+
+def test_a_checkpoint_that_kept_no_solves_goes_on_with_all_its_samples(tmp_path, monkeypatch):
+    """Earlier releases saved only running sums."""
+    options = {"levels": [0, 1, 3], "seed": 1, "checkpoint": tmp_path / "run.nc"}
+    with monkeypatch.context() as patch:
+        patch.setattr("pyuq.sampling.blocks.with_members", lambda tally, *_: tally)
+        first = pyuq.mlblue(StochasticHeat(), rmse=6e-4, **options)
+    assert pyuq.mlblue(StochasticHeat(), rmse=6e-4, **options).work == first.work
+    later = pyuq.mlblue(StochasticHeat(), rmse=3e-4, **options)
+    assert later.converged
+    assert later.details["work"]["earlier run"] == first.work
 
 
 @pytest.mark.parametrize(
