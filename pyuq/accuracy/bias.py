@@ -48,19 +48,11 @@ class BiasTest:
         # A declared order above 1/2 says that no jumps fall more slowly.
         self._jumps = self._one_sided_jumps() if levels[0].is_scalar and slowest <= 0.5 else []
         noise = np.sqrt(self._errors) * (not is_constant(levels))
-        likely = self._rate_of_root_mean_square() - 0.25 * self._step
         self._seen = slowest_seen(self._means, noise, slowest * self._step)
         # A solver of the second order may have a small error of the first, as from its boundaries.
         lower = max(math.ceil(slowest) - 1, 0.5) * self._step
-        priors = self._jumps, likely, lower if lower < self._seen else None
+        priors = self._jumps, lower if lower < self._seen else None
         self.plain = remaining(self._means, noise, self._seen, self._step, cosine, *priors)
-
-    def _rate_of_root_mean_square(self) -> float:
-        pairs = zip(self._corrections, self._scatters, strict=True)
-        squares = [one.mean**2 + scatter.variance for one, scatter in pairs][-3:]
-        if len(squares) < 2 or not squares[0] > 0 < squares[-1]:
-            return 0.0
-        return math.log(squares[0] / squares[-1], 4) / (len(squares) - 1)
 
     def _one_sided_jumps(self) -> list[Suggestion]:
         """If one sample in κ jumps to one side, the jumps have the mean √(V/κ) and the skewness √κ.
@@ -120,9 +112,9 @@ class BiasTest:
         self, mean: float, error: float, later: float, later_error: float
     ) -> tuple[float, float]:
         """The order from one correction to the next, and its standard error."""
-        if mean * later < 0:
+        if (mean < 0) != (later < 0):
             return -1.0, 0.0
-        noise = math.sqrt(error / mean**2 + later_error / later**2) / math.log(2)
+        noise = math.hypot(math.sqrt(error) / mean, math.sqrt(later_error) / later) / math.log(2)
         return math.log2(mean / later) / self._step, noise / self._step
 
     def extrapolated(self, order: float) -> Biases:

@@ -90,14 +90,13 @@ def remaining(
     step: float = 1.0,
     cosine: float = 1.0,
     suggested: Sequence[Suggestion] = (),
-    likely: float = 0.0,
     unlikely: float | None = None,
 ) -> Biases:
     """The sums of the corrections that follow each of `means`, whose standard errors are `errors`.
 
     Rates are in powers of two for each level, and an order of 1 is the rate `step`. Those from
-    `slowest` up are tried, and those under `likely` get lower odds. `unlikely` is one more rate,
-    which is tried at very low odds. Any two corrections meet at `cosine`.
+    `slowest` up are tried, and at low odds the rate `unlikely` too. Any two corrections meet at
+    `cosine`.
     """
     every_mean, every_error = np.array(means, float), np.array(errors, float)
     anchor = max(np.flatnonzero(np.abs(every_mean) >= RESOLVED * every_error), default=0)
@@ -115,7 +114,7 @@ def remaining(
     free = np.append(free, unlikely) if unlikely else free
     recent = (np.abs(mean) + error)[max(anchor - 1, 0) : anchor + 2].max()
     widths = tuning.PRIOR_WIDTH * np.minimum(recent * 2 ** (free * anchor), 1)
-    prior = np.where(free < likely, tuning.ODDS_OF_TOO_SLOW, 1.0)
+    prior = np.ones(len(free))
     prior[0] *= tuning.ODDS_OF_SLOWEST
     prior[len(tuning.LEADING_ORDERS) :] = tuning.ODDS_OF_UNDECLARED
     leading = np.array([free, 0 * free, widths, prior / prior.sum()])

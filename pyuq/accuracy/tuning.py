@@ -33,9 +33,8 @@ SECOND_ORDERS = (0.5, 1, 1.5, 2)
 MISFITS, MISFIT_GROWTH = (0.01, 0.03, 0.1, 0.3, 1), 1.25
 # The prior's width for a term's size, over the size of the corrections
 PRIOR_WIDTH = 2
-# Prior odds: of two terms against one; of the slowest order against another; and of an order that
-# is slower than the fall of √E Y², which bounds |E Y| and is measured far better
-ODDS_OF_TWO_TERMS, ODDS_OF_SLOWEST, ODDS_OF_TOO_SLOW = 3, 2, 0.1
+# The prior odds of two terms against one, and of the slowest order against any other
+ODDS_OF_TWO_TERMS, ODDS_OF_SLOWEST = 3, 2
 # The prior odds of a term that is one order slower than the declared order
 ODDS_OF_UNDECLARED = 0.3
 # Standard deviations that are added to the bias, since a run stops when noise makes it look small
@@ -46,7 +45,7 @@ LASTING_SHARE = 0.7
 # The order by which corrections that are lost in noise may fall faster than the clear ones did
 HOPED_ORDER = 0.5
 # Where corrections are rare jumps, the bias test widens their errors until it has seen so many.
-JUMPS_TO_SEE = 16
+JUMPS_TO_SEE = 32
 # The prior odds that the means follow rare one-sided jumps, where the corrections show such jumps
 ODDS_OF_JUMPS = 100
 # How far the measured order may lie from a declared one, and from one that nothing declares, for
@@ -77,11 +76,10 @@ BIAS_RESERVE = 0.05
 DOUBT_SHARE = 0.75
 # which counts as this many times the run's work if the other way is to give up.
 LAST_CHANCE = 64
-# Each correction gets this share of the run's work before the bias is believed,
-CHECK_SHARE = 1 / 32
-# until it is known to this share of the tolerance, or to this share of its own size.
-CHECK_PRECISION, CHECK_RELATIVE_PRECISION = 1 / 20, 1 / 25
-# One step of the bias test takes at most this many times the work so far, or an eighth of the run's.
+# A correction needs no more samples once it is known to this share of the tolerance, or to this
+# share of its own size.
+CHECK_PRECISION, CHECK_RELATIVE_PRECISION = 1 / 20, 1 / 10
+# One step of the bias test takes at most so many times the work so far, or an eighth of the run's.
 CHECK_GROWTH = 2
 # The effective sample size from which a level's weight is fitted
 WEIGHT_SAMPLES = 16

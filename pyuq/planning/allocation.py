@@ -104,16 +104,16 @@ def for_summed_errors(terms: Sequence[Term], variance: float) -> list[float]:
     return for_variance(roots, math.sqrt(variance))
 
 
-def with_equal_work(most: Sequence[tuple[Term, float]], extra: float, least: float) -> list[float]:
+def with_equal_work(most: Sequence[tuple[Term, float]], extra: float) -> list[float]:
     """The counts that bring each term to the same work in all, for `extra` more.
 
-    That work is at least `least`, and no term gets more than its count in `most`.
+    No term gets more than its count in `most`.
     """
     starts = [term.samples * term.work for term, _ in most]
     ends = [count * term.work for term, count in most]
     corners = np.sort([0.0, *starts, *ends])
     costs = (np.clip(corners[:, None], starts, ends) - starts).sum(axis=1)
-    work = max(float(np.interp(extra, costs, corners)) if extra > 0 else 0.0, least)
+    work = float(np.interp(extra, costs, corners)) if extra > 0 else 0.0
     return [min(work / term.work, count) for term, count in most]
 
 

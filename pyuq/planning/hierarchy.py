@@ -310,7 +310,7 @@ class Hierarchy(Position):
             raise Unreachable(str(error)) from None
         return Order("pilot", f"the bias needs a level above {self.designs.finest}", wanted)
 
-    def checks(self, plan: Plan, extra: float, least: float) -> Iterator[Order]:
+    def checks(self, plan: Plan, extra: float) -> Iterator[Order]:
         """The corrections get equal work, so the cheap ones fix the law that the others follow."""
         designs = self.designs
         # Extrapolation tests the small differences between corrections.
@@ -324,7 +324,7 @@ class Hierarchy(Position):
                 )
                 counts += for_variance([term._replace(error=errors.likely[index])], precision**2)
             useful.append((term, max(counts)))
-        counts = with_equal_work(useful, extra, least)
+        counts = with_equal_work(useful, extra)
         wanted = [(x, n) for (x, _), n in zip(useful, counts, strict=True) if n >= 1.5 * x.samples]
         # The estimate may be about to take these samples anyway.
         planned = {} if plan.new_levels else {term.stream: count for term, count in plan.wanted}

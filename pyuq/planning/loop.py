@@ -85,11 +85,8 @@ class Position(ABC):
         """The step that adds the new levels of a plan."""
         return Order("pilot", "a finer level is needed", plan.new_levels)
 
-    def checks(self, plan: Plan, extra: float, least: float) -> Iterator[Order]:
-        """The steps that lessen the doubt about a plan, for `extra` more work.
-
-        Each level may have `least` work in all, whatever that adds.
-        """
+    def checks(self, plan: Plan, extra: float) -> Iterator[Order]:
+        """The steps that lessen the doubt about a plan, for `extra` more work."""
         return iter(())
 
     def obstacle(self) -> str | None:
@@ -194,7 +191,7 @@ class Planner(Method[Estimate]):
         if hope.reaches and not (best.reaches or best.is_short_of_work):
             doubt = tuning.LAST_CHANCE * need  # The only other way is to give up.
         extra = min(tuning.DOUBT_SHARE * doubt - tested, max(tuning.CHECK_GROWTH * spent, need / 8))
-        for order in position.checks(replace(best, error=error), extra, tuning.CHECK_SHARE * need):
+        for order in position.checks(replace(best, error=error), extra):
             yield order._replace(room=room / 2)
         if best.new_levels:
             yield position.finer(best)

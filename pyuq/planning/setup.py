@@ -108,7 +108,7 @@ class Setup:
             stream = Stream.correction(level, points.first)
             work = stream.work(model)
             count = sum(points.request(stream, self.pilot_size(level, work)).values())
-            count = model.hints(level).round_up(count)
+            count = model.hints(level).round_up(count) if stop.budget else count
             spent += count * work
             if stop.budget and counts and spent > stop.limit / 2:
                 break

@@ -91,7 +91,11 @@ class Summary:
     def skewness(self) -> float:
         """Of a scalar that varies; otherwise NaN."""
         second, third = (float(self.moments.central(order)[0]) for order in (2, 3))
-        return third / second**1.5 if self.weights.size == 1 and second > 0 else math.nan
+        return (
+            third / second / math.sqrt(second)
+            if self.weights.size == 1 and second > 0
+            else math.nan
+        )
 
     @cached_property
     def kurtosis(self) -> float:

@@ -28,4 +28,4 @@ def skewness_of_sum(terms: Sequence[Summary]) -> float:
     """That of the sum of the terms' means, for a scalar; otherwise 0."""
     if not (variance := sum(term.error_variance for term in terms)) or terms[0].weights.size > 1:
         return 0.0
-    return float(np.nansum([term.error_third for term in terms]) / variance**1.5)
+    return float(np.nansum([term.error_third for term in terms]) / variance / math.sqrt(variance))
