@@ -132,8 +132,8 @@ class BiasTest:
         slowest = slowest_seen(changes, noise, slowest)
         cautious, hopeful, rate = remaining(changes, noise, slowest, self._step)
         if len(changes) <= 2:  # So few cannot show how fast the changes fall.
-            least = tuning.LAST_CHANGE_SHARE * abs(changes[-1])
-            cautious = [max(bias, least) for bias in cautious]
-            hopeful = [max(bias, least - noise[-1]) for bias in hopeful]
+            last, times = abs(changes[-1]), max(extrapolation_factor(slowest), 1)
+            cautious = [max(bias, times * math.hypot(last, noise[-1])) for bias in cautious]
+            hopeful = [max(bias, times * (last - noise[-1])) for bias in hopeful]
         # It takes three levels to extrapolate and to test that.
         return Biases([math.inf] * 2 + cautious[1:], [math.inf] * 2 + hopeful[1:], rate)

@@ -51,8 +51,6 @@ ODDS_OF_JUMPS = 100
 # How far the measured order may lie from a declared one, and from one that nothing declares, for
 # the sum to be extrapolated by it
 DECLARED_ORDER_SLACK, MEASURED_ORDER_SLACK = 0.5, 0.25
-# The least bias of an extrapolated sum, over its last change, while it has had only one or two
-LAST_CHANGE_SHARE = 1.0
 
 # The planner
 
@@ -79,6 +77,9 @@ LAST_CHANCE = 64
 # A correction needs no more samples once it is known to this share of the tolerance, or to this
 # share of its own size.
 CHECK_PRECISION, CHECK_RELATIVE_PRECISION = 1 / 20, 1 / 10
+# A finer level is tried if its pilot takes no more than this share of the run's work, until the
+# bias is under this share of the tolerance.
+CHEAP_LEVEL, NEGLIGIBLE_BIAS = 1 / 5, 0.15
 # One step of the bias test takes at most so many times the work so far, or an eighth of the run's.
 CHECK_GROWTH = 2
 # The effective sample size from which a level's weight is fitted
@@ -109,9 +110,9 @@ SEARCH_CALLS, SEARCH_SOLVES = 256, 4096
 PATIENCE = 64
 # Corrections must have fallen after so many levels and so many times the work.
 FLAT_LEVELS, FLAT_WORK = 4, 256
-# With heavy tails, the error must halve within so many times the work. That is judged from so many
-# solves on, or from SEARCH_SOLVES if they are made one at a time.
-HALVING_WORK, HALVING_SOLVES = 16, 2**17
+# With heavy tails, the first level's error must halve within so many times its samples. That is
+# judged from so many solves on, or from SEARCH_SOLVES if they are made one at a time.
+HALVING_GROWTH, HALVING_SOLVES = 16, 2**17
 # The finest level is tried before a run gives up, if it is no more than so many levels away.
 LEVELS_TO_TRY = 3
 

@@ -61,7 +61,7 @@ def _counts(terms: Sequence[Term], variance: float | None, work: float) -> list[
     gains = {
         index: math.log(one.power * one.error) - math.log(one.work * one.samples)
         for index, one in enumerate(terms)
-        if one.error > 0
+        if one.error > 1e-300
     }
     while gains:
         growing = [terms[index] for index in gains]

@@ -18,9 +18,11 @@ from pyuq.planning.allocation import Term, for_variance, for_work, with_equal_wo
 from pyuq.planning.designs import Design, Designs, powers_of, sampling_allowance
 from pyuq.planning.evidence import Evidence, errors_of
 from pyuq.planning.loop import Order, Plan, Position
+from pyuq.planning.points import Wanted
 from pyuq.planning.setup import Setup
 from pyuq.results.assembly import summed
 from pyuq.running.method import Unreachable
+from pyuq.sampling.notes import Purpose
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.stats.levels import RESOLVED
@@ -111,7 +113,7 @@ class Hierarchy(Position):
             # A run stops when its value looks large, so it aims one tolerance lower.
             value = summed(self.sum(design).seen.levels, design.factors)[0]
             value = value / (1 + self._given.relative)
-            sizes = np.abs(value).tolist() if layout.names else [layout.norm(value)]
+            sizes = np.abs(value).tolist() if layout.names else [layout.norm(value.reshape(layout.shape))]
         return self._given.allowed(layout.names, sizes)
 
     def _together(self, each: Sequence[Biases]) -> Biases:
@@ -131,7 +133,7 @@ class Hierarchy(Position):
             growth = max(levels[-1].work / levels[-2].work, 1)
             work = max(work, levels[-1].work * growth ** (level - levels[-1].level))
         term = Term(stream, self.setup.pilot_size(level, work), 0, 0.0, work)
-        return term, work * Stream(level).work(self.model) / stream.work(self.model)
+        return term, work * (Stream(level).work(self.model) / stream.work(self.model))
 
     def _single(self, level: int) -> Term:
         own = self.levels[level - self.levels[0].level].alone()
@@ -195,7 +197,7 @@ class Hierarchy(Position):
     def _for_error(self, error: float, hopeful: bool) -> DesignPlan:
         if (error, hopeful) in self._plans:
             return self._plans[error, hopeful]
-        designs, aim = self.designs, max(error, self._least)
+        designs, aim = self.designs, min(max(error, self._least), 1e150)
         if found := designs.cheapest(aim, hopeful):
             design, target = found.design, sampling_allowance(aim, found.bias)
         else:  # Enough samples to be sure that the bias is real. More would not lessen the error.
@@ -303,12 +305,15 @@ class Hierarchy(Position):
         ]
         costs = accumulate(term.cost(count) for term, count in wanted)
         cheap = sum(cost <= self.sampler.work() or self.setup.is_offline for cost in costs)
-        wanted = wanted[: max(cheap, 1)]
+        reason = f"the bias needs a level above {self.designs.finest}"
+        return self._adding("pilot", reason, wanted[: max(cheap, 1)])
+
+    def _adding(self, purpose: Purpose, reason: str, wanted: Wanted) -> Order:
         try:
             self.setup.points.check(self.model, wanted[-1][0].stream.level)
         except ValueError as error:
             raise Unreachable(str(error)) from None
-        return Order("pilot", f"the bias needs a level above {self.designs.finest}", wanted)
+        return Order(purpose, reason, wanted)
 
     def checks(self, plan: Plan, extra: float) -> Iterator[Order]:
         """The corrections get equal work, so the cheap ones fix the law that the others follow."""
@@ -322,7 +327,7 @@ class Hierarchy(Position):
                 precision = max(
                     tuning.CHECK_PRECISION * plan.error / scale, relative * abs(output[index].mean)
                 )
-                counts += for_variance([term._replace(error=errors.likely[index])], precision**2)
+                counts += for_variance([term._replace(error=errors.likely[index])], precision * precision)
             useful.append((term, max(counts)))
         counts = with_equal_work(useful, extra)
         wanted = [(x, n) for (x, _), n in zip(useful, counts, strict=True) if n >= 1.5 * x.samples]
@@ -332,6 +337,12 @@ class Hierarchy(Position):
             yield Order("bias test", "the corrections are too noisy to show the bias", wanted)
         total = self.sampler.work() + plan.work
         yield from rare.jumps(self.setup, self.levels, designs, plan.error, total)
+        # A slow error may lie hidden under a faster one. A cheap level can bring it out.
+        bias = min(one.cautious[-1] for one in designs.biases.values())
+        if designs.finest < designs.max_level and bias > tuning.NEGLIGIBLE_BIAS * plan.error:
+            term = designs.correction(designs.finest + 1)
+            if term.error < bias**2 and term.cost(term.samples) <= tuning.CHEAP_LEVEL * total:
+                yield self._adding("bias test", "a finer level is cheap", [(term, term.samples)])
 
     def _deciding(self) -> list[tuple[Sequence[Measured], Errors, float]]:
         """The outputs whose errors count, each with the factor to the plans' unit."""

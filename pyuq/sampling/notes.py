@@ -16,7 +16,7 @@ class Step(NamedTuple):
 @dataclass
 class Notes:
     log: list[Step] = field(default_factory=list)
-    # While tails are heavy: the work and the error over the tolerance when that error last halved
+    # While tails are heavy: the first level's samples and error, when that error last halved
     last_halving: list[float] | None = None
     # Of mfmc and mlblue: the pilot's samples, and the budget that is left after timing the models
     pilot: int | None = None
