@@ -14,7 +14,9 @@ The effective sample size of a variance is N / kurtosis: about so many of the N 
 TRUSTED_SAMPLES = 32
 # The effective sample size that the trend of the coarser levels is worth
 TREND_SAMPLES = 4
-# The share of a correction's effective sample size that also counts for the next level
+# An output's variance falls at the rate r, in powers of two, with the prior odds exp(−this × r).
+OUTPUT_RELUCTANCE = 8
+# The share of a level's effective sample size that also counts for the next level
 SHARED_SAMPLES = 0.75
 # The exponential law's kurtosis. Above it, one extreme point decides a Sobol replicate's error.
 LONG_TAIL = 9

@@ -7,6 +7,7 @@ by the kurtosis. While that is small, the measured variance is most often too lo
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -57,30 +58,24 @@ def power_laws(
     return 2 ** (height - middle * rates), rates * (xy - xx / 2 * rates) - yy / 2
 
 
-def _next(values: Sequence[float], scatters: Sequence[Scatter], rates: np.ndarray) -> float:
-    """The value on the next level. The prior favours slow rates."""
+def _next(
+    values: Sequence[float], scatters: Sequence[Scatter], rates: np.ndarray, reluctance: float = 1
+) -> float:
+    """The value on the next level. A rate has the prior odds exp(−`reluctance` × rate)."""
     lasts, evidence = power_laws(values, scatters, rates)
-    odds = np.exp(evidence - evidence.max() - rates)
+    odds = np.exp(evidence - evidence.max() - reluctance * rates)
     return float((odds * lasts / 2**rates).sum() / odds.sum())
 
 
 @lru_cache(maxsize=256)
-def trend(below: tuple[Scatter, ...]) -> tuple[float, float]:
-    """The variance and the kurtosis of the correction that follows those `below`."""
-    kurtosis = 1 / _next([1 / one.kurtosis for one in below], below, _RATES[:5])
-    return _next([one.variance for one in below], below, _RATES), kurtosis
+def trend(below: tuple[Scatter, ...], of_outputs: bool = False) -> tuple[float, float]:
+    """The variance and the kurtosis of the correction that follows those `below`.
 
-
-def _predicted(
-    level: Measured, below: Sequence[Scatter], others: Sequence[Measured]
-) -> tuple[float, float] | None:
-    """A correction's variance and kurtosis from those `below`, or an output's from `others`."""
-    if below and below[-1].variance > 0:
-        return trend(tuple(below))
-    best = max(others, key=lambda one: one.samples, default=level)
-    if best.samples > level.samples and best.fine_kurtosis > 0:
-        return best.fine_variance, best.fine_kurtosis
-    return None
+    Unlike a correction's, the variance of an output seldom falls from level to level.
+    """
+    reluctance = tuning.OUTPUT_RELUCTANCE if of_outputs else 1
+    kurtosis = 1 / _next([1 / one.kurtosis for one in below], below, _RATES[:5], reluctance)
+    return _next([one.variance for one in below], below, _RATES, reluctance), kurtosis
 
 
 def _largest_jump(levels: Sequence[Measured]) -> float:
@@ -91,29 +86,33 @@ def _largest_jump(levels: Sequence[Measured]) -> float:
     )
 
 
-def _likely_scatters(
-    levels: Sequence[Measured], others: Sequence[Measured], least_jump: float
-) -> list[Scatter]:
-    """Each term's, raised towards what other levels predict.
+def _likely(level: Measured, below: Sequence[Scatter], jump: float, of_outputs: bool) -> Scatter:
+    """The level's scatter, raised towards the trend of those `below`.
 
-    A term that has not varied, and has no prediction, may have missed a few samples as large as any
-    that were seen.
+    If it has not varied and has no trend, it may have missed a few samples of squared size `jump`.
     """
+    samples, prior = level.samples, tuning.TREND_SAMPLES
+    own = Scatter.of(samples, level.variance, level.kurtosis)
+    if below and below[-1].variance > 0:
+        expected, kurtosis = trend(tuple(below), of_outputs)
+        share = prior * kurtosis / (prior * kurtosis + samples)
+        variance = own.variance + share * max(expected - own.variance, 0)
+        few = samples < tuning.TRUSTED_SAMPLES * kurtosis or own.variance == 0
+        return Scatter.of(samples, variance, max(own.kurtosis, kurtosis * few))
+    return own if own.variance else Scatter(prior * jump / samples, samples / prior, prior)
+
+
+def _in_turn(levels: Sequence[Measured], jump: float, of_outputs: bool = False) -> list[Scatter]:
     scatters: list[Scatter] = []
     for level in levels:
-        samples, prior = level.samples, tuning.TREND_SAMPLES
-        own = Scatter.of(samples, level.variance, level.kurtosis)
-        if predicted := _predicted(level, scatters[1:], () if scatters else others):
-            expected, kurtosis = predicted
-            share = prior * kurtosis / (prior * kurtosis + samples)
-            variance = own.variance + share * max(expected - own.variance, 0)
-            few = samples < tuning.TRUSTED_SAMPLES * kurtosis or own.variance == 0
-            own = Scatter.of(samples, variance, max(own.kurtosis, kurtosis * few))
-        elif own.variance == 0:
-            jump = max(_largest_jump([*levels, *others]), least_jump)
-            own = Scatter(prior * jump / samples, samples / prior, prior)
-        scatters.append(own)
+        scatters.append(_likely(level, scatters, jump, of_outputs))
     return scatters
+
+
+def _with_shared(scatters: Sequence[Scatter]) -> list[float]:
+    """Effective sample sizes, each with a share of the one before, whose trend it follows."""
+    sizes = (one.effective_samples for one in scatters)
+    return list(accumulate(sizes, lambda below, own: own + tuning.SHARED_SAMPLES * below))
 
 
 def _missed_by_replicates(level: Measured, scatter: Scatter, at_random: float) -> float:
@@ -136,7 +135,8 @@ def _missed_by_replicates(level: Measured, scatter: Scatter, at_random: float) -
 class Errors:
     """The variance of each term's mean in a sum over `levels`, for one output.
 
-    `others` are levels of the run that the sum leaves out. `least_jump` is a squared size that a
+    `others` is the run's whole telescoping sum, if this one leaves out coarse levels.
+    `least_jump` is a squared size that a
     missed sample is known to be able to have, such as 1 for a probability.
 
     Attributes
@@ -157,8 +157,16 @@ class Errors:
         least_jump: float = 0.0,
     ) -> None:
         self._levels = levels
-        self.scatters = _likely_scatters(levels, others, least_jump)
-        self.missed, self.likely, spreads, counts = [], [], [], list[float]()
+        every = [*levels, *others]
+        unvaried = not all(one.variance and one.fine_variance for one in every)
+        jump = max(_largest_jump(every), least_jump) if unvaried else 0.0
+        coarser = [one.alone() for one in others if one.level < levels[0].level]
+        outputs = _in_turn([*coarser, levels[0]], jump, of_outputs=True)
+        self._skipped = skipped = len(coarser)
+        corrections = _in_turn([*others[1 : skipped + 1], *levels[1:]], jump)
+        self.scatters = [outputs[-1], *corrections[skipped:]]
+        counts = [_with_shared(outputs)[-1], *_with_shared(corrections)[skipped:]]
+        self.missed, self.likely, spreads = [], [], []
         for index, (one, scatter) in enumerate(zip(levels, self.scatters, strict=True)):
             fine, coarse = factors[index] if factors else (1.0, 1.0)
             measured = fine * fine * one.error
@@ -168,8 +176,6 @@ class Errors:
             self.likely.append(measured + self.missed[-1])
             raised = coarse * coarse * (scatter.variance - one.variance)
             spreads.append((one.weighted_variance(fine, coarse) + raised) / one.samples)
-            shared = tuning.SHARED_SAMPLES * counts[-1] if index > 1 else 0.0
-            counts.append(scatter.effective_samples + shared)
         total = sum(spreads)
         shares = [spread / total for spread in spreads] if total else []
         doubt = sum(share * share / count for share, count in zip(shares, counts, strict=False))
@@ -178,7 +184,7 @@ class Errors:
     def _missed(self, index: int) -> float:
         level, scatter = self._levels[index], self.scatters[index]
         missed = (scatter.variance - level.variance) / level.samples
-        if index == 1:  # No trend predicts the first correction.
+        if index == 1 and not self._skipped:  # No trend predicts the first correction.
             missed += tuning.MISSED_JUMPS * self._levels[0].fine_variance / level.samples**2
         if level.replicates == 1 or level.variance == 0:
             return missed

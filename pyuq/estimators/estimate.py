@@ -1,7 +1,7 @@
 """Chooses the points, the levels and their weights, as the samples come in."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -15,29 +15,27 @@ from pyuq.planning.setup import Setup
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.random.sobol import DIMENSION_LIMIT
 from pyuq.results.estimate import Estimate
-from pyuq.results.state import State
 from pyuq.running.driver import drive
 from pyuq.sampling.sampler import Sampler
+from pyuq.sampling.streams import Stream
 from pyuq.target import tolerance_of
 
 
 class Automatic(OnLevels):
     """The planner compares one level with sums of levels anyway. This names what it ended with."""
 
-    def continuing(self, saved: State) -> "Automatic":
+    def continuing(self, saved: Collection[Stream], stored: Collection[Stream]) -> "Automatic":
         """A run of an earlier release may have chosen random points. It then stays with them."""
-        if not any(stream.replicate is None for stream in saved.tallies):
+        in_checkpoint = any(stream.replicate is None for stream in saved)
+        in_store = stored and all(stream.replicate is None for stream in stored)
+        if not (in_checkpoint or (in_store and self.stop.budget and not saved)):
             return self
         points = RandomPoints(DEFAULTS | {"pilot": self.points.base})
-        method = Automatic(replace(self.setup, points=points))
-        method.saved_replicates = saved.settings.get("replicates")
-        return method
-
-    saved_replicates: int | None = None
+        return Automatic(replace(self.setup, points=points))
 
     @property
     def settings(self) -> dict[str, Any]:
-        return super().settings | {"replicates": self.saved_replicates or self.points.replicates}
+        return {"min_level": 0, "pilot": self.points.base}
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         estimate = super().result(sampler, record, stopped)
@@ -98,8 +96,8 @@ def estimate(
 ) -> Estimate:
     """Estimate a model's mean to within `rmse` for the least work, or as well as `budget` allows.
 
-    With a `target`, that statistic takes the mean's place. It chooses between `mc`, `qmc`, `mlmc`,
-    `mlqmc` and `mlblue`, and chooses the coarsest level too. A sum has `weights="optimal"`. The
+    With a `target`, that statistic takes the mean's place. It chooses between `mc`, `qmc`, `mlmc`
+    and `mlqmc`, and chooses the coarsest level too. A sum has `weights="optimal"`. The
     result's `method` is the choice, and `details["reason"]` says why. Its `work` includes the
     pilot's. With `bins` or `moments` it uses random points, and so `mc` or `mlmc`.
 

@@ -104,8 +104,10 @@ class Continuation(OnLevels):
             with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
                 wanted = optimal_counts(variances, work, (split * tolerance / z) ** 2)
                 counts = np.maximum(np.ceil(np.nan_to_num(wanted, posinf=1e300)), least)
-                plans.append((float(np.sum(counts * work)), more, split, counts))
-        _, _, split, counts = min(plans)
+                plans.append((float(np.sum(counts * work)), more, split, counts, least))
+        _, _, split, counts, least = min(plans)
+        if position.evidence.has_constant:  # Its variance is only a bound, which falls as 1/N.
+            counts = np.minimum(counts, 4 * np.array(least))
         step = {"tolerance": tolerance / unit, "split": split, "samples": [int(n) for n in counts]}
         return step | {"alpha": fit.alpha, "beta": fit.beta, "gamma": fit.gamma}
 

@@ -51,17 +51,17 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
         if options["checkpoint"] is not None:
             checkpoint = stack.enter_context(locked(options["checkpoint"]))
         saved = checkpoint.read() if checkpoint else None
-        method = method.continuing(saved._state) if saved else method
         seed = saved.seed if saved and options["seed"] is None else options["seed"]
         make, seed, is_new = stack.enter_context(_source(model, seed, options))
-        method.begin(model, seed, options)
         keeps = method.accumulators(options), options["max_failures"] or 0.0
         sampler = make(model, seed, options["threads"], options["executor"], *keeps)
+        method = method.continuing(saved._state.tallies if saved else (), sampler.stored_streams())
+        method.begin(model, seed, options)
         run = _Run(name, sampler, method, options, checkpoint, saved)
         level = min(stream.levels[0] for stream in run.first)
-        # Whoever keeps single solves would not have one made twice.
-        dear = options["store"] is not None and model.hints(level).one_by_one
-        if is_new and method.affords_dry_run and not dear:
+        # The dry run's solves are not stored, so an expensive solver with a store skips it.
+        skips = options["store"] is not None and model.hints(level).one_by_one
+        if is_new and method.affords_dry_run and not skips:
             model.dry_run(level)
         if options["executor"]:
             model.traits.require(Feature.COPIES, "draw from np.random, or use no executor")

@@ -1,14 +1,14 @@
 """What an estimator gives the driver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, Generic, TypeVar
 
 from pyuq.models.protocol import Model
 from pyuq.options import Options
 from pyuq.results.result import Result
-from pyuq.results.state import State
 from pyuq.sampling.sampler import Request, Sampler
+from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators
 from pyuq.target import Tolerance
 from pyuq.targets.view import View, linearisation
@@ -33,8 +33,8 @@ class Method(ABC, Generic[R]):
         """What a checkpoint must share with this run, beyond its model, seed and options."""
         return {}
 
-    def continuing(self, saved: State) -> "Method[R]":
-        """The method that goes on from a checkpoint."""
+    def continuing(self, saved: Collection[Stream], stored: Collection[Stream]) -> "Method[R]":
+        """The method that goes on from the streams that a checkpoint and a store have."""
         return self
 
     def accumulators(self, options: Options) -> Accumulators:

@@ -48,6 +48,10 @@ class Sampler:
             self._summaries[key] = counts, summarise(self.model, stream, tallies) if known else None
         return self._summaries[key][1]
 
+    def stored_streams(self) -> list[Stream]:
+        """Those that an earlier run has left solves of, outside a checkpoint."""
+        return []
+
     def count(self, stream: Stream) -> int:
         tally = self.tallies.get(stream)
         return tally.count if tally else 0

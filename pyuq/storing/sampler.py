@@ -80,6 +80,9 @@ class StoringSampler(Sampler):
     warning: str | None = field(default=None, kw_only=True)  # about the stored solves
     _FINAL: ClassVar[tuple[str, ...]] = ("ok",)  # An earlier run's failures are tried again.
 
+    def stored_streams(self) -> list[Stream]:
+        return list(self.database.streams.values())
+
     def supersedes(self, tallies: Mapping[Stream, Tally]) -> bool:
         """Whether solves in a checkpoint's `tallies` may have had other outcomes since."""
         return any(tally.failed for tally in tallies.values())
