@@ -7,14 +7,11 @@ imported on first use, so that `import pyuq` is quick.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pyuq.lazy import homes
+from pyuq.system.lazy import homes
 
 if TYPE_CHECKING:
     from pyuq import inputs as inputs
     from pyuq import models as models
-    from pyuq.errors import Pending as Pending
-    from pyuq.errors import SampleError as SampleError
-    from pyuq.errors import StatisticsWarning as StatisticsWarning
     from pyuq.estimators.cmlmc import cmlmc as cmlmc
     from pyuq.estimators.estimate import estimate as estimate
     from pyuq.estimators.mc import mc as mc
@@ -27,6 +24,12 @@ if TYPE_CHECKING:
     from pyuq.estimators.sensitivity import sensitivity as sensitivity
     from pyuq.fidelities.allocation import Allocation as Allocation
     from pyuq.fidelities.allocation import allocate as allocate
+    from pyuq.interface.errors import Pending as Pending
+    from pyuq.interface.errors import SampleError as SampleError
+    from pyuq.interface.errors import StatisticsWarning as StatisticsWarning
+    from pyuq.interface.target import CVaR as CVaR
+    from pyuq.interface.target import Exceedance as Exceedance
+    from pyuq.interface.target import Quantile as Quantile
     from pyuq.meshes.mesh import Mesh as Mesh
     from pyuq.models.functional import Functional as Functional
     from pyuq.models.own.bridge import UMBridgeModel as UMBridgeModel
@@ -50,9 +53,6 @@ if TYPE_CHECKING:
     from pyuq.series.result import TimeAverage as TimeAverage
     from pyuq.stats.rates import Rates as Rates
     from pyuq.storing.export import samples as samples
-    from pyuq.target import CVaR as CVaR
-    from pyuq.target import Exceedance as Exceedance
-    from pyuq.target import Quantile as Quantile
 
 _HOMES = homes(__file__)
 __all__ = list(_HOMES)

@@ -6,7 +6,8 @@ import pyuq
 from pyuq.models.protocol import Model
 
 LAYERS = [
-    {path.stem for path in Path(pyuq.__file__).parent.glob("[!_]*.py")},
+    {"system"},
+    {"interface"},
     {"kernels", "reading"},
     {"random"},
     {"stats", "meshes"},
@@ -49,7 +50,7 @@ def imports():
 def test_layers_import_only_from_below():
     assert [(one, other) for one, other in imports() if RANK[other[0]] > RANK[one[0]]] == []
     sideways = {(a[0], b[0]) for a, b in imports() if a[0] != b[0] and RANK[a[0]] == RANK[b[0]]}
-    assert {pair for pair in sideways if RANK[pair[0]]} == set()
+    assert sideways == set()
 
 
 def test_no_modules_import_each_other():
@@ -70,6 +71,21 @@ def test_the_estimators_folder_has_the_methods_and_nothing_else():
     assert {home[1] for home in MODULES if home[0] == "estimators"} - {*pyuq.__all__} == {
         "__init__"
     }
+
+
+def test_no_file_lies_loose_at_the_top():
+    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
+
+
+def test_only_the_verdict_decides_whether_a_run_converged():
+    """`Sensitivity` copies it from the estimate that the verdict has judged."""
+    setters = {
+        home
+        for home, path in MODULES.items()
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.keyword) and node.arg == "converged"
+    }
+    assert setters == {("results", "verdict"), ("results", "sensitivity")}
 
 
 def test_every_public_name_exists():

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from pyuq import kernels, launchers, machine
+from pyuq import kernels
+from pyuq.system import launchers, machine
 
 V1 = "30 25 0:26 {root} {top}/{name} rw shared:9 - cgroup cgroup rw,{name}\n"
 V2 = "29 23 0:25 {root} {top} rw,nosuid - cgroup2 cgroup2 rw,nsdelegate\n"
@@ -90,7 +91,7 @@ def width(level, x):  # Its inputs have just come from a kernel, on this thread.
 
 model = pyuq.FunctionModel(width, inputs=[stats.norm()], work=1, thread_safe=True, max_batch=4)
 assert pyuq.mc(model, level=0, samples=64, threads=2).mean == len(cores)
-assert pyuq.machine.usable_cores() == len(cores) == int(subprocess.getoutput("nproc"))
+assert pyuq.system.machine.usable_cores() == len(cores) == int(subprocess.getoutput("nproc"))
 code = "import ctypes, os; ctypes.CDLL('libgomp.so.1'); print(len(os.sched_getaffinity(0)))"
 program = pyuq.ProgramModel([sys.executable, "-c", code], work=1)
 assert pyuq.mc(program, level=0, samples=2, threads=2).mean == len(cores)

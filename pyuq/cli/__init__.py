@@ -10,7 +10,7 @@ import typer
 import pyuq
 from pyuq.cli import allocate, average, describe, sample, view, workflow
 from pyuq.cli.output import BAD_INPUT, FAILED, PENDING
-from pyuq.errors import Pending, SampleError
+from pyuq.interface.errors import Pending, SampleError
 
 app = typer.Typer(
     help="Statistics of time-dependent PDEs and SDEs with random inputs, to a stated accuracy.",

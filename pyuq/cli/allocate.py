@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import pyuq
-from pyuq.arguments import positive
 from pyuq.cli.output import Json, figure_path, print_json
 from pyuq.cli.tables import Columns, Decimal, Delimiter, Encoding, print_table, reported
+from pyuq.interface.arguments import positive
 
 if TYPE_CHECKING:
     import numpy as np

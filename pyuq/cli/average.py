@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from pyuq.arguments import positive, probability
 from pyuq.cli.output import Json, figure_path, print_json
 from pyuq.cli.tables import Columns, Decimal, Delimiter, Encoding, print_table, reported
+from pyuq.interface.arguments import positive, probability
 
 if TYPE_CHECKING:
     from pyuq.reading.series import Series

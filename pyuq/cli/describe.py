@@ -37,8 +37,9 @@ def models(
 
 def info(as_json: Json = False) -> None:
     """Show the version and the kernels, and the cores, memory and launcher that were found."""
-    from pyuq import kernels, launchers, machine, openmp
+    from pyuq import kernels
     from pyuq.results.netcdf import FORMAT_VERSION
+    from pyuq.system import launchers, machine, openmp
 
     cores, launch = sorted(openmp.allowed_cores()), launchers.launch()
     quota, memory = machine.cpu_quota(), machine.usable_memory()

@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args, get_origin
 
 from typer import Option
 
-from pyuq.options import DECLARED
+from pyuq.interface.options import DECLARED
 
 
 def _parameter(name: str, text: str | None) -> inspect.Parameter:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 import typer
 
 import pyuq
-from pyuq.files import check_writable
+from pyuq.system.files import check_writable
 
 if TYPE_CHECKING:
     from pyuq.results.result import Result

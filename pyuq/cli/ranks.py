@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 
 import pyuq
-from pyuq.launchers import may_have_peers
+from pyuq.system.launchers import may_have_peers
 
 
 def on_first_rank(

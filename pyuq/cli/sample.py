@@ -16,13 +16,13 @@ import typer
 from typer import Option
 
 import pyuq
-from pyuq.arguments import positive, suggest
 from pyuq.cli.flags import with_flags
 from pyuq.cli.output import NOT_CONVERGED, Json, check_result_path, print_result, reserve_stdout
 from pyuq.cli.ranks import on_first_rank
-from pyuq.errors import StatisticsWarning
 from pyuq.estimators import estimator
-from pyuq.options import DECLARED, OfScreening, Timed
+from pyuq.interface.arguments import positive, suggest
+from pyuq.interface.errors import StatisticsWarning
+from pyuq.interface.options import DECLARED, OfScreening, Timed
 from pyuq.planning.catalogue import METHODS, MULTILEVEL_METHODS
 
 ModelName = Annotated[

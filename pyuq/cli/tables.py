@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Option
 
-from pyuq.errors import StatisticsWarning
+from pyuq.interface.errors import StatisticsWarning
 
 Columns = Annotated[
     list[str] | None,

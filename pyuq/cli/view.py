@@ -8,7 +8,7 @@ import typer
 
 import pyuq
 from pyuq.cli.output import Json, figure_path, print_result
-from pyuq.files import check_writable, write_whole
+from pyuq.system.files import check_writable, write_whole
 
 Saved = Annotated[Path, typer.Argument(help="A saved result, screening or checkpoint.")]
 

@@ -14,7 +14,7 @@ import typer
 
 import pyuq
 from pyuq.cli.ranks import on_first_rank
-from pyuq.machine import usable_cores
+from pyuq.system.machine import usable_cores
 
 _CHOOSE_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
 _ONLY_ASK = {"-n", "--dry-run", "--dryrun", "--report", "--unlock", "--verbose", "-p", "-h"}

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Unpack
 
-from pyuq.arguments import probability
+from pyuq.interface.arguments import probability
+from pyuq.interface.options import RandomMultilevel, with_options
+from pyuq.interface.target import tolerance_of
 from pyuq.models.protocol import Model, check_model
-from pyuq.options import RandomMultilevel, with_options
 from pyuq.planning.continuation import Continuation
 from pyuq.planning.points import RandomPoints
 from pyuq.planning.setup import Setup
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
-from pyuq.target import tolerance_of
 
 
 @with_options

@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from pyuq.fidelities.mlblue import BestLinear
+from pyuq.interface.options import DEFAULTS, AtRandomPoints, Options, with_options
+from pyuq.interface.target import tolerance_of
 from pyuq.models.protocol import Model, check_model
-from pyuq.options import DEFAULTS, AtRandomPoints, Options, with_options
 from pyuq.planning import reasons
 from pyuq.planning.on_levels import OnLevels
 from pyuq.planning.points import RandomPoints
@@ -18,7 +19,6 @@ from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.streams import Stream
-from pyuq.target import tolerance_of
 
 
 class Automatic(OnLevels):

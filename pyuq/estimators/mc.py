@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Unpack
 
+from pyuq.interface.options import AtRandomPoints, Options, with_options
+from pyuq.interface.target import tolerance_of
 from pyuq.models.protocol import Model, check_model
-from pyuq.options import AtRandomPoints, Options, with_options
 from pyuq.planning.given_counts import GivenCounts
 from pyuq.planning.on_levels import OnLevels
 from pyuq.planning.points import Points, RandomPoints
@@ -14,7 +15,6 @@ from pyuq.running.driver import drive
 from pyuq.running.method import Method
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.streams import Stream
-from pyuq.target import tolerance_of
 
 
 def single_level(

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Unpack
 
-from pyuq.arguments import positive
 from pyuq.fidelities.mfmc import MultiFidelity
 from pyuq.fidelities.pilot import checked_fidelities
+from pyuq.interface.arguments import positive
+from pyuq.interface.options import Timed, with_options
 from pyuq.models.protocol import Model
-from pyuq.options import Timed, with_options
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 from pyuq.fidelities.mlblue import BestLinear
+from pyuq.interface.options import OfFidelities, with_options
 from pyuq.models.protocol import Model
-from pyuq.options import OfFidelities, with_options
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
+from pyuq.interface.options import Options, RandomMultilevel, with_options
+from pyuq.interface.target import tolerance_of
 from pyuq.models.protocol import Model, check_model
-from pyuq.options import Options, RandomMultilevel, with_options
 from pyuq.planning.allocation import for_summed_errors
 from pyuq.planning.given_counts import GivenCounts
 from pyuq.planning.on_levels import OnLevels
@@ -16,7 +17,6 @@ from pyuq.running.driver import drive
 from pyuq.running.method import Method
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.streams import Stream
-from pyuq.target import tolerance_of
 
 
 def multilevel(

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 from pyuq.estimators.mlmc import multilevel
+from pyuq.interface.options import SobolMultilevel, with_options
 from pyuq.models.protocol import Model
-from pyuq.options import SobolMultilevel, with_options
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive

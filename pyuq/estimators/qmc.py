@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Unpack
 
 from pyuq.estimators.mc import single_level
+from pyuq.interface.options import AtSobolPoints, with_options
 from pyuq.models.protocol import Model
-from pyuq.options import AtSobolPoints, with_options
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive

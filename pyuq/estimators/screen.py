@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
+from pyuq.interface.options import OfScreening, with_options
 from pyuq.models.protocol import Model, check_model
-from pyuq.options import OfScreening, with_options
 from pyuq.planning.points import RandomPoints
 from pyuq.results.diagnostics import level_warnings
 from pyuq.results.screening import ModelFacts, Screening

@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
-from pyuq.arguments import positive
+from pyuq.interface.arguments import positive
+from pyuq.interface.options import OfSensitivity, Options, with_options
+from pyuq.interface.target import Tolerance
 from pyuq.models.pick_freeze import OfflinePickFreeze, PickFreeze
 from pyuq.models.protocol import DeferredModel, Model, check_model
-from pyuq.options import OfSensitivity, Options, with_options
 from pyuq.planning.on_levels import OnLevels
 from pyuq.planning.setup import Setup
 from pyuq.planning.sobol_points import SobolPoints
@@ -15,7 +16,6 @@ from pyuq.results.estimate import Estimate
 from pyuq.results.sensitivity import Sensitivity
 from pyuq.running.driver import drive
 from pyuq.sampling.tally import Accumulators
-from pyuq.target import Tolerance
 from pyuq.targets.indices import Indices
 from pyuq.targets.view import View
 

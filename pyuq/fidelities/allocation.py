@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.arguments import positive
 from pyuq.fidelities.blue import Groups, candidates, model_weights
 from pyuq.fidelities.nested import MOST_MODELS, MOST_SAMPLES, Problem
+from pyuq.interface.arguments import positive
 from pyuq.stats.arrays import finite_array
 
 

@@ -14,7 +14,8 @@ from pyuq.fidelities.control_variates import Combined, combine, is_piloted
 from pyuq.fidelities.groups import Sampled
 from pyuq.fidelities.pilot import checked_fidelities, level_costs, piloting
 from pyuq.fidelities.statistics import Statistic, pooled_level, statistic
-from pyuq.options import Options
+from pyuq.interface.options import Options
+from pyuq.interface.target import CVaR, Quantile, Target, tolerance_of
 from pyuq.planning import giving_up, rare
 from pyuq.planning.allocation import Term
 from pyuq.planning.loop import Order, Plan, Planner, Position
@@ -30,7 +31,6 @@ from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators
 from pyuq.stats.levels import RESOLVED
 from pyuq.stats.rates import FEWEST_BEYOND
-from pyuq.target import CVaR, Quantile, Target, tolerance_of
 from pyuq.targets.influence import Linearised
 
 Array = np.ndarray

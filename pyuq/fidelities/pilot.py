@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.arguments import whole
 from pyuq.fidelities.nested import MOST_MODELS
+from pyuq.interface.arguments import whole
 from pyuq.models.fidelities import Fidelities
 from pyuq.models.protocol import Model, check_model
 from pyuq.models.traits import Feature

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pyuq.fidelities.groups import OUTPUT, Fit, Function, Sampled
+from pyuq.interface.target import CVaR, Exceedance, Quantile, Target
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.summaries import summarise
 from pyuq.sampling.tally import Tally
 from pyuq.stats.levels import Level
-from pyuq.target import CVaR, Exceedance, Quantile, Target
 from pyuq.targets.measure import BLIND, GAP, NARROWINGS, Measure, excess_over, smooth_step
 from pyuq.targets.spread import root_slope
 

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from pyuq.arguments import positive, whole
 from pyuq.inputs.base import Input
+from pyuq.interface.arguments import positive, whole
 
 # Measured peaks: for each value of a path and the coarser one, and for level 0's bisections.
 _BYTES_PER_VALUE, _BYTES_PER_STEP = 96, 48

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.arguments import positive
 from pyuq.inputs.base import Input, shown
 from pyuq.inputs.conditioning import Extension, Kernel, coarse_to_fine, matern
-from pyuq.machine import usable_memory, within_memory
+from pyuq.interface.arguments import positive
 from pyuq.meshes.mesh import Mesh
 from pyuq.stats.arrays import finite_array
+from pyuq.system.machine import usable_memory, within_memory
 
 _SAME = 1e-9  # of the correlation length: points so near are one
 _SMOOTHEST = 4  # Beyond it, conditioning on near points alone is unstable.

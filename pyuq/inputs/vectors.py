@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.arguments import whole
 from pyuq.inputs.base import Input
 from pyuq.inputs.laws import check_law, quantiles
+from pyuq.interface.arguments import whole
 from pyuq.stats.arrays import finite_array
 
 

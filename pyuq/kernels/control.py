@@ -13,8 +13,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from pyuq.machine import default_threads
-from pyuq.openmp import allowed_cores
+from pyuq.system.machine import default_threads
+from pyuq.system.openmp import allowed_cores
 
 T = TypeVar("T")
 

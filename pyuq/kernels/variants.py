@@ -4,7 +4,7 @@ import os
 from importlib import import_module
 from typing import Any
 
-from pyuq import openmp
+from pyuq.system import openmp
 
 
 def supported_variants() -> list[str]:

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pyuq.lazy import homes
+from pyuq.system.lazy import homes
 
 if TYPE_CHECKING:
     from pyuq.models.euler2d.euler_2d import Euler2D as Euler2D

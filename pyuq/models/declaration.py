@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, TypeVar, dataclass_transform, get_o
 import pydantic
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
 
-from pyuq.arguments import suggest
+from pyuq.interface.arguments import suggest
 
 T = TypeVar("T")
 _POSITIONAL = 2  # parameters. The order of the rest is then free to change.

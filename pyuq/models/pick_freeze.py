@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyuq import kernels
-from pyuq.arguments import suggest
+from pyuq.interface.arguments import suggest
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import (
     DeferredModel,

@@ -11,7 +11,7 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 
-from pyuq.arguments import without_passwords
+from pyuq.interface.arguments import without_passwords
 from pyuq.models.layout import Layout
 from pyuq.models.traits import Hints, Traits
 from pyuq.random.draws import Draws

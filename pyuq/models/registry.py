@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin
 
 from pyuq import models
-from pyuq.arguments import suggest
+from pyuq.interface.arguments import suggest
 from pyuq.models.own.reference import referenced_model
 from pyuq.models.protocol import Model, model_name
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from pyuq.arguments import positive
-from pyuq.notebook import ShownAsTables
+from pyuq.interface.arguments import positive
 from pyuq.planning.catalogue import SOBOL_METHODS
 from pyuq.planning.forecast import Forecast, Forecaster
 from pyuq.planning.reasons import Choice, of_choice
 from pyuq.results.screening import Screening
+from pyuq.system.notebook import ShownAsTables
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyuq.options import DEFAULTS
+from pyuq.interface.options import DEFAULTS
+from pyuq.interface.target import Tolerance
 from pyuq.planning.catalogue import MULTILEVEL_METHODS, SOBOL_METHODS
 from pyuq.planning.continuation import Continuation
 from pyuq.planning.designs import Form
@@ -24,7 +25,6 @@ from pyuq.running.method import Unreachable
 from pyuq.sampling.streams import Stream
 from pyuq.stats.rates import HEAVY_TAILS, Rates
 from pyuq.stats.table import Table, table_of
-from pyuq.target import Tolerance
 
 _EVIDENCE = 3  # corrections that a sum keeps, wherever it starts
 _WORTH_SKIPPING = 1.25  # Coarse levels stay unless they raise the work by more than this.

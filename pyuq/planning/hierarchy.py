@@ -113,7 +113,11 @@ class Hierarchy(Position):
             # A run stops when its value looks large, so it aims one tolerance lower.
             value = summed(self.sum(design).seen.levels, design.factors)[0]
             value = value / (1 + self._given.relative)
-            sizes = np.abs(value).tolist() if layout.names else [layout.norm(value.reshape(layout.shape))]
+            sizes = (
+                np.abs(value).tolist()
+                if layout.names
+                else [layout.norm(value.reshape(layout.shape))]
+            )
         return self._given.allowed(layout.names, sizes)
 
     def _together(self, each: Sequence[Biases]) -> Biases:
@@ -327,7 +331,9 @@ class Hierarchy(Position):
                 precision = max(
                     tuning.CHECK_PRECISION * plan.error / scale, relative * abs(output[index].mean)
                 )
-                counts += for_variance([term._replace(error=errors.likely[index])], precision * precision)
+                counts += for_variance(
+                    [term._replace(error=errors.likely[index])], precision * precision
+                )
             useful.append((term, max(counts)))
         counts = with_equal_work(useful, extra)
         wanted = [(x, n) for (x, _), n in zip(useful, counts, strict=True) if n >= 1.5 * x.samples]

@@ -13,6 +13,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from pyuq.accuracy import tuning
+from pyuq.interface.target import Tolerance
 from pyuq.models.protocol import DeferredModel, Model
 from pyuq.planning.allocation import Term
 from pyuq.planning.points import Points, Wanted
@@ -21,7 +22,6 @@ from pyuq.results.estimate import Estimate
 from pyuq.running.method import Method, Unreachable
 from pyuq.sampling.notes import Purpose, Step
 from pyuq.sampling.sampler import Request, Sampler
-from pyuq.target import Tolerance
 
 _EARLY = 0.35  # Up to this share of a limit, a step goes no further than half of the limit.
 _SPENT = 0.005  # The share of a limit that is not worth another step

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from pyuq.accuracy import tuning
-from pyuq.arguments import whole
+from pyuq.interface.arguments import whole
+from pyuq.interface.options import DEFAULTS, Options
 from pyuq.models.protocol import Model
-from pyuq.options import DEFAULTS, Options
 from pyuq.planning.allocation import Term
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler

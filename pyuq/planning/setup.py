@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyuq.accuracy import tuning
-from pyuq.arguments import whole
+from pyuq.interface.arguments import whole
+from pyuq.interface.options import Options
+from pyuq.interface.target import Tolerance
 from pyuq.models.protocol import DeferredModel, Model
 from pyuq.models.traits import Feature
-from pyuq.options import Options
 from pyuq.planning.allocation import Term, for_variance
 from pyuq.planning.designs import Form
 from pyuq.planning.points import Points
@@ -16,7 +17,6 @@ from pyuq.planning.stopping import Stop
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request
 from pyuq.sampling.streams import Stream
-from pyuq.target import Tolerance
 
 _FEWEST_ON_A_BUDGET = 3  # samples of a term. With two, Student's interval is 13 errors wide.
 

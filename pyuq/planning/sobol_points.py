@@ -5,9 +5,9 @@ from itertools import count, takewhile
 from typing import Any
 
 from pyuq.accuracy import tuning
-from pyuq.arguments import whole
+from pyuq.interface.arguments import whole
+from pyuq.interface.options import DEFAULTS, Options
 from pyuq.models.protocol import Model
-from pyuq.options import DEFAULTS, Options
 from pyuq.planning.allocation import Term
 from pyuq.planning.points import Points, Wanted
 from pyuq.random.sobol import POINT_LIMIT

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from pyuq.arguments import positive
+from pyuq.interface.arguments import positive
+from pyuq.interface.options import Options
+from pyuq.interface.target import Tolerance
 from pyuq.models.protocol import Model
-from pyuq.options import Options
 from pyuq.sampling.streams import Stream
-from pyuq.target import Tolerance
 
 _DRY_RUN = 32  # samples of the first correction that a model's dry run takes at most
 _MEASURED_SHARE = 0.95  # of a budget in seconds that is planned for, since times vary

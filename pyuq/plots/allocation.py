@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.files import PathLike
 from pyuq.plots.style import COLOURS, literal, panels, save
+from pyuq.system.files import PathLike
 
 
 def plot_allocation(

@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pyuq.files import PathLike
 from pyuq.models.layout import Layout
 from pyuq.plots import levels
 from pyuq.plots.outputs import cell_edges, output_panel
 from pyuq.plots.style import GUIDE, level_axis, literal, log_scale, look, panels, rate_label, save
 from pyuq.stats.rates import Rates
 from pyuq.stats.table import Table
+from pyuq.system.files import PathLike
 
 Panel = tuple[str, Callable[[Axes], None]]  # a title, and what draws it
 Density = tuple[np.ndarray, np.ndarray]  # evenly spaced values, and the density at them

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from pyuq.files import PathLike, write_whole
-from pyuq.notebook import in_notebook
+from pyuq.system.files import PathLike, write_whole
+from pyuq.system.notebook import in_notebook
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

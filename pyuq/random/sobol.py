@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from pyuq import kernels
-from pyuq.arguments import seed_or_fresh, whole
-from pyuq.machine import usable_memory
+from pyuq.interface.arguments import seed_or_fresh, whole
 from pyuq.random.keys import Purpose, derive_key
+from pyuq.system.machine import usable_memory
 
 DIMENSION_LIMIT = 21_201
 POINT_LIMIT = 2**32

@@ -5,7 +5,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from pyuq.arguments import suggest
+from pyuq.interface.arguments import suggest
 from pyuq.reading import clock
 from pyuq.reading.history import History
 from pyuq.reading.logs import NotATable

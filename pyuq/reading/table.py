@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pyuq.arguments import suggest
+from pyuq.interface.arguments import suggest
 from pyuq.reading.header import bare, folded
 from pyuq.reading.numbers import is_number
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pyuq.files import PathLike, exclusive, remove_leftovers
 from pyuq.results.loading import load
 from pyuq.results.netcdf import DamagedFile, write
 from pyuq.results.result import Result
+from pyuq.system.files import PathLike, exclusive, remove_leftovers
 
 
 class Checkpoint:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq import arguments
-from pyuq.errors import StatisticsWarning
+from pyuq.interface import arguments
+from pyuq.interface.errors import StatisticsWarning
 from pyuq.models.layout import Layout
 from pyuq.results.netcdf import Contents, Variable
 from pyuq.results.result import Result

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.arguments import distinct, probability, whole
-from pyuq.files import PathLike
+from pyuq.interface.arguments import distinct, probability, whole
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
 from pyuq.results.distribution import Distribution, Statistic
@@ -21,6 +20,7 @@ from pyuq.results.vtu import write_vtu
 from pyuq.stats.powers import ORDERS
 from pyuq.stats.rates import critical_value
 from pyuq.stats.shares import share_interval
+from pyuq.system.files import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd

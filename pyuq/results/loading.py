@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from pyuq.files import PathLike
 from pyuq.results import netcdf
 from pyuq.results.estimate import Estimate
 from pyuq.results.screening import Screening
 from pyuq.results.sensitivity import Sensitivity
+from pyuq.system.files import PathLike
 
 
 def load(path: PathLike) -> Estimate | Screening | Sensitivity:

@@ -13,7 +13,7 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from pyuq.files import PathLike, write_whole
+from pyuq.system.files import PathLike, write_whole
 
 FORMAT_VERSION = 2
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

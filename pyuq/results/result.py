@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pyuq.files import PathLike
-from pyuq.notebook import ShownAsTables
 from pyuq.results import netcdf
 from pyuq.results.migration import completed
 from pyuq.results.netcdf import Contents
 from pyuq.results.state import State
 from pyuq.stats.table import Table, column_order, format_table
+from pyuq.system.files import PathLike
+from pyuq.system.notebook import ShownAsTables
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from pyuq.accuracy import tuning
+from pyuq.interface.target import Tolerance
 from pyuq.results.estimate import Estimate
 from pyuq.sampling.failures import solves_by_level
 from pyuq.sampling.sampler import Sampler
 from pyuq.stats.rates import UNSEEN
-from pyuq.target import Tolerance
 
 
 def judged(

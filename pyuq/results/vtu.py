@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pyuq.files import PathLike, write_whole
 from pyuq.meshes.mesh import Mesh
+from pyuq.system.files import PathLike, write_whole
 
 
 def write_vtu(path: PathLike, mesh: Mesh, fields: Mapping[str, np.ndarray]) -> None:

@@ -11,12 +11,12 @@ from dataclasses import asdict, replace
 from importlib.metadata import version
 from typing import Any, Generic
 
-from pyuq import kernels, signals
-from pyuq.arguments import seconds_from, seed_or_fresh
-from pyuq.errors import StatisticsWarning
+from pyuq import kernels
+from pyuq.interface.arguments import seconds_from, seed_or_fresh
+from pyuq.interface.errors import StatisticsWarning
+from pyuq.interface.options import Options, is_limited
 from pyuq.models.protocol import DeferredModel, Model, model_name, recorded
 from pyuq.models.traits import Feature
-from pyuq.options import Options, is_limited
 from pyuq.results.checkpoint import Checkpoint, locked
 from pyuq.results.estimate import Estimate
 from pyuq.results.failures import with_failures
@@ -31,6 +31,7 @@ from pyuq.sampling.failures import check_share, check_successes
 from pyuq.sampling.notes import Step
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Accumulators
+from pyuq.system import signals
 
 _VERSION = version("pyuq")
 _GRACE = 10  # seconds

@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
 from typing import Any, Generic, TypeVar
 
+from pyuq.interface.options import Options
+from pyuq.interface.target import Tolerance
 from pyuq.models.protocol import Model
-from pyuq.options import Options
 from pyuq.results.result import Result
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators
-from pyuq.target import Tolerance
 from pyuq.targets.view import View, linearisation
 
 R = TypeVar("R", bound=Result)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from html import escape
 
-from pyuq.notebook import in_notebook
+from pyuq.system.notebook import in_notebook
 
 Report = Callable[[float, float, str], None]  # work done, work planned, and what is being done
 _REDRAW_SECONDS = 0.2

@@ -1,7 +1,7 @@
 """Checks that what a method asks for is possible."""
 
+from pyuq.interface.options import Options
 from pyuq.models.protocol import DeferredModel
-from pyuq.options import Options
 from pyuq.running.method import Unreachable
 from pyuq.sampling.limits import check_memory
 from pyuq.sampling.sampler import Request, Sampler

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pyuq import kernels
-from pyuq.arguments import without_passwords
 from pyuq.inputs import tables
+from pyuq.interface.arguments import without_passwords
 from pyuq.models.protocol import (
     Model,
     block_size,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.errors import SampleError
+from pyuq.interface.errors import SampleError
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model, SummingModel, block_size, carry
 from pyuq.sampling.members import ByMember, with_members

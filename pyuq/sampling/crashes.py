@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from typing import Any
 
-from pyuq import watchdog
 from pyuq.sampling.streams import Block
+from pyuq.system import watchdog
 
 _watched: weakref.WeakSet[Any] = weakref.WeakSet()
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyuq.errors import SampleError
+from pyuq.interface.errors import SampleError
 from pyuq.models.protocol import Model
 from pyuq.sampling.solving import are_too_many, too_many
 from pyuq.sampling.streams import Block, Stream

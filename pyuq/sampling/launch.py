@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pyuq.arguments import seconds_from
-from pyuq.launchers import SRUN_ADVICE, launch, may_have_peers
-from pyuq.machine import default_threads
-from pyuq.openmp import allowed_cores
+from pyuq.interface.arguments import seconds_from
+from pyuq.system.launchers import SRUN_ADVICE, launch, may_have_peers
+from pyuq.system.machine import default_threads
+from pyuq.system.openmp import allowed_cores
 
 
 @contextmanager

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from pyuq.arguments import whole
-from pyuq.machine import too_large, usable_memory
+from pyuq.interface.arguments import whole
 from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.tally import Accumulators
 from pyuq.stats.histogram import GROUPS
+from pyuq.system.machine import too_large, usable_memory
 
 _PLAIN = Accumulators()
 

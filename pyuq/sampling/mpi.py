@@ -21,13 +21,14 @@ from itertools import count
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from pyuq import kernels, signals
-from pyuq.arguments import MOST_THREADS, whole
-from pyuq.machine import ranges
-from pyuq.openmp import allowed_cores
+from pyuq import kernels
+from pyuq.interface.arguments import MOST_THREADS, whole
 from pyuq.sampling.launch import rank_threads, start_mpi
 from pyuq.sampling.pickling import portable
 from pyuq.sampling.pools import ManagedExecutor, ThreadPool
+from pyuq.system import signals
+from pyuq.system.machine import ranges
+from pyuq.system.openmp import allowed_cores
 
 T = TypeVar("T")
 Message = tuple[Any, ...]  # a word, and what goes with it

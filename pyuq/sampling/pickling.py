@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.launchers import launch
+from pyuq.system.launchers import launch
 
 _KEPT = 4  # tasks that a worker keeps open
 _REMEDY = (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyuq.arguments import SEED_LIMIT, whole
+from pyuq.interface.arguments import SEED_LIMIT, whole
 from pyuq.models.protocol import Model, check_model
 from pyuq.sampling.limits import check_level, check_memory
 from pyuq.sampling.solving import solve_block

@@ -11,13 +11,14 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
-from pyuq import kernels, signals
-from pyuq.machine import default_threads, usable_cores, usable_memory
+from pyuq import kernels
 from pyuq.sampling.crashes import described, naming_samples, watch_workers
 from pyuq.sampling.halting import flag_of, halt_everywhere, haltably
 from pyuq.sampling.pickling import PickledTask, TaskReference, portable
 from pyuq.sampling.pools import ManagedExecutor, ThreadPool
 from pyuq.sampling.streams import Block, Stream
+from pyuq.system import signals
+from pyuq.system.machine import default_threads, usable_cores, usable_memory
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyuq import kernels
-from pyuq.errors import SampleError
+from pyuq.interface.errors import SampleError
 from pyuq.models.protocol import Model
 from pyuq.models.traits import Feature
 from pyuq.sampling.streams import Block

@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
-from pyuq.errors import SampleError
+from pyuq.interface.errors import SampleError
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws
 from pyuq.random.sobol import POINT_LIMIT

@@ -8,14 +8,14 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from pyuq.options import Options
+from pyuq.interface.options import Options
+from pyuq.interface.target import CVaR, Exceedance, Quantile
 from pyuq.stats.histogram import Histogram
 from pyuq.stats.moments import Moments
 from pyuq.stats.powers import Powers
 from pyuq.stats.products import Products
 from pyuq.stats.sketch import First, Sketch
 from pyuq.stats.spread import Spread
-from pyuq.target import CVaR, Exceedance, Quantile
 
 
 @dataclass(frozen=True, eq=False)

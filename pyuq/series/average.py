@@ -14,8 +14,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.arguments import probability
-from pyuq.errors import StatisticsWarning
+from pyuq.interface.arguments import probability
+from pyuq.interface.errors import StatisticsWarning
 from pyuq.series import doubts
 from pyuq.series.breakdown import saturation
 from pyuq.series.choice import choose, given

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pyuq.files import PathLike
 from pyuq.plots.style import COLOURS, GUIDE, literal, log_scale, panels, save
 from pyuq.series.burn_in import burn_in_curves
 from pyuq.series.sampled_signal import Signal
+from pyuq.system.files import PathLike
 
 _MOST_SIGNALS = 6
 _MOST_RUNS = 4

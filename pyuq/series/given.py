@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.arguments import positive
+from pyuq.interface.arguments import positive
 from pyuq.series.sampled_signal import FEWEST_VALUES, Signal
 
 _CLOCKS = ("time", "t")

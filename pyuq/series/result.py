@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
-from pyuq.arguments import positive
-from pyuq.files import PathLike
-from pyuq.notebook import ShownAsTables
+from pyuq.interface.arguments import positive
 from pyuq.series.sampled_signal import Signal
+from pyuq.system.files import PathLike
+from pyuq.system.notebook import ShownAsTables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from pyuq.files import try_lock
 from pyuq.storing.database import APPLICATION, SCHEMA, STORE_VERSION, Database
+from pyuq.system.files import try_lock
 
 READ_ATTEMPTS = 20
 # The sizes in bytes of the headers in https://sqlite.org/fileformat.html

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyuq.arguments import distinct, whole
-from pyuq.files import PathLike, inert
+from pyuq.interface.arguments import distinct, whole
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
 from pyuq.sampling.streams import Stream
 from pyuq.storing.access import READ_ATTEMPTS, StoreChanged, reading
 from pyuq.storing.database import Database, unpacked
 from pyuq.storing.opening import OFFLINE_STORE
+from pyuq.system.files import PathLike, inert
 
 if TYPE_CHECKING:
     import pandas as pd

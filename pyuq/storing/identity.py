@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.arguments import seed_or_fresh
+from pyuq.interface.arguments import seed_or_fresh
 from pyuq.models.protocol import Model, level_digests, model_name, recorded
 from pyuq.sampling.streams import Block
 from pyuq.storing.database import Database, unpacked

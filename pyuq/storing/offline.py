@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pyuq.errors import Pending
-from pyuq.files import inert, write_whole
+from pyuq.interface.errors import Pending
 from pyuq.sampling.streams import Block, Stream
 from pyuq.sampling.tally import Tally
 from pyuq.storing.database import Database, unpacked
 from pyuq.storing.sampler import StoringSampler
+from pyuq.system.files import inert, write_whole
 
 PENDING, RESULTS = "pending.csv", "results"
 

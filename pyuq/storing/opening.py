@@ -5,8 +5,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
-from pyuq.errors import Pending, SampleError
-from pyuq.files import PathLike, exclusive
+from pyuq.interface.errors import Pending, SampleError
 from pyuq.models.protocol import DeferredModel, Model, model_name
 from pyuq.models.traits import Feature
 from pyuq.sampling.sampler import Sampler
@@ -19,6 +18,7 @@ from pyuq.storing.provenance import Provenance
 from pyuq.storing.rechecking import recheck
 from pyuq.storing.results import take_results
 from pyuq.storing.sampler import StoringSampler
+from pyuq.system.files import PathLike, exclusive
 
 OFFLINE_STORE = "samples.db"
 # What makes the sampler, the seed, and whether the solver has yet to be tried

@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pyuq.errors import SampleError
+from pyuq.interface.errors import SampleError
 from pyuq.models.protocol import Model, block_size
 from pyuq.random.draws import Draws
 from pyuq.sampling.blocks import tally_block

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pyuq.arguments import suggest
+from pyuq.interface.arguments import suggest
 from pyuq.workflow.findings import Finding
 from pyuq.workflow.products import ClaimKind, Evidence, Experiment, OfExperiment, TableKind
 from pyuq.workflow.records import Record

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from functools import partial
 
+from pyuq.interface.target import CVaR, Exceedance, Quantile, Target
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.stats.levels import Level
-from pyuq.target import CVaR, Exceedance, Quantile, Target
 from pyuq.targets import quantiles, spread
 from pyuq.targets.influence import Linearisation, Linearised
 

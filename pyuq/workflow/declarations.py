@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from pyuq.arguments import suggest
+from pyuq.interface.arguments import suggest
 
 if TYPE_CHECKING:
     from pyuq.models.protocol import Model

@@ -13,7 +13,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, PlainSerializer
 
-from pyuq.errors import StatisticsWarning
+from pyuq.interface.errors import StatisticsWarning
 from pyuq.workflow.declarations import Strict
 from pyuq.workflow.records import Record, write_record
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from html import escape
 from pathlib import Path
 
-from pyuq.files import write_whole
+from pyuq.system.files import write_whole
 from pyuq.workflow import paths
 from pyuq.workflow.plan import Plan
 from pyuq.workflow.reading import at_preset, read_yaml

@@ -9,7 +9,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from pyuq.arguments import suggest
+from pyuq.interface.arguments import suggest
 from pyuq.workflow import paths
 from pyuq.workflow.declarations import Problem
 from pyuq.workflow.jobs import Job

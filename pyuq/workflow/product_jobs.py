@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
 
-from pyuq.files import write_whole
+from pyuq.system.files import write_whole
 from pyuq.workflow.jobs import Job, Subclass
 from pyuq.workflow.products import ClaimKind, Evidence, FigureKind, TableKind
 from pyuq.workflow.tabulating import as_csv, as_html

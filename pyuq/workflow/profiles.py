@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from pyuq.files import write_whole
+from pyuq.system.files import write_whole
 
 
 def _profiles_files() -> Iterator[Path]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from pyuq.arguments import suggest
+from pyuq.interface.arguments import suggest
 from pyuq.reading.text import read_text
 
 PRESETS = ("smoke", "laptop", "workstation", "paper")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.files import PathLike, write_whole
+from pyuq.system.files import PathLike, write_whole
 
 Record = dict[str, Any]
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import pyuq
 from pyuq.estimators import estimator
-from pyuq.machine import default_threads
 from pyuq.models.traits import Feature
 from pyuq.planning.catalogue import SOBOL_METHODS
 from pyuq.planning.forecast import Forecast, Forecaster
 from pyuq.running.method import R
 from pyuq.stats.rates import FIT_LEVELS
+from pyuq.system.machine import default_threads
 from pyuq.workflow.declarations import Problem
 from pyuq.workflow.findings import trend
 from pyuq.workflow.jobs import Job, Subclass

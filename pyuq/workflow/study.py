@@ -6,11 +6,11 @@ from typing import Any, Self, TypeVar
 
 from pydantic import ValidationError, model_validator
 
-from pyuq.arguments import suggest
 from pyuq.estimators import estimator
+from pyuq.interface.arguments import suggest
+from pyuq.interface.options import DEFAULTS, Execution, Forgiving, checked_options
 from pyuq.models.declaration import explain
 from pyuq.models.own.reference import source_file
-from pyuq.options import DEFAULTS, Execution, Forgiving, checked_options
 from pyuq.planning.catalogue import SOBOL_METHODS, MethodName
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.sampling.limits import check_level

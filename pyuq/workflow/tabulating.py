@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from pyuq.files import inert
+from pyuq.system.files import inert
 from pyuq.workflow.findings import MOST_DIGITS
 from pyuq.workflow.records import Record
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import pyuq
-from pyuq import machine
 from pyuq.inputs import BrownianPath, GaussianField, Independent
+from pyuq.system import machine
 
 AXIS = np.linspace(0, 1, 10**4)
 

@@ -14,8 +14,8 @@ from launching import MPIEXEC, ON_LOOPBACK, OPEN_MPI, finish
 from toys import same_bits
 
 import pyuq
-from pyuq.machine import usable_memory
 from pyuq.models.registry import build_model
+from pyuq.system.machine import usable_memory
 
 RUN = ["-m", "pyuq", "run", "stochastic-heat", "--set", "coupling=nearest", "--seed", "1"]
 RUN += ["--method", "mlmc"]

@@ -17,8 +17,8 @@ from checkout import ROOT
 from dear import INPUTS, WORK, decay, logged, solves
 
 import pyuq
-from pyuq import files
 from pyuq.storing.export import csv_lines
+from pyuq.system import files
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning", "ignore:the solver may")
 MODEL = pyuq.FunctionModel(decay, inputs=INPUTS, work=WORK)

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from pyuq import kernels
-from pyuq.arguments import whole
-from pyuq.machine import usable_memory
+from pyuq.interface.arguments import whole
 from pyuq.models.declaration import NOT_BOOL, Positive, declare
 from pyuq.models.flow.disturbances import TERMS, gusts, kick, perturbation
 from pyuq.models.flow.grid import CORNER_CELL, Grid, fitted_grid, grid_shape, near_field
@@ -23,6 +22,7 @@ from pyuq.models.protocol import Model, block_size
 from pyuq.models.traits import Hints
 from pyuq.random.draws import Draws
 from pyuq.random.normals import to_normals
+from pyuq.system.machine import usable_memory
 
 if TYPE_CHECKING:
     import xarray as xr

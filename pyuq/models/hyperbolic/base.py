@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from pyuq import kernels
-from pyuq.arguments import whole
+from pyuq.interface.arguments import whole
 from pyuq.models.declaration import Positive
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from pyuq import kernels
-from pyuq.arguments import whole
+from pyuq.interface.arguments import whole
 from pyuq.models.declaration import NOT_BOOL, Count, Positive, declare, either
 from pyuq.models.hyperbolic.burgers_data import NAMED, InitialData, SolvableData, UsersData
 from pyuq.models.layout import Layout

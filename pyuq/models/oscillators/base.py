@@ -10,14 +10,14 @@ import numpy as np
 from pydantic import Field
 
 from pyuq import kernels
-from pyuq.arguments import SEED_LIMIT, whole
-from pyuq.machine import usable_memory
+from pyuq.interface.arguments import SEED_LIMIT, whole
 from pyuq.models.declaration import NOT_BOOL, Count
 from pyuq.models.protocol import Model
 from pyuq.models.traits import Hints, Traits
 from pyuq.random.draws import Draws
 from pyuq.random.normals import to_normals
 from pyuq.random.steering import MOST_STEPS, NONE, Directions, directions, noise_arguments
+from pyuq.system.machine import usable_memory
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from pyuq import kernels
-from pyuq.arguments import positive, whole
-from pyuq.machine import TooLarge, usable_memory
+from pyuq.interface.arguments import positive, whole
 from pyuq.models.layout import Layout
 from pyuq.models.own.inputs import Inputs
 from pyuq.models.own.outputs import Outputs
 from pyuq.models.protocol import Model, recorded
 from pyuq.models.traits import Hints, Traits
 from pyuq.random.draws import Draws
+from pyuq.system.machine import TooLarge, usable_memory
 
 Work = Callable[[int], float] | Sequence[float] | float | None
 

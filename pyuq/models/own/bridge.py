@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyuq import kernels
-from pyuq.arguments import positive, whole
+from pyuq.interface.arguments import positive, whole
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.client import Client, RequestFailed
 from pyuq.models.own.inputs import Inputs, InputsLike

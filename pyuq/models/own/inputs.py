@@ -12,8 +12,8 @@ import numpy as np
 from pyuq.inputs.base import BYTES_PER_VALUE, Input
 from pyuq.inputs.laws import check_law, description, inverse, is_discrete, quantiles, rarest
 from pyuq.inputs.vectors import MultivariateNormal
-from pyuq.machine import within_memory
 from pyuq.random.draws import Draws
+from pyuq.system.machine import within_memory
 
 Laws = Sequence[Any] | Mapping[str, Any]
 InputsLike = Laws | Callable[[int], Laws]

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pyuq.files import PathLike
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.inputs import Inputs, InputsLike
 from pyuq.models.own.outputs import Grid, Meshes, Outputs
 from pyuq.models.protocol import DeferredModel
+from pyuq.system.files import PathLike
 
 
 class OfflineModel(InputModel, DeferredModel):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.machine import within_memory
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
+from pyuq.system.machine import within_memory
 
 Axis = ArrayLike | Callable[[int], ArrayLike]
 Grid = Axis | Mapping[str, Axis] | Callable[[int], Mapping[str, ArrayLike]]

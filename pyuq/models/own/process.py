@@ -9,11 +9,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from pyuq import kernels, watchdog
-from pyuq.launchers import without_launch
-from pyuq.machine import count_from
+from pyuq import kernels
 from pyuq.models.own import steps
-from pyuq.openmp import BINDING_VARIABLES
+from pyuq.system import watchdog
+from pyuq.system.launchers import without_launch
+from pyuq.system.machine import count_from
+from pyuq.system.openmp import BINDING_VARIABLES
 
 _POLL_SECONDS = 0.1  # between checks of the clock and the halt flag
 _RECHECK_SECONDS = 1  # the least time between two questions to Slurm about one step

@@ -13,9 +13,7 @@ from typing import Any
 import numpy as np
 
 from pyuq import kernels
-from pyuq.arguments import positive, whole
-from pyuq.files import PathLike
-from pyuq.launchers import SRUN_ADVICE
+from pyuq.interface.arguments import positive, whole
 from pyuq.models.own import process, templates
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.inputs import Inputs, InputsLike
@@ -25,6 +23,8 @@ from pyuq.models.traits import Hints
 from pyuq.random.draws import Draws
 from pyuq.random.keys import Purpose, derive_key
 from pyuq.reading.printed import last_lines, read_numbers
+from pyuq.system.files import PathLike
+from pyuq.system.launchers import SRUN_ADVICE
 
 _MPIEXEC = ("mpiexec", "-n", "{ranks}")
 _PROBES = 256  # samples of the inputs that formats are checked on; fewer if the inputs are large

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from pyuq.arguments import suggest
+from pyuq.interface.arguments import suggest
 from pyuq.models.own.checks import USER_ERRORS, explained
 from pyuq.models.protocol import Model
 

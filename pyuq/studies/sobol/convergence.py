@@ -12,8 +12,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from pyuq.interface.options import DEFAULTS
 from pyuq.models.protocol import Model, block_size
-from pyuq.options import DEFAULTS
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.random.draws import Draws
 from pyuq.random.sobol import Sobol

@@ -10,7 +10,7 @@ from functools import cache
 from itertools import groupby
 from pathlib import Path, PurePosixPath
 
-from pyuq.openmp import allowed_cores
+from pyuq.system.openmp import allowed_cores
 
 _PROCESS = Path("/proc/self")
 _MOUNT = re.compile(r"^(?:\S+ ){3}(\S+) (\S+) .* - (cgroup2?) \S+ (\S+)$", re.MULTILINE)

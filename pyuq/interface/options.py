@@ -15,9 +15,9 @@ from functools import partial
 from numbers import Real
 from typing import Annotated, Any, Literal, ParamSpec, TypedDict, TypeVar, get_args
 
-from pyuq.arguments import MOST_THREADS, SEED_LIMIT, positive, whole
-from pyuq.files import PathLike
-from pyuq.target import Target, checked_target
+from pyuq.interface.arguments import MOST_THREADS, SEED_LIMIT, positive, whole
+from pyuq.interface.target import Target, checked_target
+from pyuq.system.files import PathLike
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
 
-from pyuq.arguments import positive, probability, suggest
+from pyuq.interface.arguments import positive, probability, suggest
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""What users pass in and get back: options, targets, checks of arguments, and errors."""
