@@ -47,19 +47,21 @@ def _sum_factor(rate: ArrayLike, cosine: float) -> np.ndarray:
 def slowest_seen(means: np.ndarray, errors: np.ndarray, slowest: float) -> float:
     """`slowest`, or the rate of the last clear corrections if that is plainly slower.
 
-    The shortest run of levels that shows it counts, since rates are limits.
+    Rates are limits, so the shortest run of levels that shows it counts, and no run starts before
+    the largest correction unless that is the last.
     """
     clear = np.flatnonzero(np.abs(means) >= RESOLVED * errors).tolist()
+    if not clear or not (last := clear[-1]):
+        return slowest
     sizes, noises = np.abs(means).tolist(), errors.tolist()
-    for last in clear[:0:-1][:1]:
-        for first in reversed(
-            range(max(last - tuning.FITTED_CORRECTIONS, -1) + 1, max(last - 1, 1))
-        ):
-            span, before, later = last - first, sizes[first], sizes[last]
-            most = (before + 2 * noises[first]) * (1 + 1e-9)
-            if (later - 2 * noises[last]) * 2 ** (slowest * span) > most:
-                least = min(slowest / 2, 1 / 8)
-                return max(math.log2(before / later) / span, least) if before else least
+    peak = max(clear, key=sizes.__getitem__)
+    earliest = max(last - tuning.FITTED_CORRECTIONS + 1, peak if peak < last else 0)
+    for first in range(max(last - 2, earliest), earliest - 1, -1):
+        span, before, later = last - first, sizes[first], sizes[last]
+        most = (before + 2 * noises[first]) * (1 + 1e-9)
+        if (later - 2 * noises[last]) * 2 ** (slowest * span) > most:
+            least = min(slowest / 2, 1 / 8)
+            return max(math.log2(before / later) / span, least) if before else least
     return slowest
 
 

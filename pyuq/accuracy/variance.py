@@ -89,7 +89,7 @@ def _largest_jump(levels: Sequence[Measured]) -> float:
 def _likely(level: Measured, below: Sequence[Scatter], jump: float, of_outputs: bool) -> Scatter:
     """The level's scatter, raised towards the trend of those `below`.
 
-    If it has not varied and has no trend, it may have missed a few samples of squared size `jump`.
+    If it has shown nothing and has no trend, it may have missed a few samples of squared size `jump`.
     """
     samples, prior = level.samples, tuning.TREND_SAMPLES
     own = Scatter.of(samples, level.variance, level.kurtosis)
@@ -99,7 +99,10 @@ def _likely(level: Measured, below: Sequence[Scatter], jump: float, of_outputs: 
         variance = own.variance + share * max(expected - own.variance, 0)
         few = samples < tuning.TRUSTED_SAMPLES * kurtosis or own.variance == 0
         return Scatter.of(samples, variance, max(own.kurtosis, kurtosis * few))
-    return own if own.variance else Scatter(prior * jump / samples, samples / prior, prior)
+    is_shift = not of_outputs and level.mean  # of every sample by the same amount
+    return (
+        own if own.variance or is_shift else Scatter(prior * jump / samples, samples / prior, prior)
+    )
 
 
 def _in_turn(levels: Sequence[Measured], jump: float, of_outputs: bool = False) -> list[Scatter]:
@@ -166,6 +169,9 @@ class Errors:
         corrections = _in_turn([*others[1 : skipped + 1], *levels[1:]], jump)
         self.scatters = [outputs[-1], *corrections[skipped:]]
         counts = [_with_shared(outputs)[-1], *_with_shared(corrections)[skipped:]]
+        # Corrections that have never varied have a bound for their variance, which needs no margin.
+        if not (skipped or any(one.variance for one in levels[1:])):
+            counts[1:] = [math.inf] * len(counts[1:])
         self.missed, self.likely, spreads = [], [], []
         for index, (one, scatter) in enumerate(zip(levels, self.scatters, strict=True)):
             fine, coarse = factors[index] if factors else (1.0, 1.0)

@@ -106,7 +106,8 @@ class Continuation(OnLevels):
                 counts = np.maximum(np.ceil(np.nan_to_num(wanted, posinf=1e300)), least)
                 plans.append((float(np.sum(counts * work)), more, split, counts, least))
         _, _, split, counts, least = min(plans)
-        if position.evidence.has_constant:  # Its variance is only a bound, which falls as 1/N.
+        # A variance that has not been seen is only a bound, which falls as the samples grow.
+        if not all(x.variance or x.mean for output in position.evidence.outputs for x in output):
             counts = np.minimum(counts, 4 * np.array(least))
         step = {"tolerance": tolerance / unit, "split": split, "samples": [int(n) for n in counts]}
         return step | {"alpha": fit.alpha, "beta": fit.beta, "gamma": fit.gamma}

@@ -95,7 +95,8 @@ def fit_models(levels: Sequence[Measured], errors: Errors, bias: float, slowest:
         n = one.samples
         surprise = _PRIOR_MEAN_SAMPLES * n / (_PRIOR_MEAN_SAMPLES + n)
         squares = (n - 1) * one.variance + surprise * (abs(one.mean) - size) ** 2
-        prior = prior or (levels[0].variance * 2.0 ** (beta * (index[0] - one.level)))
+        if not (prior or one.mean):  # Its samples may have missed every difference.
+            prior = levels[0].variance * 2.0 ** (beta * (index[0] - one.level))
         variances.append((weight * prior + squares) / (weight + n - 1))
     # Half a standard deviation more, since a run stops when noise makes them look small.
     doubt = [1 + relative_variance_error(one.samples, one.kurtosis) / 2 for one in levels]

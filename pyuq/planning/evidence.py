@@ -35,7 +35,6 @@ class Evidence:
         self.model, self.seen = model, seen
         self.outputs = by_output(seen.levels)
         self.errors = errors_of(seen, self.outputs)
-        self.has_constant = any(map(is_constant, self.outputs))
         self.is_constant = all(map(is_constant, self.outputs))
         self._biases: dict[float | None, list[Biases]] = {}
 

@@ -229,7 +229,7 @@ class Hierarchy(Position):
         return self._for_error(error, hopeful=True) if self.evidence.tests else plan
 
     def _is_aimed_too_high(self, design: Design) -> bool:
-        """Whether this design's own value gives a tighter tolerance. If so, that is taken."""
+        """Whether this design's own value gives a tighter tolerance, which then holds."""
         if not (self._given and self._given.relative):
             return False
         slack = 1 + self._given.relative

@@ -1,14 +1,14 @@
 title: Error bars against exact answers
 on_request: true
 
-# The rules were fitted on the "fitted" draws, the known cases and the built-in models. Whoever changes
-# a rule after seeing the held-out results must give `draws` below new numbers.
+# The rules were fitted on draws 0 to 3, 300 and 301, the known cases and the built-in models. Whoever
+# changes a rule after seeing the held-out results must give the draws from 400 on new numbers.
 experiments:
   digital: &held
     kind: calibration
     model: pyuq.studies.calibration.families:drawn
     parameters: {family: digital}
-    draws: [300, 301]
+    draws: [400, 401]
     methods: &every
       {smoke: &two [mlmc, estimate], laptop: *two, paper: [mc, qmc, mlmc, mlqmc, cmlmc, estimate]}
     seeds: &seeds {smoke: 4, laptop: 30, paper: 400}
@@ -34,10 +34,14 @@ experiments:
   gaussian-peak: {<<: *held, parameters: {family: gaussian_peak}}
   kink: {<<: *held, parameters: {family: kink}}
   discontinuous: {<<: *held, parameters: {family: discontinuous}}
+  mesh-ratio: {<<: *held, parameters: {family: mesh_ratio}, draws: &four [400, 401, 402, 403]}
+  erratic: {<<: *held, parameters: {family: erratic}, draws: *four}
+  few-levels: {<<: *held, parameters: {family: few_levels}, draws: *four}
+  near-zero: {<<: *held, parameters: {family: near_zero}, draws: *four}
 
   # With its weak order declared, a problem may be extrapolated.
   declared-call: &declared
-    {<<: *held, parameters: {family: call, weak_order: 1}, draws: [302, 303], methods: [estimate]}
+    {<<: *held, parameters: {family: call, weak_order: 1}, draws: [402, 403], methods: [estimate]}
   declared-heston: {<<: *declared, parameters: {family: heston, weak_order: 1}}
   declared-digital: {<<: *declared, parameters: {family: digital, weak_order: 1}}
   declared-nested: {<<: *declared, parameters: {family: nested, weak_order: 1}}
@@ -156,20 +160,19 @@ experiments:
   five-shocks: {<<: *burgers, parameters: {initial: five_shocks, cells: 8}}
   sine: {<<: *burgers, parameters: {initial: sine, cells: 8}, tolerances: [5e-2, 3e-2]}
 
-  # The rules for these were fitted on draw 0 of beta, lognormal and asset, and on draws 0 to 2 of
-  # ishigami and kinked, and on draw 200 for the quantile and CVaR.
+  # The rules for these were fitted on draws 0 to 2 and 200.
   variance: &target
     kind: targets
     target: variance
-    families: [beta, lognormal, asset, uniform, gamma, student, reverting]
-    draw: 200
+    families: [beta, lognormal, asset, uniform, gamma, student, reverting, rare_mode]
+    draw: 400
     methods: *every
     seeds: *seeds
   std: {<<: *target, target: std}
-  quantile: {<<: *target, target: quantile, draw: 201}
-  cvar: {<<: *target, target: cvar, draw: 201}
+  quantile: {<<: *target, target: quantile}
+  cvar: {<<: *target, target: cvar}
   exceedance: {<<: *target, target: exceedance}
-  ishigami: &ranked {kind: indices, family: ishigami, draws: [200, 201], seeds: *seeds}
+  ishigami: &ranked {kind: indices, family: ishigami, draws: [400, 401], seeds: *seeds}
   kinked: {<<: *ranked, family: kinked}
   skewed: {<<: *ranked, family: skewed}
   switched: {<<: *ranked, family: switched}
@@ -186,7 +189,7 @@ figures:
     experiments: &held-out
       [barrier, exit-time, hitting, lookback, digital, call, heston, nested, tau-leaping, elliptic,
        heavy-tail, rare-event, rare-input, two-orders, oscillatory, product-peak, corner-peak,
-       gaussian-peak, kink, discontinuous]
+       gaussian-peak, kink, discontinuous, mesh-ratio, erratic, few-levels, near-zero]
     caption: &caption >
       The real error of converged runs over the one asked for, with 95% intervals; how often it lies
       within the stated bound; and the work over an oracle's. Each point is one problem and method.
@@ -249,7 +252,7 @@ claims:
     experiments:
       [barrier, exit-time, hitting, lookback, digital, call, heston, nested, tau-leaping, elliptic,
        rare-event, rare-input, two-orders, oscillatory, product-peak, gaussian-peak, kink,
-       discontinuous]
+       discontinuous, mesh-ratio, erratic, few-levels, near-zero]
     methods: [mlmc]
     quantity: work
     published: 2
