@@ -176,6 +176,9 @@ class Distribution:
         error = np.hypot(
             self._at_least(error, expected), self.spacing / 2 * self._unresolved(start)
         )
+        # But t is up to half a spacing from the quantile, which adds up to density × spacing² / 8.
+        weight = np.take_along_axis(self._masses(False), self._nearest(start)[None], 0)[0]
+        error = np.hypot(error, weight * self.spacing / 8)
         self._check_tail(1 - tail)
         return start + excess / tail, error / tail
 

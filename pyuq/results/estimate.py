@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.interface.arguments import distinct, probability, whole
+from pyuq.interface.errors import StatisticsWarning
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
 from pyuq.results.distribution import Distribution, Statistic
@@ -29,6 +31,9 @@ if TYPE_CHECKING:
 _PLAIN = ("standard_error", "bias", "requested_rmse", "converged")
 _ARRAYS = ("mean", "variance", "pointwise_error")
 _MOMENTS = ("central_moment", "central_moment_error")
+# By order. With fewer samples, a moment of a mildly skewed output (a gamma law of shape 3) is out
+# by five of its standard errors in more than one or two runs of a hundred.
+_FEWEST_FOR_MOMENT = {2: 64, 3: 512, 4: 1024}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -191,6 +196,12 @@ class Estimate(Result):
         if self._moments is None:
             raise ValueError("this run kept no higher moments: give it moments=True")
         value, error = self._moments[whole("order", order, 2, 4) - 2]
+        if (count := self._table["samples"].max()) < _FEWEST_FOR_MOMENT[order]:
+            message = (
+                f"moment {order} rests on only {count:,} samples, so its error may be several "
+                f"times too small. It needs {_FEWEST_FOR_MOMENT[order]:,} or more"
+            )
+            warnings.warn(message, StatisticsWarning, stacklevel=2)
         label = self._layout.labelled
         return Statistic(label(value, "value"), label(error, "standard_error"))
 

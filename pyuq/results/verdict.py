@@ -26,6 +26,8 @@ def judged(
     failure = stopped or _too_many_failures(sampler)
     if missed := _missed_rare_value(estimate, sampler):
         doubts.insert(0, missed)
+    else:
+        doubts += _missed_by_the_laws(estimate, sampler.model.traits.rarest)
     if tolerance is None:
         warnings = (*filter(None, [failure]), *doubts, *estimate.warnings)
         return replace(estimate, converged=not failure, warnings=warnings)
@@ -115,7 +117,7 @@ def _missed_rare_value(estimate: Estimate, sampler: Sampler) -> str | None:
     samples, chance = max(counts.values(), default=0), sampler.model.traits.rarest
     if "correlation" in estimate._table:  # Of several models, the trusted one must meet the value.
         samples = int(estimate._table["samples"][-1])
-    if samples * chance >= tuning.SIGHTINGS / 2 or chance >= 1 / 100:
+    if not _may_miss(samples, chance):
         return None
     needed = math.ceil(tuning.SIGHTINGS / chance)
     return (
@@ -123,6 +125,22 @@ def _missed_rare_value(estimate: Estimate, sampler: Sampler) -> str | None:
         f"missed. Give pilot={needed} or the work for so many samples, or estimate the mean for "
         "that value in a run of its own"
     )
+
+
+def _missed_by_the_laws(estimate: Estimate, chance: float) -> list[str]:
+    """A run may look for a rare value on levels that its result leaves out."""
+    samples = max(estimate._table["samples"], default=0)
+    has_laws = estimate._moments is not None or estimate._distributions
+    if not (has_laws and _may_miss(samples, chance)):
+        return []
+    return [
+        f"an input has a value of probability {chance:.2g}, which the {samples:,} samples of the "
+        "distribution and the moments may have missed. Tighten the tolerance, or give sample counts"
+    ]
+
+
+def _may_miss(samples: int, chance: float) -> bool:
+    return samples * chance < tuning.SIGHTINGS / 2 and chance < 1 / 100
 
 
 def _too_many_failures(sampler: Sampler) -> str | None:

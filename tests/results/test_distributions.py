@@ -161,8 +161,10 @@ def test_adaptive_runs_resume_with_their_distribution(estimator, tmp_path):
 
 def test_a_constant_has_a_distribution():
     constant = Function(lambda level, u: 0 * u + 2.5)
-    distribution = pyuq.mc(constant, level=0, samples=9, bins=8).distribution
-    assert distribution.quantile(0.3).value == pytest.approx(2.5)
+    with pytest.warns(pyuq.StatisticsWarning, match="the same in all 9 samples"):
+        distribution = pyuq.mc(constant, level=0, samples=9, bins=8).distribution
+    with pytest.warns(pyuq.StatisticsWarning, match="lie beyond the quantile"):
+        assert distribution.quantile(0.3).value == pytest.approx(2.5)
     assert (distribution.cdf(2.4), distribution.cdf(2.6)) == (0, 1)
 
 
@@ -198,3 +200,23 @@ def test_a_list_of_places_gives_each_ones_statistic(name):
     assert list(zip(value.values, error.values, strict=True)) == [find(0.2), find(0.9)]
     with pytest.raises(ValueError, match=r"give its \.distribution"):
         result.distribution.wasserstein(result)
+
+
+@pytest.mark.parametrize(("order", "fewest"), [(2, 64), (3, 512), (4, 1024)])
+def test_a_moment_from_too_few_samples_for_its_error_warns(order, fewest):
+    few, enough = (
+        pyuq.mc(EXPONENTIAL, level=0, samples=count, moments=True, seed=1)
+        for count in (fewest // 4, fewest)
+    )
+    with pytest.warns(pyuq.StatisticsWarning, match=f"moment {order} rests on only"):
+        few.central_moment(order)
+    assert enough.central_moment(order).standard_error > 0
+
+
+@pytest.mark.parametrize("chance", [0.6, 0.7, 0.8, 0.9])
+def test_cvars_error_allows_for_wide_bins(chance):
+    model = pyuq.FunctionModel(lambda level, x: x[:, 0], inputs=[stats.norm()], work=[1])
+    result = pyuq.qmc(model, level=0, samples=2**13, bins=32, seed=1)
+    value, error = result.distribution.cvar(chance)
+    exact = stats.norm.pdf(stats.norm.ppf(chance)) / (1 - chance)
+    assert abs(value - exact) < 2 * error < 0.2

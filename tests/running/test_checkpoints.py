@@ -222,7 +222,8 @@ def test_format_1_files_open_and_resume(path):
     path.write_bytes((SAVED / "format-1-checkpoint.nc").read_bytes())
     law = pyuq.load(SAVED / "format-1-distribution.nc")
     np.testing.assert_allclose(law.distribution.integral(np.asarray).value, law.mean, atol=1e-12)
-    np.testing.assert_allclose(law.central_moment(2).value, law.variance, atol=1e-12)
+    with pytest.warns(pyuq.StatisticsWarning, match="only 40 samples"):
+        np.testing.assert_allclose(law.central_moment(2).value, law.variance, atol=1e-12)
     assert pyuq.load(SAVED / "format-1-multi-fidelity.nc").levels.weight[2] == 1
     assert not pyuq.load(path).converged
     resumed = pyuq.mlmc(HEAT, rmse=2e-3, checkpoint=path)
