@@ -1,0 +1,155 @@
+"""Statistics that are easy to get wrong, or to spend too much on."""
+
+import math
+import tracemalloc
+import warnings
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pyuq
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+UNIFORMS = {"a": stats.uniform(), "b": stats.uniform()}
+
+
+@pytest.mark.parametrize("seeds", [30, pytest.param(200, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    ("law", "chance", "budget"),
+    [(stats.gumbel_r(10, 1), 0.95, 800), (stats.norm(50, 1), 0.1, 500)],
+    ids=["skewed", "steep"],
+)
+def test_the_interval_of_a_quantile_from_bins_covers_on_a_small_budget(law, chance, budget, seeds):
+    factors = [0.8, 0.95, 0.99, 1]  # A coarse mesh misses the peak stress.
+    model = pyuq.FunctionModel(
+        lambda level, x: factors[level] * x[:, 0], inputs=[law], work=[1, 1.5, 3, 10]
+    )
+    gaps = []
+    for seed in range(seeds):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            result = pyuq.mlmc(model, budget=budget, bins=512, seed=seed, threads=1)
+            value, error = result.distribution.quantile(chance)
+        if not caught:
+            gaps.append(abs(value - factors[result.levels.index[-1]] * law.ppf(chance)) / error)
+    assert len(gaps) >= seeds / 4
+    assert np.sum(np.array(gaps) > 1.96) <= stats.binom.isf(1e-3, len(gaps), 0.05)
+    assert max(gaps) < 4.5
+
+
+@pytest.mark.parametrize("sizes", [(1e5, 1), (1e-6, 1e-3), (1, 20)])
+@pytest.mark.parametrize("aim", [{"rmse": 0.02}, {"budget": 4000}])
+def test_sensitivity_warns_when_one_output_hides_another(sizes, aim):
+    model = pyuq.FunctionModel(
+        lambda level, x: x * sizes, inputs=UNIFORMS, outputs=["pressure", "lift"], work=[1]
+    )
+    hidden = "lift" if sizes[0] > sizes[1] else "pressure"
+    with pytest.warns(pyuq.StatisticsWarning, match=hidden):
+        pyuq.sensitivity(model, seed=1, threads=1, **aim)
+
+
+def test_cmlmc_refuses_optimal_weights():
+    model = pyuq.FunctionModel(lambda level, x: x[:, 0], inputs=UNIFORMS, work=[1, 2, 4])
+    with pytest.raises(ValueError, match="leave out weights"):
+        pyuq.cmlmc(model, tolerance=0.01, weights="optimal")
+
+
+@pytest.mark.parametrize("method", [pyuq.mlmc, pyuq.mlqmc])
+@pytest.mark.parametrize("aim", [{"rmse": 2e-3}, {"budget": 2e4}, {"samples": [64, 16, 4]}])
+def test_optimal_weights_are_used_or_refused(method, aim):
+    def solve(level, x):  # Each level is a poor control for the next, until it is scaled.
+        return np.exp(x[:, 0]) * (1 + 2 * 4.0**-level) + x[:, 1] / 2**level
+
+    model = pyuq.FunctionModel(solve, inputs=UNIFORMS, work=lambda level: 4**level, weak_order=1)
+    if "samples" in aim:
+        with pytest.raises(ValueError, match="weights"):
+            method(model, weights="optimal", **aim)
+        return
+    plain, best = (method(model, weights=x, seed=1, threads=1, **aim) for x in ("plain", "optimal"))
+    assert best.work * best.rmse**2 < plain.work * plain.rmse**2
+    assert best.value == pytest.approx(math.e - 1, abs=4 * best.rmse)
+
+
+@pytest.mark.parametrize("target", [pyuq.Quantile(0.9), pyuq.CVaR(0.9)], ids=str)
+def test_memory_is_linear_in_the_number_of_named_outputs(target):
+    def peak(count):
+        sizes = np.arange(1, count + 1)
+        model = pyuq.FunctionModel(
+            lambda level, x: np.outer(x[:, 0] + x[:, 1] / 4**level, sizes),
+            inputs=UNIFORMS,
+            outputs=[f"probe {size}" for size in sizes],
+            work=[1, 4],
+        )
+        tracemalloc.start()
+        try:
+            result = pyuq.mlmc(model, samples=[500, 100], target=target, seed=1, threads=1)
+            most = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+        np.testing.assert_allclose(result.value, float(result.value[0]) * sizes, rtol=1e-3)
+        return most
+
+    peak(2)  # for the imports
+    assert peak(120) < 1.25 * 4 * peak(30)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        (pyuq.estimate, {"rmse": 0.01}),
+        (pyuq.estimate, {"rtol": 0.01, "target": pyuq.Exceedance(9)}),
+        (pyuq.mc, {"rmse": 0.01, "target": "std"}),
+        (pyuq.qmc, {"rtol": 0.01}),
+        (pyuq.mlmc, {"rmse": 0.01}),
+        (pyuq.mlqmc, {"rmse": 0.01}),
+        (pyuq.sensitivity, {"rmse": 0.01}),
+    ],
+)
+@pytest.mark.parametrize("work", [[1], [1, 4, 16]], ids=["one level", "three levels"])
+def test_a_constant_that_is_solved_one_sample_at_a_time_ends_soon(method, options, work):
+    solves = [0] * len(work)
+
+    def solve(level, x):
+        solves[level] += 1
+        return -2.5
+
+    model = pyuq.FunctionModel(solve, inputs=UNIFORMS, work=work, vectorized=False)
+    result = method(model, seed=1, threads=1, **options)
+    assert not result.converged
+    assert result.warnings
+    # Level 0 is also solved for the first correction, and a few times to try the function.
+    assert solves[0] - sum(solves[1:2]) <= 4096 + 64
+
+
+@pytest.mark.parametrize("seeds", [1, pytest.param(6, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "solve",
+    [lambda level, x: x[:, 1] / x[:, 0] ** 0.7, lambda level, x: x[:, 0] ** -0.55 + 5 * x[:, 1]],
+    ids=["product", "sum"],
+)
+def test_sensitivity_says_early_that_the_variance_may_be_infinite(solve, seeds):
+    solves = [0]
+
+    def counted(level, x):
+        solves[0] += len(x)
+        assert solves[0] < 2e6, "it goes on in silence"
+        return solve(level, x)
+
+    model = pyuq.FunctionModel(counted, inputs=UNIFORMS, work=[1])
+    for seed in range(seeds):
+        solves[0] = 0
+        with pytest.warns(pyuq.StatisticsWarning, match="tails"):
+            pyuq.sensitivity(model, rmse=0.01, seed=seed, threads=1)
+
+
+@pytest.mark.parametrize("target", ["mean", pyuq.Exceedance(-3e6)], ids=str)
+def test_cmlmc_ends_soon_when_its_corrections_do_not_vary(target):
+    def solve(level, x):  # The offset rounds each output so that corrections are exactly constant.
+        return np.column_stack([3e6 + x[:, 0], x[:, 1] - 3e6 - 0.5]) + 0.4 / 4**level
+
+    work = [8**level for level in range(9)]
+    model = pyuq.FunctionModel(solve, inputs=UNIFORMS, outputs=["far", "near"], work=work)
+    tolerance = 0.01 if target == "mean" else {"far": 0.08, "near": 0.08}
+    result = pyuq.cmlmc(model, target=target, tolerance=tolerance, max_work=1e7, seed=1, threads=1)
+    assert result.converged
+    assert result.levels["samples"].iloc[0] < 200_000
