@@ -89,7 +89,7 @@ def _largest_jump(levels: Sequence[Measured]) -> float:
 def _likely(level: Measured, below: Sequence[Scatter], jump: float, of_outputs: bool) -> Scatter:
     """The level's scatter, raised towards the trend of those `below`.
 
-    If it has shown nothing and has no trend, it may have missed a few samples of squared size `jump`.
+    With no variation and no trend, it may have missed a few samples of squared size `jump`.
     """
     samples, prior = level.samples, tuning.TREND_SAMPLES
     own = Scatter.of(samples, level.variance, level.kurtosis)

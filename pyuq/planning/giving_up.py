@@ -54,7 +54,9 @@ def check_convergence(levels: Sequence[Measured], errors: Errors, tolerance: flo
     cheap = [one for one in back if one.work * tuning.FLAT_WORK <= last.work]
     if not (cheap and last.is_resolved and levels[-2].is_resolved):
         return
-    usual = median(abs(one.mean) for one in levels if one.level >= cheap[-1].level)
+    sizes = [abs(one.mean) for one in levels if one.level >= cheap[-1].level]
+    # Corrections that have passed through zero have a small median, though they fall.
+    usual = max(median(sizes), max(sizes) / 2)
     size, noise = abs(last.mean), math.sqrt(errors.likely[-1])
     # The noise of a few expensive samples can hide a slow fall.
     if size >= 0.9 * usual > tolerance / 10 and size - 2 * noise >= 0.7 * usual:
