@@ -49,7 +49,7 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - How to:
-      - Use a dear solver: how-to/dear-solver.md
+      - Use an expensive solver: how-to/dear-solver.md
       - Average a time series: how-to/time-series.md
       - Choose a method: choosing.md
       - Plug in your solver: own-model.md
