@@ -153,3 +153,18 @@ def test_cmlmc_ends_soon_when_its_corrections_do_not_vary(target):
     result = pyuq.cmlmc(model, target=target, tolerance=tolerance, max_work=1e7, seed=1, threads=1)
     assert result.converged
     assert result.levels["samples"].iloc[0] < 200_000
+
+
+def test_a_probability_that_stays_level_while_the_output_still_moves_is_not_converged():
+    """A discrete input makes the probability a staircase in the level, with flat steps."""
+
+    def solve(level, x):
+        return x[:, 0] + 0.1 * x[:, 1] + 4 / 1.5**level
+
+    count = stats.binom(4, 0.3)
+    work = [1.5**level for level in range(18)]
+    model = pyuq.FunctionModel(solve, inputs=[count, stats.norm()], work=work, refinement=1.5)
+    exact = count.pmf(range(5)) @ stats.norm.sf(2.15, range(5), 0.1)
+    for seed in range(4):
+        result = pyuq.estimate(model, target=pyuq.Exceedance(2.15), rtol=0.2, seed=seed, threads=1)
+        assert result.warnings or result.value == pytest.approx(exact, abs=4 * result.rmse)
