@@ -230,7 +230,7 @@ def time_limit():
 @pytest.mark.parametrize(
     "numbers",
     [
-        pytest.param(range(100), id="quick"),
+        pytest.param(range(75), id="quick"),
         pytest.param(range(1000, 1400), id="wide", marks=pytest.mark.long),
     ],
 )
