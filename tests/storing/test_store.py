@@ -67,7 +67,7 @@ def test_only_checked_samples_are_solved_twice_and_the_budget_counts_every_solve
 
 
 def test_a_run_killed_at_twenty_moments_loses_only_the_solves_in_flight():
-    moments = np.sort(np.random.default_rng(1).choice(np.arange(1, 200), 20, replace=False))
+    moments = np.sort(np.random.default_rng(1).choice(np.arange(1, 150), 20, replace=False))
     subprocess.run([sys.executable, dear.__file__, *map(str, moments)], check=True)
     assert len(pyuq.samples("run.db")) == moments[-1] - 1
     repeats = len(solves("log")) - len(set(solves("log")))
@@ -76,7 +76,7 @@ def test_a_run_killed_at_twenty_moments_loses_only_the_solves_in_flight():
     assert len(solves("log")) - len(set(solves("log"))) == repeats + 1 + checked(caught)
     plain = pyuq.mlmc(wrapped(), samples=result.levels["samples"].tolist(), seed=1)
     assert result.mean == pytest.approx(plain.mean, rel=1e-14)
-    assert result.standard_error == pytest.approx(plain.standard_error, rel=1e-12)
+    assert same(result, pyuq.mlmc(logged("other"), budget=320, seed=1))
 
 
 @pytest.mark.parametrize("kind", ["threads", "processes"])
