@@ -13,7 +13,7 @@ from typing import Any, Generic
 
 from pyuq import kernels
 from pyuq.interface.arguments import seconds_from, seed_or_fresh
-from pyuq.interface.errors import StatisticsWarning
+from pyuq.interface.errors import Pending, StatisticsWarning
 from pyuq.interface.options import Options, is_limited
 from pyuq.models.protocol import DeferredModel, Model, model_name, recorded
 from pyuq.models.traits import Feature
@@ -23,6 +23,7 @@ from pyuq.results.failures import with_failures
 from pyuq.results.result import Result
 from pyuq.results.state import State
 from pyuq.results.verdict import judged
+from pyuq.running.inheritance import Inheritance
 from pyuq.running.method import Method, R, Unreachable
 from pyuq.running.progress import Report, progress_bar
 from pyuq.running.requests import check_first, check_next, is_affordable
@@ -111,7 +112,8 @@ class _Run(Generic[R]):
         self.deadline = time.monotonic() + (options["max_seconds"] or math.inf)
 
         self.requests = method.requests(self.sampler)
-        self.first = next(self.requests)
+        self.inheritance = Inheritance(sampler, method.aim.get("budget"))
+        self.first = self.inheritance.first_request(name, next(self.requests))
         if (sampler.accumulators or sampler.max_failures) and any(s.coupled for s in self.first):
             sampler.model.traits.require(
                 Feature.LAWS,
@@ -182,7 +184,12 @@ class _Run(Generic[R]):
                 self._save()
 
         self.pending = request
-        self.sampler.extend(request, tick)
+        try:
+            self.sampler.extend(request, tick)
+        except Pending as waiting:
+            if excess := self.inheritance.excess(request):
+                waiting.args = f"{waiting}. Note that {excess}", waiting.path
+            raise
         self.pending = {}
         if any(tally.failed for tally in self.sampler.tallies.values()):
             check_successes(self.sampler.tallies, self.sampler.seed, self.sampler.max_failures)
@@ -208,7 +215,8 @@ class _Run(Generic[R]):
             ),
         }
         result = self.method.result(sampler, record, stopped)
-        result = replace(result, warnings=(*result.warnings, *self.resumption.warnings))
+        doubts = filter(None, (*self.resumption.warnings, self.inheritance.excess({})))
+        result = replace(result, warnings=(*result.warnings, *doubts))
         result = with_failures(result, sampler) if sampler.max_failures else result
         if not isinstance(result, Estimate):
             return result

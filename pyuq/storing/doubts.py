@@ -6,10 +6,11 @@ One wrong result goes into the mean unseen, so nothing here is guessed.
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from pyuq.reading.cells import find_delimiter, split
 from pyuq.reading.numbers import parse_number
 from pyuq.reading.table import Table
 
@@ -19,7 +20,13 @@ _FEWEST_COMPARED = 3  # numbers that show how a file writes them
 _FEWEST_RANGED = 10  # numbers that show the range of the others
 _THOUSANDS = 100  # A column with such values may hold thousands too.
 _COMPARED_CHARACTERS = 2**14  # at the end of a file
+_SAMPLED = 200  # lines that show the delimiter
 _OTHER_MARK = {".": ",", ",": "."}
+_POINT_OR_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")  # 1.200
+_INTEGER = re.compile(r"[-+]?\d+")
+
+# Of a text's last number. One that is "unsure" looks like the others, as 130 of 1300 does.
+Ending = Literal["whole", "unsure", "cut"]
 
 
 class _Form(NamedTuple):
@@ -49,8 +56,8 @@ def _form(word: str) -> _Form | None:
     return _Form(found[1], found[2], found[4]) if found and word else None
 
 
-def _is_whole(last: _Form, others: Sequence[_Form]) -> bool:
-    """Whether the way that the `others` are written shows that `last` has lost nothing."""
+def _looks_whole(last: _Form, others: Sequence[_Form]) -> bool:
+    """Whether `last` is written as the `others` are."""
     exponents = [len(one.exponent) for one in others if one.exponent]
     if last.exponent is not None:
         return len(last.exponent) >= max([2, *exponents])
@@ -76,7 +83,15 @@ def _is_whole(last: _Form, others: Sequence[_Form]) -> bool:
     return is_longest and (needs_no_exponent or not last.is_like_mantissa)
 
 
-def may_be_cut_short(text: str, *, by_line: bool) -> bool:
+def _has_fixed_end(last: _Form, others: Sequence[_Form]) -> bool:
+    """Whether the format leaves no room for more digits that matter."""
+    if last.exponent is not None or last.digits >= _FULL_DIGITS:
+        return True
+    same_decimals = {len(one.decimals) for one in others} == {len(last.decimals)} != {0}
+    return same_decimals and len({one.digits for one in others}) > 1
+
+
+def ending_of(text: str, *, by_line: bool) -> Ending:
     """Whether the text may stop inside a number, as after a kill or on a full disk.
 
     Editors often leave out the last line's end, so the number is compared with those before it: the
@@ -87,12 +102,48 @@ def may_be_cut_short(text: str, *, by_line: bool) -> bool:
     between = r"\s;|\"'" + "," * (not has_decimal_commas)
     end = re.search(f"[^{between}]*\\Z", tail)
     if not (end and (last := _form(end[0]))):
-        return False
+        return "whole"
     if by_line:
         words = re.findall(f"([^{between}]+)[ \\t]*\\n", tail)
     else:
         words = re.findall(f"[^{between}]+", tail[: end.start()])[len(text) > len(tail) :]
-    return not _is_whole(last, [form for word in words if (form := _form(word))])
+    others = [form for word in words if (form := _form(word))]
+    if not _looks_whole(last, others):
+        return "cut"
+    return "whole" if _has_fixed_end(last, others) else "unsure"
+
+
+class Thousands(NamedTuple):
+    """The cells of a column whose point may separate thousands, as in the German 1.200."""
+
+    cells: dict[int, str]  # by row
+    is_likely: bool = False  # Integers stand beside them, which a fixed format would not write.
+
+
+def points_for_thousands(table: Table, text: str, column: int, count: int) -> Thousands:
+    """Among the first `count` rows. There are none if any cell shows a real decimal point."""
+    rows = np.flatnonzero(np.isfinite(table.values[:count, column]))
+    values = table.values[rows, column]
+    if not (text and rows.size and table.decimal == ".") or (values.round(3) != values).any():
+        return Thousands({})
+    all_lines = text.split("\n")
+    lines = [all_lines[number - 1] for number in table.lines[rows]]
+    delimiter = find_delimiter(lines[:_SAMPLED])
+    cells, integers = {}, []
+    for row, line in zip(rows.tolist(), lines, strict=True):
+        cell = "".join(split(line, delimiter)[column : column + 1])
+        if _POINT_OR_THOUSANDS.fullmatch(cell):
+            cells[row] = cell
+        elif _INTEGER.fullmatch(cell):
+            integers.append(abs(int(cell)))
+        else:
+            return Thousands({})
+    if delimiter == ";":  # Spreadsheets use semicolons where a point separates thousands.
+        return Thousands(cells, any(integers))
+    # A format that writes 950 with no decimals would not end 1.200 with zeros.
+    if any(integers) and any(cell.endswith("0") for cell in cells.values()):
+        return Thousands(cells, True)
+    return Thousands(cells if max(integers, default=0) >= _THOUSANDS else {})
 
 
 def with_own_marks(table: Table) -> Table:

@@ -10,13 +10,14 @@ from pyuq.models.protocol import DeferredModel, Model, model_name
 from pyuq.models.traits import Feature
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.sets import singles_of
+from pyuq.sampling.streams import Stream
 from pyuq.storing.access import writing
 from pyuq.storing.database import Database
 from pyuq.storing.identity import claim
 from pyuq.storing.offline import PENDING, RESULTS, OfflineSampler, put_table_away
 from pyuq.storing.provenance import Provenance
 from pyuq.storing.rechecking import recheck
-from pyuq.storing.results import take_results
+from pyuq.storing.results import take_results, warning_of_doubts
 from pyuq.storing.sampler import StoringSampler
 from pyuq.system.files import PathLike, exclusive
 
@@ -31,6 +32,21 @@ def _stored_model(database: Database, model: Model) -> Model:
         type(model)
     )
     return model if holds_samples else singles_of(model)
+
+
+def _inherited(database: Database, later_note: str) -> dict[Stream, int]:
+    """The samples that release 0.2.0 has asked for. Only later releases write the `later_note`.
+
+    They are counted when the store is first opened, so that every later call plans alike.
+    """
+    counts = database.about("inherited")
+    if counts is None:
+        query = "SELECT stream, max(sample) + 1 FROM solves GROUP BY stream"
+        is_earlier = database.about(later_note) is None
+        counts = database.connection.execute(query).fetchall() if is_earlier else []
+        database.note("inherited", counts)
+    streams = database.streams
+    return {streams[number]: count for number, count in counts}
 
 
 @contextmanager
@@ -55,6 +71,8 @@ def stored(model: Model, path: PathLike, seed: int | None) -> Iterator[Opened]:
             if not provenance.is_unchanged:
                 recheck(sampler, provenance)
             sampler.warning = provenance.warning
+            inherited = _inherited(database, "solver")
+            sampler.inherited = inherited if kept is model else {}
             note_solver()
             last.callback(note_solver)
             return sampler
@@ -68,10 +86,18 @@ def deferred(model: DeferredModel, seed: int | None) -> Iterator[Opened]:
     with exclusive("store", model.folder / OFFLINE_STORE) as target, writing(target) as database:
         kept = singles_of(model)
         seed = claim(database, kept, seed)
+        inherited = _inherited(database, "endings")
         put_table_away(database)
         unfinished = take_results(database, kept)
+        make = partial(
+            OfflineSampler,
+            database=database,
+            stored=kept,
+            warning=warning_of_doubts(database),
+            inherited=inherited if kept is model else {},
+        )
         try:
-            yield partial(OfflineSampler, database=database, stored=kept), seed, False
+            yield make, seed, False
         except Pending as pending:
             pending.args = f"{pending}{unfinished}", pending.path
             raise

@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,13 @@ from pyuq.reading.source import Format, opened
 from pyuq.reading.table import Table
 from pyuq.reading.text import evident_encoding
 from pyuq.storing.database import Database, packed, unpacked
-from pyuq.storing.doubts import check_mark, may_be_cut_short, with_own_marks
+from pyuq.storing.doubts import (
+    Thousands,
+    check_mark,
+    ending_of,
+    points_for_thousands,
+    with_own_marks,
+)
 from pyuq.storing.offline import RESULTS
 
 CORRECTIONS = "corrections"
@@ -37,6 +44,7 @@ class Row(NamedTuple):
     outputs: np.ndarray | None  # None if the solve failed
     seconds: float | None
     place: str
+    doubt: str | None = None  # why the outputs may not be what the solver gave
 
 
 class _Reader:
@@ -46,6 +54,7 @@ class _Reader:
         self.database, self.model = database, model
         self.faults: list[str] = []
         self.unfinished: dict[Path, float] = {}  # files that may be cut short, with the last id
+        self.left_out: list[Row] = []  # those last results, as far as they can be read
         # For each id with such an ending, the time at which that was first written
         self.endings: dict[str, int] = database.about("endings", {})
         self._names: dict[int, list[str]] = {}
@@ -69,7 +78,7 @@ class _Reader:
     def _is_unfinished(self, path: Path, text: str, number: float) -> bool:
         """Of a file that may stop inside the result for the id `number`.
 
-        The result is whole after all if it was left out before, and has been written again alike.
+        A result that was left out before and has been written again alike is taken, with a warning.
         """
         written, ending = path.stat().st_mtime_ns, text.rpartition("\n")[2][-_ENDING:]
         if self.endings.setdefault(f"{number:.0f} {ending}", written) != written:
@@ -88,6 +97,7 @@ class _Reader:
         if not path.stem.isdecimal():
             raise ValueError(f"{path}: a field's file must be named by its id, as 17.txt or 17.npy")
         layout = self.model.layout(self._asked(float(path.stem), str(path))[0])
+        number, doubt = int(path.stem), None
         try:
             if path.suffix == ".npy":
                 values = np.load(path).astype(float, casting="same_kind")
@@ -95,16 +105,19 @@ class _Reader:
                     raise ValueError(f"has shape {values.shape}, not {layout.shape}")
             elif any(map(_FAILURE.fullmatch, re.split(r"[\s,;]+", text := _uncommented(path)))):
                 values = np.array(np.nan)
-            elif may_be_cut_short(text, by_line=False) and self._is_unfinished(
-                path, text, float(path.stem)
-            ):
-                return
             else:
+                ending = ending_of(text, by_line=False)
+                doubt = None if ending == "whole" else f"{path} {_CUT_SHORT}"
+                if ending == "cut" and self._is_unfinished(path, text, number):
+                    with suppress(ValueError):
+                        values = np.array(read_numbers(path, layout.size, last_line=False))
+                        self.left_out.append(Row(number, values, None, str(path), doubt))
+                    return
                 values = np.array(read_numbers(path, layout.size, last_line=False))
         except (ValueError, TypeError, EOFError) as error:
             raise ValueError(f"{path}: {error}") from None
         sound = np.isfinite(values).all()
-        yield Row(int(path.stem), values.ravel() if sound else None, None, str(path))
+        yield Row(number, values.ravel() if sound else None, None, str(path), doubt)
 
     def _table(self, path: Path) -> Iterator[Row]:
         with opened(path, Format(guess_thousands=False)) as source:
@@ -119,20 +132,28 @@ class _Reader:
         names = self.model.layout(0).coordinates.get("output", np.array(["value"])).tolist()
         ids, *columns = map(table.find, ["id", *names])
         table, count = with_own_marks(table), len(table.lines)
+        doubts: dict[int, str] = {}  # by row
         if count and table.lines[-1] == text.count("\n") + 1:
             after = range(max(columns) + 1, len(table.names))
             goes_on = any(table.texts.get((count - 1, k)) for k in after)
-            if not (goes_on or np.isfinite(table.values[-1, after]).any()):
-                count -= may_be_cut_short(text, by_line=True) and self._is_unfinished(
-                    path, text, table.values[-1, ids]
-                )
+            goes_on = goes_on or bool(np.isfinite(table.values[-1, after]).any())
+            if not goes_on and (ending := ending_of(text, by_line=True)) != "whole":
+                doubts[count - 1] = f"{path} {_CUT_SHORT}"
+                if ending == "cut" and self._is_unfinished(path, text, table.values[-1, ids]):
+                    count -= 1
+                    with suppress(ValueError):
+                        self.left_out += self._row(table, count, ids, columns, doubts[count])
+        thousands = [points_for_thousands(table, text, column, count) for column in columns]
         for row in range(count):
             try:
-                yield from self._row(table, row, ids, columns)
+                doubt = _doubt_of_points(table, row, columns, thousands) or doubts.get(row)
+                yield from self._row(table, row, ids, columns, doubt)
             except ValueError as error:
                 self._note(error)
 
-    def _row(self, table: Table, row: int, ids: int, columns: list[int]) -> Iterator[Row]:
+    def _row(
+        self, table: Table, row: int, ids: int, columns: list[int], doubt: str | None
+    ) -> Iterator[Row]:
         place, here = f"{table.path}: line {table.lines[row]}", np.array([row])
         texts = [table.texts.get((row, column), "") for column in columns]
         if np.isnan(table.values[row, columns]).all() and not any(texts):
@@ -153,7 +174,25 @@ class _Reader:
             check_mark(table, row, column)
         outputs = None if failed else np.hstack([table.numbers(one, here) for one in columns])
         seconds = cells.get("seconds", np.nan)
-        yield Row(int(number), outputs, seconds if 0 <= seconds < np.inf else None, place)
+        yield Row(int(number), outputs, seconds if 0 <= seconds < np.inf else None, place, doubt)
+
+
+def _doubt_of_points(
+    table: Table, row: int, columns: list[int], thousands: list[Thousands]
+) -> str | None:
+    """Raises `ValueError` if a point in the row is likely to separate thousands."""
+    doubt = None
+    for column, (cells, is_likely) in zip(columns, thousands, strict=True):
+        if cell := cells.get(row):
+            integer = cell.replace(".", "")
+            doubt = (
+                f"{table.path}: {table.place(row)}: {table.label(column)} holds {cell!r}, which "
+                f"may be {float(cell):g} or {integer}. Write {cell}0 if the point marks decimals, "
+                f"or {integer} with no mark between thousands"
+            )
+            if is_likely:
+                raise ValueError(doubt)
+    return doubt
 
 
 def _uncommented(path: Path) -> str:
@@ -190,20 +229,23 @@ def _shown(values: np.ndarray) -> str:
 def take_results(database: Database, model: Model) -> str:
     """Save every usable row, and then raise `ValueError` for the others.
 
-    A success replaces a failure. Only a correction replaces a success. The answer is what to add
-    to a message, about files that may be cut short and whose last results were left out.
+    A success replaces a failure, or a success that is in doubt. Only a correction replaces any
+    other. The answer is what to add to a message, about files that may be cut short and whose last
+    results were left out.
     """
     reader, folder = _Reader(database, model), database.path.parent
     repeated: list[str] = []
     settled: set[int] = set()
+    in_doubt: dict[str, str] = database.about("doubts", {})
+    sure: set[int] = set()  # ids with a row that leaves no doubt
+    doubts = dict(in_doubt)
     for name in (CORRECTIONS, RESULTS):
         places: dict[int, str] = {}  # of each id's first success
         new: dict[int, Row] = {}
-        disputed = set()
+        disputed, successes = set(), []
         for row in (row for row in reader.rows(folder / name) if row.id not in settled):
-            query = "SELECT outputs FROM solves WHERE id = ?"
-            (stored,) = database.connection.execute(query, [row.id]).fetchone()
-            known = None if stored is None or name == CORRECTIONS else np.array(unpacked(stored))
+            replaces = name == CORRECTIONS or (str(row.id) in in_doubt and row.outputs is not None)
+            known = None if replaces else _stored(database, row.id)
             if known is None and row.id in new:
                 known = new[row.id].outputs
             if known is None:
@@ -219,7 +261,12 @@ def take_results(database: Database, model: Model) -> str:
                 repeated.append(f"the id {row.id}, in {places[row.id]} and {row.place}")
             if row.outputs is not None:
                 places.setdefault(row.id, row.place)
+                successes.append(row)
         settled |= new.keys()
+        successes = [row for row in successes if row.id not in disputed]
+        sure |= {row.id for row in successes if not row.doubt}
+        doubts |= {str(row.id): row.doubt for row in successes if row.doubt}
+        database.note("doubts", doubts)  # before the values, in case this process is killed
         database.change(
             "UPDATE solves SET status = ?, message = ?, outputs = ?, seconds = ? WHERE id = ?",
             (
@@ -228,6 +275,16 @@ def take_results(database: Database, model: Model) -> str:
                 if row.id not in disputed
             ),
         )
+    for row in reader.left_out:  # Release 0.2.0 saved such results without a check.
+        saved = _stored(database, row.id)
+        if (
+            row.doubt
+            and saved is not None
+            and row.outputs is not None
+            and _same(row.outputs, saved)
+        ):
+            doubts[str(row.id)] = row.doubt
+    database.note("doubts", {key: why for key, why in doubts.items() if int(key) not in sure})
     database.note("endings", reader.endings)
     unfinished, query = [], "SELECT 1 FROM solves WHERE id = ? AND status = 'ok'"
     for path, number in reader.unfinished.items():
@@ -243,6 +300,18 @@ def take_results(database: Database, model: Model) -> str:
             f"some results cannot be used. All the others have been saved:{_listed(reader.faults)}"
         )
     return f". Some results were left out:{_listed(unfinished)}" if unfinished else ""
+
+
+def warning_of_doubts(database: Database) -> str | None:
+    """About saved results that may not be what the solver gave."""
+    doubts = [f"the id {key}: {why}" for key, why in database.about("doubts", {}).items()]
+    return f"some results may have been read wrongly:{_listed(doubts)}" if doubts else None
+
+
+def _stored(database: Database, number: int) -> np.ndarray | None:
+    query = "SELECT outputs FROM solves WHERE id = ?"
+    (outputs,) = database.connection.execute(query, [number]).fetchone()
+    return None if outputs is None else np.array(unpacked(outputs))
 
 
 def _outcome(row: Row) -> tuple[str, str | None]:

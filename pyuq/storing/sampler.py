@@ -78,6 +78,7 @@ class StoringSampler(Sampler):
     database: Database = field(kw_only=True)
     stored: Model = field(kw_only=True)  # whose samples the store holds: `model`, or its singles
     warning: str | None = field(default=None, kw_only=True)  # about the stored solves
+    inherited: Mapping[Stream, int] = field(default_factory=dict, kw_only=True)  # from a release
     _FINAL: ClassVar[tuple[str, ...]] = ("ok",)  # An earlier run's failures are tried again.
 
     def stored_streams(self) -> list[Stream]:

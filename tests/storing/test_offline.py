@@ -1,5 +1,7 @@
 import os
 import shutil
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -268,3 +270,158 @@ def test_a_folder_of_version_1_goes_on(tmp_path):
     give(model, "second.csv", answers(model.folder / "pending.csv"))
     result = small(model)
     assert (result.seed, result.mean) == (7, pytest.approx(plain(result), rel=1e-13))
+
+
+def write(model, cells, end="\n", delimiter=",", name="a.csv"):
+    rows = [("id", "value"), *enumerate(cells, 1)]
+    text = "\n".join(f"{number}{delimiter}{cell}" for number, cell in rows)
+    (model.folder / "results" / name).write_text(text + end)
+
+
+def as_from_release_0_2(model):
+    with closing(sqlite3.connect(model.folder / "samples.db")) as store, store:
+        store.execute("DELETE FROM about WHERE name IN ('endings', 'doubts', 'inherited')")
+
+
+@pytest.mark.parametrize("delimiter", [";", "\t", ","])
+def test_a_point_between_thousands_is_refused(model, delimiter):
+    pending(five, model)
+    write(model, ["1.200", "950", "1.051", "800", "999"], delimiter=delimiter)
+    with pytest.raises(ValueError, match=r"line 2: .*may be 1\.2 or 1200(.|\n)*1\.051 or 1051"):
+        five(model)
+    write(model, [1200, 950, 1051, 800, 999], delimiter=delimiter)
+    assert (five(model).mean, five(model).warnings) == (1000, ())
+
+
+def test_points_that_may_all_separate_thousands_give_a_warning(model):
+    pending(five, model)
+    write(model, cells := ["1.200", "1.950", "2.051", "2.800", "1.999"], delimiter=";")
+    assert "the id 1: " in five(model).warnings[0]
+    write(model, [cell.replace(".", "") for cell in cells], delimiter=";")
+    assert (five(model).mean, five(model).warnings) == (2000, ())
+
+
+@pytest.mark.parametrize(
+    ("cells", "delimiter", "end"),
+    [
+        (["1.200", "950", "1.05", "800", "2"], ";", "\n"),
+        (["1.200", "0.950", "1.050", "8.000", "2.125"], ";", "\n"),
+        (["1.234", "2", "1.051", "8", "2.125"], ",", "\n"),
+        (["12.250", "9.125", "10.500", "11.000", "10.375"], ",", ""),
+    ],
+)
+def test_plain_decimal_points_give_no_warning(model, cells, delimiter, end):
+    pending(five, model)
+    write(model, cells, end, delimiter)
+    result = five(model)
+    assert (result.mean, result.warnings) == (pytest.approx(np.mean([*map(float, cells)])), ())
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+@pytest.mark.parametrize("cut", [130, 13])
+def test_a_last_number_that_may_be_cut_warns_until_the_whole_one_replaces_it(model, cut, is_old):
+    pending(five, model)
+    cells = [950, 850, 900, 1000 if cut == 13 else 999, cut]
+    if is_old:
+        write(model, cells)
+        five(model)
+        as_from_release_0_2(model)
+    write(model, cells, end="")
+    if cut == 13 and not is_old:
+        os.utime(model.folder / "results" / "a.csv", (0, 0))
+        pending(five, model)
+        write(model, cells, end="")  # as when the cut file is copied again
+    (warning,) = five(model).warnings
+    assert f"the id 5: {model.folder / 'results' / 'a.csv'} ends in a number" in warning
+    (model.folder / "results" / "a.csv").unlink()
+    assert five(model).warnings == (warning,)
+    write(model, [*cells[:4], 1300])
+    assert (five(model).mean, five(model).warnings) == (np.mean([*cells[:4], 1300]), ())
+    write(model, [*cells[:4], 1400])
+    with pytest.raises(ValueError, match=r"conflicts with the 1300\.0 in the store"):
+        five(model)
+
+
+def test_a_field_that_may_be_cut_warns_until_the_whole_one_replaces_it(tmp_path):
+    model = pyuq.OfflineModel(tmp_path, inputs=INPUTS, work=1, nodes=[0, 1, 2, 3], max_level=0)
+    pending(pyuq.mc, model, level=0, samples=2)
+    (tmp_path / "results" / "1.txt").write_text("100 200 300 700\n")
+    (tmp_path / "results" / "2.txt").write_text("300 400 500 130")
+    assert "2.txt ends in a number" in pyuq.mc(model, level=0, samples=2).warnings[0]
+    (tmp_path / "results" / "2.txt").write_text("300 400 500 1300\n")
+    result = pyuq.mc(model, level=0, samples=2)
+    assert (result.mean.values.tolist(), result.warnings) == ([200, 300, 400, 1000], ())
+
+
+def solved(method, model, **options):
+    """The result, and the message of each round."""
+    messages = []
+    while len(messages) < 10:
+        try:
+            return method(model, seed=1, **options), messages
+        except pyuq.Pending as waiting:
+            messages.append(str(waiting))
+            rows = answers(waiting.path)
+            give(model, f"{rows[0][0]}.csv", rows)
+    raise AssertionError(messages)
+
+
+def spent(model):
+    return pyuq.samples(model.folder)["level"].map(model.work).sum()
+
+
+def test_a_budget_that_an_earlier_release_has_spent_is_not_spent_again(model):
+    old, _ = solved(pyuq.mlmc, model, samples=[200, 16, 6])
+    as_from_release_0_2(model)
+    result, messages = solved(pyuq.mlmc, model, budget=400)
+    assert (result.mean, result.work, messages) == (pytest.approx(old.mean, rel=1e-14), 400, [])
+
+    more, _ = solved(pyuq.mlmc, model, budget=900)
+    assert 850 < more.work == spent(model) <= 900
+    assert more.mean == pytest.approx(plain(more), rel=1e-14)
+    assert solved(pyuq.mlmc, model, budget=400)[0].mean == result.mean
+
+
+def test_one_level_of_an_earlier_release_is_kept(model):
+    solved(pyuq.mlmc, model, samples=[20, 8, 4])
+    solved(pyuq.mc, model, level=1, samples=65)
+    as_from_release_0_2(model)
+    result, messages = solved(pyuq.mc, model, budget=400)
+    solves = pyuq.samples(model.folder)
+    fine = solves.query("level == 1").groupby("stream")["value"].agg(list)
+    used = [value for values in fine if len(values) != 4 for value in values]
+    assert (result.mean, result.work, messages) == (pytest.approx(np.mean(used)), 400, [])
+
+
+@pytest.mark.filterwarnings("ignore:.*solve:RuntimeWarning")
+def test_a_store_of_an_earlier_release_stays_within_its_budget(tmp_path):
+    model, path = pyuq.FunctionModel(decay, inputs=INPUTS, work=WORK), tmp_path / "run.db"
+    old = pyuq.mlmc(model, samples=[200, 16, 6], seed=1, store=path)
+    with closing(sqlite3.connect(path)) as store, store:
+        store.execute("DELETE FROM about WHERE name IN ('solver', 'inherited')")
+    for _ in range(2):
+        assert pyuq.mlmc(model, budget=400, store=path).mean == pytest.approx(old.mean, rel=1e-14)
+    assert pyuq.samples(path)["level"].map(model.work).sum() == 400
+
+
+def test_an_unfinished_folder_of_version_1_stays_within_a_budget(tmp_path):
+    shutil.copytree(ROOT / "tests" / "data" / "offline-1", tmp_path / "run")
+    model = pyuq.OfflineModel(tmp_path / "run", inputs=INPUTS, work=WORK)
+    give(model, "second.csv", answers(model.folder / "pending.csv"))
+    assert pyuq.mlmc(model, budget=21).mean == pytest.approx(small(model).mean, rel=1e-14)
+
+
+def test_solves_of_an_earlier_release_that_a_plan_leaves_out_are_named(model):
+    solved(pyuq.mlmc, model, samples=[200, 16, 6])
+    as_from_release_0_2(model)
+    result, messages = solved(pyuq.mlqmc, model, budget=400)
+    assert f"the work is {spent(model):g}, which is more than the budget" in result.warnings[-1]
+    for text in (result.warnings[-1], *messages):
+        assert text.endswith("call pyuq.mlmc(model, samples=[200, 16, 6])")
+
+
+def test_other_questions_in_a_new_folder_do_not_change_a_plan(model, tmp_path):
+    solved(pyuq.mlmc, model, samples=[200, 16, 6])
+    alone = pyuq.OfflineModel(tmp_path / "alone", inputs=INPUTS, work=WORK)
+    one, other = (solved(pyuq.mlmc, each, budget=400)[0] for each in (model, alone))
+    assert (one.mean, one.warnings) == (other.mean, other.warnings)
