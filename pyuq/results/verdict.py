@@ -42,7 +42,8 @@ def judged(
         details |= {"tolerance": requested, "confidence": tolerance.confidence}
         requested = math.nan
     if failure:
-        doubts = [one for one in doubts if one != failure and "was the same in all" not in failure]
+        said = "was the same in all"  # by a search that found nothing, with more detail
+        doubts = [one for one in doubts if one != failure and not (said in one and said in failure)]
         doubts.insert(0, f"{tolerance} was not met: {failure}")
     return replace(
         estimate,

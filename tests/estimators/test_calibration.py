@@ -1,6 +1,5 @@
 """Over many seeds, the real root-mean-square error is within the one asked for."""
 
-import math
 from itertools import product
 
 import numpy as np
@@ -12,7 +11,7 @@ import pyuq
 from pyuq.models import Burgers, DeanKawasaki, StochasticHeat
 from pyuq.studies.calibration import families
 from pyuq.studies.calibration.oracle import oracle
-from pyuq.studies.calibration.repeated_runs import Calibration
+from pyuq.studies.calibration.repeated_runs import Calibration, repeated
 from pyuq.workflow.runner import Runner
 
 SEEDS = 60
@@ -79,14 +78,29 @@ def test_the_known_hard_cases(name):
     holds(*judged(f"known:{name}", ["mc" if name in ("corner_peak", "rare_loss") else "mlmc"], 16))
 
 
+def pooled_runs_hold(errors, stated, bounds):
+    """As runs with exactly true error bars would, 999 times in 1000 for each of the two figures."""
+    runs = len(errors)
+    in_size = np.sum((errors / stated) ** 2) < stats.chi2.ppf(0.999, runs)
+    return in_size and np.sum(errors <= bounds) >= stats.binom.ppf(0.001, runs, 0.95)
+
+
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
-@pytest.mark.parametrize("family", families.FAMILIES)
-def test_a_draw_of_each_family(family):
-    """It also holds each exact mean, and the oracle, against the runs."""
-    (row,) = judged("families:drawn", ["estimate"], 6, parameters={"family": family}, draws=[2])
-    holds(row)
-    assert 0 < row["over_oracle"] < math.inf
+@pytest.mark.parametrize("method", ["mlmc", "estimate"])
+def test_the_pooled_runs_of_all_families_have_true_error_bars(method):
+    """A few seeds of one problem would pass at twice the tolerance, so all are judged together."""
+    rows = []
+    for index, family in enumerate(families.FAMILIES):
+        model = families.drawn(family, 2)
+        seeds = range(100 * index, 100 * index + (2 if family == "heston" else 8))
+        rows.append(repeated(model, method, model.tolerance, seeds, Runner()))
+        assert np.all(rows[-1][:, 1] < 5 * model.tolerance), family  # as with a wrong exact mean
+    converged, errors, stated, bounds, _ = np.vstack(rows).T
+    assert converged.mean() > 0.97
+    assert pooled_runs_hold(errors, stated, bounds)
+    if method == "mlmc":  # Those of `estimate` have more to spare, since Sobol points overshoot.
+        assert not pooled_runs_hold(errors, 0.7 * stated, 0.7 * bounds)
 
 
 def test_the_oracle_finds_the_least_work_of_a_model_whose_levels_are_known():

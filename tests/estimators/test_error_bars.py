@@ -76,6 +76,7 @@ def test_a_run_that_has_seen_nothing_goes_on_looking(method, limit):
     assert abs(result.mean - chance) < chance
 
 
+@pytest.mark.filterwarnings("ignore:the output was the same")
 def test_a_search_uses_the_limit_that_it_is_given():
     with pytest.warns(pyuq.StatisticsWarning, match="max_work"):
         result = pyuq.mc(one_level(np.zeros_like, stats.uniform()), rmse=1, max_work=2e7, seed=1)

@@ -46,7 +46,7 @@ def test_replicates_grow_by_doubling_even_under_a_budget(estimator):
     with pytest.warns(pyuq.StatisticsWarning, match="max_work"):
         result = estimator(Gaussian(), rmse=1e-7, max_work=3e6, replicates=10, seed=1)
     assert 1e6 < result.work <= 3e6
-    assert np.all(np.log2(result.levels.samples / 10) % 1 == 0)
+    assert np.all(np.log2(result.levels.samples / result.levels.replicates) % 1 == 0)
     assert abs(result.mean) < 4 * result.rmse
 
 

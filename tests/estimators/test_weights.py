@@ -115,9 +115,9 @@ def test_a_declared_order_is_extrapolated(method):
 
 
 @pytest.mark.parametrize("declared", [None, 1])
-def test_an_order_that_is_not_declared_or_not_borne_out_is_not(declared):
+def test_an_order_that_the_corrections_belie_is_not(declared):
     result = pyuq.mlmc(euler_like(2, declared), rmse=1e-3, weights="optimal", seed=1)
-    assert "extrapolated" not in result.details
+    assert result.details.get("extrapolated") in (None, 2)
     assert abs(result.mean) < 3e-3
 
 
@@ -142,9 +142,14 @@ def test_named_outputs_are_extrapolated_each_to_its_tolerance():
     assert result.mean.values == pytest.approx([0, 10], abs=3e-2)
 
 
-def test_other_statistics_stay_plain_sums():
-    result = pyuq.estimate(euler_like(1, 1), rmse=2e-2, target="variance", seed=1)
-    assert "weights" not in result.details
+def test_another_statistic_is_extrapolated_too():
+    """The deviation on level l is 1 + 2^-l."""
+    model = pyuq.FunctionModel(
+        lambda k, x: x[:, 0] * (1 + 2.0**-k), inputs=[NORMAL], work=lambda k: 4**k, weak_order=1
+    )
+    result = pyuq.estimate(model, rmse=2e-3, target="variance", seed=1)
+    assert result.details["extrapolated"] == 1
+    assert abs(result.value - 1) < 3 * 2e-3 < 2.0 ** (1 - result.levels.index[-1])
 
 
 def test_a_weighted_run_resumes_to_the_same_bits(tmp_path):
@@ -156,10 +161,16 @@ def test_a_weighted_run_resumes_to_the_same_bits(tmp_path):
     assert pyuq.load(tmp_path / "c.nc").details == resumed.details
 
 
-@pytest.mark.parametrize("options", [{"samples": [9, 9]}, {"budget": 1e5}])
-def test_weights_need_a_tolerance(options):
-    with pytest.raises(ValueError, match="needs a tolerance"):
-        pyuq.mlmc(Gaussian(), weights="optimal", **options)
+def test_weights_need_a_tolerance_or_a_budget():
+    with pytest.raises(ValueError, match="needs a tolerance or a budget"):
+        pyuq.mlmc(Gaussian(), weights="optimal", samples=[9, 9])
+
+
+def test_a_budget_gets_weights_and_extrapolation():
+    options = {"budget": 3e5, "seed": 1}
+    best, plain = (pyuq.mlmc(euler_like(1, 1), weights=w, **options) for w in ("optimal", "plain"))
+    assert best.details["extrapolated"] == 1
+    assert abs(best.mean) < 3 * best.rmse < 3 * plain.rmse
 
 
 @pytest.mark.long

@@ -25,7 +25,8 @@ def test_coverage_and_error_against_the_best_allocation(solves):
         problem = three_levels(draw)
         budget = solves * problem.model.work(2)
         result = pyuq.estimate(problem.model, budget=budget, seed=draw, threads=1)
-        assert 0.9 * budget < result.work <= budget
+        left = budget - result.work  # It may be too little for one more finest correction.
+        assert 0 <= left < max(0.1 * budget, problem.model.joint_work([1, 2]))
         ratios.append((result.mean - problem.exact) / problem.least_error(budget))
         covered.append(abs(result.mean - problem.exact) <= result.total_error())
     assert np.mean(covered) >= 0.9
@@ -62,7 +63,7 @@ def test_a_pair_models_whole_calls_are_counted():
 
 def test_more_work_buys_finer_levels_and_the_error_falls_as_its_root():
     model = pyuq.models.StochasticHeat()
-    small, large = (pyuq.estimate(model, budget=budget, seed=1) for budget in (1e5, 1e8))
+    small, large = (pyuq.mlmc(model, budget=budget, seed=1) for budget in (1e5, 1e8))
     assert large.levels.index[-1] > small.levels.index[-1]
     assert 20 < small.rmse / large.rmse < 50
     assert abs(large.mean - model.exact_mean()) < large.total_error(0.999)

@@ -70,7 +70,7 @@ class Calibration(RepeatedRuns, Problem):
                     least = oracle(model, model.exact_mean(), rmse, seed, runner.threads)
                 for method in filter(partial(_suits, model), self.methods):
                     first = (seed << 30) + len(rows) * self.seeds
-                    runs = _runs(model, method, rmse, range(first, first + self.seeds), runner)
+                    runs = repeated(model, method, rmse, range(first, first + self.seeds), runner)
                     row = {"draw": draw, "method": method, "rmse": rmse}
                     rows.append(row | judged(runs, rmse, least.of(method)))
         return {"rows": rows}
@@ -82,7 +82,7 @@ def _suits(model: Model, method: str) -> bool:
     return model.finest_level > 0 or method != "cmlmc"
 
 
-def _runs(model: Model, method: str, rmse: float, seeds: range, runner: Runner) -> np.ndarray:
+def repeated(model: Model, method: str, rmse: float, seeds: range, runner: Runner) -> np.ndarray:
     """For each: whether it converged, its real and stated errors, its 95% bound, and its work."""
     exact = cache(partial(exact_mean, model))
     # cmlmc bounds the error at 95% confidence, so twice the figure is about as much work.

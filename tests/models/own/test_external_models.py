@@ -19,6 +19,9 @@ from toys import same_bits
 import pyuq
 from pyuq.models.registry import build_model
 
+# Several models here give constants, to show what the solver was given.
+pytestmark = pytest.mark.filterwarnings("ignore:the output was the same in all")
+
 
 @pytest.fixture(autouse=True)
 def _in_a_fresh_folder(tmp_path, monkeypatch):

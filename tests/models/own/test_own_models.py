@@ -19,6 +19,9 @@ import pyuq
 from pyuq import FunctionModel, LevelRoutine, PairModel
 from pyuq.models.registry import build_model
 
+# Several models here give constants, to show what the solver was given.
+pytestmark = pytest.mark.filterwarnings("ignore:the output was the same in all")
+
 EXAMPLES = ROOT / "examples"
 PRICE = 10.450584  # Black and Scholes
 UNIFORM = [stats.uniform()]

@@ -9,6 +9,9 @@ from scipy import stats
 import pyuq
 from pyuq.inputs import BrownianPath, Constant, Data, GaussianCopula
 
+# Several models here give constants, to show what the solver was given.
+pytestmark = pytest.mark.filterwarnings("ignore:the output was the same in all")
+
 FIXED = {
     "T": Constant(305.5),
     "temp": Constant(2.5),
