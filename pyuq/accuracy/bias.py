@@ -48,11 +48,11 @@ class BiasTest:
         # A declared order above 1/2 says that no jumps fall more slowly.
         self._jumps = self._one_sided_jumps() if levels[0].is_scalar and slowest <= 0.5 else []
         noise = np.sqrt(self._errors) * (not is_constant(levels))
-        self._seen = slowest_seen(self._means, noise, slowest * self._step)
+        self.slowest_rate = slowest_seen(self._means, noise, slowest * self._step)
         # A solver of the second order may have a small error of the first, as from its boundaries.
         lower = max(math.ceil(slowest) - 1, 0.5) * self._step
-        priors = self._jumps, lower if lower < self._seen else None
-        self.plain = remaining(self._means, noise, self._seen, self._step, cosine, *priors)
+        priors = self._jumps, lower if lower < self.slowest_rate else None
+        self.plain = remaining(self._means, noise, self.slowest_rate, self._step, cosine, *priors)
 
     def _one_sided_jumps(self) -> list[Suggestion]:
         """If one sample in κ jumps to one side, the jumps have the mean √(V/κ) and the skewness √κ.
@@ -93,6 +93,7 @@ class BiasTest:
 
         That is the `declared` one if the last two clear corrections fall at about that order. Or it
         is a multiple of 1/2 that the last three fall at. Both allow for the corrections' noise.
+        It is never 1/2 itself, which a first-order solver passes through on its coarse levels.
         """
         pairs = zip(self._corrections, self._errors.tolist(), strict=True)
         clear = [(one.mean, error) if one.is_resolved else None for one, error in pairs]
@@ -106,7 +107,7 @@ class BiasTest:
             round(2 * np.average(orders, weights=1 / (noises**2 + [0.04, 0.01][-len(falls) :]))) / 2
         )
         is_plain = np.all(np.abs(orders - order) <= tuning.MEASURED_ORDER_SLACK + noises)
-        return order if len(falls) == 2 and order > 0 and is_plain else None
+        return order if len(falls) == 2 and order >= 1 and is_plain else None
 
     def _fall(
         self, mean: float, error: float, later: float, later_error: float
@@ -120,15 +121,17 @@ class BiasTest:
     def extrapolated(self, order: float) -> Biases:
         """The bias that is left once the later corrections are added up at this `order`.
 
-        The extrapolated sums are a sequence too, and its changes are tested as corrections are. The
-        test holds for a wrong order too, which leaves a part of the leading term in the changes.
+        The extrapolated sums are a sequence too, and its changes are tested as corrections are. A
+        wrong order leaves a part of the leading term in the changes.
         """
         factor, means, errors = extrapolation_factor(order * self._step), self._means, self._errors
         changes = (1 + factor) * means[1:] - factor * means[:-1]
         noise = np.sqrt((1 + factor) ** 2 * errors[1:] + factor**2 * errors[:-1])
         slowest = self._step * min(self._slowest + 0.5 * (self._slowest >= order), 1)
-        if self._seen < self._slowest * self._step:  # The corrections belie the declared order.
-            slowest = min(slowest, self._seen)
+        if (
+            self.slowest_rate < self._slowest * self._step
+        ):  # The corrections belie the declared order.
+            slowest = min(slowest, self.slowest_rate)
         slowest = slowest_seen(changes, noise, slowest)
         cautious, hopeful, rate = remaining(changes, noise, slowest, self._step)
         if len(changes) <= 2:  # So few cannot show how fast the changes fall.

@@ -54,6 +54,9 @@ def slowest_seen(means: np.ndarray, errors: np.ndarray, slowest: float) -> float
     if not clear or not (last := clear[-1]):
         return slowest
     sizes, noises = np.abs(means).tolist(), errors.tolist()
+    reach = (np.abs(means) + 2 * errors) * 2 ** (slowest * (np.arange(len(means)) - last))
+    if last < len(means) - 2 and reach[-2:].max() < sizes[last]:
+        return slowest  # They are lost in noise, but have plainly fallen since.
     peak = max(clear, key=sizes.__getitem__)
     earliest = max(last - tuning.FITTED_CORRECTIONS + 1, peak if peak < last else 0)
     for first in range(max(last - 2, earliest), earliest - 1, -1):

@@ -50,6 +50,8 @@ HOPED_ORDER = 0.5
 JUMPS_TO_SEE = 32
 # The prior odds that the means follow rare one-sided jumps, where the corrections show such jumps
 ODDS_OF_JUMPS = 100
+# The corrections over which a probability's change is compared with its output's own
+FOLLOWED_CORRECTIONS = 2
 # How far the measured order may lie from a declared one, and from one that nothing declares, for
 # the sum to be extrapolated by it
 DECLARED_ORDER_SLACK, MEASURED_ORDER_SLACK = 0.5, 0.25

@@ -186,8 +186,8 @@ class InGroups(Position):
             if not absolute and (size := self._sizes[index]) < RESOLVED * errors[index]:
                 return (
                     f"{names[index] if names else 'the value'} is within "
-                    f"{size + RESOLVED * errors[index]:.2g} of zero, so a relative tolerance has "
-                    "no meaning for it. Give an absolute one too"
+                    f"{size + RESOLVED * errors[index]:.2g} of zero, so a relative tolerance may "
+                    "never be met. Give an absolute one too, or a larger max_work or max_seconds"
                 )
         return self._statistic.obstacle
 

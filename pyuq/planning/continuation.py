@@ -35,6 +35,8 @@ class Continuation(OnLevels):
     def orders(self, sampler: Sampler, room: float) -> Iterator[Order]:
         position, steps = self.position(sampler), sampler.notes.steps
         yield from position.searches(room)
+        # New samples change the value, and with it the unit of a relative tolerance's steps.
+        is_comparable = not (self.stop.tolerance and self.stop.tolerance.relative)
         while True:
             if steps:
                 terms = map(position.designs.correction, range(self.points.first, 2**31))
@@ -45,9 +47,11 @@ class Continuation(OnLevels):
                 )
                 if any(term.cost(count) for term, count in wanted):
                     raise Unreachable(f"max_work={self.stop.limit:.3g} allows no further step")
-            if not (step := self._next_step(position, steps[-1]["tolerance"] if steps else None)):
+            last = steps[-1]["tolerance"] if steps and is_comparable else None
+            if not (step := self._next_step(position, last)):
                 return
             steps.append(step)
+            is_comparable = True
 
     def _fits(self, position: Hierarchy) -> list[Fit]:
         """For each output."""
@@ -75,7 +79,7 @@ class Continuation(OnLevels):
         if total <= final:
             return None
         stuck = levels[-1].level >= self.setup.max_level and fit.bias > (1 - _LEAST_SPLIT) * final
-        if stuck and total - fit.bias < max(final, fit.bias) / 5:
+        if stuck and total - fit.bias < max(final, fit.bias) / 2:
             raise Unreachable(giving_up.too_biased(self.setup, fit.bias, final))
 
         # The next tolerance is the first of final × 2^k that the samples do not yet meet.

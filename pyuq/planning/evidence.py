@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from pyuq.accuracy import tuning
 from pyuq.accuracy.bias import BiasTest
-from pyuq.accuracy.decay import Biases
+from pyuq.accuracy.decay import Biases, remaining
 from pyuq.accuracy.measured import Measured, by_output, is_constant, latest_cosine
 from pyuq.accuracy.variance import Errors, Factors
 from pyuq.models.protocol import Model
@@ -54,8 +55,47 @@ class Evidence:
         if order not in self._biases:
             zeros = [0.0] * len(self.seen.levels)
             found = [test.extrapolated(order) if order else test.plain for test in self.tests]
+            if found and not order and self.seen.is_probability:
+                found = [self._while_moving(index, one) for index, one in enumerate(found)]
+            if found and not order and self.seen.moves is not None:
+                found = list(map(self._with_moves, found, self.seen.moves))
             self._biases[order] = found or [Biases(zeros, zeros, 1.0)] * len(self.outputs)
         return self._biases[order]
+
+    @cached_property
+    def _own(self) -> "Evidence":
+        """About the mean of the output itself, whatever the target."""
+        raw = self.seen.raw
+        return self if self.seen.is_mean else Evidence(self.model, Linearised(raw, raw))
+
+    def _while_moving(self, index: int, biases: Biases) -> Biases:
+        """A probability can stay level while its output still moves, if the law has gaps.
+
+        So it is taken to follow the rest of that move as it followed its last clear corrections.
+        """
+        own, levels = self._own.outputs[index], self.outputs[index]
+        clear = [k for k, one in enumerate(levels) if k and one.is_resolved and own[k].is_resolved]
+        if not (clear and own[0].is_scalar and self._own.tests):
+            return biases
+        last = clear[-1]
+        recent = slice(max(last + 1 - tuning.FOLLOWED_CORRECTIONS, 1), last + 1)
+        change = abs(sum(one.mean for one in levels[recent]))
+        change -= math.sqrt(sum(one.error for one in levels[recent]))
+        slope = change / sum(abs(one.mean) for one in own[recent])
+        moves = self._own.biases()[index].hopeful
+        least = [slope * moves[max(k, last)] for k in range(len(levels))]
+        return biases._replace(cautious=list(map(max, biases.cautious, least)))
+
+    def _with_moves(self, biases: Biases, moves: np.ndarray) -> Biases:
+        """A level whose tail ends short of the quantile shows no more bias, however far short.
+
+        So the bias is at least what the moves of the samples near that rank surely add up to.
+        """
+        traits, (means, errors) = self.model.traits, moves
+        step = math.log2(traits.refinement)
+        least = remaining(means, 2 * errors, traits.slowest_decay * step, step).hopeful
+        cautious, hopeful = (list(map(max, one, least)) for one in biases[:2])
+        return Biases(cautious, hopeful, biases.rate)
 
     def stated_biases(self, level: int, order: float | None = None) -> np.ndarray:
         """Each output's on `level`, or NaN if unknown. A model with one level counts as exact."""

@@ -276,8 +276,8 @@ class Hierarchy(Position):
             if not absolute and size < RESOLVED * error:
                 return (
                     f"{names[index] if names else 'the value'} is within "
-                    f"{size + RESOLVED * error:.2g} of zero, so a relative tolerance has no "
-                    "meaning for it. Give an absolute one too"
+                    f"{size + RESOLVED * error:.2g} of zero, so a relative tolerance may never "
+                    "be met. Give an absolute one too, or a larger max_work or max_seconds"
                 )
         return self.evidence.seen.obstacle
 
@@ -324,13 +324,14 @@ class Hierarchy(Position):
         designs = self.designs
         # Extrapolation tests the small differences between corrections.
         relative = tuning.CHECK_RELATIVE_PRECISION * (len(designs.biases) == 1)
+        # The more slowly the corrections fall, the more often the bias counts their noise.
+        rate = min((test.slowest_rate for test in self.evidence.tests), default=1.0)
+        absolute = tuning.CHECK_PRECISION * plan.error * min(2 * rate, 1)
         useful = []
         for index, one in list(enumerate(self.levels))[1:]:
             term, counts = designs.correction(one.level), []
             for output, errors, scale in self._deciding():
-                precision = max(
-                    tuning.CHECK_PRECISION * plan.error / scale, relative * abs(output[index].mean)
-                )
+                precision = max(absolute / scale, relative * abs(output[index].mean))
                 counts += for_variance(
                     [term._replace(error=errors.likely[index])], precision * precision
                 )

@@ -24,6 +24,7 @@ from pyuq.sampling.notes import Purpose, Step
 from pyuq.sampling.sampler import Request, Sampler
 
 _EARLY = 0.35  # Up to this share of a limit, a step goes no further than half of the limit.
+_FIRST_STEPS = 6  # They take so little time that a limit seldom ends a run among them.
 _SPENT = 0.005  # The share of a limit that is not worth another step
 
 
@@ -173,8 +174,12 @@ class Planner(Method[Estimate]):
         error = position.tolerance
         if error and not position.is_unsure:
             self.check_counts(position.hope(best, error).wanted)
+        account = sampler.notes.account(spent)["work"]
         # A run may be ended at any time, so on a long way it keeps its two errors in balance.
         if best.work > tuning.HORIZON * spent and not (self.is_rehearsal or self.is_offline):
+            if len(sampler.notes.log) > _FIRST_STEPS and account["estimate"] < spent / 3:
+                wanted = position.plan(0.0, 2 * spent).on_sampled_levels
+                yield Order("estimate", "the sampling error has fallen behind the bias", wanted)
             best = position.plan(0.0, tuning.HORIZON * spent)
         error = best.error if best.is_short_of_work else error
         hope = position.hope(best, error)
@@ -186,7 +191,7 @@ class Planner(Method[Estimate]):
         if best.work > 1.5 * both.work > spent / 2:
             yield Order("estimate", "every plan needs these samples", both.wanted, stage)
         # The bias test's own work is left out, or each of its steps would earn the next.
-        tested = sampler.notes.account(spent)["work"]["bias test"]
+        tested = account["bias test"]
         need, doubt = spent - tested + hope.work, best.work - hope.work
         if hope.reaches and not (best.reaches or best.is_short_of_work):
             doubt = tuning.LAST_CHANCE * need  # The only other way is to give up.

@@ -17,11 +17,11 @@ from pyuq.sampling.tally import Tally
 from pyuq.stats.levels import Level
 
 
-def _as_continued(term: Term, count: float) -> Term:
+def _as_continued(term: Term, count: float, own_fits: bool) -> Term:
     """A term with borrowed points grows by more corrections, unless its own set is cheaper."""
     if not term.borrowed:
         return term
-    if term.cost(count) < count * term.work:
+    if term.cost(count) < count * term.work or not own_fits:
         stream = term.stream._replace(coupled=True)
         return term._replace(stream=stream, work=term.work + term.coarse_work, borrowed=0)
     return term._replace(coarse_work=math.inf)
@@ -69,7 +69,9 @@ class SobolPoints(Points):
         What a doubling gains is known only afterwards, so no replicates are added beside one.
         """
         growing = [
-            (_as_continued(term, count), count) for term, count in wanted if term.cost(count)
+            (_as_continued(term, count, self.replicates * term.work <= room), count)
+            for term, count in wanted
+            if term.cost(count)
         ]
         growing.sort(key=lambda pair: pair[0].samples / pair[1])
         for shaped in self._doubled, self._with_more_replicates:

@@ -22,6 +22,8 @@ class Linearised:
     doubts: tuple[str, ...] = ()
     obstacle: str | None = None  # why more samples may never meet a tolerance
     is_probability: bool = False
+    # For each correction and output: how far the samples near a quantile move, and its error
+    moves: Array | None = None
 
     @property
     def is_mean(self) -> bool:

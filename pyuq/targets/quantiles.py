@@ -18,6 +18,7 @@ from pyuq.targets.measure import BLIND, GAP, NARROWINGS, Measure, excess_over, s
 
 Array = np.ndarray
 Function = Callable[[Array], Array]
+_FEWEST_MOVES = 4  # samples that show how a quantile moves
 
 
 def exceedance(model: Model, levels: Sequence[Level]) -> Linearised:
@@ -157,6 +158,24 @@ def _blind(first: Level, raw: Level, share: float) -> Level:
     return replace(first, correction=replace(own, pointwise_error_variance=errors))
 
 
+def _moves(laws: Sequence[_Law], share: float) -> Array:
+    """The mean correction of the samples whose rank is nearest to `share`, and its standard error.
+
+    The axes are the output, those two figures and the level.
+    """
+    found = np.zeros((len(laws), 2, len(laws[0].terms) - 1))
+    for row, law in zip(found, laws, strict=True):
+        for index, (fine, coarse) in enumerate(law.terms[1:]):
+            solved = np.isfinite(fine.first + coarse.first)
+            order = np.argsort((fine.first + coarse.first)[solved])
+            count = max(round(len(order) * min(share, 1 - share) / 2), _FEWEST_MOVES)
+            start = max(min(round(share * len(order) - count / 2), len(order) - count), 0)
+            near = (fine.first - coarse.first)[solved][order[start : start + count]]
+            if len(near) > 1:
+                row[:, index] = near.mean(), near.std(ddof=1) / math.sqrt(len(near))
+    return found
+
+
 def quantile(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
     laws = _laws(levels)
     values, widths, slopes, gaps = np.array([_located(law, share) for law in laws]).T
@@ -164,7 +183,8 @@ def quantile(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
     first, *rest = found = shifted(_applied(model, levels, laws, steps), slopes, values)
     doubts = _doubts(found, share, slopes)
     first = _blind(first, levels[0], share)
-    return Linearised(levels, [first, *rest], doubts, GAP if gaps.any() else None)
+    gap = GAP if gaps.any() else None
+    return Linearised(levels, [first, *rest], doubts, gap, moves=_moves(laws, share))
 
 
 def cvar(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
@@ -176,4 +196,5 @@ def cvar(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
     first, *rest = found = shifted(found, np.ones(len(laws)), starts + excesses)
     slopes = np.array([law.slope(share, min(share, tail) / 2) for law in laws])
     first = _blind(first, levels[0], share)
-    return Linearised(levels, [first, *rest], _doubts(found, share, slopes))
+    moves = _moves(laws, 1 - tail / 2)
+    return Linearised(levels, [first, *rest], _doubts(found, share, slopes), moves=moves)

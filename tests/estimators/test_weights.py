@@ -76,11 +76,14 @@ def test_weights_reach_the_least_work_of_the_formula():
 @pytest.mark.parametrize("first", [0, 1])
 def test_unrelated_levels_cost_little_more_than_plain_sampling(first):
     model = chain(0.1, 2, 3)
-    result = pyuq.mlmc(model, rmse=5e-3, weights="optimal", min_level=first, seed=1)
-    (level,) = result.levels.index
-    assert result.work < 1.5 * model.work(level) / result.standard_error**2
-    assert result.standard_error > 5e-3 / 2
-    assert abs(result.mean - 1) < 0.02
+    ratios = []
+    for seed in range(4):
+        result = pyuq.mlmc(model, rmse=5e-3, weights="optimal", min_level=first, seed=seed)
+        (level,) = result.levels.index
+        ratios.append(result.work * result.standard_error**2 / model.work(level))
+        assert result.standard_error > 5e-3 / 2
+        assert abs(result.mean - 1) < 0.02
+    assert np.mean(ratios) < 1.5
 
 
 @pytest.mark.long

@@ -134,7 +134,7 @@ def test_a_relative_tolerance_on_zero_ends_with_the_reason():
     pair = models(lambda x: x[:, 0] + x[:, 1], lambda x: x[:, 0])
     result = pyuq.mlblue(pair, rtol=0.01, max_work=1e5, seed=1)
     assert not result.converged
-    assert "relative tolerance has no meaning" in " ".join(result.warnings)
+    assert "relative tolerance may never be met" in " ".join(result.warnings)
 
 
 def test_each_regression_is_taken_to_have_missed_one_jump():

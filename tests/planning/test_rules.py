@@ -85,8 +85,12 @@ def test_an_outputs_variance_follows_a_fall_only_where_the_levels_show_one():
         others = [level(k, 1000, 1.0, fine_variance=x) for k, x in enumerate(variances)]
         return Errors([level(len(others), 4, 1e-9)], others=others).scatters[0].variance
 
-    assert predicted([1]) > 0.7
-    assert predicted([1, 0.5, 0.25, 0.125]) == pytest.approx(0.75 * 0.0625, rel=0.15)
+    def drawn_to(trend):  # Its four samples have the variance 1e-9.
+        prior = 3 * tuning.TREND_SAMPLES
+        return trend * prior / (prior + 4)
+
+    assert drawn_to(0.8) < predicted([1]) <= drawn_to(1)
+    assert drawn_to(0.0625) <= predicted([1, 0.5, 0.25, 0.125]) < drawn_to(0.1)
 
 
 def test_the_first_correction_may_have_missed_one_sample_as_large_as_the_output():
@@ -101,10 +105,11 @@ def test_a_long_tail_triples_the_variance_between_sobol_replicates():
     assert (likely(5), likely(20)) == pytest.approx((1e-8, 3e-8), rel=0.01)
 
 
-def test_the_bias_has_a_margin_for_noise():
-    means = 2.0 ** -np.arange(4)
+def test_the_bias_has_a_margin_for_noise(monkeypatch):
+    means = 2.0 ** -np.arange(4)  # The rest add up to the last.
     clean, noisy = (remaining(means, noise * means, 1).cautious[-1] for noise in (0, 0.2))
-    assert means[-1] < clean < 1.15 * means[-1] < 1.2 * means[-1] < noisy
+    monkeypatch.setattr(tuning, "BIAS_MARGIN", 0)
+    assert remaining(means, 0.2 * means, 1).cautious[-1] < means[-1] < clean < noisy
 
 
 def test_a_correction_that_vanishes_after_a_clear_one_leaves_a_bias():
@@ -117,6 +122,12 @@ def test_a_plainly_slower_fall_than_the_declared_one_is_used_as_measured():
     means = 1.3 ** -np.arange(5)
     assert slowest_seen(means, 0.02 * means, 1.0) == pytest.approx(math.log2(1.3))
     assert slowest_seen(np.array([0.1, 1, 0.5, 0.25]), np.zeros(4), 1.0) == 1
+
+
+def test_a_slow_fall_is_forgotten_once_two_later_corrections_are_plainly_small():
+    means, errors = np.array([0.1, -5, 0.1, -0.1]), np.array([0.01, 0.5, 0.1, 0.1])
+    assert slowest_seen(means[:3], errors[:3], 0.5) == 1 / 8
+    assert slowest_seen(means, errors, 0.5) == 0.5
 
 
 def test_a_small_first_order_error_shows_under_a_declared_second_order():
@@ -140,9 +151,14 @@ def test_few_jumps_widen_the_bias(monkeypatch):
     def bias():
         return bias_test([0, 0], samples=400, variance=0.01, kurtosis=100).plain.cautious[-1]
 
+    def without_prior(*_):
+        return []
+
+    monkeypatch.setattr(BiasTest, "_one_sided_jumps", without_prior)
     widened = bias()
+    # The first correction has seen 400/100 jumps. The trend raises the second one's kurtosis.
     monkeypatch.setattr(tuning, "JUMPS_TO_SEE", 0)
-    assert widened == pytest.approx(32 / 8 * bias(), rel=0.01)
+    assert 32 / (4 + 4) <= widened / bias() <= 32 / (4 + 2)
 
 
 @pytest.mark.parametrize(
@@ -155,6 +171,8 @@ def test_few_jumps_widen_the_bias(monkeypatch):
         ([1.2, 1.1], None, 2, 1),
         ([1.4, 0.9], None, 2, None),
         ([2, 2], 1, 2, 2),
+        ([0.4, 0.6], None, 2, None),
+        ([0.4, 0.6], 0.5, 2, 0.5),
     ],
 )
 def test_the_order_to_extrapolate_by(orders, declared, refinement, used):
@@ -231,11 +249,15 @@ def test_a_cheap_finer_level_is_tried(monkeypatch):
 
 
 def test_a_weight_is_fitted_only_to_enough_random_samples():
+    work = {"work": 21.0, "fine_work": 20.0}
+
     def weight(samples, **others):
-        return fitted_weights([FIRST, level(1, samples, 0.4, work=20.0, **others)])[0]
+        return fitted_weights([FIRST, level(1, samples, 0.4, **work, **others)])[0]
 
     assert weight(47) == weight(1024, replicates=16) == 1
-    assert 0.5 < weight(48) < 0.8
+    # The correlation is 0.8, so the root of work times variance is this function of the weight.
+    best = optimize.minimize_scalar(lambda t: math.sqrt(21 * (1 - 1.6 * t + t * t)) + t, (0, 1))
+    assert weight(48) == pytest.approx(best.x)
 
 
 def test_no_step_grows_the_work_more_than_sixteenfold():

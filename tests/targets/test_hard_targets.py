@@ -168,3 +168,40 @@ def test_a_probability_that_stays_level_while_the_output_still_moves_is_not_conv
     for seed in range(4):
         result = pyuq.estimate(model, target=pyuq.Exceedance(2.15), rtol=0.2, seed=seed, threads=1)
         assert result.warnings or result.value == pytest.approx(exact, abs=4 * result.rmse)
+
+
+def test_an_order_that_rises_through_one_half_is_not_extrapolated_by():
+    def euler(level, x):  # for u' = 5 k u. The orders are 0.2, 0.5, 0.75 and 0.87 from level 4 on.
+        steps = 4 * 2**level
+        return x[:, 0] * (1 + 5 * x[:, 1] / steps) ** steps
+
+    inputs = [stats.norm(1, 0.1), stats.uniform(0.5, 1)]
+    model = pyuq.FunctionModel(euler, inputs=inputs, work=lambda level: 2**level)
+    runs = [pyuq.estimate(model, rmse=15, seed=seed, threads=1) for seed in range(10)]
+    errors = np.array([run.mean for run in runs]) - (np.exp(7.5) - np.exp(2.5)) / 5
+    assert np.sum(errors**2) / 15**2 < stats.chi2.ppf(0.99, 10)
+
+
+def test_a_run_far_from_its_tolerance_keeps_its_two_errors_in_balance():
+    def solve(level, x):
+        if (spent := sum(work) + len(x) * 2**level) > 3e6:
+            raise KeyboardInterrupt
+        work.append(spent - sum(work))
+        first.append(len(x) * (level == 0))
+        return x[:, 0] + (1 + x[:, 1]) / 2**level
+
+    work, first = [], []
+    model = pyuq.FunctionModel(solve, inputs=UNIFORMS, work=lambda level: 2**level)
+    with pytest.raises(KeyboardInterrupt):
+        pyuq.mlmc(model, rmse=1e-7, seed=1, threads=1)
+    assert sum(first) > 0.01 * sum(work)
+
+
+@pytest.mark.parametrize("target", [pyuq.Quantile(0.99), pyuq.CVaR(0.98)], ids=str)
+def test_a_tail_is_right_though_coarse_levels_end_short_of_it(target):
+    def solve(level, x):
+        return (x[:, 0] - 0.5) * (1 - 0.25 / 4**level)
+
+    model = pyuq.FunctionModel(solve, inputs=UNIFORMS, work=lambda level: 4**level)
+    runs = [pyuq.estimate(model, target=target, rmse=3e-3, seed=s, threads=1) for s in range(6)]
+    assert sum((run.value - 0.49) ** 2 for run in runs) / 3e-3**2 < stats.chi2.ppf(0.99, 6)

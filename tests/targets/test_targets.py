@@ -172,7 +172,7 @@ def test_a_value_that_is_all_bias_ends_too(method):
     fading = model(lambda level, x: x[:, 0] + 2.0**-level, max_batch=256)
     with pytest.warns(pyuq.StatisticsWarning) as caught:
         assert not method(fading, rtol=0.1, seed=1).converged
-    assert "so a relative tolerance has no meaning" in str(caught[0].message)
+    assert "so a relative tolerance may never be met" in str(caught[0].message)
 
 
 def test_one_levels_bias_is_held_to_the_tolerance_that_its_own_value_gives():

@@ -29,7 +29,7 @@ class _Formula(NamedTuple):
 
 def _parts(count: int) -> list[slice]:
     """Powers of four, if a few make up `count`. JAX and its like compile anew for each size."""
-    ends, splits = [0], count % (4 if count < 64 else 16) == 0
+    ends, splits = [0], count % 4 == 0
     while left := count - ends[-1]:
         ends.append(ends[-1] + (1 << ((left.bit_length() - 1) & ~1) if splits else left))
     return list(starmap(slice, pairwise(ends)))
