@@ -45,6 +45,10 @@ class BiasTest:
         if self._scatters[0].kurtosis > HEAVY_TAILS / 2:
             seen = sum(one.effective_samples for one in self._scatters)
             self._errors *= max(tuning.JUMPS_TO_SEE / seen, 1) ** 2
+        # Grids that are too coarse to show the output say nothing about the later corrections.
+        blind = next((k for k, one in enumerate(levels) if one.fine_variance), 0) - 1
+        if blind > 0 and not self._means[:blind].any():
+            self._errors[:blind] = self._means[blind] ** 2 + self._errors[blind]
         # A declared order above 1/2 says that no jumps fall more slowly.
         self._jumps = self._one_sided_jumps() if levels[0].is_scalar and slowest <= 0.5 else []
         noise = np.sqrt(self._errors) * (not is_constant(levels))

@@ -20,6 +20,7 @@ class Term(NamedTuple):
     power: float = 1.0
     borrowed: int = 0  # of `samples`: the fine halves of the level's corrections
     coarse_work: float = 0.0  # that those take beside `work`
+    random_until: int = 0  # Sobol points are random ones until every replicate has one.
 
     def cost(self, count: float) -> float:
         """The work that brings it to `count` samples."""
@@ -34,7 +35,8 @@ class Term(NamedTuple):
         return (count - self.samples) * self.work
 
     def error_at(self, count: float) -> float:
-        return self.error * (self.samples / count) ** self.power
+        even = max(self.samples, min(self.random_until, count))
+        return self.error * self.samples / even * (even / count) ** self.power
 
 
 def _root(logarithms: Sequence[float], slopes: Sequence[float], total: float) -> float:

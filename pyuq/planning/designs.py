@@ -109,9 +109,10 @@ class Designs:
             self._singles[level] = self.single(level)
         elif level not in self._singles:
             (term, work), like = self.start(level), self._single(self.finest)
-            error = like.error_at(max(term.samples, 16)) * max(16 / term.samples, 1)
-            self._singles[level] = term._replace(
-                stream=Stream(level), error=error, work=work, power=like.power
+            count = max(term.samples, like.random_until)
+            error = like.error_at(count) * count / term.samples
+            self._singles[level] = Term(
+                Stream(level), term.samples, 0, error, work, like.power, 0, 0.0, like.random_until
             )
         return self._singles[level]
 

@@ -150,7 +150,8 @@ class Hierarchy(Position):
         (power,) = powers_of([own], errors, self.designs.correction(self.designs.lowest).power)
         shape = own.samples, own.replicates
         coarse = self.designs.correction(level).work - own.work
-        return Term(Stream(level), *shape, errors.likely[0], own.work, power, borrowed, coarse)
+        others = power, borrowed, coarse, self.setup.points.replicates
+        return Term(Stream(level), *shape, errors.likely[0], own.work, *others)
 
     def sum(self, design: Design) -> Sum:
         if design not in self._sums:
@@ -327,6 +328,8 @@ class Hierarchy(Position):
         # The more slowly the corrections fall, the more often the bias counts their noise.
         rate = min((test.slowest_rate for test in self.evidence.tests), default=1.0)
         absolute = tuning.CHECK_PRECISION * plan.error * min(2 * rate, 1)
+        if not (plan.reaches or plan.is_short_of_work):  # The only other way is to give up.
+            absolute, relative = absolute / 4, relative / 4
         useful = []
         for index, one in list(enumerate(self.levels))[1:]:
             term, counts = designs.correction(one.level), []

@@ -1,5 +1,6 @@
 """The adaptive method behind `mc`, `qmc`, `mlmc`, `mlqmc`, `estimate` and `sensitivity`."""
 
+import weakref
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +26,8 @@ class OnLevels(Planner):
         """It is kept until samples are added, since the result needs the last one again."""
         count = sum(tally.count for tally in sampler.tallies.values())
         if not self._last or self._last[0] != count:
-            self._last = count, Hierarchy(self.setup, self.view, sampler)
+            # A position refers to itself, and must not keep the sampler's threads alive.
+            self._last = count, Hierarchy(self.setup, self.view, weakref.proxy(sampler))
         return self._last[1]
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:

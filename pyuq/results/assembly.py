@@ -44,7 +44,7 @@ def assemble(
     arrays, value = np.full((3, layout.size), math.nan), None
     if levels:
         mean, error = summed(levels, factors)
-        error = error + np.divide(missed, 1 if layout.names else layout.weights.sum())
+        error = error + missed * (_cell_shares(seen) if layout.is_field else np.ones(1))
         if seen.is_probability and layout.is_field:
             error = error + _missed_between_nodes(levels)
         if not seen.is_mean:
@@ -98,6 +98,18 @@ def pointwise_biases(layout: Layout, biases: ArrayLike) -> np.ndarray:
     """In the output's shape. A field's bias is known in its norm alone."""
     each = np.broadcast_to(math.nan if layout.is_field else biases, layout.size)
     return each.reshape(layout.shape)
+
+
+def _cell_shares(seen: Linearised) -> np.ndarray:
+    """How a field's cells share what the samples may have missed: as they share the variance.
+
+    An event may have been missed in any cell.
+    """
+    parts = [one.correction.pointwise_variance / one.samples for one in seen.levels]
+    shares, weights = np.abs(running_sums(seen.levels, parts)[-1]), seen.levels[-1].fine.weights
+    if seen.is_probability or not shares.any():
+        shares = np.ones(len(shares))
+    return shares / np.sum(shares * weights)
 
 
 def _missed_between_nodes(levels: Sequence[Level]) -> np.ndarray:

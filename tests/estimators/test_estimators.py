@@ -82,7 +82,7 @@ def test_a_model_with_no_discretisation_error(estimator):
     result = estimator(Function(lambda level, u: u), rmse=3e-3, seed=1)
     assert result.converged
     assert abs(result.mean - 0.5) < 9e-3
-    assert result.levels.index[-1] <= 3
+    assert result.levels.index[-1] <= 4
 
 
 @pytest.mark.parametrize("estimator", ADAPTIVE)

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -61,7 +62,8 @@ if __name__ == "__main__":
         elif executor and sys.argv[1] == "program":
             code = "from mpi4py import MPI; print(MPI.COMM_WORLD.size)"
             program = pyuq.ProgramModel([sys.executable, "-c", code], work=1, timeout=30)
-            print(pyuq.mc(program, level=0, samples=4, executor=executor).mean)
+            with warnings.catch_warnings(action="ignore"):  # The output is constant.
+                print(pyuq.mc(program, level=0, samples=4, executor=executor).mean)
         elif executor and sys.argv[1] == "large":
             rank, answer = executor.submit(large).result()
             print(rank, len(answer))

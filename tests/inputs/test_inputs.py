@@ -34,7 +34,8 @@ def seen(inputs, level=0, samples=4096, method=pyuq.mc):
 
     def solve(level, x):
         given.append(x)
-        return np.zeros(len(next(iter(x.values()))))
+        first = next(iter(x.values()))
+        return first.reshape(len(first), -1)[:, 0]
 
     model = pyuq.FunctionModel(solve, inputs=inputs, work=1, max_batch=2**20)
     method(model, level=level, samples=samples, seed=1)

@@ -190,7 +190,8 @@ def test_a_forecast_is_within_a_factor_of_two_of_the_run(method, rmse):
     model = pyuq.models.StochasticHeat()
     data = pyuq.screen(model, samples=4000, seed=1)._as_data()
     predicted = Forecaster.of_record(data, rmse).of_run(method)
-    assert 0.5 < predicted.work / getattr(pyuq, method)(model, rmse=rmse, seed=2).work < 2
+    works = [getattr(pyuq, method)(model, rmse=rmse, seed=seed).work for seed in range(5)]
+    assert 0.5 < predicted.work / sorted(works)[2] < 2
 
 
 @pytest.mark.parametrize("tolerance", [2e-2, 2e-4])

@@ -75,7 +75,7 @@ class Budgets(Experiment):
         return Workload(len(self.solves) * self.draws * self.seeds * _RUN_WORK, most_cores=1)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
-        problems = [three_levels(draw) for draw in range(2000, 2000 + self.draws)]
+        problems = [three_levels(draw) for draw in range(3000, 3000 + self.draws)]
         rows = []
         for solves in self.solves:
             ratios, coverages = np.transpose(

@@ -1,14 +1,14 @@
 title: Error bars against exact answers
 on_request: true
 
-# The rules were fitted on draws 0 to 3, 300 and 301, the known cases and the built-in models. Whoever
-# changes a rule after seeing the held-out results must give the draws from 400 on new numbers.
+# The rules were fitted on draws 0 to 3 and 300 to 403, the known cases and the built-in models.
+# Whoever changes a rule after seeing the held-out results must renumber the draws from 500 on.
 experiments:
   digital: &held
     kind: calibration
     model: pyuq.studies.calibration.families:drawn
     parameters: {family: digital}
-    draws: [400, 401]
+    draws: [500, 501]
     methods: &every
       {smoke: &two [mlmc, estimate], laptop: *two, paper: [mc, qmc, mlmc, mlqmc, cmlmc, estimate]}
     seeds: &seeds {smoke: 4, laptop: 30, paper: 400}
@@ -34,14 +34,14 @@ experiments:
   gaussian-peak: {<<: *held, parameters: {family: gaussian_peak}}
   kink: {<<: *held, parameters: {family: kink}}
   discontinuous: {<<: *held, parameters: {family: discontinuous}}
-  mesh-ratio: {<<: *held, parameters: {family: mesh_ratio}, draws: &four [400, 401, 402, 403]}
+  mesh-ratio: {<<: *held, parameters: {family: mesh_ratio}, draws: &four [500, 501, 502, 503]}
   erratic: {<<: *held, parameters: {family: erratic}, draws: *four}
   few-levels: {<<: *held, parameters: {family: few_levels}, draws: *four}
   near-zero: {<<: *held, parameters: {family: near_zero}, draws: *four}
 
   # With its weak order declared, a problem may be extrapolated.
   declared-call: &declared
-    {<<: *held, parameters: {family: call, weak_order: 1}, draws: [402, 403], methods: [estimate]}
+    {<<: *held, parameters: {family: call, weak_order: 1}, draws: [502, 503], methods: [estimate]}
   declared-heston: {<<: *declared, parameters: {family: heston, weak_order: 1}}
   declared-digital: {<<: *declared, parameters: {family: digital, weak_order: 1}}
   declared-nested: {<<: *declared, parameters: {family: nested, weak_order: 1}}
@@ -160,19 +160,19 @@ experiments:
   five-shocks: {<<: *burgers, parameters: {initial: five_shocks, cells: 8}}
   sine: {<<: *burgers, parameters: {initial: sine, cells: 8}, tolerances: [5e-2, 3e-2]}
 
-  # The rules for these were fitted on draws 0 to 2 and 200.
+  # The rules for these were fitted on draws 0 to 2, 200 and 400.
   variance: &target
     kind: targets
     target: variance
     families: [beta, lognormal, asset, uniform, gamma, student, reverting, rare_mode]
-    draw: 400
+    draw: 500
     methods: *every
     seeds: *seeds
   std: {<<: *target, target: std}
   quantile: {<<: *target, target: quantile}
   cvar: {<<: *target, target: cvar}
   exceedance: {<<: *target, target: exceedance}
-  ishigami: &ranked {kind: indices, family: ishigami, draws: [400, 401], seeds: *seeds}
+  ishigami: &ranked {kind: indices, family: ishigami, draws: [500, 501], seeds: *seeds}
   kinked: {<<: *ranked, family: kinked}
   skewed: {<<: *ranked, family: skewed}
   switched: {<<: *ranked, family: switched}

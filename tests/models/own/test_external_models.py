@@ -20,7 +20,9 @@ import pyuq
 from pyuq.models.registry import build_model
 
 # Several models here give constants, to show what the solver was given.
-pytestmark = pytest.mark.filterwarnings("ignore:the output was the same in all")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(the output was the same|constant had one value) in all"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -167,6 +169,7 @@ def test_names_formats_and_whole_numbers_are_filled_in():
     if hasattr(stats, "Binomial")
     else [(stats.bernoulli(1), "1")],
 )
+@pytest.mark.filterwarnings("ignore:an input has a value of probability")
 def test_a_discrete_input_arrives_as_a_whole_number(law, text):
     assert run(script(f'[ "$1" = {text} ] && echo 1', "{n}", inputs={"n": law})).mean == 1
 
