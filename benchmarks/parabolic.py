@@ -59,9 +59,9 @@ def couplings() -> Iterator[Row]:
 def accuracy() -> Iterator[Row]:
     """The dissertation's best coupling for heat is also ours."""
     with cpp_program("parabolic_pairs") as program:
-        yield from _race(program, "mode", StochasticHeat("mode"), "element", 5e-5, 30)
-        yield from _race(program, "energy", StochasticHeat("energy"), "element", 5e-4, 10)
-        yield from _race(program, "particles", DeanKawasaki(), "nearest", 5e-4, 120)
+        yield from _race(program, "mode", StochasticHeat("mode"), "element", 5e-5, 40)
+        yield from _race(program, "energy", StochasticHeat("energy"), "element", 5e-4, 6)
+        yield from _race(program, "particles", DeanKawasaki(), "nearest", 5e-4, 100)
 
 
 def _race(

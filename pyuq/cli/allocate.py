@@ -32,7 +32,7 @@ def allocate(
         str | None, Option(metavar="C,C,...", help="Of one sample of each model, in their order.")
     ] = None,
     trusted: Annotated[
-        str | None, Option(help="The model whose mean is wanted. By default the dearest.")
+        str | None, Option(help="The model whose mean is wanted. By default the most expensive.")
     ] = None,
     columns: Columns = None,
     out: Annotated[

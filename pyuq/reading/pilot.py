@@ -28,7 +28,7 @@ class Pilot(NamedTuple):
 def read_pilot(
     table: Table, columns: Sequence[str], costs: Sequence[float] | None, trusted: str | None
 ) -> Pilot:
-    """`costs` outrank the file's. By default the dearest model is the trusted one."""
+    """`costs` outrank the file's. By default the most expensive model is the trusted one."""
     rows, cost_row, labels = _sample_rows(table)
     cost_columns = _cost_columns(table)
     models = list(dict.fromkeys(map(table.find, columns))) or [
@@ -79,7 +79,7 @@ def read_pilot(
         last = models.index(table.find(trusted))
     elif last != len(models) - 1:
         warnings.warn(
-            f"{names[last]} is taken for the trusted model, since it is the dearest: name another "
+            f"{names[last]} is taken for the trusted model, since it costs most: name another "
             "with --trusted",
             stacklevel=2,
         )

@@ -89,7 +89,7 @@ class Sampler:
         size = cache(partial(block_size, model))
         runs = bundle(self.seed, {s: (self.count(s), n) for s, n in missing.items()}, size)
         blocks = sum(math.ceil(run.count / size(run.stream.level)) for run in runs)
-        # The dearest blocks go first, so that cheap ones fill the gaps at the end.
+        # Expensive blocks go first, so that cheap ones fill the gaps at the end.
         runs.sort(
             key=lambda run: -min(size(run.stream.level), run.samples) * run.stream.work(model)
         )

@@ -1,4 +1,4 @@
-"""Optimal weights on levels, extrapolation, and few samples on dear levels."""
+"""Optimal weights on levels, extrapolation, and few samples on expensive levels."""
 
 import warnings
 

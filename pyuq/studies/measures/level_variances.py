@@ -111,7 +111,7 @@ class LevelVariances(Experiment, Problem):
                 before = sampler.tallies.get(block.stream)
                 sampler.tallies[block.stream] = before + tally if before else tally
 
-        blocks = (  # The dearest go first, so that cheap ones fill the gaps at the end.
+        blocks = (  # Expensive ones go first, so that cheap ones fill the gaps at the end.
             block
             for level, count in reversed(list(enumerate(self.samples)))
             for block in cut(
