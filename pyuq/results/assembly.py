@@ -44,7 +44,7 @@ def assemble(
     arrays, value = np.full((3, layout.size), math.nan), None
     if levels:
         mean, error = summed(levels, factors)
-        error = error + missed * (_cell_shares(seen) if layout.is_field else np.ones(1))
+        error = error + np.multiply(missed, _cell_shares(seen) if layout.is_field else 1)
         if seen.is_probability and layout.is_field:
             error = error + _missed_between_nodes(levels)
         if not seen.is_mean:
