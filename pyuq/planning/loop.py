@@ -25,7 +25,7 @@ from pyuq.sampling.sampler import Request, Sampler
 
 _EARLY = 0.35  # Up to this share of a limit, a step goes no further than half of the limit.
 _FIRST_STEPS = 6  # They take so little time that a limit seldom ends a run among them.
-_SPENT = 0.005  # The share of a limit that is not worth another step
+_SPENT, _SPENT_OFFLINE = 0.005, 0.1  # The share of a budget that is not worth another step
 
 
 class Order(NamedTuple):
@@ -144,6 +144,10 @@ class Planner(Method[Estimate]):
                 if not sampler.shortfall(self._request(order, room)):
                     continue
                 order = _merged([order, *_until_unreachable(orders)])
+                # The second half of a budget is planned from the first, not from the pilot alone.
+                if self.stop.budget and len(sampler.notes.log) == 1:
+                    half = order._replace(room=room / 2)
+                    order = half if sampler.shortfall(self._request(half, room)) else order
             elif not self.is_rehearsal:
                 order = order._replace(wanted=self.staged(order.wanted))
             if sampler.shortfall(request := self._request(order, room)):
@@ -166,7 +170,7 @@ class Planner(Method[Estimate]):
     def orders(self, sampler: Sampler, room: float) -> Iterator[Order]:
         """The steps that are worth taking now, the most urgent first."""
         position, spent, stop = self.position(sampler), sampler.work(), self.stop
-        if stop.budget and room < _SPENT * stop.limit:
+        if stop.budget and room < (_SPENT_OFFLINE if self.is_offline else _SPENT) * stop.limit:
             return
         yield from position.searches(room)
 

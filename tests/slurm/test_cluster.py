@@ -1,5 +1,6 @@
 """The workflow on the two nodes of scripts/test-slurm. The last test loses one of them."""
 
+import math
 import os
 import re
 import shlex
@@ -11,7 +12,6 @@ from pathlib import Path
 import pytest
 from checkout import ROOT
 from launching import wait_for
-from scipy import stats
 from toys import same_bits
 
 import pyuq
@@ -58,14 +58,13 @@ def test_the_manuals_job_array_solves_an_offline_model(tmp_path):
     (loop,) = re.findall(r"^```sh\n(until .*?)^```", page, re.DOTALL | re.MULTILINE)
     subprocess.run(["bash", "-c", loop], cwd=tmp_path, check=True, timeout=240)
 
-    def cooled(level, x):
-        steps = 4 * 2**level
-        return 20 + 70 * (1 - x[:, 0] / steps) ** steps
-
-    twin = pyuq.FunctionModel(cooled, inputs=[stats.uniform(0.5, 1)], work=[1, 2, 4], weak_order=1)
-    expected = pyuq.estimate(twin, budget=400, seed=1).mean
-    assert pyuq.load(tmp_path / "cooling.nc").mean == pytest.approx(expected, rel=1e-12)
-    assert len(list(tmp_path.glob("cooling/*.log"))) == 3 * 4
+    solves = pyuq.samples(tmp_path / "cooling")
+    steps = 4 * 2 ** solves["level"]
+    assert solves["value"].to_numpy() == pytest.approx(20 + 70 * (1 - solves["k"] / steps) ** steps)
+    result = pyuq.load(tmp_path / "cooling.nc")
+    assert abs(result.mean - 20 - 70 * (math.exp(-0.5) - math.exp(-1.5))) < result.total_error(0.99)
+    assert result.work == (2 ** solves["level"]).sum() <= 400
+    assert len(list(tmp_path.glob("cooling/*.log"))) in (3 * 4, 4 * 4)
 
 
 STEPS = """
@@ -132,7 +131,7 @@ def test_grouped_jobs_and_mpi_jobs_give_the_bits_of_a_local_run(tmp_path):
     for path in saved:
         assert same_bits(pyuq.load(local / path), pyuq.load(cluster / path)), path
     logs = [path.read_text() for path in cluster.glob("results/logs/**/*.log")]
-    assert set(states()) == {"COMPLETED"}
+    assert set(states()[before:]) == {"COMPLETED"}
     assert any("2 MPI ranks" in log for log in logs)
     assert len(states()) - before < len(logs), "no jobs were grouped"
 
