@@ -35,15 +35,18 @@ if TYPE_CHECKING:
     from pyuq.models.own.bridge import UMBridgeModel as UMBridgeModel
     from pyuq.models.own.function import FunctionModel as FunctionModel
     from pyuq.models.own.offline import OfflineModel as OfflineModel
+    from pyuq.models.own.outputs import Output as Output
     from pyuq.models.own.pair import PairModel as PairModel
     from pyuq.models.own.program import ProgramModel as ProgramModel
     from pyuq.models.own.routine import LevelRoutine as LevelRoutine
+    from pyuq.models.selected import Selected as Selected
     from pyuq.planning.advise import Advice as Advice
     from pyuq.planning.advise import advise as advise
     from pyuq.random.sobol import Sobol as Sobol
     from pyuq.results.distribution import Distribution as Distribution
     from pyuq.results.distribution import Statistic as Statistic
     from pyuq.results.estimate import Estimate as Estimate
+    from pyuq.results.estimates import Estimates as Estimates
     from pyuq.results.loading import load as load
     from pyuq.results.screening import Screening as Screening
     from pyuq.results.sensitivity import Sensitivity as Sensitivity

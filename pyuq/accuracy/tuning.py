@@ -55,6 +55,8 @@ FOLLOWED_CORRECTIONS = 2
 # How far the measured order may lie from a declared one, and from one that nothing declares, for
 # the sum to be extrapolated by it
 DECLARED_ORDER_SLACK, MEASURED_ORDER_SLACK = 0.5, 0.25
+# The least share of a field's bias that is stated for any of its points
+LEAST_POINT_BIAS = 0.25
 
 # The planner
 

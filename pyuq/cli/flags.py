@@ -14,7 +14,7 @@ def _parameter(name: str, text: str | None) -> inspect.Parameter:
     kind, option = DECLARED[name]
     listed = get_origin(kind) is Sequence
     plain: Any = next((one for one in (kind, *get_args(kind)) if one in (bool, int, float)), str)
-    plain = str if name == "rmse" else plain  # It may be drag=0.01,lift=1e-4.
+    plain = str if name in ("rmse", "rtol") else plain  # It may be drag=0.01,lift=1e-4.
     flag = Option(
         f"--{name.replace('_', '-')}",
         help=text or option.help.replace("`", ""),

@@ -80,7 +80,7 @@ def run(
     """Estimate a model's mean and variance, or another statistic."""
     if method not in METHODS:
         raise ValueError(f"there is no method {method!r}; {suggest(method, METHODS)}")
-    flags["rmse"] = _tolerances(flags["rmse"])
+    flags |= {name: tolerances(f"--{name}", flags[name]) for name in ("rmse", "rtol")}
     flags["levels"] = _counts(flags["levels"], listed=True, option="--levels")
     flags["samples"] = _counts(flags["samples"], listed=method in MULTILEVEL_METHODS)
     report = _reporter(as_json)
@@ -179,13 +179,13 @@ def _parameters(settings: list[str]) -> dict[str, Any]:
     return {name: _value(text) for name, text in _pairs("--set", settings).items()}
 
 
-def _tolerances(text: str | None) -> Any:
+def tolerances(flag: str, text: str | None) -> Any:
     try:
         if text and "=" in text:
-            return {name: float(one) for name, one in _pairs("--rmse", text.split(",")).items()}
+            return {name: float(one) for name, one in _pairs(flag, text.split(",")).items()}
         return None if text is None else float(text)
     except ValueError:
-        raise ValueError(f"--rmse takes a number, or drag=0.01,lift=1e-4, not {text!r}") from None
+        raise ValueError(f"{flag} takes a number, or drag=0.01,lift=1e-4, not {text!r}") from None
 
 
 def _value(text: str) -> Any:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 from pyuq.fidelities.mlblue import BestLinear
@@ -14,6 +15,7 @@ from pyuq.planning.on_levels import OnLevels
 from pyuq.planning.points import RandomPoints
 from pyuq.planning.setup import Setup
 from pyuq.planning.sobol_points import SobolPoints
+from pyuq.planning.together import method_for
 from pyuq.random.sobol import DIMENSION_LIMIT
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
@@ -43,7 +45,7 @@ class Automatic(OnLevels):
             return estimate
         position, sobol = self.position(sampler), self.points.replicates > 1
         method = "ml" * (len(levels) > 1) + "q" * sobol + "mc"
-        if self.stop.budget:
+        if not self.tolerance:
             return replace(estimate, method=method)
         last = position.levels[levels[-1]]
         if sobol:
@@ -90,10 +92,10 @@ def _for_models(models: list[Model], rmse: Any, budget: Any, options: Options) -
 def estimate(
     model: Model | Sequence[Model],
     *,
-    rmse: float | Mapping[str, float] | None = None,
+    rmse: float | Mapping[Any, float] | None = None,
     budget: float | None = None,
     **options: Unpack[AtRandomPoints],
-) -> Estimate:
+) -> Any:
     """Estimate a model's mean to within `rmse` for the least work, or as well as `budget` allows.
 
     With a `target`, that statistic takes the mean's place. It chooses between `mc`, `qmc`, `mlmc`
@@ -110,8 +112,13 @@ def estimate(
     'mlqmc'
     """
     if isinstance(model, Sequence) and not isinstance(model, str):
-        method = _for_models(list(model), rmse, budget, options)
-        return drive("mlblue", method.model, method, options)
+        blue = _for_models(list(model), rmse, budget, options)
+        return drive("mlblue", blue.model, blue, options)
+    method = method_for(model, rmse, options, partial(automatic, model, budget))
+    return drive("estimate", model, method, options)
+
+
+def automatic(model: Model, budget: Any, rmse: Any, options: Options) -> Automatic:
     tolerance = tolerance_of("rmse", rmse, options["rtol"])
     if (tolerance is None) == (budget is None):
         raise ValueError(
@@ -120,5 +127,4 @@ def estimate(
     inputs = check_model(model).sobol_count(min(2, model.finest_level))
     sobol = inputs is not None and inputs <= DIMENSION_LIMIT
     points = SobolPoints if sobol and not (options["bins"] or options["moments"]) else RandomPoints
-    setup = Setup.checked(model, points(options), "free", tolerance, budget, options)
-    return drive("estimate", model, Automatic(setup), options)
+    return Automatic(Setup.checked(model, points(options), "free", tolerance, budget, options))

@@ -1,15 +1,17 @@
 """Plain Monte Carlo, on one level."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Unpack
 
 from pyuq.interface.options import AtRandomPoints, Options, with_options
 from pyuq.interface.target import tolerance_of
-from pyuq.models.protocol import Model, check_model
+from pyuq.models.protocol import Model
 from pyuq.planning.given_counts import GivenCounts
 from pyuq.planning.on_levels import OnLevels
 from pyuq.planning.points import Points, RandomPoints
 from pyuq.planning.setup import Setup
+from pyuq.planning.together import method_for
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
@@ -19,8 +21,14 @@ from pyuq.sampling.streams import Stream
 
 def single_level(
     model: Model, points: Points, rmse: Any, budget: Any, level: Any, samples: Any, options: Options
+) -> Method:
+    build = partial(_single_level, model, points, budget, level, samples)
+    return method_for(model, rmse, options, build)
+
+
+def _single_level(
+    model: Model, points: Points, budget: Any, level: Any, samples: Any, rmse: Any, options: Options
 ) -> Method[Estimate]:
-    check_model(model)
     rmse = tolerance_of("rmse", rmse, options["rtol"])
     aims = sum(one is not None for one in (rmse, budget))
     if aims == 1 and level is None and samples is None:
@@ -37,12 +45,12 @@ def single_level(
 def mc(
     model: Model,
     *,
-    rmse: float | Mapping[str, float] | None = None,
+    rmse: float | Mapping[Any, float] | None = None,
     budget: float | None = None,
     level: int | None = None,
     samples: int | None = None,
     **options: Unpack[AtRandomPoints],
-) -> Estimate:
+) -> Any:
     """Estimate a model's mean from independent samples on one level.
 
     With `rmse` or `budget`, the level is chosen from a pilot of corrections, whose work counts.

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Unpack
 
 from pyuq.interface.options import Options, RandomMultilevel, with_options
 from pyuq.interface.target import tolerance_of
-from pyuq.models.protocol import Model, check_model
+from pyuq.models.protocol import Model
 from pyuq.planning.allocation import for_summed_errors
 from pyuq.planning.given_counts import GivenCounts
 from pyuq.planning.on_levels import OnLevels
 from pyuq.planning.points import Points, RandomPoints
 from pyuq.planning.setup import Setup
+from pyuq.planning.together import method_for
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
@@ -21,9 +23,15 @@ from pyuq.sampling.streams import Stream
 
 def multilevel(
     model: Model, points: Points, rmse: Any, budget: Any, samples: Any, options: Options
-) -> Method[Estimate]:
+) -> Method:
     """The plain telescoping sum, or with optimal weights whichever weighted sum is best."""
-    check_level(check_model(model), "min_level", points.first)
+    return method_for(model, rmse, options, partial(_multilevel, model, points, budget, samples))
+
+
+def _multilevel(
+    model: Model, points: Points, budget: Any, samples: Any, rmse: Any, options: Options
+) -> Method[Estimate]:
+    check_level(model, "min_level", points.first)
     tolerance = tolerance_of("rmse", rmse, options["rtol"])
     given = sum(one is not None for one in (tolerance, budget, samples))
     if given != 1 or (samples is not None and options["max_level"] is not None):
@@ -44,12 +52,12 @@ def multilevel(
 def mlmc(
     model: Model,
     *,
-    rmse: float | Mapping[str, float] | None = None,
+    rmse: float | Mapping[Any, float] | None = None,
     budget: float | None = None,
     samples: Sequence[int] | None = None,
     allocation: Literal["giles", "lye"] = "giles",
     **options: Unpack[RandomMultilevel],
-) -> Estimate:
+) -> Any:
     """Estimate a model's mean as E[P_0] + Σ E[P_l - P_(l-1)], each term from its own samples.
 
     With `rmse` or `budget`, the levels and counts are chosen. `samples` gives them, from

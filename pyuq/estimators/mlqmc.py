@@ -1,13 +1,12 @@
 """Multilevel quasi-Monte Carlo: the algorithm of `mlmc`, at Sobol points."""
 
 from collections.abc import Mapping, Sequence
-from typing import Unpack
+from typing import Any, Unpack
 
 from pyuq.estimators.mlmc import multilevel
 from pyuq.interface.options import SobolMultilevel, with_options
 from pyuq.models.protocol import Model
 from pyuq.planning.sobol_points import SobolPoints
-from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 
 
@@ -15,11 +14,11 @@ from pyuq.running.driver import drive
 def mlqmc(
     model: Model,
     *,
-    rmse: float | Mapping[str, float] | None = None,
+    rmse: float | Mapping[Any, float] | None = None,
     budget: float | None = None,
     samples: Sequence[int] | None = None,
     **options: Unpack[SobolMultilevel],
-) -> Estimate:
+) -> Any:
     """Estimate each term of the telescoping sum from its own scramblings of the Sobol points.
 
     Sobol points fill a model's list of inputs, and steer the noise of most built-in models. A model

@@ -1,13 +1,12 @@
 """Randomised quasi-Monte Carlo: the algorithm of `mc`, at Sobol points."""
 
 from collections.abc import Mapping
-from typing import Unpack
+from typing import Any, Unpack
 
 from pyuq.estimators.mc import single_level
 from pyuq.interface.options import AtSobolPoints, with_options
 from pyuq.models.protocol import Model
 from pyuq.planning.sobol_points import SobolPoints
-from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
 
 
@@ -15,12 +14,12 @@ from pyuq.running.driver import drive
 def qmc(
     model: Model,
     *,
-    rmse: float | Mapping[str, float] | None = None,
+    rmse: float | Mapping[Any, float] | None = None,
     budget: float | None = None,
     level: int | None = None,
     samples: int | None = None,
     **options: Unpack[AtSobolPoints],
-) -> Estimate:
+) -> Any:
     """Estimate a model's mean on one level, from independent scramblings of the Sobol points.
 
     Sobol points fill a model's list of inputs, and steer the noise of most built-in models. A model

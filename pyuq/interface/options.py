@@ -16,7 +16,8 @@ from numbers import Real
 from typing import Annotated, Any, Literal, ParamSpec, TypedDict, TypeVar, get_args
 
 from pyuq.interface.arguments import MOST_THREADS, SEED_LIMIT, positive, whole
-from pyuq.interface.target import Target, checked_target
+from pyuq.interface.questions import checked_targets
+from pyuq.interface.target import Target
 from pyuq.system.files import PathLike
 
 P = ParamSpec("P")
@@ -122,20 +123,22 @@ class Adaptation(Limited, total=False):
 
 class Targeted(TypedDict, total=False):
     target: Annotated[
-        Target | str,
+        Target | str | Sequence[Target | str] | Mapping[str, Any],
         Option(
             "The statistic to estimate: 'mean', 'variance', 'std', or `Quantile(p)`, `CVaR(p)` or "
-            "`Exceedance(t)`, which as text are 'quantile:0.95' and so on.",
-            checked_target,
+            "`Exceedance(t)`, which as text are 'quantile:0.95' and so on. For several from one "
+            "run, a list of them or a dict of lists by output, which as text are 'mean,std' or "
+            "'peak=mean,peak=std'.",
+            checked_targets,
             "mean",
         ),
     ]
     rtol: Annotated[
-        float | None,
+        Mapping[Any, float] | float | None,
         Option(
-            "A tolerance relative to the result, for each named output. With an absolute one too, "
-            "the looser holds.",
-            positive,
+            "A tolerance relative to the result, for each named output, or a dict of them by "
+            "output. With an absolute one too, the looser holds.",
+            lambda name, value: value if isinstance(value, Mapping) else positive(name, value),
         ),
     ]
 
@@ -202,7 +205,7 @@ class _Named(TypedDict):
     """Those that an estimator names in its signature, since it checks them together."""
 
     rmse: Annotated[
-        Mapping[str, float] | float,
+        Mapping[Any, float] | float,
         Option("The root-mean-square error to reach, bias included, or one for each named output."),
     ]
     level: Annotated[int, Option("With `samples`, in place of `rmse`: the one level to use.")]

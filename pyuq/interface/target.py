@@ -116,6 +116,8 @@ class Tolerance:
 
 def tolerance_of(name: str, absolute: Any, relative: float | None) -> Tolerance | None:
     """A plain number is a tolerance in the output's norm."""
+    if isinstance(relative, Mapping):
+        raise ValueError("this method takes one number for rtol. For one by output, use estimate")
     if isinstance(absolute, Mapping):
         if not absolute:
             raise ValueError(f"{name} must give at least one output a tolerance")

@@ -52,6 +52,11 @@ class Functional(Wrapper):
             self._functions = list(g.values())
         if not self._functions or not all(map(callable, self._functions)):
             raise ValueError(f"g must be a function, or a mapping of names to functions, not {g!r}")
+        if parts := model.layout(0).parts:
+            raise ValueError(
+                f"the model has the outputs {', '.join(parts)}: give one, as "
+                f"pyuq.Selected(model, {next(iter(parts))!r})"
+            )
         model.traits.require(Feature.SAMPLES, "g needs single samples")
         if g is not None:
             model.traits.require(Feature.LAWS, "leave out g")

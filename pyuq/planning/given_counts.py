@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pyuq.interface.questions import Question
+from pyuq.models.protocol import Model
 from pyuq.planning.evidence import Evidence
 from pyuq.planning.points import Points
 from pyuq.results.assembly import assemble
@@ -23,6 +25,9 @@ class GivenCounts(Method[Estimate]):
     @property
     def settings(self) -> dict[str, Any]:
         return self.points.settings
+
+    def asking(self, model: Model, question: Question) -> "GivenCounts":
+        return replace(self)
 
     def requests(self, sampler: Sampler) -> Iterator[Request]:
         request: Request = {}

@@ -30,15 +30,15 @@ def check_tails(
     setup: Setup, sampler: Sampler, levels: Sequence[Measured], errors: Errors, tolerance: float
 ) -> None:
     """With no finite variance, new extremes come so often that the error does not fall."""
-    first, notes = levels[0], sampler.notes
+    first, halvings = levels[0], sampler.notes.halvings
     if not first.kurtosis > HEAVY_TAILS:
         return
     error = math.sqrt(errors.likely[0]) / tolerance
-    if not notes.last_halving or error < notes.last_halving[1] / 2:
-        notes.last_halving = [first.samples, error]
+    if setup.question not in halvings or error < halvings[setup.question][1] / 2:
+        halvings[setup.question] = [first.samples, error]
     hints = setup.model.hints(first.level)
     enough = tuning.SEARCH_SOLVES if hints.one_by_one else tuning.HALVING_SOLVES
-    is_stuck = first.samples >= tuning.HALVING_GROWTH * notes.last_halving[0]
+    is_stuck = first.samples >= tuning.HALVING_GROWTH * halvings[setup.question][0]
     if is_stuck and first.samples * hints.solves >= enough and error**2 * errors.margin() > 2:
         raise Unreachable(
             f"the tails are too heavy. A few of the {first.samples:,} samples decide the "

@@ -226,6 +226,15 @@ class Hierarchy(Position):
         terms = self._terms(design, None)
         return self._plan(design, terms, for_work(terms, room), False, True)
 
+    def need(self, room: float) -> float:
+        """On a budget it is the error, in standard deviations of one sample's influence."""
+        if self.evidence.is_constant:
+            return 0.0
+        if self.tolerance:
+            return super().need(room)
+        spread = max(one.fine_variance for one in self.levels)
+        return self.designs.most_accurate(0.0).error / math.sqrt(spread) if spread else 0.0
+
     def hope(self, plan: Plan, error: float) -> Plan:
         return self._for_error(error, hopeful=True) if self.evidence.tests else plan
 

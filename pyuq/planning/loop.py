@@ -7,7 +7,7 @@ the bias costs, and the bias test may spend a share of that.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -35,6 +35,9 @@ class Order(NamedTuple):
     reason: str
     wanted: Wanted
     room: float = math.inf  # the most work that it may take
+
+
+Orders = Callable[[Sampler, float], Iterator[Order]]  # from the samples and the work that is left
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,10 @@ class Position(ABC):
 
         An `error` of 0 asks for that alone.
         """
+
+    def need(self, room: float) -> float:
+        """Ranks the questions of one run. The one with the greatest need has the next step."""
+        return self.plan(self.tolerance, room).work
 
     def hope(self, plan: Plan, error: float) -> Plan:
         """The cheapest way to `error`, if the bias is the least that more samples might show."""
@@ -128,17 +135,20 @@ class Planner(Method[Estimate]):
     @abstractmethod
     def position(self, sampler: Sampler) -> Position: ...
 
-    def requests(self, sampler: Sampler) -> Iterator[Request]:
+    def requests(self, sampler: Sampler, orders: Orders | None = None) -> Iterator[Request]:
+        """`orders` stands in for the method of that name, where a run has several questions."""
         yield self.pilot(sampler)
-        while found := self._next(sampler):
+        while found := self.next_step(sampler, orders):
             order, request = found
             sampler.notes.log.append(Step(order.purpose, order.reason, sampler.work()))
             yield request
 
-    def _next(self, sampler: Sampler) -> tuple[Order, Request] | None:
+    def next_step(
+        self, sampler: Sampler, source: Orders | None = None
+    ) -> tuple[Order, Request] | None:
         """The first step that adds any sample and fits in the limit."""
         room = self.stop.limit - sampler.work()
-        orders = self.orders(sampler, room)
+        orders = (source or self.orders)(sampler, room)
         for order in orders:
             if self.is_offline:  # Each step is a wait for the user.
                 if not sampler.shortfall(self._request(order, room)):

@@ -4,6 +4,8 @@ import weakref
 from dataclasses import replace
 from typing import Any
 
+from pyuq.interface.questions import Question
+from pyuq.models.protocol import Model
 from pyuq.planning import reasons
 from pyuq.planning.hierarchy import Hierarchy
 from pyuq.planning.loop import Planner
@@ -18,6 +20,9 @@ class OnLevels(Planner):
         super().__init__(setup.model, setup.points, setup.stop)
         self.setup = setup
         self._last: tuple[int, Hierarchy] | None = None
+
+    def asking(self, model: Model, question: Question) -> "OnLevels":
+        return type(self)(self.setup.asking(model, question))
 
     def pilot(self, sampler: Sampler) -> Request:
         return self.setup.pilot()
@@ -46,6 +51,7 @@ class OnLevels(Planner):
             factors=design.factors,
             biases=evidence.stated_biases(design.last, design.order),
             missed=missed,
+            corrections=evidence.seen.levels[1:],
             evidence=evidence.seen.levels if len(seen.levels) < len(evidence.seen.levels) else (),
             compares_cost=setup.form == "plain" and not stopped,
         )
@@ -57,9 +63,9 @@ class OnLevels(Planner):
         doubts = (
             [position.lasting_doubt] * bool(stopped) if position.lasting_doubt != stopped else []
         )
-        if self.stop.budget:
+        if not self.tolerance:
             reason, doubt = reasons.of_budget(setup, evidence, design)
-            details |= {"budget": self.stop.budget, "reason": reason}
-            doubts = [doubt]
+            details |= {"budget": self.stop.budget, "reason": reason} if self.stop.budget else {}
+            doubts = [doubt, seen.obstacle]
         warnings = (*filter(None, doubts), *estimate.warnings)
         return replace(estimate, details={**estimate.details, **details}, warnings=warnings)

@@ -1,12 +1,13 @@
 """What the user has chosen for an adaptive run on converging levels."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pyuq.accuracy import tuning
 from pyuq.interface.arguments import whole
 from pyuq.interface.options import Options
+from pyuq.interface.questions import Question
 from pyuq.interface.target import Tolerance
 from pyuq.models.protocol import DeferredModel, Model
 from pyuq.models.traits import Feature
@@ -32,6 +33,7 @@ class Setup:
     fits_weights: bool
     keeps_laws: bool  # whether it has bins or moments
     allocate: Callable[[Sequence[Term], float], list[float]] = for_variance
+    question: str = ""  # its name, where a run has several
 
     @classmethod
     def checked(
@@ -65,6 +67,16 @@ class Setup:
         fits = form == "free" and is_plain
         stop = Stop.of(model, tolerance, budget, options)
         return cls(model, points, stop, form, max_level, is_capped, fits, keeps_laws)
+
+    def asking(self, model: Model, question: Question) -> "Setup":
+        """The same choices for one question. `model` has only that question's output."""
+        return replace(
+            self,
+            model=model,
+            stop=replace(self.stop, tolerance=question.tolerance),
+            fits_weights=self.fits_weights and question.target == "mean",
+            question=f"{question.output} {question.target}",
+        )
 
     @property
     def extrapolates(self) -> bool:

@@ -46,8 +46,8 @@ class Stop:
 
     @property
     def aim(self) -> dict[str, Any]:
-        """As a checkpoint records it."""
+        """As a checkpoint records it. A question that others' samples must do for has none."""
         if not (tolerance := self.tolerance):
-            return {"budget": self.budget}
+            return {"budget": self.budget} if self.budget else {}
         confidence = {"confidence": tolerance.confidence} if tolerance.confidence else {}
         return {tolerance.name: tolerance.saved, **confidence}

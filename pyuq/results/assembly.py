@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyuq.accuracy import tuning
 from pyuq.accuracy.variance import Factors
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
@@ -30,13 +31,14 @@ def assemble(
     biases: ArrayLike = math.nan,
     missed: ArrayLike = 0.0,
     evidence: Sequence[Level] = (),
+    corrections: Sequence[Level] = (),
     compares_cost: bool = False,
 ) -> Estimate:
     """The levels are consecutive, and the first has no coarse solve. `factors` are 1 by default.
 
     `biases` and `missed` have one entry for each named output, or else just one. `missed` is the
     variance that the samples do not show. `evidence` is the sum that the biases were taken from, if
-    that is a longer one.
+    that is a longer one. A field's bias is placed by its `corrections`, by default those in `seen`.
     """
     raw, levels = seen.raw, seen.levels
     factors = factors or [(1.0, 1.0)] * len(levels)
@@ -72,7 +74,7 @@ def assemble(
         warnings=tuple(warnings),
         standard_error=layout.norm(arrays[2]),
         bias=math.hypot(*biases),
-        _biases=pointwise_biases(layout, biases),
+        _biases=pointwise_biases(layout, biases, _bias_shape(levels, corrections or levels[1:])),
         _skewness=skewness_of_sum(terms),
         _arrays=arrays,
         _value=value,
@@ -94,10 +96,35 @@ def summed(levels: Sequence[Level], factors: Sequence[Factors]) -> tuple[np.ndar
     return running_sums(levels, means)[-1], running_sums(levels, errors)[-1]
 
 
-def pointwise_biases(layout: Layout, biases: ArrayLike) -> np.ndarray:
-    """In the output's shape. A field's bias is known in its norm alone."""
-    each = np.broadcast_to(math.nan if layout.is_field else biases, layout.size)
-    return each.reshape(layout.shape)
+def pointwise_biases(layout: Layout, biases: ArrayLike, shape: ArrayLike = math.nan) -> np.ndarray:
+    """In the output's shape. A field's bias is known in its norm, and is spread by `shape`."""
+    each = np.multiply(biases, shape) if layout.is_field else biases
+    return np.broadcast_to(each, layout.size).reshape(layout.shape)
+
+
+def _bias_shape(levels: Sequence[Level], corrections: Sequence[Level]) -> ArrayLike:
+    """A field's bias at each point, over its norm.
+
+    It is the larger of the last two corrections there, each with its noise and over its own norm.
+    A correction can pass through zero where the bias does not, so a share of the norm is the least.
+    """
+    if not (levels and levels[-1].is_field):
+        return math.nan
+    top = levels[-1]
+    usable = [
+        x for x in corrections if x.level <= top.level or x.fine.mean.size == top.fine.mean.size
+    ]
+    flat = np.ones(top.fine.mean.size) / math.sqrt(top.fine.integral(np.ones(top.fine.mean.size)))
+    shape = np.zeros(1)
+    for level in usable[-2:]:
+        part = level.correction
+        squares = part.mean**2 + part.pointwise_error_variance
+        own = np.sqrt(squares / (part.integral(squares) or 1.0))
+        shape = np.maximum(own, level.refine(shape) if shape.size > 1 else 0)
+    if not shape.any():
+        return flat
+    is_exact = (shape == 0) & (top.fine.pointwise_variance == 0)  # as on a boundary
+    return np.maximum(shape, tuning.LEAST_POINT_BIAS * flat * ~is_exact)
 
 
 def _cell_shares(seen: Linearised) -> np.ndarray:
@@ -106,10 +133,10 @@ def _cell_shares(seen: Linearised) -> np.ndarray:
     An event may have been missed in any cell.
     """
     parts = [one.correction.pointwise_variance / one.samples for one in seen.levels]
-    shares, weights = np.abs(running_sums(seen.levels, parts)[-1]), seen.levels[-1].fine.weights
+    shares = np.abs(running_sums(seen.levels, parts)[-1])
     if seen.is_probability or not shares.any():
         shares = np.ones(len(shares))
-    return shares / np.sum(shares * weights)
+    return shares / seen.levels[-1].fine.integral(shares)
 
 
 def _missed_between_nodes(levels: Sequence[Level]) -> np.ndarray:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pyuq.interface.arguments import distinct, probability, whole
 from pyuq.interface.errors import StatisticsWarning
+from pyuq.interface.target import Target, checked_target
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
 from pyuq.results.distribution import Distribution, Statistic
@@ -48,10 +49,10 @@ class Estimate(Result):
     mean, variance
         Those of the output, in the same shape.
     pointwise_bias
-        The bias of a scalar, or of each named output. It is NaN for a field.
+        The size of the bias, in the same shape.
     standard_error, bias, rmse
         The sampling error, the discretisation error and their root sum of squares, in the
-        output's L2 norm. `bias` and `rmse` are NaN where no corrections were sampled.
+        output's L2 norm. For an `Output` they are the largest at any point. `bias` and `rmse` are NaN where no corrections were sampled.
     requested_rmse, converged
         What was asked for (NaN with given sample counts), and whether the run reached it.
     distribution
@@ -91,6 +92,10 @@ class Estimate(Result):
     @property
     def _target(self) -> str:
         return self.details.get("target", "mean")
+
+    @property
+    def _statistic(self) -> Target:
+        return checked_target("target", self._target)
 
     @property
     def mean(self) -> "float | xr.DataArray":
@@ -218,9 +223,8 @@ class Estimate(Result):
     def _write_vtu(self, path: PathLike) -> None:
         if not self._layout.mesh:
             return super()._write_vtu(path)
-        write_vtu(
-            path, self._layout.mesh, dict(zip(_ARRAYS, self._arrays, strict=True)) | self._own_value
-        )
+        fields = dict(zip(_ARRAYS, self._arrays, strict=True)) | self._own_value
+        return write_vtu(path, self._layout.mesh, fields | {"pointwise_bias": self._known_biases})
 
     @property
     def _own_value(self) -> dict[str, np.ndarray]:
@@ -235,6 +239,13 @@ class Estimate(Result):
             self._arrays[:2] if self._value is None else np.array([self._value, self._arrays[2]])
         )
         return estimate_panels(self._table, self._layout, shown, reach, laws, self._target)
+
+    def _shown(self, output: str, target: Target) -> Any:
+        """What a picture of several statistics needs of this one."""
+        from pyuq.plots.statistics import Shown
+
+        error = np.nan_to_num(self._known_biases) + self._reach(0.95) * self._arrays[2]
+        return Shown(output, target, self._layout, self._known_value, error)
 
     def _headline(self) -> list[str]:
         return headline(self)
@@ -273,6 +284,7 @@ class Estimate(Result):
             name: (dimensions, np.asarray(x)) for name, x in self._own_value.items()
         }
         contents.attributes["skewness"] = self._skewness
+        contents.attributes["layout"] = json.dumps([self._layout.unit, self._layout.everywhere])
         contents.variables["weights"] = (dimensions, self._layout.weights)
         if mesh := self._layout.mesh:
             contents.variables["mesh/points"] = (("point", "axis"), mesh.points)
@@ -296,6 +308,8 @@ class Estimate(Result):
             layout = replace(
                 layout, mesh=Mesh._saved(*parts, on="nodes" if "node" in dimensions else "cells")
             )
+        unit, everywhere = json.loads(contents.attributes.get("layout", '["", false]'))
+        layout = replace(layout, unit=unit, everywhere=everywhere)
         if "pointwise_bias" in contents.variables:  # from format 2 on
             fields["_biases"] = contents.array("pointwise_bias")
             fields["_skewness"] = contents.attributes["skewness"]

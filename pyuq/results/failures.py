@@ -27,7 +27,10 @@ def with_failures(result: R, sampler: Sampler) -> R:
     result = replace(result, _table={**result._table, "failed": np.array(shares)})
     if not isinstance(result, Estimate):
         return result
-    listed, clusters = _located(sampler)
+    count = sum(tally.failed for tally in sampler.tallies.values())
+    if sampler.shared.get("failures", [None])[0] != count:
+        sampler.shared["failures"] = count, *_located(sampler)
+    _, listed, clusters = sampler.shared["failures"]
     report = {
         "levels": [[level, failed[level], solves[level]] for level in sorted(solves)],
         "terms": _terms(result, sampler),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pyuq.interface.questions import unit_of
 from pyuq.stats.powers import ORDERS
 
 
@@ -13,7 +14,7 @@ def _size(bias: float) -> str:
     return "not estimated" if math.isnan(bias) else f"{bias:.2g}"
 
 
-def _rounded(value: float, error: float) -> str:
+def rounded(value: float, error: float) -> str:
     """`value` ± `error`, to the second digit of the error."""
     if not (0 < error < math.inf and 0 < abs(value) < math.inf):
         return f"{value:.15g} ± {error:.2g}"
@@ -26,7 +27,9 @@ def _values(result: Any) -> dict[str, str]:
     layout, target = result._layout, result._target.replace(":", " ")
     if not mean.shape:
         shown = result.standard_error if math.isnan(result.rmse) else result.rmse
-        rows = {target: _rounded(float(value), shown)}
+        rows = {
+            target: f"{rounded(float(value), shown)} {unit_of(result._statistic, layout.unit)}".rstrip()
+        }
         rows.setdefault("mean", f"{mean:.6g}")
         if math.isnan(variance):
             rows.setdefault("variance", "not known from these samples")
@@ -40,9 +43,9 @@ def _values(result: Any) -> dict[str, str]:
             rest = (
                 f"asked for {tolerances[name]:.2g}" if name in tolerances else f"variance {v:.4g}"
             )
-            rows[f"{target} {name}"] = f"{_rounded(m, e)} (sampling), bias {_size(b)}, {rest}"
+            rows[f"{target} {name}"] = f"{rounded(m, e)} (sampling), bias {_size(b)}, {rest}"
         return rows
-    size, kind = " × ".join(map(str, mean.shape)), layout.mesh.on if layout.mesh else "cells"
+    size, kind = " × ".join(map(str, mean.shape)), layout.mesh.on if layout.mesh else "points"
     rows = {target: f"a field on {size} {kind}, from {value.min():.4g} to {value.max():.4g}"}
     rows.setdefault("variance", f"up to {variance.max():.4g}")
     return rows
@@ -51,7 +54,9 @@ def _values(result: Any) -> dict[str, str]:
 def _errors(result: Any) -> dict[str, str]:
     details, verdict = result.details, "converged" if result.converged else "NOT converged"
     rows = {"error": f"sampling {result.standard_error:.2g}, bias {_size(result.bias)}"}
-    if result._layout.is_field:
+    if result._layout.everywhere:
+        rows["error"] += " (the largest at any point)"
+    elif result._layout.is_field:
         # The L2 norm grows with the root of the domain's size, so its unit is not the output's.
         root = math.sqrt(result._layout.weights.sum())
         rows["per point"] = (
@@ -82,20 +87,23 @@ def _errors(result: Any) -> dict[str, str]:
     return rows
 
 
+def spending(result: Any) -> dict[str, str]:
+    rows = {"work": f"{result.work:.3g} in {result.seconds:.3g} core-seconds"}
+    if result.work_unit == "seconds":
+        rows["work"] = f"{result.seconds:.3g} core-seconds; counts follow the clock, so runs differ"
+    parts = {name: work for name, work in result.details.get("work", {}).items() if work}
+    if result.work and len(parts) > 1:
+        rows["spent on"] = ", ".join(f"{name} {x / result.work:.0%}" for name, x in parts.items())
+    return rows
+
+
 def headline(result: Any) -> list[str]:
     """Of an `Estimate`."""
     rows, table = _values(result) | _errors(result), result._table
     if result._moments is not None and not result._layout.shape:
         for order, (value, spread) in zip(ORDERS, result._moments, strict=True):
-            rows[f"moment {order}"] = _rounded(value, spread)
-    rows["work"] = f"{result.work:.3g} in {result.seconds:.3g} core-seconds"
-    if result.work_unit == "seconds":
-        rows["work"] = f"{result.seconds:.3g} core-seconds; counts follow the clock, so runs differ"
-    if (
-        result.work
-        and len(parts := {k: x for k, x in result.details.get("work", {}).items() if x}) > 1
-    ):
-        rows["spent on"] = ", ".join(f"{name} {x / result.work:.0%}" for name, x in parts.items())
+            rows[f"moment {order}"] = rounded(value, spread)
+    rows |= spending(result)
     corrections = np.array([table["mean"][1:], table["variance"][1:]])
     if corrections.size and not corrections.any() and table["variance"][0] > 0:
         rows["note"] = (

@@ -5,6 +5,8 @@ h5netcdf is used directly because importing xarray would double the time of a sh
 
 import hashlib
 import io
+import json
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,7 @@ import numpy as np
 
 from pyuq.system.files import PathLike, write_whole
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 Variable = tuple[tuple[str, ...], np.ndarray]  # the names of its dimensions, and its values
@@ -44,6 +46,42 @@ class Contents:
             else:
                 digest.update(values.astype(values.dtype.newbyteorder("<")).tobytes())
         return digest.hexdigest()
+
+
+def packed(group: str, parts: Sequence[Contents]) -> dict[str, Variable]:
+    """Many results in two variables, since HDF5 takes milliseconds for each variable.
+
+    One is a row of JSON for each result. The other has all their numbers, each array only once.
+    """
+    rows, arrays, starts, length = [], [np.empty(0)], dict[bytes, int](), 0
+    for part in parts:
+        entries = {}
+        for name, (dimensions, values) in part.variables.items():
+            if values.dtype.kind == "U":
+                place: Any = values.tolist()
+            elif (
+                place := starts.get(key := hashlib.sha256(values.astype(float, "C")).digest())
+            ) is None:
+                starts[key] = place = length
+                arrays.append(values.ravel())
+                length += values.size
+            entries[name] = [dimensions, values.shape, values.dtype.str, place]
+        rows.append(json.dumps([{k: _plain(x) for k, x in part.attributes.items()}, entries]))
+    return {
+        f"{group}/index": (("result",), np.array(rows)),
+        f"{group}/numbers": (("entry",), np.concatenate(arrays)),
+    }
+
+
+def unpacked(group: str, contents: Contents) -> Iterator[Contents]:
+    """The inverse of `packed`."""
+    numbers = contents.array(f"{group}/numbers")
+    for attributes, entries in map(json.loads, contents.array(f"{group}/index")):
+        variables: dict[str, Variable] = {}
+        for name, (dimensions, shape, kind, place) in entries.items():
+            values = numbers[place:][: int(np.prod(shape))] if isinstance(place, int) else place
+            variables[name] = tuple(dimensions), np.asarray(values, kind).reshape(shape)
+        yield Contents(attributes, variables)
 
 
 def write(path: PathLike, contents: Contents) -> None:

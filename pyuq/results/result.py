@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from pyuq.results import netcdf
 from pyuq.results.migration import completed
 from pyuq.results.netcdf import Contents
+from pyuq.results.solves import Solves
 from pyuq.results.state import State
 from pyuq.stats.table import Table, column_order, format_table
 from pyuq.system.files import PathLike
@@ -37,6 +38,7 @@ class Result(ShownAsTables, ABC):
     kernels: str
     _table: Table
     _state: State
+    _solves: Solves | None = None
 
     @property
     def levels(self) -> "pd.DataFrame":
@@ -101,6 +103,7 @@ class Result(ShownAsTables, ABC):
         variables: dict[str, netcdf.Variable] = {
             _stored_name(name): (("level",), column) for name, column in self._table.items()
         }
+        variables |= self._solves.variables() if self._solves else {}
         return Contents(attributes, variables | self._state.variables())
 
     @classmethod
@@ -114,6 +117,7 @@ class Result(ShownAsTables, ABC):
             "warnings": tuple(json.loads(attributes["warnings"])),
             "_table": {name: contents.array(_stored_name(name)) for name in columns},
             "_state": State.from_contents(contents),
+            "_solves": Solves.from_contents(contents),
         }
 
 

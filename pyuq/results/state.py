@@ -28,22 +28,9 @@ class State:
         """One row of JSON for each stream, and all their arrays side by side in that order."""
         rows, sums, extras = [], [np.empty((4, 0))], [np.empty(0)]
         for stream in sorted({*self.tallies, *self.pending}, key=str):
-            row: dict[str, Any] = {"stream": stream._asdict()}
-            row["pending"] = self.pending.get(stream, 0)
-            if tally := self.tallies.get(stream):
-                row |= {"count": tally.count, "seconds": tally.seconds, "work": tally.work}
-                row["fingerprint"] = tally.fingerprint
-                row["series"] = {name: moments.mean.size for name, moments in tally.series.items()}
-                if tally.failed:
-                    row |= {"failed": tally.failed, "failures": tally.failures}
-                    row["counts"] = {name: moments.count for name, moments in tally.series.items()}
-                sums += [moments.sums for moments in tally.series.values()]
-                row["extras"] = {
-                    name: {part: array.shape for part, array in vars(extra).items()}
-                    for name, extra in tally.extras.items()
-                }
-                extras += [np.ravel(x) for one in tally.extras.values() for x in vars(one).values()]
-            rows.append(json.dumps(row))
+            row = {"stream": stream._asdict(), "pending": self.pending.get(stream, 0)}
+            tally = self.tallies.get(stream)
+            rows.append(json.dumps(row | (_row(tally, sums, extras) if tally else {})))
         run = [json.dumps(part) for part in (self.settings, self.aim, self.notes.as_json())]
         return {
             "state/streams": (("stream",), np.array(rows, str)),
@@ -55,30 +42,55 @@ class State:
     @classmethod
     def from_contents(cls, contents: Contents) -> "State":
         tallies, pending = {}, {}
-        sums, entries = contents.array("state/sums"), contents.array("state/extras")
+        reader = _Reader(contents.array("state/sums"), contents.array("state/extras"))
         for row in map(json.loads, contents.array("state/streams")):
             stream = Stream(**row["stream"] | {"others": tuple(row["stream"]["others"])})
             if row["pending"]:
                 pending[stream] = row["pending"]
-            if "count" not in row:
-                continue
-            series, extras = {}, {}
-            fingerprint = row["fingerprint"] and Fingerprint(*row["fingerprint"])
-            for name, width in row["series"].items():
-                count = row["counts"][name] if "counts" in row else row["count"]
-                series[name], sums = Moments(count, sums[:, :width]), sums[:, width:]
-            for name, shapes in row["extras"].items():
-                parts = {}
-                for part, shape in shapes.items():
-                    values, entries = np.split(entries, [math.prod(shape)])
-                    parts[part] = values.reshape(shape)
-                extras[name] = EXTRAS[name.split()[0]](**parts)
-            failed, failures = (
-                row.get("failed", 0),
-                tuple(starmap(Failure, row.get("failures", ()))),
-            )
-            tallies[stream] = Tally(
-                series, row["seconds"], row["work"], fingerprint, extras, failed, failures
-            )
+            if "count" in row:
+                tallies[stream] = reader.tally(row)
         settings, aim, notes = map(json.loads, contents.array("state/run"))
         return cls(tallies, pending, settings, aim, Notes.from_json(notes))
+
+
+def _row(tally: Tally, sums: list[np.ndarray], extras: list[np.ndarray]) -> dict[str, Any]:
+    """Describes a tally, and appends its arrays to the two lists."""
+    row: dict[str, Any] = {"count": tally.count, "seconds": tally.seconds, "work": tally.work}
+    row["fingerprint"] = tally.fingerprint
+    row["series"] = {name: moments.mean.size for name, moments in tally.series.items()}
+    if tally.failed:
+        row |= {"failed": tally.failed, "failures": tally.failures}
+        row["counts"] = {name: moments.count for name, moments in tally.series.items()}
+    sums += [moments.sums for moments in tally.series.values()]
+    row["extras"] = {
+        name: {part: array.shape for part, array in vars(extra).items()}
+        for name, extra in tally.extras.items()
+    }
+    extras += [np.ravel(x) for one in tally.extras.values() for x in vars(one).values()]
+    if tally.views:
+        row["views"] = {name: _row(view, sums, extras) for name, view in tally.views.items()}
+    return row
+
+
+@dataclass
+class _Reader:
+    """Takes each tally's arrays from the front of those that are left."""
+
+    sums: np.ndarray
+    entries: np.ndarray
+
+    def tally(self, row: Mapping[str, Any]) -> Tally:
+        series, extras = {}, {}
+        for name, width in row["series"].items():
+            count = row["counts"][name] if "counts" in row else row["count"]
+            series[name], self.sums = Moments(count, self.sums[:, :width]), self.sums[:, width:]
+        for name, shapes in row["extras"].items():
+            parts = {}
+            for part, shape in shapes.items():
+                values, self.entries = np.split(self.entries, [math.prod(shape)])
+                parts[part] = values.reshape(shape)
+            extras[name] = EXTRAS[name.split()[0]](**parts)
+        fingerprint = row["fingerprint"] and Fingerprint(*row["fingerprint"])
+        failures = row.get("failed", 0), tuple(starmap(Failure, row.get("failures", ())))
+        views = {name: self.tally(view) for name, view in row.get("views", {}).items()}
+        return Tally(series, row["seconds"], row["work"], fingerprint, extras, *failures, views)

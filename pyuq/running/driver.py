@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from copy import deepcopy
-from dataclasses import asdict, replace
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any, Generic
 
@@ -18,11 +18,9 @@ from pyuq.interface.options import Options, is_limited
 from pyuq.models.protocol import DeferredModel, Model, model_name, recorded
 from pyuq.models.traits import Feature
 from pyuq.results.checkpoint import Checkpoint, locked
-from pyuq.results.estimate import Estimate
-from pyuq.results.failures import with_failures
 from pyuq.results.result import Result
+from pyuq.results.solves import Solves
 from pyuq.results.state import State
-from pyuq.results.verdict import judged
 from pyuq.running.inheritance import Inheritance
 from pyuq.running.method import Method, R, Unreachable
 from pyuq.running.progress import Report, progress_bar
@@ -45,7 +43,9 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
         raise ValueError("max_work and max_seconds limit a run with rmse: leave them out")
     if options["max_failures"]:
         model.traits.require(Feature.SAMPLES, "leave out max_failures")
-    if Accumulators.of(options):
+    if not method.takes_several:
+        _check_one_question(name, model, options)
+    if method.takes_several or Accumulators.of(options):
         model.traits.require(Feature.SAMPLES, "leave out bins and moments, and any target")
     # A signal that was held back acts last, when the lock and the terminal are in order again.
     with ExitStack() as last, ExitStack() as stack:
@@ -55,10 +55,11 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
         saved = checkpoint.read() if checkpoint else None
         seed = saved.seed if saved and options["seed"] is None else options["seed"]
         make, seed, is_new = stack.enter_context(_source(model, seed, options))
-        keeps = method.accumulators(options), options["max_failures"] or 0.0
-        sampler = make(model, seed, options["threads"], options["executor"], *keeps)
+        failures = options["max_failures"] or 0.0
+        sampler = make(model, seed, options["threads"], options["executor"], max_failures=failures)
         method = method.continuing(saved._state.tallies if saved else (), sampler.stored_streams())
         method.begin(model, seed, options)
+        sampler.accumulators = method.accumulators(options)
         run = _Run(name, sampler, method, options, checkpoint, saved)
         level = min(stream.levels[0] for stream in run.first)
         # The dry run's solves are not stored, so an expensive solver with a store skips it.
@@ -74,6 +75,16 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
     for message in result.warnings:
         warnings.warn(message, StatisticsWarning, stacklevel=4)
     return result
+
+
+def _check_one_question(name: str, model: Model, options: Options) -> None:
+    if parts := model.layout(0).parts:
+        raise ValueError(
+            f"{name} takes one output, and this model has {', '.join(parts)}: give it "
+            f"pyuq.Selected(model, {next(iter(parts))!r}), or use estimate for them all"
+        )
+    if isinstance(options["target"], list | dict):
+        raise ValueError(f"{name} takes one target. For several, use estimate with one model")
 
 
 def _source(model: Model, seed: int | None, options: Options) -> AbstractContextManager:
@@ -120,7 +131,7 @@ class _Run(Generic[R]):
                 "leave out bins and moments, and any target or max_failures",
             )
         self.pending: Request = {}
-        self.settings = {"method": name} | method.settings | asdict(self.sampler.accumulators)
+        self.settings = {"method": name} | method.settings | self.sampler.accumulators.settings
         target = options["target"]
         self.aim = method.aim | ({"target": str(target)} if method.aim and target != "mean" else {})
         self.resumption = Resumption(sampler, saved, checkpoint is not None)
@@ -206,6 +217,7 @@ class _Run(Generic[R]):
             "seconds": math.fsum(tally.seconds for tally in sampler.tallies.values()),
             "version": _VERSION,
             "kernels": kernels.VARIANT,
+            "_solves": Solves.of(sampler),
             "_state": State(
                 dict(sampler.tallies),
                 dict(self.pending),
@@ -214,16 +226,10 @@ class _Run(Generic[R]):
                 deepcopy(sampler.notes),
             ),
         }
-        result = self.method.result(sampler, record, stopped)
+        result = self.method.answer(sampler, record, stopped)
         doubts = filter(None, (*self.resumption.warnings, self.inheritance.excess({})))
         result = replace(result, warnings=(*result.warnings, *doubts))
-        result = with_failures(result, sampler) if sampler.max_failures else result
-        if not isinstance(result, Estimate):
-            return result
-        details, target = dict(result.details), self.options["target"]
-        details |= {"target": str(target)} if target != "mean" else {}
-        details |= sampler.notes.account(sampler.work()) if self.aim else {}
-        estimate: Any = judged(
-            replace(result, details=details), sampler, self.method.tolerance, stopped
-        )
-        return self.method.presented(estimate)
+        if self.aim and hasattr(result, "details"):
+            account = sampler.notes.account(sampler.work())
+            result = replace(result, details={**result.details, **account})
+        return result

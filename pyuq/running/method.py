@@ -2,12 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 from pyuq.interface.options import Options
-from pyuq.interface.target import Tolerance
+from pyuq.interface.questions import Question
+from pyuq.interface.target import Target, Tolerance
 from pyuq.models.protocol import Model
+from pyuq.results.estimate import Estimate
+from pyuq.results.failures import with_failures
 from pyuq.results.result import Result
+from pyuq.results.verdict import judged
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators
@@ -21,7 +26,9 @@ class Unreachable(Exception):
 
 
 class Method(ABC, Generic[R]):
-    view: View  # from `begin` on
+    takes_several = False  # whether it takes several targets, and outputs of different shapes
+    target: Target  # from `begin` on,
+    view: View  # as is this
 
     @property
     def aim(self) -> dict[str, Any]:
@@ -37,10 +44,15 @@ class Method(ABC, Generic[R]):
         """The method that goes on from the streams that a checkpoint and a store have."""
         return self
 
+    def asking(self, model: Model, question: Question) -> "Method[R]":
+        """The same method for one of a run's questions. `model` has only its output."""
+        raise NotImplementedError
+
     def accumulators(self, options: Options) -> Accumulators:
         return Accumulators.of(options)
 
     def begin(self, model: Model, seed: int, options: Options) -> None:
+        self.target = options["target"]
         self.view = View(model, linearisation(options["target"], model.layout(0)))
 
     @property
@@ -65,6 +77,16 @@ class Method(ABC, Generic[R]):
 
         `record` has the fields of a `Result` that are the same for every method.
         """
+
+    def answer(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Any:
+        """`result`, with its failures and the verdict on it."""
+        result: Any = self.result(sampler, record, stopped)
+        result = with_failures(result, sampler) if sampler.max_failures else result
+        if isinstance(result, Estimate):
+            named = {"target": str(self.target)} if self.target != "mean" else {}
+            result = replace(result, details={**result.details, **named})
+            result = judged(result, sampler, self.tolerance, stopped)
+        return self.presented(result)
 
     def presented(self, result: R) -> Any:
         """What the user gets, once `result` has been judged."""

@@ -34,7 +34,12 @@ from pyuq.storing.sampler import StoringSampler
 _PROBE_SHARE, _PROBE_SOLVES, _PROBE_SECONDS = 0.02, 4096, 5.0
 _SAME, _SAME_ACROSS_KERNELS = 1e-12, 1e-6  # the relative difference between two fingerprints
 _MARKED_ENTRIES = 32  # the most entries of one input, such as a field, whose draws are summarised
-_OF_TARGET = ("first", "sketch", "threshold")  # the accumulators that follow from the target
+_OF_TARGET = (
+    "first",
+    "sketch",
+    "threshold",
+    "views",
+)  # the accumulators that follow from the target
 
 
 def _levels(tallies: Mapping[Stream, Tally]) -> list[int]:
@@ -113,7 +118,8 @@ class Resumption:
             shared = {name: value for name, value in settings.items() if name not in _OF_TARGET}
             causes += differences({name: was.get(name) for name in shared}, shared)
             if any(was.get(name) != settings.get(name) for name in _OF_TARGET):
-                earlier = getattr(saved, "details", {}).get("target", "mean")
+                earlier = saved._state.aim.get("target")
+                earlier = earlier or getattr(saved, "details", {}).get("target", "mean")
                 causes.append(
                     f"target is {earlier!r} there and {target!r} here, which needs other sums of "
                     "the samples. A store keeps the solves for any target"

@@ -11,6 +11,7 @@ from pyuq.interface.errors import SampleError
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model, SummingModel, block_size, carry
 from pyuq.sampling.members import ByMember, with_members
+from pyuq.sampling.sets import attempt_samples, in_singles
 from pyuq.sampling.solving import Solved, solve_block, turn
 from pyuq.sampling.streams import Block, Stream, cut
 from pyuq.sampling.tally import (
@@ -40,6 +41,8 @@ def tally_block(
     for part in cut(block, block_size(model, block.stream.level)):
         if isinstance(accumulators, ByMember):
             found = _by_member(model, accumulators, source, part)
+        elif accumulators.views:
+            found = _with_views(model, accumulators, source, part)
         elif source:
             found = _tallied(model, accumulators, part, source(part))
         else:
@@ -75,6 +78,29 @@ def _by_member(
     # For a very cheap model this takes longer than the solves, and a budget must count it.
     seconds = solved.seconds + (0 if source else time.perf_counter() - started)
     return {block.stream: replace(tally, seconds=seconds, work=seconds)}
+
+
+def _with_views(
+    model: Model, accumulators: Accumulators, source: Source | None, block: Block
+) -> dict[Stream, Tally]:
+    solved = source(block) if source else attempt_samples(model, 0.0, block)
+    for (offset, _), cause in [] if source else sorted(solved.causes.items())[:1]:
+        raise in_singles(model, block).failure(cause, offset)
+    whole, views = _tallied(model, accumulators, block, solved), {}
+    singles = solved.singles or solved.outputs
+    if solved.causes:  # A solve fails in all its outputs.
+        singles = [x.copy() for x in singles]
+        for values in singles:
+            values[~np.isfinite(values).reshape(len(values), -1).all(axis=1)] = np.nan
+    for name, view in accumulators.views.items():
+        outputs = list(map(view.select, block.stream.levels, singles))
+        views[name] = _tallied(view.model, view.kept, block, solved._replace(outputs=outputs))
+    return {
+        stream: replace(
+            tally, views={name: replace(x[stream], failures=()) for name, x in views.items()}
+        )
+        for stream, tally in whole.items()
+    }
 
 
 def _by_stream(block: Block, parts: list, seconds: float) -> dict[Stream, Tally]:
@@ -150,7 +176,7 @@ def _reduced(
         if stream.coupled:
             correction = fine - refined[0]
             values |= {"coarse": flat[0], "correction": correction}
-            if fine.shape[1] > 1:
+            if fine.shape[1] > 1 and not layout.everywhere:
                 weights = layout.weights.ravel()
                 values["square"] = np.einsum("ij,ij,j->i", correction, correction, weights)[:, None]
         if accumulators.threshold is not None:
@@ -193,8 +219,6 @@ def _requested(
 
     `outputs` have shape (samples, components) on each level, with a row of NaN for a failed solve.
     """
-    if not accumulators:
-        return {}
     kept: dict[str, Any] = {}
     stream = block.stream
     is_replicate, at_nodes = stream.replicate is not None, model.traits.interpolates
@@ -202,7 +226,9 @@ def _requested(
     for name, values in zip(("fine", "coarse"), outputs[::-1], strict=False):
         if block.start < most:
             kept[f"first {name}"] = First(values[: most - block.start].copy())
-        if accumulators.sketch:
+        if accumulators.sketch and model.layout(stream.level).is_field:
+            kept[f"sketch {name}"] = Sketch.of(values)
+        elif accumulators.sketch:
             kept |= {f"sketch {name} {k}": Sketch.of(column) for k, column in enumerate(values.T)}
     if not (accumulators.moments or accumulators.bins):
         return kept
@@ -235,7 +261,7 @@ def _extras(
 ) -> dict[str, Any]:
     """`refined` are the outputs of each level, on the finest one's grid."""
     extras: dict[str, Any] = {}
-    if block.stream.coupled and layout.size > 1:
+    if block.stream.coupled and layout.size > 1 and not layout.everywhere:
         extras["spread"] = Spread.of(refined[-1], fine.mean, layout.weights.ravel())
     if block.stream.others:
         extras["products"] = Products.of(np.array(refined))

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pyuq.interface.arguments import whole
+from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.tally import Accumulators
 from pyuq.stats.histogram import GROUPS
@@ -27,14 +28,20 @@ def block_memory(model: Model, level: int, accumulators: Accumulators = _PLAIN) 
     hints = model.hints(level)
     if hints.memory > usable_memory():  # Even the layout may not fit.
         return hints.memory
-    layout, samples = model.layout(level), block_size(model, level, hints)
+    samples = block_size(model, level, hints)
+    views = [(model, accumulators), *((x.model, x.kept) for x in accumulators.views.values())]
+    tallied = sum(_tally_memory(own.layout(level), samples, kept) for own, kept in views)
+    return hints.memory + samples * hints.memory_per_sample + tallied
+
+
+def _tally_memory(layout: Layout, samples: int, accumulators: Accumulators) -> float:
     values = 4 * samples + 64  # for each component
     if accumulators.moments:
         values += 14 * samples + 200
     values += 4 * accumulators.first_samples(layout.size, False)
     if accumulators.bins:
         values += 12 * samples + 12 * accumulators.bins * (1 if layout.is_field else GROUPS)
-    return hints.memory + samples * hints.memory_per_sample + 8.0 * layout.size * values
+    return 8.0 * layout.size * values
 
 
 def check_memory(model: Model, level: int, accumulators: Accumulators = _PLAIN) -> None:

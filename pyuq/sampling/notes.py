@@ -16,8 +16,9 @@ class Step(NamedTuple):
 @dataclass
 class Notes:
     log: list[Step] = field(default_factory=list)
-    # While tails are heavy: the first level's samples and error, when that error last halved
-    last_halving: list[float] | None = None
+    # For each question whose tails are heavy: the first level's samples and error, at the time when
+    # that error last halved
+    halvings: dict[str, list[float]] = field(default_factory=dict)
     # Of mfmc and mlblue: the pilot's samples, and the budget that is left after timing the models
     pilot: int | None = None
     budget: float | None = None

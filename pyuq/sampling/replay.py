@@ -42,7 +42,11 @@ def replay(
     stream = Stream(level, bool(coupled), replicate, others)
     seed = whole("seed", seed, 0, SEED_LIMIT - 1)
     outputs = solve_block(model, Block(seed, stream, whole("index", index, 0, stream.limit - 1), 1))
-    return {
-        level: output[0] if output.ndim > 1 else float(output[0])
-        for level, output in zip(stream.levels, outputs, strict=True)
-    }
+
+    def shown(level: int, output: np.ndarray) -> Any:
+        layout = model.layout(level)
+        parts = layout.split(output) if layout.parts else {"": output}
+        found = {name: x[0] if x.ndim > 1 else float(x[0]) for name, x in parts.items()}
+        return found if layout.parts else found[""]
+
+    return dict(zip(stream.levels, map(shown, stream.levels, outputs), strict=True))

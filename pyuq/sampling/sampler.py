@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import Any
+
+import numpy as np
 
 from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.blocks import tally_block
@@ -36,6 +38,24 @@ class Sampler:
     notes: Notes = field(default_factory=Notes)
     _declared: dict[Stream, float] = field(default_factory=dict, init=False)
     _summaries: dict[Any, tuple[list[Any], Level | None]] = field(default_factory=dict, init=False)
+    _views: dict[str, "Sampler"] = field(default_factory=dict, init=False)
+    shared: dict[str, Any] = field(default_factory=dict, init=False)  # what its views find alike
+
+    def view(self, name: str) -> "Sampler":
+        """The present samples as one of the accumulators' views sees them. It is only read."""
+        if name not in self._views:
+            model, _, kept = self.accumulators.views[name]
+            self._views[name] = Sampler(model, self.seed, 1, None, kept, self.max_failures)
+        view = self._views[name]
+        view.notes, view.shared = self.notes, self.shared
+        view.tallies = {
+            stream: replace(x.views[name], failures=x.failures) if x.failures else x.views[name]
+            for stream, x in self.tallies.items()
+        }
+        return view
+
+    def named_inputs(self, level: int, block: Block) -> tuple[list[str], np.ndarray]:
+        return self.model.named_inputs(level, block.draws())
 
     def summary(self, stream: Stream, tallies: Sequence[Tally]) -> Level | None:
         """Of the tallies that stand for `stream`, one for each replicate. Kept until they grow.
@@ -68,6 +88,9 @@ class Sampler:
         likest = min(self.tallies, key=lambda s: (abs(s.level - stream.level), s != stream, str(s)))
         tally = self.tallies[likest]
         return tally.work / tally.count * guess / likest.work(self.model)
+
+    def solve_work(self, level: int) -> float:
+        return self.unit_work(Stream(level))
 
     def work(self) -> float:
         return math.fsum(t.count * self.unit_work(stream) for stream, t in self.tallies.items())

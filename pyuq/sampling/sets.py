@@ -25,7 +25,7 @@ def from_singles(model: Model, solve: Callable[[Block], Solved], block: Block) -
     if not isinstance(model, PickFreeze):
         return solved
     outputs = map(model.combined, block.stream.levels, solved.outputs)
-    return solved._replace(outputs=list(outputs))
+    return solved._replace(outputs=list(outputs), singles=solved.outputs)
 
 
 def share_in_a_call(model: Model, share: float) -> float:

@@ -27,6 +27,7 @@ class Solved(NamedTuple):
     outputs: list[np.ndarray]  # not finite where a solve failed
     causes: dict[tuple[int, int], str]  # of those failures, by the offset and the level
     seconds: float  # on one core
+    singles: list[np.ndarray] | None = None  # where a sample is a set of solves, their outputs
 
 
 def solve_block(model: Model, block: Block, levels: Sequence[int] = ()) -> list[np.ndarray]:

@@ -18,8 +18,8 @@ def summarise(model: Model, stream: Stream, tallies: Sequence[Tally]) -> Level:
     replicates = completed(model, stream, tallies) if failed else tallies
 
     def summary(name: str, level: int) -> Summary:
-        weights = model.layout(level).weights.ravel()
-        return Summary.of([tally.series[name] for tally in replicates], weights)
+        layout, parts = model.layout(level), [tally.series[name] for tally in replicates]
+        return Summary.of(parts, layout.weights.ravel(), layout.everywhere)
 
     def refine(values: np.ndarray) -> np.ndarray:
         below = stream.level - 1

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyuq.interface.options import Options
 from pyuq.interface.target import CVaR, Exceedance, Quantile
+from pyuq.models.protocol import Model
 from pyuq.stats.histogram import Histogram
 from pyuq.stats.moments import Moments
 from pyuq.stats.powers import Powers
@@ -41,7 +42,16 @@ EXTRAS: dict[str, type] = {
 }
 EXTRAS |= {"first": First, "sketch": Sketch, "failed": FailedInSets}
 _FIRST, _FIRST_VALUES, _NODAL_VALUES = 2**15, 2**20, 2**22
+_SHOWN, _SHOWN_VALUES = 512, 2**14  # that every stream keeps, for a report
 FAILURES_KEPT = 256  # of each stream
+
+
+class Tracked(NamedTuple):
+    """A view of the solves that has tallies of its own, as if they were samples of `model`."""
+
+    model: Model
+    select: Callable[[int, np.ndarray], np.ndarray]  # its outputs, from a level and the solves'
+    kept: "Accumulators"
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,7 @@ class Accumulators:
     first: int | None = None  # values of each stream's first samples
     sketch: bool | None = None  # of each component's law
     threshold: float | None = None  # whose indicator has series of its own, such as "fine over"
+    views: Mapping[str, Tracked] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, options: Options) -> "Accumulators":
@@ -64,18 +75,34 @@ class Accumulators:
             return replace(kept, first=min(max(_FIRST, int(256 / tail)), 2**20), sketch=True)
         return kept if target == "mean" else replace(kept, first=_FIRST)
 
+    def joined(self, other: "Accumulators") -> "Accumulators":
+        """What serves the targets of both."""
+        first = max(self.first or 0, other.first or 0) or None
+        return replace(self, first=first, sketch=self.sketch or other.sketch)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """As a checkpoint records them."""
+        views = {name: view.kept.settings for name, view in self.views.items()}
+        return vars(self) | {"views": views or None}
+
     def first_samples(self, components: int, is_replicate: bool, at_nodes: bool = False) -> int:
         """How many samples a stream keeps: enough for a variance, in a few megabytes at most.
 
         A distribution between a field's nodes comes from these samples alone, so it gets more.
         """
         count = min(self.first or 0, max(_FIRST_VALUES // components, 32))
+        if self.sketch:  # That leaves eight samples or more in the tail, however large a field is.
+            count = max(count, (self.first or 0) // 32)
         if at_nodes and (self.bins or self.moments):
-            count = max(_NODAL_VALUES // components, 256)
+            count = max(_NODAL_VALUES // components, 256, count)
+        if not self.views:
+            count = max(count, min(_SHOWN, _SHOWN_VALUES // components))
         return count // 16 if is_replicate else count
 
     def __bool__(self) -> bool:
-        return self != type(self)()
+        """Whether anything needs more of the outputs than their mean."""
+        return self != type(self)() or any(view.kept for view in self.views.values())
 
 
 class Fingerprint(NamedTuple):
@@ -102,7 +129,8 @@ class Tally:
 
     All those are of the samples that succeeded on each level, and are absent while none has. Where
     only one solve of a pair succeeded, its output is in "fine alone" or "coarse alone". The extras
-    that a user asks for hold each level's own successes.
+    that a user asks for hold each level's own successes. `views` are the tallies of the same samples
+    for each `Tracked` view.
     """
 
     series: Mapping[str, Moments]
@@ -112,6 +140,7 @@ class Tally:
     extras: Mapping[str, Any] = field(default_factory=dict)
     failed: int = 0  # samples with a solve that failed
     failures: tuple[Failure, ...] = ()  # the first of those solves
+    views: Mapping[str, "Tally"] = field(default_factory=dict)
 
     @cached_property
     def count(self) -> int:
@@ -138,14 +167,17 @@ class Tally:
         return replace(self, series=series, extras=extras, failed=self.failed_solves("fine"))
 
     def __add__(self, other: "Tally") -> "Tally":
+        """A checkpoint of an earlier release may lack first samples or views. It then gets none."""
+        later = {k: x for k, x in other.extras.items() if k in self.extras or k[:5] != "first"}
         return Tally(
             _merged(self.series, other.series, lambda *both: Moments.pool(both)),
             self.seconds + other.seconds,
             self.work + other.work,
             self.fingerprint,
-            _merged(self.extras, other.extras, operator.add),
+            _merged(self.extras, later, operator.add),
             self.failed + other.failed,
             (self.failures + other.failures)[:FAILURES_KEPT],
+            {name: own + other.views[name] for name, own in self.views.items()},
         )
 
 

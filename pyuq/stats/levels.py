@@ -16,15 +16,21 @@ RESOLVED = 3  # standard errors from zero at which a mean stands out of its nois
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """One sampled quantity. Arrays are pointwise, and floats are in the norm of `weights`."""
+    """One sampled quantity. Arrays are pointwise, and floats are in the norm of `weights`.
+
+    With `everywhere`, floats are the largest over the points instead.
+    """
 
     moments: Moments
     weights: np.ndarray
     pointwise_error_variance: np.ndarray  # the variance of `mean`
     error_third: float = math.nan  # the third central moment of a scalar's `mean`
+    everywhere: bool = False
 
     @classmethod
-    def of(cls, replicates: Sequence[Moments], weights: np.ndarray) -> "Summary":
+    def of(
+        cls, replicates: Sequence[Moments], weights: np.ndarray, everywhere: bool = False
+    ) -> "Summary":
         """From one set of independent samples, or from several independent replicates."""
         pooled = Moments.pool(replicates)
         means = (
@@ -32,13 +38,15 @@ class Summary:
             if len(replicates) == 1
             else Moments.of(np.array([one.mean for one in replicates]))
         )
-        return cls.with_means(pooled, means, weights)
+        return cls.with_means(pooled, means, weights, everywhere)
 
     @classmethod
-    def with_means(cls, pooled: Moments, means: Moments, weights: np.ndarray) -> "Summary":
+    def with_means(
+        cls, pooled: Moments, means: Moments, weights: np.ndarray, everywhere: bool
+    ) -> "Summary":
         """`means` are the moments of the replicates' means, or else `pooled` again."""
         third = float(means.central(3)[0]) / means.count**2 if weights.size == 1 else math.nan
-        return cls(pooled, weights, means.central(2) / (means.count - 1), third)
+        return cls(pooled, weights, means.central(2) / (means.count - 1), third, everywhere)
 
     def part(self, index: int) -> "Summary":
         """One component."""
@@ -49,9 +57,13 @@ class Summary:
         """That of `scale` x + `shift`."""
         error = self.pointwise_error_variance * np.square(scale)
         third = self.error_third * float(np.ravel(scale)[0]) ** 3
-        return Summary(self.moments.affine(scale, shift), self.weights, error, third)
+        return Summary(
+            self.moments.affine(scale, shift), self.weights, error, third, self.everywhere
+        )
 
     def integral(self, values: np.ndarray) -> float:
+        if self.everywhere:
+            return float(values.max())
         # Not a dot product: BLAS sums in an order that depends on its threads.
         return float((self.weights * values).sum())
 
@@ -236,7 +248,7 @@ def alignment(below: Level, above: Level) -> float:
     one, other = below.correction, above.correction
     if below.coarse is None or not (one.is_resolved and other.is_resolved):
         return math.nan
-    if other.weights.size == 1:
+    if other.weights.size == 1 or other.everywhere:
         return 1.0
     cosine = other.integral(other.mean * above.refine(one.mean)) / (one.size * other.size)
     noise = sum(math.sqrt(part.error_variance) / part.size for part in (one, other))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-CENTROIDS = 2048
+CENTROIDS, FIELD_CENTROIDS = 2048, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,32 +26,54 @@ class Sketch:
 
     Groups are smallest in the tails (Dunning and Ertl, "Computing extremely accurate quantiles
     using t-digests"). Since each keeps its mean, a smooth function's is right to second order.
+    A field's arrays have a row for each point.
     """
 
     centres: np.ndarray
     counts: np.ndarray
 
     @classmethod
-    def of(cls, values: np.ndarray) -> "Sketch":
-        """A NaN is not counted."""
-        values = values[~np.isnan(values)]
-        return cls._grouped(np.sort(values), np.ones(len(values)))
+    def of(cls, values: np.ndarray, weights: np.ndarray | None = None) -> "Sketch":
+        """Of `values` with the shape (samples,), or for a field (samples, points).
+
+        A sample with a NaN is not counted.
+        """
+        sound = ~np.isnan(values).any(axis=tuple(range(1, values.ndim)))
+        values = values[sound].T
+        if weights is None:
+            return cls._grouped(np.sort(values), np.ones(values.shape))
+        return cls._sorted(values, np.broadcast_to(weights[sound], values.shape))
+
+    @classmethod
+    def _sorted(cls, centres: np.ndarray, counts: np.ndarray) -> "Sketch":
+        order = np.argsort(centres, kind="stable")
+        return cls._grouped(*(np.take_along_axis(x, order, -1) for x in (centres, counts)))
 
     @classmethod
     def _grouped(cls, centres: np.ndarray, counts: np.ndarray) -> "Sketch":
-        if len(centres) <= CENTROIDS:
+        most = CENTROIDS if centres.ndim == 1 else FIELD_CENTROIDS
+        if centres.shape[-1] <= most:
             return cls(centres, counts)
-        ends = np.cumsum(counts)
-        limits = ends[-1] * np.sin(np.arange(CENTROIDS) * (np.pi / 2 / CENTROIDS)) ** 2
-        starts = np.unique(np.searchsorted(ends - counts / 2, limits).clip(max=len(ends) - 1))
-        sizes, firsts = np.add.reduceat(counts, starts), centres[starts]
-        offsets = centres - np.repeat(firsts, np.diff(starts, append=len(centres)))
-        return cls(firsts + np.add.reduceat(offsets * counts, starts) / sizes, sizes)
+        ends = np.cumsum(counts, axis=-1)
+        limits = np.sin(np.arange(1, most) * (np.pi / 2 / most)) ** 2
+        groups = np.searchsorted(limits, (ends - counts / 2) / ends[..., -1:], "right")
+        groups = (groups + most * np.arange(groups.size // groups.shape[-1])[:, None]).ravel()
+        starts = np.flatnonzero(np.diff(groups, prepend=-1))
+        sizes, firsts = np.add.reduceat(counts.ravel(), starts), centres.ravel()[starts]
+        offsets = centres.ravel() - np.repeat(firsts, np.diff(starts, append=centres.size))
+        means = firsts + np.add.reduceat(offsets * counts.ravel(), starts) / np.where(
+            sizes, sizes, 1
+        )
+        if centres.ndim == 1:
+            return cls(means, sizes)
+        # Every point has the same number of groups. An empty one repeats the centre before it.
+        full, weights = np.repeat(centres[:, :1], most, axis=1), np.zeros((len(centres), most))
+        full.flat[groups[starts]], weights.flat[groups[starts]] = means, sizes
+        return cls(np.maximum.accumulate(full, axis=1), weights)
 
     def __add__(self, other: "Sketch") -> "Sketch":
-        centres = np.concatenate([self.centres, other.centres])
-        order = np.argsort(centres, kind="stable")
-        return self._grouped(centres[order], np.concatenate([self.counts, other.counts])[order])
+        centres = np.concatenate([self.centres, other.centres], axis=-1)
+        return self._sorted(centres, np.concatenate([self.counts, other.counts], axis=-1))
 
     def fine(self) -> "Sketch":
         return self

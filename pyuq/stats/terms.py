@@ -21,7 +21,7 @@ def weighted_term(level: Level, fine: float, coarse: float) -> Summary:
     sums[1] = np.maximum(coarse**2 * first + extra**2 * second + coarse * extra * twice_shared, 0)
     error = sums[1] / (level.samples * (level.samples - 1))
     skew = coarse**3 * own.error_third + extra**3 * output.error_third
-    return Summary(Moments(level.samples, sums), own.weights, error, skew)
+    return Summary(Moments(level.samples, sums), own.weights, error, skew, own.everywhere)
 
 
 def skewness_of_sum(terms: Sequence[Summary]) -> float:

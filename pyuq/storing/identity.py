@@ -58,18 +58,10 @@ def _without_laws(parameters: Any) -> Any:
     }
 
 
-def _grid(model: Model, level: int) -> dict[str, Any]:
-    layout = model.layout(level)
-    grid: dict[str, Any] = {"axes": {name: at.tolist() for name, at in layout.coordinates.items()}}
-    if layout.mesh:
-        grid |= {"points": layout.mesh.points.tolist(), "cells": layout.mesh.cells.tolist()}
-    return grid
-
-
 def describe(database: Database, model: Model, level: int, inputs: list[str]) -> None:
     """Save what a reader needs to make sense of a level's solves, and a later run to trust them."""
     database.note(f"digests {level}", level_digests(model, [level]))
-    database.note(f"level {level}", {"inputs": inputs} | _grid(model, level))
+    database.note(f"level {level}", {"inputs": inputs} | model.layout(level).described())
 
 
 def _same_places(then: Any, now: Any) -> bool:
@@ -79,16 +71,22 @@ def _same_places(then: Any, now: Any) -> bool:
     return np.allclose(then, now, 1e-13, _SAME_GRID * np.ptp(now, axis=0).max())
 
 
-def _changes(database: Database, model: Model, seed: int, level: int) -> Iterator[str]:
-    then, now = database.about(f"level {level}"), _grid(model, level)
+def _changed_grids(then: dict[str, Any], now: dict[str, Any], level: int) -> Iterator[str]:
     if then.get("cells") != now.get("cells") or not _same_places(
         then.get("points", []), now.get("points", [])
     ):
         yield f"the mesh on level {level} has changed"
-    if list(then["axes"]) != list(now["axes"]) or not all(
-        map(_same_places, then["axes"].values(), now["axes"].values())
-    ):
+    if any(
+        list(then.get(key, ())) != list(now.get(key, ())) for key in ("axes", "parts")
+    ) or not all(map(_same_places, then["axes"].values(), now["axes"].values())):
         yield f"the output's layout on level {level} has changed"
+    for name, part in now.get("parts", {}).items():
+        yield from _changed_grids(then["parts"][name], part, level)
+
+
+def _changes(database: Database, model: Model, seed: int, level: int) -> Iterator[str]:
+    then = database.about(f"level {level}")
+    yield from _changed_grids(then, model.layout(level).described(), level)
     saved = database.about(f"digests {level}")
     for name, digest in level_digests(model, [level]).items():
         if not name.startswith(("inputs", "mesh")) and saved.get(name) != digest:

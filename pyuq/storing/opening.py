@@ -61,8 +61,8 @@ def stored(model: Model, path: PathLike, seed: int | None) -> Iterator[Opened]:
         def note_solver() -> None:
             database.note("solver", provenance.record())
 
-        def make(*arguments: Any) -> Sampler:
-            sampler = StoringSampler(*arguments, database=database, stored=kept)
+        def make(*arguments: Any, **named: Any) -> Sampler:
+            sampler = StoringSampler(*arguments, **named, database=database, stored=kept)
             if sampler.max_failures and kept is not singles_of(model):
                 raise ValueError(
                     f"the store {str(target)!r} is from an earlier version, and cannot say which "

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyuq.models.layout import Layout
 from pyuq.sampling.limits import block_memory
 from pyuq.sampling.solving import Solved
 from pyuq.sampling.streams import Block
@@ -31,6 +32,12 @@ class _Check(NamedTuple):
     tolerance: np.ndarray
 
 
+def _by_output(layout: Layout, rows: np.ndarray) -> np.ndarray:
+    """Each point of a field takes the largest value of that field in its row."""
+    parts = [x.reshape(len(rows), -1) for x in layout.split(rows).values()]
+    return np.hstack([np.broadcast_to(x.max(axis=1, keepdims=True), x.shape) for x in parts])
+
+
 def _chosen(
     sampler: StoringSampler, level: int, fewest: int, has_changed: bool
 ) -> Iterator[tuple[Piece, _Check]]:
@@ -46,8 +53,7 @@ def _chosen(
     rows = database.connection.execute(query, [level]).fetchall()
     values = np.array([unpacked(outputs) for *_, outputs in rows])
     spreads, sizes = spread(values), np.abs(values)
-    if layout.is_field:
-        spreads, sizes = spreads.max(keepdims=True), sizes.max(axis=1, keepdims=True)
+    spreads, sizes = _by_output(layout, spreads[None])[0], _by_output(layout, sizes)
     limit = np.where(spreads > 0, _SPREAD * spreads, np.inf)
     tolerances = np.clip(limit, _ROUNDING * sizes, _SIZE * sizes)
     if not has_changed:
@@ -88,7 +94,7 @@ def _check_level(sampler: StoringSampler, checks: dict[Piece, _Check], has_chang
         now = outputs(piece, found[piece])
         if (wrong := np.abs(now - stored) > tolerance).any() and not has_changed:
             noise = np.abs(outputs(piece, _solved(sampler, [piece])[piece]) - now)
-            noise = noise.max() if sampler.stored.layout(level).is_field else noise
+            noise = _by_output(sampler.stored.layout(level), noise[None])[0]
             wrong &= np.abs(now - stored) > _NOISE * noise
         if wrong.any():
             cause = (

@@ -59,6 +59,20 @@ class Successes:
         name = f"first {self._side}"
         return np.concatenate([tally.extras[name].values for tally in self._level.tallies])
 
+    @property
+    def first_counts(self) -> list[int]:
+        """Of each replicate."""
+        return [len(tally.extras[f"first {self._side}"].values) for tally in self._level.tallies]
+
+    @cached_property
+    def first_weights(self) -> Array:
+        """Of the `first` samples: 0 where the solve failed."""
+        return np.isfinite(self.first).all(axis=1).astype(float)
+
+    @property
+    def effective_samples(self) -> float:
+        return sum(one.count for one in self.moments)
+
     def completed(self, first: Array, means: Array) -> tuple[Array, Array]:
         """Turns a function's `first` values and `means` over successes into those of all samples.
 
@@ -79,29 +93,31 @@ def refined(model: Model, level: Level, coarse: Array) -> Array:
     return model.refine(coarse.reshape(-1, *shape), level.level - 1).reshape(len(coarse), -1)
 
 
-def summary(samples: Array, means: Array, count: int, weights: Array) -> Summary:
+def summary(samples: Array, means: Array, count: int, like: Summary) -> Summary:
     """`means` are each replicate's, of all `count` samples. Other moments are from `samples`."""
     sums = Moments.of(np.ascontiguousarray(samples)).sums * (count / len(samples))
     over = Moments.of(np.ascontiguousarray(means))
     sums[0] = over.mean
     pooled = Moments(count, sums)
-    return Summary.with_means(pooled, over if len(means) > 1 else pooled, weights)
+    return Summary.with_means(
+        pooled, over if len(means) > 1 else pooled, like.weights, like.everywhere
+    )
 
 
 def transformed(model: Model, level: Level, parts: Sequence[tuple[Array, Array]]) -> Level:
     """For each of its `sides`, `parts` has the function's first values and replicates' means."""
     weights, count = level.fine.weights, level.samples
-    fine = summary(*parts[0], count, weights)
+    fine = summary(*parts[0], count, level.fine)
     if level.coarse is None:
         return replace(level, correction=fine, fine=fine, extras={})
     samples, means = (one - refined(model, level, two) for one, two in zip(*parts, strict=True))
     square = np.einsum("ij,ij,j->i", samples, samples, weights)[:, None]
     return replace(
         level,
-        correction=summary(samples, means, count, weights),
+        correction=summary(samples, means, count, level.fine),
         fine=fine,
-        coarse=summary(*parts[1], count, level.coarse.weights),
-        square=Moments.of(square) if weights.size > 1 else None,
+        coarse=summary(*parts[1], count, level.coarse),
+        square=Moments.of(square) if weights.size > 1 and not level.fine.everywhere else None,
         extras={},
     )
 

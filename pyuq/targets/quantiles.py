@@ -128,12 +128,14 @@ def _located(law: _Law, share: float) -> tuple[float, float, float, bool]:
     return value, width, max(near if near > 2 * slope else slope, width), in_gap
 
 
+def few_beyond(levels: Sequence[Level], share: float) -> tuple[str, ...]:
+    if (beyond := min(share, 1 - share) * levels[0].samples) >= FEWEST_BEYOND:
+        return ()
+    return (f"only about {beyond:.2g} samples lie beyond the quantile, so its error is unsure",)
+
+
 def _doubts(levels: Sequence[Level], share: float, slopes: Array) -> tuple[str, ...]:
-    tail, found = min(share, 1 - share), []
-    if (beyond := tail * levels[0].samples) < FEWEST_BEYOND:
-        found.append(
-            f"only about {beyond:.2g} samples lie beyond the quantile, so its error is unsure"
-        )
+    tail, found = min(share, 1 - share), list(few_beyond(levels, share))
     group = math.pi * math.sqrt(tail) / CENTROIDS  # the probability of a centroid there
     errors = np.sqrt(sum(level.correction.pointwise_error_variance for level in levels))
     if (
@@ -146,7 +148,7 @@ def _doubts(levels: Sequence[Level], share: float, slopes: Array) -> tuple[str, 
     return tuple(found)
 
 
-def _blind(first: Level, raw: Level, share: float) -> Level:
+def blind(first: Level, raw: Level, share: float) -> Level:
     """With next to no samples beyond it, a quantile sticks at the last, and seems to have no error.
 
     It is then taken to be known to half the output's spread.
@@ -182,7 +184,7 @@ def quantile(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
     steps = list(map(partial, [smooth_step] * len(laws), values, widths))
     first, *rest = found = shifted(_applied(model, levels, laws, steps), slopes, values)
     doubts = _doubts(found, share, slopes)
-    first = _blind(first, levels[0], share)
+    first = blind(first, levels[0], share)
     gap = GAP if gaps.any() else None
     return Linearised(levels, [first, *rest], doubts, gap, moves=_moves(laws, share))
 
@@ -195,6 +197,6 @@ def cvar(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
     excesses = sum(level.correction.mean for level in found)
     first, *rest = found = shifted(found, np.ones(len(laws)), starts + excesses)
     slopes = np.array([law.slope(share, min(share, tail) / 2) for law in laws])
-    first = _blind(first, levels[0], share)
+    first = blind(first, levels[0], share)
     moves = _moves(laws, 1 - tail / 2)
     return Linearised(levels, [first, *rest], _doubts(found, share, slopes), moves=moves)

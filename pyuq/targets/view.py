@@ -7,7 +7,7 @@ from pyuq.interface.target import CVaR, Exceedance, Quantile, Target
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.stats.levels import Level
-from pyuq.targets import quantiles, spread
+from pyuq.targets import quantiles, ranks, spread
 from pyuq.targets.influence import Linearisation, Linearised
 
 _REMEMBERED = 4  # sums
@@ -19,10 +19,7 @@ def linearisation(target: Target, layout: Layout) -> Linearisation | None:
         return quantiles.exceedance
     if isinstance(target, Quantile | CVaR):
         if layout.is_field:
-            raise ValueError(
-                f"the target {target} needs a scalar or named outputs. For a field, take it of a "
-                "pyuq.Functional, or give bins for one in each cell"
-            )
+            return ranks.AtEachPoint(target.probability, isinstance(target, CVaR))
         kind = quantiles.cvar if isinstance(target, CVaR) else quantiles.quantile
         return partial(kind, target.probability)
     return {"mean": None, "variance": spread.variance, "std": spread.deviation}[target]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyuq import kernels
+from pyuq.inputs.base import shown
 from pyuq.interface.arguments import positive, whole
 from pyuq.models.layout import Layout
 from pyuq.models.own.inputs import Inputs
@@ -96,7 +97,7 @@ class OwnModel(Model):
             self._thread_safe,
             weak_order=order,
             refinement=self._refinement,
-            interpolates=self._outputs.interpolates,
+            interpolates=self.layout(0).interpolates,
         )
 
     def layout(self, level: int) -> Layout:
@@ -106,8 +107,15 @@ class OwnModel(Model):
         return self._outputs.refine(values, level)
 
     def level_settings(self, level: int) -> dict[str, Any]:
-        mesh = self.layout(level).mesh
-        return {"mesh": mesh._digest()} if mesh else {}
+        layout = self.layout(level)
+        found: dict[str, Any] = {"mesh": layout.mesh._digest()} if layout.mesh else {}
+        for name, part in layout.parts.items():
+            grid = [shown(axis) for axis in part.coordinates.values()]
+            found[f"mesh of {name}"] = [
+                list(layout.parts),
+                part.mesh._digest() if part.mesh else grid,
+            ]
+        return found
 
     def hints(self, level: int) -> Hints:
         if level not in self._hints:

@@ -13,7 +13,7 @@ from pyuq.interface.arguments import positive, whole
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.client import Client, RequestFailed
 from pyuq.models.own.inputs import Inputs, InputsLike
-from pyuq.models.own.outputs import Grid, Meshes, Outputs
+from pyuq.models.own.outputs import Grid, Meshes, outputs_of
 from pyuq.models.protocol import Unseen, as_json
 from pyuq.random.draws import Draws
 
@@ -65,8 +65,10 @@ class UMBridgeModel(InputModel):
         self._client = Client(url, None if timeout is None else positive("timeout", timeout))
         if not (config is None or callable(config)):
             raise ValueError(f"config must be a function of the level, not {config!r}")
+        if isinstance(outputs, Mapping):
+            raise ValueError("a UM-Bridge server gives one list of numbers: list outputs' names")
         super().__init__(
-            work, max_level, weak_order, refinement, Outputs(outputs, edges, nodes, mesh)
+            work, max_level, weak_order, refinement, outputs_of(outputs, edges, nodes, mesh)
         )
         self._inputs = Inputs(inputs)
         self._name, self._config = name, config

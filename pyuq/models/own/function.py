@@ -10,7 +10,7 @@ import numpy as np
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.checks import USER_ERRORS, agree, check_callable, explained
 from pyuq.models.own.inputs import Inputs, InputsLike
-from pyuq.models.own.outputs import Grid, Meshes, Outputs
+from pyuq.models.own.outputs import Grid, Meshes, Named, outputs_of
 from pyuq.models.protocol import as_json
 from pyuq.models.traits import Feature, Traits
 from pyuq.random.draws import Draws
@@ -57,7 +57,8 @@ class FunctionModel(InputModel):
     outputs, edges, nodes
         For a vector, its names: `f` may then return a mapping or a table with those keys. For a
         field, its cells' edges or the nodes that it is known at: an array, a function of the level
-        that gives one, or a mapping of axes' names to either.
+        that gives one, or a mapping of axes' names to either. For outputs of different shapes,
+        `outputs` maps each name to an `Output`, and `f` returns a dict with those keys.
     mesh
         For a field on triangles or tetrahedra: a `Mesh`, a list with one for each level, or a
         function of the level that gives one.
@@ -93,7 +94,7 @@ class FunctionModel(InputModel):
         inputs: InputsLike,
         coarse: Callable[[int, Any], Any] | None = None,
         work: Work = None,
-        outputs: Sequence[str] | None = None,
+        outputs: Named | None = None,
         edges: Grid | None = None,
         nodes: Grid | None = None,
         mesh: Meshes | None = None,
@@ -109,7 +110,12 @@ class FunctionModel(InputModel):
         self._separable = coarse is None
         self._vectorized, self._thread_safe = vectorized, thread_safe
         super().__init__(
-            work, max_level, weak_order, refinement, Outputs(outputs, edges, nodes, mesh), max_batch
+            work,
+            max_level,
+            weak_order,
+            refinement,
+            outputs_of(outputs, edges, nodes, mesh),
+            max_batch,
         )
         self._inputs = Inputs(inputs)
 

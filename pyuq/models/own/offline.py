@@ -7,7 +7,7 @@ from typing import Any
 
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.inputs import Inputs, InputsLike
-from pyuq.models.own.outputs import Grid, Meshes, Outputs
+from pyuq.models.own.outputs import Grid, Meshes, Named, outputs_of
 from pyuq.models.protocol import DeferredModel
 from pyuq.system.files import PathLike
 
@@ -36,7 +36,7 @@ class OfflineModel(InputModel, DeferredModel):
         *,
         inputs: InputsLike,
         work: Work,
-        outputs: Sequence[str] | None = None,
+        outputs: Named | None = None,
         edges: Grid | None = None,
         nodes: Grid | None = None,
         mesh: Meshes | None = None,
@@ -51,7 +51,7 @@ class OfflineModel(InputModel, DeferredModel):
                 "an OfflineModel needs work: a solve's cost on each level, in any unit"
             )
         super().__init__(
-            work, max_level, weak_order, refinement, Outputs(outputs, edges, nodes, mesh)
+            work, max_level, weak_order, refinement, outputs_of(outputs, edges, nodes, mesh)
         )
         self.folder, self._inputs = Path(folder).expanduser().resolve(), Inputs(inputs)
         results = () if self.layout(0).is_field else outputs or ["value"]

@@ -1,7 +1,8 @@
-"""The layout of a user's output, and the transfer of a field to a finer grid."""
+"""The layout of a user's outputs, and the check of what a solver returns."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
+from pyuq.models.own.histories import at_nodes, has_own_times
 from pyuq.system.machine import within_memory
 
 Axis = ArrayLike | Callable[[int], ArrayLike]
@@ -29,37 +31,76 @@ def _points(given: Any) -> np.ndarray:
         return np.empty(0)
 
 
-class Outputs:
-    """A scalar; a vector with `names`; or a field between `edges`, at `nodes` or on a `mesh`."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Output:
+    """One of a model's `outputs`: a scalar, or with a grid a series or a field.
 
-    def __init__(
-        self,
-        names: Sequence[str] | None,
-        edges: Grid | None,
-        nodes: Grid | None,
-        mesh: Meshes | None = None,
-    ) -> None:
-        if sum(given is not None for given in (names, edges, nodes, mesh)) > 1:
-            raise ValueError("give only one of outputs, edges, nodes and mesh")
-        if names is not None and not (
-            isinstance(names, list | tuple)
-            and all(isinstance(name, str) for name in names)
-            and 0 < len(names) == len(set(names))
-        ):
-            raise ValueError(f"outputs must list different names, not {names!r}")
-        self._names, self._at_nodes = names, nodes is not None
-        self._grid = edges if nodes is None else nodes
-        self._meshes = mesh
-        self.levels = len(mesh) if isinstance(mesh, list | tuple) else None
+    A tolerance for it is in its own unit, and holds at every point of its grid.
+
+    Parameters
+    ----------
+    unit
+        Text for tables and axes. Nothing is converted.
+    edges, nodes, mesh
+        Its grid, as for `FunctionModel`. With `nodes` on one axis, a solver may return the pair
+        (times, values) at times of its own, which are then interpolated linearly to the nodes.
+
+    Examples
+    --------
+    >>> import numpy as np, pyuq
+    >>> outputs = {"peak": pyuq.Output(unit="MPa"), "path": pyuq.Output(nodes=np.linspace(0, 1, 9))}
+    """
+
+    unit: str = ""
+    edges: Grid | None = None
+    nodes: Grid | None = None
+    mesh: Meshes | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.unit, str):
+            raise ValueError(f"unit must be text, such as 'MPa', not {self.unit!r}")
+        if sum(given is not None for given in (self.edges, self.nodes, self.mesh)) > 1:
+            raise ValueError("give an Output only one of edges, nodes and mesh")
+
+
+Named = Sequence[str] | Mapping[str, Output]
+
+
+def outputs_of(
+    names: Named | None, edges: Grid | None, nodes: Grid | None, mesh: Meshes | None
+) -> "Outputs":
+    """From a model's arguments."""
+    if sum(given is not None for given in (names, edges, nodes, mesh)) > 1:
+        raise ValueError(
+            "give only one of outputs, edges, nodes and mesh. For outputs of different shapes, "
+            "give outputs={name: pyuq.Output(...)}"
+        )
+    if isinstance(names, Mapping):
+        return MixedOutputs(names)
+    if names is not None and not (
+        isinstance(names, list | tuple)
+        and all(isinstance(name, str) for name in names)
+        and 0 < len(names) == len(set(names))
+    ):
+        raise ValueError(
+            f"outputs must list different names, or map each to a pyuq.Output, not {names!r}"
+        )
+    return Outputs(names, Output(edges=edges, nodes=nodes, mesh=mesh))
+
+
+class Outputs:
+    """A vector with `names`, or else the scalar or the field that `output` describes."""
+
+    def __init__(self, names: Sequence[str] | None = None, output: Output | None = None) -> None:
+        output = output or Output()
+        self._names, self._at_nodes = names, output.nodes is not None
+        self._grid = output.nodes if self._at_nodes else output.edges
+        self._meshes = output.mesh
+        self.levels = len(output.mesh) if isinstance(output.mesh, list | tuple) else None
         self._transfers: dict[int, Callable[[np.ndarray], np.ndarray]] = {}
         self._axes: dict[int, dict[str, np.ndarray]] = {}
         self._layouts: dict[int, Layout] = {}
         self.layout(0)
-
-    @property
-    def interpolates(self) -> bool:
-        mesh = self.layout(0).mesh
-        return mesh.on == "nodes" if mesh else self._at_nodes
 
     def axes(self, level: int) -> dict[str, np.ndarray]:
         if level not in self._axes:
@@ -107,31 +148,12 @@ class Outputs:
             return Layout.on(self._mesh(level))
         if self._grid is None:
             return Layout.vector(self._names) if self._names else Layout.scalar()
-        axes = self.axes(level)
-        if not self._at_nodes:
-            return Layout.cells(**axes)
-        halves = {name: np.r_[x[0], (x[1:] + x[:-1]) / 2, x[-1]] for name, x in axes.items()}
-        return Layout(axes, Layout.cells(**halves).weights)
+        return (Layout.nodes if self._at_nodes else Layout.cells)(**self.axes(level))
 
     def refine(self, values: np.ndarray, level: int) -> np.ndarray:
-        """A fine cell takes the coarse cell that its centre lies in. Nodes are interpolated."""
-        if self._meshes is not None:
-            if level not in self._transfers:
-                self._transfers[level] = self.layout(level + 1).transfer(self.layout(level))
-            return self._transfers[level](values)
-        if self._grid is None:
-            return values
-        pairs = zip(self.axes(level).values(), self.axes(level + 1).values(), strict=True)
-        for axis, (coarse, fine) in enumerate(pairs, start=1):
-            at = fine if self._at_nodes else (fine[1:] + fine[:-1]) / 2
-            below = np.clip(np.searchsorted(coarse, at, "right") - 1, 0, len(coarse) - 2)
-            left = values.take(below, axis)
-            if self._at_nodes:
-                share = np.clip((at - coarse[below]) / np.diff(coarse)[below], 0, 1)
-                share = share.reshape(-1, *[1] * (values.ndim - axis - 1))
-                left = left + share * (values.take(below + 1, axis) - left)
-            values = left
-        return values
+        if level not in self._transfers:
+            self._transfers[level] = self.layout(level + 1).refinement(self.layout(level))
+        return self._transfers[level](values)
 
     def _by_label(self, values: Any, level: int, source: str) -> Any:
         """Named entries or axes are put in the model's order, whatever order they came in."""
@@ -187,3 +209,54 @@ class Outputs:
                 f"on level {level} {source} has shape {array.shape}, not {expected}. {remedy}"
             )
         return array.astype(float, order="C")
+
+
+class MixedOutputs(Outputs):
+    """Outputs of different shapes, which a solver returns by name."""
+
+    def __init__(self, given: Mapping[str, Output]) -> None:
+        if not given:
+            raise ValueError("outputs must name at least one output")
+        self._parts: dict[str, Outputs] = {}
+        for name, output in given.items():
+            if not (isinstance(name, str) and name and isinstance(output, Output)):
+                raise ValueError(
+                    f"outputs must map each name to a pyuq.Output(...), not {name!r} to {output!r}"
+                )
+            try:
+                self._parts[name] = Outputs(None, output)
+            except ValueError as error:
+                raise ValueError(f"the output {name!r}: {error}") from None
+        self._units = {name: output.unit for name, output in given.items()}
+        super().__init__()
+        self.levels = min(filter(None, (one.levels for one in self._parts.values())), default=None)
+
+    def _new_layout(self, level: int) -> Layout:
+        layouts = {name: part.layout(level) for name, part in self._parts.items()}
+        return Layout.mixed(
+            {
+                name: replace(layout, unit=self._units[name], everywhere=layout.is_field)
+                for name, layout in layouts.items()
+            }
+        )
+
+    def checked(self, values: Any, level: int, samples: int | None, source: str) -> np.ndarray:
+        """`values` map each name to its values. For several samples, a list of those will do."""
+        if samples and isinstance(values, list) and len(values) == samples:
+            return np.array([self.checked(one, level, None, source) for one in values])
+        keys = list(values.keys()) if hasattr(values, "keys") else None
+        if keys is None or not self._parts.keys() <= set(keys):
+            found = f"is a {type(values).__name__}" if keys is None else f"has the names {keys}"
+            raise ValueError(
+                f"on level {level} {source} must be a dict with the outputs {list(self._parts)}, "
+                f"but {found}"
+            )
+        columns = []
+        for name, part in self._parts.items():
+            own, layout, place = values[name], part.layout(level), f"{name!r} in {source}"
+            if part._at_nodes and len(layout.shape) == 1 and has_own_times(own, samples):
+                own = at_nodes(
+                    own, *layout.coordinates.values(), samples, f"on level {level} {place}"
+                )
+            columns.append(part.checked(own, level, samples, place).reshape(samples or 1, -1))
+        return np.hstack(columns) if samples else np.hstack(columns)[0]

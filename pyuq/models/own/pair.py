@@ -9,7 +9,7 @@ import numpy as np
 from pyuq.kernels import KernelFailure
 from pyuq.models.own.base import OwnModel, Work
 from pyuq.models.own.checks import USER_ERRORS, agree, check_callable, explained
-from pyuq.models.own.outputs import Grid, Meshes, Outputs
+from pyuq.models.own.outputs import Grid, Meshes, Named, outputs_of
 from pyuq.models.protocol import as_json
 from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.random.draws import Draws
@@ -49,7 +49,7 @@ class PairModel(OwnModel):
         f: Callable[[int, int, np.random.Generator], Any],
         *,
         work: Work = None,
-        outputs: Sequence[str] | None = None,
+        outputs: Named | None = None,
         edges: Grid | None = None,
         nodes: Grid | None = None,
         mesh: Meshes | None = None,
@@ -61,7 +61,12 @@ class PairModel(OwnModel):
     ) -> None:
         self._f, self._thread_safe = check_callable(f, "level", "n", "rng"), thread_safe
         super().__init__(
-            work, max_level, weak_order, refinement, Outputs(outputs, edges, nodes, mesh), max_batch
+            work,
+            max_level,
+            weak_order,
+            refinement,
+            outputs_of(outputs, edges, nodes, mesh),
+            max_batch,
         )
 
     def _call_of(self, level: int, index: int) -> range:

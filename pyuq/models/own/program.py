@@ -17,7 +17,7 @@ from pyuq.interface.arguments import positive, whole
 from pyuq.models.own import process, templates
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.inputs import Inputs, InputsLike
-from pyuq.models.own.outputs import Grid, Meshes, Outputs
+from pyuq.models.own.outputs import Grid, Meshes, Named, outputs_of
 from pyuq.models.protocol import Unseen
 from pyuq.models.traits import Hints
 from pyuq.random.draws import Draws
@@ -73,7 +73,7 @@ class ProgramModel(InputModel):
         *,
         inputs: InputsLike | None = None,
         work: Work = None,
-        outputs: Sequence[str] | None = None,
+        outputs: Named | None = None,
         edges: Grid | None = None,
         nodes: Grid | None = None,
         mesh: Meshes | None = None,
@@ -93,7 +93,7 @@ class ProgramModel(InputModel):
             max_level,
             weak_order,
             refinement,
-            Outputs(outputs, edges, nodes, mesh),
+            outputs_of(outputs, edges, nodes, mesh),
             max_batch=1,
         )
         self._inputs = Inputs(inputs, optional=True)

@@ -84,9 +84,7 @@ class LevelRoutine(OwnModel, SummingModel):
     ) -> None:
         self._f = check_callable(f, "level", "N")
         self._repeats = True  # whether the same draws give the same sums; `dry_run` finds out
-        super().__init__(
-            None, max_level, weak_order, refinement, Outputs(None, None, None), max_batch
-        )
+        super().__init__(None, max_level, weak_order, refinement, Outputs(), max_batch)
 
     def _call(self, level: int, count: int, words: list[int]) -> list[float]:
         try:
