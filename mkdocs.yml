@@ -54,7 +54,10 @@ nav:
       - Choose a method: choosing.md
       - Plug in your solver: own-model.md
       - Describe your inputs: inputs.md
-      - Get quantiles and sensitivities: targets.md
+      - Get quantiles and other statistics: targets.md
+      - Find which inputs matter, and compare designs: sensitivity.md
+      - Use runs that you already have: analyze.md
+      - Write a report: report.md
       - Get a whole distribution: distributions.md
       - Run on a cluster: cluster.md
   - The papers:

@@ -12,6 +12,7 @@ from pyuq.system.lazy import homes
 if TYPE_CHECKING:
     from pyuq import inputs as inputs
     from pyuq import models as models
+    from pyuq.analysis.analyze import analyze as analyze
     from pyuq.estimators.cmlmc import cmlmc as cmlmc
     from pyuq.estimators.estimate import estimate as estimate
     from pyuq.estimators.mc import mc as mc
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from pyuq.interface.target import Exceedance as Exceedance
     from pyuq.interface.target import Quantile as Quantile
     from pyuq.meshes.mesh import Mesh as Mesh
+    from pyuq.models.difference import Difference as Difference
     from pyuq.models.functional import Functional as Functional
     from pyuq.models.own.bridge import UMBridgeModel as UMBridgeModel
     from pyuq.models.own.function import FunctionModel as FunctionModel

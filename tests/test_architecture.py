@@ -15,12 +15,13 @@ LAYERS = [
     {"inputs", "accuracy"},
     {"models"},
     {"sampling", "plots"},
-    {"targets"},
+    {"targets", "reporting"},
     {"results", "series", "storing"},
     {"running"},
     {"planning"},
     {"fidelities"},
     {"estimators"},
+    {"analysis"},
     {"workflow"},
     {"studies"},
     {"cli"},
@@ -63,7 +64,8 @@ def test_no_modules_import_each_other():
 def test_what_runs_a_model_knows_no_concrete_one():
     layers = ("sampling", "storing", "results", "running", "planning", "fidelities", "estimators")
     known = {t[1] for home, t in imports() if home[0] in layers and t[0] == "models"}
-    assert known == {"fidelities", "pick_freeze", "layout", "protocol", "traits"}  # Two wrap any.
+    wrappers = {"fidelities", "pick_freeze", "selected"}
+    assert known == {"layout", "protocol", "traits", *wrappers}
     assert Model.__abstractmethods__ == {"solve", "work", "finest_level"}
 
 

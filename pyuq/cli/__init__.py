@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import pyuq
-from pyuq.cli import allocate, average, describe, sample, view, workflow
+from pyuq.cli import allocate, analyze, average, describe, report, sample, view, workflow
 from pyuq.cli.output import BAD_INPUT, FAILED, PENDING
 from pyuq.interface.errors import Pending, SampleError
 
@@ -28,6 +28,8 @@ app.command()(describe.models)
 app.command()(sample.screen)
 app.command()(sample.run)
 app.command()(sample.sensitivity)
+app.command()(analyze.analyze)
+app.command()(report.report)
 app.command()(view.show)
 app.command()(view.plot)
 app.command()(view.samples)

@@ -1,0 +1,1 @@
+"""Statistics of solves that already exist."""
