@@ -1,60 +1,39 @@
 """Sobol' indices over levels (Mycek and De Lozzo), at Sobol points."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
-from pyuq.interface.arguments import positive
-from pyuq.interface.options import OfSensitivity, Options, with_options
+from pyuq.interface.options import OfSensitivity, with_options
 from pyuq.interface.target import Tolerance
 from pyuq.models.pick_freeze import OfflinePickFreeze, PickFreeze
 from pyuq.models.protocol import DeferredModel, Model, check_model
-from pyuq.planning.on_levels import OnLevels
+from pyuq.planning.indices import indices_method, tolerances_by_output
 from pyuq.planning.setup import Setup
 from pyuq.planning.sobol_points import SobolPoints
-from pyuq.results.estimate import Estimate
 from pyuq.results.sensitivity import Sensitivity
 from pyuq.running.driver import drive
-from pyuq.sampling.tally import Accumulators
-from pyuq.targets.indices import Indices
-from pyuq.targets.view import View
 
 _PILOT = 64  # samples, each of which is several solves
-
-
-class OfIndices(OnLevels):
-    """Samples the indices' influence functions, as if each were a named output."""
-
-    model: PickFreeze
-
-    def accumulators(self, options: Options) -> Accumulators:
-        return Accumulators(first=2**13)
-
-    def begin(self, model: Model, seed: int, options: Options) -> None:
-        self.view = View(model, Indices(self.model, seed))
-
-    def presented(self, result: Estimate) -> Sensitivity:
-        rmse = self.tolerance.absolutes([])[0] if self.tolerance else math.nan
-        return Sensitivity._of(result, list(self.model.groups), rmse)
 
 
 @with_options
 def sensitivity(
     model: Model,
     *,
-    rmse: float | None = None,
+    rmse: float | Mapping[str, float] | None = None,
     budget: float | None = None,
     groups: Mapping[str, Sequence[str]] | None = None,
     **options: Unpack[OfSensitivity],
 ) -> Sensitivity:
     """Estimate each input's first-order and total Sobol' index.
 
-    For a vector or a field, each entry's indices are weighted by its variance.
+    `result[name]` has one output's indices. A series or a field has them at each point too.
 
     Parameters
     ----------
     rmse
-        The root-mean-square error to reach in each index, bias included.
+        The root-mean-square error to reach in each index, bias included, or a dict of such errors
+        by output. For an `Output` it holds at every point that has an index.
     groups
         Names for inputs that are to count as one, as `{"material": ["E", "nu"]}`. A member of
         `pyuq.inputs` always counts as one.
@@ -78,7 +57,8 @@ def sensitivity(
         paired: PickFreeze = OfflinePickFreeze(model, groups)
     else:
         paired = PickFreeze(check_model(model), groups)
-    tolerance = None if rmse is None else Tolerance(positive("rmse", rmse), each=True)
+    asked = tolerances_by_output(model, rmse)
+    tolerance = Tolerance(min(asked.values()), each=True) if asked else None
     points = SobolPoints({**options, "pilot": options["pilot"] or (tolerance and _PILOT)})
     setup = Setup.checked(paired, points, "plain", tolerance, budget, options)
-    return drive("sensitivity", paired, OfIndices(setup), options)
+    return drive("sensitivity", paired, indices_method(setup, asked), options)

@@ -18,11 +18,17 @@ from pyuq.models.protocol import (
     recorded,
     typical_inputs,
 )
+from pyuq.models.selected import Selected, selected
 from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.models.wrapper import Wrapper
 from pyuq.random.draws import Draws
 
 _MOST_GROUPS = 200
+# The most terms times points on a level, for a field that is not an `Output`. Such a field's run
+# goes on without its pointwise indices, which at this size take about a gigabyte.
+MOST_OPTIONAL_VALUES = 2**18
+# Copies of a level's terms that a run holds: 64 for each of 16 replicates, over all the levels
+_COPIES_KEPT = 64 * 16
 
 
 @dataclass(frozen=True)
@@ -40,8 +46,8 @@ class _Chosen(Draws):
         return cls(**same, given=given)
 
 
-def products(outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For each sample: its share of the variance, of each group's own, and of each one's total.
+def _terms(outputs: np.ndarray) -> np.ndarray:
+    """Each sample's share of the variance, of each group's own, and of each one's total.
 
     `outputs` has shape (2 + groups, samples, components): those at A, at B, and at A with each
     group's inputs from B. Only differences enter, so no mean need be known. The formulas are
@@ -50,7 +56,12 @@ def products(outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
     (a, b), mixed = outputs[:2], outputs[2:]
     change = mixed - a
     terms = [(b - a)[None] ** 2 / 2, (b - a - change / 2) * change, change**2 / 2]
-    return np.einsum("tsc,c->st", np.concatenate(terms), weights)
+    return np.concatenate(terms)
+
+
+def products(outputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each sample, its terms summed over the components with these `weights`."""
+    return np.einsum("tsc,c->st", _terms(outputs), weights)
 
 
 def _checked_groups(given: Any, names: list[str]) -> dict[str, list[str]]:
@@ -149,6 +160,17 @@ class PickFreeze(Model):
     def singles(self) -> "PickFreezeSolves":
         return PickFreezeSolves(self)
 
+    def of_output(self, name: str, at_points: bool = False) -> "OfOutput":
+        """The same sets of solves, for one output's indices."""
+        kinds = _OFFLINE if isinstance(self, DeferredModel) else (OfOutput, AtPoints)
+        return kinds[at_points](selected(self.model, name), self.groups)
+
+    def pointwise_memory(self, level: int) -> float:
+        """About the bytes that a run keeps for the indices at each point of its `Output`s."""
+        parts = self.model.layout(level).parts.values()
+        points = sum(part.size for part in parts if part.is_field)
+        return 8.0 * _COPIES_KEPT * (2 * self.solves - 2) * points
+
     def work(self, level: int) -> float:
         return self.solves * self.model.work(level)
 
@@ -175,7 +197,10 @@ class PickFreeze(Model):
         size = block_size(self.model, level)
         size = max(min(size, 2**22 // (self.solves * values)), 1)
         size = 1 << size.bit_length() - 1
-        return replace(inner, block_size=size, memory_per_sample=each, solves=self.solves)
+        memory = inner.memory + self.pointwise_memory(level)
+        return replace(
+            inner, block_size=size, memory=memory, memory_per_sample=each, solves=self.solves
+        )
 
     def dry_run(self, level: int) -> None:
         self.model.dry_run(level)
@@ -188,9 +213,9 @@ class PickFreeze(Model):
         unranked = f"{len(extra):,} inputs that only the finer levels have are in no group"
         names = self.model.layout(0).names
         pooled = (
-            f"the indices are of the outputs {', '.join(names)} together, each weighted by its "
-            "variance in its own unit, so the one with the largest numbers decides them. Run a "
-            "model with one output for that output's own indices"
+            f"result.indices is of the outputs {', '.join(names)} together, each weighted by its "
+            "variance in its own unit, so the one with the largest numbers decides it. "
+            "result[name] has each output's own indices"
         )
         found = [unranked] * bool(extra) + [pooled] * (len(names) > 1)
         return [*self.model.caveats(level), *found]
@@ -211,12 +236,67 @@ class PickFreeze(Model):
         return [*self.model.solvers(), typical_inputs(self.model, 0)]
 
 
+class OfOutput(PickFreeze):
+    """Of one output. Its samples are made from the solves of a run on the whole model."""
+
+    model: Selected
+
+    def select(self, level: int, singles: np.ndarray) -> np.ndarray:
+        return self.combined(level, self.model.select(level, singles))
+
+
+class AtPoints(OfOutput):
+    """Of each point of a field. A sample has a row for each term, and a last one for the value.
+
+    On a level that it does not keep, a sample is a single point of zeros.
+    """
+
+    def __init__(self, model: Selected, groups: Any) -> None:
+        super().__init__(model, groups)
+        self.rows = 2 * self.solves - 2
+        self._layouts: dict[int, Layout] = {}
+
+    def keeps(self, level: int) -> bool:
+        layout = self.model.layout(level)
+        return layout.everywhere or self.rows * layout.size <= MOST_OPTIONAL_VALUES
+
+    def layout(self, level: int) -> Layout:
+        if level not in self._layouts:
+            shape = self.rows, self.model.layout(level).size if self.keeps(level) else 1
+            axes = dict(zip(("term", "point"), map(np.arange, shape), strict=True))
+            self._layouts[level] = Layout(axes, np.ones(shape), everywhere=True)
+        return self._layouts[level]
+
+    def combined(self, level: int, outputs: np.ndarray) -> np.ndarray:
+        values = outputs.reshape(-1, self.solves, self.model.layout(level).size).swapaxes(0, 1)
+        if not self.keeps(level):
+            values = 0 * values[..., :1]  # A failed solve is still NaN.
+        with np.errstate(invalid="ignore", over="ignore"):  # reported by the caller
+            return np.ascontiguousarray(np.vstack([_terms(values), values[:1]]).swapaxes(0, 1))
+
+    def refine(self, values: np.ndarray, level: int) -> np.ndarray:
+        shape = len(values), *self.layout(level + 1).shape
+        if not (self.keeps(level) and self.keeps(level + 1)):
+            return np.zeros(shape)
+        fields = values.reshape(-1, *self.model.layout(level).shape)
+        return self.model.refine(fields, level).reshape(shape)
+
+
 class OfflinePickFreeze(PickFreeze, DeferredModel):
     """The same for a model that the user solves elsewhere."""
 
-    def __init__(self, model: DeferredModel, groups: Any) -> None:
+    def __init__(self, model: Any, groups: Any) -> None:
         super().__init__(model, groups)
         self.folder = model.folder
+
+
+class _OfflineOfOutput(OfflinePickFreeze, OfOutput): ...
+
+
+class _OfflineAtPoints(OfflinePickFreeze, AtPoints): ...
+
+
+_OFFLINE = _OfflineOfOutput, _OfflineAtPoints
 
 
 class PickFreezeSolves(Wrapper):

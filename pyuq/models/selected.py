@@ -9,7 +9,7 @@ import numpy as np
 
 from pyuq.interface.arguments import suggest
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model, block_size, model_name, recorded
+from pyuq.models.protocol import DeferredModel, Model, block_size, model_name, recorded
 from pyuq.models.traits import Hints, Traits
 from pyuq.models.wrapper import Wrapper
 from pyuq.random.draws import Draws
@@ -63,7 +63,7 @@ class Selected(Wrapper):
         return self._transfers[level](values)
 
     @cached_property
-    def traits(self) -> Traits:  # type: ignore[override]
+    def traits(self) -> Traits:
         inner = self._model.traits
         return replace(inner, interpolates=inner.interpolates and self.layout(0).interpolates)
 
@@ -76,3 +76,18 @@ class Selected(Wrapper):
 
     def solvers(self) -> list[Any]:
         return self._model.solvers()
+
+
+class _OfflineSelected(Selected, DeferredModel):
+    """A planner must know that each of its steps is a wait for the user."""
+
+    def __init__(self, model: DeferredModel, name: str) -> None:
+        super().__init__(model, name)
+        self.folder = model.folder
+
+
+def selected(model: Model, name: str) -> Selected:
+    """For one question of a run on `model`. It is offline if `model` is."""
+    if isinstance(model, DeferredModel):
+        return _OfflineSelected(model, name)
+    return Selected(model, name)

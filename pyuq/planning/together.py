@@ -14,7 +14,7 @@ from pyuq.interface.options import Options
 from pyuq.interface.questions import Question, are_several, questions_of
 from pyuq.interface.target import Exceedance
 from pyuq.models.protocol import Model, check_model
-from pyuq.models.selected import Selected
+from pyuq.models.selected import selected
 from pyuq.planning.loop import Order, Planner
 from pyuq.results.estimates import Estimates
 from pyuq.running.method import Method, Unreachable
@@ -24,11 +24,14 @@ from pyuq.sampling.tally import Accumulators, Tracked
 
 
 class Member(NamedTuple):
-    """`view` names the tallies that `method` reads."""
+    """`view` names the tallies that `method` reads. With None it reads the whole model's."""
 
     key: Any
-    view: str
+    view: str | None
     method: Method
+
+    def samples(self, sampler: Sampler) -> Sampler:
+        return sampler if self.view is None else sampler.view(self.view)
 
 
 def method_for(
@@ -57,7 +60,7 @@ class Together(Method):
 
     def begin(self, model: Model, seed: int, options: Options) -> None:
         self.members, self._views = [], {}
-        models = {name: Selected(model, name) for name in {one.output for one in self.questions}}
+        models = {name: selected(model, name) for name in {one.output for one in self.questions}}
         for question in self.questions:
             own, target = models[question.output], question.target
             asked = {**options, "target": target}
@@ -99,9 +102,9 @@ class Together(Method):
     def _orders(self, sampler: Sampler, room: float) -> Iterator[Order]:
         """A question that must give up does not hold up the others."""
         own = [
-            (method, sampler.view(view))
-            for _, view, method in self.members
-            if isinstance(method, Planner) and method.aim
+            (one.method, one.samples(sampler))
+            for one in self.members
+            if isinstance(one.method, Planner) and one.method.aim
         ]
         if len(own) > 1:
             own.sort(key=lambda pair: -pair[0].position(pair[1]).need(room))
@@ -130,9 +133,10 @@ class Together(Method):
         answers, state = {}, record["_state"]
         # Only the whole result can be continued, so the answers need not repeat the samples.
         shared = record | {"_state": replace(state, tallies={}, pending={}), "_solves": None}
-        for key, name, method in self.members:
-            view = sampler.view(name)
-            answers[key] = method.answer(view, shared, self._why_unfinished(method, view, stopped))
+        for one in self.members:
+            view = one.samples(sampler)
+            reason = self._why_unfinished(one.method, view, stopped)
+            answers[one.key] = one.method.answer(view, shared, reason)
         return self.gathered(answers, sampler, record)
 
     def gathered(self, answers: dict[Any, Any], sampler: Sampler, record: dict[str, Any]) -> Any:

@@ -10,12 +10,17 @@ from pyuq.models.protocol import Model
 from pyuq.sampling.streams import Block, Stream, cut
 from pyuq.stats.chaos import MOST_INPUTS, Expansion
 from pyuq.stats.levels import Level
-from pyuq.targets.influence import Linearised, Successes, sides, transformed
+from pyuq.targets.influence import Linearised, Successes, sides, total, transformed
 
 Array = np.ndarray
 _FITTED = 1200  # solves that each expansion is fitted to, at most
 _USEFUL = 0.1  # the share of the variance that an expansion may leave
 _UNIFORM_KURTOSIS = 2.3  # An input with more is taken to be nearer to normal than to uniform.
+ROUNDING = 1e-14  # An output whose deviation is under this share of its mean does not vary.
+RESOLVED_VARIANCE = 0.25  # the relative standard error under which a variance counts as known
+# An output that depends on one input alone has the same indices in every sample. The variance's own
+# influence, times this, then shows the planner that the output is not constant.
+TRACE = 1e-10
 
 
 class _Control(NamedTuple):
@@ -47,13 +52,23 @@ class Indices:
             for sign, (_, means) in zip((1, -1), one, strict=False)
         )
         variance = abs(whole[0]) or np.inf
+        if self._model.keeps_values and variance < (ROUNDING * levels[-1].fine.mean[-1]) ** 2:
+            variance = np.inf
         ratios = whole / variance
+        spread = max(
+            np.abs(values - values[:, :1] * ratios).max()
+            for one in parts
+            for pair in one
+            for values in pair
+        )
+        is_known = total(levels)[1][0] < (RESOLVED_VARIANCE * variance) ** 2
+        is_exact = is_known and spread < 1e-12 * variance
 
         def influence(values: Array) -> Array:
             found = np.zeros((len(values), model.layout(0).size))
-            found[:, 1 : self._width] = ((values - values[:, :1] * ratios) / variance + ratios)[
-                :, 1:
-            ]
+            own = (values - values[:, :1] * ratios) / variance * (not is_exact) + ratios
+            found[:, 1 : self._width] = own[:, 1:]
+            found[:, 0] = is_exact * TRACE * values[:, 0] / variance
             return found
 
         found = [
@@ -117,11 +132,11 @@ class Indices:
                 self._controls[key] = self._fitted(level, fitted, count)
             for k in served if (control := self._controls[key]) else ():
                 assert control
-                total, early = self._sums(
+                added, early = self._sums(
                     control, Stream(level.level, False, k), level.tallies[k].count, kept[k]
                 )
                 firsts[k] -= early - control.exact
-                means[k] -= total / level.tallies[k].count - control.exact
+                means[k] -= added / level.tallies[k].count - control.exact
         return np.concatenate(firsts), means
 
     def _sums(
@@ -130,12 +145,12 @@ class Indices:
         """Of the control's products over a replicate's samples, and those of its first."""
         size, replicate = 1024, stream.replicate or 0
         empty = 0, np.zeros(self._width), np.empty((0, self._width))
-        done, total, early = control.sums.get(replicate, empty)
+        done, added, early = control.sums.get(replicate, empty)
         for block in cut(Block(self._seed, stream, done, count - done), size):
             points = self._points(block)
             values = control.expansion(points.reshape(-1, points.shape[2]))
             own = products(values.reshape(len(points), -1, 1), np.ones(1))
-            total, early = total + own.sum(axis=0), np.vstack([early, own[: kept - len(early)]])
+            added, early = added + own.sum(axis=0), np.vstack([early, own[: kept - len(early)]])
             if block.count == size:  # Only whole blocks are kept, so that a restart has these bits.
-                control.sums[replicate] = block.start + size, total, early
-        return total, early
+                control.sums[replicate] = block.start + size, added, early
+        return added, early
