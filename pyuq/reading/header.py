@@ -25,6 +25,16 @@ def bare(name: str) -> str:
     return _UNIT.sub("", folded(name))
 
 
+def name_and_unit(label: str) -> tuple[str, str]:
+    """Of "stress [MPa]" or "stress (MPa)". Brackets may also hold an index, as in "x[1]"."""
+    unit = _UNIT.search(label)
+    if not unit or not unit.start() or re.fullmatch(r"[\d, ]*", unit[1][1:-1]):
+        return label, ""
+    # With no space before it, "max(x)" is a name.
+    is_call = unit[0].startswith("(") and not _PLAIN_UNIT.fullmatch(unit[1][1:-1])
+    return (label, "") if is_call else (label[: unit.start()], unit[1][1:-1].strip())
+
+
 def find_names(above: Sequence[str], delimiter: str, width: int, vectors: bool) -> list[str]:
     """The names of `width` columns, or empty ones. With `vectors`, a name may stand for three."""
     lines = [(uncommented(line) or line, uncommented(line) is None) for line in above[-_SEARCHED:]]

@@ -9,12 +9,10 @@ import numpy as np
 
 from pyuq.reading.header import bare
 from pyuq.reading.numbers import parse_number
-from pyuq.reading.table import Table
+from pyuq.reading.table import LABELS, SUMMARY, Table
 
 _COST = r"(?:costs?|seconds|work)"
 _COST_COLUMN = re.compile(rf"{_COST} (?:of )?(.+)|(.+) {_COST}")
-_LABELS = ("sample", "id", "sample id", "index", "seed", "run", "realisation", "realization")
-_SUMMARY = re.compile(r"(grand )?total|sum|mean|average|avg|median|std(ev)?|variance|min|max")
 
 
 class Pilot(NamedTuple):
@@ -101,13 +99,13 @@ def _cost(table: Table, row: int, column: int) -> float:
 
 def _sample_rows(table: Table) -> tuple[np.ndarray, int | None, set[int]]:
     """The rows of samples, that of the costs, and the columns that label rows."""
-    costs, labels = [], {i for i, name in enumerate(table.names) if bare(name) in _LABELS}
+    costs, labels = [], {i for i, name in enumerate(table.names) if bare(name) in LABELS}
     for (row, column), text in table.texts.items():
         word = bare(text.rstrip(":"))
         if re.fullmatch(_COST, word):
             costs.append(row)
             labels.add(column)
-        elif _SUMMARY.fullmatch(word):
+        elif SUMMARY.fullmatch(word):
             raise table.error(f"{table.place(row)} is a {text!r} and no sample: delete it")
     if len(set(costs)) > 1:
         raise table.error(f"{table.place(costs[-1])} gives the costs again: keep one row")

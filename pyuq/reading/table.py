@@ -1,5 +1,6 @@
 """A table of numbers that was read from a file, with what is needed to name a faulty cell."""
 
+import re
 import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,6 +10,10 @@ import numpy as np
 from pyuq.interface.arguments import suggest
 from pyuq.reading.header import bare, folded
 from pyuq.reading.numbers import is_number
+
+# The names of columns that number the samples, and the labels of rows that sum the others up
+LABELS = ("sample", "id", "sample id", "index", "seed", "run", "realisation", "realization")
+SUMMARY = re.compile(r"(grand )?total|sum|mean|average|avg|median|std(ev)?|variance|min|max")
 
 
 @dataclass(frozen=True)

@@ -15,16 +15,18 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pyuq.interface.errors import SampleError
+from pyuq.interface.options import Options
 from pyuq.models.protocol import Model, block_size
 from pyuq.random.draws import Draws
 from pyuq.sampling.blocks import tally_block
-from pyuq.sampling.sampler import Sampler
+from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.scheduling import Scheduler
 from pyuq.sampling.sets import from_singles, in_singles, share_in_a_call
 from pyuq.sampling.solving import Solved, are_too_many, attempt, too_many
 from pyuq.sampling.streams import Block, Stream, bundle, cut
 from pyuq.sampling.tally import Tally
 from pyuq.storing.database import Database, Solve, unpacked
+from pyuq.storing.description import last_run, note_level, note_model
 from pyuq.storing.identity import describe
 
 _SURE = 1e-6  # the chance that luck alone makes failures look too many
@@ -81,6 +83,22 @@ class StoringSampler(Sampler):
     inherited: Mapping[Stream, int] = field(default_factory=dict, kw_only=True)  # from a release
     _FINAL: ClassVar[tuple[str, ...]] = ("ok",)  # An earlier run's failures are tried again.
 
+    def __post_init__(self) -> None:
+        self._requests: list[Request] = []
+
+    def extend(self, request: Request, tick: Callable[[], None] = lambda: None) -> None:
+        self._requests.append({stream: request[stream] for stream in self.shortfall(request)})
+        super().extend(request, tick)
+
+    def note_run(self, name: str, method: Any, options: Options, stopped: str | None) -> None:
+        """Save what a run that has ended asked, and which solves it used."""
+        database = self.database
+        for level in (level for level in database.levels if level <= self.stored.finest_level):
+            self._describe(level, database.about(f"level {level}")["inputs"])
+        numbers = {stream: number for number, stream in database.streams.items()}
+        record = last_run(self, numbers, self._requests, method, options)
+        database.note("last run", record | {"method": name, "stopped": stopped})
+
     def stored_streams(self) -> list[Stream]:
         return list(self.database.streams.values())
 
@@ -133,9 +151,14 @@ class StoringSampler(Sampler):
     def _described(self) -> set[int]:
         return set(self.database.levels)
 
+    def _describe(self, level: int, inputs: list[str]) -> None:
+        note_model(self.database, self.stored, self.model.hints(level).solves)
+        note_level(self.database, self.stored, level)
+        describe(self.database, self.stored, level, inputs)
+
     def _save(self, part: Part, solves: list[Solve]) -> None:
         for level in {one.level for one in solves} - self._described:
-            describe(self.database, self.stored, level, part.inputs(level)[0])
+            self._describe(level, part.inputs(level)[0])
             self._described.add(level)
         self.database.save(solves)
 

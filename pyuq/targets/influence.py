@@ -37,10 +37,29 @@ def sides(level: Level) -> list[str]:
     return ["fine"] if level.coarse is None else ["fine", "coarse"]
 
 
+def effective_count(weights: Array) -> float:
+    """The effective sample size, (Σw)² / Σw²."""
+    return float(weights.sum() ** 2 / np.sum(weights**2)) if weights.any() else 0.0
+
+
+def influences(values: Array, weights: Array, mean: Array) -> Array:
+    """Rows with the weighted `mean` of `values`, whose spread gives the error of that mean.
+
+    A sample with the share h of the weight pulls the mean towards itself. As in the jackknife, its
+    distance from the mean is therefore divided by 1 - h. Equal weights leave the values unchanged.
+    """
+    shares = weights / weights.sum()
+    factors = (len(shares) - 1) * shares / np.maximum(1 - shares, 1 / len(shares))
+    gaps = np.einsum("s,s...->s...", factors, np.nan_to_num(values - mean))
+    return mean + (gaps - gaps.mean(axis=0))
+
+
 class Successes:
     """The solves of a level's "fine" or "coarse" side that succeeded.
 
     A statistic of that side is over these alone, whatever became of the other solve of each pair.
+    Reweighted tallies keep all their samples, with the extra "first weights". A failure is then a
+    weight of 0.
     """
 
     def __init__(self, level: Level, side: str) -> None:
@@ -48,6 +67,11 @@ class Successes:
         counts = np.array([one.count if one else 0 for one in found])
         self._shares = counts / [tally.count for tally in level.tallies]
         self._level, self._side = level, side
+        self.is_weighted = "first weights" in level.tallies[0].extras
+        if self.is_weighted:
+            self._shares = self.first_weights.reshape(len(found), -1).mean(axis=1)
+            counts = self._shares
+            found = [one if share else None for one, share in zip(found, counts, strict=True)]
         # These have an entry for each replicate that has a success.
         self.moments = [one for one in found if one]
         self.tallies = [tally for tally, one in zip(level.tallies, found, strict=True) if one]
@@ -67,11 +91,23 @@ class Successes:
     @cached_property
     def first_weights(self) -> Array:
         """Of the `first` samples: 0 where the solve failed."""
-        return np.isfinite(self.first).all(axis=1).astype(float)
+        sound = np.isfinite(self.first).all(axis=1).astype(float)
+        if not self.is_weighted:
+            return sound
+        given = [tally.extras["first weights"].values for tally in self._level.tallies]
+        return sound * np.concatenate(given).ravel()
 
     @property
     def effective_samples(self) -> float:
+        if self.is_weighted:
+            return effective_count(self.first_weights)
         return sum(one.count for one in self.moments)
+
+    def weighted_means(self, first: Array) -> Array:
+        """Of a function's `first` values, in each replicate that has any weight."""
+        weights = self.first_weights.reshape(len(self._shares), -1)[self._shares > 0]
+        values = np.nan_to_num(first).reshape(len(self._shares), weights.shape[1], -1)
+        return np.einsum("rs,rsc->rc", weights, values[self._shares > 0]) / weights.sum(1)[:, None]
 
     def completed(self, first: Array, means: Array) -> tuple[Array, Array]:
         """Turns a function's `first` values and `means` over successes into those of all samples.
@@ -79,11 +115,13 @@ class Successes:
         Where a share q succeed with the mean m, a success g counts as m + (g - m)/q and a failure
         as m. That is the influence function of m, so its spread gives the error of m.
         """
-        if (share := self._shares.mean()) == 1:
+        if (share := self._shares.mean()) == 1 and not self.is_weighted:
             return first, means
         mean = np.einsum("r,r...->...", self.weights, means)
         gaps = np.zeros((len(self._shares), *mean.shape))
         gaps[self._shares > 0] = np.einsum("r,r...->r...", self.weights, means - mean)
+        if self.is_weighted:
+            return influences(first, self.first_weights, mean), mean + gaps * len(gaps)
         return mean + np.nan_to_num(first - mean) / share, mean + gaps * len(gaps)
 
 

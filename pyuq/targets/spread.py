@@ -21,6 +21,11 @@ from pyuq.targets.influence import (
 def _squares(level: Level, side: str, below: Level | None) -> tuple[np.ndarray, np.ndarray]:
     """The means are unbiased, so that a level's term is a difference of two h-statistics."""
     own = Successes(level, side)
+    if own.is_weighted:
+        summary = getattr(level, side)
+        squares = (own.first - summary.mean) ** 2
+        unbiased = own.weighted_means(squares) + summary.pointwise_error_variance
+        return own.completed(squares + summary.pointwise_error_variance, unbiased)
     if below and sum(part.count for part in own.moments) == 1:
         # One success has no spread about its own mean, so take that of the level below.
         mean = level.refine(below.fine.mean) if side == "fine" else below.fine.mean
