@@ -40,9 +40,21 @@ def flat(values):
 def run(case, folder):
     """The result, and the warnings that the user sees."""
     files = {x: folder / f"{case.number}-{case.options[x]}" for x in files_of(case)}
+    options, key = case.options | files, ("own", case.options["target"])
+    if case.others:
+        options |= {name: {key: options[name]} for name in options.keys() & {"rmse", "rtol"}}
+        options["target"] = {"own": [case.others[0], key[1]], "other": case.others[1]}
     with warnings.catch_warnings(record=True, action="always") as caught:
-        result = getattr(pyuq, case.method)(case.problem.model(), threads=1, **case.options | files)
-    return result, caught
+        model = case.problem.model(mixed=bool(case.others))
+        result = getattr(pyuq, case.method)(model, threads=1, **options)
+    if not case.others:
+        return result, caught
+    # Another question's warning is no excuse, so keep only this one's, without its name.
+    own = result[key].warnings
+    for one in caught:
+        if str(one.message) in result.warnings:
+            one.message = next((text for text in own if str(one.message).endswith(text)), None)
+    return result[key], [one for one in caught if one.message]
 
 
 def files_of(case):
@@ -57,6 +69,8 @@ def is_refusal(error):
 
 
 def size(result, values):
+    if "output" in result.details:  # A tolerance for an `Output` holds at every point.
+        return np.abs(flat(values)).max()
     return result.norm(np.reshape(values, np.shape(result.value)))
 
 
@@ -70,7 +84,7 @@ def reach(result):
 def compared(case, result, name, value, exact, errors):
     """Yields a name, a real error and a stated one: for a field's norm, or for each entry."""
     real = np.maximum(np.abs(flat(value) - exact) - ROUNDING * np.abs(exact), 0)
-    if case.problem.is_field:
+    if case.problem.is_field and not case.others:
         yield name, size(result, real), errors if np.ndim(errors) == 0 else size(result, errors)
     else:
         for index, pair in enumerate(zip(real, flat(errors), strict=True)):
@@ -80,7 +94,7 @@ def compared(case, result, name, value, exact, errors):
 def errors_of_the_value(case, result):
     """A result that states no bias answers for its finest level, and any other for the limit."""
     law = case.problem.law(result.levels.index[-1], limit=not math.isnan(result.bias))
-    if case.problem.is_field:
+    if case.problem.is_field and not case.others:
         errors = math.hypot(result.standard_error, np.nan_to_num(result.bias))
     else:
         errors = np.hypot(flat(result.pointwise_error), np.nan_to_num(flat(result.pointwise_bias)))

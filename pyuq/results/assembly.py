@@ -49,6 +49,8 @@ def assemble(
         error = error + np.multiply(missed, _cell_shares(seen) if layout.is_field else 1)
         if seen.is_probability and layout.is_field:
             error = error + _missed_between_nodes(levels)
+        if layout.everywhere and layout.is_field:  # The planner has seen to the largest error.
+            error = np.minimum(error + _missed_at_points(levels), error.max())
         if not seen.is_mean:
             value, mean = mean.reshape(layout.shape), summed(raw, factors)[0]
         arrays = np.array([mean, _variance(raw, factors), np.sqrt(np.abs(error))])
@@ -137,6 +139,22 @@ def _cell_shares(seen: Linearised) -> np.ndarray:
     if seen.is_probability or not shares.any():
         shares = np.ones(len(shares))
     return shares / seen.levels[-1].fine.integral(shares)
+
+
+def _missed_at_points(levels: Sequence[Level]) -> np.ndarray:
+    """Where a few large samples decide a point's variance, as many again may have been missed.
+
+    If a field has such points, they may also have been missed where it has never varied.
+    """
+    missed = []
+    for level in levels:
+        second, fourth = map(level.correction.moments.central, (2, 4))
+        is_rare = fourth > tuning.LONG_TAIL * second**2
+        jumps = np.divide(fourth, second, np.zeros_like(second), where=is_rare & (second > 0))
+        if is_rare.any():
+            jumps[second == 0] = np.median(jumps[is_rare])
+        missed.append(2 * jumps / level.samples**2)
+    return running_sums(levels, missed)[-1]
 
 
 def _missed_between_nodes(levels: Sequence[Level]) -> np.ndarray:

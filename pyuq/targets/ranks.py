@@ -85,6 +85,14 @@ def _influences(values: Array, masses: Array, weightings: Sequence[Weighting]) -
     return found
 
 
+def _sketch(extras, side, size):
+    from pyuq.stats.sketch import Sketch
+    if f"sketch {side}" in extras:
+        return extras[f"sketch {side}"]
+    one = extras[f"sketch {side} 0"]
+    return Sketch(one.centres[None], one.counts[None])
+
+
 def _side(level: Level, side: str, weighting: Callable) -> list[tuple[Array, Array]]:
     """The first samples' influences and the replicates' means, for a fit and for a wider one.
 
@@ -97,7 +105,7 @@ def _side(level: Level, side: str, weighting: Callable) -> list[tuple[Array, Arr
     owners = np.repeat(np.arange(level.replicates), own.first_counts)[sound]
     values, shown = first, slice(None)
     if len(sound) < level.samples:
-        sketches = [tally.extras[f"sketch {side}"] for tally in own.tallies]
+        sketches = [_sketch(tally.extras, side, len(first)) for tally in own.tallies]
         parts = [
             x.counts / x.counts[0].sum() * y for x, y in zip(sketches, own.weights, strict=True)
         ]

@@ -247,14 +247,23 @@ class Problem:
         luck = {"luck": UNIFORM} if self.failing else {}
         return SIGNALS[self.signal].inputs | {"noise": NORMAL} | luck
 
-    def model(self):
+    def solve_mixed(self, level, x):
+        values = self.solve(level, x)
+        return {"other": 1e3 * values.reshape(len(values), -1)[:, 0], "own": values}
+
+    def model(self, mixed=False):
+        """With `mixed` its output is called "own", and it has a scalar in another unit too."""
         keywords = SHAPES[self.shape].keywords(self)
+        if mixed:
+            own = pyuq.Output(unit="m", **keywords)
+            keywords = {"outputs": {"other": pyuq.Output(unit="mm"), "own": own}}
         if self.declared:
             keywords["weak_order"] = self.order
         if self.refinement != 2:
             keywords["refinement"] = self.refinement
         work = [self.work(level) for level in range(self.finest + 1)]
-        return pyuq.FunctionModel(self.solve, inputs=self.inputs, work=work, **keywords)
+        solve = self.solve_mixed if mixed else self.solve
+        return pyuq.FunctionModel(solve, inputs=self.inputs, work=work, **keywords)
 
     def law(self, level, *, limit=False):
         """The law of that level's output, or on that level's grid the law of the exact solution."""
@@ -417,9 +426,11 @@ class Case:
     method: str
     options: dict
     target: Target
+    others: tuple = ()  # targets that the same run has, of this output and of another one
 
     def __str__(self):
-        return f"case {self.number}: {self.method} with {self.options} on {self.problem}"
+        options = f"{self.options}, beside {self.others},"
+        return f"case {self.number}: {self.method} with {options} on {self.problem}"
 
 
 def draw_any_case(number, attempt):
@@ -427,8 +438,7 @@ def draw_any_case(number, attempt):
     problem, method = draw_problem(rng), pick(rng, "estimate", *METHODS)
     aims = ["tolerance"] * 3 + ["budget"] * (method != "cmlmc")
     aim = pick(rng, *aims, *["counts"] * (method not in ("estimate", "cmlmc")))
-    names = [x for x in TARGETS if not problem.is_field or x not in ("quantile", "cvar")]
-    target = TARGETS[pick(rng, *["mean"] * 5, *names)](rng, problem)
+    target = TARGETS[pick(rng, *["mean"] * 5, *TARGETS)](rng, problem)
     options = {"seed": number, "target": target.option}
     for name, option in OPTIONS.items():  # Each has its own generator, so a new one moves no other.
         own = np.random.default_rng([number, attempt, *name.encode()])
@@ -445,7 +455,9 @@ def draw_any_case(number, attempt):
         options["budget"] = between(rng, 30, 1000) * problem.work(min(problem.finest, 2))
     else:
         options |= draw_counts(rng, problem, method, options.get("min_level", 0))
-    return Case(number, problem, method, options, target)
+    is_mixed = method != "cmlmc" and problem.shape != "named" and rng.random() < 0.3
+    others = [pick(rng, "std", "mean", pyuq.Quantile(0.8)) for _ in range(2 * is_mixed)]
+    return Case(number, problem, method, options, target, tuple(others))
 
 
 def has_rtol_near_zero(case):
