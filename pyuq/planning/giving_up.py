@@ -34,7 +34,9 @@ def check_tails(
     if not first.kurtosis > HEAVY_TAILS:
         return
     error = math.sqrt(errors.likely[0]) / tolerance
-    if setup.question not in halvings or error < halvings[setup.question][1] / 2:
+    samples, before = halvings.setdefault(setup.question, [first.samples, error])
+    # Counts grow in large steps. One that spans several times HALVING_GROWTH must halve as often.
+    if error < before / 2 ** max(math.log(first.samples / samples, tuning.HALVING_GROWTH), 1):
         halvings[setup.question] = [first.samples, error]
     hints = setup.model.hints(first.level)
     enough = tuning.SEARCH_SOLVES if hints.one_by_one else tuning.HALVING_SOLVES
