@@ -1,7 +1,7 @@
 """A model whose output's means are the variances that Sobol' indices are ratios of."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,7 @@ from pyuq.models.protocol import (
 from pyuq.models.selected import Selected, selected
 from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.models.wrapper import Wrapper
+from pyuq.random.chosen import Chosen
 from pyuq.random.draws import Draws
 
 _MOST_GROUPS = 200
@@ -29,21 +30,6 @@ _MOST_GROUPS = 200
 MOST_OPTIONAL_VALUES = 2**18
 # Copies of a level's terms that a run holds: 64 for each of 16 replicates, over all the levels
 _COPIES_KEPT = 64 * 16
-
-
-@dataclass(frozen=True)
-class _Chosen(Draws):
-    """Draws whose uniforms are given."""
-
-    given: np.ndarray = field(kw_only=True, compare=False)
-
-    def uniforms(self, columns: int) -> np.ndarray:
-        return np.array(self.given[:, :columns], order="F")
-
-    @classmethod
-    def of(cls, draws: Draws, given: np.ndarray) -> "_Chosen":
-        same: dict[str, Any] = vars(draws) | {"count": len(given), "inputs": None}
-        return cls(**same, given=given)
 
 
 def _terms(outputs: np.ndarray) -> np.ndarray:
@@ -143,7 +129,7 @@ class PickFreeze(Model):
         for mask in self.masks(levels[-1]):
             if kernels.halted():
                 raise kernels.KernelFailure("it was interrupted", 0)
-            solved.append(self.model.solve(levels, _Chosen.of(draws, np.where(mask, b, a))))
+            solved.append(self.model.solve(levels, Chosen.of(draws, np.where(mask, b, a))))
         pairs = zip(levels, zip(*solved, strict=True), strict=True)
         return [self.combined(level, np.stack(outputs, axis=1)) for level, outputs in pairs]
 
@@ -323,13 +309,13 @@ class PickFreezeSolves(Wrapper):
         parts = []
         for start in range(0, draws.count, size):
             try:
-                parts.append(self._model.solve(levels, _Chosen.of(draws, given[start:][:size])))
+                parts.append(self._model.solve(levels, Chosen.of(draws, given[start:][:size])))
             except kernels.KernelFailure as error:
                 raise kernels.KernelFailure(error.cause, start + error.offset) from error.__cause__
         return [np.concatenate(outputs) for outputs in zip(*parts, strict=True)]
 
     def named_inputs(self, level: int, draws: Draws) -> tuple[list[str], np.ndarray]:
-        return self._model.named_inputs(level, _Chosen.of(draws, self.uniforms(level, draws)))
+        return self._model.named_inputs(level, Chosen.of(draws, self.uniforms(level, draws)))
 
     def layout(self, level: int) -> Layout:
         return self._model.layout(level)
