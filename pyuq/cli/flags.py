@@ -2,11 +2,21 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
 from typing import Annotated, Any, get_args, get_origin
 
 from typer import Option
 
 from pyuq.interface.options import DECLARED
+
+_REPEATED = ("target", "rmse", "rtol")  # They are text, such as drag=0.01,lift=1e-4.
+
+
+def _joined(name: str, texts: list[str] | None) -> str | None:
+    """Several uses of a flag count as one with commas. Of plain numbers, the last holds."""
+    if not texts:
+        return None
+    return ",".join(texts) if name == "target" or "=" in "".join(texts) else texts[-1]
 
 
 def _parameter(name: str, text: str | None) -> inspect.Parameter:
@@ -14,11 +24,11 @@ def _parameter(name: str, text: str | None) -> inspect.Parameter:
     kind, option = DECLARED[name]
     listed = get_origin(kind) is Sequence
     plain: Any = next((one for one in (kind, *get_args(kind)) if one in (bool, int, float)), str)
-    plain = str if name in ("rmse", "rtol") else plain  # It may be drag=0.01,lift=1e-4.
+    plain = list[str] if name in _REPEATED else plain
     flag = Option(
         f"--{name.replace('_', '-')}",
         help=text or option.help.replace("`", ""),
-        metavar="N[,N...]" if listed else None,
+        metavar="N[,N...]" if listed else "TEXT" if name in _REPEATED else None,
     )
     return inspect.Parameter(
         name,
@@ -37,8 +47,14 @@ def with_flags(names: Iterable[str], **texts: str) -> Callable[[Callable], Calla
         own[1:] = (one.replace(kind=one.KEYWORD_ONLY) for one in own[1:])
         taken = {"executor", *signature.parameters}
         flags = [_parameter(name, texts.get(name)) for name in names if name not in taken]
-        command.__signature__ = signature.replace(parameters=[*own[:3], *flags, *own[3:]])
-        command.__annotations__ |= {flag.name: flag.annotation for flag in flags}
-        return command
+        repeated = [flag.name for flag in flags if flag.name in _REPEATED]
+
+        @wraps(command)
+        def flagged(**given: Any) -> None:
+            command(**given | {name: _joined(name, given[name]) for name in repeated})
+
+        flagged.__signature__ = signature.replace(parameters=[*own[:3], *flags, *own[3:]])  # type: ignore[attr-defined]
+        flagged.__annotations__ |= {flag.name: flag.annotation for flag in flags}
+        return flagged
 
     return add

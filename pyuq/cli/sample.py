@@ -35,6 +35,9 @@ Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of the model.")
 ]
 Out = Annotated[Path | None, Option(help="A NetCDF file to save the result in.")]
+Selection = Annotated[
+    str | None, Option(metavar="NAME", help="Use only this one of the model's outputs.")
+]
 Mpi = Annotated[
     bool | None, Option("--mpi/--no-mpi", help="By default, used under mpiexec or srun.")
 ]
@@ -51,6 +54,7 @@ def screen(
     model: ModelName,
     settings: Settings = None,
     rmse: Annotated[float | None, Option(help="Also advise on a method for this error.")] = None,
+    output: Selection = None,
     out: Out = None,
     mpi: Mpi = None,
     progress: Progress = None,
@@ -58,7 +62,7 @@ def screen(
     **flags: Any,
 ) -> None:
     """Measure a model's corrections, rates and regime."""
-    flags["samples"] = _counts(flags["samples"])
+    flags |= {"samples": _counts(flags["samples"]), "output": output}
     report = _reporter(as_json, None if rmse is None else positive("--rmse", rmse))
     command = partial(_sample, pyuq.screen, model, settings, flags, out, progress, report)
     on_first_rank(command, mpi, flags["threads"])
@@ -71,16 +75,18 @@ def run(
     method: Annotated[
         str, Option(help=f"{', '.join(METHODS[1:])}. By default estimate, which chooses.")
     ] = "estimate",
+    output: Selection = None,
     out: Out = None,
     mpi: Mpi = None,
     progress: Progress = None,
     as_json: Json = False,
     **flags: Any,
 ) -> None:
-    """Estimate a model's mean and variance, or another statistic."""
+    """Estimate a model's mean and variance, or other statistics."""
     if method not in METHODS:
         raise ValueError(f"there is no method {method!r}; {suggest(method, METHODS)}")
     flags |= {name: tolerances(f"--{name}", flags[name]) for name in ("rmse", "rtol")}
+    flags["output"] = output
     flags["levels"] = _counts(flags["levels"], listed=True, option="--levels")
     flags["samples"] = _counts(flags["samples"], listed=method in MULTILEVEL_METHODS)
     report = _reporter(as_json)
@@ -137,6 +143,12 @@ def _sample(
 
     model = build_model(name, _parameters(settings or []))
     options = {k: value for k, value in options.items() if value is not None and value is not False}
+    if output := options.pop("output", None):
+        if output.endswith(".nc") and output not in model.layout(0).outputs:
+            raise ValueError(
+                "--output chooses one of the model's outputs. To save a file, use --out"
+            )
+        model = pyuq.Selected(model, output)
     taken = inspect.signature(function).parameters
     for option in sorted(options.keys() - taken.keys()):
         others = [m for m in METHODS if option in inspect.signature(estimator(m)).parameters]
@@ -180,12 +192,14 @@ def _parameters(settings: list[str]) -> dict[str, Any]:
 
 
 def tolerances(flag: str, text: str | None) -> Any:
+    fault = f"{flag} takes a number, or drag=0.01,lift=1e-4, or drag:std=0.01, not {text!r}"
+    if text and "=" in text and not all("=" in part for part in text.split(",")):
+        raise ValueError(fault)
+    pairs = _pairs(flag, text.split(",")) if text and "=" in text else {}
     try:
-        if text and "=" in text:
-            return {name: float(one) for name, one in _pairs(flag, text.split(",")).items()}
-        return None if text is None else float(text)
+        return {name: float(one) for name, one in pairs.items()} or (text and float(text))
     except ValueError:
-        raise ValueError(f"{flag} takes a number, or drag=0.01,lift=1e-4, not {text!r}") from None
+        raise ValueError(fault) from None
 
 
 def _value(text: str) -> Any:

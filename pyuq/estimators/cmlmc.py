@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 from pyuq.interface.arguments import probability
 from pyuq.interface.options import RandomMultilevel, with_options
 from pyuq.interface.target import tolerance_of
-from pyuq.models.protocol import Model, check_model
+from pyuq.models.protocol import Model
 from pyuq.planning.continuation import Continuation
 from pyuq.planning.points import RandomPoints
 from pyuq.planning.setup import Setup
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
+from pyuq.running.single import check_one_question
 
 
 @with_options
@@ -37,9 +38,11 @@ def cmlmc(
     >>> abs(result.mean - model.exact_mean()) < result.total_error(0.99) <= 1e-3
     True
     """
-    if check_model(model).finest_level == 0:
+    check_one_question("cmlmc", model, options, tolerance)
+    if model.finest_level == 0:
         raise ValueError("cmlmc needs levels to fit its models to, and this model has one: use mc")
-    if (aim := tolerance_of("tolerance", tolerance, options["rtol"])) is None:
+    rtol: Any = options["rtol"]
+    if (aim := tolerance_of("tolerance", tolerance, rtol)) is None:
         raise ValueError("cmlmc needs a tolerance, or rtol")
     if options["weights"] != "plain":
         raise ValueError(

@@ -44,5 +44,5 @@ def mfmc(
     >>> result.work <= 3e7, result.details["variance"] < result.details["plain_variance"] / 4
     (True, True)
     """
-    one, chosen, pilot = checked_fidelities(model, levels, pilot)
+    one, chosen, pilot = checked_fidelities("mfmc", model, levels, pilot, options)
     return drive("mfmc", one, MultiFidelity(chosen, positive("budget", budget), pilot), options)

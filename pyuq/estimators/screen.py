@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 from pyuq.interface.options import OfScreening, with_options
-from pyuq.models.protocol import Model, check_model
+from pyuq.models.protocol import Model
 from pyuq.planning.points import RandomPoints
 from pyuq.results.diagnostics import level_warnings
 from pyuq.results.screening import ModelFacts, Screening
 from pyuq.running.driver import drive
 from pyuq.running.method import Method
+from pyuq.running.single import check_one_question
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.stats.arrays import is_list
@@ -63,7 +64,8 @@ def screen(
     >>> round(screening.rates.beta), screening.regime
     (4, 'I')
     """
-    if check_model(model).finest_level < 2:
+    check_one_question("screen", model, options)
+    if model.finest_level < 2:
         raise ValueError(
             f"rates need levels 0 to 2, and this model's finest is {model.finest_level}: "
             "there is nothing to screen, so use estimate"

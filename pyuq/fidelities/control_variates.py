@@ -146,7 +146,7 @@ def combine(
     return Estimate(
         **record,
         warnings=tuple(warnings),
-        standard_error=math.sqrt(np.sum(layout.weights.ravel() * found.error_variance)),
+        standard_error=layout.norm(np.reshape(arrays[2], layout.shape)),
         bias=math.nan,
         details={
             "pilot": sampler.notes.pilot or sampler.count(everything),

@@ -82,6 +82,10 @@ class Sampled:
         values = values * self.layout.weights.ravel()
         return values.sum(axis=-1, keepdims=True) if self.layout.is_field else values
 
+    def in_norm(self, squares: Array) -> Array:
+        """As `by_output`, but in the norm of the tolerance, which may hold at every point."""
+        return squares.max(keepdims=True) if self.layout.everywhere else self.by_output(squares)
+
 
 class Fit:
     """The estimate of E f(X) over the trusted model's successes, with one function for each model.

@@ -49,12 +49,17 @@ class BestLinear(Planner):
     def checked(
         cls, models: Any, levels: Any, pilot: Any, rmse: Any, budget: Any, options: Options
     ) -> "BestLinear":
+        name = "mlblue, which runs a list of models," if isinstance(models, list) else "mlblue"
+        model, levels, pilot = checked_fidelities(name, models, levels, pilot, options, rmse)
         tolerance = tolerance_of("rmse", rmse, options["rtol"])
         if (tolerance is None) == (budget is None):
             raise ValueError(
                 "give either budget, the work to spend, or rmse or rtol, the error to reach"
             )
-        model, levels, pilot = checked_fidelities(models, levels, pilot)
+        if isinstance(options["target"], Quantile | CVaR) and model.layout(0).is_field:
+            raise ValueError(
+                f"{name} gives no quantile or CVaR of a field. Use estimate or mlmc with one model"
+            )
         own, finest = (model.layout(level).shape for level in (levels[-1], max(levels)))
         if own != finest and options["target"] != "mean":
             raise ValueError("a target needs the trusted field on the finest grid: list that last")
@@ -174,7 +179,7 @@ class InGroups(Position):
 
     @cached_property
     def _sizes(self) -> Array:
-        return np.sqrt(self._sampled.by_output(self._statistic.value**2))
+        return np.sqrt(self._sampled.in_norm(self._statistic.value**2))
 
     @cached_property
     def lasting_doubt(self) -> str | None:

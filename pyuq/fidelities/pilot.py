@@ -8,9 +8,11 @@ import numpy as np
 
 from pyuq.fidelities.nested import MOST_MODELS
 from pyuq.interface.arguments import whole
+from pyuq.interface.options import Options
 from pyuq.models.fidelities import Fidelities
 from pyuq.models.protocol import Model, check_model
 from pyuq.models.traits import Feature
+from pyuq.running.single import check_one_question
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import SAMPLE_LIMIT, Stream
@@ -95,7 +97,12 @@ def _listed(model: Any, levels: Any) -> tuple[Model, list[int]]:
     return model, chosen
 
 
-def checked_fidelities(model: Any, levels: Any, pilot: Any) -> tuple[Model, list[int], int | None]:
+def checked_fidelities(
+    name: str, model: Any, levels: Any, pilot: Any, options: Options, rmse: Any = None
+) -> tuple[Model, list[int], int | None]:
+    """For the method `name`."""
+    for member in model if isinstance(model, list | tuple) else [model]:
+        check_one_question(name, member, options, rmse)
     one, chosen = _listed(model, levels)
     if len(chosen) > MOST_MODELS:
         raise ValueError(f"give at most {MOST_MODELS} models, not {len(chosen)}")

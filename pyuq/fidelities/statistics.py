@@ -35,7 +35,7 @@ class Statistic(NamedTuple):
     def scales(self) -> Array:
         """For each output, its error's variance over that of `fit`."""
         shape = self.fit.pointwise(np.ones(len(self.fit.coefficients)))
-        return self.fit.sampled.by_output(shape * self.slopes**2)
+        return self.fit.sampled.in_norm(shape * self.slopes**2)
 
 
 def statistic(sampled: Sampled, target: Target) -> Statistic:

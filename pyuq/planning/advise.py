@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -98,6 +98,11 @@ def advise(screening: Screening, *, rmse: float) -> Advice:
         )
     if len(screening._table["level"]) < 3:
         raise ValueError("this screening has fewer than three levels so far: let its run go on")
+    if isinstance(rmse, Mapping):
+        raise ValueError(
+            "a screening is of one mean, so advise takes one number for rmse. For an output of "
+            "several, screen pyuq.Selected(model, name)"
+        )
     rmse = positive("rmse", rmse)
     forecaster = Forecaster(screening._table, screening.rates, screening._traits, rmse)
     forecasts = forecaster.all()

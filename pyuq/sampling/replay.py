@@ -1,6 +1,7 @@
 """Solves one sample again."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +21,14 @@ def replay(
     coupled: bool = False,
     other_levels: Sequence[int] = (),
     replicate: int | None = None,
-) -> dict[int, float | np.ndarray]:
+) -> dict[int, Any]:
     """Solve one sample of a run again, in this thread, and return its output on each level.
 
     A `SampleError` gives the arguments: `pyuq.replay(model, **error.sample)`. Outputs are floats or
-    plain arrays, finite or not. `coupled` selects the samples of a correction, which are solved on
-    the level below too, and `other_levels` those that `mfmc` solves on these lower levels too.
+    plain arrays, finite or not. A model with `Output`s gives a dict of those by name.
+
+    `coupled` selects the samples of a correction, which are solved on the level below too, and
+    `other_levels` those that `mfmc` solves on these lower levels too.
     `replicate` selects a replicate of `qmc` or `mlqmc`.
     """
     if not isinstance(coupled, bool | np.bool_):

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyuq.interface.arguments import distinct, whole
-from pyuq.meshes.mesh import Mesh
 from pyuq.models.layout import Layout
+from pyuq.models.returned import has_fields
 from pyuq.sampling.streams import Stream
 from pyuq.storing.access import READ_ATTEMPTS, StoreChanged, reading
 from pyuq.storing.database import Database, unpacked
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _OWN = ("id", "level", "stream", "sample", "status", "seconds", "message")
+_ROWS = "each solve"  # No axis of a grid can have this name.
 
 
 def _label(stream: Stream) -> str:
@@ -33,30 +34,22 @@ def _label(stream: Stream) -> str:
     return f"{kind}level{'s' * (len(stream.levels) > 1)} {levels}{replicate}"
 
 
-def _layout(description: dict[str, Any]) -> Layout:
-    """Only its labels are right, because a store does not keep a grid's weights."""
-    axes = {name: np.array(values) for name, values in description["axes"].items()}
-    if "points" in description:
-        parts = description["points"], description["cells"]
-        return Layout.on(Mesh._saved(*parts, on="nodes" if "node" in axes else "cells"))
-    return Layout(axes, np.ones([len(values) for values in axes.values()]))
-
-
 class _Selection:
-    """The solves on one level, or on all. A field's are always those of one level."""
+    """The solves on one level, or on all. A field's are those of one grid."""
 
     def __init__(self, database: Database, level: int | None) -> None:
         self.database, self.stored = database, database.levels
         if level is not None and whole("level", level, 0) not in self.stored:
             raise ValueError(f"the store has the levels {self.stored}, and none is {level}")
         levels = self.stored if level is None else [level]
-        last = database.about(f"level {levels[-1]}") if levels else {"axes": {}}
-        self.layout = _layout(last)
-        self.levels = levels[-1:] if self.layout.is_field else levels
-        self._inputs = {k: database.about(f"level {k}")["inputs"] for k in self.levels}
+        about = {k: database.about(f"level {k}") for k in levels}
+        last = about[levels[-1]] if levels else {"axes": {}}
+        self.layout = Layout.from_description(last)
+        shared = self.layout.parts and all(one["parts"] == last["parts"] for one in about.values())
+        self.levels = levels[-1:] if self.layout.is_field and not shared else levels
+        self._inputs = {k: about[k]["inputs"] for k in self.levels}
         self.inputs = list(dict.fromkeys(x for names in self._inputs.values() for x in names))
-        names = self.layout.coordinates.get("output", np.array(["value"]))
-        self.outputs: list[str] = names.tolist()
+        self.outputs = list(self.layout.outputs)
 
     def rows(self) -> Iterator[tuple[list[Any], Any]]:
         """For each solve, a list of the store's own columns and the inputs, and its outputs."""
@@ -86,6 +79,9 @@ def samples(path: PathLike, *, level: int | None = None) -> "pd.DataFrame | xr.D
     output. The two solves of a correction share their stream and sample.
 
     For a field it is an xarray Dataset with the same names, of one `level`: by default the finest.
+    So it is for `Output`s of different shapes, which have a variable each. If their grids are the
+    same on every level, it has all the levels. Where two outputs name different axes alike, those
+    become "stress_x" and so on.
     """
     import pandas as pd
 
@@ -98,20 +94,58 @@ def samples(path: PathLike, *, level: int | None = None) -> "pd.DataFrame | xr.D
         except StoreChanged:
             if not attempts_left:
                 raise
-    axes = [*layout.coordinates, *(layout.places if layout.mesh else ())] if layout.is_field else []
-    names = distinct([*axes, *_OWN], output=found.outputs, input=found.inputs)[len(axes) :]
-    outputs = names[len(_OWN) :][: len(found.outputs)]
-    table = pd.DataFrame([own for own, _ in rows], columns=[x for x in names if x not in outputs])
-    table = table.set_index("id")
     values = np.array([values for _, values in rows], float).reshape(len(rows), layout.size)
-    if not layout.is_field:
+    fields = _fields(layout, values) if has_fields(layout) else {}
+    axes = list(dict.fromkeys(str(axis) for field in fields.values() for axis in field.coords))
+    names = distinct(distinct(_OWN, axis=axes), output=found.outputs, input=found.inputs)[
+        len(_OWN) :
+    ]
+    renamed, names = dict(zip(axes, names, strict=False)), names[len(axes) :]
+    outputs, inputs = names[: len(found.outputs)], names[len(found.outputs) :]
+    table = pd.DataFrame([own for own, _ in rows], columns=[*_OWN, *inputs]).set_index("id")
+    parts = dict(zip(outputs, layout.outputs.values(), strict=True))
+    if not fields:
         table = pd.concat([table, pd.DataFrame(values, table.index, outputs)], axis=1)
-        table.attrs = run
+        units = {name: part.unit for name, part in parts.items() if part.unit}
+        table.attrs = run | ({"units": units} if units else {})
         return table
     dataset = table.to_xarray()
-    shaped = values.reshape(len(rows), *layout.shape)
-    dataset["value"] = layout.labelled(shaped, "value", id=table.index.to_numpy())
+    for (name, part), field in zip(parts.items(), fields.values(), strict=True):
+        own = field.rename({axis: renamed[str(axis)] for axis in field.coords} | {_ROWS: "id"})
+        dataset[name] = own.assign_attrs({"units": part.unit} if part.unit else {})
     return dataset.assign_attrs(model=run["model"], seed=run["seed"], levels=found.stored)
+
+
+def _fields(layout: Layout, values: np.ndarray) -> dict[str, "xr.DataArray"]:
+    """Each output's values. Axes keep their names, unless two outputs' differ under one name."""
+    rows = {_ROWS: np.arange(len(values))}
+    fields = {
+        name: part.labelled(layout.part(name, values), name, **rows).drop_vars(_ROWS)
+        for name, part in layout.outputs.items()
+    }
+
+    def clashes(field: "xr.DataArray") -> bool:
+        pairs = (
+            (x, one.coords.get(axis, x))
+            for axis, x in field.coords.items()
+            for one in fields.values()
+        )
+        return not all(mine.variable.equals(theirs.variable) for mine, theirs in pairs)
+
+    return {
+        name: field.rename({x: f"{name}_{x}" for x in field.coords}) if clashes(field) else field
+        for name, field in fields.items()
+    }
+
+
+def _columns(layout: Layout) -> Iterator[str]:
+    """Of a CSV file: the entries of an `Output` are named as those of an input are."""
+    if layout.is_field and not layout.parts:
+        yield from (f"value{index}" for index in range(layout.size))
+        return
+    for name, part in layout.outputs.items():
+        for index in np.ndindex(part.shape):
+            yield f"{name}[{','.join(map(str, index))}]" if index else name
 
 
 def csv_lines(path: PathLike, level: int | None) -> Iterator[str]:
@@ -124,9 +158,7 @@ def csv_lines(path: PathLike, level: int | None) -> Iterator[str]:
         return line.getvalue()
 
     with _selected(path, level) as found:
-        outputs = found.outputs
-        if found.layout.is_field:
-            outputs = [f"value{index}" for index in range(found.layout.size)]
+        outputs = list(_columns(found.layout))
         names = distinct(_OWN, output=outputs, input=found.inputs)[len(_OWN) :]
         yield written([*_OWN, *names[len(outputs) :], *names[: len(outputs)]])
         for own, values in found.rows():

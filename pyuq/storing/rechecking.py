@@ -97,9 +97,13 @@ def _check_level(sampler: StoringSampler, checks: dict[Piece, _Check], has_chang
             noise = _by_output(sampler.stored.layout(level), noise[None])[0]
             wrong &= np.abs(now - stored) > _NOISE * noise
         if wrong.any():
+            parts = sampler.stored.layout(level).split(wrong[None])
+            name = next(name for name, own in parts.items() if own.any())
+            named = f"{name} is " * (list(parts) != ["value"])
             cause = (
                 f"the solver has changed, and now gives other outputs on level {level}: "
-                f"{now[wrong][0]:.15g} for sample {piece.start}, which had {stored[wrong][0]:.15g}"
+                f"{named}{now[wrong][0]:.15g} for sample {piece.start}, which had "
+                f"{stored[wrong][0]:.15g}"
             )
             raise refusal(sampler.database, [cause])
 

@@ -2,15 +2,20 @@
 
 import math
 import re
+import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
+from pyuq.models.returned import from_file, has_fields
+from pyuq.reading.header import bare, folded
+from pyuq.reading.named import read_named
 from pyuq.reading.parsing import parse_table
 from pyuq.reading.printed import read_numbers
 from pyuq.reading.source import Format, opened
@@ -30,6 +35,7 @@ CORRECTIONS = "corrections"
 _FAILURE = re.compile(r"fail(ed|ure)?|error|#?n/?a|[-+]?(nan|inf|infinity)", re.IGNORECASE)
 # A header, and at most the id of a first row: its job is still running, or was killed.
 _NO_RESULT_YET = re.compile(r"(?!.*\d\.\d)[^\d\n].*(\n\s*(\d+[,;\s]?)?)?")
+_UNIT = re.compile(r"[\[(](.*)[\])]$")
 _CUT_SHORT = (
     "ends in a number with no line end, so it may be cut short. If that number is whole, add a "
     "line end after it"
@@ -65,9 +71,19 @@ class _Reader:
             if hidden or not path.is_file() or not path.stat().st_size:
                 continue
             try:
-                yield from (self._field if self.model.layout(0).is_field else self._table)(path)
+                yield from self._file(path)
             except ValueError as error:
                 self._note(error)
+
+    def _file(self, path: Path) -> Iterator[Row]:
+        try:
+            named = read_named(path)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        # An .npz file may be a table too, with an id for each row.
+        if named is not None and all(_is_number(named[x]) for x in named if bare(x) == "id"):
+            return self._named(path, named)
+        return (self._field if has_fields(self.model.layout(0)) else self._table)(path)
 
     def _note(self, error: ValueError) -> None:
         fault = str(error)
@@ -93,11 +109,47 @@ class _Reader:
             raise ValueError(f"{place}: the id {number:.15g} is unknown: no table has listed it")
         return row
 
+    def _checked_level(self, number: float, given: Mapping[str, float], place: str) -> int:
+        """The solve's level. A result may repeat its level and inputs, which must be right."""
+        level, inputs = self._asked(number, place)
+        if level not in self._names:
+            self._names[level] = ["level", *self.database.about(f"level {level}")["inputs"]]
+        for name, asked in zip(self._names[level], [level, *unpacked(inputs)], strict=True):
+            if _differs(found := given.get(name, np.nan), asked):
+                raise ValueError(
+                    f"{place}: {name} is {found:.15g}, which conflicts with the {asked:.15g} "
+                    f"that the id {number:.0f} was listed with. It may be from another run"
+                )
+        return level
+
+    def _id(self, path: Path, is_named: bool) -> int:
+        if path.stem.isdecimal():
+            return int(path.stem)
+        if is_named or self.model.layout(0).parts:
+            raise ValueError(
+                f"{path}: these outputs go in a file for each solve, which must be named by its "
+                "id, as 17.json or 17.npz"
+            )
+        raise ValueError(f"{path}: a field's file must be named by its id, as 17.txt or 17.npy")
+
+    def _named(self, path: Path, named: dict[str, Any]) -> Iterator[Row]:
+        number, outputs = self._id(path, True), self.model.layout(0).outputs
+        notes = {
+            name: float(value)
+            for name, value in named.items()
+            if name not in outputs and _is_number(value)
+        }
+        if notes.get("id", number) != number:
+            raise ValueError(f"{path}: it holds the id {notes['id']:.15g}, which is not its name")
+        level = self._checked_level(float(number), notes, str(path))
+        known = {"id", "seconds", *self._names[level]} - outputs.keys()
+        named = {name: value for name, value in named.items() if name not in known}
+        values = from_file(self.model.layout(level), named, f"{path}: the result").ravel()
+        yield Row(number, values if np.isfinite(values).all() else None, _seconds(notes), str(path))
+
     def _field(self, path: Path) -> Iterator[Row]:
-        if not path.stem.isdecimal():
-            raise ValueError(f"{path}: a field's file must be named by its id, as 17.txt or 17.npy")
-        layout = self.model.layout(self._asked(float(path.stem), str(path))[0])
-        number, doubt = int(path.stem), None
+        number, doubt = self._id(path, False), None
+        layout = self.model.layout(self._asked(float(number), str(path))[0])
         try:
             if path.suffix == ".npy":
                 values = np.load(path).astype(float, casting="same_kind")
@@ -129,8 +181,7 @@ class _Reader:
                 if _NO_RESULT_YET.fullmatch(text):
                     return
                 table = parse_table(source._replace(blocks=iter(blocks)))
-        names = self.model.layout(0).coordinates.get("output", np.array(["value"])).tolist()
-        ids, *columns = map(table.find, ["id", *names])
+        ids, columns = table.find("id"), _columns(table, self.model.layout(0))
         table, count = with_own_marks(table), len(table.lines)
         doubts: dict[int, str] = {}  # by row
         if count and table.lines[-1] == text.count("\n") + 1:
@@ -159,22 +210,42 @@ class _Reader:
         if np.isnan(table.values[row, columns]).all() and not any(texts):
             return  # It has not been solved yet.
         number = float(table.numbers(ids, here)[0])
-        level, inputs = self._asked(number, place)
-        if level not in self._names:
-            self._names[level] = ["level", *self.database.about(f"level {level}")["inputs"]]
         cells = dict(zip(table.names, table.values[row].tolist(), strict=True))
-        for name, asked in zip(self._names[level], [level, *unpacked(inputs)], strict=True):
-            if _differs(given := cells.get(name, np.nan), asked):
-                raise ValueError(
-                    f"{place}: {name} is {given:.15g}, which conflicts with the {asked:.15g} "
-                    f"that the id {number:.0f} was listed with. It may be from another run"
-                )
+        self._checked_level(number, cells, place)
         failed = any(map(_FAILURE.fullmatch, texts)) or np.isinf(table.values[row, columns]).any()
         for column in () if failed else columns:
             check_mark(table, row, column)
         outputs = None if failed else np.hstack([table.numbers(one, here) for one in columns])
-        seconds = cells.get("seconds", np.nan)
-        yield Row(int(number), outputs, seconds if 0 <= seconds < np.inf else None, place, doubt)
+        yield Row(int(number), outputs, _seconds(cells), place, doubt)
+
+
+def _is_number(value: Any) -> bool:
+    is_scalar = isinstance(value, np.ndarray) and not value.ndim and value.dtype.kind in "fiu"
+    return is_scalar or isinstance(value, float)
+
+
+def _seconds(given: Mapping[str, float]) -> float | None:
+    return seconds if 0 <= (seconds := given.get("seconds", np.nan)) < np.inf else None
+
+
+def _columns(table: Table, layout: Layout) -> list[int]:
+    """Those of the outputs. Where a header gives a unit, it must be the declared one."""
+    owners: dict[int, str] = {}
+    for name, part in layout.outputs.items():
+        header = table.names[column := table.find(name)]
+        if owners.setdefault(column, name) != name:
+            raise table.error(f"the column {header!r} fits both {owners[column]!r} and {name!r}")
+        stated = _UNIT.search(header) if part.unit and folded(header) != folded(name) else None
+        if stated and _plain_unit(stated[1]) != _plain_unit(part.unit):
+            raise table.error(
+                f"the column {header!r} is not in the unit of the output {name!r}, which is "
+                f"{part.unit!r}. Nothing is converted: write the values and the header in that unit"
+            )
+    return list(owners)
+
+
+def _plain_unit(unit: str) -> str:
+    return re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", unit))
 
 
 def _doubt_of_points(

@@ -14,6 +14,7 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+NO_REACH = 1e18  # A study's default, which is more work than any run can do.
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,79}$")]  # part of a path
 Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
 Samples = Annotated[int, BeforeValidator(_whole), Field(ge=2)]

@@ -111,7 +111,7 @@ class Plan:
 
     def _add_cases(self, folder: str, study: Study) -> None:
         for name, case in study.cases.items():
-            problem = case.problem()
+            problem, is_of_mean = case.problem(), case.is_of_mean()
             screening, rates = f"{folder}/{paths.screening(name)}", f"{folder}/{paths.rates(name)}"
             seed = _seed(study, paths.screening(name))
             counts = case.screen.counts()
@@ -119,6 +119,7 @@ class Plan:
                 output=screening,
                 problem=problem,
                 samples=counts,
+                selected=case.screened_output(),
                 seed=seed,
                 options=case.options_of("screen"),
                 store=case.store,
@@ -138,10 +139,11 @@ class Plan:
                         store=case.store,
                         seed=_seed(study, file),
                         reach=study.reach,
+                        scales=case.scales,
+                        is_of_mean=is_of_mean,
                     )
-                    self._add(
-                        job, [rates], partial(run_workload, problem, method, rmse, study.reach)
-                    )
+                    load = partial(run_workload, problem, method, rmse, study.reach)
+                    self._add(job, [rates], load if is_of_mean else partial(Workload, unknown=True))
 
     def _add_products(self, study_name: str, folder: str, study: Study) -> None:
         def add(
@@ -211,4 +213,5 @@ def _evidence(folder: str, study: Study, products: Iterable[Product]) -> Evidenc
         files=list(dict.fromkeys(files)),
         labels={name: study.cases[name].label or name for name in cases},
         problems={name: study.cases[name].problem().model_dump() for name in cases},
+        screened={name: x for name in cases if (x := study.cases[name].screened_output())},
     )

@@ -33,6 +33,9 @@ class Needs:
     experiments: Mapping[str, type["Experiment"]] = field(default_factory=dict)
     methods: Sequence[str] = ()  # of the runs; by default all that each case has
     scalar: bool = False  # whether the runs' output must be one number
+    # What it reads of each run: the "mean" of a model's whole output, "all" the statistics that the
+    # case asks for, or the one of an output and a target. Either of those may be left open.
+    statistic: Literal["mean", "all"] | tuple[str | None, str | None] = "mean"
 
 
 class Evidence(Strict):
@@ -42,12 +45,17 @@ class Evidence(Strict):
     files: list[str]
     labels: dict[str, str]
     problems: dict[str, Record]  # as data, since most products need no model
+    screened: dict[str, str] = {}  # the output, for a case that has screened one of several
 
     def _read(self, file: str) -> Record:
         return read_record(Path(self.folder, file))
 
     def model(self, case: str) -> "Model":
         return Problem(**self.problems[case]).build()
+
+    def rates_label(self, case: str) -> str:
+        output = self.screened.get(case)
+        return f"{self.labels[case]} ({output})" if output else self.labels[case]
 
     def rates(self, case: str) -> Record:
         return self._read(paths.rates(case))

@@ -17,7 +17,8 @@ from pyuq.planning.forecast import Forecast, Forecaster
 from pyuq.running.method import R
 from pyuq.stats.rates import FIT_LEVELS
 from pyuq.system.machine import default_threads
-from pyuq.workflow.declarations import Problem
+from pyuq.workflow.answers import answer_records
+from pyuq.workflow.declarations import NO_REACH, Problem
 from pyuq.workflow.findings import trend
 from pyuq.workflow.jobs import Job, Subclass
 from pyuq.workflow.products import Evidence, Experiment
@@ -54,13 +55,16 @@ class _EstimatorJob(Job):
     seed: int
     options: dict[str, Any] = {}
     store: bool = False
+    selected: str | None = None  # the one output to use
 
     def sample(
         self, function: Callable[..., R], saved: Path, executor: Executor | None, **options: Any
     ) -> R:
         """Run an estimator and save its result."""
         model = self.problem.build()
-        options |= self.options | ({"store": str(saved.with_suffix(".db"))} if self.store else {})
+        model = pyuq.Selected(model, self.selected) if self.selected else model
+        options = self.options | options
+        options |= {"store": str(saved.with_suffix(".db"))} if self.store else {}
         # A first solve pays for imports and tables, which would swamp a short run's seconds.
         replicate = 0 if function.__name__ in SOBOL_METHODS else None
         if model.traits.has(Feature.SAMPLES) and not (self.store or options.get("max_failures")):
@@ -95,12 +99,17 @@ class RatesJob(Job):
 
 
 class RunJob(_EstimatorJob):
-    """The result goes beside the output, as NetCDF. A run that is out of reach is predicted."""
+    """The result goes beside the output, as NetCDF. A run that is out of reach is predicted.
+
+    A screening predicts only the mean of what it has screened. Any other run stops at the reach.
+    """
 
     rates: str
     method: str
     rmse: float
     reach: float
+    scales: dict[str, float] = {}  # of `rmse`, by output or statistic
+    is_of_mean: bool = True
 
     def forecast(self) -> Forecast:
         record = json.loads(Path(self.rates).read_text())
@@ -108,20 +117,27 @@ class RunJob(_EstimatorJob):
 
     def perform(self, executor: Executor | None) -> Iterator[str]:
         saved = Path(self.output).with_suffix(".nc")
-        _, _, level, work, seconds = self.forecast()
-        yield f"predicted: level {level}, work {work:.3g}, {seconds:.3g} core-seconds"
-        if work > self.reach:
-            saved.unlink(missing_ok=True)  # It would be that of other settings.
-            run = {"method": self.method, "requested_rmse": self.rmse, "finest_level": level}
-            self.write(run | {"work": work, "seconds": seconds, "predicted": True})
-            yield f"not run: the preset's reach is {self.reach:.3g}"
-            return
-        aim = {"tolerance" if self.method == "cmlmc" else "rmse": self.rmse}
-        result = self.sample(estimator(self.method), saved, executor, **aim)
-        data = result._as_data()
-        data |= {"method": self.method, "chosen": result.method, "requested_rmse": self.rmse}
-        data["total_error"] = result.total_error()
-        self.write(data | {"finest_level": data["levels"][-1]["level"], "predicted": False})
+        run, limit = {"method": self.method, "requested_rmse": self.rmse}, {}
+        if self.is_of_mean:
+            _, _, level, work, seconds = self.forecast()
+            yield f"predicted: level {level}, work {work:.3g}, {seconds:.3g} core-seconds"
+            if work > self.reach:
+                saved.unlink(missing_ok=True)  # It would be that of other settings.
+                cost = {"finest_level": level, "work": work, "seconds": seconds}
+                self.write(run | cost | {"predicted": True})
+                yield f"not run: the preset's reach is {self.reach:.3g}"
+                return
+        elif self.reach < self.options.get("max_work", NO_REACH):
+            limit = {"max_work": self.reach}
+        rmse = {name: self.rmse * scale for name, scale in self.scales.items()} or self.rmse
+        aim = {"tolerance" if self.method == "cmlmc" else "rmse": rmse}
+        result = self.sample(estimator(self.method), saved, executor, **aim, **limit)
+        data = result._as_data() | run | {"chosen": result.method, "predicted": False}
+        if self.is_of_mean:
+            data["total_error"] = result.total_error()
+        else:
+            data["estimates"] = answer_records(result, self.rmse)
+        self.write(data | {"finest_level": data["levels"][-1]["level"]})
         yield str(result)
 
 

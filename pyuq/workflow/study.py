@@ -1,6 +1,7 @@
 """A study as its YAML file declares it."""
 
 import inspect
+import re
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -9,13 +10,16 @@ from pydantic import ValidationError, model_validator
 from pyuq.estimators import estimator
 from pyuq.interface.arguments import suggest
 from pyuq.interface.options import DEFAULTS, Execution, Forgiving, checked_options
+from pyuq.interface.questions import Question, are_several, checked_targets, described, questions_of
+from pyuq.interface.target import Tolerance
 from pyuq.models.declaration import explain
 from pyuq.models.own.reference import source_file
 from pyuq.planning.catalogue import SOBOL_METHODS, MethodName
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.sampling.limits import check_level
+from pyuq.workflow.answers import WHOLE, fits
 from pyuq.workflow.catalogue import AnyClaim, AnyExperiment, AnyFigure, AnyTable, public_kinds
-from pyuq.workflow.declarations import Name, Positive, Problem, Samples, Strict, Whole
+from pyuq.workflow.declarations import NO_REACH, Name, Positive, Problem, Samples, Strict, Whole
 from pyuq.workflow.products import Needs, Product
 from pyuq.workflow.reading import at_preset, read_yaml
 
@@ -23,10 +27,14 @@ S = TypeVar("S", bound=Strict)
 
 
 class Screen(Strict):
-    """As for `pyuq.screen`: one count with `max_level`, or a count for each level."""
+    """As for `pyuq.screen`: one count with `max_level`, or a count for each level.
+
+    It is of one `output`, if the model's differ in shape or unit.
+    """
 
     max_level: Whole | None = None
     samples: Samples | list[Samples]
+    output: str | None = None
 
     @model_validator(mode="after")
     def _levels_are_known(self) -> Self:
@@ -49,6 +57,7 @@ class Case(Problem):
     screen: Screen
     methods: list[MethodName] = []
     tolerances: list[Positive] = []
+    scales: dict[str, Positive] = {}  # of the tolerances, by output or statistic
     options: dict[str, Any] = {}
     store: bool = False
 
@@ -66,10 +75,10 @@ class Case(Problem):
                 raise ValueError(
                     "a case compares methods at its tolerances: limit them by max_work"
                 )
-            if name in ("rtol", "target"):
+            if name == "rtol":
                 raise ValueError(
-                    f"a case's figures and claims are of means at absolute tolerances, so it takes "
-                    f"no {name}: make the statistic a mean by a pyuq.Functional"
+                    "a case's figures and claims are at absolute tolerances, so it takes no rtol: "
+                    "give the outputs' sizes in scales"
                 )
             if name == "store":
                 raise ValueError(
@@ -80,7 +89,77 @@ class Case(Problem):
             if not any(name in self.options_of(method) for method in ("screen", *self.methods)):
                 raise ValueError(f"options has {name}, which none of methods takes")
         checked_options(self.options)
+        self._check_questions()
         return self
+
+    def _check_questions(self) -> None:
+        outputs = self.build().layout(0).outputs
+        if self.screen.output not in (None, *outputs):
+            hint = suggest(self.screen.output, outputs)
+            raise ValueError(f"screen.output: there is no output {self.screen.output!r}; {hint}")
+        if self.scales and not self.asks_by_output():
+            raise ValueError(
+                "scales is for a run with several statistics: give options.target as a list"
+            )
+        if self.asks_by_output():
+            self.questions()
+            if "cmlmc" in self.methods:
+                raise ValueError(
+                    "cmlmc takes one output and one target: leave it out of methods, or give it a "
+                    "case of its own"
+                )
+
+    @property
+    def _target(self) -> Any:
+        return checked_targets("target", self.options.get("target", "mean"))
+
+    def asks_by_output(self) -> bool:
+        """Whether its runs have an estimate for each output and statistic."""
+        return are_several(self._target, None, None) or bool(self.build().layout(0).parts)
+
+    def is_of_mean(self) -> bool:
+        """Whether its runs estimate just the mean of what it screens."""
+        return self._target == "mean" and not (self.screen.output or self.asks_by_output())
+
+    def questions(self) -> list[Question]:
+        """With the tolerances for ε = 1."""
+        if not self.asks_by_output():
+            return [Question(WHOLE, self._target, Tolerance(1.0))]
+        units = {name: part.unit for name, part in self.build().layout(0).outputs.items()}
+        try:
+            return questions_of(units, self._target, self.scales or 1.0, None)
+        except ValueError as error:
+            raise ValueError(re.sub("^rmse", "scales", str(error))) from None
+
+    def screened_output(self) -> str | None:
+        """By default the first with a tolerance, if the outputs cannot be screened together."""
+        if self.screen.output or not self.build().layout(0).parts:
+            return self.screen.output
+        return next(one.output for one in self.questions() if one.tolerance)
+
+    def fault_for(self, needs: Needs) -> str | None:
+        """Why its runs do not have what a product reads. It follows the case's name."""
+        if needs.statistic == "all":
+            return None
+        if needs.statistic == "mean":
+            return (
+                None if self.is_of_mean() else "must estimate the mean of one output, for this kind"
+            )
+        questions = self.questions()
+        found = [one for one in questions if fits(needs.statistic, one.output, str(one.target))]
+        if len(found) != 1:
+            known = described(one.key for one in questions)
+            lack = "several statistics that fit" if found else "no such statistic"
+            return f"has {lack}. It estimates {known}: name one by output and target"
+        layout = self.build().layout(0)
+        if (
+            needs.scalar
+            and (layout.outputs[found[0].output] if self.asks_by_output() else layout).shape
+        ):
+            return "has a vector or a field as that output, which must be one number"
+        if not (needs.scalar or found[0].tolerance):
+            return f"gives {described([found[0].key])} no tolerance: add it to scales"
+        return None
 
     def options_of(self, method: str) -> dict[str, Any]:
         if method == "screen":  # Its levels are the case's own.
@@ -94,7 +173,7 @@ class Study(Strict):
     title: str
     seed: Whole = 1
     on_request: bool = False  # whether it runs only when it is named as a target
-    reach: Positive = 1e18  # A run that is predicted to take more work than this is not made.
+    reach: Positive = NO_REACH  # A run that is predicted to take more work than this is not made.
     cases: dict[Name, Case] = {}
     experiments: dict[Name, AnyExperiment] = {}
     figures: dict[Name, AnyFigure] = {}
@@ -126,9 +205,15 @@ class Study(Strict):
                 return f"the case {case!r} needs methods and tolerances"
             for method in set(needs.methods) - set(methods):
                 return f"the case {case!r} needs the method {method!r}"
-            problem = self.cases[case]  # Planning may not solve a user's model to learn its shape.
-            if needs.scalar and not problem.is_own and problem.build().layout(0).shape:
-                return f"the output of the case {case!r} must be one number"
+            if fault := self.cases[case].fault_for(needs):
+                return f"the case {case!r} {fault}"
+        if isinstance(needs.statistic, tuple):
+            every = (one for case in needs.runs for one in self.cases[case].questions())
+            targets = {
+                str(x.target) for x in every if fits(needs.statistic, x.output, str(x.target))
+            }
+            if len(targets) > 1:
+                return f"its cases must share one statistic, but have {', '.join(sorted(targets))}"
         for name, kind in needs.experiments.items():
             if name not in self.experiments:
                 return f"there is no experiment {name!r}; {suggest(name, self.experiments)}"

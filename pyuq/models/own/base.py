@@ -28,6 +28,12 @@ _BLOCK = 2**14  # samples in a vectorised call on level 0
 _BLOCK_VALUES = 2**20
 
 
+def _grid(layout: Layout) -> Any:
+    if layout.mesh:
+        return [layout.mesh._digest(), layout.mesh.on]
+    return layout.names or [[name, shown(axis)] for name, axis in layout.coordinates.items()]
+
+
 class OwnModel(Model):
     _thread_safe = True
     _vectorized = False
@@ -110,11 +116,11 @@ class OwnModel(Model):
         layout = self.layout(level)
         found: dict[str, Any] = {"mesh": layout.mesh._digest()} if layout.mesh else {}
         for name, part in layout.parts.items():
-            grid = [shown(axis) for axis in part.coordinates.values()]
-            found[f"mesh of {name}"] = [
-                list(layout.parts),
-                part.mesh._digest() if part.mesh else grid,
-            ]
+            found[f"mesh or grid of {name}"] = _grid(part)
+            found[f"the unit of {name}, or its kind of grid,"] = [part.unit, bool(part.edges)]
+        # A store compares grids and names by itself, and skips the keys that start with "mesh".
+        if layout.shape and not layout.mesh:
+            found["mesh, grid or list of outputs"] = list(layout.parts) or _grid(layout)
         return found
 
     def hints(self, level: int) -> Hints:

@@ -13,7 +13,7 @@ from pyuq.interface.arguments import positive, whole
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.client import Client, RequestFailed
 from pyuq.models.own.inputs import Inputs, InputsLike
-from pyuq.models.own.outputs import Grid, Meshes, outputs_of
+from pyuq.models.own.outputs import Grid, Meshes, Named, outputs_of
 from pyuq.models.protocol import Unseen, as_json
 from pyuq.random.draws import Draws
 
@@ -28,8 +28,8 @@ def _plain(value: Any) -> Any:
 class UMBridgeModel(InputModel):
     """A model that a UM-Bridge server evaluates.
 
-    The inputs fill the model's input vectors in order, and its output vectors are joined. Each
-    thread sends one request at a time, so `threads` is the number that are in flight.
+    The inputs fill the model's input vectors in order, and its output vectors fill `outputs` in
+    order. Each thread sends one request at a time, so `threads` is the number that are in flight.
 
     Parameters
     ----------
@@ -52,7 +52,7 @@ class UMBridgeModel(InputModel):
         inputs: InputsLike,
         config: Callable[[int], Mapping[str, Any]] | None = None,
         work: Work = None,
-        outputs: Sequence[str] | None = None,
+        outputs: Named | None = None,
         edges: Grid | None = None,
         nodes: Grid | None = None,
         mesh: Meshes | None = None,
@@ -65,8 +65,6 @@ class UMBridgeModel(InputModel):
         self._client = Client(url, None if timeout is None else positive("timeout", timeout))
         if not (config is None or callable(config)):
             raise ValueError(f"config must be a function of the level, not {config!r}")
-        if isinstance(outputs, Mapping):
-            raise ValueError("a UM-Bridge server gives one list of numbers: list outputs' names")
         super().__init__(
             work, max_level, weak_order, refinement, outputs_of(outputs, edges, nodes, mesh)
         )
@@ -104,6 +102,13 @@ class UMBridgeModel(InputModel):
             raise ValueError(
                 f"on level {level} the server takes {sum(inputs)} inputs, and inputs lists "
                 f"{self._inputs.size(level)}"
+            )
+        sizes = {name: part.size for name, part in self.layout(level).parts.items()}
+        is_unlike = len(outputs) == len(sizes) and outputs != list(sizes.values())
+        if sizes and (is_unlike or sum(outputs) != sum(sizes.values())):
+            raise ValueError(
+                f"on level {level} the server gives vectors of the sizes {outputs}, which do not "
+                f"fit the outputs' sizes, {sizes}: list outputs in the server's order"
             )
         if sum(outputs) != self.layout(level).size:
             raise ValueError(

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pyuq.models.layout import Layout
+
 USER_ERRORS = (Exception, SystemExit)  # Old solvers exit where they should raise.
 
 
@@ -39,8 +41,14 @@ def check_callable(f: Any, *arguments: str) -> Any:
     return f
 
 
-def agree(one: np.ndarray, other: np.ndarray, share: float = 1e-6) -> bool:
-    """To within `share` of their range. The default is what the order of a sum could change."""
+def agree(layout: Layout, one: np.ndarray, other: np.ndarray, share: float = 1e-6) -> bool:
+    """To within `share` of their range. The default is what the order of a sum could change.
+
+    Both have a row for each sample. Each `Output` is compared in its own unit.
+    """
+    if layout.parts:
+        ones, others = layout.split(one), layout.split(other)
+        return all(agree(x, ones[name], others[name], share) for name, x in layout.parts.items())
     finite = one[np.isfinite(one)]
     room = share * (np.ptp(finite) + 1e-4 * np.abs(finite).max()) if finite.size else 0
     return np.allclose(one, other, rtol=0, atol=room, equal_nan=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
@@ -209,9 +210,9 @@ class FunctionModel(InputModel):
             values = self._outputs.checked(values, level, samples, "f's result")
             return values.reshape(len(rows), -1)
 
-        first = call(x)
-        if not agree(first, call(x[::-1])[::-1]):
-            if not agree(first, call(x)):
+        is_same = partial(agree, self.layout(level), call(x))
+        if not is_same(call(x[::-1])[::-1]):
+            if not is_same(call(x)):
                 raise ValueError(
                     "f gave two answers for the same inputs, so it draws random numbers of its "
                     "own. Take all randomness from x, or use a PairModel, which is given a "
@@ -222,7 +223,7 @@ class FunctionModel(InputModel):
                 "drawing from a generator that it seeds itself: take all randomness from x"
             )
         # Calls differ in size from level to level, so the levels' errors would not cancel.
-        if count > 1 and not agree(first, np.vstack([call(r[None]) for r in x]), _NEIGHBOURS_SHARE):
+        if count > 1 and not is_same(np.vstack([call(r[None]) for r in x]), _NEIGHBOURS_SHARE):
             raise ValueError(
                 "a sample's output depends on the other rows of x, as it does if they share an "
                 "adaptive time step. That biases a sum over levels: treat each row by itself, or "

@@ -1,7 +1,8 @@
-"""The layout of a user's outputs, and the check of what a solver returns."""
+"""The layout of a user's outputs on each level."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.meshes.mesh import Mesh
+from pyuq.models import returned
 from pyuq.models.layout import Layout
-from pyuq.models.own.histories import at_nodes, has_own_times
 from pyuq.system.machine import within_memory
 
 Axis = ArrayLike | Callable[[int], ArrayLike]
@@ -155,60 +156,8 @@ class Outputs:
             self._transfers[level] = self.layout(level + 1).refinement(self.layout(level))
         return self._transfers[level](values)
 
-    def _by_label(self, values: Any, level: int, source: str) -> Any:
-        """Named entries or axes are put in the model's order, whatever order they came in."""
-        if hasattr(values, "dims") and hasattr(values, "ndim"):
-            axes = self.layout(level).coordinates
-            if not (self._names and "output" in values.indexes):
-                return values.transpose(..., *axes) if set(axes) <= set(values.dims) else values
-            values = values.to_dataset("output")
-        keys = list(values.keys()) if hasattr(values, "keys") else []
-        if not (keys and all(isinstance(key, str) for key in keys)) or self.layout(0).is_field:
-            return values
-        if self._names is None and len(keys) == 1:
-            return values[keys[0]]
-        if not set(self._names or [None]) <= set(keys):
-            raise ValueError(
-                f"on level {level} {source} has the names {keys}, but outputs is {self._names}: "
-                "list those that you want in outputs"
-            )
-        try:
-            return np.ma.stack([values[name] for name in self._names or ()], axis=-1)
-        except ValueError:
-            raise ValueError(f"on level {level} the entries of {source} differ in shape") from None
-
     def checked(self, values: Any, level: int, samples: int | None, source: str) -> np.ndarray:
-        """`values` as floats: those of `samples` samples, or with None of a single one.
-
-        It is a copy, since a solver may use the same array for its next answer.
-        """
-        values = self._by_label(values, level, source)
-        shape = self.layout(level).shape
-        expected = shape if samples is None else (samples, *shape)
-        try:
-            masked = np.ma.is_masked(values)  # as bad as NaN, and reported as that
-            array = np.asarray(values.astype(float).filled(np.nan) if masked else values)
-        except ValueError:
-            array = np.array(None)
-        if array.dtype.kind not in "biuf":
-            found = repr(values) if len(repr(values)) < 40 else f"a {type(values).__name__}"
-            raise ValueError(f"on level {level} {source} must be real numbers, but is {found}")
-        if not shape and array.shape == (*expected, 1):
-            array = array[..., 0]
-        if array.shape != expected:
-            remedy = "For a vector give outputs=, and for a field edges=, nodes= or mesh="
-            if array.shape == expected[::-1]:
-                remedy = "Transpose it, so that the samples run along the first axis"
-            elif samples is not None and array.shape == shape:
-                remedy = "Give a value for each sample, or say vectorized=False"
-            elif mesh := self.layout(level).mesh:
-                remedy = f"The level has a {mesh!r}: `on` says where its values lie"
-            elif self._grid is not None:
-                remedy = "A field has one value for each node, or one fewer than its edges"
-            raise ValueError(
-                f"on level {level} {source} has shape {array.shape}, not {expected}. {remedy}"
-            )
-        return array.astype(float, order="C")
+        return returned.checked(self.layout(level), values, samples, f"on level {level} {source}")
 
 
 class MixedOutputs(Outputs):
@@ -223,40 +172,25 @@ class MixedOutputs(Outputs):
                 raise ValueError(
                     f"outputs must map each name to a pyuq.Output(...), not {name!r} to {output!r}"
                 )
-            try:
+            with _naming(name):
                 self._parts[name] = Outputs(None, output)
-            except ValueError as error:
-                raise ValueError(f"the output {name!r}: {error}") from None
         self._units = {name: output.unit for name, output in given.items()}
         super().__init__()
         self.levels = min(filter(None, (one.levels for one in self._parts.values())), default=None)
 
     def _new_layout(self, level: int) -> Layout:
-        layouts = {name: part.layout(level) for name, part in self._parts.items()}
-        return Layout.mixed(
-            {
-                name: replace(layout, unit=self._units[name], everywhere=layout.is_field)
-                for name, layout in layouts.items()
-            }
-        )
-
-    def checked(self, values: Any, level: int, samples: int | None, source: str) -> np.ndarray:
-        """`values` map each name to its values. For several samples, a list of those will do."""
-        if samples and isinstance(values, list) and len(values) == samples:
-            return np.array([self.checked(one, level, None, source) for one in values])
-        keys = list(values.keys()) if hasattr(values, "keys") else None
-        if keys is None or not self._parts.keys() <= set(keys):
-            found = f"is a {type(values).__name__}" if keys is None else f"has the names {keys}"
-            raise ValueError(
-                f"on level {level} {source} must be a dict with the outputs {list(self._parts)}, "
-                f"but {found}"
-            )
-        columns = []
+        layouts = {}
         for name, part in self._parts.items():
-            own, layout, place = values[name], part.layout(level), f"{name!r} in {source}"
-            if part._at_nodes and len(layout.shape) == 1 and has_own_times(own, samples):
-                own = at_nodes(
-                    own, *layout.coordinates.values(), samples, f"on level {level} {place}"
-                )
-            columns.append(part.checked(own, level, samples, place).reshape(samples or 1, -1))
-        return np.hstack(columns) if samples else np.hstack(columns)[0]
+            with _naming(name):
+                own = part.layout(level)
+            layouts[name] = replace(own, unit=self._units[name], everywhere=own.is_field)
+        return Layout.mixed(layouts)
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        error.args = (f"the output {name!r}: {error}",)
+        raise

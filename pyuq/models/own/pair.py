@@ -114,21 +114,25 @@ class PairModel(OwnModel):
         levels = range(max(level - 1, 0), level + 1)
         count = min(2 if self.layout(level).size == 3 else 3, self._block_size(level))
 
-        def call(seed: int) -> np.ndarray:
+        def call(seed: int) -> list[np.ndarray]:
             try:
                 answer = self._f(level, count, np.random.default_rng(seed))
             except USER_ERRORS as error:
                 raise ValueError(f"f({level}, {count}, rng) raised {explained(error)}") from error
-            return np.hstack([x.reshape(count, -1) for x in self._checked(answer, levels, count)])
+            return self._checked(answer, levels, count)
 
         first = call(0)
-        if not agree(first, call(0)):
+
+        def repeats(seed: int) -> bool:
+            return all(map(agree, map(self.layout, levels), first, call(seed)))
+
+        if not repeats(0):
             raise ValueError(
                 "f gave two answers for the same rng, so it draws random numbers from elsewhere, "
                 "such as np.random: take them all from rng"
             )
         # An output of few values can repeat by chance, but not this often.
-        if np.ptp(first, axis=0).any() and all(agree(first, call(seed)) for seed in range(1, 9)):
+        if any(np.ptp(x, axis=0).any() for x in first) and all(map(repeats, range(1, 9))):
             raise ValueError(
                 "f gives the same samples whatever rng is, so it seeds a generator of its own: "
                 "take all random numbers from rng"

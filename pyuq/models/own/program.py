@@ -14,6 +14,8 @@ import numpy as np
 
 from pyuq import kernels
 from pyuq.interface.arguments import positive, whole
+from pyuq.models import returned
+from pyuq.models.layout import Layout
 from pyuq.models.own import process, templates
 from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.inputs import Inputs, InputsLike
@@ -22,6 +24,7 @@ from pyuq.models.protocol import Unseen
 from pyuq.models.traits import Hints
 from pyuq.random.draws import Draws
 from pyuq.random.keys import Purpose, derive_key
+from pyuq.reading.named import parse_object, read_named
 from pyuq.reading.printed import last_lines, read_numbers
 from pyuq.system.files import PathLike
 from pyuq.system.launchers import SRUN_ADVICE
@@ -31,6 +34,7 @@ _PROBES = 256  # samples of the inputs that formats are checked on; fewer if the
 _FEWEST_PROBES, _PROBE_VALUES = 32, 2**18
 # What Open MPI prints when it cannot join its ranks, before each runs as a job of its own.
 _SINGLETONS = b"No PMIx server was reachable"
+_LAST_LINE = 2**22  # bytes of printed JSON, which may hold series at times of their own
 _STARTUP_BYTES = 2**16  # of a program's error output, in which that is looked for
 
 
@@ -55,6 +59,8 @@ class ProgramModel(InputModel):
         in, and loses that ending.
     output_file
         A file in the folder that holds the output's numbers, and otherwise only `#` comments.
+        It may instead give `outputs` by name, as a JSON object or in NumPy's .npz format. The last
+        line may be a JSON object too.
     timeout, retries
         The seconds that one run may take, and how often a failed one is tried again.
     ranks, launcher
@@ -245,10 +251,29 @@ class ProgramModel(InputModel):
         if not path.is_file():
             return f"wrote no {path.name}"
         try:
-            numbers = read_numbers(path, layout.size, last_line=not self._output_file)
+            named = self._named(path, layout)
+            if named is None:
+                numbers = read_numbers(path, layout.size, last_line=not self._output_file)
+                return np.reshape(numbers, layout.shape)
         except ValueError as error:
             return str(error)
-        return np.reshape(numbers, layout.shape)
+        for name, own in layout.split(named[None]).items():
+            if not np.isfinite(own).all():
+                return f"gave a value that is not finite for {name!r}"
+        return named
+
+    def _named(self, path: Path, layout: Layout) -> np.ndarray | None:
+        """The outputs, if the program gave them by name."""
+        try:
+            if self._output_file:
+                values = read_named(path)
+            else:
+                line = "".join(last_lines(path, _LAST_LINE + 64 * layout.size)[-1:])
+                values = parse_object(line) if line.startswith("{") else None
+            return None if values is None else returned.from_file(layout, values, "the result")
+        except ValueError as error:
+            source = f"a file {path.name}" if self._output_file else "a last line"
+            raise ValueError(f"gave {source} that cannot be used: {error}") from None
 
     def parameters(self) -> dict[str, Any]:
         return {"command": self._words, "inputs": self._inputs.described()}

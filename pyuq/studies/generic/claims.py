@@ -6,6 +6,7 @@ from typing import Literal
 
 from pyuq.planning.catalogue import MethodName
 from pyuq.stats.table import table_of
+from pyuq.workflow.answers import TargetName, Wanted, answer_in
 from pyuq.workflow.declarations import Positive
 from pyuq.workflow.findings import UNKNOWN, Finding, rate_in, trend
 from pyuq.workflow.products import ClaimKind, Evidence, Needs
@@ -39,25 +40,41 @@ class RunClaim(ClaimKind):
     method: MethodName = "mlmc"
 
     def needs(self) -> Needs:
-        return Needs(runs=[self.case], methods=[self.method])
+        return Needs(runs=[self.case], methods=[self.method], statistic="all")
 
 
-class MeanClaim(RunClaim):
-    """A scalar's mean, from the tightest run. The interval takes in the estimated bias."""
+class ValueClaim(RunClaim):
+    """A scalar's statistic, from the tightest run. The interval takes in the estimated bias."""
 
-    kind: Literal["mean"]
+    output: str | None = None
     margin: Positive  # It has the output's units, so no default would do.
 
+    @property
+    def wanted(self) -> Wanted:
+        return self.output, "mean"
+
     def needs(self) -> Needs:
-        return replace(super().needs(), scalar=True)
+        return replace(super().needs(), scalar=True, statistic=self.wanted)
 
     def measure(self, evidence: Evidence) -> Finding:
         runs = evidence.converged(self.case, self.method)
         if not runs:
             return UNKNOWN
-        if not isinstance(runs[-1]["mean"], float):
-            raise ValueError(f"the output of the case {self.case!r} must be one number")
-        return Finding.within(runs[-1]["mean"], runs[-1]["total_error"])
+        answer = answer_in(runs[-1], self.wanted)
+        return Finding.within(answer["value"], answer["total_error"])
+
+
+class MeanClaim(ValueClaim):
+    kind: Literal["mean"]
+
+
+class StatisticClaim(ValueClaim):
+    kind: Literal["statistic"]
+    target: TargetName
+
+    @property
+    def wanted(self) -> Wanted:
+        return self.output, self.target
 
 
 class CostClaim(RunClaim):

@@ -32,16 +32,26 @@ def rates_figure(screenings: Sequence[Screened]) -> Figure:
 
 
 def validation_figure(
-    screenings: Sequence[Screened], cases: Sequence[Sequence[Run]], exact: float | None
+    screenings: Sequence[Screened],
+    cases: Sequence[Sequence[Run]],
+    exact: float | None,
+    subject: str = "",
 ) -> Figure:
-    """The runs of an output that is no scalar have a "distance" from the truth."""
+    """The runs of an output that is no scalar have a "distance" from the truth.
+
+    `subject` names the runs' statistic, unless that is the mean of the whole output.
+    """
     with panels(2, 2, (4.2, 3.3)) as (figure, (top, bottom)):
         _decay_panels(top[0], top[1], screenings)
         styles = [look_of(label, index) for index, (label, *_) in enumerate(screenings)]
         if any("distance" in run for runs in cases for run in runs):
             _distance_panels(bottom[0], bottom[1], cases, styles)
+            if subject:
+                bottom[0].set_title(f"(c) Error of the {literal(subject)}")
         else:
             _convergence_panels(bottom[0], bottom[1], cases, styles, exact)
+            for axes in bottom if subject else ():
+                axes.set_ylabel(literal(subject))
     return figure
 
 
@@ -71,7 +81,7 @@ def _convergence_panels(
         shift = index - (len(cases) - 1) / 2  # so that the bars do not hide each other
         left.errorbar(
             of_runs(runs, "requested_rmse") * 1.07**shift,
-            of_runs(runs, "mean"),
+            of_runs(runs, "value"),
             Z95 * of_runs(runs, "standard_error"),
             linestyle="",
             elinewidth=0.8,
