@@ -12,7 +12,7 @@ from pyuq.analysis.formulas import Formula
 from pyuq.analysis.kept import Kept
 from pyuq.interface.arguments import suggest
 from pyuq.models.layout import Layout
-from pyuq.reading.header import name_and_unit
+from pyuq.reading.header import folded, name_and_unit
 
 _CHECKED = 4  # solves, on which a call for all of them is compared with a call for each
 
@@ -67,7 +67,7 @@ def wanted_outputs(given: Any, find: Callable[[str], str], every: Sequence[str])
     """`find` gives the one of `every` that a user's name stands for, or raises `ValueError`."""
     given = [given] if isinstance(given, str) else given
     if isinstance(given, list | tuple) and all(isinstance(name, str) for name in given):
-        pairs = [(find(name), name) for name in given]
+        pairs = [(name, name) for name in given]
     elif isinstance(given, Mapping) and all(isinstance(name, str) for name in given):
         pairs = list(given.items())
     else:
@@ -77,6 +77,8 @@ def wanted_outputs(given: Any, find: Callable[[str], str], every: Sequence[str])
             f"outputs must list names, or map new names to formulas or functions, not {given!r}"
         )
     found = [_wanted(label, source, find, every) for label, source in pairs]
+    for name in (one.name for one in found if not one.sources):
+        raise ValueError(f"the output {name!r} must use at least one input or output")
     for name in (x.name for k, x in enumerate(found) if x.name in [y.name for y in found[:k]]):
         raise ValueError(f"two outputs are called {name!r}: give outputs as a dict of other names")
     return found
@@ -84,15 +86,17 @@ def wanted_outputs(given: Any, find: Callable[[str], str], every: Sequence[str])
 
 def _wanted(label: str, source: Any, find: Callable[[str], str], every: Sequence[str]) -> Wanted:
     name, unit = name_and_unit(label)
+    if isinstance(source, str) and source == label:
+        own = find(label if label in every else name)
+        own_name, own_unit = name_and_unit(own)
+        is_other = folded(name) != folded(own_name) and not name.isdecimal()
+        if is_other or (unit and own_unit and unit != own_unit):
+            raise ValueError(f"there is no output {label!r}; did you mean {own!r}?")
+        return Wanted(own_name, unit or own_unit, {"": own})
     if isinstance(source, str):
-        try:
+        with suppress(ValueError):
             own = find(source)
-            if label == source:
-                name, unit = name_and_unit(own)
             return Wanted(name, unit or name_and_unit(own)[1], {"": own})
-        except ValueError:
-            if label == source:
-                raise
         formula = Formula(source)
         return Wanted(name, unit, {one: find(one) for one in formula.names}, formula)
     if not callable(source):
@@ -100,7 +104,7 @@ def _wanted(label: str, source: Any, find: Callable[[str], str], every: Sequence
             f"outputs[{label!r}] must be a name, a formula or a function, not {source!r}. A unit "
             f"goes after the name, as in '{name} [MPa]'"
         )
-    sources = {}
+    sources: dict[str, str] = {}
     for one in inspect.signature(source).parameters.values():
         if one.kind is one.VAR_KEYWORD:
             sources |= {name_and_unit(own)[0]: own for own in every}

@@ -109,12 +109,15 @@ def as_last_run(
         questions = {key: questions[key] for key in keys}
     options = DEFAULTS | run["options"] | {"target": "mean" if questions else asked}
     points, name = _points(counts, run["settings"]), run["method"]
+    terms = sorted({stream._replace(replicate=None) for stream in counts})
+    if terms[0].coupled:  # The run was stopped before it had a first term.
+        return None
     tolerance, lead = _tolerance(run["tolerance"]), None
     if tolerance or run["budget"]:
         is_free = name == "estimate" or options["weights"] == "optimal"
         form: Form = "single" if name in ("mc", "qmc") else "free" if is_free else "plain"
         setup = Setup.checked(kept, points, form, tolerance, run["budget"], options)
         lead = {"estimate": Automatic, "cmlmc": Continuation}.get(name, OnLevels)(setup)
-    terms = sorted({stream._replace(replicate=None) for stream in counts})
-    method = lead or GivenCounts(points, dict.fromkeys(terms, 0))
+    levels = range(terms[0].level, terms[-1].level + 1)
+    method = lead or GivenCounts(points, {Stream.correction(k, levels[0]): 0 for k in levels})
     return (Together(method, list(questions.values())) if questions else method), options

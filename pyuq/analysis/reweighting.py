@@ -75,10 +75,11 @@ class Reweighted:
         first = min(stream.level for stream in terms)
         kept.doubts += ratio.doubts(max(block.samples for block in terms.values()))
         for stream in sorted(terms, key=lambda one: (one.level, not one.coupled)):
-            rows, least = kept.rows_of(terms[stream], stream.level), _FEWEST_ABOVE
+            rows = kept.rows_of(terms[stream], stream.level)
+            least = min(_FEWEST_FIRST if stream.level == first else _FEWEST_ABOVE, 0.8 * len(rows))
             weights = ratio(*kept.inputs_at(stream.level, rows))
             count = effective_count(weights)
-            if stream.level == first and count < (least := min(_FEWEST_FIRST, len(rows) / 2)):
+            if stream.level == first and count < least:
                 raise ValueError(
                     f"with {ratio}, the {len(rows):,} samples on level {first} have an effective "
                     f"sample size of {count:.2g}, and an error bar needs {_FEWEST_FIRST}. Make new "

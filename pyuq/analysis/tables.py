@@ -95,12 +95,13 @@ def _levels(table: Table) -> tuple[Array, int | None]:
 
 def _outputs(table: Table, wanted: Sequence[Wanted]) -> tuple[Array, list[int]]:
     """A cell with no number is a failed solve. One that may be a misread number is refused."""
-    columns = {name: _column(table, name) for one in wanted for name in one.sources.values()}
+    places = {table.label(column): column for column in range(len(table.names))}
+    columns = {name: places[name] for one in wanted for name in one.sources.values()}
     used = set(columns.values())
     for (row, column), text in table.texts.items():
         if SUMMARY.fullmatch(bare(text.rstrip(":"))) and (column in used or not column):
             raise table.error(f"{table.place(row)} is a {text!r} and no solve: delete it")
-        if column in used and re.match(r"(?!#)\W*\d", text) and "#" not in text:
+        if column in used and re.match(r"\W*\d", text) and "#" not in text:
             table.numbers(column, np.array([row]))
     for column in used - set(table.numeric_columns()):
         raise table.error(f"the column {table.label(column)} has no numbers")
@@ -109,20 +110,21 @@ def _outputs(table: Table, wanted: Sequence[Wanted]) -> tuple[Array, list[int]]:
     for values in known.values():
         sound &= np.isfinite(values)
     outputs = np.empty((len(wanted), len(sound)))
-    for row, one in zip(outputs, wanted, strict=True):
+    for index, one in enumerate(wanted):
         if (values := one.values(known, sound)).ndim > 1:
             raise ValueError(f"the output {one.name!r} must be one number for each solve")
-        row[:] = values
+        outputs[index] = values
     outputs[:, ~sound] = np.nan
     return outputs, sorted(used)
 
 
-def _column(table: Table, label: str) -> int:
-    return next(k for k in range(len(table.names)) if table.label(k) == label)
+def _shuffled(rows: Array) -> Array:
+    """In an order that looks random, since some errors are measured on the first samples alone."""
+    return rows[np.argsort(kinds_of(np.arange(len(rows))[:, None]))]
 
 
 def _without_copies(kept: Tabulated, rows: Array, has_levels: bool) -> Array:
-    """One level's `rows`, in an order that looks random and does not depend on the table's.
+    """One level's `rows`, in an order that does not depend on the table's.
 
     Rows with the same inputs are separate draws if chance explains them, and copies if not.
     """
@@ -134,9 +136,11 @@ def _without_copies(kept: Tabulated, rows: Array, has_levels: bool) -> Array:
     counts = np.unique(kinds, return_counts=True)[1]
     if not len(again) or not kept.input_names:
         return rows
-    is_chance = len(again) <= 10 * chance_repeats(kept.inputs[rows])
+    expected = chance_repeats(kept.inputs[rows])
+    is_chance = len(again) <= min(10 * expected, 2 * expected + 5)
+    is_pasted = len(counts) >= 10 and np.gcd.reduce(counts) > 1
     is_discrete = len(again) > len(rows) / 2 and counts.max() > 2 * counts.min()
-    if is_discrete or (is_chance and (np.ptp(counts) or len(counts) == 1)):
+    if (is_discrete or is_chance) and not is_pasted:
         if has_levels and len(again) > _MOST_REPEATS * len(rows):
             raise table.error(
                 f"{len(again):,} rows have the same {', '.join(kept.input_names)} as another on "
@@ -148,7 +152,7 @@ def _without_copies(kept: Tabulated, rows: Array, has_levels: bool) -> Array:
                 f"{len(again):,} rows have the inputs of another, and are taken for separate draws "
                 "of discrete inputs. If they are copies, delete them: the errors are too small"
             )
-        return rows[np.argsort(kinds_of(np.arange(len(rows))[:, None]))]
+        return rows
     gaps = np.abs(kept.outputs[:, rows[again]] - kept.outputs[:, rows[again - 1]])
     spreads = np.nanstd(kept.outputs[:, rows[~failed][:_BLOCK]], axis=1, keepdims=True)
     for index in again[(gaps > _SAME_OUTPUT * spreads).any(axis=0)][:1]:
@@ -168,7 +172,8 @@ def _refuse_unpaired(kept: Tabulated, rows: dict[int, Array], level: int, pairs:
     for column in range(len(names)) if 1 < len(names) <= 50 else ():
         others = np.delete(kept.inputs, column, axis=1)
         is_telling = chance_repeats(others[both[level - 1]]) < _MOST_REPEATS * len(rows[level - 1])
-        if is_telling and np.isin(*samples_of(others, both).values()).sum() > 1:
+        fine, coarse = samples_of(others, both).values()
+        if is_telling and np.isin(fine, coarse).sum() > 1:
             hint = f" There would be pairs if {names[column]} were not listed in inputs."
             break
     raise kept.table.error(
@@ -269,13 +274,13 @@ def read_solves(table: Table, inputs: Sequence[str], outputs: Any, **known: Any)
             f"inputs. It has {', '.join(labels[:20])}"
         )
     rows = {level: np.flatnonzero(levels == level) for level in found}
+    rows = {k: _shuffled(_without_copies(kept, own, len(found) > 1)) for k, own in rows.items()}
     drawn = np.array([bare(name) not in LABELS for name in names], bool)
     try:
-        first = kept.inputs[rows[found[0]]][:, drawn]
+        first = kept.inputs[np.sort(rows[found[0]])][:, drawn]
         kept.doubts += design_doubts(np.compress(drawn, names).tolist(), first)
     except ValueError as error:
         raise table.error(str(error)) from None
-    rows = {level: _without_copies(kept, own, len(found) > 1) for level, own in rows.items()}
     if len(rows[found[0]]) < 2:
         raise table.error(f"an error bar takes two different rows{' on a level' * len(found[1:2])}")
     _paired(kept, rows, drawn)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pyuq.interface.arguments import suggest
-from pyuq.reading.header import bare, folded
+from pyuq.reading.header import bare, folded, name_and_unit
 from pyuq.reading.numbers import is_number
 
 # The names of columns that number the samples, and the labels of rows that sum the others up
@@ -57,6 +57,8 @@ class Table:
     def find_all(self, wanted: str) -> list[int]:
         for form in (str, folded, bare):
             found = [i for i, name in enumerate(self.names) if name and form(name) == form(wanted)]
+            if form is bare:  # E [GPa] and e [mm] differ in their case alone.
+                found = [i for i in found if name_and_unit(self.names[i])[0] == wanted] or found
             # Brackets that were typed are not dropped to match others.
             if found and (form is not bare or len(found) == 1 or bare(wanted) == folded(wanted)):
                 return found

@@ -53,7 +53,9 @@ def last_run(
 
     The `requests` are kept because they decide the order in which sums were rounded.
     """
-    counts = {stream: tally.count for stream, tally in sampler.tallies.items() if stream in numbers}
+    counts = {stream: tally.count for stream, tally in sampler.tallies.items()}
+    if not counts.keys() <= numbers.keys():  # Some samples came from a checkpoint alone.
+        counts = {}
     questions = getattr(method, "questions", None)
     return {
         "target": _as_text(options["target"]),
