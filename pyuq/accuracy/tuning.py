@@ -58,6 +58,18 @@ DECLARED_ORDER_SLACK, MEASURED_ORDER_SLACK = 0.5, 0.25
 # The least share of a field's bias that is stated for any of its points
 LEAST_POINT_BIAS = 0.25
 
+# Quantiles and CVaR
+
+# The width of a quantile's fit in normal scores, times the cube root of the samples in the tail
+QUANTILE_WIDTH = 0.7
+# Samples in the tail, from which a CVaR is just their mean
+FULL_TAIL = 4
+# A quantile lies in a gap if its fit has so many times the variance of one that is twice as wide.
+# That is judged from so many samples in the tail on.
+GAP_RATIO, GAP_SAMPLES = 3, 100
+# Samples in the tail that the first correction gets, since the grid's error may differ there
+TAIL_SIGHTINGS = 5
+
 # The planner
 
 # Samples that the first level starts with. Each finer level starts with the same work,

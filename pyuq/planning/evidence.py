@@ -8,7 +8,7 @@ import numpy as np
 
 from pyuq.accuracy import tuning
 from pyuq.accuracy.bias import BiasTest
-from pyuq.accuracy.decay import Biases, remaining
+from pyuq.accuracy.decay import Biases
 from pyuq.accuracy.measured import Measured, by_output, is_constant, latest_cosine
 from pyuq.accuracy.variance import Errors, Factors
 from pyuq.models.protocol import Model
@@ -57,8 +57,6 @@ class Evidence:
             found = [test.extrapolated(order) if order else test.plain for test in self.tests]
             if found and not order and self.seen.is_probability:
                 found = [self._while_moving(index, one) for index, one in enumerate(found)]
-            if found and not order and self.seen.moves is not None:
-                found = list(map(self._with_moves, found, self.seen.moves))
             self._biases[order] = found or [Biases(zeros, zeros, 1.0)] * len(self.outputs)
         return self._biases[order]
 
@@ -85,17 +83,6 @@ class Evidence:
         moves = self._own.biases()[index].hopeful
         least = [slope * moves[max(k, last)] for k in range(len(levels))]
         return biases._replace(cautious=list(map(max, biases.cautious, least)))
-
-    def _with_moves(self, biases: Biases, moves: np.ndarray) -> Biases:
-        """A level whose tail ends short of the quantile shows no more bias, however far short.
-
-        So the bias is at least what the moves of the samples near that rank surely add up to.
-        """
-        traits, (means, errors) = self.model.traits, moves
-        step = math.log2(traits.refinement)
-        least = remaining(means, 2 * errors, traits.slowest_decay * step, step).hopeful
-        cautious, hopeful = (list(map(max, one, least)) for one in biases[:2])
-        return Biases(cautious, hopeful, biases.rate)
 
     def stated_biases(self, level: int, order: float | None = None) -> np.ndarray:
         """Each output's on `level`, or NaN if unknown. A model with one level counts as exact."""

@@ -300,6 +300,7 @@ class Hierarchy(Position):
             share = 2 if self.model.traits.declares_work else 6
             yield Order("pilot", reason, [(finer[0], finer[0].samples)], room / share)
         yield from rare.declared_values(setup, terms, room)
+        yield from rare.in_the_tail(setup, terms, self.evidence.seen.tail, room)
         if self.evidence.is_constant:
             yield from rare.any_variation(setup, self.evidence, terms, finer)
         elif setup.stop.tolerance and not setup.stop.is_limited:

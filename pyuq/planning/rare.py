@@ -36,6 +36,14 @@ def declared_values(setup: Setup, terms: Sequence[Term], room: float) -> Iterato
             yield Order("rare events", f"an input has a value of probability {chance:.2g}", wanted)
 
 
+def in_the_tail(setup: Setup, terms: Sequence[Term], tail: float, room: float) -> Iterator[Order]:
+    """Enough samples of the first correction to show the grid's error beyond a quantile."""
+    if tail < 1 and len(terms) > 1:
+        wanted = [(terms[1], math.ceil(tuning.TAIL_SIGHTINGS / tail))]
+        if terms[1].cost(wanted[0][1]) <= room / (4 if setup.stop.budget else 2):
+            yield Order("rare events", "the grid's error may differ in the tail", wanted)
+
+
 def jumps(
     setup: Setup, levels: Sequence[Measured], designs: Designs, error: float, work: float
 ) -> Iterator[Order]:

@@ -52,7 +52,8 @@ class Estimate(Result):
         The size of the bias, in the same shape.
     standard_error, bias, rmse
         The sampling error, the discretisation error and their root sum of squares, in the
-        output's L2 norm. For an `Output` they are the largest at any point. `bias` and `rmse` are NaN where no corrections were sampled.
+        output's L2 norm. For an `Output` they are the largest at any point. `bias` and `rmse` are
+        NaN where no corrections were sampled.
     requested_rmse, converged
         What was asked for (NaN with given sample counts), and whether the run reached it.
     distribution

@@ -53,7 +53,7 @@ class Method(ABC, Generic[R]):
 
     def begin(self, model: Model, seed: int, options: Options) -> None:
         self.target = options["target"]
-        self.view = View(model, linearisation(options["target"], model.layout(0)))
+        self.view = View(model, linearisation(options["target"]))
 
     @property
     def tolerance(self) -> Tolerance | None:

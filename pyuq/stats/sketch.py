@@ -1,5 +1,6 @@
 """What is kept of samples, in bounded memory, for a statistic that is not known beforehand."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +44,14 @@ class Sketch:
         if weights is None:
             return cls._grouped(np.sort(values), np.ones(values.shape))
         return cls._sorted(values, np.broadcast_to(weights[sound], values.shape))
+
+    @classmethod
+    def stacked(cls, rows: Sequence["Sketch"]) -> "Sketch":
+        """With a row for each of them. Empty groups fill up the shorter ones."""
+        size = max(len(one.centres) for one in rows)
+        centres = [np.pad(one.centres, (0, size - len(one.centres)), "edge") for one in rows]
+        counts = [np.pad(one.counts, (0, size - len(one.counts))) for one in rows]
+        return cls(np.array(centres), np.array(counts))
 
     @classmethod
     def _sorted(cls, centres: np.ndarray, counts: np.ndarray) -> "Sketch":

@@ -22,8 +22,7 @@ class Linearised:
     doubts: tuple[str, ...] = ()
     obstacle: str | None = None  # why more samples may never meet a tolerance
     is_probability: bool = False
-    # For each correction and output: how far the samples near a quantile move, and its error
-    moves: Array | None = None
+    tail: float = 1.0  # the share of the samples that decide the statistic
 
     @property
     def is_mean(self) -> bool:

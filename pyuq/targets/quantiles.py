@@ -1,202 +1,128 @@
-"""Exceedance probabilities, quantiles and CVaR. docs/methods.md gives their influence functions."""
+"""Quantiles and CVaR, as a telescoping sum of each level's own.
 
-import math
-from collections.abc import Callable, Sequence
+Each side of each level takes the statistic of its own samples, at each point of its own grid, and
+the corrections are differences of those. So it does no harm if a coarse level's values lie many
+standard deviations from a fine level's, as they do between the coarse nodes of a steep field.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from pyuq.accuracy import tuning
 from pyuq.models.protocol import Model
-from pyuq.sampling.streams import Stream
-from pyuq.sampling.summaries import summarise
-from pyuq.stats.levels import Level
+from pyuq.stats.levels import Level, Summary
 from pyuq.stats.rates import FEWEST_BEYOND
-from pyuq.stats.sketch import CENTROIDS
-from pyuq.targets.influence import Linearised, Successes, shifted, sides, transformed
-from pyuq.targets.measure import BLIND, GAP, NARROWINGS, Measure, excess_over, smooth_step
+from pyuq.stats.sketch import CENTROIDS, FIELD_CENTROIDS, Sketch
+from pyuq.targets import ranks
+from pyuq.targets.influence import Linearised, Successes, sides, transformed
+from pyuq.targets.measure import BLIND, GAP
+from pyuq.targets.ranks import Resolution, influences
 
 Array = np.ndarray
-Function = Callable[[Array], Array]
-_FEWEST_MOVES = 4  # samples that show how a quantile moves
+_AT_ONCE = 2**19  # values that are sorted together
 
 
-def exceedance(model: Model, levels: Sequence[Level]) -> Linearised:
-    def over(level: Level) -> Level:
-        tallies = [
-            replace(
-                one,
-                series={k[:-5]: x for k, x in one.series.items() if k.endswith(" over")},
-                extras={},
-            )
-            for one in level.tallies
-        ]
-        stream = Stream(level.level, level.coarse is not None)
-        return summarise(model, stream, tallies)
-
-    return Linearised(levels, list(map(over, levels)), is_probability=True)
+def _sketch(extras: Mapping[str, Any], side: str, size: int) -> Sketch:
+    """With a row for each component. A scalar, and each named output, has a sketch of its own."""
+    if f"sketch {side}" in extras:
+        return extras[f"sketch {side}"]
+    return Sketch.stacked([extras[f"sketch {side} {index}"] for index in range(size)])
 
 
-class _Side:
-    """One component of a level's fine or coarse outputs."""
+def _side(level: Level, side: str, weighting: Callable) -> list[tuple[Array, Array]]:
+    """The first samples' influences and the replicates' means, for a fit and for a wider one.
 
-    def __init__(self, level: Level, side: str, own: Successes, index: int) -> None:
-        sketches = [tally.extras[f"sketch {side} {index}"] for tally in own.tallies]
-        sizes = [len(one.centres) for one in sketches]
-        self.own, self.first, self.count = own, own.first[:, index], level.samples
-        self.centres = np.concatenate([one.centres for one in sketches])
-        self.shares = np.concatenate([one.counts / one.counts.sum() for one in sketches])
-        self.starts = np.cumsum([0, *sizes[:-1]])
-        self.weights = (1 if side == "fine" else -1) * self.shares * np.repeat(own.weights, sizes)
-
-    def of(self, function: Function) -> tuple[Array, Array]:
-        means = np.add.reduceat(function(self.centres) * self.shares, self.starts)
-        return self.own.completed(function(self.first), means)
-
-
-class _Law(Measure):
-    """One component's signed measure: the first level's, plus each finer one less its coarse."""
-
-    def __init__(self, terms: list[list[_Side]]) -> None:
-        self.terms = terms
-        every = [side for term in self.terms for side in term]
-        points = np.concatenate([side.centres for side in every])
-        weights = np.concatenate([side.weights for side in every])
-        super().__init__(points, weights)
-
-    def error(self, function: Function) -> tuple[float, float]:
-        """The standard error of the function's mean, and the size of its last correction."""
-        variance, last = 0.0, 0.0
-        for term in self.terms:
-            (first, means), *coarse = (side.of(function) for side in term)
-            if coarse:
-                first, means = first - coarse[0][0], means - coarse[0][1]
-                last = abs(float(means.mean()))
-            many = len(means) > 1
-            variance += (
-                means.var(ddof=1) / len(means) if many else first.var() / (term[0].count - 1)
-            )
-        return math.sqrt(variance), last
-
-
-def _laws(levels: Sequence[Level]) -> list[_Law]:
-    """One for each component."""
-    terms = [[(one, side, Successes(one, side)) for side in sides(one)] for one in levels]
-    return [
-        _Law([[_Side(*side, index) for side in term] for term in terms])
-        for index in range(levels[0].fine.weights.size)
-    ]
-
-
-def _applied(
-    model: Model, levels: Sequence[Level], laws: Sequence[_Law], functions: Sequence[Function]
-) -> list[Level]:
-    found = []
-    for row, level in enumerate(levels):
-        each = [
-            [side.of(g) for side in law.terms[row]] for law, g in zip(laws, functions, strict=True)
-        ]
+    Where samples have outgrown the first ones, the sketches give the ranks, and the first samples
+    are sorted among them with no mass.
+    """
+    own = Successes(level, side)
+    sound = own.first_weights > 0
+    first, masses = own.first[sound].T, own.first_weights[None, sound]
+    owners = np.repeat(np.arange(level.replicates), own.first_counts)[sound]
+    values, shown, known = first, slice(None), Resolution(own.effective_samples)
+    if len(sound) < level.samples:
+        sketches = [_sketch(tally.extras, side, len(first)) for tally in own.tallies]
         parts = [
-            tuple(map(np.column_stack, zip(*side, strict=True))) for side in zip(*each, strict=True)
+            x.counts / x.counts[0].sum() * y for x, y in zip(sketches, own.weights, strict=True)
         ]
-        found.append(transformed(model, level, parts))  # type: ignore[arg-type]
-    return found
+        values = np.hstack([*(one.centres for one in sketches), first])
+        masses, shown = np.hstack([*parts, 0 * first]), slice(-first.shape[1], None)
+        owners = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
+        known = known._replace(groups=FIELD_CENTROIDS if level.is_field else CENTROIDS)
+    masses, starts = masses / masses[0].sum(), np.flatnonzero(np.diff(owners, prepend=-1))
+    weightings = [partial(weighting, known, stretch) for stretch in (1, 2)]
+    firsts = np.full((2, *own.first.shape), np.nan)
+    means, step = np.empty((2, len(starts), len(values))), max(_AT_ONCE // values.shape[1], 1)
+    for rows in (slice(start, start + step) for start in range(0, len(values), step)):
+        mass = masses[rows] if len(masses) > 1 else masses
+        for index, found in enumerate(influences(values[rows], mass, weightings)):
+            firsts[index, :, rows][sound] = found[:, shown].T
+            sums = np.add.reduceat(found * mass, starts, 1) / np.add.reduceat(mass, starts, 1)
+            means[index, :, rows] = sums.T
+    return list(map(own.completed, firsts, means))
 
 
-def _located(law: _Law, share: float) -> tuple[float, float, float, bool]:
-    """The quantile, the width that smooths it, its slope, and whether it lies in a gap."""
-    tail, start = min(share, 1 - share), law.inverse(share)
-    tiny = 1e-12 * max(abs(start), law.points[-1] - law.points[0]) or 1.0
-    scale = max(tail * law.slope(share, tail / 2), tiny)  # over which the tail changes by about e
-    error = math.sqrt(tail / law.terms[0][0].count)
-    error, _ = law.error(partial(smooth_step, start, scale * min(error / tail, 1) ** (1 / 3)))
-    fraction = min(max(error / tail, 1e-6), 1) ** (1 / 3)
-    width = max(scale * fraction, tiny)
-    slope = law.slope(share, tail * fraction / 2)
-    value = law.smoothed_inverse(share, width)
-    # An atom, or an edge of the density, shows when a narrower step gives another answer.
-    for _ in range(NARROWINGS):
-        narrower = max(width / 4, tiny)
-        other = law.smoothed_inverse(share, narrower)
-        if abs(other - value) <= 3 * slope * law.error(partial(smooth_step, other, narrower))[0]:
-            break
-        width, value = narrower, other
-    error, last = law.error(partial(smooth_step, value, width))
-    reach = 2 * error + last
-    near, far = (law.slope(share, times * reach) if reach else 0.0 for times in (1, 4))
-    in_gap = near > 2 * slope and near > 3.6 * far
-    return value, width, max(near if near > 2 * slope else slope, width), in_gap
+class Quantiles:
+    """A level's term needs no other level, so it is kept until that level has more samples."""
 
+    def __init__(self, share: float, is_cvar: bool) -> None:
+        self._weighting = partial(ranks.cvar if is_cvar else ranks.quantile, share)
+        self._tail = 1 - share if is_cvar else min(share, 1 - share)
+        self._terms: WeakKeyDictionary[Level, tuple[Level, bool]] = WeakKeyDictionary()
 
-def few_beyond(levels: Sequence[Level], share: float) -> tuple[str, ...]:
-    if (beyond := min(share, 1 - share) * levels[0].samples) >= FEWEST_BEYOND:
-        return ()
-    return (f"only about {beyond:.2g} samples lie beyond the quantile, so its error is unsure",)
+    def __call__(self, model: Model, levels: Sequence[Level]) -> Linearised:
+        for level in (level for level in levels if level not in self._terms):
+            self._terms[level] = self._term(model, level)
+        terms, in_gap = zip(*(self._terms[level] for level in levels), strict=True)
+        terms = self._unless_blind(terms[0], levels[0]), *terms[1:]
+        gap = GAP if any(in_gap) else None
+        return Linearised(levels, terms, self._doubts(levels), gap, tail=self._tail)
 
+    def _term(self, model: Model, level: Level) -> tuple[Level, bool]:
+        """The level's term, and whether its quantile lies in a gap of its values.
 
-def _doubts(levels: Sequence[Level], share: float, slopes: Array) -> tuple[str, ...]:
-    tail, found = min(share, 1 - share), list(few_beyond(levels, share))
-    group = math.pi * math.sqrt(tail) / CENTROIDS  # the probability of a centroid there
-    errors = np.sqrt(sum(level.correction.pointwise_error_variance for level in levels))
-    if (
-        levels[0].samples > CENTROIDS * levels[0].replicates
-        and (errors < slopes * group**2 / tail / 8).any()
-    ):
-        found.append(
-            "the error is under what the sketch of the samples resolves, so it may be larger"
+        A kink or a gap in the distribution biases the fit, and a wider fit then differs by about
+        that much. What the noise does not explain of that difference is added to the error.
+        """
+        own, wider = zip(
+            *(_side(level, side, self._weighting) for side in sides(level)), strict=True
         )
-    return tuple(found)
+        found = transformed(model, level, own)
+        gaps = [(a - c, b - d) for (a, b), (c, d) in zip(own, wider, strict=True)]
+        gap: Summary = transformed(model, level, gaps).correction
+        excess = np.maximum(gap.mean**2 - gap.pointwise_error_variance, 0)
+        errors = found.correction.pointwise_error_variance + excess
+        correction = replace(found.correction, pointwise_error_variance=errors)
+        fine = found.fine if level.coarse else correction
+        # A fit across a gap has twice the slope of one that is twice as wide.
+        narrow, wide = (np.nanvar(one[0][0], axis=0) for one in (own, wider))
+        is_sure = self._tail * level.samples >= tuning.GAP_SAMPLES
+        least = np.maximum(tuning.GAP_RATIO * wide, level.fine.pointwise_variance)
+        in_gap = is_sure and np.any(narrow > least)
+        return replace(found, correction=correction, fine=fine), bool(in_gap)
 
+    def _unless_blind(self, first: Level, raw: Level) -> Level:
+        """With next to no samples beyond it, a quantile is taken to be known to half the spread."""
+        if self._tail * first.samples >= BLIND:
+            return first
+        own = first.correction
+        errors = np.maximum(own.pointwise_error_variance, raw.fine.pointwise_variance / 4)
+        return replace(first, correction=replace(own, pointwise_error_variance=errors))
 
-def blind(first: Level, raw: Level, share: float) -> Level:
-    """With next to no samples beyond it, a quantile sticks at the last, and seems to have no error.
-
-    It is then taken to be known to half the output's spread.
-    """
-    if min(share, 1 - share) * first.samples >= BLIND:
-        return first
-    own = first.correction
-    errors = np.maximum(own.pointwise_error_variance, raw.fine.pointwise_variance / 4)
-    return replace(first, correction=replace(own, pointwise_error_variance=errors))
-
-
-def _moves(laws: Sequence[_Law], share: float) -> Array:
-    """The mean correction of the samples whose rank is nearest to `share`, and its standard error.
-
-    The axes are the output, those two figures and the level.
-    """
-    found = np.zeros((len(laws), 2, len(laws[0].terms) - 1))
-    for row, law in zip(found, laws, strict=True):
-        for index, (fine, coarse) in enumerate(law.terms[1:]):
-            solved = np.isfinite(fine.first + coarse.first)
-            order = np.argsort((fine.first + coarse.first)[solved])
-            count = max(round(len(order) * min(share, 1 - share) / 2), _FEWEST_MOVES)
-            start = max(min(round(share * len(order) - count / 2), len(order) - count), 0)
-            near = (fine.first - coarse.first)[solved][order[start : start + count]]
-            if len(near) > 1:
-                row[:, index] = near.mean(), near.std(ddof=1) / math.sqrt(len(near))
-    return found
-
-
-def quantile(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
-    laws = _laws(levels)
-    values, widths, slopes, gaps = np.array([_located(law, share) for law in laws]).T
-    steps = list(map(partial, [smooth_step] * len(laws), values, widths))
-    first, *rest = found = shifted(_applied(model, levels, laws, steps), slopes, values)
-    doubts = _doubts(found, share, slopes)
-    first = blind(first, levels[0], share)
-    gap = GAP if gaps.any() else None
-    return Linearised(levels, [first, *rest], doubts, gap, moves=_moves(laws, share))
-
-
-def cvar(share: float, model: Model, levels: Sequence[Level]) -> Linearised:
-    """It is the least of t + E(x - t)⁺/(1 - share), so an error in the quantile t hardly counts."""
-    laws = _laws(levels)
-    starts, tail = np.array([law.inverse(share) for law in laws]), 1 - share
-    found = _applied(model, levels, laws, [partial(excess_over, start, tail) for start in starts])
-    excesses = sum(level.correction.mean for level in found)
-    first, *rest = found = shifted(found, np.ones(len(laws)), starts + excesses)
-    slopes = np.array([law.slope(share, min(share, tail) / 2) for law in laws])
-    first = blind(first, levels[0], share)
-    moves = _moves(laws, 1 - tail / 2)
-    return Linearised(levels, [first, *rest], _doubts(found, share, slopes), moves=moves)
+    def _doubts(self, levels: Sequence[Level]) -> tuple[str, ...]:
+        count, *others = (self._tail * level.samples for level in levels)
+        if count < FEWEST_BEYOND:
+            return (
+                f"only about {count:.2g} samples lie beyond the quantile, so its error is unsure",
+            )
+        if max(others, default=1) < 1:
+            return (
+                "the corrections have too few samples to reach the quantile, so this assumes that "
+                "the grid's error there follows the trend of the other samples",
+            )
+        return ()

@@ -1,27 +1,24 @@
 """Gives the terms of a sum as a run's target sees them."""
 
 from collections.abc import Sequence
-from functools import partial
 
 from pyuq.interface.target import CVaR, Exceedance, Quantile, Target
-from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.stats.levels import Level
-from pyuq.targets import quantiles, ranks, spread
+from pyuq.targets import spread
+from pyuq.targets.exceedance import exceedance
 from pyuq.targets.influence import Linearisation, Linearised
+from pyuq.targets.quantiles import Quantiles
 
 _REMEMBERED = 4  # sums
 
 
-def linearisation(target: Target, layout: Layout) -> Linearisation | None:
+def linearisation(target: Target) -> Linearisation | None:
     """None for the mean, whose influence function is the output itself."""
     if isinstance(target, Exceedance):
-        return quantiles.exceedance
+        return exceedance
     if isinstance(target, Quantile | CVaR):
-        if layout.is_field:
-            return ranks.AtEachPoint(target.probability, isinstance(target, CVaR))
-        kind = quantiles.cvar if isinstance(target, CVaR) else quantiles.quantile
-        return partial(kind, target.probability)
+        return Quantiles(target.probability, isinstance(target, CVaR))
     return {"mean": None, "variance": spread.variance, "std": spread.deviation}[target]
 
 

@@ -1,6 +1,7 @@
 """Each rule of the error model and the planner by itself, in the order of accuracy/tuning.py."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -325,3 +326,20 @@ def test_an_order_is_a_power_of_the_declared_mesh_size(refinement):
 def test_a_refinement_must_be_above_one(refinement):
     with pytest.raises(ValueError, match="refinement"):
         smooth(refinement=refinement)
+
+
+def test_the_first_correction_is_sampled_until_it_reaches_the_tail(monkeypatch):
+    def solve(level, x):  # The grid's error is large in the top 2% of the outputs alone.
+        return x[:, 0] + (0.01 + 2 * (x[:, 0] > 2.05)) / 4**level
+
+    model = pyuq.FunctionModel(solve, inputs=[NORMAL], work=lambda k: 16**k, weak_order=2)
+
+    def ratio():
+        options = {"target": pyuq.Quantile(0.99), "rmse": 0.25, "threads": 1}
+        with warnings.catch_warnings(action="ignore", category=pyuq.StatisticsWarning):
+            values = np.array([pyuq.mlmc(model, seed=seed, **options).value for seed in range(8)])
+        return np.sqrt(np.mean((values - NORMAL.ppf(0.99)) ** 2)) / 0.25
+
+    assert ratio() < 1.1
+    monkeypatch.setattr(tuning, "TAIL_SIGHTINGS", 0)
+    assert ratio() > 2

@@ -66,7 +66,7 @@ def test_one_levels_statistics_are_numpys():
     def value(target):
         return pyuq.mc(kept, level=0, samples=1000, target=target, seed=1).value
 
-    variance, x = value("variance"), np.sort(given[-1])
+    variance, x = value("variance"), np.sort(np.concatenate(given)[-1000:])
     assert variance == pytest.approx(x.var(ddof=1))
     assert value("exceedance:0.3") == pytest.approx(np.mean(x > 0.3))
     assert value("cvar:0.9") == pytest.approx(x[900:].mean())
@@ -162,7 +162,7 @@ def test_an_output_with_no_tolerance_costs_nothing():
 
 def test_a_relative_tolerance_near_zero_ends_and_says_why():
     centred = model(lambda level, x: x[:, 0], max_level=0, max_batch=256)
-    with pytest.warns(pyuq.StatisticsWarning, match="of zero, so a relative tolerance has no"):
+    with pytest.warns(pyuq.StatisticsWarning, match="of zero, so a relative tolerance may never"):
         assert not pyuq.mc(centred, rtol=0.01, seed=1).converged
     assert pyuq.mc(centred, rtol=0.01, rmse=0.02, seed=1).converged
 
@@ -253,7 +253,6 @@ def test_the_command_takes_targets_and_tolerances(cli, tmp_path):
         (FORCES, {"rmse": {"drag": 0}}, "drag"),
         (FORCES, {"rtol": -1}, "rtol"),
         (FORCES, {"rtol": 0.1, "budget": 1e4}, "budget"),
-        (pyuq.models.Burgers(), {"target": "cvar:0.9", "rmse": 1}, "scalar or named outputs"),
     ],
 )
 def test_bad_aims_are_named(subject, options, message):

@@ -1,7 +1,6 @@
 """A model whose solver the user runs elsewhere."""
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 

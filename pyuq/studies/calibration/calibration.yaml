@@ -160,22 +160,34 @@ experiments:
   five-shocks: {<<: *burgers, parameters: {initial: five_shocks, cells: 8}}
   sine: {<<: *burgers, parameters: {initial: sine, cells: 8}, tolerances: [5e-2, 3e-2]}
 
-  # The rules for these were fitted on draws 0 to 2, 200 and 400.
+  # The rules for these were fitted on draws 0 to 5, 200 and 400.
   variance: &target
     kind: targets
     target: variance
-    families: [beta, lognormal, asset, uniform, gamma, student, reverting, rare_mode]
+    families: [beta, lognormal, asset, uniform, gamma, student, reverting, rare_mode, tail_error]
     draw: 500
     methods: *every
     seeds: *seeds
   std: {<<: *target, target: std}
-  quantile: {<<: *target, target: quantile}
-  cvar: {<<: *target, target: cvar}
+  quantile: {<<: *target, target: quantile, draw: 600}
+  cvar: {<<: *target, target: cvar, draw: 600}
   exceedance: {<<: *target, target: exceedance}
   ishigami: &ranked {kind: indices, family: ishigami, draws: [500, 501], seeds: *seeds}
   kinked: {<<: *ranked, family: kinked}
   skewed: {<<: *ranked, family: skewed}
   switched: {<<: *ranked, family: switched}
+
+  # The rules for these were fitted on draws 0 to 3.
+  smooth: &mixed
+    kind: fields
+    family: smooth
+    draw: 600
+    methods: {smoke: [estimate], laptop: [estimate], paper: [mc, mlmc, mlqmc, estimate]}
+    seeds: {smoke: 2, laptop: 30, paper: 400}
+  growth: {<<: *mixed, family: growth}
+  front: {<<: *mixed, family: front}
+  contact: {<<: *mixed, family: contact}
+  ringing: {<<: *mixed, family: ringing}
 
   budgets:
     kind: budgets
@@ -223,6 +235,12 @@ figures:
     experiments: &targets
       [variance, std, quantile, cvar, exceedance, ishigami, kinked, skewed, switched]
     caption: The same for other statistics than the mean, and for the worst of a problem's Sobol' indices.
+  fields:
+    kind: calibration
+    experiments: &fields [smooth, growth, front, contact, ringing]
+    caption: >
+      The same for six statistics of a scalar, a series and a field, all from one run. A series or a
+      field is judged at its worst point.
 
 tables:
   held-out: &table {kind: calibration, experiments: *held-out, caption: Every point of the figure.}
@@ -231,6 +249,7 @@ tables:
   known: {<<: *table, experiments: *known-cases}
   built-in: {<<: *table, experiments: *built-in}
   targets: {<<: *table, experiments: *targets}
+  fields: {<<: *table, experiments: *fields}
   budgets:
     kind: budgets
     experiments: [budgets]
@@ -247,6 +266,9 @@ claims:
   - {<<: *claim, experiments: *targets, claim: Other statistics and indices meet their tolerances too}
   - {<<: *claim, experiments: *targets, quantity: coverage, relation: at least, published: 0.95,
      margin: 0.05, claim: And their 95% bounds cover}
+  - {<<: *claim, experiments: *fields, claim: Several statistics from one run meet theirs at every point}
+  - {<<: *claim, experiments: *fields, quantity: coverage, relation: at least, published: 0.95,
+     margin: 0.05, claim: And their 95% bounds cover at every point}
   - &work
     <<: *claim
     experiments:

@@ -130,9 +130,9 @@ class Mixed:
 def at_worst_points(runs: Array) -> tuple[Array, Array]:
     """From the real errors, stated errors and 95% bounds, with the shape (runs, 3, points).
 
-    It gives each run's three figures at the point where the error is largest, and at the point where
-    the bound fails most often. The worst of many noisy points is partly chance, so each half of the
-    runs picks the points for the other half.
+    It gives each run's three figures where the error is largest, and where the bound fails most
+    often. The worst of many noisy points is partly chance, so each half of the runs picks the
+    points for the other half.
     """
     found = np.empty((2, *runs.shape[:2]))
     for half in (0, 1):
@@ -179,7 +179,7 @@ class Fields(RepeatedRuns):
                     one = result[output, target]
                     level = int(one._table["level"].max())
                     places, truth = problem.places(output, level), exact(output, level, target)
-                    # Runs end on different meshes, so take each one's nodes nearest to fixed places.
+                    # Runs end on different meshes, so take the nodes nearest to fixed places.
                     nodes = np.abs(places - np.linspace(0, 1, 41)[:, None]).argmin(axis=1)
                     value, error, bias = (
                         np.ravel(x)[nodes]
@@ -194,6 +194,10 @@ class Fields(RepeatedRuns):
                     judged(np.column_stack([converged, x, work]), rmse[output, target], math.nan)
                     for x in at_worst_points(figures)
                 )
-                row = {"draw": f"{output}, {target}", "method": method, "rmse": rmse[output, target]}
+                row = {
+                    "draw": f"{output}, {target}",
+                    "method": method,
+                    "rmse": rmse[output, target],
+                }
                 rows.append(row | by_error | {"coverage": by_bound["coverage"]})
         return {"rows": rows}

@@ -110,6 +110,21 @@ def _rare_mode(rng: Rng) -> tuple[Model, Any]:
     ), law
 
 
+def _tail_error(rng: Rng) -> tuple[Model, Any]:
+    """The grid's error is mostly in the upper tail, as where only high loads cause yield."""
+    edge, size = rng.uniform(0.5, 2), between(rng, 0.3, 1.5) * rng.choice([-0.6, 1])
+    order, growth, shift = rng.choice([1, 2]), rng.choice([2, 4, 8]), rng.uniform(-0.05, 0.05)
+
+    def solve(level: int, x: Array) -> Array:
+        error = shift + size * np.maximum(x[:, 0] - edge, 0) * (1 + 0.3 * x[:, 1])
+        return x[:, 0] + 2.0 ** (-order * level) * error
+
+    declared = order if rng.integers(2) else None
+    return pyuq.FunctionModel(
+        solve, inputs=[NORMAL] * 2, work=lambda level: growth**level, weak_order=declared
+    ), NORMAL
+
+
 LAWS: dict[str, Callable[[Rng], tuple[Model, Any]]] = {
     "beta": lambda rng: _perturbed(rng, stats.beta(*rng.uniform(1.5, 6, 2), scale=6)),
     "lognormal": lambda rng: _perturbed(rng, stats.lognorm(rng.uniform(0.2, 0.6))),
@@ -117,6 +132,7 @@ LAWS: dict[str, Callable[[Rng], tuple[Model, Any]]] = {
     "gamma": lambda rng: _perturbed(rng, stats.gamma(rng.uniform(1, 6))),
     "student": lambda rng: _perturbed(rng, stats.t(rng.uniform(9, 15))),
     "rare_mode": _rare_mode,
+    "tail_error": _tail_error,
     "asset": _asset,
     "reverting": _reverting,
 }
