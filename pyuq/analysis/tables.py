@@ -1,6 +1,7 @@
 """Takes solves from a user's table, with a row for each."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,7 @@ from pyuq.sampling.streams import Stream
 Array = np.ndarray
 _BLOCK = 2**14  # rows
 _MOST_LEVELS = 60
+_MOST_SUMMARIES = 5  # rows of one kind, such as a mean for each level
 _SAME_OUTPUT = 1e-3  # of an output's spread, within which two rows are one solve
 _MOST_REPEATS = 0.1  # the share of a level's rows that may have another's inputs by chance
 
@@ -78,6 +80,18 @@ def from_frame(frame: Any) -> Table:
     return Table(Path("the DataFrame"), names, values, lines, texts, unit="row")
 
 
+def _refuse_summaries(table: Table) -> None:
+    """A word such as "max" may also name a load case, and is then in many rows of its column."""
+    cells = Counter(
+        (column, text) for (_, column), text in table.texts.items() if text[0].isalpha()
+    )
+    rare = {cell for cell, count in cells.items() if count <= _MOST_SUMMARIES}
+    words = {cell for cell in rare if SUMMARY.fullmatch(cell[1].rstrip(":").lower())}
+    for (row, column), text in table.texts.items() if words else ():
+        if (column, text) in words:
+            raise table.error(f"{table.place(row)} is a {text!r} and no solve: delete it")
+
+
 def _levels(table: Table) -> tuple[Array, int | None]:
     """Each row's, and their column."""
     if "level" not in map(bare, table.names):
@@ -99,9 +113,7 @@ def _outputs(table: Table, wanted: Sequence[Wanted]) -> tuple[Array, list[int]]:
     columns = {name: places[name] for one in wanted for name in one.sources.values()}
     used = set(columns.values())
     for (row, column), text in table.texts.items():
-        if SUMMARY.fullmatch(bare(text.rstrip(":"))) and (column in used or not column):
-            raise table.error(f"{table.place(row)} is a {text!r} and no solve: delete it")
-        if column in used and re.match(r"\W*\d", text) and "#" not in text:
+        if column in used and re.search(r"^\W*\d|\d[.,]\d", text) and "#" not in text:
             table.numbers(column, np.array([row]))
     for column in used - set(table.numeric_columns()):
         raise table.error(f"the column {table.label(column)} has no numbers")
@@ -231,6 +243,7 @@ def _assumptions(kept: Tabulated, has_levels: bool) -> str:
 
 def read_solves(table: Table, inputs: Sequence[str], outputs: Any, **known: Any) -> Tabulated:
     """By default the outputs are all the other columns that have numbers."""
+    _refuse_summaries(table)
     levels, level_column = _levels(table)
     columns = list(dict.fromkeys(map(table.find, inputs)))
     if level_column in columns:

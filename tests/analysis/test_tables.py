@@ -173,6 +173,8 @@ REFUSED = {
     "partners cannot be told": lambda: solves([200, 50]).round({"a": 0, "b": 0}),
     "row 3: a is empty": lambda: solves([9]).eval("a = a.where(index != 3)"),
     "holds '12 MPa'": lambda: solves([9]).assign(y=["12 MPa", *range(8)]),
+    "holds 'about 1.5'": lambda: solves([9]).assign(y=["about 1.5", *range(8)]),
+    "row 8 is a 'Total'": lambda: solves([9]).assign(case=[*"abcdefgh", "Total"]),
     "two different rows": lambda: solves([1]),
     "y has no numbers": lambda: solves([9]).assign(y=np.nan),
 }
@@ -297,7 +299,8 @@ def test_the_command_reads_a_spreadsheets_file_and_saves_the_result(cli, tmp_pat
     assert [row["value"] for row in rows] == pytest.approx([*expected, *expected / 2])
     assert saved["half", "std"].value == rows[-1]["value"]
     assert "effective sample size" in done.stderr
-    saved.plot(tmp_path / "result.png")
+    saved["y", "mean"].plot(tmp_path / "result.png")
+    assert (tmp_path / "result.png").stat().st_size
 
 
 @pytest.mark.long
