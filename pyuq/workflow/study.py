@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -13,6 +14,7 @@ from pyuq.interface.options import DEFAULTS, Execution, Forgiving, checked_optio
 from pyuq.interface.questions import Question, are_several, checked_targets, described, questions_of
 from pyuq.interface.target import Tolerance
 from pyuq.models.declaration import explain
+from pyuq.models.layout import Layout
 from pyuq.models.own.reference import source_file
 from pyuq.planning.catalogue import SOBOL_METHODS, MethodName
 from pyuq.planning.sobol_points import SobolPoints
@@ -93,7 +95,7 @@ class Case(Problem):
         return self
 
     def _check_questions(self) -> None:
-        outputs = self.build().layout(0).outputs
+        outputs = self._layout.outputs
         if self.screen.output not in (None, *outputs):
             hint = suggest(self.screen.output, outputs)
             raise ValueError(f"screen.output: there is no output {self.screen.output!r}; {hint}")
@@ -109,13 +111,17 @@ class Case(Problem):
                     "case of its own"
                 )
 
+    @cached_property
+    def _layout(self) -> Layout:
+        return self.build().layout(0)
+
     @property
     def _target(self) -> Any:
         return checked_targets("target", self.options.get("target", "mean"))
 
     def asks_by_output(self) -> bool:
         """Whether its runs have an estimate for each output and statistic."""
-        return are_several(self._target, None, None) or bool(self.build().layout(0).parts)
+        return are_several(self._target, None, None) or bool(self._layout.parts)
 
     def is_of_mean(self) -> bool:
         """Whether its runs estimate just the mean of what it screens."""
@@ -125,7 +131,7 @@ class Case(Problem):
         """With the tolerances for ε = 1."""
         if not self.asks_by_output():
             return [Question(WHOLE, self._target, Tolerance(1.0))]
-        units = {name: part.unit for name, part in self.build().layout(0).outputs.items()}
+        units = {name: part.unit for name, part in self._layout.outputs.items()}
         try:
             return questions_of(units, self._target, self.scales or 1.0, None)
         except ValueError as error:
@@ -133,29 +139,24 @@ class Case(Problem):
 
     def screened_output(self) -> str | None:
         """By default the first with a tolerance, if the outputs cannot be screened together."""
-        if self.screen.output or not self.build().layout(0).parts:
+        if self.screen.output or not self._layout.parts:
             return self.screen.output
         return next(one.output for one in self.questions() if one.tolerance)
 
     def fault_for(self, needs: Needs) -> str | None:
         """Why its runs do not have what a product reads. It follows the case's name."""
-        if needs.statistic == "all":
+        if needs.statistic == "mean" and not self.is_of_mean():
+            return "must estimate the mean of one output, for this kind"
+        if not isinstance(needs.statistic, tuple):
             return None
-        if needs.statistic == "mean":
-            return (
-                None if self.is_of_mean() else "must estimate the mean of one output, for this kind"
-            )
         questions = self.questions()
         found = [one for one in questions if fits(needs.statistic, one.output, str(one.target))]
         if len(found) != 1:
             known = described(one.key for one in questions)
             lack = "several statistics that fit" if found else "no such statistic"
             return f"has {lack}. It estimates {known}: name one by output and target"
-        layout = self.build().layout(0)
-        if (
-            needs.scalar
-            and (layout.outputs[found[0].output] if self.asks_by_output() else layout).shape
-        ):
+        layout = self._layout.outputs[found[0].output] if self.asks_by_output() else self._layout
+        if needs.scalar and layout.shape:
             return "has a vector or a field as that output, which must be one number"
         if not (needs.scalar or found[0].tolerance):
             return f"gives {described([found[0].key])} no tolerance: add it to scales"

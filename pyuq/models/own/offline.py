@@ -8,6 +8,7 @@ from pyuq.models.own.base import InputModel, Work
 from pyuq.models.own.inputs import Inputs, InputsLike
 from pyuq.models.own.outputs import Grid, Meshes, Named, outputs_of
 from pyuq.models.protocol import DeferredModel
+from pyuq.models.returned import has_fields
 from pyuq.system.files import PathLike
 
 
@@ -19,7 +20,8 @@ class OfflineModel(InputModel, DeferredModel):
 
     A table of results has the column `id`, and `value` or each of `outputs`. It may hold any of the
     rows, in any order. "failed" or "nan" marks a solve that failed. A field goes in a file of its
-    own instead, such as 17.txt or 17.npy for the id 17.
+    own instead, such as 17.txt or 17.npy for the id 17. So do outputs of different shapes, by name
+    in 17.json or 17.npz.
 
     Parameters
     ----------
@@ -53,7 +55,7 @@ class OfflineModel(InputModel, DeferredModel):
             work, max_level, weak_order, refinement, outputs_of(outputs, edges, nodes, mesh)
         )
         self.folder, self._inputs = Path(folder).expanduser().resolve(), Inputs(inputs)
-        results = () if self.layout(0).is_field else outputs or ["value"]
+        results = () if has_fields(self.layout(0)) else self.layout(0).outputs
         columns = ["id", "level", "seconds", *results, *self._inputs.laws(0)]
         for index, name in enumerate(columns):
             if name in columns[:index]:
