@@ -64,9 +64,13 @@ LEAST_POINT_BIAS = 0.25
 QUANTILE_WIDTH = 0.7
 # Samples in the tail, from which a CVaR is just their mean
 FULL_TAIL = 4
-# A quantile lies in a gap if its fit has so many times the variance of one that is twice as wide.
-# That is judged from so many samples in the tail on.
-GAP_RATIO, GAP_SAMPLES = 3, 100
+# The factor on the squared difference between a fit and a wider one, which stands for its bias
+FIT_MARGIN = 2
+# A gap in the values is a spacing between sorted samples that is so many times those near it.
+GAP_RATIO = 3
+# A run doubts that it can end while a gap moves its quantile by so many standard deviations. That
+# is judged from so many samples in the tail on.
+GAP_DEPTH, GAP_SAMPLES = 0.02, 100
 # Samples in the tail that the first correction gets, since the grid's error may differ there
 TAIL_SIGHTINGS = 5
 

@@ -52,7 +52,9 @@ class OnLevels(Planner):
             biases=evidence.stated_biases(design.last, design.order),
             missed=missed,
             corrections=evidence.seen.levels[1:],
-            evidence=evidence.seen.levels if len(seen.levels) < len(evidence.seen.levels) else (),
+            evidence=evidence.seen.comparable
+            if len(seen.levels) < len(evidence.seen.levels)
+            else (),
             compares_cost=setup.form == "plain" and not stopped,
         )
         details: dict[str, Any] = {}

@@ -62,7 +62,8 @@ def assemble(
         arrays[1] = math.nan
     biases, laws = np.ravel(biases if telescopes else math.nan), Laws(model, raw)
 
-    warnings = [*seen.doubts, *laws.doubts, *level_warnings(model, levels, summed=True)]
+    of_levels = level_warnings(model, levels, summed=True, raw=seen.comparable)
+    warnings = [*seen.doubts, *laws.doubts, *of_levels]
     warnings += [one for one in telescoping_warnings(evidence) if one not in warnings]
     if altered and (value is not None or laws):
         warnings.append(
@@ -83,7 +84,7 @@ def assemble(
         _moments=laws.central_moments,
         _distributions=laws.distributions(),
         _layout=layout,
-        _table=level_table(levels),
+        _table=level_table(levels, seen.comparable),
     )
 
 

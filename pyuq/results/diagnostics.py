@@ -13,13 +13,19 @@ from pyuq.stats.rates import HEAVY_TAILS, REGIME_MARGIN, critical_value, fit_rat
 _FOUR_ERRORS = 0.99994  # the confidence of four standard errors
 
 
-def level_warnings(model: Model, levels: Sequence[Level], summed: bool = False) -> list[str]:
-    """In a sum, heavy tails matter only while few samples carry its whole variance."""
+def level_warnings(
+    model: Model, levels: Sequence[Level], summed: bool = False, raw: Sequence[Level] = ()
+) -> list[str]:
+    """In a sum, heavy tails matter only while few samples carry its whole variance.
+
+    For a quantile, the `raw` levels of the output itself show the tails and the coupling.
+    """
+    raw = raw or levels
     if not levels:
         return []
     found = list(model.caveats(levels[-1].level))
     tails = [one for one in levels if one.kurtosis > HEAVY_TAILS and not _is_rounding(one)]
-    if tails and summed and levels[0].kurtosis <= HEAVY_TAILS:
+    if tails and summed and raw[0].kurtosis <= HEAVY_TAILS:
         tails *= Errors(list(map(Measured.of, levels))).effective_samples <= HEAVY_TAILS
     if tails:
         heavy = max(tails, key=lambda level: level.kurtosis)
@@ -27,7 +33,7 @@ def level_warnings(model: Model, levels: Sequence[Level], summed: bool = False) 
             f"heavy tails: the kurtosis on level {heavy.level} is {heavy.kurtosis:.0f}, so a few "
             "rare samples carry the variance, and the error bar may be too small"
         )
-    found += telescoping_warnings(levels)
+    found += telescoping_warnings(raw)
     if len(levels) > 3:
         rates = fit_rates(levels)
         if rates.intervals["beta"][1] < REGIME_MARGIN:

@@ -26,6 +26,7 @@ from pyuq.running.method import Method, R, Unreachable
 from pyuq.running.progress import Report, progress_bar
 from pyuq.running.requests import check_first, check_next, is_affordable
 from pyuq.running.resume import Resumption
+from pyuq.running.single import check_one_question
 from pyuq.sampling.failures import check_share, check_successes
 from pyuq.sampling.notes import Step
 from pyuq.sampling.sampler import Request, Sampler
@@ -44,7 +45,7 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
     if options["max_failures"]:
         model.traits.require(Feature.SAMPLES, "leave out max_failures")
     if not method.takes_several:
-        _check_one_question(name, model, options)
+        check_one_question(name, model, options)
     if method.takes_several or Accumulators.of(options):
         model.traits.require(Feature.SAMPLES, "leave out bins and moments, and any target")
     # A signal that was held back acts last, when the lock and the terminal are in order again.
@@ -75,16 +76,6 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
     for message in result.warnings:
         warnings.warn(message, StatisticsWarning, stacklevel=4)
     return result
-
-
-def _check_one_question(name: str, model: Model, options: Options) -> None:
-    if parts := model.layout(0).parts:
-        raise ValueError(
-            f"{name} takes one output, and this model has {', '.join(parts)}: give it "
-            f"pyuq.Selected(model, {next(iter(parts))!r}), or use estimate for them all"
-        )
-    if isinstance(options["target"], list | dict):
-        raise ValueError(f"{name} takes one target. For several, use estimate with one model")
 
 
 def _source(model: Model, seed: int | None, options: Options) -> AbstractContextManager:

@@ -190,18 +190,23 @@ def _probe(
     work = max(work, _PROBE_SOLVES * model.work(0) * (block_size(model, 0) > _PROBE_SOLVES // 16))
     work -= sum(costs.values())
     seconds = max(_PROBE_SHARE * sum(tally.seconds for tally in tallies.values()), _PROBE_SECONDS)
-    probe = replace(sampler, executor=None, accumulators=Accumulators(), tallies={}, notes=Notes())
+    # Each output has a fingerprint of its own, since one with small numbers is lost in their sum.
+    views = {k: x._replace(kept=Accumulators()) for k, x in sampler.accumulators.views.items()}
+    kept = Accumulators(views=views)
+    probe = replace(sampler, executor=None, accumulators=kept, tallies={}, notes=Notes())
     for stream in sorted(prints, key=lambda stream: prints[stream].samples * costs[stream]):
-        count, saved, first = prints[stream]
+        (count, _, first), part = prints[stream], "total"
         work -= (count - 1) * costs[stream]
         seconds -= tallies[stream].seconds / tallies[stream].count
         if work < 0 and probe.tallies:  # From here on, one sample must do.
             if first is None or seconds < 0:
                 continue
-            count, saved = 1, first
+            count, part = 1, "first"
         probe.extend({stream: count})
-        now = probe.tallies[stream].fingerprint
+        then, now = tallies[stream], probe.tallies[stream]
         checked += count * len(stream.levels)
-        if not (now and math.isclose(now.total, saved, rel_tol=tolerance)):
-            return checked, stream.level
+        for old, new in [(then, now), *((x, now.views[k]) for k, x in then.views.items())]:
+            saved, mark = getattr(old.fingerprint, part), new.fingerprint
+            if not (mark and math.isclose(mark.total, saved, rel_tol=tolerance)):
+                return checked, stream.level
     return checked, None

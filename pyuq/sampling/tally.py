@@ -129,8 +129,8 @@ class Tally:
 
     All those are of the samples that succeeded on each level, and are absent while none has. Where
     only one solve of a pair succeeded, its output is in "fine alone" or "coarse alone". The extras
-    that a user asks for hold each level's own successes. `views` are the tallies of the same samples
-    for each `Tracked` view.
+    that a user asks for hold each level's own successes. `views` are the tallies of the same
+    samples for each `Tracked` view.
     """
 
     series: Mapping[str, Moments]

@@ -32,7 +32,9 @@ _PRINTED_JOINT = ("level", "samples", "mean", "variance", "correlation", "weight
 _PRINTED = ("level", "samples", "mean", "variance", "fine_mean", "kurtosis", "consistency", "work")
 
 
-def level_table(levels: Sequence[Level]) -> Table:
+def level_table(levels: Sequence[Level], compared: Sequence[Level] = ()) -> Table:
+    """The consistency is that of the `compared` levels, by default the same."""
+    compared = compared or levels
     rows = [
         (
             level.level,
@@ -44,7 +46,7 @@ def level_table(levels: Sequence[Level]) -> Table:
             level.fine.scalar_mean,
             level.fine.variance,
             level.kurtosis,
-            consistency(levels[index - 1], level) if level.coarse and index else math.nan,
+            consistency(*compared[index - 1 : index + 1]) if level.coarse and index else math.nan,
             alignment(levels[index - 1], level) if index else math.nan,
             level.work,
             level.fine_work,

@@ -28,6 +28,14 @@ class Linearised:
     def is_mean(self) -> bool:
         return self.levels is self.raw
 
+    @property
+    def comparable(self) -> Sequence[Level]:
+        """Levels whose coarse side must agree with the fine side below.
+
+        A quantile's need not, since a level with fewer samples has a wider fit.
+        """
+        return self.raw if self.tail < 1 else self.levels
+
 
 Linearisation = Callable[[Model, Sequence[Level]], Linearised]
 

@@ -8,14 +8,14 @@ standard deviations from a fine level's, as they do between the coarse nodes of 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pyuq.accuracy import tuning
 from pyuq.models.protocol import Model
-from pyuq.stats.levels import Level, Summary
+from pyuq.stats.levels import RESOLVED, Level, Summary
 from pyuq.stats.rates import FEWEST_BEYOND
 from pyuq.stats.sketch import CENTROIDS, FIELD_CENTROIDS, Sketch
 from pyuq.targets import ranks
@@ -34,11 +34,18 @@ def _sketch(extras: Mapping[str, Any], side: str, size: int) -> Sketch:
     return Sketch.stacked([extras[f"sketch {side} {index}"] for index in range(size)])
 
 
-def _side(level: Level, side: str, weighting: Callable) -> list[tuple[Array, Array]]:
-    """The first samples' influences and the replicates' means, for a fit and for a wider one.
+class _Side(NamedTuple):
+    """Each fit has the first samples' influences and the replicates' means."""
 
-    Where samples have outgrown the first ones, the sketches give the ranks, and the first samples
-    are sorted among them with no mass.
+    fit: tuple[Array, Array]
+    wider: tuple[Array, Array]
+    inside_gap: Array
+
+
+def _side(level: Level, side: str, weighting: Callable) -> _Side:
+    """Once the samples have outgrown the first ones, the sketches give the ranks.
+
+    The first samples are then sorted among the sketches' groups, with no mass.
     """
     own = Successes(level, side)
     sound = own.first_weights > 0
@@ -56,15 +63,16 @@ def _side(level: Level, side: str, weighting: Callable) -> list[tuple[Array, Arr
         known = known._replace(groups=FIELD_CENTROIDS if level.is_field else CENTROIDS)
     masses, starts = masses / masses[0].sum(), np.flatnonzero(np.diff(owners, prepend=-1))
     weightings = [partial(weighting, known, stretch) for stretch in (1, 2)]
-    firsts = np.full((2, *own.first.shape), np.nan)
+    firsts, inside = np.full((2, *own.first.shape), np.nan), np.empty(len(values))
     means, step = np.empty((2, len(starts), len(values))), max(_AT_ONCE // values.shape[1], 1)
     for rows in (slice(start, start + step) for start in range(0, len(values), step)):
         mass = masses[rows] if len(masses) > 1 else masses
-        for index, found in enumerate(influences(values[rows], mass, weightings)):
+        both, inside[rows] = influences(values[rows], mass, weightings)
+        for index, found in enumerate(both):
             firsts[index, :, rows][sound] = found[:, shown].T
             sums = np.add.reduceat(found * mass, starts, 1) / np.add.reduceat(mass, starts, 1)
             means[index, :, rows] = sums.T
-    return list(map(own.completed, firsts, means))
+    return _Side(own.completed(firsts[0], means[0]), own.completed(firsts[1], means[1]), inside)
 
 
 class Quantiles:
@@ -72,6 +80,7 @@ class Quantiles:
 
     def __init__(self, share: float, is_cvar: bool) -> None:
         self._weighting = partial(ranks.cvar if is_cvar else ranks.quantile, share)
+        self._is_cvar = is_cvar
         self._tail = 1 - share if is_cvar else min(share, 1 - share)
         self._terms: WeakKeyDictionary[Level, tuple[Level, bool]] = WeakKeyDictionary()
 
@@ -86,25 +95,26 @@ class Quantiles:
     def _term(self, model: Model, level: Level) -> tuple[Level, bool]:
         """The level's term, and whether its quantile lies in a gap of its values.
 
-        A kink or a gap in the distribution biases the fit, and a wider fit then differs by about
-        that much. What the noise does not explain of that difference is added to the error.
+        A kink in the distribution biases the fit, and a wider fit then differs by about that much.
+        What the noise does not explain of that difference is added to the error. So is the depth of
+        the first level's quantile inside a gap. In a correction the two sides' depths cancel.
         """
-        own, wider = zip(
+        own, wider, inside = zip(
             *(_side(level, side, self._weighting) for side in sides(level)), strict=True
         )
         found = transformed(model, level, own)
-        gaps = [(a - c, b - d) for (a, b), (c, d) in zip(own, wider, strict=True)]
-        gap: Summary = transformed(model, level, gaps).correction
-        excess = np.maximum(gap.mean**2 - gap.pointwise_error_variance, 0)
-        errors = found.correction.pointwise_error_variance + excess
+        changes = [(a - c, b - d) for (a, b), (c, d) in zip(own, wider, strict=True)]
+        change: Summary = transformed(model, level, changes).correction
+        excess = tuning.FIT_MARGIN * np.maximum(change.mean**2 - change.pointwise_error_variance, 0)
+        depth = inside[0] * (level.coarse is None and not self._is_cvar)
+        noise = found.correction.pointwise_error_variance
+        errors = noise + np.maximum(excess, depth**2)
         correction = replace(found.correction, pointwise_error_variance=errors)
         fine = found.fine if level.coarse else correction
-        # A fit across a gap has twice the slope of one that is twice as wide.
-        narrow, wide = (np.nanvar(one[0][0], axis=0) for one in (own, wider))
-        is_sure = self._tail * level.samples >= tuning.GAP_SAMPLES
-        least = np.maximum(tuning.GAP_RATIO * wide, level.fine.pointwise_variance)
-        in_gap = is_sure and np.any(narrow > least)
-        return replace(found, correction=correction, fine=fine), bool(in_gap)
+        clear = np.maximum(depth**2, excess - RESOLVED**2 * noise)
+        is_deep = clear > tuning.GAP_DEPTH**2 * level.fine.pointwise_variance
+        in_gap = self._tail * level.samples >= tuning.GAP_SAMPLES and bool(is_deep.any())
+        return replace(found, correction=correction, fine=fine), in_gap
 
     def _unless_blind(self, first: Level, raw: Level) -> Level:
         """With next to no samples beyond it, a quantile is taken to be known to half the spread."""

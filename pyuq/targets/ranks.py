@@ -64,10 +64,24 @@ def cvar(share: float, known: Resolution, stretch: float, ranks: Array) -> tuple
     return own * plain[0] + (1 - own) * line[0], own * plain[1] + (1 - own) * line[1]
 
 
-def influences(values: Array, masses: Array, weightings: Sequence[Weighting]) -> list[Array]:
+def _straddled(spacings: Array, below: Array) -> Array:
+    """For each row, how far a weighted sum lies inside a gap in the values.
+
+    A gap is a spacing far wider than those near it, but for the next, since a group of a sketch may
+    lie in it.
+    """
+    padded = np.pad(spacings, ((0, 0), (2, 2)))
+    gaps = spacings - tuning.GAP_RATIO * np.maximum(padded[:, 4:], padded[:, :-4])
+    return np.max(gaps * np.minimum(np.abs(below), np.abs(1 - below)), axis=1, initial=0)
+
+
+def influences(
+    values: Array, masses: Array, weightings: Sequence[Weighting]
+) -> tuple[list[Array], Array]:
     """Each weighted sum plus each sample's influence on it. Rows are points, and columns samples.
 
-    `masses` add up to 1 in each row. One row may stand for all.
+    `masses` add up to 1 in each row. One row may stand for all. The last result is how far the
+    first sum lies inside a gap.
     """
     order = np.argsort(values, axis=1)
     ascending = np.take_along_axis(values, order, 1)
@@ -76,10 +90,12 @@ def influences(values: Array, masses: Array, weightings: Sequence[Weighting]) ->
     ranks, gaps, found = np.cumsum(shares, axis=1)[:, :-1], np.diff(ascending), []
     for weighting in weightings:
         below, slopes = weighting(ranks)
+        if not found:
+            inside = _straddled(gaps, below)
         value = ascending[:, :1] + np.sum(gaps * (1 - below), axis=1, keepdims=True)
         own = np.zeros(values.shape)
         np.cumsum(gaps * slopes, axis=1, out=own[:, 1:])
         own += value - np.sum(own * shares, axis=1, keepdims=True)
         found.append(np.empty(values.shape))
         np.put_along_axis(found[-1], order, own, 1)
-    return found
+    return found, inside

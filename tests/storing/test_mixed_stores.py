@@ -114,7 +114,7 @@ def test_a_reordered_list_of_names_is_refused(tmp_path, option):
         pyuq.mlmc(mixed.model(lambda _, x: x, ["q", "p"]), **options)
 
 
-@pytest.mark.parametrize("option", ["store"])
+@pytest.mark.parametrize("option", ["store", "checkpoint"])
 def test_a_change_in_an_output_of_small_numbers_is_found(tmp_path, option):
     def model(scale):
         return mixed.model(lambda _, x: x * [1e9, scale], SCALARS)
