@@ -16,8 +16,11 @@ from pyuq.stats.rates import HEAVY_TAILS
 
 
 def check_doubt(setup: Setup, sampler: Sampler, levels: Sequence[Measured], doubt: str) -> None:
-    """A `doubt` that has outlasted a search for rare events ends the run."""
-    model, first = setup.model, levels[0].level
+    """A `doubt` that has outlasted a search for rare events ends the run.
+
+    `levels` are those of the sum that the run would end with now.
+    """
+    model, first = setup.model, setup.points.first
     work = sum(tally.count * stream.work(model) for stream, tally in sampler.tallies.items())
     # An expensive level that has only just begun is given longer.
     noisiest = max(levels, key=lambda one: one.error)

@@ -305,7 +305,8 @@ class Hierarchy(Position):
             yield from rare.any_variation(setup, self.evidence, terms, finer)
         elif setup.stop.tolerance and not setup.stop.is_limited:
             if doubt := self.lasting_doubt:
-                giving_up.check_doubt(setup, self.sampler, self.levels, doubt)
+                summed_levels = self.sum(self.current).outputs[self._worst]
+                giving_up.check_doubt(setup, self.sampler, summed_levels, doubt)
             giving_up.check_tails(
                 setup, self.sampler, self.levels, self.designs.errors, self.tolerance
             )

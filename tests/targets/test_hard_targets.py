@@ -208,3 +208,13 @@ def test_a_tail_is_right_though_coarse_levels_end_short_of_it(target):
     model = pyuq.FunctionModel(solve, inputs=UNIFORMS, work=lambda level: 4**level)
     runs = [pyuq.estimate(model, target=target, rmse=3e-3, seed=s, threads=1) for s in range(6)]
     assert sum((run.value - 0.49) ** 2 for run in runs) / 3e-3**2 < stats.chi2.ppf(0.99, 6)
+
+
+@pytest.mark.parametrize("share", [0.502, 0.6])
+def test_sobol_points_do_not_take_the_middle_of_a_gap_for_a_quantile_near_it(share):
+    """Every replicate has half its points on each side of the gap, so they all agree."""
+    model = pyuq.FunctionModel(
+        lambda level, x: x[:, 0] + 5 * (x[:, 0] > 0.5), inputs=UNIFORMS, work=1, max_level=0
+    )
+    result = pyuq.qmc(model, target=pyuq.Quantile(share), level=0, samples=64, seed=1)
+    assert abs(result.value - (5 + share)) < 1.5 * result.standard_error < 4
