@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pyuq.plots.style import guide, level_axis, log_errorbar, log_scale
+from pyuq.plots.style import COLOURS, guide, level_axis, log_errorbar, log_scale, look
 from pyuq.stats.rates import Z95, critical_value
 from pyuq.stats.table import Table
 
@@ -54,15 +54,24 @@ def running_estimate(
     table: Table,
     shift: float = 0.0,
     last: float | None = None,
-    of: str = "mean",
+    label: str = r"estimate of $E[P_\ell]$",
     **style: Any,
 ) -> None:
     """The telescoping sum of a scalar, up to each level. `last` is the whole sum's half-width."""
     error = np.sqrt(np.cumsum(_half_widths(table) ** 2))
     error[-1] = last or error[-1]
     axes.errorbar(table["level"] + shift, np.cumsum(table["mean"]), error, **style)
-    axes.set_ylabel(r"estimate of $E[P_\ell]$" if of == "mean" else of.replace(":", " "))
+    axes.set_ylabel(label)
     level_axis(axes)
+
+
+def towards_estimate(axes: Axes, table: Table, final: tuple[float, float], label: str) -> None:
+    """The plain sum up to each level. `final` is the run's own estimate and its error."""
+    value, error = final
+    if np.isfinite(final).all():
+        axes.axhspan(value - error, value + error, color=COLOURS[1], alpha=0.2, linewidth=0)
+        axes.axhline(value, color=COLOURS[1], linewidth=0.8)
+    running_estimate(axes, table, label=label, **look(0))
 
 
 def sample_counts(axes: Axes, table: Table, **style: Any) -> None:

@@ -1,4 +1,4 @@
-"""Panels that show a vector or a field."""
+"""Panels that show a series or a field."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike
 
 from pyuq.models.layout import Layout
-from pyuq.plots.style import literal, look, look_of, panels, shared_legend
+from pyuq.plots.meshes import draw_mesh
+from pyuq.plots.style import literal, look_of, panels, shared_legend
 
 
 def cell_edges(layout: Layout, axis: int) -> np.ndarray:
@@ -32,35 +32,46 @@ def cell_edges(layout: Layout, axis: int) -> np.ndarray:
 
 
 def output_panel(
-    axes: Axes, layout: Layout, values: np.ndarray, label: str, spread: np.ndarray | None = None
+    axes: Axes,
+    layout: Layout,
+    values: np.ndarray,
+    label: str,
+    spread: np.ndarray | None = None,
+    **colours: Any,
 ) -> None:
-    """`values` ± `spread` over the layout's first axes. A 2-D field is drawn without its spread."""
+    """A field's `values`. With one axis they are a curve, in a band of ± `spread`.
+
+    A grid of three axes or more is drawn in its middle slice across all but the first two.
+    `colours` may give a picture's `cmap` and `clim`.
+    """
     names, points = list(map(literal, layout.coordinates)), list(layout.coordinates.values())
-    if values.ndim == 2 or layout.mesh:
-        image: Any
-        if mesh := layout.mesh:
-            names, grid = (
-                ["x", "y"],
-                Triangulation(mesh.points[:, 0], mesh.points[:, 1], mesh.cells),
-            )
-            if mesh.on == "nodes":
-                image = axes.tripcolor(grid, values, shading="gouraud", rasterized=True)
-            else:
-                image = axes.tripcolor(grid, facecolors=values, rasterized=True)
-        else:
-            edges = cell_edges(layout, 0), cell_edges(layout, 1)
-            image = axes.pcolormesh(*edges, values.T, rasterized=True)
-        axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
-        axes.set(xlabel=names[0], ylabel=names[1], aspect="equal")
-        axes.grid(False)
-    elif points[0].dtype.kind == "U":
-        axes.errorbar([literal(name) for name in points[0]], values, spread, ls="", **look(0))
-        axes.set_ylabel(label)
-    else:
+    if is_series(layout):
         axes.plot(points[0], values)
         if spread is not None:
             axes.fill_between(points[0], values - spread, values + spread, alpha=0.2, linewidth=0)
         axes.set(xlabel=names[0], ylabel=label)
+        return
+    image: Any
+    if mesh := layout.mesh:
+        names, image = ["x", "y"], draw_mesh(axes, mesh, values)
+    else:
+        edges, middle = [cell_edges(layout, k) for k in (0, 1)], [len(x) // 2 for x in points[2:]]
+        index: Any = (..., *middle)
+        image = axes.pcolormesh(*edges, values[index].T, rasterized=True)
+        cuts = zip(names[2:], points[2:], middle, strict=True)
+        names[0] += "".join(f", at {name} = {at[k]:.3g}" for name, at, k in cuts)
+    image.set(**colours)
+    is_space = layout.mesh or {*layout.coordinates} <= {*"xyz"}
+    if is_space and 1 / 8 < axes.dataLim.width / axes.dataLim.height < 8:
+        axes.set_aspect("equal", anchor="NW")
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    axes.set(xlabel=names[0], ylabel=names[1])
+    axes.grid(False)
+
+
+def is_series(layout: Layout) -> bool:
+    """Whether it is a field on one axis."""
+    return layout.is_field and len(layout.shape) == 1 and not layout.mesh
 
 
 def moments_figure(

@@ -1,34 +1,48 @@
 """The picture of one estimate or screening."""
 
-import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pyuq.interface.questions import unit_of
+from pyuq.interface.target import checked_target
 from pyuq.models.layout import Layout
 from pyuq.plots import levels
-from pyuq.plots.outputs import cell_edges, output_panel
-from pyuq.plots.style import GUIDE, level_axis, literal, log_scale, look, panels, rate_label, save
+from pyuq.plots.outputs import is_series, output_panel
+from pyuq.plots.statistics import MOST_OUTPUTS, Density, density_panel, label_of, with_unit
+from pyuq.plots.style import (
+    COLOURS,
+    GUIDE,
+    Panel,
+    caption,
+    legend_below,
+    level_axis,
+    literal,
+    log_scale,
+    look,
+    panels,
+    rate_label,
+    save,
+)
 from pyuq.stats.rates import Rates
 from pyuq.stats.table import Table
 from pyuq.system.files import PathLike
 
-Panel = tuple[str, Callable[[Axes], None]]  # a title, and what draws it
-Density = tuple[np.ndarray, np.ndarray]  # evenly spaced values, and the density at them
-
 
 def draw_panels(title: str, parts: list[Panel], path: PathLike | None) -> Figure:
-    rows = 1 if len(parts) < 4 else 2
+    rows = 1 if len(parts) < 4 else max(2, -(-len(parts) // 4))
     with panels(rows, -(-len(parts) // rows)) as (figure, axes):
         for panel, (heading, draw) in zip(axes.flat, parts, strict=False):
             draw(panel)
             panel.set_title(heading)
         for panel in axes.flat[len(parts) :]:
             panel.remove()
-        figure.suptitle(literal(textwrap.fill(title, 52 * axes.shape[1])), fontsize=9)
+        lines = (caption(line, 52 * axes.shape[1]) for line in title.splitlines() if line)
+        figure.suptitle("\n".join(lines), fontsize=9)
     if path is not None:
         save(figure, path)
     return figure
@@ -80,49 +94,56 @@ def estimate_panels(
 
     `reach` is a scalar's sampling error at 95% confidence.
     """
-    mean, variance = moments
-    while mean.ndim > 2:  # Only the middle slice across the last axis is drawn.
-        mean, variance = (values[..., values.shape[-1] // 2] for values in (mean, variance))
+    (value, second), statistic = moments, checked_target("target", target)
+    name, is_mean = label_of(statistic, layout.unit), target == "mean"
+    unit = unit_of(statistic, layout.unit)
+    spread = np.sqrt(np.maximum(second, 0)) if is_mean else 2 * second
+    title, label = caption(name[0].upper() + name[1:]), with_unit(name, unit)
+    band = " ± one standard deviation" if is_mean else " ± two standard errors"
 
-    def table_panel(draw: Callable[..., None]) -> Callable[[Axes], None]:
-        return partial(draw, table=table, **look(0))
+    def field(values: np.ndarray, label: str, spread: Any = None) -> Callable[[Axes], None]:
+        return partial(output_panel, layout=layout, values=values, label=label, spread=spread)
 
-    running = partial(levels.running_estimate, last=reach, of=target)
-    parts: list[Panel] = [("Estimate, with 95% intervals", table_panel(running))]
-    drawn = layout.mesh._is_planar if layout.mesh else bool(layout.coordinates)
-    if drawn and target != "mean":
-        name, flat = target.replace(":", " "), mean.ndim == 2 or layout.mesh
+    parts: list[Panel] = []
+    if layout.names:
+        for own, *bar in list(zip(layout.names, value, spread, strict=True))[:MOST_OUTPUTS]:
+            parts.append((title + band, partial(_bar, name=caption(own), bar=bar)))
+    elif not layout.is_field:
+        running = partial(levels.running_estimate, table=table, last=reach, label=label, **look(0))
+        parts = [("Estimate, with 95% intervals", running)] * ("weight" not in table)
+    elif not layout.mesh or layout.mesh._is_planar:  # The report and ParaView draw the others.
+        other = "variance" if is_mean else "standard error"
+        unit = unit_of("variance", unit) if is_mean else unit
         parts = [
-            (
-                name.capitalize() + " ± two standard errors" * (not flat),
-                lambda axes: output_panel(axes, layout, mean, name, 2 * variance),
-            ),
-            ("Its standard error", lambda axes: output_panel(axes, layout, variance, "error")),
+            (title + band * is_series(layout), field(value, label, spread)),
+            (other.capitalize(), field(second, with_unit(other, unit))),
         ]
-    elif drawn:
-        spread = np.sqrt(np.maximum(variance, 0))
-        parts = [
-            (
-                "Mean" if mean.ndim == 2 or layout.mesh else "Mean ± one standard deviation",
-                lambda axes: output_panel(axes, layout, mean, "mean", spread),
-            ),
-            ("Variance", lambda axes: output_panel(axes, layout, variance, "variance")),
-        ]
-    elif layout.mesh:  # ParaView draws these.
-        parts = [] if len(table["level"]) > 1 else [("Samples", table_panel(levels.sample_counts))]
-    if "weight" in table:  # These levels are no terms of a sum.
-        parts = parts if layout.coordinates else []
-        parts += [("Samples", table_panel(levels.sample_counts))]
-        parts += [("Correlation with the trusted model", partial(_correlations, table=table))]
-    elif len(table["level"]) > 1:
-        parts += [
-            ("Samples", table_panel(levels.sample_counts)),
-            ("Mean of the corrections", table_panel(levels.correction_means)),
-            ("Variance of the corrections", table_panel(levels.correction_variances)),
-        ]
-    if laws and mean.ndim < 2 and not layout.mesh:
-        parts.append(("Distribution", partial(_distribution, layout=layout, laws=laws)))
+    if "weight" in table or len(table["level"]) > 1 or not parts:
+        parts.append(("Samples", partial(levels.sample_counts, table=table, **look(0))))
+    parts += level_panels(table)
+    if not layout.is_field or is_series(layout):
+        for own, law in list(zip(layout.names or ["output"], laws, strict=False))[:MOST_OUTPUTS]:
+            draw = partial(density_panel, layout=layout, law=law, name=own)
+            parts.append(("Distribution", draw))
     return parts
+
+
+def level_panels(table: Table) -> list[Panel]:
+    """How the corrections fall. The models of a multi-fidelity run have none."""
+    if "weight" in table:
+        return [("Correlation with the trusted model", partial(_correlations, table=table))]
+    return [
+        ("Mean of the corrections", partial(levels.correction_means, table=table, **look(0))),
+        (
+            "Variance of the corrections",
+            partial(levels.correction_variances, table=table, **look(0)),
+        ),
+    ] * (len(table["level"]) > 1)
+
+
+def _bar(axes: Axes, name: str, bar: Sequence[float]) -> None:
+    axes.errorbar([0], [bar[0]], [bar[1]], **look(0))
+    axes.set(xticks=[], ylabel=name)
 
 
 def _correlations(axes: Axes, table: Table) -> None:
@@ -133,28 +154,9 @@ def _correlations(axes: Axes, table: Table) -> None:
             axes.plot(
                 table["level"][rows], table["correlation"][rows], ls="", label=label, **look(index)
             )
-    axes.set_ylabel("correlation")
-    axes.legend()
     level_axis(axes)
-
-
-def _distribution(axes: Axes, layout: Layout, laws: Sequence[Density]) -> None:
-    if layout.is_field:
-        ((values, density),), (name,) = laws, layout.coordinates
-        half = (values[1] - values[0]) / 2
-        bins = np.append(values - half, values[-1] + half)
-        ceiling = np.quantile(density[density > 0], 0.98)  # Atoms would leave all else dark.
-        mesh = axes.pcolormesh(cell_edges(layout, 0), bins, density, vmax=ceiling, rasterized=True)
-        axes.figure.colorbar(mesh, ax=axes, label="density", extend="max")
-        axes.set(xlabel=literal(name), ylabel="output")
-        axes.grid(False)
-        return
-    names = layout.coordinates.get("output", [""])
-    for name, (values, density) in zip(names, laws, strict=True):
-        axes.step(values, density, where="mid", label=literal(name))
-    axes.set(xlabel="output", ylabel="density")
-    if layout.coordinates:
-        axes.legend()
+    axes.set(xlabel="model", ylabel="correlation")
+    legend_below(axes)
 
 
 def index_panel(axes: Axes, names: np.ndarray, columns: np.ndarray) -> None:
@@ -167,7 +169,38 @@ def index_panel(axes: Axes, names: np.ndarray, columns: np.ndarray) -> None:
         axes.barh(
             rows + 0.4 * index - 0.2, values, 0.38, xerr=2 * errors, label=label, color=colour
         )
-    axes.set_yticks(rows, [literal(str(name)) for name in names[order]])
+    axes.set_yticks(rows, [caption(str(name), 24) for name in names[order]])
     axes.set(xlabel="share of the variance", ylim=(len(rows) - 0.4, -0.6))
     axes.grid(False, axis="y")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
+    legend_below(axes)
+
+
+def pointwise_panels(
+    output: str, names: np.ndarray, layout: Layout, columns: np.ndarray
+) -> list[Panel]:
+    """The indices of these inputs at each point. `columns` has the shape (4, inputs, *points)."""
+
+    def curves(axes: Axes, values: np.ndarray, errors: np.ndarray) -> None:
+        ((axis, at),) = layout.coordinates.items()
+        for name, value, error, colour in zip(names, values, errors, COLOURS, strict=False):
+            axes.plot(
+                at, value, color=colour, label=" " + caption(str(name), 24)
+            )  # "_x" would hide.
+            axes.fill_between(
+                at, value - 2 * error, value + 2 * error, color=colour, alpha=0.2, lw=0
+            )
+        axes.set(xlabel=literal(axis), ylabel="share of the variance", ylim=(-0.05, 1.05))
+        legend_below(axes, 3)
+
+    if is_series(layout):
+        return [
+            (caption(f"{output}: {kind} index"), partial(curves, values=value, errors=error))
+            for kind, value, error in zip(
+                ("first-order", "total"), columns, columns[2:], strict=False
+            )
+        ]
+    draw = partial(output_panel, layout=layout, label="share of the variance", clim=(0, 1))
+    return [
+        (caption(f"{output}: total index of {name}"), partial(draw, values=values))
+        for name, values in zip(names, columns[1], strict=True)
+    ]

@@ -2,21 +2,26 @@
 
 import io
 import textwrap
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
 from pyuq.system.files import PathLike, write_whole
 from pyuq.system.notebook import in_notebook
+
+Panel = tuple[str, Callable[[Axes], None]]  # a title, and what draws it
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -54,6 +59,8 @@ _SETTINGS: Any = {
     "lines.markersize": 4,
     "errorbar.capsize": 2,
     "image.cmap": "cividis",
+    "text.usetex": False,  # LaTeX would run users' names as commands.
+    "text.parse_math": True,
 }
 
 
@@ -77,8 +84,13 @@ def headed(figure: Figure, lines: Sequence[str]) -> Figure:
 
 
 def literal(text: str) -> str:
-    """Users' text, kept from being read as a formula."""
-    return text.replace("$", r"\$")
+    """Users' text, kept from being read as a formula. An SVG file cannot hold control codes."""
+    return "".join(x if x.isprintable() or x == "\n" else " " for x in text).replace("$", r"\$")
+
+
+def caption(text: str, width: int = 44) -> str:
+    """Users' text on at most three lines, for a title or an axis."""
+    return literal(textwrap.fill(text, width, max_lines=3, placeholder="…"))
 
 
 @contextmanager
@@ -103,7 +115,10 @@ def rate_label(name: str, value: float) -> str:
 
 
 def legend_below(axes: Axes, columns: int = 2) -> None:
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, columnspacing=1)
+    """Under the x axis's label, however tall the axes are."""
+    under = axes.transAxes + ScaledTranslation(0, -0.45, axes.figure.dpi_scale_trans)
+    place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": under}
+    axes.legend(loc="upper center", ncols=columns, columnspacing=1, **place)
 
 
 def shared_legend(figure: Figure, axes: Axes) -> None:
@@ -185,3 +200,17 @@ def save(figure: Figure, *paths: PathLike) -> None:
             write_whole(path, image.getvalue())
     finally:
         plt.close(figure)
+
+
+def as_svg(panel: Panel, size: tuple[float, float]) -> bytes:
+    """One panel whose axes have this `size` in inches. The same panel gives the same bytes."""
+    # Text stays text, so the viewer supplies the letters that Matplotlib's font lacks.
+    svg = {"svg.fonttype": "none", "svg.hashsalt": "pyuq", "svg.image_inline": True}
+    with matplotlib.style.context(["default", _SETTINGS | svg]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure, image = Figure(size), io.BytesIO()
+        title, draw = panel
+        draw(axes := figure.add_axes((0, 0, 1, 1)))
+        axes.set_title(title)
+        figure.savefig(image, format="svg", dpi=160, bbox_inches="tight", metadata={"Date": None})
+    return image.getvalue()

@@ -1,1 +1,1 @@
-"""The HTML page and the tables that a result is handed over in."""
+"""A run's report: one HTML page, or its main table as CSV or LaTeX."""

@@ -11,12 +11,13 @@ import numpy as np
 from pyuq.interface.questions import Key, described, matching, unit_of
 from pyuq.interface.target import checked_target
 from pyuq.results.estimate import Estimate
-from pyuq.results.headline import rounded, spending
+from pyuq.results.headline import spending
 from pyuq.results.netcdf import Contents, packed, unpacked
 from pyuq.results.result import Result
 from pyuq.results.vtu import write_vtu
 from pyuq.sampling.failures import solves_by_level
 from pyuq.sampling.sampler import Sampler
+from pyuq.stats.rounding import UNKNOWN, to_digits, to_error
 from pyuq.system.files import PathLike
 
 if TYPE_CHECKING:
@@ -153,9 +154,12 @@ class Estimates(Result):
         return write_vtu(path, meshes[0], fields)
 
     def _panels(self) -> list[Any]:
-        from pyuq.plots.statistics import statistics_panels
+        from pyuq.plots.statistics import MOST_OUTPUTS
+        from pyuq.results.reported import portraits
 
-        return statistics_panels([one._shown(*key) for key, one in self._answers.items()])
+        if not (found := portraits(self)):
+            raise ValueError("this checkpoint has too few samples to draw: let its run go on")
+        return [panel for one in found[:MOST_OUTPUTS] for panel in one.panels()]
 
     def _summary(self) -> str:
         pairs = zip(self._table["level"].tolist(), self._table["samples"].tolist(), strict=True)
@@ -171,9 +175,8 @@ class Estimates(Result):
         lines = [["output", "statistic", "value ± rmse", "unit", "sampling", "bias", "asked for"]]
         for row in self._rows():
             error = row["standard_error"] if math.isnan(row["rmse"]) else row["rmse"]
-            value = rounded(row["maximum"], error)
-            if row["minimum"] != row["maximum"] and not math.isnan(row["minimum"]):
-                value = f"{rounded(row['minimum'], error).partition(' ')[0]} to {value}"
+            ends = dict.fromkeys(to_error(row[end], error) for end in ("minimum", "maximum"))
+            value = f"{' to '.join(ends)} ± {to_digits(error)}".replace(UNKNOWN, "nan")
             asked = size(row["tolerance"]) + ", NOT converged" * (not row["converged"])
             errors = size(row["standard_error"]), size(row["bias"])
             lines.append(

@@ -27,9 +27,8 @@ def _values(result: Any) -> dict[str, str]:
     layout, target = result._layout, result._target.replace(":", " ")
     if not mean.shape:
         shown = result.standard_error if math.isnan(result.rmse) else result.rmse
-        rows = {
-            target: f"{rounded(float(value), shown)} {unit_of(result._statistic, layout.unit)}".rstrip()
-        }
+        unit = unit_of(result._statistic, layout.unit)
+        rows = {target: f"{rounded(float(value), shown)} {unit}".rstrip()}
         rows.setdefault("mean", f"{mean:.6g}")
         if math.isnan(variance):
             rows.setdefault("variance", "not known from these samples")

@@ -4,7 +4,7 @@ import json
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from pyuq.results.migration import completed
 from pyuq.results.netcdf import Contents
 from pyuq.results.solves import Solves
 from pyuq.results.state import State
+from pyuq.results.titles import in_words, model_title
 from pyuq.stats.table import Table, column_order, format_table
 from pyuq.system.files import PathLike
 from pyuq.system.notebook import ShownAsTables
@@ -39,6 +40,7 @@ class Result(ShownAsTables, ABC):
     _table: Table
     _state: State
     _solves: Solves | None = None
+    _options: Mapping[str, Any] = field(default_factory=dict)  # from `recorded_options`
 
     @property
     def levels(self) -> "pd.DataFrame":
@@ -66,7 +68,38 @@ class Result(ShownAsTables, ABC):
 
         if not len(self._table["level"]):
             raise ValueError("this checkpoint has too few samples to draw: let its run go on")
-        return draw_panels(self._title(), self._panels(), path)
+        simple = {k: x for k, x in self.parameters.items() if isinstance(x, str | int | float)}
+        settings = in_words({k: x for k, x in simple.items() if k not in ("f", "model", "file")})
+        title = f"{self.method} of {model_title(self.model, self.parameters)}{self._seed}"
+        title += ": NOT converged" * (not getattr(self, "converged", True))
+        return draw_panels("\n".join([title, settings, self._left_out()]), self._panels(), path)
+
+    def _left_out(self) -> str:
+        """What `_panels` has no room for."""
+        from pyuq.plots.statistics import MOST_OUTPUTS
+        from pyuq.results.reported import portraits
+
+        count = len(portraits(self))
+        return f"the first {MOST_OUTPUTS} of {count} outputs" * (count > MOST_OUTPUTS)
+
+    def report(
+        self, path: PathLike, *, sensitivity: "Result | None" = None, title: str | None = None
+    ) -> None:
+        """Write one HTML page that needs no network, whole or not at all.
+
+        A name that ends in .csv or .tex gets the main table instead, as CSV or as LaTeX.
+
+        Parameters
+        ----------
+        sensitivity
+            A result of `pyuq.sensitivity` for the same model, to be shown on the same page.
+        title
+            The page's heading. By default it names the model.
+        """
+        from pyuq.reporting.page import write_report
+        from pyuq.results.reported import runs_of
+
+        write_report(path, runs_of(self, sensitivity), title)
 
     @abstractmethod
     def _panels(self) -> list[Any]: ...
@@ -75,14 +108,20 @@ class Result(ShownAsTables, ABC):
         return "\n".join([self._summary(), *(f"warning: {text}" for text in self.warnings)])
 
     def _summary(self) -> str:
-        title = textwrap.fill(self._title(), 100, subsequent_indent="    ")
-        return "\n".join([title, *self._headline(), "", format_table(self._table)])
+        return "\n".join([self._title(), *self._headline(), "", format_table(self._table)])
+
+    @property
+    def _seed(self) -> str:
+        """For a title. The rows of a user's table came from no seed."""
+        return f", seed {self.seed}" * (self.model != "table")
 
     def _title(self) -> str:
-        settings = ", ".join(
-            f"{name}={value}" for name, value in self.parameters.items() if value is not None
-        )
-        return f"{self.method} of {self.model}({settings}), seed {self.seed}"
+        """Of the printed result."""
+        own = dict(self.parameters)
+        model = own.pop("model") if self.method == "sensitivity" else self.model
+        settings = f", with {text}" if (text := in_words(own)) else ""
+        title = f"{self.method} of {model}{self._seed}{settings}"
+        return textwrap.fill(title, 100, subsequent_indent="    ", break_on_hyphens=False)
 
     @abstractmethod
     def _headline(self) -> list[str]: ...
@@ -100,6 +139,7 @@ class Result(ShownAsTables, ABC):
         attributes = {name: getattr(self, name) for name in _PLAIN}
         attributes["parameters"] = json.dumps(dict(self.parameters))
         attributes["warnings"] = json.dumps(self.warnings)
+        attributes |= {"options": json.dumps(dict(self._options))} if self._options else {}
         variables: dict[str, netcdf.Variable] = {
             _stored_name(name): (("level",), column) for name, column in self._table.items()
         }
@@ -118,6 +158,7 @@ class Result(ShownAsTables, ABC):
             "_table": {name: contents.array(_stored_name(name)) for name in columns},
             "_state": State.from_contents(contents),
             "_solves": Solves.from_contents(contents),
+            "_options": json.loads(attributes.get("options", "{}")),
         }
 
 

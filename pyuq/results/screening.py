@@ -77,6 +77,20 @@ class Screening(Result):
 
         return screening_panels(self._table, self.rates, self.regime)
 
+    def _reported(self) -> dict[str, Any]:
+        """The fields of a report's `Run` that only a screening has."""
+        rates = self.rates
+        rows = [(x, text, getattr(rates, x), *rates.intervals[x]) for x, text in RATES.items()]
+        regime = f"The regime is {_REGIMES[self.regime]}."
+        panels = self._panels() if len(self._table["level"]) else []
+        return {"rates": rows, "findings": [regime, f"The cost {self._cost()}."], "panels": panels}
+
+    def _cost(self) -> str:
+        plain, multilevel = self.cost_exponents
+        if math.isnan(plain + multilevel):
+            return "is not predicted, since a rate is not resolved"
+        return f"grows as rmse^-{plain:.1f} for mc, rmse^-{multilevel:.1f} for mlmc"
+
     def _headline(self) -> list[str]:
         lines = []
         for name, meaning in RATES.items():
@@ -84,13 +98,7 @@ class Screening(Result):
             text = "not resolved" if math.isnan(value) else f"{value:5.2f} ± {(high - low) / 2:.2f}"
             lines.append(f"  {name:6}  {text:12}  {meaning}")
         lines.append(f"  regime  {_REGIMES[self.regime]}")
-        plain, multilevel = self.cost_exponents
-        if math.isnan(plain + multilevel):
-            return [*lines, "  cost    not predicted, since a rate is not resolved"]
-        return [
-            *lines,
-            f"  cost    grows as rmse^-{plain:.1f} for mc, rmse^-{multilevel:.1f} for mlmc",
-        ]
+        return [*lines, f"  cost    {self._cost().removeprefix('is ')}"]
 
     def _as_data(self) -> dict[str, Any]:
         rates = {name: getattr(self.rates, name) for name in RATES}

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,19 +12,20 @@ from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.streams import Block, Stream
 
 _ENOUGH, _MOST = 128, 512  # solves: the finest level with enough of them is shown
-_MOST_INPUTS, _MOST_VALUES = 200, 2**16
+_MOST_INPUTS, _MOST_NAMES, _MOST_VALUES = 200, 2**12, 2**16
 
 
 @dataclass(frozen=True, eq=False)
 class Solves:
     """Solves that succeeded on one `level`. Each array has a row for each of them.
 
-    A large field has only the first rows, or is left out.
+    A large field has only the first rows, or is left out. Hundreds of inputs are left out too.
     """
 
     level: int
     inputs: Mapping[str, np.ndarray]
     outputs: Mapping[str, np.ndarray]  # each in its own shape on that level
+    grids: Mapping[str, np.ndarray] = field(default_factory=dict)  # of the outputs with one axis
 
     @classmethod
     def of(cls, sampler: Sampler) -> "Solves | None":
@@ -39,36 +41,38 @@ class Solves:
 
         streams = max(groups.values(), key=merit)[:16]
         level, each = streams[0].level, min(map(sampler.count, streams))
-        each, outputs = min(each, _MOST // len(streams)), {}
+        each = min(each, _MOST // len(streams))
+        outputs, grids = dict[str, np.ndarray](), dict[str, np.ndarray]()
+        tallies = [sampler.tallies[stream] for stream in streams]
         views = {k: one.model for k, one in sampler.accumulators.views.items()}
-        for name, own in (views or {"": model}).items():
-            tallies = [sampler.tallies[stream] for stream in streams]
-            firsts = [(x.views.get(name) or x).extras.get("first fine") for x in tallies]
-            if not all(firsts) or (name and name not in model.layout(0).outputs):
+        for view, own in (views or {"": model}).items():
+            known = model.layout(0).outputs
+            name = view if view in known else view.rpartition(" > ")[0]  # A threshold has a view.
+            extras = [(x.views.get(view) or x).extras for x in tallies]
+            firsts: list[Any] = [x.get("first fine") or x.get(f"first {level}") for x in extras]
+            if not all(firsts) or (view and name not in known) or name in outputs:
                 continue
-            layout = own.layout(level)
-            if layout.is_field:
-                values = np.concatenate([one.values[:each] for one in firsts if one])
-                values = values[: _MOST_VALUES // layout.size]
-            elif min(len(one.values) for one in firsts if one) >= each:
-                values = np.concatenate([one.values[:each] for one in firsts if one])
-            else:
-                continue
-            found = layout.split(values)
-            outputs |= {name: found["value"]} if name else found
-        inputs = {}
-        if outputs and (model.input_count(level) or 0) <= _MOST_INPUTS:
-            block = Block(sampler.seed, streams[0], 0, each, len(streams))
-            names, rows = sampler.named_inputs(level, block)
-            inputs = dict(zip(names[:_MOST_INPUTS], rows.T, strict=False))
-        scalars = [x for x in outputs.values() if x.ndim == 1]
-        if scalars:
-            inputs = {name: x[np.isfinite(scalars[0])] for name, x in inputs.items()}
-        sound = {k: x[np.isfinite(x).all(axis=tuple(range(1, x.ndim)))] for k, x in outputs.items()}
-        return cls(level, inputs if scalars else {}, {k: x for k, x in sound.items() if len(x)})
+            layout, rows = own.layout(level), min(each, *(len(one.values) for one in firsts))
+            # The replicates take turns, so that any first rows are the same solves in every array.
+            values = np.stack([one.values[:rows] for one in firsts], 1).reshape(-1, layout.size)
+            found = layout.split(values[: _MOST_VALUES // layout.size])
+            outputs |= {name: found["value"]} if view else found
+            if layout.is_field and len(layout.shape) == 1 and not layout.mesh:
+                (grids[name or "value"],) = layout.coordinates.values()
+        sound: np.ndarray = np.ones(max(map(len, outputs.values()), default=0), bool)
+        for x in outputs.values():
+            sound[: len(x)] &= np.isfinite(x).all(axis=tuple(range(1, x.ndim)))
+        inputs = _inputs(sampler, streams, -(-len(sound) // len(streams))) if sound.any() else {}
+
+        def kept(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+            cut = {name: x[: len(sound)][sound[: len(x)]] for name, x in arrays.items()}
+            return {name: x for name, x in cut.items() if len(x)}
+
+        outputs = kept(outputs)
+        return cls(level, kept(inputs), outputs, {k: x for k, x in grids.items() if k in outputs})
 
     def variables(self) -> dict[str, Variable]:
-        parts = self.inputs, self.outputs
+        parts = self.inputs, self.outputs, self.grids
         shapes = [{name: x.shape for name, x in part.items()} for part in parts]
         values = [x.ravel() for part in parts for x in part.values()]
         return {
@@ -88,3 +92,17 @@ class Solves:
                 first, values = np.split(values, [int(np.prod(shape))])
                 parts[-1][name] = first.reshape(shape)
         return cls(level, *parts)
+
+
+def _inputs(sampler: Sampler, streams: list[Stream], each: int) -> dict[str, np.ndarray]:
+    """Of `each` sample of every stream, with the streams taking turns."""
+    level = streams[0].level
+    if not 0 < (sampler.model.input_count(level) or 0) <= _MOST_INPUTS:
+        return {}
+    # A few random numbers can make a field with a million values, so one sample is tried first.
+    if len(sampler.named_inputs(level, Block(sampler.seed, streams[0], 0, 1))[0]) > _MOST_NAMES:
+        return {}
+    block = Block(sampler.seed, streams[0], 0, each, len(streams))
+    names, rows = sampler.named_inputs(level, block)
+    columns = rows[:, :_MOST_INPUTS].T.reshape(-1, len(streams), each)
+    return {name: column.T.ravel() for name, column in zip(names, columns, strict=False)}
