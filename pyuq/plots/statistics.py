@@ -95,9 +95,10 @@ class Portrait:
         for one in self.statistics:
             draw = partial(output_panel, layout=one.layout, label=caption(one.unit, 36))
             title, largest = f"{self.name}: {one.label}", np.fmax.reduce(one.error, axis=None)
+            title = caption(title)
             if not (with_errors or math.isnan(largest)):
-                title += f" (95% error up to {to_digits(largest)})"
-            found.append((caption(title), partial(draw, values=one.value)))
+                title += f"\nerror up to {to_digits(largest)}"
+            found.append((title, partial(draw, values=one.value)))
             if with_errors and not math.isnan(largest):
                 error = partial(draw, values=one.error, cmap="Oranges", clim=(0, largest or 1))
                 found.append((caption(f"95% error of the {one.label}"), error))
@@ -114,6 +115,7 @@ def _scalar(axes: Axes, portrait: Portrait) -> None:
         counts, edges = np.histogram(values, min(max(math.isqrt(len(values)), 5), 30))
         axes.stairs(counts, edges, fill=True, color=_GREY)
         axes.set_ylabel(f"solves, of {len(values)}")
+        axes.locator_params("y", integer=True)
     else:
         axes.set_yticks([])
     for one, colour in zip(portrait.statistics, _colours(portrait.statistics), strict=True):

@@ -16,9 +16,6 @@ _PAPERS = {
     ),
     "Ayoul-Guilmard et al.": "Report on MLMC for Time Dependent Problems",
     "Schaden and Ullmann": "On multilevel best linear unbiased estimators",
-    "Giles, Nagapetyan and Ritter": (
-        "Multilevel Monte Carlo approximation of distribution functions and densities"
-    ),
     "Jansen": "Analysis of variance designs for model output",
     "Mycek and De Lozzo": (
         "Multilevel Monte Carlo covariance estimation for the computation of Sobol' indices"
@@ -165,6 +162,8 @@ def _estimates(run: Run) -> Iterator[str]:
         yield "It was saved before it had the samples for an estimate."
         return
     yield from _sampling(run, every)
+    if run.model == "difference":
+        yield "Each solve ran the models a and b on the same inputs, and its output is a − b."
     if not run.is_analysis or is_sobol(every[0].levels):
         yield _points([one.levels for one in every])
     else:
@@ -226,11 +225,9 @@ def _adjustments(run: Run, every: Sequence[Estimator]) -> Iterator[str]:
             f"{subject(len(orders))} extrapolated to a mesh size of zero by Richardson's method, "
             f"at order {listed(f'{order:g}' for order in sorted(set(orders)))}."
         )
-    if any(one.target.startswith("quantile") and not one.layout.is_field for one in every):
-        source = _cited("Giles, Nagapetyan and Ritter")
-        yield f"A scalar's quantile is read from a smoothed distribution function ({source})."
-    if any(one.target.startswith(("quantile", "cvar")) and one.layout.is_field for one in every):
-        yield "A quantile or CVaR at a point is a weighted sum of each level's sorted samples."
+    # Results with no record of their options may be from a release that smoothed a quantile.
+    if run.options and any(one.target.startswith(("quantile", "cvar")) for one in every):
+        yield "A quantile or a CVaR is built from weighted sums of each level's sorted samples."
     if any(one.target != "mean" for one in every):
         yield "The error of a statistic other than the mean comes from its influence function."
     several = any(len(one.levels["level"]) > 1 for one in every)

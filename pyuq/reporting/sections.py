@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -331,7 +332,8 @@ def _level_table(run: Run, levels: Any, name: str, note: str) -> Grid:
         + [_amount(levels["work"][row])]
         for row in range(len(levels["level"]))
     ]
-    return Grid(name, [*whole.values(), *columns.values()], rows, note)
+    end = -1 if run.model == "table" else None  # A user's table says nothing of work.
+    return Grid(name, [*whole.values(), *columns.values()][:end], [x[:end] for x in rows], note)
 
 
 def _levels(run: Run, drawn: Sequence[Portrait]) -> Iterator[Any]:
@@ -429,8 +431,8 @@ def _failures(run: Run) -> Iterator[Any]:
         return
     among = f"{len(solves):,} of the failures" if len(solves) < failed else "the failures"
     causes = Counter(one["cause"] for one in solves).most_common(_LISTED_FAILURES)
-    rows = [(cause, _count(count)) for cause, count in causes]
-    yield Grid("Causes", ["Cause", "Solves"], rows, f"The most common causes among {among}.")
+    counts = [(cause, _count(count)) for cause, count in causes]
+    yield Grid("Causes", ["Cause", "Solves"], counts, f"The most common causes among {among}.")
     names = list(
         dict.fromkeys([*report["clusters"], *(x for one in solves for x in one["inputs"])])
     )
@@ -442,22 +444,22 @@ def _failures(run: Run) -> Iterator[Any]:
             note += f" The grey points are only {_source(run, len(run.inputs[names[0]]))}."
         yield Picture("Failures", [("", draw)], note)
 
-    def listing(shown: Sequence[str], count: int) -> list[list[Any]]:
-        return [
-            [_count(one["level"]), *(_number(places[x][row], 5) for x in shown), _replay(one)]
-            for row, one in enumerate(solves[:count])
-        ]
-
-    columns, few = [word, *names, "Arguments of pyuq.replay"], names[:_LISTED_INPUTS]
-    data = Grid("", columns, listing(names, len(solves)))
-    note = f"The first few. The CSV file has {among}, with {plural(len(names), 'input')}."
-    yield Grid(
-        "Failed solves", [word, *few, columns[-1]], listing(few, _LISTED_FAILURES), note, data
-    )
+    yield _failed_solves(word, solves, places, among)
 
 
-def _replay(failure: Any) -> str:
-    return ", ".join(f"{name}={value}" for name, value in failure["sample"].items())
+def _failed_solves(word: str, solves: Sequence[Any], places: dict[str, Any], among: str) -> Grid:
+    def grid(names: Sequence[str], count: int, texts: Sequence[str]) -> Grid:
+        rows = []
+        for row, one in enumerate(solves[:count]):
+            replay = ", ".join(f"{name}={value}" for name, value in one["sample"].items())
+            inputs = (_number(places[name][row], 5) for name in names)
+            rows.append([_count(one["level"]), *inputs, *[replay, one["cause"]][: len(texts)]])
+        return Grid("Failed solves", [word, *names, *texts], rows)
+
+    texts, can_replay = ["Arguments of pyuq.replay", "Cause"], bool(solves[0]["sample"])
+    shown = grid(list(places)[:_LISTED_INPUTS], _LISTED_FAILURES, texts[:can_replay])
+    note = f"The CSV file lists {among}, with {plural(len(places), 'input')} and the cause."
+    return replace(shown, note=note, data=grid(list(places), len(solves), texts))
 
 
 def _work(run: Run) -> Iterator[Any]:

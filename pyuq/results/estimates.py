@@ -161,6 +161,9 @@ class Estimates(Result):
             raise ValueError("this checkpoint has too few samples to draw: let its run go on")
         return [panel for one in found[:MOST_OUTPUTS] for panel in one.panels()]
 
+    def _remark(self) -> str:
+        return "; ".join(filter(None, [super()._remark(), "errors are at 95% confidence"]))
+
     def _summary(self) -> str:
         pairs = zip(self._table["level"].tolist(), self._table["samples"].tolist(), strict=True)
         solves = ", ".join(f"{count:,} on level {level}" for level, count in pairs)

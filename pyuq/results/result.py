@@ -72,10 +72,10 @@ class Result(ShownAsTables, ABC):
         settings = in_words({k: x for k, x in simple.items() if k not in ("f", "model", "file")})
         title = f"{self.method} of {model_title(self.model, self.parameters)}{self._seed}"
         title += ": NOT converged" * (not getattr(self, "converged", True))
-        return draw_panels("\n".join([title, settings, self._left_out()]), self._panels(), path)
+        return draw_panels("\n".join([title, settings, self._remark()]), self._panels(), path)
 
-    def _left_out(self) -> str:
-        """What `_panels` has no room for."""
+    def _remark(self) -> str:
+        """What a reader of `_panels` must know."""
         from pyuq.plots.statistics import MOST_OUTPUTS
         from pyuq.results.reported import portraits
 

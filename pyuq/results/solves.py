@@ -97,10 +97,11 @@ class Solves:
 def _inputs(sampler: Sampler, streams: list[Stream], each: int) -> dict[str, np.ndarray]:
     """Of `each` sample of every stream, with the streams taking turns."""
     level = streams[0].level
-    if not 0 < (sampler.model.input_count(level) or 0) <= _MOST_INPUTS:
+    if (sampler.model.input_count(level) or 0) > _MOST_INPUTS:
         return {}
     # A few random numbers can make a field with a million values, so one sample is tried first.
-    if len(sampler.named_inputs(level, Block(sampler.seed, streams[0], 0, 1))[0]) > _MOST_NAMES:
+    names, _ = sampler.named_inputs(level, Block(sampler.seed, streams[0], 0, 1))
+    if not 0 < len(names) <= _MOST_NAMES:
         return {}
     block = Block(sampler.seed, streams[0], 0, each, len(streams))
     names, rows = sampler.named_inputs(level, block)

@@ -1,3 +1,5 @@
+from itertools import permutations, product
+
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -6,7 +8,9 @@ from scipy import stats
 
 import pyuq
 from pyuq.models.layout import Layout
+from pyuq.plots.meshes import visible_faces
 from pyuq.plots.outputs import cell_edges, output_panel
+from pyuq.plots.statistics import Portrait, Shown, scatter_panels
 
 
 def test_uneven_cells_are_drawn_between_their_own_edges():
@@ -38,3 +42,59 @@ def test_a_fields_distribution_fills_its_domain():
     (panel,) = (axes for axes in figure.axes if axes.get_title("left") == "Distribution")
     assert panel.get_xlim() == pytest.approx((0, 1))
     pyplot.close(figure)
+
+
+def drawn(panel):
+    axes = Figure().subplots()
+    panel[1](axes)
+    return axes
+
+
+def test_a_series_has_its_band_between_the_quantiles_and_its_errors_about_each():
+    t = np.linspace(0, 1, 5)
+    low = Shown("u", pyuq.Quantile(0.05), Layout.nodes(t=t), -t, 0.1 + 0 * t)
+    high = Shown("u", pyuq.Quantile(0.95), Layout.nodes(t=t[::2]), 2 * t[::2], 0.2 + 0 * t[::2])
+    (panel,) = Portrait([high, low]).panels()
+    ranges = [np.sort(x.get_paths()[0].vertices[:, 1])[[0, -1]] for x in drawn(panel).collections]
+    np.testing.assert_allclose(ranges, [[-1, 2], [-0.2, 2.2], [-1.1, 0.1]])
+
+
+def test_the_scatter_plots_choose_an_input_that_acts_through_a_bend():
+    inputs = dict(zip("abcdef", np.random.default_rng(1).normal(size=(6, 300)), strict=True))
+    mean = Shown("y", "mean", Layout.scalar(), np.array(1.0), np.array(0.1))
+    (panel,) = scatter_panels(Portrait([mean], inputs["d"] ** 2), inputs, 1)
+    assert drawn(panel).get_xlabel() == "d"
+
+
+def test_a_solid_is_cut_open_and_its_faces_close():
+    """The cube has 2 × 2 × 2 small ones, each of six tetrahedra. Without a quarter it is an L."""
+    points, cells = np.argwhere(np.ones((3, 3, 3))), []
+    for corner, order in product(
+        np.argwhere(np.ones((2, 2, 2))), permutations(np.eye(3, dtype=int))
+    ):
+        cells.append(np.cumsum([corner, *order], axis=0) @ [9, 3, 1])
+    mesh = pyuq.Mesh(points, cells)
+    faces, owners = visible_faces(mesh)
+    sides = np.diff(mesh.points[faces], axis=1)
+    area = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1).sum() / 2
+    assert area == pytest.approx(2 * 3 + 8 * 2)
+    assert all(set(face) < set(cell) for face, cell in zip(faces, mesh.cells[owners], strict=True))
+    axes = Figure().subplots()
+    output_panel(axes, Layout.on(mesh), mesh.points[:, 0] ** 2, "it")
+    assert axes.collections[0].get_clim() == (0, 4)
+
+
+def test_a_picture_names_the_solver_and_gives_each_output_its_axes_and_unit():
+    def rod(level, x):
+        return {"force": 1e6 * x[:, 0], "strain": 1e-6 * x[:, 0]}
+
+    outputs = {"force": pyuq.Output(unit="N"), "strain": pyuq.Output()}
+    for given, axis, labels in [
+        (outputs, "x", ["force (N)", "strain"]),
+        (list(outputs), "y", ["force", "strain"]),
+    ]:
+        model = pyuq.FunctionModel(rod, inputs=[stats.uniform()], outputs=given)
+        figure = pyuq.mc(model, level=0, samples=20, seed=1).plot()
+        pyplot.close(figure)
+        assert figure.get_suptitle().splitlines()[0] == "mc of rod, seed 1"
+        assert [getattr(axes, f"get_{axis}label")() for axes in figure.axes] == labels
