@@ -55,7 +55,7 @@ def plural(count: int, noun: str) -> str:
 
 def verdict(run: Run) -> tuple[str, str, str]:
     """A tone for the box at the top of the page, its first words, and the rest."""
-    if run.rates:
+    if run.rates and run.is_converged:
         return "", "A screening.", " ".join(run.findings)
     subject = (
         "The sensitivity run" if run.indices else "The analysis" if run.is_analysis else "The run"
@@ -77,8 +77,9 @@ def verdict(run: Run) -> tuple[str, str, str]:
         return "", "No tolerance was asked for.", f"{subject} states the errors it reached.{caveat}"
     free = sum(row.met is None and not math.isnan(row.standard_error) for row in run.rows)
     if free and len(run.estimators) > 1:
-        caveat = f" {free} of the {len(run.rows)} statistics had none.{caveat}"
-    return "good", "Converged.", f"{subject} met every tolerance that was asked for.{caveat}"
+        caveat = f" {free} of the {len(run.rows)} have no tolerance.{caveat}"
+    own = "indices" if run.indices else "statistics"  # They may be only some of the run's.
+    return "good", "Converged.", f"The {own} on this page met their tolerances.{caveat}"
 
 
 def is_sobol(levels: Any) -> bool:
@@ -137,20 +138,22 @@ def _sensitivity(run: Run) -> Iterator[str]:
         yield f"The indices in the table rest on these samples: {'; '.join(each)}."
     if any(len(one["level"]) > 1 for one in tables):
         yield f"Finer levels enter as corrections ({_cited('Mycek and De Lozzo')})."
-    yield _points(tables)
+    yield _points(run, tables)
     yield "Where it helped, a polynomial fitted to the first level served as a control variate."
     yield _aim(run)
     yield "Each error is a root-mean-square error, with the bias if corrections were sampled."
     yield run.failed_solves
 
 
-def _points(tables: Sequence[Any]) -> str:
+def _points(run: Run, tables: Sequence[Any]) -> str:
     counts = sorted({int(count) for one in tables for count in one["replicates"]})
     if counts[-1] == 1:
         return "The inputs were drawn independently at random."
     many = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
+    is_own = "inputs" in run.parameters.get("a", run.parameters)  # "a" is half of a difference.
+    subject = "The inputs" if is_own else "The inputs, or the leading sums of any white noise,"
     return (
-        f"The inputs came from Sobol points ({_cited('Joe and Kuo')}) with Owen's nested "
+        f"{subject} came from Sobol points ({_cited('Joe and Kuo')}) with Owen's nested "
         f"scrambling, in {many} independent replicates on a level. The sampling error comes from "
         "the spread between the replicates."
     )
@@ -165,7 +168,7 @@ def _estimates(run: Run) -> Iterator[str]:
     if run.model == "difference":
         yield "Each solve ran the models a and b on the same inputs, and its output is a − b."
     if not run.is_analysis or is_sobol(every[0].levels):
-        yield _points([one.levels for one in every])
+        yield _points(run, [one.levels for one in every])
     else:
         yield "The errors are those of inputs that were drawn at random."
     yield from _adjustments(run, every)
@@ -252,7 +255,7 @@ def _aim(run: Run) -> str:
         error = f"total error at {100 * confidence:g}% confidence"
     elif "weight" in run.levels:
         error = "sampling error"
-    met = "which it did" if run.is_converged else "and did NOT converge"
+    met = "and these results meet it" if run.is_converged else "and did NOT converge"
     return f"The run chose its counts to bring the {error} within each tolerance given, {met}."
 
 

@@ -57,7 +57,8 @@ def _questions(run: Run) -> Entries:
     if not (aim or run.is_analysis):
         levels = run.estimators[0].levels if run.estimators else run.levels
         yield "Levels", levels["level"].tolist()
-        yield "Option samples", (levels["samples"] // levels["replicates"]).tolist()
+        counts = (levels["samples"] // levels["replicates"]).tolist()
+        yield "Option samples" if run.is_converged else "Samples so far", counts
 
 
 def _entries(run: Run) -> Entries:

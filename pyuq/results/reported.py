@@ -63,7 +63,7 @@ def _run(result: Any) -> Run:
         warnings=list(dict.fromkeys([*result.warnings, *own])),
         model=result.model,
         name=model_title(result.model, result.parameters),
-        is_converged=getattr(result, "converged", True),
+        is_converged=getattr(result, "converged", not state.pending),
         levels=result._table,
         details=getattr(result, "details", {}),
         settings=state.settings,
@@ -141,7 +141,8 @@ def _rows(output: str, one: Any, is_alone: bool) -> Iterator[Row]:
         if shown.target != one._statistic:
             yield row
         elif not places:
-            yield judged(row._replace(**whole), tolerance)
+            largest = {"total_error": float(shown.error.max())} if layout.everywhere else {}
+            yield judged(row._replace(**whole | largest), tolerance)
         else:
             index = places[shown.output]
             error, bias = float(one._arrays[2][index]), float(one._known_biases[index])

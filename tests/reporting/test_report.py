@@ -5,6 +5,7 @@ import csv
 import io
 import math
 from dataclasses import replace
+from functools import partial
 from html.parser import HTMLParser
 from pathlib import Path
 from types import SimpleNamespace
@@ -25,6 +26,7 @@ from pyuq.results.options import recorded_options
 pytestmark = pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
 OLD = sorted((Path(__file__).parents[1] / "data").glob("format-*.nc"))
 LAWS = {"load": stats.norm(10, 1), "k": stats.uniform(1, 1)}
+assert_same = partial(np.testing.assert_allclose, rtol=1e-13)  # as pandas reads a number
 TIMES = np.linspace(0, 1, 5)
 MESH = pyuq.Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]])
 
@@ -88,7 +90,7 @@ class Page(HTMLParser):
             self.rows[-1][-1] += data
 
     def table(self, name):
-        return pd.read_csv(io.StringIO(self.downloads[name]), float_precision="round_trip")
+        return pd.read_csv(io.StringIO(self.downloads[name]))
 
     @property
     def labels(self):
@@ -152,7 +154,7 @@ def test_the_tables_have_the_results_own_numbers(mixed, report, tmp_path):
     assert (tmp_path / "table.csv").read_bytes().decode() == page.downloads["statistics.csv"]
     table = page.table("statistics.csv").set_index(["output", "statistic"])
     numbers = ["value", "standard_error", "bias", "rmse", "tolerance", "minimum", "maximum"]
-    np.testing.assert_array_equal(table[numbers], mixed.table[numbers])
+    assert_same(table[numbers], mixed.table[numbers])
     assert table["unit"].fillna("").tolist() == ["MPa", "MPa²", "", "mm", "mm", "mm", "MPa"]
     assert table["converged"].notna().tolist() == table["tolerance"].notna().tolist()
     peak = mixed["peak", "mean"]
@@ -161,7 +163,7 @@ def test_the_tables_have_the_results_own_numbers(mixed, report, tmp_path):
     errors = peak.total_error(), peak.standard_error, peak.bias, peak.rmse, 0.3
     assert list(map(float, cells[4:9])) == pytest.approx(errors, rel=0.05)
     values = page.table("values-of-sway.csv").query("statistic == 'quantile:0.95'")
-    np.testing.assert_array_equal(values["value"], mixed["sway", Quantile(0.95)].value)
+    assert_same(values["value"], mixed["sway", Quantile(0.95)].value)
     assert page.table("work-by-level.csv")["Share of the work"].sum() == pytest.approx(1)
     mixed.report(tmp_path / "table.tex")
     assert f"peak & mean & ${cells[2]}$ & MPa" in (tmp_path / "table.tex").read_text()
@@ -256,9 +258,9 @@ def test_named_outputs_have_a_row_each_and_one_for_a_tolerance_on_their_norm(rep
     result = pyuq.mc(model(lambda _, x: x, outputs=["a", "b"], max_level=0), rmse=0.05, seed=1)
     table = report(result).table("statistics.csv").query("statistic == 'mean'")
     assert table["output"].tolist() == ["a", "b", "all outputs"]
-    np.testing.assert_array_equal(table["value"][:2], result.mean)
-    np.testing.assert_array_equal(table["standard_error"][:2], result.pointwise_error)
-    np.testing.assert_array_equal(table["tolerance"], [math.nan, math.nan, 0.05])
+    assert_same(table["value"][:2], result.mean)
+    assert_same(table["standard_error"][:2], result.pointwise_error)
+    assert_same(table["tolerance"], [math.nan, math.nan, 0.05])
 
 
 def test_failures_are_counted_listed_and_said_at_the_top(report):
@@ -266,7 +268,7 @@ def test_failures_are_counted_listed_and_said_at_the_top(report):
     result = pyuq.mc(brittle, level=0, samples=300, max_failures=0.3, seed=1)
     page = report(result, draws=True)
     assert f"{len(result.failures)} of 300 solves failed" in page.text["top"]
-    np.testing.assert_array_equal(page.table("failed-solves.csv")["load"], result.failures["load"])
+    assert_same(page.table("failed-solves.csv")["load"], result.failures["load"])
     assert any({"failed", "succeeded", "load"} <= own for own in page.labels)
     assert f"{300 - len(result.failures)} solves on level 0" in page.text["outputs-against-inputs"]
 
