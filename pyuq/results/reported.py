@@ -133,7 +133,7 @@ def _rows(output: str, one: Any, is_alone: bool) -> Iterator[Row]:
     def judged(row: Row, tolerance: float) -> Row:
         return row._replace(tolerance=tolerance, met=_met(one, tolerance))
 
-    whole = {"standard_error": one.standard_error, "bias": one.bias, "norm": norm}
+    whole: dict[str, Any] = {"standard_error": one.standard_error, "bias": one.bias, "norm": norm}
     whole["total_error"] = one.total_error()
     places = {name: index for index, name in enumerate(layout.names)}
     for shown in _statistics(output, one, is_alone):
@@ -141,7 +141,7 @@ def _rows(output: str, one: Any, is_alone: bool) -> Iterator[Row]:
         if shown.target != one._statistic:
             yield row
         elif not places:
-            largest = {"total_error": float(shown.error.max())} if layout.everywhere else {}
+            largest: Any = {"total_error": float(shown.error.max())} if layout.everywhere else {}
             yield judged(row._replace(**whole | largest), tolerance)
         else:
             index = places[shown.output]
