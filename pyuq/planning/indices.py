@@ -75,7 +75,7 @@ class OfPoints(OfIndices):
         self.target, self.view = "mean", View(model, pointwise_indices)
 
     def _too_large(self, sampler: Sampler) -> str | None:
-        for level in sorted({stream.level for stream in sampler.tallies}):
+        for level in sorted({0} | {stream.level for stream in sampler.tallies}):
             if not self.model.keeps(level):
                 return (
                     f"on level {level} the field has {self.model.model.layout(level).size:,} "

@@ -71,7 +71,7 @@ class Sensitivity(Result):
         entries of a field or a vector are weighted by their variance. `Output`s are never pooled.
     pointwise
         For a series or a field, an xarray Dataset of the same four by `input` and point, and of
-        the output's `variance`. A point that varies too little for an index has NaN.
+        the output's `variance`. A point that varies too little or too rarely has NaN.
     requested_rmse, converged
         What was asked of each index, and whether the run reached every tolerance. It is NaN with a
         budget, or if an output has none.
@@ -242,7 +242,8 @@ class Sensitivity(Result):
                     f"{x}  {y}" for x, y in zip(lines, ["total by point", *ranges], strict=True)
                 ]
                 note += f", with errors of up to {stated[2:].max():.2g}"
-            lines.append(note + "." + " The others vary too little." * (stated.size < columns.size))
+            lines.append(f"{note}.")
+            lines += ["  The others vary too little or too rarely."] * (stated.size < columns.size)
         return lines
 
     def _verdict(self) -> list[str]:
