@@ -18,6 +18,7 @@ from pyuq.results.netcdf import Contents, Variable, packed, unpacked
 from pyuq.results.result import Result
 from pyuq.results.vtu import write_vtu
 from pyuq.system.files import PathLike
+from pyuq.targets.indices import ROUNDING
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,7 +113,8 @@ class Sensitivity(Result):
         found = cls._of(estimate, names, rmse)
         layout = model.layout(int(max(estimate._table["level"], default=0)))
         columns = found._columns.reshape(4, len(names), *layout.shape)
-        variance = estimate._arrays[0][0].clip(0).reshape(layout.shape)
+        variance, mean = estimate._arrays[0][[0, -1]].reshape(2, *layout.shape)
+        variance = np.where(variance <= (ROUNDING * mean) ** 2, 0, variance)
         return replace(found, _columns=_NONE, _pointwise=Pointwise(layout, columns, variance))
 
     @classmethod
@@ -127,11 +129,15 @@ class Sensitivity(Result):
         outputs = {}
         for name in [name for name, kind in answers if kind == POOLED]:
             own = {key: one for key, one in answers.items() if key[0] == name and key != WHOLE}
+            pooled = own[name, POOLED]
+            points = own.get((name, AT_POINTS), pooled)._pointwise
+            varies = not points or points.variance.any()  # The pooled terms cannot tell rounding.
             outputs[name] = replace(
-                answers[name, POOLED],
+                pooled,
                 converged=all(one.converged for one in own.values()),
                 warnings=named_warnings(own),
-                _pointwise=own.get((name, AT_POINTS), own[name, POOLED])._pointwise,
+                _columns=np.where(varies, pooled._columns, math.nan),
+                _pointwise=points,
             )
         whole = answers.get(WHOLE)
         if whole is None and len(outputs) == 1:

@@ -1,6 +1,7 @@
 """Sobol' indices, as ratios of the means of a `PickFreeze` model's outputs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,14 @@ RESOLVED_VARIANCE = 0.25  # the relative standard error under which a variance c
 # An output that depends on one input alone has the same indices in every sample. The variance's own
 # influence, times this, then shows the planner that the output is not constant.
 TRACE = 1e-10
+_UNSEEN_TERM = 3  # the size, in variances, of a rare sample's term that a run may have missed
+
+
+def with_unseen(first: Level, where: Array) -> Level:
+    """Adds to the first level's errors, since an input may matter only in samples not yet met."""
+    error = first.fine.pointwise_error_variance + where * (_UNSEEN_TERM / first.samples) ** 2
+    own = replace(first.fine, pointwise_error_variance=error)
+    return replace(first, fine=own, correction=own)
 
 
 class _Control(NamedTuple):
@@ -77,6 +86,9 @@ class Indices:
             )
             for level, one in zip(levels, parts, strict=True)
         ]
+        if is_exact and not any(self._controls.values()):
+            entries = np.arange(model.layout(0).size)
+            found[0] = with_unseen(found[0], (entries > 0) & (entries < self._width))
         return Linearised(levels, found)
 
     def _products(self, level: Level, side: str) -> tuple[Array, Array]:

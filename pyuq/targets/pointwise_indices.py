@@ -7,7 +7,7 @@ import numpy as np
 
 from pyuq.models.protocol import Model, carry
 from pyuq.stats.levels import Level, Summary
-from pyuq.targets.indices import RESOLVED_VARIANCE, ROUNDING, TRACE
+from pyuq.targets.indices import RESOLVED_VARIANCE, ROUNDING, TRACE, with_unseen
 from pyuq.targets.influence import Linearised, Successes, running_sums, sides, summary, total
 
 Array = np.ndarray
@@ -70,4 +70,7 @@ def pointwise_indices(model: Model, raw: Sequence[Level]) -> Linearised:
             level, fine=found[0], coarse=coarse, correction=found[-1], refine=np.asarray, extras={}
         )
 
-    return Linearised(raw, list(map(linearised, raw)))
+    first, *corrections = map(linearised, raw)
+    indices = np.zeros(means.shape, bool)
+    indices[1:-1] = stated
+    return Linearised(raw, [with_unseen(first, indices.ravel()), *corrections])

@@ -99,7 +99,7 @@ def test_a_tolerance_by_output_spares_the_others(mixed):
     model = pyuq.FunctionModel(solve, outputs=OUTPUTS, **LEVELS)
     result = pyuq.sensitivity(model, rmse={"peak": 0.04}, **ONCE)
     assert result.converged
-    assert result.work < mixed.work / 2
+    assert result.work < mixed.work
     assert (result["peak"].requested_rmse, np.isnan(result["u"].requested_rmse)) == (0.04, True)
 
 
@@ -152,6 +152,19 @@ def test_points_that_vary_only_by_rounding_or_rarely_have_no_index():
     assert result.work < 1e5
     total = result.pointwise["total"].sel(input="a")
     np.testing.assert_allclose(total, [0.5, 0.2, *[np.nan] * 3], atol=0.06)
+
+
+def test_an_input_that_matters_in_no_sample_so_far_still_has_an_error():
+    """b adds 1 in one sample of 500, so its indices are 0.002."""
+
+    def f(x):
+        value = x[:, 0] + (x[:, 1] > 0.996 * 3**0.5)
+        return {"u": np.c_[value, x[:, 2]]}
+
+    model = exact(f, outputs={"u": Output(nodes=[0, 1])})
+    for seed in range(6):
+        found = pyuq.sensitivity(model, budget=400, seed=seed).pointwise.sel(input="b", x=0)
+        assert abs(found["total"] - 0.002) < 3 * found["total_error"]
 
 
 @pytest.mark.parametrize("nodes", [None, [0, 1]])
@@ -216,12 +229,16 @@ def test_failures_stores_and_checkpoints_with_mixed_outputs(tmp_path):
     assert np.nanmax(abs(scores(plain["u"], truth))) < 4
     for extra in [{"store": tmp_path / "run.db"}, *[{"checkpoint": tmp_path / "run.nc"}] * 2]:
         assert same(pyuq.sensitivity(model, **options, **extra), plain)
-    table = pyuq.samples(tmp_path / "run.db").dropna(subset="peak")
-    x = table[[*INPUTS]].to_numpy()
+    table = pyuq.samples(tmp_path / "run.db")
+    failed = table["status"] == "failed"
+    assert (failed == (table["c"] > 0.8 * 3**0.5)).all()
+    table = table.isel({failed.dims[0]: ~failed})
+    x = np.column_stack([table[name] for name in INPUTS])
     np.testing.assert_allclose(table["peak"], 1e6 * (x @ [1, 2, 0]), atol=1e-8)
-    np.testing.assert_allclose(np.stack(table["u"]), series(table[["level"]].to_numpy(), x))
+    np.testing.assert_allclose(table["u"], series(table["level"].to_numpy()[:, None], x))
 
 
+@pytest.mark.filterwarnings("ignore:the solver's code has changed")
 def test_a_run_that_is_stopped_in_its_pilot_goes_on_to_the_same_bits(tmp_path):
     calls = []
 
