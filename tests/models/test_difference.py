@@ -108,6 +108,7 @@ def test_the_weak_order_is_known_only_if_both_have_the_same():
     assert [(x.weak_order, x.slowest_decay) for x in orders] == [(2, 2), (None, 1), (None, 0.5)]
 
 
+@pytest.mark.long
 def test_the_error_holds_where_the_leading_terms_cancel():
     def design(scale):
         def f(level, x):

@@ -257,6 +257,7 @@ def test_a_run_that_is_stopped_in_its_pilot_goes_on_to_the_same_bits(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*p, q together")
+@pytest.mark.long
 def test_an_offline_model_takes_few_rounds(tmp_path):
     model = pyuq.OfflineModel(tmp_path, outputs=["p", "q"], **LEVELS)
     for rounds in range(5):
