@@ -14,7 +14,7 @@ from pyuq.analysis.kept import Kept
 from pyuq.analysis.weights import Weights
 from pyuq.models.protocol import Model
 from pyuq.results.solves import Solves
-from pyuq.sampling.blocks import sketches, tally_block
+from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.solving import Solved
 from pyuq.sampling.streams import Block, Stream
 from pyuq.sampling.tally import Accumulators, Tally
@@ -57,11 +57,7 @@ def _tallies(
         rows = slice(index * block.count, (index + 1) * block.count)
         extras: dict[str, Any] = {"first weights": First(weights[rows, None])}
         for side, values in zip(("fine", "coarse"), outputs[::-1], strict=False):
-            flat = values[rows].reshape(block.count, -1)
-            extras[f"first {side}"] = First(flat)
-            if kept.sketch and not model.layout(block.stream.level).is_field:
-                positive = weights[rows] > 0
-                extras |= sketches(side, flat[positive], False, weights[rows][positive])
+            extras[f"first {side}"] = First(values[rows].reshape(block.count, -1))
         tallies[index] = replace(tally, extras=extras)
     return tallies
 
@@ -111,12 +107,11 @@ class Reweighted:
                 if not all(weights[~own].any() for own in failed):
                     raise ValueError(f"on level {stream.level}, every solve with a weight failed")
                 self._failed[stream] = failed
-                whole = replace(accumulators, sketch=None) if accumulators.views else accumulators
                 views = {}
                 for name, view in accumulators.views.items():
                     own = list(map(view.select, stream.levels, outputs))
                     views[name] = _tallies(view.model, view.kept, block, own, weights)
-                for index, tally in enumerate(_tallies(kept, whole, block, outputs, weights)):
+                for index, tally in enumerate(_tallies(kept, accumulators, block, outputs, weights)):
                     spent: Mapping[str, Any] = {"seconds": seconds, "work": seconds}
                     each = {name: replace(x[index], **spent) for name, x in views.items()}
                     found[block.streams[index]] = replace(tally, views=each, **spent)

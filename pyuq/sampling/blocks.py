@@ -226,8 +226,10 @@ def _requested(
     for name, values in zip(("fine", "coarse"), outputs[::-1], strict=False):
         if block.start < most:
             kept[f"first {name}"] = First(values[: most - block.start].copy())
-        if accumulators.sketch:
-            kept |= sketches(name, values, model.layout(stream.level).is_field)
+        if accumulators.sketch and model.layout(stream.level).is_field:
+            kept[f"sketch {name}"] = Sketch.of(values)
+        elif accumulators.sketch:
+            kept |= {f"sketch {name} {k}": Sketch.of(column) for k, column in enumerate(values.T)}
     if not (accumulators.moments or accumulators.bins):
         return kept
     stacked = on_one_grid(model, outputs, stream.levels, stream.level)
@@ -241,15 +243,6 @@ def _requested(
         for index, part in enumerate(parts):
             kept[f"histogram {index}"] = Histogram.of(part, accumulators.bins, groups, block.start)
     return kept
-
-
-def sketches(
-    side: str, values: np.ndarray, is_field: bool, weights: np.ndarray | None = None
-) -> dict[str, Sketch]:
-    """As a tally's extras: one for a field, or else one for each component."""
-    if is_field:
-        return {f"sketch {side}": Sketch.of(values, weights)}
-    return {f"sketch {side} {k}": Sketch.of(column, weights) for k, column in enumerate(values.T)}
 
 
 def on_one_grid(
