@@ -72,6 +72,7 @@ def _entries(run: Run) -> Entries:
     yield "Reweighted to", run.details.get("inputs")
     yield from _questions(run)
     yield "Option levels", None if "models" in run.parameters else settings.get("levels")
+    yield "Option pilot", settings.get("pilot") if "levels" in settings else None
     older = {name: settings.get(name) or None for name in ("min_level", "bins", "moments")}
     yield from ((f"Option {name}", x) for name, x in run.options.get("call", older).items())
 

@@ -7,13 +7,14 @@ from pyuq.sampling.sampler import Sampler
 
 # Others change no number, or are recorded with the run's aim.
 _OPTIONS = ["min_level", "max_level", "pilot", "replicates", "weights", "bins", "moments"]
-_OPTIONS += ["max_failures", "max_work", "max_seconds"]
+_OPTIONS += ["allocation", "max_failures", "max_work", "max_seconds"]
 
 
 def recorded_options(sampler: Sampler, options: Options) -> dict[str, Any]:
     """The options that are not at their defaults, and what the model declares of its levels."""
     model, traits = sampler.model, sampler.model.traits
-    given = {name: options[name] for name in _OPTIONS if options[name] != DEFAULTS[name]}
+    defaults = DEFAULTS | {"allocation": "giles"}
+    given = {k: x for k, x in options.items() if k in _OPTIONS and x != defaults[k]}
     declared: dict[str, Any] = {"finest level": int(model.finest_level)}
     if model.finest_level:
         declared |= {"weak_order": traits.weak_order, "refinement": traits.refinement}
