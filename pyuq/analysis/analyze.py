@@ -32,6 +32,7 @@ from pyuq.running.method import Method
 from pyuq.sampling.failures import has_successes
 from pyuq.sampling.notes import Notes
 from pyuq.sampling.sampler import Request
+from pyuq.sampling.tally import Accumulators
 from pyuq.storing.access import reading
 from pyuq.storing.opening import OFFLINE_STORE
 from pyuq.system.files import PathLike
@@ -213,6 +214,18 @@ def _are_same(one: Any, other: Any) -> bool:
     return one is other or ("(" in description(one) and description(one) == description(other))
 
 
+def _lightened(accumulators: Accumulators, outputs: int) -> Accumulators:
+    """Values come from all the samples, and some errors from the first ones. As in a run on a
+    vector, many outputs keep fewer of those: here no fewer than a quarter."""
+    views = {}
+    for name, view in accumulators.views.items():
+        first = view.kept.first and max(
+            view.kept.first // 4, view.kept.first_samples(outputs, False)
+        )
+        views[name] = view._replace(kept=replace(view.kept, first=first))
+    return replace(accumulators, views=views)
+
+
 def _answered(
     kept: Kept,
     method: Method,
@@ -224,6 +237,8 @@ def _answered(
     """`run` is the record of the run that is being repeated."""
     method.begin(kept, kept.seed, options)
     sampler = Reader(kept, kept.seed, 1, None, method.accumulators(options), max_failures=1.0)
+    if not run:
+        sampler.accumulators = _lightened(sampler.accumulators, len(kept.layout(0).outputs))
     if weighted:
         sampler.tallies = weighted.tallies(sampler.accumulators)
     for request in () if weighted else requests:

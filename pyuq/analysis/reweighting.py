@@ -111,7 +111,9 @@ class Reweighted:
                 for name, view in accumulators.views.items():
                     own = list(map(view.select, stream.levels, outputs))
                     views[name] = _tallies(view.model, view.kept, block, own, weights)
-                for index, tally in enumerate(_tallies(kept, accumulators, block, outputs, weights)):
+                for index, tally in enumerate(
+                    _tallies(kept, accumulators, block, outputs, weights)
+                ):
                     spent: Mapping[str, Any] = {"seconds": seconds, "work": seconds}
                     each = {name: replace(x[index], **spent) for name, x in views.items()}
                     found[block.streams[index]] = replace(tally, views=each, **spent)

@@ -20,7 +20,8 @@ from pyuq.reading.table import LABELS, SUMMARY, Table
 from pyuq.sampling.streams import Stream
 
 Array = np.ndarray
-_BLOCK = 2**14  # rows
+_BLOCK = 2**14  # rows that are enough for a check
+_BLOCK_VALUES = 2**23  # outputs that are tallied at a time
 _MOST_LEVELS = 60
 _MOST_SUMMARIES = 5  # rows of one kind, such as a mean for each level
 _SAME_OUTPUT = 1e-3  # of an output's spread, within which two rows are one solve
@@ -126,7 +127,7 @@ def _outputs(table: Table, wanted: Sequence[Wanted]) -> tuple[Array, list[int]]:
         if (values := one.values(known, sound)).ndim > 1:
             raise ValueError(f"the output {one.name!r} must be one number for each solve")
         outputs[index] = values
-    outputs[:, ~sound] = np.nan
+    outputs[:, np.flatnonzero(~sound)] = np.nan
     return outputs, sorted(used)
 
 
@@ -271,7 +272,7 @@ def read_solves(table: Table, inputs: Sequence[str], outputs: Any, **known: Any)
         settings={"file": table.path.name, "rows": len(levels), "inputs": names or None},
         rows={},
         layouts=dict.fromkeys(found, layout),
-        facts={level: {"block_size": _BLOCK, "work": 1.0} for level in found},
+        facts={level: {"block_size": _BLOCK_VALUES // len(wanted), "work": 1.0} for level in found},
         finest=found[-1] + 1,
         table=table,
         input_names=names,
@@ -298,7 +299,7 @@ def read_solves(table: Table, inputs: Sequence[str], outputs: Any, **known: Any)
         raise table.error(f"an error bar takes two different rows{' on a level' * len(found[1:2])}")
     _paired(kept, rows, drawn)
     kept.assumptions.append(_assumptions(kept, len(kept.rows) > 1))
-    missing = np.isnan(table.values[:, sources]).sum(axis=0)
+    missing = np.array([np.isnan(table.values[:, column]).sum() for column in sources])
     if np.ptp(missing) and len(wanted) > 1:
         kept.doubts.append(
             f"{table.label(sources[missing.argmax()])} has no number in {missing.max():,} rows, "

@@ -19,6 +19,7 @@ from pyuq.reading.table import Table
 from pyuq.reading.text import Block, Line
 
 SAMPLED = 200  # lines, from which a form is judged
+_SAMPLED_CELLS = 5000  # so that a wide table is judged from fewer lines
 _OF_NUMBERS = "0123456789eED+-.,;|() \t\n"
 _FOREIGN = re.compile(f"[^{re.escape(_OF_NUMBERS)}]")
 _FEWEST_CHARACTERS = 256  # that are worth a call of pandas
@@ -83,7 +84,7 @@ class Rows:
         """It stays unknown while all the numbers are whole."""
         marked = [
             (line, cell)
-            for line in sample
+            for line in sample[:: len(sample) * len(self.names) // _SAMPLED_CELLS + 1]
             for cell in split(line.text, self.delimiter)
             if ("." in cell or "," in cell) and is_number(cell)
         ]
