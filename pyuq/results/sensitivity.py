@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _COLUMNS = ("first", "total", "first_error", "total_error")
 _NONE = np.empty((4, 0))
+_MOST_DRAWN, _LEADING_INPUTS = 8, 3  # outputs in a picture, and inputs that are drawn point by point
 # A run's questions are pairs of an output and one of these. `WHOLE` pools all the named outputs.
 POOLED, AT_POINTS = "indices", "pointwise"
 WHOLE = "all outputs", "pooled"
@@ -278,15 +279,19 @@ class Sensitivity(Result):
         return lines
 
     def _panels(self) -> list[Any]:
-        from pyuq.plots.results import index_panel
+        from pyuq.plots.results import index_panel, pointwise_panels
+        from pyuq.plots.style import caption
 
-        return [
-            (
-                f"{name}: " * bool(self._outputs) + "Sobol' indices, ± 2 rmse",
-                partial(index_panel, names=self._names, columns=self[name]._columns),
-            )
-            for name in self
-        ]
+        panels = []
+        for name in list(self)[:_MOST_DRAWN]:
+            one, title = self[name], f"{name}: " * bool(self._outputs) + "Sobol' indices, ± 2 rmse"
+            bars = partial(index_panel, names=self._names, columns=one._columns)
+            panels.append((caption(title), bars))
+            if one._pointwise and np.isfinite(one._pointwise.columns).any():
+                layout, columns, _ = one._pointwise
+                top = np.argsort(-one._columns[1], kind="stable")[:_LEADING_INPUTS]
+                panels += pointwise_panels(name, self._names[top], layout, columns[:, top])
+        return panels
 
     def _own_data(self) -> dict[str, Any]:
         def by_input(columns: np.ndarray) -> dict[str, Any]:
