@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _COLUMNS = ("first", "total", "first_error", "total_error")
 _NONE = np.empty((4, 0))
-_MOST_DRAWN, _LEADING_INPUTS = 8, 3  # outputs in a picture, and inputs that are drawn point by point
+_MOST_DRAWN, _LEADING_INPUTS = 8, 3  # outputs in a picture, and inputs drawn at each point
 # A run's questions are pairs of an output and one of these. `WHOLE` pools all the named outputs.
 POOLED, AT_POINTS = "indices", "pointwise"
 WHOLE = "all outputs", "pooled"
@@ -282,7 +282,7 @@ class Sensitivity(Result):
         from pyuq.plots.results import index_panel, pointwise_panels
         from pyuq.plots.style import caption
 
-        panels = []
+        panels: list[Any] = []
         for name in list(self)[:_MOST_DRAWN]:
             one, title = self[name], f"{name}: " * bool(self._outputs) + "Sobol' indices, ± 2 rmse"
             bars = partial(index_panel, names=self._names, columns=one._columns)

@@ -85,7 +85,8 @@ def test_it_prints_saves_and_goes_to_vtu(mixed, tmp_path, cli):
     assert str(loaded) == str(mixed)
     assert "4 of 5 points have pointwise indices" in str(loaded)
     assert loaded["s"].pointwise.identical(mixed["s"].pointwise)
-    assert "u: total index" in [axes.get_title() for axes in loaded.plot(tmp_path / "a.png").axes]
+    figure = loaded.plot(tmp_path / "run.png")
+    assert "u: total index" in [axes.get_title("left") for axes in figure.axes]
     loaded.save(tmp_path / "run.vtu")
     written = meshio.read(tmp_path / "run.vtu").point_data["s total_error b"]
     np.testing.assert_array_equal(written, mixed["s"].pointwise["total_error"].sel(input="b"))
