@@ -55,7 +55,8 @@ nav:
       - Plug in your solver: own-model.md
       - Describe your inputs: inputs.md
       - Get quantiles and other statistics: targets.md
-      - Find which inputs matter, and compare designs: sensitivity.md
+      - Find which inputs matter: sensitivity.md
+      - Compare two designs: difference.md
       - Use runs that you already have: analyze.md
       - Write a report: report.md
       - Get a whole distribution: distributions.md

@@ -100,7 +100,9 @@ def run(
 def sensitivity(
     model: ModelName,
     settings: Settings = None,
-    rmse: Annotated[float | None, Option(help="The error to reach in each index.")] = None,
+    rmse: Annotated[
+        str | None, Option(help="The error to reach in each index, or peak=0.01,drag=0.05.")
+    ] = None,
     group: Annotated[
         list[str] | None, Option(metavar="NAME=INPUT,...", help="Inputs to treat as one.")
     ] = None,
@@ -112,7 +114,7 @@ def sensitivity(
 ) -> None:
     """Estimate which inputs drive a model's variance, by Sobol' indices."""
     groups = {name: text.split(",") for name, text in _pairs("--group", group or []).items()}
-    flags |= {"rmse": rmse, "groups": groups or None}
+    flags |= {"rmse": tolerances("--rmse", rmse), "groups": groups or None}
     report = _reporter(as_json)
     command = partial(_sample, pyuq.sensitivity, model, settings, flags, out, progress, report)
     on_first_rank(command, mpi, flags["threads"])
