@@ -95,11 +95,10 @@ def method_name(one: Estimator) -> str:
 
 def _counts(levels: Any, word: str = "level") -> str:
     numbers, samples = levels["level"].tolist(), [f"{n:,}" for n in levels["samples"].tolist()]
-    if len(numbers) == 1:
-        return f"{samples[0]} samples on {word} {numbers[0]}"
-    if len(set(samples)) == 1:
+    if len(set(samples)) == 1 < len(numbers):
         return f"{samples[0]} samples on each of {word}s {listed(numbers)}"
-    return f"{listed(samples)} samples on {word}s {listed(numbers)}"
+    each = (f"{count} on {word} {k}" for k, count in zip(numbers, samples, strict=True))
+    return listed(each).replace(" on ", " samples on ", 1)
 
 
 def paragraph(run: Run) -> str:

@@ -189,7 +189,7 @@ def _outputs(run: Run, drawn: Sequence[Portrait]) -> Iterator[Any]:
             f"The figures show {len(drawn)} of the {len(run.portraits)} outputs: any that missed a "
             "tolerance, and then the first. The tables have them all."
         )
-    if scalars := [one for one in drawn if not one.layout.is_field]:
+    if scalars := [x for x in drawn if not x.layout.is_field and (x.law or len(x.solves) > 1)]:
         notes = []
         if any(one.law for one in scalars):
             notes.append(
@@ -389,7 +389,8 @@ def _convergence(one: Estimator, panels: list[Panel]) -> Picture:
         label = with_unit(one.output, one.layout.unit)
         draw = partial(level_plots.towards_estimate, table=one.levels, final=one.value, label=label)
         panels = [("Mean up to each level", draw), *panels]
-        note += " The band is the run's estimate with its 95% error."
+        own = "extrapolated estimate" if "extrapolated" in one.details else "estimate"
+        note += f" The orange line is the run's {own}, in a band of its 95% error."
     return Picture("Grid convergence", panels, note, 3, (2.35, 1.9))
 
 
