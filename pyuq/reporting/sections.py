@@ -308,13 +308,18 @@ def _sensitivity(run: Run) -> Iterator[Any]:
     yield Picture("Sobol' indices", panels, note, size=(3.4, max(1.9, 0.2 * min(count, 20))))
     yield _index_table(run)
     for one in drawn:
-        if one.layout is None or one.pointwise is None or np.isnan(one.pointwise).all():
+        if one.layout is None or one.pointwise is None:
+            continue
+        if np.isnan(one.pointwise).all():
+            yield f"These samples give no index at any single point of {one.output}."
             continue
         chosen = np.argsort(-one.columns[1], kind="stable")[: 6 if is_series(one.layout) else 4]
         columns = one.pointwise[:, chosen]
         note = f"Indices at each point, with an RMSE of up to {to_digits(np.nanmax(columns[2:]))}."
         note += " The strips are ± 2 RMSE." * is_series(one.layout)
-        note += " A point that varies too little has none." * bool(np.isnan(columns).any())
+        note += " A point that varies too little or too rarely has none." * bool(
+            np.isnan(columns).any()
+        )
         note += f" These are the {len(chosen)} leading inputs of {count}." * (len(chosen) < count)
         yield Heading(f"{one.output}, point by point")
         panels = pointwise_panels(one.output, one.inputs[chosen], one.layout, columns)

@@ -124,7 +124,8 @@ def mixed():
 
 
 def test_the_page_needs_nothing_else_and_gives_each_output_its_own_axes(mixed, report):
-    page = report(mixed, draws=True, sensitivity=pyuq.sensitivity(BRACKET, budget=2e4, seed=1))
+    shares = pyuq.sensitivity(BRACKET, budget=2e4, max_level=0, seed=1)
+    page = report(mixed, draws=True, sensitivity=shares)
     assert all(address.startswith(("data:", "#")) for address in page.addresses)
     assert not page.tags & {"script", "link", "iframe"}
     assert list(page.text) == [
