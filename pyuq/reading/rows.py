@@ -132,7 +132,7 @@ class Rows:
                 first, start = first + text.count("\n", start, end), end
 
     def _by_pandas(self, text: str) -> np.ndarray | None:
-        """None unless every line is a full row of finite numbers."""
+        """None unless every line is a row of finite numbers. Cells but the first may be empty."""
         import pandas as pd
 
         delimiter, decimal = self.delimiter, self.decimal or "."
@@ -149,6 +149,8 @@ class Rows:
             separators = [*separators * (line.split() == line.split(" ")), r"\s+"]
         # Before version 3.1 pandas rounds the last digits wrongly, unless it is told not to.
         old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+        gaps = delimiter != SPACES and not self.lenient
+        gaps = gaps and (2 * delimiter in text or f"{delimiter}\n" in text)
         for separator in separators:
             with suppress(ValueError):
                 values = pd.read_csv(
@@ -157,11 +159,15 @@ class Rows:
                     decimal=decimal,
                     header=None,
                     dtype=float,
-                    na_filter=False,
+                    na_filter=gaps,
+                    na_values=[""] * gaps,
+                    keep_default_na=False,
                     skip_blank_lines=False,
                     **({"float_precision": "round_trip"} if old else {}),
                 ).to_numpy()
-                if values.shape[1] == len(self.names) and np.isfinite(values).all():
+                needed = values[:, 0] if gaps else values
+                is_sound = np.isfinite(needed).all() and not (gaps and np.isinf(values).any())
+                if values.shape[1] == len(self.names) and is_sound:
                     return values
         return None
 

@@ -317,3 +317,14 @@ def test_the_error_bars_hold_over_many_seeds(nested, shift):
     # A root mean square of 80 errors is known to 1 / √160. Shared samples give an upper bound.
     assert (ratios < 1 + 3.5 / math.sqrt(160)).all()
     assert ratios[0] > 0.6
+
+
+@pytest.mark.parametrize("form", [{}, {"sep": ";", "decimal": ","}, {"sep": "\t", "na_rep": "nan"}])
+def test_a_file_with_empty_outputs_gives_what_its_dataframe_does(form, tmp_path):
+    table = solves([300, 60]).assign(z=1.5)
+    table.loc[::17, "y"] = table.loc[::34, "z"] = np.nan
+    table.to_csv(path := tmp_path / "runs.csv", index=False, **form)
+    result = analyzed(path)
+    assert (result.value, result.rmse) == (analyzed(table).value, analyzed(table).rmse)
+    assert said(result, "25 of 420 solves failed")
+    assert "line 19: y" in " ".join(result.failures["cause"])
