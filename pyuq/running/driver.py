@@ -31,6 +31,7 @@ from pyuq.sampling.failures import check_share, check_successes
 from pyuq.sampling.notes import Step
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Accumulators
+from pyuq.storing.sampler import StoringSampler
 from pyuq.system import signals
 
 _VERSION = version("pyuq")
@@ -159,6 +160,8 @@ class _Run(Generic[R]):
             self._save()
             raise
         result = self._result(stopped)
+        if isinstance(self.sampler, StoringSampler):
+            self.sampler.note_run(self.name, self.method, self.options, stopped)
         if self.checkpoint:
             self.checkpoint.write(result)
         return result
