@@ -77,4 +77,4 @@ def mlmc(
         raise ValueError(f"allocation must be 'giles', or with rmse 'lye', not {allocation!r}")
     chosen = {**options, "allocation": allocation}
     method = multilevel(model, RandomPoints(options), rmse, budget, samples, chosen)
-    return drive("mlmc", model, method, options)
+    return drive("mlmc", model, method, chosen)

@@ -60,7 +60,7 @@ def packed(group: str, parts: Sequence[Contents]) -> dict[str, Variable]:
             if values.dtype.kind == "U":
                 place: Any = values.tolist()
             elif (
-                place := starts.get(key := hashlib.sha256(values.astype(float, "C")).digest())
+                place := starts.get(key := hashlib.sha256(values.astype(float, "C").data).digest())
             ) is None:
                 starts[key] = place = length
                 arrays.append(values.ravel())

@@ -221,12 +221,6 @@ class Sensitivity(Result):
                 arrays |= dict(zip(names, rows, strict=True))
         write_vtu(path, meshes[0], arrays)
 
-    def _title(self) -> str:
-        inner = dict(self.parameters)
-        name = inner.pop("model")
-        settings = ", ".join(f"{key}={value}" for key, value in inner.items() if value is not None)
-        return f"sensitivity of {name}({settings}), seed {self.seed}"
-
     def _rows(self) -> list[str]:
         """One output's table, with the range of a field's total indices."""
         width, errors = max(map(len, ["input", *self._names])), self._columns[2:]

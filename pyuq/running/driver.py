@@ -18,6 +18,7 @@ from pyuq.interface.options import Options, is_limited
 from pyuq.models.protocol import DeferredModel, Model, model_name, recorded
 from pyuq.models.traits import Feature
 from pyuq.results.checkpoint import Checkpoint, locked
+from pyuq.results.options import recorded_options
 from pyuq.results.result import Result
 from pyuq.results.solves import Solves
 from pyuq.results.state import State
@@ -212,6 +213,7 @@ class _Run(Generic[R]):
             "version": _VERSION,
             "kernels": kernels.VARIANT,
             "_solves": Solves.of(sampler),
+            "_options": recorded_options(sampler, self.options),
             "_state": State(
                 dict(sampler.tallies),
                 dict(self.pending),

@@ -34,16 +34,13 @@ class Sketch:
     counts: np.ndarray
 
     @classmethod
-    def of(cls, values: np.ndarray, weights: np.ndarray | None = None) -> "Sketch":
+    def of(cls, values: np.ndarray) -> "Sketch":
         """Of `values` with the shape (samples,), or for a field (samples, points).
 
         A sample with a NaN is not counted.
         """
-        sound = ~np.isnan(values).any(axis=tuple(range(1, values.ndim)))
-        values = values[sound].T
-        if weights is None:
-            return cls._grouped(np.sort(values), np.ones(values.shape))
-        return cls._sorted(values, np.broadcast_to(weights[sound], values.shape))
+        values = values[~np.isnan(values).any(axis=tuple(range(1, values.ndim)))].T
+        return cls._grouped(np.sort(values), np.ones(values.shape))
 
     @classmethod
     def stacked(cls, rows: Sequence["Sketch"]) -> "Sketch":
@@ -52,11 +49,6 @@ class Sketch:
         centres = [np.pad(one.centres, (0, size - len(one.centres)), "edge") for one in rows]
         counts = [np.pad(one.counts, (0, size - len(one.counts))) for one in rows]
         return cls(np.array(centres), np.array(counts))
-
-    @classmethod
-    def _sorted(cls, centres: np.ndarray, counts: np.ndarray) -> "Sketch":
-        order = np.argsort(centres, kind="stable")
-        return cls._grouped(*(np.take_along_axis(x, order, -1) for x in (centres, counts)))
 
     @classmethod
     def _grouped(cls, centres: np.ndarray, counts: np.ndarray) -> "Sketch":
@@ -82,7 +74,9 @@ class Sketch:
 
     def __add__(self, other: "Sketch") -> "Sketch":
         centres = np.concatenate([self.centres, other.centres], axis=-1)
-        return self._sorted(centres, np.concatenate([self.counts, other.counts], axis=-1))
+        counts = np.concatenate([self.counts, other.counts], axis=-1)
+        order = np.argsort(centres, kind="stable")
+        return self._grouped(*(np.take_along_axis(x, order, -1) for x in (centres, counts)))
 
     def fine(self) -> "Sketch":
         return self

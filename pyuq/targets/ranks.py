@@ -87,7 +87,7 @@ def influences(
     ascending = np.take_along_axis(values, order, 1)
     is_even = masses.min() == masses.max()
     shares = masses[:1] if is_even else np.take_along_axis(masses, order, 1)
-    ranks, gaps, found = np.cumsum(shares, axis=1)[:, :-1], np.diff(ascending), []
+    ranks, gaps, found = np.cumsum(shares, axis=1)[:, :-1], np.diff(ascending), list[Array]()
     for weighting in weightings:
         below, slopes = weighting(ranks)
         if not found:

@@ -170,7 +170,7 @@ class Fields(RepeatedRuns):
 
         for method, targets in ((x, y) for x in self.methods for y in asked):
             rmse = {(k, one): problem.rmse[one] for k, own in targets.items() for one in own}
-            first, runs = (seed << 30) + len(rows) * self.seeds, {key: [] for key in rmse}
+            first, runs = (seed << 30) + len(rows) * self.seeds, {key: list[Any]() for key in rmse}
             for own in range(first, first + self.seeds):
                 result = estimator(method)(
                     problem.model, target=targets, rmse=rmse, seed=own, threads=runner.threads
@@ -189,10 +189,10 @@ class Fields(RepeatedRuns):
                     figures = real, np.hypot(error, bias), bias + one._reach(0.95) * error
                     found.append((one.converged, figures, result.work))
             for (output, target), found in runs.items():
-                converged, figures, work = map(np.array, zip(*found, strict=True))
+                converged, every, work = map(np.array, zip(*found, strict=True))
                 by_error, by_bound = (
                     judged(np.column_stack([converged, x, work]), rmse[output, target], math.nan)
-                    for x in at_worst_points(figures)
+                    for x in at_worst_points(every)
                 )
                 row = {
                     "draw": f"{output}, {target}",
