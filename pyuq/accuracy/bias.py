@@ -10,6 +10,7 @@ from pyuq.accuracy import tuning
 from pyuq.accuracy.decay import Biases, Suggestion, remaining, slowest_seen
 from pyuq.accuracy.measured import Measured, is_constant
 from pyuq.accuracy.variance import Errors, power_laws
+from pyuq.stats.levels import Level
 from pyuq.stats.rates import HEAVY_TAILS
 
 # The prior on jumps. An order of 1/2 is approached from below.
@@ -21,6 +22,24 @@ _FADES = np.array([0, 0.5])  # orders at which their one-sidedness may fade, as 
 def extrapolation_factor(rate: float) -> float:
     """The sum of all later corrections over the last one, if they fall at this rate."""
     return 1 / (2**rate - 1)
+
+
+def at_each_point(
+    corrections: Sequence[Level], order: float | None, refinement: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The size of a field's bias and its noise, from the last two corrections with their signs.
+
+    They are split into a term of this `order`, by default 1, and one of the next order. A norm has
+    no signs, so it cannot show a slow term that a faster one is cancelling.
+    """
+    before, last = (one.correction for one in corrections[-2:])
+    slow, refine = refinement ** (order or 1), corrections[-1].refine
+    fast = slow * refinement
+    earlier = -1 / ((slow - 1) * (fast - 1))
+    later = -earlier * (slow + fast - 1)
+    bias = later * last.mean + earlier * refine(before.mean)
+    errors = later**2 * last.pointwise_error_variance
+    return np.abs(bias), np.sqrt(errors + earlier**2 * refine(before.pointwise_error_variance))
 
 
 class BiasTest:

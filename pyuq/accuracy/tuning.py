@@ -57,6 +57,8 @@ FOLLOWED_CORRECTIONS = 2
 DECLARED_ORDER_SLACK, MEASURED_ORDER_SLACK = 0.5, 0.25
 # The least share of a field's bias that is stated for any of its points
 LEAST_POINT_BIAS = 0.25
+# Standard errors that are taken off each point's signed bias, since the largest of many is noisy
+POINT_NOISE = 1.5
 
 # Quantiles and CVaR
 

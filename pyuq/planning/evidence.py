@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from pyuq.accuracy import tuning
-from pyuq.accuracy.bias import BiasTest
+from pyuq.accuracy.bias import BiasTest, at_each_point
 from pyuq.accuracy.decay import Biases
 from pyuq.accuracy.measured import Measured, by_output, is_constant, latest_cosine
 from pyuq.accuracy.variance import Errors, Factors
 from pyuq.models.protocol import Model
+from pyuq.stats.levels import RESOLVED
 from pyuq.targets.influence import Linearised
 
 
@@ -57,6 +58,8 @@ class Evidence:
             found = [test.extrapolated(order) if order else test.plain for test in self.tests]
             if found and not order and self.seen.is_probability:
                 found = [self._while_moving(index, one) for index, one in enumerate(found)]
+            if found and len(zeros) > 2 and (last := self.seen.levels[-1]).is_field:
+                found = [self._with_signs(found[0])] if last.fine.everywhere else found
             self._biases[order] = found or [Biases(zeros, zeros, 1.0)] * len(self.outputs)
         return self._biases[order]
 
@@ -83,6 +86,16 @@ class Evidence:
         moves = self._own.biases()[index].hopeful
         least = [slope * moves[max(k, last)] for k in range(len(levels))]
         return biases._replace(cautious=list(map(max, biases.cautious, least)))
+
+    def _with_signs(self, biases: Biases) -> Biases:
+        """For a tolerance that holds at every point."""
+        traits = self.model.traits
+        sizes, noises = at_each_point(self.seen.levels, traits.weak_order, traits.refinement)
+        least = [float(np.max(sizes - x * noises)) for x in (tuning.POINT_NOISE, RESOLVED)]
+        cautious, hopeful = (
+            [max(x, y) for x in one] for one, y in zip(biases, least, strict=False)
+        )
+        return Biases(cautious, hopeful, biases.rate)
 
     def stated_biases(self, level: int, order: float | None = None) -> np.ndarray:
         """Each output's on `level`, or NaN if unknown. A model with one level counts as exact."""

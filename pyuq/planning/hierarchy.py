@@ -260,13 +260,14 @@ class Hierarchy(Position):
         return self.designs.most_accurate(0.0).design
 
     @property
+    def _is_met(self) -> bool:
+        plan = self.plan(self.tolerance, math.inf) if self._given else None
+        return bool(plan and plan.reaches and not plan.work)
+
+    @property
     def final(self) -> Design:
         """The design for a result: one that meets the tolerance, or else the most accurate."""
-        if self._given:
-            plan = self.plan(self.tolerance, math.inf)
-            if plan.reaches and not plan.work:
-                return plan.design
-        return self.current
+        return self.plan(self.tolerance, math.inf).design if self._is_met else self.current
 
     @property
     def is_unsure(self) -> bool:  # type: ignore[override]
@@ -304,7 +305,8 @@ class Hierarchy(Position):
         if self.evidence.is_constant:
             yield from rare.any_variation(setup, self.evidence, terms, finer)
         elif setup.stop.tolerance and not setup.stop.is_limited:
-            if doubt := self.lasting_doubt:
+            # A gap does no harm if the error that it causes is within the tolerance.
+            if (doubt := self.lasting_doubt) and not self._is_met:
                 summed_levels = self.sum(self.current).outputs[self._worst]
                 giving_up.check_doubt(setup, self.sampler, summed_levels, doubt)
             giving_up.check_tails(

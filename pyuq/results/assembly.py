@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.accuracy import tuning
+from pyuq.accuracy.bias import at_each_point
 from pyuq.accuracy.variance import Factors
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
@@ -72,12 +73,17 @@ def assemble(
         )
     if compares_cost:
         warnings += cost_warnings(levels)
+    each = pointwise_biases(layout, biases, _bias_shape(levels, corrections or levels[1:]))
+    if layout.is_field and len(levels) > 2:
+        signed, _ = at_each_point(levels, model.traits.weak_order, model.traits.refinement)
+        most = biases[0] if layout.everywhere else math.inf
+        each = np.maximum(each, np.minimum(signed, most).reshape(layout.shape))
     return Estimate(
         **record,
         warnings=tuple(warnings),
         standard_error=layout.norm(arrays[2]),
         bias=math.hypot(*biases),
-        _biases=pointwise_biases(layout, biases, _bias_shape(levels, corrections or levels[1:])),
+        _biases=each,
         _skewness=skewness_of_sum(terms),
         _arrays=arrays,
         _value=value,

@@ -112,7 +112,8 @@ class Quantiles:
         correction = replace(found.correction, pointwise_error_variance=errors)
         fine = found.fine if level.coarse else correction
         clear = np.maximum(depth**2, excess - RESOLVED**2 * noise)
-        is_deep = clear > tuning.GAP_DEPTH**2 * level.fine.pointwise_variance
+        spread = level.fine.pointwise_variance
+        is_deep = clear > tuning.GAP_DEPTH**2 * (spread.max() if level.is_field else spread)
         in_gap = self._tail * level.samples >= tuning.GAP_SAMPLES and bool(is_deep.any())
         return replace(found, correction=correction, fine=fine), in_gap
 

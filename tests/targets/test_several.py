@@ -177,3 +177,14 @@ def test_a_point_that_has_not_varied_gets_an_error_if_others_vary_only_rarely():
     assert contact.value[-1] == 0
     assert is_right(contact, NORMAL.pdf(places) - places * NORMAL.sf(places))
     assert run(lambda level, x: {"u": x * places}).pointwise_error[0] == 0
+
+
+def test_a_slow_error_that_a_faster_one_cancels_is_in_the_bias_at_each_point():
+    def solve(level, x):  # The correction on level 4 is exactly zero.
+        return {"u": x + (2.0**-level - 16 / 3 * 4.0**-level) * TIMES}
+
+    outputs = {"u": Output(nodes=TIMES)}
+    model = pyuq.FunctionModel(solve, inputs=[NORMAL], outputs=outputs, work=lambda k: 2**k)
+    result = pyuq.mlmc(model, samples=[64] * 5, seed=1)["u"]
+    assert result.bias == pytest.approx(1 / 24, rel=0.5)
+    assert np.all(result.pointwise_bias >= TIMES / 24 - 1e-12)

@@ -177,11 +177,11 @@ experiments:
   skewed: {<<: *ranked, family: skewed}
   switched: {<<: *ranked, family: switched}
 
-  # The rules for these were fitted on draws 0 to 3.
+  # The rules for these were fitted on draws 0 to 3 and 600.
   smooth: &mixed
     kind: fields
     family: smooth
-    draw: 600
+    draw: 700
     methods: {smoke: [estimate], laptop: [estimate], paper: [mc, mlmc, mlqmc, estimate]}
     seeds: {smoke: 2, laptop: 30, paper: 400}
   growth: {<<: *mixed, family: growth}
