@@ -61,7 +61,7 @@ def test_the_readmes_commands_run(cli):
 
 
 def test_the_example_study_is_valid(tmp_path):
-    (study,) = blocks(ROOT / "docs" / "workflow.md", "yaml")
+    study, _ = blocks(ROOT / "docs" / "workflow.md", "yaml")
     (tmp_path / "couplings.yaml").write_text(study)
     plan = Plan({"studies": tmp_path / "couplings.yaml"}, tmp_path / "none")
     assert "results/couplings/tables/runs.csv" in plan.steps

@@ -64,15 +64,19 @@ POINT_NOISE = 1.5
 
 # The width of a quantile's fit in normal scores, times the cube root of the samples in the tail
 QUANTILE_WIDTH = 0.7
+# Its width near a gap or a kink, in standard deviations of the quantile's rank
+NARROW_WIDTH = 1.5
 # Samples in the tail, from which a CVaR is just their mean
 FULL_TAIL = 4
 # The factor on the squared difference between a fit and a wider one, which stands for its bias
 FIT_MARGIN = 2
 # A gap in the values is a spacing between sorted samples that is so many times those near it.
 GAP_RATIO = 3
-# A run doubts that it can end while a gap moves its quantile by so many standard deviations. That
-# is judged from so many samples in the tail on.
-GAP_DEPTH, GAP_SAMPLES = 0.02, 100
+# Standard deviations from which a gap near a quantile has the first correction sampled for it
+WIDE_GAP = 0.5
+# A fit is narrowed if a gap or a kink moves it by so many standard deviations of the output. If
+# that does not help, with so many samples in the tail, the run doubts that it can end.
+GAP_DEPTH, GAP_SAMPLES = 0.02, 1000
 # Samples in the tail that the first correction gets, since the grid's error may differ there
 TAIL_SIGHTINGS = 5
 

@@ -46,9 +46,12 @@ class Evidence:
         if len(self.seen.levels) < 2 or self.is_constant:
             return []
         traits, cosine = self.model.traits, latest_cosine(self.seen.levels)
+        outputs, every = self.outputs, self.errors
+        if self.seen.tested[-1] is not self.seen.levels[-1]:
+            every = errors_of(self.seen, outputs := by_output(self.seen.tested))
         return [
             BiasTest(levels, errors, traits.slowest_decay, traits.refinement, cosine)
-            for levels, errors in zip(self.outputs, self.errors, strict=True)
+            for levels, errors in zip(outputs, every, strict=True)
         ]
 
     def biases(self, order: float | None = None) -> list[Biases]:
@@ -90,7 +93,7 @@ class Evidence:
     def _with_signs(self, biases: Biases) -> Biases:
         """For a tolerance that holds at every point."""
         traits = self.model.traits
-        sizes, noises = at_each_point(self.seen.levels, traits.weak_order, traits.refinement)
+        sizes, noises = at_each_point(self.seen.tested, traits.weak_order, traits.refinement)
         least = [float(np.max(sizes - x * noises)) for x in (tuning.POINT_NOISE, RESOLVED)]
         cautious, hopeful = (
             [max(x, y) for x in one] for one, y in zip(biases, least, strict=False)

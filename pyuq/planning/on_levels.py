@@ -51,7 +51,7 @@ class OnLevels(Planner):
             factors=design.factors,
             biases=evidence.stated_biases(design.last, design.order),
             missed=missed,
-            corrections=evidence.seen.levels[1:],
+            corrections=evidence.seen.tested[1:],
             evidence=evidence.seen.comparable
             if len(seen.levels) < len(evidence.seen.levels)
             else (),

@@ -48,8 +48,6 @@ def assemble(
     if levels:
         mean, error = summed(levels, factors)
         error = error + np.multiply(missed, _cell_shares(seen) if layout.is_field else 1)
-        if seen.is_probability and layout.is_field:
-            error = error + _missed_between_nodes(levels)
         if layout.everywhere and layout.is_field:  # The planner has seen to the largest error.
             error = np.minimum(error + _missed_at_points(levels), error.max())
         if not seen.is_mean:
@@ -73,9 +71,9 @@ def assemble(
         )
     if compares_cost:
         warnings += cost_warnings(levels)
-    each = pointwise_biases(layout, biases, _bias_shape(levels, corrections or levels[1:]))
+    each = pointwise_biases(layout, biases, _bias_shape(levels, corrections or seen.tested[1:]))
     if layout.is_field and len(levels) > 2:
-        signed, _ = at_each_point(levels, model.traits.weak_order, model.traits.refinement)
+        signed, _ = at_each_point(seen.tested, model.traits.weak_order, model.traits.refinement)
         most = biases[0] if layout.everywhere else math.inf
         each = np.maximum(each, np.minimum(signed, most).reshape(layout.shape))
     return Estimate(
@@ -161,19 +159,6 @@ def _missed_at_points(levels: Sequence[Level]) -> np.ndarray:
         if is_rare.any():
             jumps[second == 0] = np.median(jumps[is_rare])
         missed.append(2 * jumps / level.samples**2)
-    return running_sums(levels, missed)[-1]
-
-
-def _missed_between_nodes(levels: Sequence[Level]) -> np.ndarray:
-    """For a probability: a correction that is constant but not zero is only interpolation.
-
-    Its samples have then all missed the event, or all met it, as if that were certain.
-    """
-    parts = [one.correction for one in levels]
-    missed = [
-        (one.pointwise_variance < 1e-20) * np.abs(one.mean % 1 * (1 - one.mean % 1)) / level.samples
-        for one, level in zip(parts, levels, strict=True)
-    ]
     return running_sums(levels, missed)[-1]
 
 

@@ -104,7 +104,8 @@ def headline(result: Any) -> list[str]:
             rows[f"moment {order}"] = rounded(value, spread)
     rows |= spending(result)
     corrections = np.array([table["mean"][1:], table["variance"][1:]])
-    if corrections.size and not corrections.any() and table["variance"][0] > 0:
+    is_whole = result._target == "mean" and not any(table["level"][:1])
+    if is_whole and corrections.size and not corrections.any() and table["variance"][0] > 0:
         rows["note"] = (
             "all levels gave the same. If they always do, build the model with max_level=0"
         )

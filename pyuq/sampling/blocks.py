@@ -209,6 +209,10 @@ def _indicators(
     if stream.coupled:
         correction = over[1] - model.refine(over[0], stream.level - 1)
         found |= {"coarse over": over[0], "correction over": correction}
+        if model.traits.interpolates and model.layout(stream.level).everywhere:
+            found["change over"] = over[1] - (
+                model.refine(outputs[0], stream.level - 1) > threshold
+            )
     return {name: values.reshape(len(values), -1) for name, values in found.items()}
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from pyuq.interface.options import Options
+from pyuq.interface.options import DEFAULTS, Options
 from pyuq.interface.target import Tolerance
 from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.sampler import Request, Sampler
@@ -59,7 +59,7 @@ def last_run(
     questions = getattr(method, "questions", None)
     return {
         "target": _as_text(options["target"]),
-        "options": {name: options[name] for name in _OPTIONS},
+        "options": {name: options.get(name, DEFAULTS[name]) for name in _OPTIONS},
         "settings": method.settings,
         "budget": method.aim.get("budget"),
         "tolerance": _tolerance(getattr(method, "lead", method).tolerance),

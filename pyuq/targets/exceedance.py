@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from pyuq.models.protocol import Model
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.summaries import summarise
-from pyuq.stats.levels import Level
+from pyuq.stats.levels import Level, Summary
 from pyuq.targets.influence import Linearised
 
 
@@ -21,6 +23,32 @@ def exceedance(model: Model, levels: Sequence[Level]) -> Linearised:
             for one in level.tallies
         ]
         stream = Stream(level.level, level.coarse is not None)
-        return summarise(model, stream, tallies)
+        term = summarise(model, stream, tallies)
+        return _with_missed(term) if term.is_field and stream.coupled else term
 
-    return Linearised(levels, list(map(over, levels)), is_probability=True)
+    terms = list(map(over, levels))
+    return Linearised(levels, terms, is_probability=True, changes=list(map(_change, terms)))
+
+
+def _with_missed(term: Level) -> Level:
+    """A correction that is constant at a point, but not zero, is only interpolation.
+
+    Its samples have then all missed the event, or all met it, as if that were certain.
+    """
+    own = term.correction
+    missed = (own.pointwise_variance < 1e-20) * np.abs(own.mean % 1 * (1 - own.mean % 1))
+    errors = own.pointwise_error_variance + missed / term.samples
+    return replace(term, correction=replace(own, pointwise_error_variance=errors))
+
+
+def _change(term: Level) -> Level:
+    """The correction as it is if the coarse values are interpolated before they are compared.
+
+    The term itself interpolates the coarse indicator, so that the sum telescopes. Where a
+    probability is steep in space, the term's mean is then mostly an error of interpolation, which
+    cancels in the sum and is no sign of bias.
+    """
+    if not all("change" in tally.series for tally in term.tallies):
+        return term
+    parts = [tally.series["change"] for tally in term.tallies]
+    return replace(term, correction=Summary.of(parts, term.fine.weights, term.fine.everywhere))

@@ -22,11 +22,16 @@ class Linearised:
     doubts: tuple[str, ...] = ()
     obstacle: str | None = None  # why more samples may never meet a tolerance
     is_probability: bool = False
+    changes: Sequence[Level] = ()  # that the bias test reads in the place of `levels`
     tail: float = 1.0  # the share of the samples that decide the statistic
 
     @property
     def is_mean(self) -> bool:
         return self.levels is self.raw
+
+    @property
+    def tested(self) -> Sequence[Level]:
+        return self.changes or self.levels
 
     @property
     def comparable(self) -> Sequence[Level]:

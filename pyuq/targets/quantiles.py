@@ -8,6 +8,7 @@ standard deviations from a fine level's, as they do between the coarse nodes of 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -39,10 +40,10 @@ class _Side(NamedTuple):
 
     fit: tuple[Array, Array]
     wider: tuple[Array, Array]
-    inside_gap: Array
+    inside_gap: Array  # how far each of the two is
 
 
-def _side(level: Level, side: str, weighting: Callable) -> _Side:
+def _side(level: Level, side: str, weighting: Callable, is_narrow: bool) -> _Side:
     """Once the samples have outgrown the first ones, the sketches give the ranks.
 
     The first samples are then sorted among the sketches' groups, with no mass.
@@ -51,7 +52,8 @@ def _side(level: Level, side: str, weighting: Callable) -> _Side:
     sound = own.first_weights > 0
     first, masses = own.first[sound].T, own.first_weights[None, sound]
     owners = np.repeat(np.arange(level.replicates), own.first_counts)[sound]
-    values, shown, known = first, slice(None), Resolution(own.effective_samples)
+    values, shown = first, slice(None)
+    known = Resolution(own.effective_samples, is_narrow=is_narrow)
     if len(sound) < level.samples:
         sketches = [_sketch(tally.extras, side, len(first)) for tally in own.tallies]
         parts = [
@@ -63,11 +65,11 @@ def _side(level: Level, side: str, weighting: Callable) -> _Side:
         known = known._replace(groups=FIELD_CENTROIDS if level.is_field else CENTROIDS)
     masses, starts = masses / masses[0].sum(), np.flatnonzero(np.diff(owners, prepend=-1))
     weightings = [partial(weighting, known, stretch) for stretch in (1, 2)]
-    firsts, inside = np.full((2, *own.first.shape), np.nan), np.empty(len(values))
+    firsts, inside = np.full((2, *own.first.shape), np.nan), np.empty((2, len(values)))
     means, step = np.empty((2, len(starts), len(values))), max(_AT_ONCE // values.shape[1], 1)
     for rows in (slice(start, start + step) for start in range(0, len(values), step)):
         mass = masses[rows] if len(masses) > 1 else masses
-        both, inside[rows] = influences(values[rows], mass, weightings)
+        both, inside[:, rows] = influences(values[rows], mass, weightings)
         for index, found in enumerate(both):
             firsts[index, :, rows][sound] = found[:, shown].T
             sums = np.add.reduceat(found * mass, starts, 1) / np.add.reduceat(mass, starts, 1)
@@ -75,47 +77,72 @@ def _side(level: Level, side: str, weighting: Callable) -> _Side:
     return _Side(own.completed(firsts[0], means[0]), own.completed(firsts[1], means[1]), inside)
 
 
+class _Term(NamedTuple):
+    level: Level
+    is_moved: bool  # whether a gap or a kink plainly moves its fit
+    is_near: bool  # whether one does so to the wider fit
+    tail: float  # the least share of samples whose change can decide the next correction
+
+
 class Quantiles:
     """A level's term needs no other level, so it is kept until that level has more samples."""
 
     def __init__(self, share: float, is_cvar: bool) -> None:
         self._weighting = partial(ranks.cvar if is_cvar else ranks.quantile, share)
-        self._is_cvar = is_cvar
+        self._share, self._is_cvar = share, is_cvar
         self._tail = 1 - share if is_cvar else min(share, 1 - share)
-        self._terms: WeakKeyDictionary[Level, tuple[Level, bool]] = WeakKeyDictionary()
+        self._terms: WeakKeyDictionary[Level, _Term] = WeakKeyDictionary()
 
     def __call__(self, model: Model, levels: Sequence[Level]) -> Linearised:
         for level in (level for level in levels if level not in self._terms):
-            self._terms[level] = self._term(model, level)
-        terms, in_gap = zip(*(self._terms[level] for level in levels), strict=True)
-        terms = self._unless_blind(terms[0], levels[0]), *terms[1:]
-        gap = GAP if any(in_gap) else None
-        return Linearised(levels, terms, self._doubts(levels), gap, tail=self._tail)
+            self._terms[level] = self._best(model, level)
+        first, *rest = found = [self._terms[level] for level in levels]
+        terms = [self._unless_blind(first.level, levels[0]), *(one.level for one in rest)]
+        is_sure = (self._tail * level.samples >= tuning.GAP_SAMPLES for level in levels)
+        in_gap = any(one.is_moved for one in compress(found, is_sure))
+        doubts = self._doubts(levels, first.tail)
+        return Linearised(levels, terms, doubts, GAP if in_gap else None, tail=first.tail)
 
-    def _term(self, model: Model, level: Level) -> tuple[Level, bool]:
-        """The level's term, and whether its quantile lies in a gap of its values.
+    def _best(self, model: Model, level: Level) -> _Term:
+        """Near a gap or a kink, a narrow fit may have the smaller error."""
+        term = self._term(model, level, False)
+        if self._is_cvar:  # It is the plain mean of the tail, which a gap does not bias.
+            return term._replace(is_moved=False)
+        if self._tail * level.samples < FEWEST_BEYOND:
+            return term
+        if term.is_near:
+            both = term, self._term(model, level, True)
+            term = min(both, key=lambda one: one.level.correction.error_variance)
+        if level.coarse is None:  # A few samples that cross a gap can take the quantile across it.
+            own = Successes(level, "fine")
+            gap = ranks.nearest_gap(self._share, own.first[own.first_weights > 0].T)
+            term = term._replace(tail=min(gap, self._tail))
+        return term
+
+    def _term(self, model: Model, level: Level, is_narrow: bool) -> _Term:
+        """By one width of fit.
 
         A kink in the distribution biases the fit, and a wider fit then differs by about that much.
         What the noise does not explain of that difference is added to the error. So is the depth of
         the first level's quantile inside a gap. In a correction the two sides' depths cancel.
         """
         own, wider, inside = zip(
-            *(_side(level, side, self._weighting) for side in sides(level)), strict=True
+            *(_side(level, side, self._weighting, is_narrow) for side in sides(level)), strict=True
         )
         found = transformed(model, level, own)
         changes = [(a - c, b - d) for (a, b), (c, d) in zip(own, wider, strict=True)]
         change: Summary = transformed(model, level, changes).correction
         excess = tuning.FIT_MARGIN * np.maximum(change.mean**2 - change.pointwise_error_variance, 0)
-        depth = inside[0] * (level.coarse is None and not self._is_cvar)
+        depth = inside[0][0] * (level.coarse is None and not self._is_cvar)
         noise = found.correction.pointwise_error_variance
         errors = noise + np.maximum(excess, depth**2)
         correction = replace(found.correction, pointwise_error_variance=errors)
         fine = found.fine if level.coarse else correction
-        clear = np.maximum(depth**2, excess - RESOLVED**2 * noise)
         spread = level.fine.pointwise_variance
-        is_deep = clear > tuning.GAP_DEPTH**2 * (spread.max() if level.is_field else spread)
-        in_gap = self._tail * level.samples >= tuning.GAP_SAMPLES and bool(is_deep.any())
-        return replace(found, correction=correction, fine=fine), in_gap
+        least = tuning.GAP_DEPTH**2 * (spread.max() if level.is_field else spread)
+        moves = np.any(np.maximum(inside[0] ** 2, excess - RESOLVED**2 * noise) > least, axis=1)
+        term = replace(found, correction=correction, fine=fine)
+        return _Term(term, moves[0], moves.any(), self._tail)
 
     def _unless_blind(self, first: Level, raw: Level) -> Level:
         """With next to no samples beyond it, a quantile is taken to be known to half the spread."""
@@ -125,13 +152,13 @@ class Quantiles:
         errors = np.maximum(own.pointwise_error_variance, raw.fine.pointwise_variance / 4)
         return replace(first, correction=replace(own, pointwise_error_variance=errors))
 
-    def _doubts(self, levels: Sequence[Level]) -> tuple[str, ...]:
-        count, *others = (self._tail * level.samples for level in levels)
+    def _doubts(self, levels: Sequence[Level], tail: float) -> tuple[str, ...]:
+        count = self._tail * levels[0].samples
         if count < FEWEST_BEYOND:
             return (
                 f"only about {count:.2g} samples lie beyond the quantile, so its error is unsure",
             )
-        if max(others, default=1) < 1:
+        if max((tail * level.samples for level in levels[1:]), default=1) < 1:
             return (
                 "the corrections have too few samples to reach the quantile, so this assumes that "
                 "the grid's error there follows the trend of the other samples",

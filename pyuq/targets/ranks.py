@@ -23,6 +23,7 @@ class Resolution(NamedTuple):
 
     samples: float
     groups: float = math.inf  # of the sketch that stands for the samples, if one does
+    is_narrow: bool = False  # whether a fit is to reach only as far as the ranks are uncertain
 
 
 def _fitted(score: float, width: float, bends: bool, ranks: Array) -> tuple[Array, Array]:
@@ -42,11 +43,12 @@ def quantile(share: float, known: Resolution, stretch: float, ranks: Array) -> t
     from scipy.special import ndtri
 
     score = float(ndtri(share))
-    group = (
-        math.pi * math.sqrt(2 * math.pi * share * (1 - share) * math.exp(score**2)) / known.groups
-    )
-    width = max(tuning.QUANTILE_WIDTH / (known.samples * min(share, 1 - share)) ** (1 / 3), group)
-    return _fitted(score, stretch * width, True, ranks)
+    # The standard deviation of the quantile's normal score, times the root of the samples
+    spread = math.sqrt(2 * math.pi * share * (1 - share) * math.exp(score**2))
+    width = tuning.QUANTILE_WIDTH / (known.samples * min(share, 1 - share)) ** (1 / 3)
+    if known.is_narrow:
+        width = min(width, tuning.NARROW_WIDTH * spread / math.sqrt(known.samples))
+    return _fitted(score, stretch * max(width, math.pi * spread / known.groups), True, ranks)
 
 
 def cvar(share: float, known: Resolution, stretch: float, ranks: Array) -> tuple[Array, Array]:
@@ -64,15 +66,24 @@ def cvar(share: float, known: Resolution, stretch: float, ranks: Array) -> tuple
     return own * plain[0] + (1 - own) * line[0], own * plain[1] + (1 - own) * line[1]
 
 
-def _straddled(spacings: Array, below: Array) -> Array:
-    """For each row, how far a weighted sum lies inside a gap in the values.
+def _gaps(spacings: Array) -> Array:
+    """How much wider each spacing between sorted values is than a smooth law explains.
 
-    A gap is a spacing far wider than those near it, but for the next, since a group of a sketch may
-    lie in it.
+    It is compared with the next but one on each side, since a group of a sketch may lie in a gap.
     """
     padded = np.pad(spacings, ((0, 0), (2, 2)))
-    gaps = spacings - tuning.GAP_RATIO * np.maximum(padded[:, 4:], padded[:, :-4])
-    return np.max(gaps * np.minimum(np.abs(below), np.abs(1 - below)), axis=1, initial=0)
+    return spacings - tuning.GAP_RATIO * np.maximum(padded[:, 4:], padded[:, :-4])
+
+
+def nearest_gap(share: float, values: Array) -> float:
+    """The probability between a quantile and the nearest wide gap, in any row of `values`.
+
+    It is no less than the ranks of these samples can tell.
+    """
+    count = values.shape[1]
+    is_wide = _gaps(np.diff(np.sort(values))) > tuning.WIDE_GAP * values.std(axis=1).max()
+    distances = np.abs((np.flatnonzero(is_wide.any(axis=0)) + 1) / count - share)
+    return max(float(distances.min(initial=1)), 2 * math.sqrt(share * (1 - share) / count))
 
 
 def influences(
@@ -80,22 +91,24 @@ def influences(
 ) -> tuple[list[Array], Array]:
     """Each weighted sum plus each sample's influence on it. Rows are points, and columns samples.
 
-    `masses` add up to 1 in each row. One row may stand for all. The last result is how far the
-    first sum lies inside a gap.
+    `masses` add up to 1 in each row. One row may stand for all. The last result is how far
+    each sum lies inside a gap.
     """
     order = np.argsort(values, axis=1)
     ascending = np.take_along_axis(values, order, 1)
     is_even = masses.min() == masses.max()
     shares = masses[:1] if is_even else np.take_along_axis(masses, order, 1)
-    ranks, gaps, found = np.cumsum(shares, axis=1)[:, :-1], np.diff(ascending), list[Array]()
+    ranks, spacings = np.cumsum(shares, axis=1)[:, :-1], np.diff(ascending)
+    found, inside, gaps = [], [], _gaps(spacings)
     for weighting in weightings:
         below, slopes = weighting(ranks)
-        if not found:
-            inside = _straddled(gaps, below)
-        value = ascending[:, :1] + np.sum(gaps * (1 - below), axis=1, keepdims=True)
+        inside.append(
+            np.max(gaps * np.minimum(np.abs(below), np.abs(1 - below)), axis=1, initial=0)
+        )
+        value = ascending[:, :1] + np.sum(spacings * (1 - below), axis=1, keepdims=True)
         own = np.zeros(values.shape)
-        np.cumsum(gaps * slopes, axis=1, out=own[:, 1:])
+        np.cumsum(spacings * slopes, axis=1, out=own[:, 1:])
         own += value - np.sum(own * shares, axis=1, keepdims=True)
         found.append(np.empty(values.shape))
         np.put_along_axis(found[-1], order, own, 1)
-    return found, inside
+    return found, np.array(inside)

@@ -56,7 +56,7 @@ def test_xarray_opens_a_result(saved):
     with xr.open_dataset(saved) as dataset:
         assert float(dataset["mean"]) == pyuq.load(saved).mean
         assert dataset.level_samples.values.tolist() == pyuq.load(saved).levels.samples.tolist()
-        assert dataset.attrs["format_version"] == 2
+        assert dataset.attrs["format_version"] == 3
 
 
 @pytest.mark.parametrize("content", [b"", b"level,mean\n", b"\x89HDF\r\n\x1a\n" + bytes(99)])

@@ -218,3 +218,16 @@ def test_sobol_points_do_not_take_the_middle_of_a_gap_for_a_quantile_near_it(sha
     )
     result = pyuq.qmc(model, target=pyuq.Quantile(share), level=0, samples=64, seed=1)
     assert abs(result.value - (5 + share)) < 1.5 * result.standard_error < 4
+
+
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+def test_a_quantile_that_is_across_a_gap_on_the_coarsest_level_alone_is_right():
+    """The upper mode has 11% of the samples on level 0, and under 10% on the others."""
+
+    def solve(level, x):
+        return x[:, 0] + 5 * (x[:, 0] > 0.905 - 0.015 / 4**level)
+
+    model = pyuq.FunctionModel(solve, inputs=UNIFORMS, work=lambda k: 16**k, weak_order=2)
+    for seed in range(4):
+        run = pyuq.mlmc(model, target="quantile:0.9", rmse=0.2, max_work=3e6, seed=seed, threads=1)
+        assert abs(run.value - 0.9) < 3 * run.rmse

@@ -188,3 +188,17 @@ def test_a_slow_error_that_a_faster_one_cancels_is_in_the_bias_at_each_point():
     result = pyuq.mlmc(model, samples=[64] * 5, seed=1)["u"]
     assert result.bias == pytest.approx(1 / 24, rel=0.5)
     assert np.all(result.pointwise_bias >= TIMES / 24 - 1e-12)
+
+
+def test_a_probability_that_jumps_in_space_does_not_need_ever_finer_grids():
+    def grid(level):
+        return np.linspace(0, 1, 4 * 2**level + 1)
+
+    def solve(level, x):  # It passes the threshold at 1/3 in every sample.
+        return {"u": (grid(level) - 1 / 3) * np.exp(x / 4)}
+
+    outputs = {"u": Output(nodes=grid)}
+    model = pyuq.FunctionModel(solve, inputs=[NORMAL], outputs=outputs, work=[1, 2, 4, 8])
+    result = pyuq.mlmc(model, target=Exceedance(0), rmse=0.05, seed=1)["u"]
+    assert result.converged
+    assert result.value.values == pytest.approx(1.0 * (result.value.x.values > 1 / 3))

@@ -160,7 +160,7 @@ experiments:
   five-shocks: {<<: *burgers, parameters: {initial: five_shocks, cells: 8}}
   sine: {<<: *burgers, parameters: {initial: sine, cells: 8}, tolerances: [5e-2, 3e-2]}
 
-  # The rules for these were fitted on draws 0 to 5, 200 and 400.
+  # The rules for these were fitted on draws 0 to 5, 200 and 400, and the quantile's on 600 too.
   variance: &target
     kind: targets
     target: variance
@@ -169,7 +169,7 @@ experiments:
     methods: *every
     seeds: *seeds
   std: {<<: *target, target: std}
-  quantile: {<<: *target, target: quantile, draw: 600}
+  quantile: {<<: *target, target: quantile, draw: 700}
   cvar: {<<: *target, target: cvar, draw: 600}
   exceedance: {<<: *target, target: exceedance}
   ishigami: &ranked {kind: indices, family: ishigami, draws: [500, 501], seeds: *seeds}
