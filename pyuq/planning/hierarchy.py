@@ -232,7 +232,9 @@ class Hierarchy(Position):
             return 0.0
         if self.tolerance:
             return super().need(room)
-        spread = max(one.fine_variance for one in self.levels)
+        # A statistic that hardly varies must not take all the work for its small allowances.
+        allowed_for = self.designs.errors.likely[0] * self.levels[0].samples
+        spread = max(allowed_for, *(one.fine_variance for one in self.levels))
         return self.designs.most_accurate(0.0).error / math.sqrt(spread) if spread else 0.0
 
     def hope(self, plan: Plan, error: float) -> Plan:

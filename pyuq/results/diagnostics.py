@@ -9,24 +9,27 @@ from pyuq.accuracy.variance import Errors
 from pyuq.models.protocol import Model
 from pyuq.stats.levels import Level, consistency, relative_variance_error
 from pyuq.stats.rates import HEAVY_TAILS, REGIME_MARGIN, critical_value, fit_rates
+from pyuq.targets.influence import Linearised
 
 _FOUR_ERRORS = 0.99994  # the confidence of four standard errors
 
 
 def level_warnings(
-    model: Model, levels: Sequence[Level], summed: bool = False, raw: Sequence[Level] = ()
+    model: Model, levels: Sequence[Level], seen: Linearised | None = None
 ) -> list[str]:
-    """In a sum, heavy tails matter only while few samples carry its whole variance.
+    """`seen` is the sum that the levels are the terms of, if they are added up.
 
-    For a quantile, the `raw` levels of the output itself show the tails and the coupling.
+    Its corrections' heavy tails matter only while few samples carry its whole variance. A
+    probability's corrections are always rare jumps, and its error allows for missing some.
     """
-    raw = raw or levels
+    raw = seen.comparable if seen else levels
     if not levels:
         return []
     found = list(model.caveats(levels[-1].level))
     tails = [one for one in levels if one.kurtosis > HEAVY_TAILS and not _is_rounding(one)]
-    if tails and summed and raw[0].kurtosis <= HEAVY_TAILS:
-        tails *= Errors(list(map(Measured.of, levels))).effective_samples <= HEAVY_TAILS
+    if tails and seen and raw[0].kurtosis <= HEAVY_TAILS:
+        is_few = Errors(list(map(Measured.of, levels))).effective_samples <= HEAVY_TAILS
+        tails *= is_few and not seen.is_probability
     if tails:
         heavy = max(tails, key=lambda level: level.kurtosis)
         found.append(

@@ -298,3 +298,15 @@ def test_a_fields_run_from_an_earlier_release_goes_on_with_pooled_indices(kind, 
     assert (abs(table["total"] - np.array([3, 2.25]) / 3.25) < 4 * table["total_error"]).all()
     with pytest.raises(ValueError, match="an earlier version began this run"):
         _ = result.pointwise
+
+
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+def test_an_output_with_exact_indices_does_not_take_the_whole_budget():
+    def solve(level, x):
+        return {"exact": x[:, 1], "sum": x[:, 0] + x[:, 1] * (1 + 4.0**-level)}
+
+    outputs = {"exact": pyuq.Output(), "sum": pyuq.Output()}
+    model = pyuq.FunctionModel(solve, inputs=[stats.norm()] * 2, outputs=outputs, work=[1, 4, 16])
+    both = pyuq.sensitivity(model, budget=2e4, seed=1, threads=1)["sum"]
+    alone = pyuq.sensitivity(pyuq.Selected(model, "sum"), budget=2e4, seed=1, threads=1)
+    assert both.indices["total_error"].max() < 2 * alone.indices["total_error"].max()
