@@ -128,6 +128,8 @@ SIGHTINGS = 10
 # The first correction gets so many samples for each tolerance in the output's standard deviation,
 # to show rare jumps between levels. Beyond so many samples it gets this share of the work at most.
 JUMP_SAMPLES, SURE_JUMP_SAMPLES, JUMP_SHARE = 16, 1024, 1 / 8
+# A threshold needs no search if it is so many times the output's bias from every sample.
+CLEARANCE = 2
 # With no limit from the user, a search ends after so many calls of the solver or so many solves,
 # whichever is more.
 SEARCH_CALLS, SEARCH_SOLVES = 256, 4096

@@ -169,6 +169,14 @@ class Derived(Kept):
                     f"the output {one.name!r} has shape {values.shape[1:]} on level {level}. It "
                     "must be one number, or have the shape of an output that it is computed from"
                 )
+            if any(
+                replace(x, unit="").described() != replace(fitting[0], unit="").described()
+                for x in fitting
+            ):
+                raise ValueError(
+                    f"the output {one.name!r} joins outputs on different grids, point by point. "
+                    "Reduce one of them to a number first, for example with max"
+                )
             layouts[one.name] = replace(fitting[0], unit=one.unit)
         return Layout.mixed(layouts)
 

@@ -102,8 +102,9 @@ def samples_of(inputs: Array, rows: Mapping[int, Array]) -> dict[int, Array]:
 class Terms:
     """The rows of each term of the telescoping sum over consecutive levels.
 
-    A sample serves only the finest term that it can, so that the terms are independent. But in a
-    nested design that may leave the others too few. Each term then has all the samples that it can.
+    The first term has all the rows of its level, since those that were also refined may be the
+    extreme ones. A sample serves only the finest correction that it can, so that the corrections
+    are independent. If that leaves one of them too few, each has all the samples that it can.
 
     Attributes
     ----------
@@ -123,6 +124,7 @@ class Terms:
         has = places >= 0
         able = np.column_stack([has[:, 0], *(a & b for a, b in pairwise(has.T))])
         finest = able & (np.cumsum(able[:, ::-1], axis=1)[:, ::-1] == 1)
+        finest[:, 0] = able[:, 0]
         is_enough = finest.sum(axis=0) >= np.maximum(able.sum(axis=0) / 2, 2)
         used = finest if is_enough.all() else able
         self.rows = {

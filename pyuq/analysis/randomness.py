@@ -11,6 +11,7 @@ Array = np.ndarray
 SURE = 1e-5  # the chance that luck alone makes a test of a table fail
 _FEWEST = 5  # rows that can show a pattern
 _TESTED = 2**14  # rows of each set in a test of their distributions
+_NEAR = 1e-3  # of an input's standard deviation
 _NO_SAMPLE = (
     "so they are no random sample, and their statistics say nothing of random inputs. Draw the "
     "inputs at random, for example with pyuq.OfflineModel"
@@ -82,6 +83,34 @@ def design_doubts(names: Sequence[str], inputs: Array) -> list[str]:
             )
             break
     return doubts
+
+
+def are_extreme(outputs: Array, is_chosen: Array) -> bool:
+    """Whether the chosen rows hold more of the largest or smallest `outputs` than chance explains.
+
+    `outputs` has the shape (outputs, rows).
+    """
+    from scipy.stats import hypergeom
+
+    sound = ~np.isnan(outputs).any(axis=0)
+    chosen = is_chosen[sound][np.argsort(outputs[:, sound], kind="stable")]
+    rows = chosen.shape[1]
+    ends = np.array([count for count in (3, 5, 10, 20, 50, 200) if count <= rows / 2], int)
+    found = np.array([np.cumsum(x, axis=1)[:, ends - 1] for x in (chosen, chosen[:, ::-1])])
+    chances = hypergeom.sf(found - 1, rows, chosen[0].sum(), ends)
+    return bool(np.any(chances * chances.size < 100 * SURE))
+
+
+def near_repeats(inputs: Array) -> int:
+    """How many rows have nearly the inputs of another, or 0 if chance may explain them."""
+    inputs = inputs[:, np.ptp(inputs, axis=0) > 0]
+    cells = np.round(inputs / (_NEAR * inputs.std(axis=0)))
+    if not cells.size:
+        return 0
+    counts = (np.unique(column[:_TESTED], return_counts=True)[1] for column in cells.T)
+    chance = math.prod(float(np.sum((x / x.sum()) ** 2)) for x in counts)
+    repeats = len(cells) - len(np.unique(kinds_of(cells)))
+    return repeats * (repeats > 3 * chance * len(cells) ** 2 / 2 + 3)
 
 
 def unlike(names: Sequence[str], one: Array, other: Array, chance: float = SURE) -> list[str]:

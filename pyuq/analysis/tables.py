@@ -12,7 +12,7 @@ import numpy as np
 from pyuq.analysis.derived import Wanted, wanted_outputs
 from pyuq.analysis.kept import Kept
 from pyuq.analysis.pairing import Terms, chance_repeats, kinds_of, samples_of
-from pyuq.analysis.randomness import design_doubts, unlike
+from pyuq.analysis.randomness import are_extreme, design_doubts, near_repeats, unlike
 from pyuq.models.layout import Layout
 from pyuq.reading.header import bare, name_and_unit
 from pyuq.reading.numbers import parse_number
@@ -23,6 +23,7 @@ Array = np.ndarray
 _BLOCK = 2**14  # rows that are enough for a check
 _BLOCK_VALUES = 2**23  # outputs that are tallied at a time
 _MOST_LEVELS = 60
+_MOST_CHECKED = 8  # columns, in the checks that sort them
 _MOST_SUMMARIES = 5  # rows of one kind, such as a mean for each level
 _SAME_OUTPUT = 1e-3  # of an output's spread, within which two rows are one solve
 _MOST_REPEATS = 0.1  # the share of a level's rows that may have another's inputs by chance
@@ -217,12 +218,43 @@ def _paired(kept: Tabulated, rows: dict[int, Array], drawn: Array) -> None:
                 "is not that of all samples. Choose the samples for a finer level at random, or "
                 f"give the rows of level {first} alone"
             )
+        below = rows[level - 1]
+        is_refined = np.isin(numbers[level - 1], numbers[level]) if numbers else below < 0
+        if are_extreme(kept.outputs[:_MOST_CHECKED].take(below, axis=1), is_refined):
+            kept.doubts.append(
+                f"the samples that were refined to level {level} include more of the extreme "
+                "outputs than chance explains, so their correction is biased. Leave out the rows "
+                "on that level that were chosen for their results"
+            )
         if len(lone):
             kept.doubts.append(
                 f"{len(lone):,} of the {len(rows[level]):,} rows on level {level} have no partner "
                 f"on level {level - 1}, and were left out. That is right if partners are missing "
                 "by chance. If their solves failed, add their rows with empty outputs"
             )
+
+
+def _hidden_repeats(kept: Tabulated, rows: dict[int, Array], drawn: Array) -> list[str]:
+    """Signs of copies that `_without_copies` cannot see, or of several grids with no `level`."""
+    if count := sum(near_repeats(kept.inputs[own][:, drawn]) for own in rows.values()):
+        return [
+            f"{count:,} rows have nearly the inputs of another row on their level. If they are "
+            "rounded copies, or reruns, delete them: they count as new draws"
+        ]
+    table = kept.table
+    others = sorted(table.numeric_columns(), key=kept.sources.__contains__)
+    for column in others[:_MOST_CHECKED] if not kept.input_names else ():
+        values = table.values[:_BLOCK, column]
+        values = values[np.isfinite(values)]
+        kinds, counts = np.unique(values, return_counts=True)
+        # One value that is repeated, as in a clipped output, is no sign.
+        if np.sum(counts > 1) > 10 * chance_repeats(kinds[:, None]) + 3:
+            return [
+                f"many values of {table.label(column)} are in several rows, as if samples were "
+                "solved more than once. If the rows are on different grids, number those in a "
+                "column called level, and list the inputs. Until then all rows are pooled"
+            ]
+    return []
 
 
 def _assumptions(kept: Tabulated, has_levels: bool) -> str:
@@ -297,6 +329,7 @@ def read_solves(table: Table, inputs: Sequence[str], outputs: Any, **known: Any)
         raise table.error(str(error)) from None
     if len(rows[found[0]]) < 2:
         raise table.error(f"an error bar takes two different rows{' on a level' * len(found[1:2])}")
+    kept.doubts += _hidden_repeats(kept, rows, drawn)
     _paired(kept, rows, drawn)
     kept.assumptions.append(_assumptions(kept, len(kept.rows) > 1))
     missing = np.array([np.isnan(table.values[:, column]).sum() for column in sources])

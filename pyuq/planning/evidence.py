@@ -23,7 +23,8 @@ def errors_of(
     others: Sequence[Sequence[Measured]] = (),
 ) -> list[Errors]:
     """For each of the `outputs` of `seen`."""
-    jump = float(seen.is_probability and not seen.levels[0].is_field)
+    first = seen.levels[0]
+    jump = float(seen.is_probability and (first.fine.everywhere or not first.is_field))
     return [
         Errors(levels, factors, others[index] if others else (), jump)
         for index, levels in enumerate(outputs)
@@ -72,6 +73,19 @@ class Evidence:
         raw = self.seen.raw
         return self if self.seen.is_mean else Evidence(self.model, Linearised(raw, raw))
 
+    @cached_property
+    def needs_search(self) -> bool:
+        """Whether nothing has varied, and finer levels might change that.
+
+        They will not if a probability's threshold is further from every sample than the output's
+        own bias reaches.
+        """
+        if not (self.is_constant and self.seen.clearance) or self._own.is_constant:
+            return self.is_constant
+        biases = self._own.stated_biases(self.seen.levels[-1].level)
+        is_in_unit = self.seen.levels[0].fine.everywhere or not self.seen.levels[0].is_field
+        return not (is_in_unit and tuning.CLEARANCE * biases.max() < self.seen.clearance)
+
     def _while_moving(self, index: int, biases: Biases) -> Biases:
         """A probability can stay level while its output still moves, if the law has gaps.
 
@@ -102,6 +116,7 @@ class Evidence:
 
     def stated_biases(self, level: int, order: float | None = None) -> np.ndarray:
         """Each output's on `level`, or NaN if unknown. A model with one level counts as exact."""
-        if not self.tests and (self.model.finest_level or self.is_constant):
+        is_unknown = self.needs_search if self.is_constant else self.model.finest_level
+        if not self.tests and is_unknown:
             return np.full(len(self.outputs), math.nan)
         return np.array([one.on(level - self.seen.levels[0].level) for one in self.biases(order)])

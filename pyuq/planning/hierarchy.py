@@ -228,7 +228,7 @@ class Hierarchy(Position):
 
     def need(self, room: float) -> float:
         """On a budget it is the error, in standard deviations of one sample's influence."""
-        if self.evidence.is_constant:
+        if self.evidence.needs_search:
             return 0.0
         if self.tolerance:
             return super().need(room)
@@ -304,7 +304,7 @@ class Hierarchy(Position):
             yield Order("pilot", reason, [(finer[0], finer[0].samples)], room / share)
         yield from rare.declared_values(setup, terms, room)
         yield from rare.in_the_tail(setup, terms, self.evidence.seen.tail, room)
-        if self.evidence.is_constant:
+        if self.evidence.needs_search:
             yield from rare.any_variation(setup, self.evidence, terms, finer)
         elif setup.stop.tolerance and not setup.stop.is_limited:
             # A gap does no harm if the error that it causes is within the tolerance.

@@ -380,7 +380,7 @@ def _levels(run: Run, drawn: Sequence[Portrait]) -> Iterator[Any]:
 
 def _measure(one: Estimator) -> str:
     """What the level table's means and variances are of."""
-    norm = "the largest at any point" if one.layout.everywhere else "in the L2 norm"
+    norm = "the largest in size at any point" if one.layout.everywhere else "in the L2 norm"
     note = f" Means and variances are {norm}." * bool(one.layout.shape)
     return note + f" They are those of the influence function of the {one.label}." * (
         one.target != "mean"

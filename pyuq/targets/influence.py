@@ -23,6 +23,7 @@ class Linearised:
     obstacle: str | None = None  # why more samples may never meet a tolerance
     is_probability: bool = False
     changes: Sequence[Level] = ()  # that the bias test reads in the place of `levels`
+    clearance: float = 0.0  # of a threshold that no sample has crossed, from the nearest one
     tail: float = 1.0  # the share of the samples that decide the statistic
 
     @property

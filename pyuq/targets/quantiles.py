@@ -5,6 +5,7 @@ the corrections are differences of those. So it does no harm if a coarse level's
 standard deviations from a fine level's, as they do between the coarse nodes of a steep field.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -158,9 +159,10 @@ class Quantiles:
             return (
                 f"only about {count:.2g} samples lie beyond the quantile, so its error is unsure",
             )
-        if max((tail * level.samples for level in levels[1:]), default=1) < 1:
+        if max((tail * level.samples for level in levels[1:]), default=BLIND) < BLIND:
             return (
-                "the corrections have too few samples to reach the quantile, so this assumes that "
-                "the grid's error there follows the trend of the other samples",
+                "the corrections have too few samples beyond the quantile, so this assumes that "
+                "the grid's error there follows the trend of the other samples. To check that, "
+                f"give the first correction {math.ceil(tuning.TAIL_SIGHTINGS / tail):,} samples",
             )
         return ()

@@ -1,6 +1,7 @@
 """Gives the terms of a sum as a run's target sees them."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from pyuq.interface.target import CVaR, Exceedance, Quantile, Target
 from pyuq.models.protocol import Model
@@ -16,7 +17,7 @@ _REMEMBERED = 4  # sums
 def linearisation(target: Target) -> Linearisation | None:
     """None for the mean, whose influence function is the output itself."""
     if isinstance(target, Exceedance):
-        return exceedance
+        return partial(exceedance, target.threshold)
     if isinstance(target, Quantile | CVaR):
         return Quantiles(target.probability, isinstance(target, CVaR))
     return {"mean": None, "variance": spread.variance, "std": spread.deviation}[target]

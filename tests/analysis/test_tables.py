@@ -48,7 +48,7 @@ def by_hand(table):
     terms = []
     for term, rows in table.groupby("term"):
         wide = rows.pivot(index="a", columns="level", values="y").dropna()
-        terms.append(wide[term] - wide[term - 1] if term else wide[0])
+        terms.append(wide[term] - wide[term - 1] if term else table.query("level == 0")["y"])
     return terms
 
 
@@ -76,7 +76,7 @@ def test_shuffled_levels_give_the_telescoping_sum_whatever_the_order():
     table["stamp"] = np.arange(len(table)) * 17.0
     result, terms = analyzed(table.sample(frac=1, random_state=0)), by_hand(table)
     assert result.value == pytest.approx(sum(term.mean() for term in terms), rel=1e-13)
-    assert result.levels["samples"].tolist() == [600, 100, 40]
+    assert result.levels["samples"].tolist() == [700, 100, 40]
     assert result.standard_error == pytest.approx(math.hypot(*(x.sem() for x in terms)), rel=0.1)
     assert result.bias > exact(2)[0] - exact(math.inf)[0] > result.bias / 4
     assert analyzed(table[::-1]).value == result.value
@@ -107,11 +107,11 @@ def test_inputs_may_be_rounded_differently_on_each_level(written):
     assert analyzed(rounded).value == pytest.approx(analyzed(table).value, rel=1e-13)
 
 
-def test_a_nested_design_is_split_into_disjoint_terms_if_it_can_be():
+def test_a_nested_design_is_split_into_disjoint_corrections_if_it_can_be():
     table = solves([600, 100, 40], nested=True)
     wide = table.pivot(index="a", columns="level", values="y")
     top = wide.notna().sum(axis=1) - 1
-    parts = [wide[0][top == 0], (wide[1] - wide[0])[top == 1], (wide[2] - wide[1])[top == 2]]
+    parts = [wide[0], (wide[1] - wide[0])[top == 1], (wide[2] - wide[1])[top == 2]]
     assert analyzed(table).value == pytest.approx(sum(part.mean() for part in parts))
 
 
@@ -143,8 +143,9 @@ def test_missing_outputs_are_failures_and_each_level_has_its_own_successes():
     table = solves([600, 100])
     table.loc[(table["a"] > 1.2) & (table["level"] == 0), "y"] = np.nan
     means = table.groupby(["term", "level"])["y"].mean()
+    first = table.query("level == 0")["y"].mean()
     result = analyzed(table.astype({"y": object}).fillna({"y": "diverged"}))
-    assert result.value == pytest.approx(means[0, 0] + means[1, 1] - means[1, 0])
+    assert result.value == pytest.approx(first + means[1, 1] - means[1, 0])
     assert said(result, f"{table['y'].isna().sum()} of 800 solves failed")
     assert list(result.details["failures"]["clusters"]) == ["a"]
     assert (result.failures["a"] > 1.2).all()
@@ -328,3 +329,24 @@ def test_a_file_with_empty_outputs_gives_what_its_dataframe_does(form, tmp_path)
     assert (result.value, result.rmse) == (analyzed(table).value, analyzed(table).rmse)
     assert said(result, "25 of 420 solves failed")
     assert "line 19: y" in " ".join(result.failures["cause"])
+
+
+def test_refining_the_worst_cases_does_not_take_them_out_of_the_first_level():
+    table = solves([1000])
+    chosen = table.loc[np.union1d(np.arange(100), table["y"].nlargest(10).index)]
+    table = pd.concat([table, chosen.assign(level=1, y=chosen["y"] * 1.0001)])
+    result = pyuq.analyze(table, inputs=INPUTS, outputs=["y"], target="std")
+    assert result.value == pytest.approx(table["y"][:1000].std(), rel=1e-3)
+    assert any("more of the extreme outputs" in text for text in result.warnings)
+
+
+def test_rounded_copies_and_grids_under_another_name_are_noticed():
+    def doubts(table, **names):
+        return " ".join(pyuq.analyze(table, outputs=["y"], **names).warnings)
+
+    one = solves([1000])
+    copied = pd.concat([one, one.nlargest(50, "y").round(5)]).sample(frac=1, random_state=1)
+    assert "rounded copies" in doubts(copied, inputs=INPUTS)
+    assert "rounded copies" not in doubts(one, inputs=INPUTS)
+    assert "several rows" in doubts(solves([400, 50]).rename(columns={"level": "mesh"}))
+    assert "several rows" not in doubts(one.round(2))

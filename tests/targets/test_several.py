@@ -115,7 +115,7 @@ def test_bad_questions_are_refused(arguments, message):
 
 
 def test_a_saved_result_has_the_same_answers(tmp_path):
-    result = pyuq.mlmc(mixed(), target=["mean", Quantile(0.9)], samples=[200, 20, 8], seed=1)
+    result = pyuq.mlmc(mixed(), target=["mean", Quantile(0.9)], samples=[200, 40, 8], seed=1)
     result.save(tmp_path / "run.nc")
     loaded = pyuq.load(tmp_path / "run.nc")
     assert loaded.table.equals(result.table)
@@ -132,7 +132,7 @@ def test_a_steep_field_has_no_wider_band_between_its_coarse_nodes():
     model = pyuq.FunctionModel(
         lambda level, x: 40 * grid(level) ** 2 + x, inputs=[NORMAL], nodes=grid, work=lambda k: 2**k
     )
-    band = pyuq.mlmc(model, target=[Quantile(0.05), CVaR(0.95)], samples=[4000, 20, 8], seed=1)
+    band = pyuq.mlmc(model, target=[Quantile(0.05), CVaR(0.95)], samples=[4000, 64, 8], seed=1)
     for _, target in band:
         assert is_right(band[target], of_normal(target, 40 * grid(2) ** 2, 1))
         assert band[target].pointwise_error.max() < 0.05
@@ -202,3 +202,26 @@ def test_a_probability_that_jumps_in_space_does_not_need_ever_finer_grids():
     result = pyuq.mlmc(model, target=Exceedance(0), rmse=0.05, seed=1)["u"]
     assert result.converged
     assert result.value.values == pytest.approx(1.0 * (result.value.x.values > 1 / 3))
+
+
+@pytest.mark.parametrize("output", ["load", "path"])
+def test_a_threshold_that_is_never_reached_ends_at_a_bound_within_the_tolerance(output):
+    with pytest.warns(pyuq.StatisticsWarning, match="one side of the threshold"):
+        result = pyuq.estimate(mixed(), target={output: Exceedance(1e3)}, rmse=0.02, seed=1)
+    assert result.converged
+    assert result.work < 1e5
+    assert 0 < result[output].rmse <= 0.02
+
+
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+def test_a_threshold_that_only_finer_levels_reach_is_found():
+    model = pyuq.FunctionModel(
+        lambda level, x: x[:, 0] - 8 / 2**level, inputs=[stats.uniform()], work=lambda k: 2**k
+    )
+    result = pyuq.estimate(model, target=Exceedance(0.5), rmse=0.03, seed=1, threads=1)
+    assert is_right(result, 0.5, times=3)
+
+
+def test_given_counts_that_may_miss_the_grids_error_in_the_tail_say_so():
+    with pytest.warns(pyuq.StatisticsWarning, match="give the first correction 500 samples"):
+        pyuq.mlmc(mixed(), target={"load": CVaR(0.99)}, samples=[2000, 100, 30], seed=1)

@@ -114,7 +114,9 @@ class Outputs:
             }
             for name, points in axes.items():
                 if not (isinstance(name, str) and name.isidentifier()) or _TAKEN.fullmatch(name):
-                    raise ValueError(f"{argument} cannot name an axis {name!r}: use x, y or z")
+                    raise ValueError(
+                        f"{argument} cannot name an axis {name!r}: use a name such as t or x"
+                    )
                 rising = points.ndim == 1 and len(points) > 1 and np.all(np.diff(points) > 0)
                 if not (rising and np.isfinite(points).all()):
                     raise ValueError(
