@@ -1,9 +1,10 @@
 """The planner's position for an estimator on converging levels: `mc`, `mlmc` and their kin."""
 
 import math
+import weakref
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -94,6 +95,8 @@ class Hierarchy(Position):
                 biases[order] = self._together(evidence.biases(order))
         max_level = setup.max_level if evidence.tests else levels[-1].level
         settings = setup.form, setup.fits_weights, self.model.traits.refinement
+        # With no cycle of references, an old position and its samples are freed at once.
+        weak = weakref.proxy(self)
         self.designs = Designs(
             levels,
             errors,
@@ -101,8 +104,8 @@ class Hierarchy(Position):
             *settings,
             setup.least_level(levels[-1].level),
             max_level,
-            self.start,
-            self._single,
+            partial(Hierarchy.start, weak),
+            partial(Hierarchy._single, weak),
         )
         vars(self).pop("current", None)
 

@@ -31,7 +31,7 @@ class OnLevels(Planner):
         """It is kept until samples are added, since the result needs the last one again."""
         count = sum(tally.count for tally in sampler.tallies.values())
         if not self._last or self._last[0] != count:
-            # A position refers to itself, and must not keep the sampler's threads alive.
+            # The position may outlive the run, and must not keep the sampler's threads alive.
             self._last = count, Hierarchy(self.setup, self.view, weakref.proxy(sampler))
         return self._last[1]
 
