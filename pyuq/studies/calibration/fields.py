@@ -92,7 +92,9 @@ class Mixed:
             weak_order=self._order if rng.integers(2) else None,
         )
         at_place = self._profile(np.array(self._place), _SCORES)
-        event = pyuq.Exceedance(float(f"{np.quantile(at_place, rng.uniform(0.6, 0.95)):.3g}"))
+        threshold = float(np.quantile(at_place, rng.uniform(0.6, 0.95)))
+        rounded = float(f"{threshold:.3g}")
+        event = pyuq.Exceedance(rounded if rounded < at_place.max() else threshold)
         self.targets = ["mean", "std", pyuq.Quantile(0.05), pyuq.Quantile(0.95), event]
         self.targets.append(pyuq.CVaR(0.9))
         spread, fineness = self.exact(_TIMES, "std").max(), between(rng, 15, 40)
