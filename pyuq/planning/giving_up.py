@@ -44,7 +44,9 @@ def check_tails(
     hints = setup.model.hints(first.level)
     enough = tuning.SEARCH_SOLVES if hints.one_by_one else tuning.HALVING_SOLVES
     is_stuck = first.samples >= tuning.HALVING_GROWTH * halvings[setup.question][0]
-    if is_stuck and first.samples * hints.solves >= enough and error**2 * errors.margin() > 2:
+    # A run whose measured error is within the tolerance only has to make sure of that.
+    is_far = error > 1 and error**2 * errors.margin() > 2
+    if is_stuck and is_far and first.samples * hints.solves >= enough:
         raise Unreachable(
             f"the tails are too heavy. A few of the {first.samples:,} samples decide the "
             "variance, which may be infinite, and more samples have not lessened the error. Bound "
