@@ -86,6 +86,7 @@ def elliptic(rng: Rng) -> Solved:
         between(rng, 2e-3, 6e-3),
         inputs=lambda level: [NORMAL] * (cells << level),
         work=lambda level: cells << level,
+        max_level=(len(squares) // cells).bit_length() - 1,
     )
 
 
