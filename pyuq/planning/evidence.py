@@ -108,11 +108,9 @@ class Evidence:
         """For a tolerance that holds at every point."""
         traits = self.model.traits
         sizes, noises = at_each_point(self.seen.tested, traits.weak_order, traits.refinement)
-        least = [float(np.max(sizes - x * noises)) for x in (tuning.POINT_NOISE, RESOLVED)]
-        cautious, hopeful = (
-            [max(x, y) for x in one] for one, y in zip(biases, least, strict=False)
-        )
-        return Biases(cautious, hopeful, biases.rate)
+        likely, sure = (float(np.max(sizes - x * noises)) for x in (tuning.POINT_NOISE, RESOLVED))
+        cautious = [max(one, likely) for one in biases.cautious]
+        return Biases(cautious, [max(one, sure) for one in biases.hopeful], biases.rate)
 
     def stated_biases(self, level: int, order: float | None = None) -> np.ndarray:
         """Each output's on `level`, or NaN if unknown. A model with one level counts as exact."""
