@@ -45,7 +45,7 @@ def check_tails(
     enough = tuning.SEARCH_SOLVES if hints.one_by_one else tuning.HALVING_SOLVES
     is_stuck = first.samples >= tuning.HALVING_GROWTH * halvings[setup.question][0]
     # A run whose measured error is within the tolerance only has to make sure of that.
-    is_far = error > 1 and error**2 * errors.margin() > 2
+    is_far = error > 1 and error * error * errors.margin() > 2
     if is_stuck and is_far and first.samples * hints.solves >= enough:
         raise Unreachable(
             f"the tails are too heavy. A few of the {first.samples:,} samples decide the "

@@ -307,7 +307,8 @@ class Hierarchy(Position):
             yield Order("pilot", reason, [(finer[0], finer[0].samples)], room / share)
         yield from rare.declared_values(setup, terms, room)
         yield from rare.in_the_tail(setup, terms, self.evidence.seen.tail, room)
-        if self.evidence.needs_search:
+        is_relative = self._given and self._given.relative  # A bound on zero cannot meet that.
+        if self.evidence.needs_search or (self.evidence.is_constant and is_relative):
             yield from rare.any_variation(setup, self.evidence, terms, finer)
         elif setup.stop.tolerance and not setup.stop.is_limited:
             # A gap does no harm if the error that it causes is within the tolerance.
