@@ -143,6 +143,9 @@ FLAT_LEVELS, FLAT_WORK = 4, 256
 # With heavy tails, the first level's error must halve within so many times its samples. That is
 # judged from so many solves on, or from SEARCH_SOLVES if they are made one at a time.
 HALVING_GROWTH, HALVING_SOLVES = 16, 2**17
+# Before a run gives up on its bias, a correction gets so many samples, unless it is so many
+# standard errors from zero. Four samples misjudge their own error too often.
+FEWEST_TO_GIVE_UP, PLAIN_CORRECTION = 16, 8
 # The finest level is tried before a run gives up, if it is no more than so many levels away.
 LEVELS_TO_TRY = 3
 

@@ -8,6 +8,7 @@ from pyuq.accuracy import tuning
 from pyuq.accuracy.measured import Measured
 from pyuq.accuracy.variance import Errors
 from pyuq.planning.designs import Designs
+from pyuq.planning.loop import Order
 from pyuq.planning.rare import most_searched
 from pyuq.planning.setup import Setup
 from pyuq.running.method import Unreachable
@@ -44,8 +45,7 @@ def check_tails(
     hints = setup.model.hints(first.level)
     enough = tuning.SEARCH_SOLVES if hints.one_by_one else tuning.HALVING_SOLVES
     is_stuck = first.samples >= tuning.HALVING_GROWTH * halvings[setup.question][0]
-    # A run whose measured error is within the tolerance only has to make sure of that.
-    is_far = error > 1 and error * error * errors.margin() > 2
+    is_far = error * error > 2  # By its measured error, it needs over twice the samples.
     if is_stuck and is_far and first.samples * hints.solves >= enough:
         raise Unreachable(
             f"the tails are too heavy. A few of the {first.samples:,} samples decide the "
@@ -88,6 +88,13 @@ def check_levels(designs: Designs, tolerance: float) -> None:
             f"the bias would need level {needed} or more, and the finest is {designs.max_level}. "
             "Loosen the tolerance"
         )
+
+
+def last_check(levels: Sequence[Measured], designs: Designs) -> Order:
+    """The samples that a run takes before it gives up on its bias."""
+    unsure = [x for x in levels[1:] if x.mean**2 < tuning.PLAIN_CORRECTION**2 * x.error]
+    wanted = [(designs.correction(one.level), float(tuning.FEWEST_TO_GIVE_UP)) for one in unsure]
+    return Order("bias test", "a correction has too few samples to give up on", wanted)
 
 
 def too_biased(setup: Setup, bias: float, tolerance: float) -> str:

@@ -349,6 +349,7 @@ class Hierarchy(Position):
         absolute = tuning.CHECK_PRECISION * plan.error * min(2 * rate, 1)
         if not (plan.reaches or plan.is_short_of_work):  # The only other way is to give up.
             absolute, relative = absolute / 4, relative / 4
+            yield giving_up.last_check(self.levels, designs)
         useful = []
         for index, one in list(enumerate(self.levels))[1:]:
             term, counts = designs.correction(one.level), []

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from pyuq.accuracy.decay import remaining, slowest_seen
 from pyuq.accuracy.measured import Measured
 from pyuq.accuracy.variance import Errors
 from pyuq.planning.allocation import Term, for_variance, for_work, with_equal_work
+from pyuq.planning.giving_up import last_check
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.planning.weights import fitted_weights
 from pyuq.sampling.streams import Stream
@@ -343,3 +345,10 @@ def test_the_first_correction_is_sampled_until_it_reaches_the_tail(monkeypatch):
     assert ratio() < 1.1
     monkeypatch.setattr(tuning, "TAIL_SIGHTINGS", 0)
     assert ratio() > 2
+
+
+@pytest.mark.parametrize(("mean", "count"), [(2.0, 1), (10.0, 0)])
+def test_a_run_does_not_give_up_on_a_correction_that_four_samples_barely_show(mean, count):
+    designs = SimpleNamespace(correction=lambda index: index)
+    order = last_check([FIRST, level(1, 4, 1.0, mean)], designs)
+    assert order.wanted == [(1, 16)] * count
