@@ -66,7 +66,7 @@ class Together(Method):
             asked = {**options, "target": target}
             view = question.output
             if isinstance(target, Exceedance):  # Each threshold has sums of its own.
-                view, asked = f"{view} > {target.threshold!r}", {**asked, "bins": None}
+                view = f"{view} > {target.threshold!r}"
             kept = Accumulators.of(asked)
             kept = kept.joined(self._views[view].kept) if view in self._views else kept
             self._views[view] = Tracked(own, own.select, kept)
