@@ -23,8 +23,7 @@ def errors_of(
     others: Sequence[Sequence[Measured]] = (),
 ) -> list[Errors]:
     """For each of the `outputs` of `seen`."""
-    first = seen.levels[0]
-    jump = float(seen.is_probability and (first.fine.everywhere or not first.is_field))
+    jump = float(seen.is_probability and seen.levels[0].has_pointwise_norm)
     return [
         Errors(levels, factors, others[index] if others else (), jump)
         for index, levels in enumerate(outputs)
@@ -62,8 +61,9 @@ class Evidence:
             found = [test.extrapolated(order) if order else test.plain for test in self.tests]
             if found and not order and self.seen.is_probability:
                 found = [self._while_moving(index, one) for index, one in enumerate(found)]
-            if found and len(zeros) > 2 and (last := self.seen.levels[-1]).is_field:
-                found = [self._with_signs(found[0])] if last.fine.everywhere else found
+            last = self.seen.levels[-1]
+            if found and len(zeros) > 2 and last.is_field and last.fine.everywhere:
+                found = [self._with_signs(found[0])]
             self._biases[order] = found or [Biases(zeros, zeros, 1.0)] * len(self.outputs)
         return self._biases[order]
 
@@ -83,8 +83,8 @@ class Evidence:
         if not (self.is_constant and self.seen.clearance) or self._own.is_constant:
             return self.is_constant
         biases = self._own.stated_biases(self.seen.levels[-1].level)
-        is_in_unit = self.seen.levels[0].fine.everywhere or not self.seen.levels[0].is_field
-        return not (is_in_unit and tuning.CLEARANCE * biases.max() < self.seen.clearance)
+        is_clear = tuning.CLEARANCE * biases.max() < self.seen.clearance
+        return not (is_clear and self.seen.levels[0].has_pointwise_norm)
 
     def _while_moving(self, index: int, biases: Biases) -> Biases:
         """A probability can stay level while its output still moves, if the law has gaps.

@@ -178,6 +178,11 @@ class Level:
         return not self.named and self.fine.weights.size > 1
 
     @property
+    def has_pointwise_norm(self) -> bool:
+        """Whether its sizes and errors are those of single values, not integrals over a grid."""
+        return self.fine.everywhere or not self.is_field
+
+    @property
     def samples(self) -> int:
         return self.correction.moments.count
 
