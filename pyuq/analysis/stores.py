@@ -89,6 +89,8 @@ def _finished(database: Database) -> tuple[Rows, int]:
     )
     rows, total = {}, 0
     for number, stream in database.streams.items():
+        if stream.points:  # They do not follow the inputs' laws.
+            continue
         columns = []
         for level in stream.levels:
             found = np.fromiter(database.connection.execute(query, [number, level]), (np.int64, 2))
@@ -140,6 +142,11 @@ def _independent(kept: Stored, facts: Mapping[str, Any]) -> None:
 
 def read_store(database: Database) -> Stored:
     rows, total = _finished(database)
+    if not rows and any(stream.points for stream in database.streams.values()):
+        raise ValueError(
+            f"the store {str(database.path)!r} is from probability, whose samples crowd where the "
+            "model fails, so their statistics are not the model's. pyuq.samples lists them"
+        )
     if not rows:
         raise ValueError(f"the store {str(database.path)!r} has no finished samples yet")
     run, facts, levels = database.about("run"), database.about("model", {}), database.levels

@@ -17,6 +17,7 @@ class SampleError(RuntimeError):
 
     def __str__(self) -> str:
         call = ", ".join(f"{name}={value!r}" for name, value in self.sample.items())
+        call = "**error.sample" if len(self.sample.get("scores", ())) > 12 else call
         remedy = self.remedy or f"To solve it again, call pyuq.replay(model, {call})"
         return (
             f"sample {self.sample['index']} on level {self.sample['level']} with seed "

@@ -26,6 +26,10 @@ class Draws:
     # The model's `named_inputs` on the one level that is to be solved, if they have been made
     inputs: np.ndarray | None = field(default=None, compare=False)
 
+    def index(self, offset: int) -> int:
+        """Of the sample at `offset` among these, in its stream."""
+        return self.start + offset
+
     @property
     def key(self) -> np.ndarray:
         """What a kernel makes each sample's white noise from, with the sample's index."""

@@ -31,7 +31,8 @@ class Solves:
     def of(cls, sampler: Sampler) -> "Solves | None":
         """From the first samples of one stream, or of one set of Sobol replicates."""
         model, groups = sampler.model, dict[tuple, list[Stream]]()
-        for stream in sorted(sampler.tallies, key=lambda one: one.replicate or 0):
+        drawn = (stream for stream in sampler.tallies if not stream.points)
+        for stream in sorted(drawn, key=lambda one: one.replicate or 0):
             groups.setdefault((stream.levels, stream.replicate is None), []).append(stream)
         if not groups or model.hints(0).solves > 1:
             return None

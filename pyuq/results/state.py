@@ -28,7 +28,7 @@ class State:
         """One row of JSON for each stream, and all their arrays side by side in that order."""
         rows, sums, extras = [], [np.empty((4, 0))], [np.empty(0)]
         for stream in sorted({*self.tallies, *self.pending}, key=str):
-            row = {"stream": stream._asdict(), "pending": self.pending.get(stream, 0)}
+            row = {"stream": stream.described(), "pending": self.pending.get(stream, 0)}
             tally = self.tallies.get(stream)
             rows.append(json.dumps(row | (_row(tally, sums, extras) if tally else {})))
         run = [json.dumps(part) for part in (self.settings, self.aim, self.notes.as_json())]
@@ -44,7 +44,7 @@ class State:
         tallies, pending = {}, {}
         reader = _Reader(contents.array("state/sums"), contents.array("state/extras"))
         for row in map(json.loads, contents.array("state/streams")):
-            stream = Stream(**row["stream"] | {"others": tuple(row["stream"]["others"])})
+            stream = Stream.from_description(row["stream"])
             if row["pending"]:
                 pending[stream] = row["pending"]
             if "count" in row:

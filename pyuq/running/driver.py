@@ -135,6 +135,8 @@ class _Run(Generic[R]):
             if restored and method.aim and saved._state.aim == self.aim:
                 self.pending = saved._state.pending
                 self.sampler.notes = deepcopy(saved._state.notes)
+            elif restored:
+                self.sampler.notes.search = deepcopy(saved._state.notes.search)
         if not (log := self.sampler.notes.log):
             log += [Step("earlier run", "the checkpoint had these samples", 0.0)] * bool(
                 sampler.tallies

@@ -62,6 +62,7 @@ def check_share(tallies: Mapping[Stream, Tally], seed: int, share: float) -> Non
 def check_successes(tallies: Mapping[Stream, Tally], seed: int, share: float) -> None:
     """As `check_share`, and also if a term of the sum has no success to take a mean of."""
     check_share(tallies, seed, share)
+    tallies = {stream: tally for stream, tally in tallies.items() if not stream.points}
     for term in sorted({stream.levels for stream, tally in tallies.items() if tally.failed}):
         own = {stream: tally for stream, tally in tallies.items() if stream.levels == term}
         if any(stream.others for stream in tallies):  # Groups of models share their successes.

@@ -7,9 +7,11 @@ import numpy as np
 
 from pyuq.interface.arguments import SEED_LIMIT, whole
 from pyuq.models.protocol import Model, check_model
+from pyuq.random.placed import SPAN, Placement
 from pyuq.sampling.limits import check_level, check_memory
 from pyuq.sampling.solving import solve_block
 from pyuq.sampling.streams import Block, Stream
+from pyuq.stats.arrays import finite_array
 
 
 def replay(
@@ -21,6 +23,7 @@ def replay(
     coupled: bool = False,
     other_levels: Sequence[int] = (),
     replicate: int | None = None,
+    scores: Sequence[float] | None = None,
 ) -> dict[int, Any]:
     """Solve one sample of a run again, in this thread, and return its output on each level.
 
@@ -29,7 +32,8 @@ def replay(
 
     `coupled` selects the samples of a correction, which are solved on the level below too, and
     `other_levels` those that `mfmc` solves on these lower levels too.
-    `replicate` selects a replicate of `qmc` or `mlqmc`.
+    `replicate` selects a replicate of `qmc` or `mlqmc`. `scores` are those of a sample that
+    `probability` placed: the standard normal values that have the same ranks as its inputs.
     """
     if not isinstance(coupled, bool | np.bool_):
         raise ValueError(f"coupled must be True or False, not {coupled!r}")
@@ -44,7 +48,15 @@ def replay(
     replicate = None if replicate is None else whole("replicate", replicate, 0, 2**31)
     stream = Stream(level, bool(coupled), replicate, others)
     seed = whole("seed", seed, 0, SEED_LIMIT - 1)
-    outputs = solve_block(model, Block(seed, stream, whole("index", index, 0, stream.limit - 1), 1))
+    index = whole("index", index, 0, stream.limit - 1)
+    if scores is not None:
+        if stream != Stream(level) or (point := finite_array("scores", scores)).ndim != 1:
+            raise ValueError(
+                "scores is a list of numbers for one solve: give level, index and seed"
+            )
+        number, index = divmod(index, SPAN)
+        stream = Stream(level, points=Placement(number, point[None]).as_text("<f8"))
+    outputs = solve_block(model, Block(seed, stream, index, 1))
 
     def shown(level: int, output: np.ndarray) -> Any:
         layout = model.layout(level)

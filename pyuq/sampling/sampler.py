@@ -85,7 +85,9 @@ class Sampler:
             return self._declared.setdefault(stream, guess)
         if not self.tallies:
             return 0.0
-        likest = min(self.tallies, key=lambda s: (abs(s.level - stream.level), s != stream, str(s)))
+        likest = stream
+        if stream not in self.tallies:
+            likest = min(self.tallies, key=lambda s: (abs(s.level - stream.level), str(s)))
         tally = self.tallies[likest]
         return tally.work / tally.count * guess / likest.work(self.model)
 

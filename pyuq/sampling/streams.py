@@ -1,14 +1,17 @@
 """A stream is an endless list of samples, and a block is a run of consecutive ones."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pyuq.interface.errors import SampleError
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws
+from pyuq.random.placed import SPAN, Placed, Placement
 from pyuq.random.sobol import POINT_LIMIT
 
 SAMPLE_LIMIT = 2**40  # in one stream
@@ -21,12 +24,35 @@ class Stream(NamedTuple):
 
     They are random, or with a `replicate` number one scrambling of the Sobol points. With
     `others` they are solved on those lower levels too, for their covariances.
+
+    With `points`, the text of a `Placement`, they lie where that puts them, which is the same on
+    every level. The stream then has only the samples at the ascending indices `picks`, if any are
+    given.
     """
 
     level: int
     coupled: bool = False
     replicate: int | None = None
     others: tuple[int, ...] = ()
+    points: str = ""
+    picks: tuple[int, ...] = ()
+
+    def described(self) -> dict[str, Any]:
+        """For JSON. The fields that earlier releases lack are left out where they are empty."""
+        return {k: x for k, x in self._asdict().items() if x or k not in ("points", "picks")}
+
+    @classmethod
+    def from_description(cls, given: Mapping[str, Any]) -> "Stream":
+        return cls(**{**given, **{k: tuple(given.get(k, ())) for k in ("others", "picks")}})
+
+    @property
+    def whole(self) -> "Stream":
+        """The stream that its samples are picked from."""
+        return self._replace(picks=()) if self.picks else self
+
+    def indices(self, start: int, count: int) -> Sequence[int]:
+        """Those that a run of its samples have in the `whole` stream."""
+        return self.picks[start : start + count] if self.picks else range(start, start + count)
 
     @classmethod
     def correction(cls, level: int, first: int = 0) -> "Stream":
@@ -85,6 +111,9 @@ class Block:
 
     def draws(self) -> Draws:
         levels = self.stream.levels
+        if points := self.stream.points:
+            indices = self.stream.indices(self.start, self.count)
+            return Placed(self.seed, (), indices[0], self.count, points=points, indices=indices)
         name = (0 if self.stream.others else len(levels), *levels)
         return Draws(
             self.seed, name, self.start, self.samples, self.stream.replicate, self.replicates
@@ -105,6 +134,12 @@ class Block:
     def failure(self, cause: str, offset: int) -> SampleError:
         part, offset = divmod(offset, self.count)
         stream = self.streams[part]
+        if stream.points:
+            placement = Placement.from_text(stream.points)
+            (index,) = stream.indices(self.start + offset, 1)
+            (scores,) = placement.solved_scores(self.seed, np.array([index])).tolist()
+            named = {"level": stream.level, "index": placement.number * SPAN + index}
+            return SampleError(cause, named | {"seed": self.seed, "scores": scores})
         sample = {
             "level": stream.level,
             **(

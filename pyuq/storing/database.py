@@ -113,7 +113,7 @@ class Database:
     def save(self, solves: Sequence[Solve]) -> None:
         """A solve that has succeeded is never replaced."""
         for stream in (one.stream for one in solves if one.stream not in self._numbers):
-            row = (len(self._numbers) + 1, json.dumps(stream._asdict()))
+            row = (len(self._numbers) + 1, json.dumps(stream.described()))
             self.change("INSERT INTO streams VALUES (?, ?)", [row])
             self._numbers[stream] = row[0]
         rows = (
@@ -131,7 +131,12 @@ class Database:
             "AND sample >= ? AND sample < ? AND (status = 'pending') = ?"
         )
         for part, stream in enumerate(block.streams):
-            if number := self._numbers.get(stream):
+            if stream.picks and (number := self._numbers.get(stream.whole)):
+                for offset, sample in enumerate(stream.indices(block.start, block.count)):
+                    yield from self.connection.execute(
+                        query, (offset - sample, number, level, sample, sample + 1, pending)
+                    )
+            elif number := self._numbers.get(stream):
                 shift, stop = part * block.count - block.start, block.start + block.count
                 yield from self.connection.execute(
                     query, (shift, number, level, block.start, stop, pending)
@@ -139,5 +144,4 @@ class Database:
 
 
 def _stream(text: str) -> Stream:
-    fields = _parsed(text)
-    return Stream(**fields | {"others": tuple(fields["others"])})
+    return Stream.from_description(_parsed(text))

@@ -13,6 +13,7 @@ import numpy as np
 from pyuq.interface.arguments import distinct, whole
 from pyuq.models.layout import Layout
 from pyuq.models.returned import has_fields
+from pyuq.random.placed import Placement
 from pyuq.sampling.streams import Stream
 from pyuq.storing.access import READ_ATTEMPTS, StoreChanged, reading
 from pyuq.storing.database import Database, unpacked
@@ -28,6 +29,9 @@ _ROWS = "each solve"  # No axis of a grid can have this name.
 
 
 def _label(stream: Stream) -> str:
+    if stream.points:
+        number = Placement.from_text(stream.points).number
+        return f"level {stream.level}, " + (f"density {number}" if number else "search")
     levels = " and ".join(map(str, stream.levels))
     kind = "joint " if stream.others else "" if stream.replicate is None else "Sobol "
     replicate = "" if stream.replicate is None else f", replicate {stream.replicate}"

@@ -70,8 +70,9 @@ class Part:
         return self._inputs[level]
 
     def solve(self, level: int, offset: int, *outcome: Any) -> Solve:
-        stream, sample = divmod(offset, self.block.count)
-        place = self.block.streams[stream], level, self.block.start + sample
+        part, sample = divmod(offset, self.block.count)
+        stream = self.block.streams[part]
+        place = stream.whole, level, stream.indices(self.block.start + sample, 1)[0]
         return Solve(*place, self.inputs(level)[1][offset], *outcome)
 
 

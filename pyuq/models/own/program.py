@@ -286,7 +286,7 @@ def _started_singletons(errors: Path) -> bool:
 
 
 def _seed(draws: Draws, offset: int) -> int:
-    replicate, index = draws.replicate or 0, draws.start + offset
+    replicate, index = draws.replicate or 0, draws.index(offset)
     key = derive_key(draws.seed, Purpose.NOISE, replicate, index, *draws.stream)
     return 1 + int(key[0]) % (2**31 - 1)
 
