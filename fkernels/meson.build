@@ -3,13 +3,16 @@
 # Each folder of equations adds to these lists.
 entry_sources = files(
   'random/quantiles.f90', 'random/sobol.f90', 'random/variates.f90', 'stats/central_moments.f90',
+  'stats/polynomials.f90', 'stats/sparse_fit.f90',
 )
 entry_points = [  # the routines of entry_sources and including_sources that Python calls
   'central_sums',
   'draw_normals',
   'draw_uniforms',
   'look_up_quantiles',
+  'polynomial_values',
   'pooled_sums',
+  'select_terms',
   'sobol_directions',
   'sobol_points',
 ]

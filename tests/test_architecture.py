@@ -15,6 +15,7 @@ LAYERS = [
     {"inputs", "accuracy"},
     {"models"},
     {"sampling", "plots"},
+    {"surrogates"},
     {"targets", "reporting"},
     {"results", "series", "storing"},
     {"running"},

@@ -155,3 +155,38 @@ LEVELS_TO_TRY = 3
 # deviations of the output. Models need not converge, so it is larger than on a first correction.
 # At 1, a jump of two deviations on 2% of the inputs still gave 1.4 times the tolerance.
 MODEL_JUMP = 2.0
+
+# Surrogates
+
+# The most terms of a fit, and the most for each sample beyond the first few
+TERMS, TERMS_PER_SAMPLE, SPARE_SAMPLES = 128, 0.75, 6
+# The highest kurtosis that a term may have, for each sample
+TERM_KURTOSIS = 2
+# The most samples that a fit takes. Later ones only correct it. A correction's takes so many times
+# fewer.
+FITTED_SAMPLES, FEWER_IN_CORRECTIONS = 512, 4
+# A fit to N samples needs no more terms once it leaves this over N of the variance. If it serves
+# many more samples than it takes, it must leave so many times less.
+ENOUGH_LEFT, MANY_SERVED = 0.2, 16
+# A correction is fitted as a multiple of the one before if the slope's squared t-statistic is above
+# this. With fewer than so many samples, the multiple has to fit the mean too.
+SLOPE_EVIDENCE, SLOPE_SAMPLES = 6, 16
+# A surrogate is tried if it leaves at most this share of the first term's variance,
+MOST_LEFT = 0.5
+# and used if it lessens the term's squared error by this factor.
+SURROGATE_GAIN = 1.5
+# A correction's is kept unless it raises the squared error by this factor.
+SURROGATE_HARM = 3
+# Where residuals have at most this kurtosis, a correction's variance is expected to fall as its
+# mean square does, to within this factor.
+FALL_MARGIN, REGULAR_KURTOSIS = 2, 12
+# The fewest samples of a first term that gets one, and the fewest of those beyond a quantile
+FEWEST_CONTROLLED, FEWEST_IN_TAIL = 16, 3
+# How far a surrogate may be out where no sample has been, in standard deviations of its term. On
+# the first correction, so many of the output's own are added.
+UNSEEN_JUMP, UNSEEN_BETWEEN_LEVELS = 2.5, 1
+# The measured error of residuals with the effective sample size k is multiplied by 1 + this / k.
+RESIDUAL_DOUBT = 6
+# The first level starts with so many samples where a surrogate may serve. If none does, it goes on
+# to PILOT. If one does, the rest of PILOT is taken as far as this share of the run's work pays.
+SURROGATE_PILOT, FRESH_SHARE = 64, 1 / 8

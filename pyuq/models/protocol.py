@@ -14,6 +14,8 @@ import numpy as np
 from pyuq.interface.arguments import without_passwords
 from pyuq.models.layout import Layout
 from pyuq.models.traits import Hints, Traits
+from pyuq.random import cells
+from pyuq.random.chosen import Chosen
 from pyuq.random.draws import Draws
 from pyuq.stats.moments import Moments
 
@@ -108,6 +110,23 @@ class Model(ABC):
     def input_columns(self, level: int) -> dict[str, np.ndarray]:
         """The uniforms that each independent input is made from."""
         return {f"u{index}": np.array([index]) for index in range(self.input_count(level) or 0)}
+
+    def marginals(self) -> np.ndarray:
+        """The input that each leading uniform makes, as in `random/cells.py`. Surrogates use it."""
+        count = min(self.sobol_count(min(2, self.finest_level)) or 0, cells.MOST_INPUTS)
+        tables = np.tile(cells.normal_scores(), (count, 1))
+        own = {k: x[0] for k, x in self.input_columns(0).items() if len(x) == 1 and x[0] < count}
+        width = self.input_count(0) or 0
+        for part in np.array_split(np.arange(cells.COUNT), 1 + width // 128) if own else ():
+            given = np.repeat(cells.CENTRES[part, None], width, axis=1)
+            names, values = self.named_inputs(0, Chosen.of(Draws(0, (), 0, 0), given))
+            for name in own.keys() & names:
+                tables[own[name], part] = values[:, names.index(name)]
+        return cells.standardised(tables)
+
+    def marginal_uniforms(self, draws: Draws, count: int) -> np.ndarray:
+        """Those that `marginals` describes, for some samples."""
+        return draws.uniforms(count)
 
     def solvers(self) -> list[Any]:
         """The code, values and files that the outputs come from, and anything `Unseen`."""

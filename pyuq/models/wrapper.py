@@ -39,6 +39,12 @@ class Wrapper(Model):
     def input_columns(self, level: int) -> dict[str, np.ndarray]:
         return self._model.input_columns(level)
 
+    def marginals(self) -> np.ndarray:
+        return self._model.marginals()
+
+    def marginal_uniforms(self, draws: Draws, count: int) -> np.ndarray:
+        return self._model.marginal_uniforms(draws, count)
+
     def dry_run(self, level: int) -> None:
         self._model.dry_run(level)
 

@@ -1,0 +1,1 @@
+"""Sparse polynomials that stand in for a solver, as control variates."""
