@@ -55,6 +55,7 @@ nav:
       - Plug in your solver: own-model.md
       - Describe your inputs: inputs.md
       - Get quantiles and other statistics: targets.md
+      - Get a small probability: probability.md
       - Find which inputs matter: sensitivity.md
       - Compare two designs: difference.md
       - Use runs that you already have: analyze.md

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pyuq.estimators.mlblue import mlblue as mlblue
     from pyuq.estimators.mlmc import mlmc as mlmc
     from pyuq.estimators.mlqmc import mlqmc as mlqmc
+    from pyuq.estimators.probability import probability as probability
     from pyuq.estimators.qmc import qmc as qmc
     from pyuq.estimators.screen import screen as screen
     from pyuq.estimators.sensitivity import sensitivity as sensitivity
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from pyuq.results.estimate import Estimate as Estimate
     from pyuq.results.estimates import Estimates as Estimates
     from pyuq.results.loading import load as load
+    from pyuq.results.probability import Probability as Probability
     from pyuq.results.screening import Screening as Screening
     from pyuq.results.sensitivity import Sensitivity as Sensitivity
     from pyuq.sampling.mpi import mpi_executor as mpi_executor

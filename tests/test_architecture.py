@@ -20,7 +20,7 @@ LAYERS = [
     {"results", "series", "storing"},
     {"running"},
     {"planning"},
-    {"fidelities"},
+    {"fidelities", "reliability"},
     {"estimators"},
     {"analysis"},
     {"workflow"},

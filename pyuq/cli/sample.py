@@ -1,4 +1,4 @@
-"""`pyuq screen`, `pyuq run` and `pyuq sensitivity`."""
+"""`pyuq screen`, `pyuq run`, `pyuq sensitivity` and `pyuq probability`."""
 
 import ast
 import inspect
@@ -118,6 +118,62 @@ def sensitivity(
     report = _reporter(as_json)
     command = partial(_sample, pyuq.sensitivity, model, settings, flags, out, progress, report)
     on_first_rank(command, mpi, flags["threads"])
+
+
+@with_flags(
+    ["budget", "min_level", "max_level", "max_work", "pilot", *Timed.__annotations__],
+    budget="In place of --rtol: the work to spend, the search included.",
+    min_level="The coarsest level to use.",
+    pilot="The points in each sweep for failure regions, 128 by default.",
+)
+def probability(
+    model: ModelName,
+    settings: Settings = None,
+    above: Annotated[
+        list[str] | None, Option(metavar="[OUTPUT=]VALUE", help="It fails above this threshold.")
+    ] = None,
+    below: Annotated[
+        list[str] | None, Option(metavar="[OUTPUT=]VALUE", help="It fails below this threshold.")
+    ] = None,
+    rtol: Annotated[
+        float | None, Option(help="The error to reach, as a share of the probability, such as 0.1.")
+    ] = None,
+    rmse: Annotated[float | None, Option(help="The error to reach, as a probability.")] = None,
+    crash_is_failure: Annotated[
+        bool, Option("--crash-is-failure", help="Count a solve that crashes as a failure.")
+    ] = False,
+    output: Annotated[
+        str | None, Option(metavar="NAME", help="The output that the threshold is for.")
+    ] = None,
+    out: Out = None,
+    mpi: Mpi = None,
+    progress: Progress = None,
+    as_json: Json = False,
+    **flags: Any,
+) -> None:
+    """Estimate a small probability of failure, and where the model fails."""
+    flags |= {"above": _thresholds("--above", above, output), "rtol": rtol, "rmse": rmse}
+    flags |= {"below": _thresholds("--below", below, output), "crash_is_failure": crash_is_failure}
+    report = _reporter(as_json)
+    command = partial(_sample, pyuq.probability, model, settings, flags, out, progress, report)
+    on_first_rank(command, mpi, flags["threads"])
+
+
+def _thresholds(flag: str, texts: list[str] | None, output: str | None) -> Any:
+    if not texts:
+        return None
+    text = ",".join(texts)
+    if output and "=" in text:
+        raise ValueError(f"{flag} {text} names its output: leave out --output")
+    try:
+        if "=" in text:
+            return {name: float(one) for name, one in _pairs(flag, text.split(",")).items()}
+        return {output: float(text)} if output else float(text)
+    except ValueError:
+        raise ValueError(
+            f"{flag} takes one number, or one for each output as in stress=250,drift=0.1, not "
+            f"{text!r}"
+        ) from None
 
 
 def _reporter(as_json: bool, advice: float | None = None) -> Callable[[Any], None]:

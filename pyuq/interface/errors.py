@@ -14,6 +14,7 @@ class SampleError(RuntimeError):
         self.cause = cause
         self.sample = sample
         self.remedy: str | None = None  # for a model that cannot be replayed
+        self.advice: str | None = None  # of the method that was running
 
     def __str__(self) -> str:
         call = ", ".join(f"{name}={value!r}" for name, value in self.sample.items())
@@ -22,7 +23,7 @@ class SampleError(RuntimeError):
         return (
             f"sample {self.sample['index']} on level {self.sample['level']} with seed "
             f"{self.sample['seed']} failed: {self.cause}. {remedy}"
-        )
+        ) + f". {self.advice}" * bool(self.advice)
 
 
 class Pending(Exception):

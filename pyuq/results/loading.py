@@ -5,11 +5,13 @@ from typing import Any
 from pyuq.results import netcdf
 from pyuq.results.estimate import Estimate
 from pyuq.results.estimates import Estimates
+from pyuq.results.probability import Probability
 from pyuq.results.screening import Screening
 from pyuq.results.sensitivity import Sensitivity
 from pyuq.system.files import PathLike
 
 _KINDS: dict[str, Any] = {"screen": Screening, "sensitivity": Sensitivity, "estimates": Estimates}
+_KINDS["probability"] = Probability
 
 
 def load(path: PathLike) -> Any:

@@ -13,6 +13,7 @@ import numpy as np
 from pyuq.accuracy import tuning
 from pyuq.interface.target import Tolerance
 from pyuq.results.estimate import Estimate
+from pyuq.results.probability import Probability
 from pyuq.sampling.failures import solves_by_level
 from pyuq.sampling.sampler import Sampler
 from pyuq.stats.rates import UNSEEN
@@ -52,6 +53,31 @@ def judged(
         details=details,
         warnings=(*doubts, *estimate.warnings),
     )
+
+
+def judged_probability(
+    result: Probability, tolerance: Tolerance | None, stopped: str | None
+) -> Probability:
+    """As `judged`. A search that a limit has cut short may have missed a region, so it fails."""
+    failure, allowed = stopped, math.nan
+    if gaps := result._facts.get("gaps"):
+        unfinished = f"the work ran out before the search could {', or '.join(gaps)}"
+        failure = (
+            f"{failure}, and {unfinished}"
+            if failure
+            else f"{unfinished}, so a region may be missing"
+        )
+    doubts = ["no two levels were compared, so the bias is unknown"] * (
+        math.isnan(result.bias) and result.value > 0
+    )
+    if tolerance:
+        (allowed,) = tolerance.allowed([], [result.value])
+        if not result.rmse <= allowed:
+            missed = f"the error is {result.rmse:.2g}, and may be {allowed:.2g} at most"
+            failure = failure or (doubts.pop() if doubts else missed)
+        failure = failure and f"{tolerance} was not met: {failure}"
+    warnings = (*filter(None, [failure]), *doubts, *result.warnings)
+    return replace(result, converged=not failure, requested_rmse=allowed, warnings=warnings)
 
 
 def allowed_errors(estimate: Estimate, tolerance: Tolerance) -> list[float]:

@@ -1,0 +1,1 @@
+"""Small failure probabilities: the search for where a model fails, and weighted samples there."""

@@ -1,0 +1,216 @@
+"""Makes the result: the estimate, its regions, the inputs that drive it, and the doubts."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from pyuq.random.chosen import Chosen
+from pyuq.random.draws import Draws
+from pyuq.random.placed import FARTHEST, Placement, ranks
+from pyuq.reliability import density, tuning
+from pyuq.reliability.course import KEPT, Survey, regions_of
+from pyuq.reliability.descent import length, shrunk
+from pyuq.reliability.event import Event
+from pyuq.reliability.weighted import Weighted
+from pyuq.results.probability import Probability
+from pyuq.stats.rates import UNSEEN
+
+_SHOWN, _MOST_NAMES, _HISTORY = 400, 4096, 48  # samples, values of a point, and counts of samples
+_ENOUGH = 32  # samples of a new density, before which an unfinished run states the last one's
+
+
+def probability_of(
+    survey: Survey, event: Event, record: dict[str, Any], counts_crashes: bool
+) -> Probability:
+    course, space = survey.course, survey.space
+    drawn = [x for x in course.densities if survey.count(x) >= min(_ENOUGH, course.trial)]
+    points = drawn[-1] if drawn else course.pilot[0][0]
+    facts: dict[str, Any] = {"event": event.in_words(space.model), "regions": [], "importance": {}}
+    details: dict[str, Any] = {"sweeps": _sweeps(survey), "densities": len(course.densities)}
+    if survey.count(points) < 2:
+        numbers: Any = dict.fromkeys(("value", "standard_error", "bias"), math.nan)
+        table = _table(survey, None)
+        return Probability(
+            **record, **numbers, warnings=(), details=details, _facts=facts, _table=table
+        )
+
+    samples = survey.weighted(points)
+    top = space.first + int(samples.depths.max())
+    error, bias = samples.standard_error(), samples.bias()
+    if space.model.finest_level == space.first == 0:
+        bias = 0.0
+    if not samples.value:
+        # An event that n samples missed has a probability under 3 × (the largest weight) / n.
+        mixture: Any = Placement.from_text(points).source
+        share = 1.0 if len(mixture.shares) == 1 else mixture.shares[-2] / mixture.shares.sum()
+        error, bias = UNSEEN / samples.count / share, 0.0
+    details |= {"samples": samples.count, "failures": int(samples.failed.sum())}
+    if counts_crashes:
+        crashed = float(samples.terms[np.isinf(samples.filled[-1])].sum())
+        details["crash_share"] = crashed / (float(samples.terms.sum()) or 1.0)
+        details["crashes"] = sum(tally.failed for tally in survey.sampler.tallies.values())
+    if samples.value:
+        facts |= _where(survey, points, samples, top) | {"history": _history(samples)}
+    facts |= {"skewness": samples.skewness, "gaps": list(course.gaps)}
+    return Probability(
+        **record,
+        value=min(samples.value, 1.0),
+        standard_error=error,
+        bias=bias,
+        warnings=(*_doubts(survey, samples, error), *space.model.caveats(top)),
+        details=details,
+        _facts=facts,
+        _table=_table(survey, samples),
+    )
+
+
+def _table(survey: Survey, samples: Weighted | None) -> dict[str, np.ndarray]:
+    solves = Counter[int]()
+    for stream, tally in survey.sampler.tallies.items():
+        solves[stream.level] += tally.count
+    levels, first = sorted(solves), survey.space.first
+    chances = (
+        dict(enumerate(np.mean(samples.weights * (samples.filled < 0), axis=1), first))
+        if samples
+        else {}
+    )
+    return {
+        "level": np.array(levels, np.int64),
+        "samples": np.array([solves[level] for level in levels], np.int64),
+        "fine_mean": np.array([chances.get(level, math.nan) for level in levels]),
+        "work": np.array([survey.work(level) for level in levels], float),
+    }
+
+
+def _sweeps(survey: Survey) -> list[list[int]]:
+    """The points on each level that looked for regions."""
+    counts = Counter({survey.space.first: survey.count(survey.course.pilot[1][0])})
+    for one in survey.sweeps:
+        margins = survey.ledger.margins(one.points, one.level, max(one.picks, default=0) + 1)
+        counts[one.level] += int(np.sum(~np.isnan(margins)))
+    return [list(pair) for pair in sorted(counts.items())]
+
+
+def _doubts(survey: Survey, samples: Weighted, error: float) -> Iterator[str]:
+    course, space = survey.course, survey.space
+    if not samples.value:
+        seen = (
+            "The search met failures, but no sample of the estimate did"
+            if survey.ledger.has_failure()
+            else "No solve failed"
+        )
+        yield (
+            f"the probability is known only to be under {min(error * 3 / UNSEEN, 1):.2g}, at 95% "
+            f"confidence. {seen}, although the search went far into the inputs' tails, so it may "
+            "be much smaller"
+        )
+        return
+    if samples.effective_samples < tuning.TRUSTED_SAMPLES / 4 and samples.value < 0.5:
+        yield "a few samples carry most of the weight, so the stated error may be too small"
+    if course.lost > samples.value / 10:
+        yield (
+            "a failure region of a coarse level was not found again on the next level. If it has "
+            "moved and not vanished, it is missing from the result: try a higher min_level"
+        )
+    if len(course.anchors) >= tuning.MOST_ANCHORS:
+        yield f"the search stopped at {tuning.MOST_ANCHORS} design points, and there may be more"
+    if (count := space.model.input_count(course.top) or 0) > space.size == tuning.PLACED_INPUTS:
+        yield (
+            f"only the first {space.size:,} of {count:,} random inputs were searched, so a failure "
+            "that the others cause by themselves may be missing"
+        )
+    if density.distance_of(samples.value) > FARTHEST - 0.9:
+        yield (
+            "the probability is so small that the inputs' ranks lose their precision, since those "
+            "stop at 1 − 1e-16. The result may be wrong by more than its error"
+        )
+
+
+def _named(survey: Survey, level: int, scores: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """The inputs in their own units."""
+    model = survey.space.model
+    uniforms = ranks(scores, model.input_count(level) or 0)
+    names, values = model.named_inputs(level, Chosen.of(Draws(survey.seed, (), 0, 0), uniforms))
+    own = model.input_columns(level)
+    kept = [k for k, name in enumerate(names) if name in own or name.rpartition("[")[0] in own]
+    return [names[k] for k in kept[:_MOST_NAMES]], values[:, kept[:_MOST_NAMES]]
+
+
+def _where(survey: Survey, points: str, samples: Weighted, top: int) -> dict[str, Any]:
+    anchors, size = survey.anchors, survey.space.size
+    heads = np.array(regions_of(anchors) or [0])[survey.nearest(points)]
+    shares = np.bincount(heads, samples.terms) / samples.terms.sum()
+    failed = np.flatnonzero(samples.failed)[:KEPT]
+    scores, weights = survey.scores(points, failed), samples.weights[failed]
+    radii = np.sqrt(np.sum(scores**2, axis=1))
+
+    found, squares, explained = [], np.zeros(size), 0.0
+    for head in np.argsort(-shares, kind="stable").tolist():
+        own = np.flatnonzero(heads[failed] == head)
+        if shares[head] < 1e-3 or not len(own):
+            continue
+        point = scores[own[np.argmin(radii[own])]] * (not survey.median_fails)
+        if anchors:
+            point = anchors[head].point if anchors[head].distance < length(point) + 0.05 else point
+            squares += shares[head] * np.square(anchors[head].direction)
+            explained += ndtr(-anchors[head].distance)
+        found.append((float(shares[head]), point))
+    if explained < samples.value / 10:  # No design point is typical of the failures.
+        weights = weights / weights.sum()
+        mean, noise = np.einsum("n,nd->d", weights, scores), length(weights)
+        variance = np.einsum("n,nd->d", weights, (scores - mean) ** 2).clip(1e-6)
+        # Twice the divergence of each score's law among the failures from its own
+        squares = shrunk(mean, noise) ** 2 + shrunk(np.log(variance), 1.4 * noise) ** 2 / 2
+        squares += 1e-12 * (mean**2 + 1e-3)
+    columns = survey.space.model.input_columns(top)
+    drives = {
+        name: float(squares[x[x < size]].sum() / squares.sum()) for name, x in columns.items()
+    }
+
+    names, values = _named(survey, top, np.array([point for _, point in found]))
+    regions = [
+        {"share": share, "distance": length(point), "point": row}
+        for (share, point), row in zip(found, values.tolist(), strict=True)
+    ]
+    facts = {"regions": regions, "names": names, "importance": drives}
+    return facts | _shown(survey, points, samples, top, drives, values[0])
+
+
+def _shown(
+    survey: Survey,
+    points: str,
+    samples: Weighted,
+    top: int,
+    drives: dict[str, float],
+    point: np.ndarray,
+) -> dict[str, Any]:
+    """The first samples' values of the two inputs that matter most, for a picture."""
+    count = min(samples.count, _SHOWN, max(2**20 // (survey.space.model.input_count(top) or 1), 2))
+    level = min(top, survey.space.first + 2) if len(point) >= _MOST_NAMES else top
+    scores = Placement.from_text(points).solved_scores(survey.seed, np.arange(count))
+    names, values = _named(survey, level, np.vstack([np.zeros(survey.space.size), scores]))
+    if len(names) != len(point):
+        return {}
+    spreads = np.abs(values - np.median(values, axis=0)).mean(axis=0)
+    moves = np.abs(point - values[0]) / np.where(spreads > 0, spreads, np.inf)
+    inputs = [name if name in drives else name.rpartition("[")[0] for name in names]
+    order = sorted(range(len(names)), key=lambda k: (-drives[inputs[k]], -moves[k]))
+    others = [k for k in order if inputs[k] != inputs[order[0]] and drives[inputs[k]] > 0.01]
+    chosen = sorted([order[0], *(others or order[1:])[:1]])
+    shown = {"columns": chosen, "values": values[:, chosen].T.tolist()}
+    return {"shown": shown | {"failed": samples.failed[:count].astype(int).tolist()}}
+
+
+def _history(samples: Weighted) -> list[list[float]]:
+    """The count, the estimate and its plain standard error, as the samples came."""
+    counts = np.unique(
+        np.geomspace(min(16, samples.count), samples.count, _HISTORY).round().astype(int)
+    )
+    terms = samples.terms / samples.value
+    means, squares = (np.cumsum(x)[counts - 1] / counts for x in (terms, terms**2))
+    errors = np.sqrt(np.maximum(squares - means**2, 0) / counts)
+    return [counts.tolist(), (samples.value * means).tolist(), (samples.value * errors).tolist()]

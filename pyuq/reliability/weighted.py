@@ -1,0 +1,321 @@
+"""The samples of one density: their weights, the levels that each needs, and the error.
+
+The estimate is the mean of weight × [the sample fails on the finest level]. A sample is solved on a
+finer level only while it could still cross the threshold (Elfverson, Hellman and Målqvist, "A
+multilevel Monte Carlo method for computing failure probabilities"). How far it could move is
+measured, for each region, on the samples that have been solved on both levels.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from pyuq.accuracy.decay import Biases, remaining, slowest_seen
+from pyuq.models.traits import Traits
+from pyuq.reliability import tuning
+from pyuq.stats.rates import UNSEEN
+
+Picks = dict[int, np.ndarray]  # the samples to solve, for each row of the margins
+
+
+class Change(NamedTuple):
+    """How a group's margins change from one level to the next."""
+
+    centre: float
+    reach: float  # from the centre, which hardly any change exceeds
+    has_jumps: bool
+
+
+@dataclass
+class Weighted:
+    """`margins` has a row for each level, from the first. The other arrays have a sample's entry.
+
+    `groups` are the regions whose margins change alike. `floors` is the first row on which a
+    sample's region is known to exist.
+    """
+
+    weights: np.ndarray
+    margins: np.ndarray
+    groups: np.ndarray
+    floors: np.ndarray
+    traits: Traits
+
+    @property
+    def count(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def depths(self) -> np.ndarray:
+        """The last row up to which each sample has been solved."""
+        return np.cumprod(~np.isnan(self.margins), axis=0).sum(axis=0) - 1
+
+    @cached_property
+    def _own(self) -> np.ndarray:
+        """Each sample's margin on that row."""
+        return self.margins[self.depths, np.arange(self.count)]
+
+    @cached_property
+    def _typical(self) -> float:
+        """The weight of the failures that carry the estimate."""
+        weights = self.weights[self._own < 0]
+        return float(np.median(weights[weights >= weights.mean() / 10])) if weights.any() else 0.0
+
+    @cached_property
+    def _matters(self) -> np.ndarray:
+        return self.weights >= tuning.NEGLIGIBLE_WEIGHT * self._typical
+
+    @cached_property
+    def _members(self) -> list[np.ndarray]:
+        return [self.groups == group for group in range(self.groups.max() + 1)]
+
+    def _pairs(self, row: int) -> np.ndarray:
+        """The samples that have a margin on this row and the one before, in the same region."""
+        is_finite = np.isfinite(self.margins[row - 1 : row + 1]).all(axis=0)
+        return is_finite & self._matters & (self.floors < row)
+
+    def _steepness(self, members: np.ndarray, margins: np.ndarray) -> float:
+        """The rate at which log(probability) grows as the threshold moves, from the failures."""
+        failed = members & (margins < 0) & np.isfinite(margins) & self._matters
+        if not failed.any():
+            return 0.0
+        order = np.argsort(-margins[failed], kind="stable")
+        sums = np.cumsum(self.weights[failed][order])
+        return math.log(2) / -margins[failed][order][np.searchsorted(sums, sums[-1] / 2)]
+
+    @cached_property
+    def _changes(self) -> list[list[Change]]:
+        """For each group, and each row after the first."""
+        found = []
+        for members in self._members:
+            own, steepness = list[Change](), self._steepness(members, self._own)
+            for row in range(1, len(self.margins)):
+                pairs = self._pairs(row)
+                pairs = pairs & members if np.sum(pairs & members) > 2 else pairs
+                changes = self.margins[row, pairs] - self.margins[row - 1, pairs]
+                if len(changes) < 2:
+                    own.append(Change(0.0, math.inf, False))
+                    continue
+                centre = float(np.median(changes))
+                sizes = np.abs(changes - centre)
+                factor = stdtrit(len(changes) - 1, tuning.BAND_QUANTILE)
+                reach = max(factor * changes.std(ddof=1), 1.25 * sizes.max())
+                jumps = (
+                    sizes.max() > tuning.JUMP * np.median(sizes) and sizes.max() * steepness > 0.5
+                )
+                # Jumps become rarer on finer levels, and not smaller.
+                reach = max(reach, own[-1].reach) if own and own[-1].has_jumps else reach
+                own.append(Change(centre, float(reach), bool(jumps)))
+            found.append(own)
+        return found
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """The margins on every level: as solved, or else as expected from the level below."""
+        filled = self.margins.copy()
+        for row in range(1, len(filled)):
+            centres = np.array([own[row - 1].centre for own in self._changes])[self.groups]
+            filled[row] = np.where(self.depths < row, filled[row - 1] + centres, filled[row])
+        return filled
+
+    @cached_property
+    def _is_blind(self) -> np.ndarray:
+        """Whether a sample's margin says nothing of its distance: a crash, or a shared value."""
+        is_shared = self._shared[self.depths, np.arange(self.count)]
+        return is_shared | np.isinf(self._own) | (self.depths < self.floors)
+
+    @cached_property
+    def _shared(self) -> np.ndarray:
+        """Whether each margin lies on a plateau, or in a region whose edge is a jump."""
+        shared = np.zeros(self.margins.shape, bool)
+        for row, margins in enumerate(self.margins[:-1]):
+            values, counts = np.unique(margins[np.isfinite(margins)], return_counts=True)
+            shared[row] = np.isin(margins, values[counts > max(2, counts.sum() / 25)])
+            for members in self._members:
+                # Without a jump, about one failure in six is under a quarter as deep as the median.
+                depths = -margins[members & (margins < 0) & np.isfinite(margins) & self._matters]
+                if len(depths) >= 16 and np.mean(depths < np.median(depths) / 4) < 0.02:
+                    shared[row] |= members & ~np.isnan(margins)
+            if row and shared[row - 1].any():  # A few samples on a finer level cannot show either.
+                shared[row] |= shared[row - 1] & (np.sum(~np.isnan(margins)) < 64)
+        return shared
+
+    @cached_property
+    def closeness(self) -> np.ndarray:
+        """1 for a sample at the threshold, and 0 for one that finer levels cannot take across."""
+        reaches = np.array([[*(one.reach for one in own), 0.0] for own in self._changes])
+        left = np.cumsum(reaches[:, ::-1], axis=1)[:, ::-1][self.groups, self.depths]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            near = np.nan_to_num(1 - np.abs(self.filled[-1]) / left).clip(0, 1)
+        is_open = self._matters & (self.depths < len(self.margins) - 1)
+        return np.where(self._is_blind, 1.0, near) * is_open
+
+    def _up_to(self, chosen: np.ndarray, row: int, picks: Picks) -> None:
+        for own in range(1, row + 1):
+            if len(lacking := chosen[np.isnan(self.margins[own, chosen])]):
+                picks[own] = np.union1d(picks.get(own, lacking), lacking)
+
+    def telling(self, members: np.ndarray, row: int, count: int) -> np.ndarray:
+        """So many of the failures that show best how the margins change up to this row."""
+        failed = np.flatnonzero(
+            members & (self.filled[-1] < 0) & (self.weights > self._typical / 10)
+        )
+        order = np.argsort(-np.minimum(self.depths[failed], row), kind="stable")
+        return failed[order[:count]]
+
+    def audits(self, works: list[float]) -> Picks:
+        """The solves that measure how the margins change. `works` are those of one on each row."""
+        picks: Picks = {}
+        for row in range(1, len(self.margins)):
+            share = min(tuning.AUDIT_WORK * works[0] / works[row], 0.25)
+            count = max(int(share * self.count), tuning.AUDITS if row == 1 else 3)
+            self._up_to(np.flatnonzero(self._matters)[:count], row, picks)
+            for members in self._significant.values():
+                self._up_to(self.telling(members, row, tuning.REGION_AUDITS), row, picks)
+        return picks
+
+    def more_audits(self) -> Picks:
+        """Those that double the failures on the last row."""
+        picks: Picks = {}
+        row = len(self.margins) - 1
+        for members in self._significant.values():
+            known = int(np.sum(members & (self.depths == row) & (self._own < 0)))
+            self._up_to(self.telling(members, row, 2 * known), row, picks)
+        return picks
+
+    def undecided(self, at_once: bool) -> Picks:
+        """The next solve of each sample that could still cross the threshold.
+
+        `at_once` also takes those whose margins say nothing to every level, to save rounds.
+        """
+        picks: Picks = {}
+        for row in range(1, len(self.margins)):
+            self._up_to(np.flatnonzero((self.closeness > 0) & (self.depths == row - 1)), row, picks)
+        if at_once:
+            blind = np.flatnonzero((self.closeness > 0) & self._is_blind)
+            self._up_to(blind, len(self.margins) - 1, picks)
+        return picks
+
+    @cached_property
+    def failed(self) -> np.ndarray:
+        return self.filled[-1] < 0
+
+    @cached_property
+    def terms(self) -> np.ndarray:
+        return self.weights * self.failed
+
+    @cached_property
+    def value(self) -> float:
+        return float(self.terms.mean())
+
+    @cached_property
+    def _significant(self) -> dict[int, np.ndarray]:
+        """The members of each group that has a share of the probability."""
+        least = 0.01 * self.terms.sum()
+        return {k: x for k, x in enumerate(self._members) if self.terms[x].sum() > least}
+
+    @cached_property
+    def _shape(self) -> tuple[float, float, float]:
+        """The terms' variance over the squared mean, their skewness and their kurtosis."""
+        centred = self.terms / (self.value or 1.0) - 1
+        if not self.value or (variance := float(np.mean(centred**2))) < 1e-20:
+            return 0.0, 0.0, 1.0
+        third, fourth = (float(np.mean(centred**power)) for power in (3, 4))
+        return variance, third / variance**1.5, fourth / variance**2
+
+    @property
+    def relative_variance(self) -> float:
+        return self._shape[0]
+
+    @property
+    def skewness(self) -> float:
+        """Of the estimate."""
+        return self._shape[1] / math.sqrt(self.count)
+
+    @property
+    def effective_samples(self) -> float:
+        """About so many samples decide the variance."""
+        return self.count / self._shape[2]
+
+    def standard_error(self, count: float = 0.0) -> float:
+        """As it is stated, now or for `count` samples.
+
+        A run stops when its variance looks small, so one standard error of that is added.
+        """
+        count = count or self.count
+        variance, _, kurtosis = self._shape
+        variance *= 1 + math.sqrt(max(kurtosis - 1, 0) / count)
+        variance *= min(max(tuning.TRUSTED_SAMPLES * kurtosis / count, 1), 4)
+        return self.value * max(math.sqrt(variance / count), UNSEEN / count)
+
+    def _needs_flips(self, group: int, row: int) -> bool:
+        """Whether only the samples that cross the threshold show how the probability changes."""
+        members, before = self._members[group], self.filled[row - 1]
+        is_blind = np.isinf(before) | np.isinf(self.filled[row]) | self._shared[row - 1]
+        is_blind |= self.floors >= row
+        if self.terms[members & is_blind].sum() > 0.05 * self.terms[members].sum():
+            return True
+        has_jumps = any(one.has_jumps for one in self._changes[group][:row][-2:])
+        return has_jumps or np.sum(self._pairs(row) & members & self.failed) < 2
+
+    @property
+    def counts_flips(self) -> bool:
+        """Whether the last correction of some region rests on those samples."""
+        return any(self._needs_flips(group, len(self.margins) - 1) for group in self._significant)
+
+    @property
+    def is_converging(self) -> bool:
+        """Whether the last two corrections are smaller than the earlier ones, or lost in noise."""
+        for group in self._significant:
+            means, errors = np.abs(
+                [self._correction(group, k) for k in range(1, len(self.margins))]
+            ).T
+            if (means - 2 * errors)[-2:].min() > 0.7 * means[-4:-2].max():
+                return False
+        return True
+
+    def _correction(self, group: int, row: int) -> tuple[float, float]:
+        """What a group's probability gains from the row before to this one, and its error."""
+        members, before, after = self._members[group], self.filled[row - 1], self.filled[row]
+        telling = self._pairs(row) & members & self.failed
+        flips = (self.weights * ((after < 0).astype(float) - (before < 0)))[members]
+        steepness = self._steepness(members, self.filled[-1])
+        chance = self.terms[members].sum() / self.count
+        if self._needs_flips(group, row):
+            error = math.sqrt(np.sum(flips**2) + self._typical**2 / 2)
+            return float(flips.sum()) / self.count, error / self.count
+        # Few samples cross the threshold, but all show how far the margins move.
+        moves = steepness * (after[telling] - before[telling])
+        weights = np.minimum(self.weights[telling], 3 * self._typical)
+        weights /= weights.sum()
+        mean, count = float(np.sum(weights * moves)), 1 / float(np.sum(weights**2))
+        variance = float(np.sum(weights * (moves - mean) ** 2)) * count / max(count - 1, 0.5)
+        return -chance * mean, chance * math.hypot(math.sqrt(variance / count), variance / 2)
+
+    @cached_property
+    def _biases(self) -> list[tuple[Biases, int] | None]:
+        """For each group that matters, with the index of the last row. None if it is unknown."""
+        step, found = math.log2(self.traits.refinement), list[tuple[Biases, int] | None]()
+        for group, members in self._significant.items():
+            floor = int(self.floors[members & self.failed].min())
+            rows = [k for k in range(1, len(self.margins)) if (self.depths[members] >= k).sum() > 1]
+            # The change on the level where a region appears is used only if there is no other.
+            if not (rows := [row for row in rows if row > floor] or rows[-1:]):
+                found.append(None)
+                continue
+            means, errors = np.array([self._correction(group, row) for row in rows]).T
+            slowest = slowest_seen(means, errors, self.traits.slowest_decay * step)
+            found.append((remaining(means, errors, slowest, step), len(rows)))
+        return found
+
+    def bias(self, further: int = 0, hopeful: bool = False) -> float:
+        """Of the last level, or of one so many `further`. NaN if no two levels were compared."""
+        if len(self.margins) < 2 or None in self._biases:
+            return math.nan
+        known = filter(None, self._biases)
+        bias = sum(one.on(last + further, hopeful) for one, last in known)
+        # Samples that a limit has kept from their finer levels
+        return bias + float(np.sum(self.weights * self.closeness**3)) / (2 * self.count)

@@ -1,0 +1,160 @@
+"""Failure problems whose probabilities are known. Each fails where its output is below zero.
+
+The problems named RP are those of the TNO reliability challenge, as otbenchmark lists them.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import integrate, stats
+from scipy.special import ndtr
+
+import pyuq
+from pyuq.models.protocol import Model
+
+_NORMAL = stats.norm()
+_ROOT2 = math.sqrt(2)
+
+
+class Case(NamedTuple):
+    limit_state: Callable[[int, Any], np.ndarray]  # of the level and the inputs
+    inputs: Any
+    probability: float
+    levels: int = 0  # the finest. A solve on level l costs 8^l.
+    weak_order: float | None = None
+
+    def model(self) -> Model:
+        work = [8.0**level for level in range(self.levels + 1)]
+        return pyuq.FunctionModel(
+            self.limit_state, inputs=self.inputs, work=work, weak_order=self.weak_order
+        )
+
+
+def _exact(g: Callable[[Any], np.ndarray], inputs: int | Sequence[Any], chance: float) -> Case:
+    """On one level. `g` takes the inputs as the rows of an array."""
+    laws = [_NORMAL] * inputs if isinstance(inputs, int) else inputs
+    return Case(lambda _, x: g(x.T), laws, float(chance))
+
+
+def lognormal(mean: float, deviation: float) -> Any:
+    spread = math.sqrt(math.log1p((deviation / mean) ** 2))
+    return stats.lognorm(spread, scale=mean * math.exp(-(spread**2) / 2))
+
+
+def _over(law: Any, chance: Callable[[float], float]) -> float:
+    """The mean of a conditional probability over one input."""
+    ends = law.ppf(1e-14), law.isf(1e-14)
+    return integrate.quad(lambda t: law.pdf(t) * chance(t), *ends, epsabs=0, limit=200)[0]
+
+
+def _either(*distances: float) -> float:
+    """Of half-spaces at right angles."""
+    return float(1 - np.prod(ndtr(np.array(distances))))
+
+
+def _mean(x: np.ndarray) -> np.ndarray:
+    """Of standard normals, scaled to be one too."""
+    return x.sum(axis=0) / math.sqrt(len(x))
+
+
+def _on_grid(margin: np.ndarray, level: int, x: np.ndarray, order: float = 2) -> np.ndarray:
+    """With an error of half a standard deviation on level 0, which is smooth but for remeshing."""
+    h, rough = 2.0**-level, np.sin(977 * (level + 1) * (x[0] + 1.7 * x[-1]))
+    return margin - h**order * (0.5 + 0.15 * np.tanh(x[0]) + 0.04 * rough) - 0.1 * h ** (order + 1)
+
+
+def with_levels(distance: float, order: float = 2, declared: float | None = 2) -> Case:
+    def g(level: int, x: np.ndarray) -> np.ndarray:
+        return _on_grid(distance - _mean(x.T), level, x.T, order)
+
+    return Case(g, [_NORMAL] * 4, float(ndtr(-distance)), 8, declared)
+
+
+def _absent(first: int, size: int) -> Case:
+    """A second region, which the levels under `first` lack."""
+
+    def g(level: int, x: np.ndarray) -> np.ndarray:
+        margin = np.minimum(3.8 - x[:, 0], 3 * (3.7 + x[:, 1]) if level >= first else np.inf)
+        return _on_grid(margin, level, x.T)
+
+    return Case(g, [_NORMAL] * size, _either(3.8, 3.7), 8, 2)
+
+
+def _shock(level: int, x: np.ndarray) -> np.ndarray:
+    """The output jumps at an edge whose place converges at first order."""
+    return 2 + 0.3 * x[:, 1] - 20 * (x[:, 0] > 3.5 - 0.3 * 2.0**-level)
+
+
+def fitted() -> dict[str, Case]:
+    """The cases that the rules of `probability` were developed on."""
+    rp8 = [lognormal(120, 12)] * 4 + [lognormal(50, 10), lognormal(40, 8)]
+    return {
+        "RP53": _exact(
+            lambda x: np.sin(2.5 * x[0]) + 2 - (x[0] ** 2 + 4) * (x[1] - 1) / 20,
+            [stats.norm(1.5), stats.norm(2.5)],
+            _over(stats.norm(1.5), lambda t: ndtr(1.5 - 20 * (np.sin(2.5 * t) + 2) / (t * t + 4))),
+        ),
+        "RP22": _exact(lambda x: 2.5 - _mean(x) + 0.1 * (x[0] - x[1]) ** 2, 2, 4.2073e-3),
+        "four branches": _exact(
+            lambda x: np.minimum(
+                3 + 0.1 * (x[0] - x[1]) ** 2 - abs(_mean(x)), 7 / _ROOT2 - abs(x[0] - x[1])
+            ),
+            2,
+            2.2228e-3,
+        ),
+        "RP8": _exact(
+            lambda x: x[0] + 2 * x[1] + 2 * x[2] + x[3] - 5 * x[4] - 5 * x[5], rp8, 7.8979e-4
+        ),
+        "RP25": _exact(
+            lambda x: np.maximum(x[0] ** 2 - 8 * x[1] + 16, -16 * x[0] + x[1] + 32), 2, 4.1486e-5
+        ),
+        "RP107": _exact(lambda x: 5 * math.sqrt(10) - x.sum(axis=0), 10, ndtr(-5)),
+        "steep second region": _exact(
+            lambda x: np.minimum(4 - x[0], 50 * (3.9 + x[1])), 2, _either(4, 3.9)
+        ),
+        "50 inputs": _exact(
+            lambda x: 4 - _mean(x[1:]) + 0.1 * x[0] ** 2,
+            50,
+            _over(_NORMAL, lambda t: ndtr(-4 - 0.1 * t * t)),
+        ),
+        "50 inputs, steep second region": _exact(
+            lambda x: np.minimum(4 - _mean(x[:25]), 50 * (4 + _mean(x[25:]))), 50, _either(4, 4)
+        ),
+        "50 lognormal inputs": _exact(
+            lambda x: math.exp(0.2 * 4.5 * math.sqrt(50)) - x.prod(axis=0),
+            [stats.lognorm(0.2)] * 50,
+            ndtr(-4.5),
+        ),
+        "largest of 20": _exact(lambda x: 4.3 - x.max(axis=0), 20, _either(*[4.3] * 20)),
+        "outside a sphere": _exact(lambda x: 60 - np.sum(x**2, axis=0), 20, stats.chi2(20).sf(60)),
+        "concave": _exact(
+            lambda x: 4.5 - x[0] - 0.08 * np.sum(x[1:] ** 2, axis=0),
+            10,
+            _over(stats.chi2(9), lambda t: ndtr(0.08 * t - 4.5)),
+        ),
+        "yes or no": _exact(lambda x: 0.5 - (_mean(x) > 3.7), 10, ndtr(-3.7)),
+        "hidden cliff": _exact(
+            lambda x: 4 - x[0] - 100 * (_mean(x[1:]) > 3.8), 30, _either(4, 3.8)
+        ),
+        "corner": _exact(
+            lambda x: np.maximum(2.5 - x[0], 3 * (2.8 - x[1])), 20, ndtr(-2.5) * ndtr(-2.8)
+        ),
+        "discrete": _exact(
+            lambda x: 5.5 - 4 * x[0] - x[1] - 0.3 * x[2],
+            [stats.bernoulli(1e-3), _NORMAL, stats.poisson(2)],
+            sum(
+                share * stats.poisson(2).pmf(k) * ndtr(4 * event + 0.3 * k - 5.5)
+                for event, share in enumerate((0.999, 1e-3))
+                for k in range(40)
+            ),
+        ),
+        "common": _exact(lambda x: 0.5 - _mean(x), 5, ndtr(-0.5)),
+        "levels, 1e-4": with_levels(3.719),
+        "levels, 1e-6": with_levels(4.7534),
+        "levels, order not declared": with_levels(3.719, 1.5, None),
+        "absent on level 0": _absent(1, 3),
+        "absent on levels 0 and 1": _absent(2, 10),
+        "moving jump": Case(_shock, [_NORMAL] * 2, float(ndtr(-3.5)), 8, 1),
+    }
