@@ -1,44 +1,59 @@
-"""A mesh of triangles or tetrahedra, that a field is given on."""
+"""An unstructured mesh, that a field is given on."""
 
-import math
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
 from hashlib import sha256
+from itertools import groupby
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyuq.meshes.locating import locate
-from pyuq.meshes.validity import check_connections
+from pyuq.meshes import transfer
+from pyuq.meshes.blocks import GAP, TRANSPOSE, Block, blocks_of, in_standard_order, is_named, padded
+from pyuq.meshes.measures import Refused, measured
+from pyuq.meshes.validity import check_simplices, overlap
+from pyuq.reading.meshes import read_mesh
+from pyuq.system.files import PathLike
 
-_TRANSPOSE = "If each is a column, as in scikit-fem, transpose the array"
+On = Literal["nodes", "cells"]
+Types = Sequence[Sequence[Any]]  # meshio's name and the number of cells, for each run of one type
+
+_PLURALS = {"quad": "quadrilaterals", "tetra": "tetrahedra", "hexahedron": "hexahedra"}
+_PLURALS |= {"polyhedron": "polyhedra"}
 
 
-def _array(name: str, given: Any, widths: tuple[int, int]) -> np.ndarray:
+def _points(given: Any) -> np.ndarray:
     try:
         array = np.array(given, float)
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must be an array of numbers, with a row for each") from None
-    if array.ndim != 2 or array.shape[1] not in widths or not len(array):
-        hint = f". {_TRANSPOSE}" if array.ndim == 2 and len(array) in widths else ""
-        raise ValueError(
-            f"{name} must have shape (n, {widths[0]}) or (n, {widths[1]}), not {array.shape}{hint}"
-        )
+        raise ValueError("points must be an array of numbers, with a row for each") from None
+    if array.ndim != 2 or array.shape[1] not in (2, 3) or not len(array):
+        hint = f". {TRANSPOSE}" if array.ndim == 2 and len(array) in (2, 3) else ""
+        raise ValueError(f"points must have shape (n, 2) or (n, 3), not {array.shape}{hint}")
     for row in np.flatnonzero(~np.isfinite(array).all(axis=1))[:1]:
-        raise ValueError(f"row {row} of {name} is not finite: {array[row]}")
+        raise ValueError(f"row {row} of points is not finite: {array[row]}")
     return array
 
 
 class Mesh:
-    """Triangles or tetrahedra, for a model's `mesh`. The meshes of two levels need not nest.
+    """The nodes and cells of a field, for a model's `mesh`. Two levels' meshes need not nest.
+
+    Values keep the order of `points` or of `cells`. A node that no cell uses has no weight. Cells
+    of a lower dimension than the others, such as a solid's boundary faces, are left out.
 
     Parameters
     ----------
     points
         The nodes' coordinates, shape (nodes, 2) or (nodes, 3).
     cells
-        The nodes of each cell, counted from 0: shape (cells, 3) for triangles, which may form a
-        surface in space, or (cells, 4) for tetrahedra. Quadrilaterals are refused, and so are
-        cells that are repeated or that overlap a neighbour.
+        The nodes of each cell, counted from 0. Give them as meshio does: its `cells`, a list of
+        pairs such as `("quad", array)`, or a dict of arrays by type. Lines, triangles,
+        quadrilaterals, tetrahedra, hexahedra, wedges and pyramids may be of orders 1 to 5, and
+        there are polygons and polyhedra. A plain array will do if its shape shows the type. Cells
+        that are flat, tangled or repeated, or that overlap a neighbour, are refused.
     on
         Whether the output has a value at each of the "nodes", or one in each of the "cells".
 
@@ -49,98 +64,145 @@ class Mesh:
     Mesh(4 nodes, 2 triangles, on='nodes')
     """
 
-    def __init__(
-        self, points: ArrayLike, cells: ArrayLike, *, on: Literal["nodes", "cells"] = "nodes"
-    ) -> None:
-        self._read(points, cells, on)
-        check_connections(self.points, self.cells, self._sizes)
+    def __init__(self, points: ArrayLike, cells: Any, *, on: On = "nodes") -> None:
+        points = _points(points)
+        given = blocks_of(points, cells)
+        dimension = max(block.dimension for block in given)
+        convex = self._fill(points, [x for x in given if x.dimension == dimension], on)
+        self._kept = np.concatenate(
+            [np.full(len(x.nodes), x.dimension == dimension) for x in given]
+        )
+        if pair := overlap(points, self._blocks, convex):
+            raise ValueError(
+                f"cells {pair[0]} and {pair[1]}, with the nodes {self._nodes_of(pair[0])} and "
+                f"{self._nodes_of(pair[1])}, overlap: list each cell once, and check that cells "
+                "numbers the rows of points"
+            )
+        if not (is_named(cells) or self._types):
+            check_simplices(points, self.cells, self._sizes)
 
     @classmethod
-    def _saved(cls, points: ArrayLike, cells: ArrayLike, *, on: str) -> "Mesh":
+    def read(cls, file: PathLike, *, on: On = "nodes") -> "Mesh":
+        """The mesh in a file that meshio reads, or in a CalculiX .frd file."""
+        found = read_mesh(Path(file).expanduser())
+        try:
+            return cls(found.points, found.cells, on=on)
+        except ValueError as error:
+            raise ValueError(f"{file}: {error}") from None
+
+    @classmethod
+    def _saved(cls, points: ArrayLike, cells: ArrayLike, *, on: str, types: Types = ()) -> "Mesh":
         """A mesh from a result or a store, which must open even if its cells would be refused."""
+        rows, blocks = np.array(cells, np.int64), []
+        for kind, count in types or [("triangle" if rows.shape[1] == 3 else "tetra", len(rows))]:
+            own, rows = rows[:count], rows[count:]
+            blocks.append(Block(kind, own[:, : np.flatnonzero((own != GAP).any(axis=0))[-1] + 1]))
         mesh = cls.__new__(cls)
-        mesh._read(points, cells, on)
+        mesh._fill(_points(points), blocks, on)
         return mesh
 
-    def _read(self, points: ArrayLike, cells: ArrayLike, on: str) -> None:
+    def _fill(self, points: np.ndarray, blocks: list[Block], on: str) -> np.ndarray:
+        """Set what follows from the blocks, and return whether each cell is convex."""
         if on not in ("nodes", "cells"):
             raise ValueError(f"on must be 'nodes' or 'cells', not {on!r}")
-        self.on, self.points = on, _array("points", points, (2, 3))
-        numbers, count = _array("cells", cells, (3, 4)), len(self.points)
-        wrong = (numbers < 0) | (numbers >= count) | (numbers % 1 != 0)
-        for row in np.flatnonzero(wrong.any(axis=1))[:1]:
-            hint = ". They seem to count from 1: subtract 1" * bool(numbers.min() == 1)
-            raise ValueError(
-                f"cell {row} has the nodes {numbers[row].tolist()}, but those of points are 0 to "
-                f"{count - 1}{hint}"
-            )
-        self.cells = numbers.astype(np.int64)
+        runs = groupby(blocks, lambda block: block.kind)
+        blocks = [Block(kind, padded([block.nodes for block in run])) for kind, run in runs]
+        self.on, self.points, self.cells = on, points, padded([block.nodes for block in blocks])
         self.points.flags.writeable = self.cells.flags.writeable = False
-        self._sizes = self._measured()
+        self._kept = np.ones(len(self.cells), bool)  # of the cells that the user gave
+        self._blocks = [in_standard_order(points, block) for block in blocks]
+        sizes, centres, convex = [], [], []
+        self._integrals, self._lumped = np.zeros(len(points)), np.zeros(len(points))
+        for block in self._blocks:
+            try:
+                own = measured(points, block)
+            except Refused as error:
+                cell = sum(map(len, sizes)) + int(error.args[0])
+                raise ValueError(
+                    f"cell {cell}, with the nodes {self._nodes_of(cell)}, {error.args[1]}"
+                ) from None
+            sizes.append(own.sizes)
+            centres.append(own.centres)
+            convex.append(own.convex)
+            self._integrals += own.integrals
+            self._lumped += own.lumped
+        self._sizes, self._centres = np.concatenate(sizes), np.vstack(centres)
+        return np.concatenate(convex)
+
+    def _nodes_of(self, cell: int) -> list[int]:
+        return self.cells[cell][self.cells[cell] != GAP].tolist()
 
     def __repr__(self) -> str:
-        kind = "triangles" if self.cells.shape[1] == 3 else "tetrahedra"
-        return f"Mesh({len(self.points):,} nodes, {len(self.cells):,} {kind}, on={self.on!r})"
+        counts = Counter[str]()
+        for kind, nodes in self._blocks:
+            plural = f"{kind} cells" if kind[-1].isdigit() else _PLURALS.get(kind, f"{kind}s")
+            counts[plural] += len(nodes)
+        cells = ", ".join(f"{count:,} {name}" for name, count in counts.items())
+        return f"Mesh({len(self.points):,} nodes, {cells}, on={self.on!r})"
 
-    def _measured(self) -> np.ndarray:
-        """Each cell's area or volume."""
-        corners = self.points[self.cells]
-        edges = corners[:, 1:] - corners[:, :1]
-        _, sides, dimensions = edges.shape
-        if sides == dimensions:
-            sizes = np.abs(np.linalg.det(edges))
-        elif sides == 2:
-            sizes = np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1)
-        else:
-            sizes = np.zeros(len(edges))
-        flat = sizes <= 1e-14 * np.linalg.norm(edges, axis=2).prod(axis=1)
-        if sides == 3 and flat.all():
-            raise ValueError(
-                "cells of four nodes are tetrahedra, but these are flat: split each quadrilateral "
-                "into two triangles"
-            )
-        for row in np.flatnonzero(flat)[:1]:
-            raise ValueError(f"cell {row}, with the nodes {self.cells[row].tolist()}, is flat")
-        return sizes / math.factorial(sides)
+    @property
+    def _types(self) -> Types:
+        """Empty for plain triangles or tetrahedra, which files have always held without a type."""
+        runs = [[block.kind, len(block.nodes)] for block in self._blocks]
+        return [] if len(runs) == 1 and runs[0][0] in ("triangle", "tetra") else runs
+
+    @property
+    def _dimension(self) -> int:
+        return self._blocks[0].dimension
 
     @property
     def _weights(self) -> np.ndarray:
-        """Of the values, in an integral. A node has an equal share of each of its cells."""
-        if self.on == "cells":
-            return self._sizes
-        each = self.cells.shape[1]
-        return np.bincount(
-            self.cells.ravel(), np.repeat(self._sizes / each, each), len(self.points)
-        )
+        """Of the values, in a norm. None is negative."""
+        return self._sizes if self.on == "cells" else self._lumped
+
+    @property
+    def _integral_weights(self) -> np.ndarray:
+        """Of the values, in an integral. They differ from `_weights` on quadratic cells."""
+        return self._sizes if self.on == "cells" else self._integrals
 
     @property
     def _places(self) -> np.ndarray:
         """Of the values."""
-        return self.points if self.on == "nodes" else self.points[self.cells].mean(axis=1)
+        return self.points if self.on == "nodes" else self._centres
 
     @property
     def _is_planar(self) -> bool:
-        return self.cells.shape[1] == 3 and not np.ptp(self.points[:, 2:], axis=0).any()
+        return self._dimension == 2 and not np.ptp(self.points[self._lumped > 0, 2:], axis=0).any()
+
+    @cached_property
+    def _pieces(self) -> transfer.Pieces:
+        return transfer.pieces_of(self.points, self._blocks)
+
+    def _without_boundary(self, values: np.ndarray) -> np.ndarray:
+        """Values by cell, along the last axis, may include those of the cells that are left out."""
+        has_all = self.on == "cells" and values.shape[-1:] == self._kept.shape
+        return values[..., self._kept] if has_all and not self._kept.all() else values
 
     def _digest(self) -> str:
         """To about seven digits of its extent, since a mesh generator may round otherwise."""
         grid = np.rint(2**24 * self.points / np.abs(self.points).max()).astype("<i8")
-        return sha256(grid.tobytes() + self.cells.astype("<i8").tobytes()).hexdigest()
+        types = str(self._types or "").encode()
+        return sha256(grid.tobytes() + self.cells.astype("<i8").tobytes() + types).hexdigest()
 
     def _transfer(self, source: "Mesh") -> Any:
         """The sparse matrix that takes a field on `source` to this mesh.
 
-        Nodal values are interpolated linearly, and a cell takes the one that its centre lies in.
+        Nodal values are interpolated, and a cell takes the one that its centre lies in. A node
+        that no cell uses takes the nearest such node of `source`, if there is any.
         """
-        from scipy.sparse import csr_array
+        from scipy.spatial import KDTree
 
-        places = self._places
-        if source.points.shape[1] != places.shape[1]:
+        places, width = self._places, source.points.shape[1]
+        if places.shape[1] != width and not (self._is_planar and source._is_planar):
             raise ValueError("one mesh has points of two coordinates, and the other of three")
-        cell, weights = locate(source.points[source.cells], places)
-        columns = source.cells[cell]
+        if places.shape[1] != width:
+            height = source._centres[0, 2:]
+            places = np.hstack([places[:, :2], np.tile(height, (len(places), 1))])
         if source.on == "cells":
-            columns, weights = cell[:, None], np.ones((len(cell), 1))
-        rows = np.arange(0, weights.size + 1, weights.shape[1])
-        shape = (len(places), len(source._weights))
-        return csr_array((weights.ravel(), columns.ravel(), rows), shape)
+            return transfer.picking(transfer.containing(source._pieces, places), len(source.cells))
+        matrix = transfer.interpolation(source._pieces, source._blocks, places)
+        unused, spare = (np.flatnonzero(mesh._weights == 0) for mesh in (self, source))
+        if not (len(unused) and len(spare)):
+            return matrix
+        nearest = spare[KDTree(source.points[spare]).query(places[unused])[1]]
+        return transfer.with_rows(matrix, unused, transfer.picking(nearest, len(source.points)))

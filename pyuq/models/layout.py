@@ -1,5 +1,6 @@
 """The shape of a model's output on one level, and the norm that goes with it."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -138,6 +139,7 @@ class Layout:
         found: dict[str, Any] = {"axes": {k: at.tolist() for k, at in self.coordinates.items()}}
         if self.mesh:
             found |= {"points": self.mesh.points.tolist(), "cells": self.mesh.cells.tolist()}
+            found |= {"types": self.mesh._types} if self.mesh._types else {}
         edges = [axis.tolist() for axis in self.edges]
         others = {"edges": edges, "unit": self.unit, "everywhere": self.everywhere}
         return found | {name: value for name, value in others.items() if value}
@@ -150,7 +152,8 @@ class Layout:
             return cls.mixed({k: cls.from_description(x) for k, x in given["parts"].items()})
         if "points" in given:
             on = "nodes" if "node" in axes else "cells"
-            layout = cls.on(Mesh._saved(given["points"], given["cells"], on=on))
+            types = given.get("types", ())
+            layout = cls.on(Mesh._saved(given["points"], given["cells"], on=on, types=types))
         elif "edges" in given:
             layout = cls.cells(**dict(zip(axes, map(np.array, given["edges"]), strict=True)))
         elif "output" in axes:
@@ -161,14 +164,18 @@ class Layout:
 
     def test_weights(self, psi: Callable[..., ArrayLike] | None) -> np.ndarray:
         """The w for which ⟨ψ, v⟩ is Σ w v. `psi` takes the coordinates, or is None for 1."""
+        weights = self.mesh._integral_weights if self.mesh else self.weights
         if psi is None:
-            return self.weights
+            return weights
         if not (callable(psi) and self.is_field):
             raise ValueError("psi must be a function of the coordinates, and the output a field")
-        values = np.asarray(psi(*self.places.values()), float)
+        places = list(self.places.values())
+        if self.mesh and self.mesh._is_planar and not _takes(psi, len(places)):
+            places = places[:2]  # A flat mesh from a file has z = 0 too.
+        values = np.asarray(psi(*places), float)
         if values.shape not in ((), self.shape) or not np.isfinite(values).all():
             raise ValueError(f"psi must return finite values in its arguments' shape, {self.shape}")
-        return self.weights * values
+        return weights * values
 
     def transfer(self, source: "Layout") -> Callable[[np.ndarray], np.ndarray]:
         """What takes values of shape (n, *source.shape) to this layout."""
@@ -198,6 +205,14 @@ class Layout:
             if length != values.shape[axis]:
                 values = np.repeat(values, length // values.shape[axis], axis=axis)
         return values
+
+
+def _takes(function: Callable, count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def _applied(matrix: Any, values: np.ndarray) -> np.ndarray:

@@ -115,6 +115,8 @@ def _array(
     if array.dtype.kind not in "biuf":
         found = repr(values) if len(repr(values)) < 40 else f"a {type(values).__name__}"
         raise ValueError(f"{source} must be real numbers, but is {found}{pair}")
+    if layout.mesh:
+        array = layout.mesh._without_boundary(array)
     if not shape and array.shape == (*expected, 1):
         array = array[..., 0]
     if is_output and not (samples or array.shape) and np.isnan(array):  # The solve has failed.

@@ -225,7 +225,7 @@ def _field_caption(run: Run, one: Portrait) -> str:
         if one.grid is not None and one.of_kind("mean", "quantile", "cvar"):
             notes.append(f"The grey curves are {_source(run, min(len(one.solves), MOST_PATHS))}.")
     elif mesh and not mesh._is_planar:
-        cut = "A quarter of the solid is cut away. " * (mesh.cells.shape[1] == 4)
+        cut = "A quarter of the solid is cut away. " * (mesh._dimension == 3)
         notes.append(f"{cut}The colour scale covers hidden parts too. A .vtu file has them all.")
     elif len(layout.shape) > 2:
         notes.append("Only the middle slice is drawn.")

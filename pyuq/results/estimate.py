@@ -290,6 +290,7 @@ class Estimate(Result):
         if mesh := self._layout.mesh:
             contents.variables["mesh/points"] = (("point", "axis"), mesh.points)
             contents.variables["mesh/cells"] = (("simplex", "corner"), mesh.cells)
+            contents.attributes |= {"mesh_types": json.dumps(mesh._types)} if mesh._types else {}
         contents.attributes["details"] = json.dumps(dict(self.details))
         if self._moments is not None:
             contents.variables["moment"] = (("moment",), np.array(ORDERS))
@@ -306,9 +307,9 @@ class Estimate(Result):
         layout = Layout({name: contents.array(name) for name in dimensions}, weights)
         if "mesh/points" in contents.variables:
             parts = map(contents.array, ("mesh/points", "mesh/cells"))
-            layout = replace(
-                layout, mesh=Mesh._saved(*parts, on="nodes" if "node" in dimensions else "cells")
-            )
+            on = "nodes" if "node" in dimensions else "cells"
+            types = json.loads(contents.attributes.get("mesh_types", "[]"))
+            layout = replace(layout, mesh=Mesh._saved(*parts, on=on, types=types))
         unit, everywhere = json.loads(contents.attributes.get("layout", '["", false]'))
         layout = replace(layout, unit=unit, everywhere=everywhere)
         if "pointwise_bias" in contents.variables:  # from format 2 on

@@ -61,7 +61,7 @@ class FunctionModel(InputModel):
         that gives one, or a mapping of axes' names to either. For outputs of different shapes,
         `outputs` maps each name to an `Output`, and `f` returns a dict with those keys.
     mesh
-        For a field on triangles or tetrahedra: a `Mesh`, a list with one for each level, or a
+        For a field on an unstructured mesh: a `Mesh`, a list with one for each level, or a
         function of the level that gives one.
     vectorized
         If False, `x` has shape (d,) and `f` solves one sample.

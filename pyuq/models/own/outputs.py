@@ -32,6 +32,11 @@ def _points(given: Any) -> np.ndarray:
         return np.empty(0)
 
 
+def _share_space(one: Mesh, other: Mesh) -> bool:
+    same_axes = one.points.shape[1] == other.points.shape[1]
+    return one._dimension == other._dimension and (same_axes or one._is_planar & other._is_planar)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Output:
     """One of a model's `outputs`: a scalar, or with a grid a series or a field.
@@ -142,7 +147,7 @@ class Outputs:
                 f"{type(mesh).__name__}"
             )
         first = self.layout(0).mesh if level else mesh
-        if not first or (mesh.on, mesh.points.shape[1]) != (first.on, first.points.shape[1]):
+        if not first or mesh.on != first.on or not _share_space(mesh, first):
             raise ValueError(f"level {level}'s mesh differs from level 0's in `on` or in dimension")
         return mesh
 

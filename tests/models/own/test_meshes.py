@@ -114,7 +114,7 @@ def test_a_changed_mesh_is_refused_by_a_store_and_a_checkpoint(tmp_path):
     [
         (SQUARE, [[1, 2, 3], [1, 3, 4]], "count from 1"),
         (np.transpose(SQUARE), [[0, 1, 2]], "transpose"),
-        (SQUARE, [[0, 1, 2, 3]], "split each quadrilateral"),
+        (SQUARE, [[0, 1, 3, 2]], "tangled"),
         (SQUARE, [[0, 1, 2], [0, 2, 2]], "cell 1, with the nodes .* is flat"),
         ([[0, 0], [1, 0], [np.nan, 1]], [[0, 1, 2]], "row 2 of points"),
         (SQUARE, [[0, 1, 2], [0, 1]], "cells must be an array"),
@@ -138,10 +138,10 @@ def invalid_meshes():
     solid, plane = cube(30, 3, 1), cube(30, 2, 1)
     triangles = np.vstack([quads[:, :3], quads[:, [0, 2, 3]]])
     mixed = np.vstack([solid.points + 5, points]), np.vstack([solid.cells, quads[:2] + 38])
-    yield points, quads, "split each quadrilateral"
-    yield *twisted(2), "split each quadrilateral"
-    yield points[quads].reshape(-1, 3), np.arange(quads.size).reshape(-1, 4), "split each"
-    yield *mixed, "but 2 of these.*split each quadrilateral"
+    yield points, quads, "name their type"
+    yield *twisted(2), "name their type"
+    yield points[quads].reshape(-1, 3), np.arange(quads.size).reshape(-1, 4), "name their type"
+    yield *mixed, "but 2 of these.*name their type"
     yield points, quads[:, :3], "share no edge"
     yield points, np.vstack([triangles, triangles[5, ::-1]]), "cells 5 and 128, .* overlap"
     yield SQUARE, [[0, 1, 2], [0, 2, 3], [0, 1, 3]], "overlap"
