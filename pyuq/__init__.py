@@ -33,9 +33,12 @@ if TYPE_CHECKING:
     from pyuq.interface.target import Exceedance as Exceedance
     from pyuq.interface.target import Quantile as Quantile
     from pyuq.meshes.mesh import Mesh as Mesh
+    from pyuq.models.check import Check as Check
+    from pyuq.models.check import check as check
     from pyuq.models.difference import Difference as Difference
     from pyuq.models.functional import Functional as Functional
     from pyuq.models.own.bridge import UMBridgeModel as UMBridgeModel
+    from pyuq.models.own.case import read_case as read_case
     from pyuq.models.own.function import FunctionModel as FunctionModel
     from pyuq.models.own.offline import OfflineModel as OfflineModel
     from pyuq.models.own.outputs import Output as Output

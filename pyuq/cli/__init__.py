@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import pyuq
-from pyuq.cli import allocate, analyze, average, describe, report, sample, view, workflow
+from pyuq.cli import allocate, analyze, average, check, describe, report, sample, view, workflow
 from pyuq.cli.output import BAD_INPUT, FAILED, PENDING
 from pyuq.interface.errors import Pending, SampleError
 
@@ -25,6 +25,7 @@ app = typer.Typer(
 _PASS_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 app.command()(describe.models)
+app.command()(check.check)
 app.command()(sample.screen)
 app.command()(sample.run)
 app.command()(sample.sensitivity)

@@ -27,9 +27,7 @@ from pyuq.planning.catalogue import METHODS, MULTILEVEL_METHODS
 
 ModelName = Annotated[
     str,
-    typer.Argument(
-        help="One that `pyuq models` lists, or your own as file.py:name or module:name."
-    ),
+    typer.Argument(help="One that `pyuq models` lists, a case file, file.py:name or module:name."),
 ]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of the model.")
@@ -199,9 +197,12 @@ def _sample(
 ) -> None:
     from pyuq.models.registry import build_model
 
-    model = build_model(name, _parameters(settings or []))
+    model = build_model(name, parameters_of(settings or []))
     options = {k: value for k, value in options.items() if value is not None and value is not False}
-    if output := options.pop("output", None):
+    output, parts = options.pop("output", None), list(model.layout(0).parts)
+    if len(parts) == 1 and function.__name__ in ("screen", "cmlmc", "mfmc", "mlblue"):
+        output = output or parts[0]
+    if output:
         if output.endswith(".nc") and output not in model.layout(0).outputs:
             raise ValueError(
                 "--output chooses one of the model's outputs. To save a file, use --out"
@@ -245,7 +246,7 @@ def _pairs(flag: str, settings: list[str]) -> dict[str, str]:
     return pairs
 
 
-def _parameters(settings: list[str]) -> dict[str, Any]:
+def parameters_of(settings: list[str]) -> dict[str, Any]:
     return {name: _value(text) for name, text in _pairs("--set", settings).items()}
 
 

@@ -15,7 +15,7 @@ from functools import partial
 from numbers import Real
 from typing import Annotated, Any, Literal, ParamSpec, TypedDict, TypeVar, get_args
 
-from pyuq.interface.arguments import MOST_THREADS, SEED_LIMIT, positive, whole
+from pyuq.interface.arguments import MOST_THREADS, SEED_LIMIT, model_or_case, positive, whole
 from pyuq.interface.questions import checked_targets
 from pyuq.interface.target import Target
 from pyuq.system.files import PathLike
@@ -258,6 +258,8 @@ def with_options(function: Callable[P, R]) -> Callable[P, R]:
         for name in given.keys() - group.keys() - {one.name for one in named}:
             raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
         shared = checked_options({name: given[name] for name in group if name in given})
+        args = (*map(model_or_case, args[:1]), *args[1:])
+        given |= {"model": model_or_case(given["model"])} if "model" in given else {}
         return function(*args, **defaults | given | shared)
 
     keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)

@@ -157,7 +157,7 @@ class Element:
 
     def _slivers(self, tetrahedra: np.ndarray) -> list[tuple[int, ...]]:
         """Parallelograms of nodes. Once warped, each fills the gap between its two splittings."""
-        tips = defaultdict(set)  # of the triangles on each edge
+        tips = defaultdict[tuple, set](set)  # of the triangles on each edge
         for nodes in np.sort(tetrahedra).tolist():
             for edge in combinations(nodes, 2):
                 tips[edge] |= {*nodes} - {*edge}

@@ -75,7 +75,7 @@ def _mapped(
     values: np.ndarray,
     slopes: np.ndarray,
     rule: np.ndarray,
-) -> tuple[np.ndarray, ...]:
+) -> tuple[Any, ...]:
     """By quadrature over the isoparametric map, so that warped and curved cells are exact."""
     origins = places[:, 0]
     places = places - origins[:, None]

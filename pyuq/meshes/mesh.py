@@ -111,7 +111,8 @@ class Mesh:
         self.points.flags.writeable = self.cells.flags.writeable = False
         self._kept = np.ones(len(self.cells), bool)  # of the cells that the user gave
         self._blocks = [in_standard_order(points, block) for block in blocks]
-        sizes, centres, convex = [], [], []
+        sizes: list[np.ndarray] = []
+        centres, convex = [], []
         self._integrals, self._lumped = np.zeros(len(points)), np.zeros(len(points))
         for block in self._blocks:
             try:

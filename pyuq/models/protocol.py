@@ -11,7 +11,7 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 
-from pyuq.interface.arguments import without_passwords
+from pyuq.interface.arguments import model_or_case, without_passwords
 from pyuq.models.layout import Layout
 from pyuq.models.traits import Hints, Traits
 from pyuq.random import cells
@@ -206,6 +206,7 @@ def level_digests(model: Model, levels: Sequence[int]) -> dict[str, str]:
 
 
 def check_model(model: Any) -> Model:
+    model = model_or_case(model)
     if isinstance(model, type) and issubclass(model, Model):
         raise ValueError(f"model must be an instance: write {model.__name__}() with parentheses")
     if not isinstance(model, Model):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin
 
 from pyuq import models
-from pyuq.interface.arguments import suggest
+from pyuq.interface.arguments import is_case_file, suggest
 from pyuq.models.own.reference import referenced_model
 from pyuq.models.protocol import Model, model_name
 
@@ -22,7 +22,11 @@ def model_class(name: str) -> type[Model]:
 
 
 def build_model(name: str, parameters: Mapping[str, Any]) -> Model:
-    """A built-in model, or with `file.py:name` or `module:name` a user's own."""
+    """A built-in model, or a user's own: a case file, `file.py:name` or `module:name`."""
+    if is_case_file(name):
+        from pyuq.models.own.case import read_case
+
+        return read_case(name, **parameters)
     if ":" in name:
         return referenced_model(name, parameters)
     if name.endswith(".py"):

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyuq.interface.arguments import suggest
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import DeferredModel, Model, block_size, model_name, recorded
+from pyuq.models.protocol import DeferredModel, Model, block_size, check_model, model_name, recorded
 from pyuq.models.traits import Hints, Traits
 from pyuq.models.wrapper import Wrapper
 from pyuq.random.draws import Draws
@@ -33,6 +33,7 @@ class Selected(Wrapper):
     """
 
     def __init__(self, model: Model, name: str) -> None:
+        model = check_model(model)
         if name not in (names := model.layout(0).outputs):
             raise ValueError(f"the model has no output {name!r}; {suggest(name, names)}")
         self._model, self._name = model, name

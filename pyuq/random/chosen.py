@@ -19,3 +19,8 @@ class Chosen(Draws):
         same = {one.name: getattr(draws, one.name) for one in fields(Draws)}
         same.update(count=len(given), inputs=None)
         return cls(**same, given=given)
+
+
+def medians(columns: int) -> Chosen:
+    """One sample, with each input at its median."""
+    return Chosen.of(Draws(0, (), 0, 1), np.full((1, columns), 0.5))

@@ -24,8 +24,9 @@ def model_title(model: str, parameters: Mapping[str, Any]) -> str:
     if own["model"] == "difference":
         return " minus ".join(model_title("", own[side]) for side in "ab")
     name = str(own.get(_SOLVERS.get(own["model"], "")) or "").rpartition("<locals>.")[2]
-    if own["model"] == "program-model" and own.get("command"):
-        name = PurePath(str(own["command"][0])).name
+    if own["model"] in ("program-model", "case") and (command := own.get("command")):
+        programs = [command[0]] if isinstance(command[0], str) else [one[0] for one in command]
+        name = " + ".join(dict.fromkeys(PurePath(program).name for program in programs))
     return own["model"] if name in ("", "<lambda>", "partial") else name
 
 

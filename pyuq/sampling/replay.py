@@ -43,7 +43,7 @@ def replay(
     if others and (coupled or replicate is not None):
         raise ValueError("other_levels is for samples of mfmc: leave out coupled and replicate")
     least = max(others) + 1 if others else int(coupled)
-    level = check_level(check_model(model), "level", level, least)
+    level = check_level(model := check_model(model), "level", level, least)
     check_memory(model, level)
     replicate = None if replicate is None else whole("replicate", replicate, 0, 2**31)
     stream = Stream(level, bool(coupled), replicate, others)

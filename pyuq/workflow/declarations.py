@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from pyuq.interface.arguments import suggest
+from pyuq.interface.arguments import is_case_file, suggest
 
 if TYPE_CHECKING:
     from pyuq.models.protocol import Model
@@ -44,13 +44,18 @@ class Problem(Strict):
 
     @property
     def is_own(self) -> bool:
-        return ":" in self.model
+        return ":" in self.model or is_case_file(self.model)
 
     def sources(self) -> list[str]:
-        """The user's file, whose changes make its jobs run again."""
+        """The user's files, whose changes make its jobs run again."""
         from pyuq.models.own.reference import source_file
 
-        return [str(file)] if (file := source_file(self.model)) else []
+        case: Any = is_case_file(self.model) and self.build()
+        return [
+            str(file)
+            for file in (source_file(self.model), *(case.sources() if case else ()))
+            if file
+        ]
 
     def build(self, **changes: Any) -> "Model":
         from pyuq.models.registry import build_model

@@ -9,10 +9,11 @@ from contextlib import suppress
 from html import escape
 from pathlib import Path
 
+from pyuq.reading.yaml_files import read_yaml
 from pyuq.system.files import write_whole
 from pyuq.workflow import paths
 from pyuq.workflow.plan import Plan
-from pyuq.workflow.reading import at_preset, read_yaml
+from pyuq.workflow.reading import at_preset
 from pyuq.workflow.records import Record
 
 PAGE = Path("results", "index.html")

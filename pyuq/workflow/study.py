@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 from pydantic import ValidationError, model_validator
 
 from pyuq.estimators import estimator
-from pyuq.interface.arguments import suggest
+from pyuq.interface.arguments import is_case_file, suggest
 from pyuq.interface.options import DEFAULTS, Execution, Forgiving, checked_options
 from pyuq.interface.questions import Question, are_several, checked_targets, described, questions_of
 from pyuq.interface.target import Tolerance
@@ -18,12 +18,13 @@ from pyuq.models.layout import Layout
 from pyuq.models.own.reference import source_file
 from pyuq.planning.catalogue import SOBOL_METHODS, MethodName
 from pyuq.planning.sobol_points import SobolPoints
+from pyuq.reading.yaml_files import read_yaml
 from pyuq.sampling.limits import check_level
 from pyuq.workflow.answers import WHOLE, fits
 from pyuq.workflow.catalogue import AnyClaim, AnyExperiment, AnyFigure, AnyTable, public_kinds
 from pyuq.workflow.declarations import NO_REACH, Name, Positive, Problem, Samples, Strict, Whole
 from pyuq.workflow.products import Needs, Product
-from pyuq.workflow.reading import at_preset, read_yaml
+from pyuq.workflow.reading import at_preset
 
 S = TypeVar("S", bound=Strict)
 
@@ -267,5 +268,6 @@ def _located(entry: Any, folder: Path) -> Any:
     """A model's file is named from the study's folder."""
     model = entry.get("model") if isinstance(entry, dict) else None
     if isinstance(model, str) and (file := source_file(model)):
-        return entry | {"model": f"{folder / file}:{model.rpartition(':')[2]}"}
+        name = "" if is_case_file(model) else f":{model.rpartition(':')[2]}"
+        return entry | {"model": f"{folder / file}{name}"}
     return entry

@@ -60,6 +60,7 @@ class OwnModel(Model):
         listed = [n - 1 for n in (isinstance(work, list) and len(work), outputs.levels) if n]
         finest, default = min(listed, default=_MOST_LEVELS), min(listed, default=_DEFAULT_FINEST)
         self._finest = default if max_level is None else whole("max_level", max_level, 0, finest)
+        self._lists_levels = bool(listed) or max_level is not None
         self._work = work
         self._costs: dict[int, float] = {}
         self._hints: dict[int, Hints] = {}

@@ -104,10 +104,12 @@ class Inputs:
         """The name of each value in a sample's row."""
         if not self.by_name:
             return list(self.laws(level))
+        laws = self.laws(level).values()
         return [
-            f"{name}[{index}]" if one.shape else name
-            for name, one in self.places(level).items()
-            for index in range(math.prod(one.shape))
+            own
+            for (name, one), law in zip(self.places(level).items(), laws, strict=True)
+            for own in getattr(law, "member_names", None)
+            or (f"{name}[{index}]" if one.shape else name for index in range(math.prod(one.shape)))
         ]
 
     def sample(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
@@ -168,10 +170,13 @@ class Inputs:
         values = (
             [v.tolist() for v in self.argument(level, x).values()] if self.by_name else x.tolist()
         )
-        return {
-            name: int(value) if discrete and value.is_integer() else value
-            for name, discrete, value in zip(laws, self._discrete[level], values, strict=True)
-        }
+        found: dict[str, Any] = {}
+        for name, discrete, value in zip(laws, self._discrete[level], values, strict=True):
+            if members := getattr(laws[name], "member_names", None):
+                found |= dict(zip(members, value, strict=True))
+            else:
+                found[name] = int(value) if discrete and value.is_integer() else value
+        return found
 
     def described(self, level: int = 0) -> list[str]:
         """By name if they were given names, or with a count for equal neighbours."""

@@ -95,9 +95,14 @@ def outputs_of(
 
 
 class Outputs:
-    """A vector with `names`, or else the scalar or the field that `output` describes."""
+    """A vector with `names`, or else the scalar or the field that `output` describes.
 
-    def __init__(self, names: Sequence[str] | None = None, output: Output | None = None) -> None:
+    Level 0's grid is checked at once, unless it is `lazy` because finding it takes a solve.
+    """
+
+    def __init__(
+        self, names: Sequence[str] | None = None, output: Output | None = None, lazy: bool = False
+    ) -> None:
         output = output or Output()
         self._names, self._at_nodes = names, output.nodes is not None
         self._grid = output.nodes if self._at_nodes else output.edges
@@ -106,7 +111,8 @@ class Outputs:
         self._transfers: dict[int, Callable[[np.ndarray], np.ndarray]] = {}
         self._axes: dict[int, dict[str, np.ndarray]] = {}
         self._layouts: dict[int, Layout] = {}
-        self.layout(0)
+        if not lazy:
+            self.layout(0)
 
     def axes(self, level: int) -> dict[str, np.ndarray]:
         if level not in self._axes:
@@ -170,7 +176,7 @@ class Outputs:
 class MixedOutputs(Outputs):
     """Outputs of different shapes, which a solver returns by name."""
 
-    def __init__(self, given: Mapping[str, Output]) -> None:
+    def __init__(self, given: Mapping[str, Output], lazy: bool = False) -> None:
         if not given:
             raise ValueError("outputs must name at least one output")
         self._parts: dict[str, Outputs] = {}
@@ -180,9 +186,9 @@ class MixedOutputs(Outputs):
                     f"outputs must map each name to a pyuq.Output(...), not {name!r} to {output!r}"
                 )
             with _naming(name):
-                self._parts[name] = Outputs(None, output)
+                self._parts[name] = Outputs(None, output, lazy)
         self._units = {name: output.unit for name, output in given.items()}
-        super().__init__()
+        super().__init__(lazy=lazy)
         self.levels = min(filter(None, (one.levels for one in self._parts.values())), default=None)
 
     def _new_layout(self, level: int) -> Layout:

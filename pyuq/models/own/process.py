@@ -16,6 +16,7 @@ from pyuq.system.launchers import without_launch
 from pyuq.system.machine import count_from
 from pyuq.system.openmp import BINDING_VARIABLES
 
+PRINTED, ERRORS = "stdout.txt", "stderr.txt"
 _POLL_SECONDS = 0.1  # between checks of the clock and the halt flag
 _RECHECK_SECONDS = 1  # the least time between two questions to Slurm about one step
 _THREAD_VARIABLES = (  # Snakemake sets each to a job's threads.
@@ -42,13 +43,13 @@ def _environment() -> dict[str, str]:
 def run(
     arguments: Sequence[str], folder: Path, timeout: float | None, *, launched: bool = False
 ) -> str | None:
-    """What went wrong, or None. The output goes to stdout.txt and stderr.txt in `folder`.
+    """What went wrong, or None. The output is added to stdout.txt and stderr.txt in `folder`.
 
     A program that is `launched` as an MPI job may be a Slurm step. Its wait for resources does not
     count against `timeout`.
     """
     environment = steps.sharing_memory(_environment()) if launched else _environment()
-    with (folder / "stdout.txt").open("wb") as out, (folder / "stderr.txt").open("wb") as err:
+    with (folder / PRINTED).open("ab") as out, (folder / ERRORS).open("ab") as err:
         try:
             process = subprocess.Popen(
                 arguments,

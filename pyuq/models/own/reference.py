@@ -10,17 +10,19 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from pyuq.interface.arguments import suggest
+from pyuq.interface.arguments import is_case_file, suggest
 from pyuq.models.own.checks import USER_ERRORS, explained
 from pyuq.models.protocol import Model
 
 
 def source_file(reference: str) -> Path | None:
+    if is_case_file(reference):
+        return Path(reference).expanduser()
     place = reference.rpartition(":")[0]
     return Path(place).expanduser() if place.endswith(".py") else None
 
 
-def _module(reference: str) -> ModuleType:
+def module_of(reference: str) -> ModuleType:
     file, place = source_file(reference), reference.rpartition(":")[0]
     if file and not file.is_file():
         raise ValueError(f"there is no file {place!r}")
@@ -45,7 +47,7 @@ def _module(reference: str) -> ModuleType:
 
 def referenced_model(reference: str, parameters: Mapping[str, Any]) -> Model:
     """`name` is a model, or a function that makes one from `parameters`."""
-    module, name = _module(reference), reference.rpartition(":")[2]
+    module, name = module_of(reference), reference.rpartition(":")[2]
     if not hasattr(module, name):
         models = [key for key, value in vars(module).items() if isinstance(value, Model)]
         others = models or [key for key, value in vars(module).items() if inspect.isfunction(value)]

@@ -73,6 +73,8 @@ class Placeholder(NamedTuple):
         """Refuse a format that cannot write `samples`, or that rounds their differences away."""
         for values in samples:
             self.written(values)
+        if isinstance(samples[0][self.name], str):
+            return
         if loss := formats.loss(self.form, [self.numbers(values) for values in samples]):
             raise self._refusal(
                 f"a format that loses its input: {loss}. Use more digits, a format with an "
@@ -118,10 +120,14 @@ def placeholders(
     text: str, values: Values, source: str, *, is_argument: bool = False
 ) -> list[Placeholder]:
     """Those in `text`. A misspelt name is refused, since many programs would read it as 0."""
-    known, result = {name.lower(): name for name in values}, []
+    known, result = {key.lower(): key for key in values}, []
+    name, line, counted = source, 1, 0
     for found in _BRACES.finditer(text):
         if found[1].endswith(_LITERAL):
             continue
+        if name.endswith(ENDING):
+            line, counted = line + text.count("\n", counted, found.start()), found.start()
+            source = f"line {line} of {name}"
         if placeholder := _parsed(found, values, source, is_argument):
             placeholder.numbers(values)
             result.append(placeholder)
@@ -136,16 +142,16 @@ def placeholders(
 
 
 def template_placeholders(path: Path, values: Values) -> list[Placeholder]:
-    return placeholders(_read(path)[0], values, path.name)
+    return placeholders(read_template(path)[0], values, path.name)
 
 
 def fill_template(path: Path, values: Values) -> None:
     """The file loses its ending, and keeps its encoding and every other byte."""
-    text, encoding = _read(path)
+    text, encoding = read_template(path)
     path.rename(path.with_suffix("")).write_bytes(filled(text, values, path.name).encode(encoding))
 
 
-def _read(path: Path) -> tuple[str, str]:
+def read_template(path: Path) -> tuple[str, str]:
     raw = path.read_bytes()
     encoding = evident_encoding(raw) or "utf-8"
     try:

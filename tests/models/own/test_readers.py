@@ -1,0 +1,156 @@
+"""A program's outputs, read from files whose contents are known."""
+
+import meshio
+import numpy as np
+import pytest
+from scipy import stats
+
+import pyuq
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    """The output of a program that only copies `made` to `name`."""
+    monkeypatch.chdir(tmp_path)
+
+    def solve(made, name="out.txt", **how):
+        if isinstance(made, str):
+            (tmp_path / f"made-{name}").write_text(made)
+        else:
+            made.write(tmp_path / f"made-{name}")
+        outputs = {"y": how if "function" in how else {"file": name} | how}
+        model = pyuq.ProgramModel(
+            [["cp", f"made-{name}", name]], files=[f"made-{name}"], outputs=outputs, max_level=0
+        )
+        return pyuq.replay(model, level=0, index=0, seed=1)[0]["y"]
+
+    return solve
+
+
+TABLE = "# Time Cd Cl\n0 4.0D+00 1\n1 -6.0D+00 2\n4 0.2D+01 3\n"
+
+
+@pytest.mark.parametrize(
+    ("how", "expected"),
+    [
+        ({}, 2),
+        ({"take": "first"}, 4),
+        ({"take": "max"}, 4),
+        ({"take": "min"}, -6),
+        ({"take": "absmax"}, 6),
+        ({"take": "mean"}, -7 / 4),
+        ({"take": "mean", "after": 2.5}, 0),
+        ({"take": "mean", "time": "Cl"}, -3 / 2),
+        ({"take": "series"}, [4, -6, 2]),
+        ({"take": "series", "times": {"from": 0.5, "to": 2.5, "count": 2}}, [-1, -2]),
+    ],
+)
+def test_a_column(read, how, expected):
+    np.testing.assert_allclose(read(TABLE, column="Cd", **how), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "how", "expected"),
+    [
+        ("drag = 1\ndrag = -2.5D-03\n", {"label": "drag"}, -2.5e-3),
+        ("drag: 3\ntotal drag: 4\ndrag_x: 5\n", {"label": "drag"}, 3),
+        ("Max  stress (MPa) ....... 1.5E+02 at node 7\n", {"label": "Max stress"}, 150),
+        ("a=1,b=0.25-101,c=3\n", {"label": "b"}, 0.25e-101),
+        ('{"drag": 2e-3, "lift": 1}', {"label": "drag"}, 2e-3),
+        ("drag,7\nlift,8\n", {"label": "lift"}, 8),
+        ("Cd = 1.5D+02\n", {"pattern": r"Cd = ([\d.]+)"}, 150),
+        ("Cd = 1\nCd = 5\nCd = 3\n", {"pattern": "Cd", "take": "max"}, 5),
+        ("forces\n\n 1.0 -2.0\n", {"pattern": r"forces\s+\S+\s+(\S+)"}, -2),
+        ("# drag\n4.5\n", {}, 4.5),
+    ],
+)
+def test_a_value_in_a_log(read, text, how, expected):
+    assert read(text, **how) == expected
+
+
+@pytest.mark.filterwarnings("ignore:.*cut short")
+@pytest.mark.parametrize(
+    ("text", "how", "cause"),
+    [
+        ("drag = 1\ndrag = NaN\n", {"label": "drag"}, "not finite"),
+        ("drag = 1\ndrag = ********\n", {"label": "drag"}, "not finite"),
+        ("drag = 1\ndrag = failed\n", {"label": "drag"}, "not finite"),
+        ("drag = 1,5\n", {"label": "drag"}, "comma"),
+        ("Drag = 1\n", {"label": "drag"}, "line 1, 'Drag = 1', is the nearest"),
+        ("form drag = 1\nskin drag = 2\n", {"label": "drag"}, "'form drag' or 'skin drag'"),
+        ("Cd = 1\nCd = -nan\n", {"pattern": r"Cd = ([\d.]+)"}, "not finite"),
+        ("Cd = -12.5\n", {"pattern": r"Cd.*(\d+\.\d+)"}, "whose start"),
+        ("Cd = -12.5\n", {"pattern": r"Cd\D*([\d.]+)"}, "whose start"),
+        (TABLE + "5 nan 4\n", {"column": "Cd", "take": "mean"}, "line 5: Cd holds 'nan'"),
+        (TABLE + "5 1.0", {"column": "Cd"}, "cut short"),
+        (TABLE, {"column": "Cdd"}, "did you mean 'Cd'"),
+        (TABLE, {"column": "Cd", "take": "mean", "after": 4}, "ends at the time 4"),
+        (TABLE, {"column": "Cd", "take": "series", "times": [0, 5]}, "do not cover"),
+        ("", {"function": lambda folder: 1 / 0}, "ZeroDivisionError"),
+    ],
+)
+def test_what_would_be_misread_fails_the_solve(read, text, how, cause):
+    with pytest.raises(pyuq.SampleError, match=cause):
+        read(text, **how)
+
+
+def test_a_function_of_the_folder(read):
+    assert read("abc", function=lambda folder: len((folder / "out.txt").read_text())) == 3
+
+
+POINTS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [5, 0, 0], [9, 9, 9]], float)
+CELLS = [("line", [[0, 1]]), ("quad", [[0, 1, 2, 3]]), ("triangle", [[1, 4, 2]])]
+
+
+def test_a_field_comes_with_its_mesh(read):
+    nodal = {"U": POINTS * [3, 4, 0], "S": np.tile([5, 2, 2, 2, 0, 0], (6, 1))}
+    made = meshio.Mesh(POINTS, CELLS, nodal, {"p": [[99.0], [3.0], [6.0]]})
+    assert read(made, "a.vtu", field="U", component="magnitude").tolist() == [0, 3, 5, 4, 15, 45]
+    assert read(made, "a.vtu", field="U", component="x", take="max") == 15
+    assert read(made, "a.vtu", field="S", component="mises", take="min") == pytest.approx(21**0.5)
+    assert read(made, "a.vtu", field="p").tolist() == [3, 6]
+    assert read(made, "a.vtu", field="p", take="mean") == pytest.approx(5)
+    with pytest.raises(pyuq.SampleError, match="component must be x, y, z, magnitude"):
+        read(made, "a.vtu", field="U")
+    meshio.Mesh(POINTS[[1, 2, 3, 0, 4, 5]], [("quad", [[3, 0, 1, 2]])]).write("other.vtu")
+    with pytest.raises(pyuq.SampleError, match="numbered otherwise"):
+        read(made, "a.vtu", field="U", component=1, mesh="other.vtu")
+
+
+def test_a_grid_is_found_by_one_solve_for_all_runs(tmp_path):
+    script = f"echo {{level}} >> '{tmp_path}/calls'; printf 't y\\n0 {{x0}}\\n1 2\\n' > a.txt"
+    for _ in range(2):
+        model = pyuq.ProgramModel(
+            ["sh", "-c", script],
+            inputs=[stats.norm()],
+            outputs={"y": {"file": "a.txt", "column": "y", "take": "series"}},
+            folder=tmp_path,
+        )
+        assert model.layout(3).parts["y"].coordinates["t"].tolist() == [0, 1]
+    assert (tmp_path / "calls").read_text() == "0\n"
+
+
+FRD = """\
+    2C                             3                                     1
+ -1        30 0.00000E+00 0.00000E+00 0.00000E+00
+ -1        10 2.00000E+00 0.00000E+00 0.00000E+00
+ -1        20 0.00000E+00-3.00000E+00 0.00000E+00
+ -3
+    3C                             1                                     1
+ -1         1    7    0    1
+ -2        10        20        30
+ -3
+ -4  DISP        2    1
+ -5  D1          1    2    1    0
+ -1        10-1.00000E+00-2.00000E-01
+ -1        20-3.00000E+00-4.00000E-01
+ -1        30-5.00000E+00-6.00000E-01
+ -3
+ 9999
+"""
+
+
+def test_a_calculix_file_with_numbers_that_touch(read):
+    assert read(FRD, "a.frd", field="DISP", component="y").tolist() == [-0.6, -0.2, -0.4]
+    with pytest.raises(pyuq.SampleError, match="did not finish"):
+        read(FRD.removesuffix(" 9999\n"), "a.frd", field="DISP", component=1, take="max")
