@@ -14,4 +14,5 @@ run:
 timeout: 120
 outputs:
   backflow: {file: postProcessing/centre/0/U, column: probe_0_x, take: last, unit: m/s}
-  velocity: {file: VTK/*/internal.vtu, field: U, component: magnitude, on: cells, unit: m/s}
+  history: {file: postProcessing/centre/0/U, column: probe_0_x, take: series, unit: m/s}
+  stirring: {file: VTK/*/internal.vtu, field: U, component: magnitude, on: cells, take: mean, unit: m/s}

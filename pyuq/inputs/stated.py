@@ -244,9 +244,10 @@ def stated_law(statement: Mapping[str, Any]) -> Any:
 class Correlated(GaussianCopula):
     """Dependent inputs that each keep a name of their own."""
 
-    def __init__(self, laws: Mapping[str, Any], of_scores: np.ndarray) -> None:
+    def __init__(self, laws: Mapping[str, Any], of_scores: np.ndarray, stated: np.ndarray) -> None:
         super().__init__(list(laws.values()), of_scores)
         self.member_names = list(laws)
+        self._settings = {"marginals": self._laws, "correlation": stated}
 
 
 def _pearson(one: Any, other: Any) -> Callable[[float], float]:
@@ -303,6 +304,7 @@ def with_correlations(laws: Mapping[str, Any], correlations: Any) -> dict[str, A
     if not isinstance(correlations, list):
         raise ValueError("correlations must be a list, with entries such as [a, b, 0.6]")
     names, matrix, seen = list(laws), np.eye(len(laws)), set()
+    stated = matrix.copy()
     for index, entry in enumerate(correlations):
         with at(index):
             *pair, rho = _of_scores(laws, entry)
@@ -311,6 +313,7 @@ def with_correlations(laws: Mapping[str, Any], correlations: Any) -> dict[str, A
         seen.add(frozenset(pair))
         row, column = map(names.index, map(str, pair))
         matrix[row, column] = matrix[column, row] = rho
+        stated[row, column] = stated[column, row] = entry[2]
     groups, found = connected_components(matrix != 0)[1], dict[str, Any]()
     for group in dict.fromkeys(groups):
         members = np.flatnonzero(groups == group)
@@ -320,5 +323,6 @@ def with_correlations(laws: Mapping[str, Any], correlations: Any) -> dict[str, A
                 f"the correlations of {', '.join(own)} contradict each other. A pair that is not "
                 "listed has the correlation 0, so list those too, or weaken the others"
             )
-        found |= {" & ".join(own): Correlated(own, block)} if len(own) > 1 else own
+        joined = Correlated(own, block, stated[np.ix_(members, members)])
+        found |= {" & ".join(own): joined} if len(own) > 1 else own
     return found

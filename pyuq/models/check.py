@@ -74,7 +74,10 @@ class Check:
 
     def _summary(self) -> str:
         shown = [f"{name} = {value:.6g}" for name, value in self.inputs.items()]
-        lines = [f"Median inputs: {', '.join(shown[:20])}{', ...' * (len(shown) > 20)}", ""]
+        lines = [
+            f"Median inputs: {', '.join(shown[:20]) or 'none'}" + ", ..." * (len(shown) > 20),
+            "",
+        ]
         formats: dict[str, Any] = {"seconds": "{:.3g}".format, "order": "{:.2f}".format}
         formats["gci"] = lambda share: f"{100 * share:.2g}%"
         for table in (self.levels, self.outputs):

@@ -53,7 +53,8 @@ class Difference(Wrapper):
     """
 
     def __init__(self, a: Model, b: Model, *, different: Sequence[str] = ()) -> None:
-        self._both = {"a": check_model(a), "b": check_model(b)}
+        a, b = check_model(a), check_model(b)
+        self._both = {"a": a, "b": b}
         for model in a, b:
             if isinstance(model, DeferredModel):
                 raise ValueError(

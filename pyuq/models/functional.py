@@ -46,7 +46,8 @@ class Functional(Wrapper):
         g: Pointwise | Mapping[str, Pointwise] | None = None,
         psi: Callable[..., ArrayLike] | None = None,
     ) -> None:
-        self._model, self._g, self._psi = check_model(model), g, psi
+        model = check_model(model)
+        self._model, self._g, self._psi = model, g, psi
         self._functions: list[Any] = [np.asarray if g is None else g]
         if isinstance(g, Mapping):
             self._functions = list(g.values())

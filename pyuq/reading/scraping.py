@@ -12,9 +12,11 @@ _EXPONENT = r"(?:[edq][-+]?\d+|(?<=\d)[-+]\d{3}(?![\d.]))"
 _NOT_FINITE = r"(?:1\.#\w+|[qs]?nan\b|inf(?:inity)?\b|\*{3,})"
 _VALUE = re.compile(rf"[-+−]?(?:{_NOT_FINITE}|(?:\d+\.?\d*|\.\d+){_EXPONENT}?)", re.IGNORECASE)
 # Between a label and its value: a unit in brackets, a row of dots, = or :, and quotes
-_BETWEEN = re.compile(r"""["']?[ \t]*(?:\[[^\]\n]*\]|\([^)\n]*\))?(?:[ \t]*\.{2,})?[ \t=:,;"']*""")
-_WORD_BEFORE = re.compile(r"[^\W\d][\w.]*[ /-]$")
-_SAYS_FAILED = re.compile(r"[ \t]*(failed|null|none|n/a|undefined|error)\b|[ \t]*$", re.I | re.M)
+_BETWEEN = re.compile(r"""["']?([ \t]*[\[(][^\])\n]*[\])]+)?(?:[ \t]*\.{2,})?[ \t=:,;"']*""")
+_WORD_BEFORE = re.compile(r"(?<![\w.])[^\W\d][\w.]*[ /-]\Z")
+_ASSIGNS = re.compile(r"[ \t]*(=|:\s)")
+_FAILED = re.compile(r"(failed|null|none|n/a|undefined|error)\b|$", re.IGNORECASE | re.MULTILINE)
+_NEAR = 60  # characters about a label that are searched
 
 
 def read_log(path: Path) -> str:
@@ -41,37 +43,44 @@ def _number(text: str, found: re.Match[str]) -> float:
     return float("nan") if value is None else value
 
 
+def _value_after(text: str, between: re.Match[str]) -> re.Match[str] | None:
+    end, is_assigned = between.end(), bool({*between[0]} & {*"=:"})
+    if value := _VALUE.match(text, end):
+        # In "drag 2 = 1.5", the first number belongs to the label.
+        return value if is_assigned or not _ASSIGNS.match(text, value.end()) else None
+    if not is_assigned:
+        return None
+    value = _VALUE.search(text, end, end + _NEAR)
+    is_on_next_line = value and text[end : value.start()].isspace()
+    return (
+        _VALUE.match(text, value.start()) if value and is_on_next_line else _FAILED.match(text, end)
+    )
+
+
 def labelled_values(text: str, label: str) -> list[float]:
     """The number after each use of `label`, as in "drag = 1.5" or "Drag [N]: 1.5".
 
-    A label that ends a longer one, as "drag" ends "total drag", counts only if it never stands by
-    itself, and always ends the same one.
+    A longer label, such as "total drag" or "drag (wing)" for "drag", counts only if there is no
+    better one, and no other like it.
     """
     words = r"[ \t]+".join(map(re.escape, label.strip().rstrip("=: ").split()))
-    found: dict[str, list[re.Match[str]]] = {}
-    for one in re.finditer(rf"(?<![\w.]){words}(?![\w])", text):
+    found: dict[tuple[str, str], list[re.Match[str]]] = {}
+    for one in re.finditer(rf"(?<![\w.]){words}(?!\w)", text):
         between = _BETWEEN.match(text, one.end())
-        assert between
-        value = _VALUE.match(text, between.end())
-        if not value and {*between[0]} & {*"=:"}:
-            value = _VALUE.search(text, between.end(), between.end() + 40)
-            if not (value and text[between.end() : value.start()].isspace()):  # on the next line
-                value = _SAYS_FAILED.match(text, between.end())
-        if value:
-            before = _WORD_BEFORE.search(
-                text[max(one.start() - 40, 0) : one.start()].split("\n")[-1]
-            )
-            is_word = before and not re.search(r"\d" + re.escape(before[0]) + "$", before.string)
-            found.setdefault(before[0].strip() if before and is_word else "", []).append(value)
+        if between and (value := _value_after(text, between)):
+            before = _WORD_BEFORE.search(text, max(one.start() - _NEAR, 0), one.start())
+            found.setdefault((before[0] if before else "", between[1] or ""), []).append(value)
     if not found:
-        other = re.search(rf"(?<!\w){words}(?!\w)", text, re.IGNORECASE)
-        if other:
+        if other := re.search(rf"(?<!\w){words}(?!\w)", text, re.IGNORECASE):
             raise _fault(text, other.start(), f"is the nearest to {label!r} followed by a number")
         raise ValueError(f"the label {label!r} is not in it")
-    if "" not in found and len(found) > 1:
-        longer = " or ".join(repr(f"{before} {label}") for before in list(found)[:3])
-        raise ValueError(f"the label {label!r} ends several others: give one such as {longer}")
-    return [_number(text, value) for value in found.get("") or next(iter(found.values()))]
+    best = (
+        [key for key in found if not any(key)] or [key for key in found if not key[0]] or [*found]
+    )
+    if len(best) > 1:
+        longer = " or ".join(repr(f"{before}{label}{after}") for before, after in best[:3])
+        raise ValueError(f"the label {label!r} is part of several: give one such as {longer}")
+    return [_number(text, value) for value in found[best[0]]]
 
 
 def compiled(pattern: str) -> re.Pattern[str]:

@@ -139,7 +139,7 @@ class _Fraction(_AsWritten, float):
 
 def _scalar(node: yaml.ScalarNode) -> Any:
     text = node.value
-    if node.style:  # It is in quotes.
+    if node.style and not _NUMBER.fullmatch(text):  # It is in quotes.
         return text
     if text[:1] in ("“", "‘", "„") or text[-1:] in ("”", "’"):
         raise ValueError(

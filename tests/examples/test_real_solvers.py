@@ -57,7 +57,7 @@ def agrees(estimate, expected, noise=0.0, useful=0.0):
     """And the estimate's error is small enough for that to mean something."""
     error = np.hypot(estimate.rmse, noise)
     gap = np.abs(np.asarray(estimate.value) - expected)
-    print(f"largest gap {np.max(gap):.3g}, which is {np.max(gap / error):.2f} errors")
+    print(f"gap {np.max(gap):.3g}, or {np.max(gap / error):.2f} errors; rmse {estimate.rmse:.2g}")
     return np.all(gap <= ERRORS * error) and estimate.rmse < useful
 
 
@@ -93,14 +93,17 @@ def test_calculix(manual, tmp_path):
     field = mises(loads[:2000], slice(None))
     peaks = mises(loads, np.unique(field.argmax(axis=1))).max(axis=1)
     assert agrees(result["peak", "mean"], peaks.mean(), useful=4)
-    assert agrees(result["peak", pyuq.Exceedance(210)], np.mean(peaks > 210), useful=0.2)
+    share = np.mean(peaks > 275)
+    assert agrees(
+        pyuq.load(tmp_path / "yielding.nc"), share, (share / 1e6) ** 0.5, useful=share / 3
+    )
     noise = field.std(axis=0) / np.sqrt(len(field))
     assert agrees(result["stress", "mean"], field.mean(axis=0), noise, useful=20)
     assert agrees(result["stress", "std"], field.std(axis=0), noise, useful=10)
 
 
 def test_ngspice(manual, tmp_path):
-    result, rng, count = manual("ngspice"), np.random.default_rng(1), 300
+    result, rng, count = manual("ngspice"), np.random.default_rng(1), 200
     times, rows, peaks = np.linspace(1e-4, 2e-3, 39), [], []
     for _ in range(count):
         values = {
@@ -139,4 +142,4 @@ def test_openfoam(manual, tmp_path):
     mean = weights @ centres
     assert agrees(result["backflow", "mean"], mean, useful=0.02)
     assert agrees(result["backflow", "std"], np.sqrt(weights @ (centres - mean) ** 2), useful=0.02)
-    assert agrees(result["velocity", "mean"], weights @ speeds, useful=0.5)
+    assert agrees(result["stirring", "mean"], np.mean(weights @ speeds), useful=0.02)

@@ -1,5 +1,6 @@
 """A case file: a `ProgramModel` in YAML, for users who write no Python."""
 
+import re
 import shlex
 import warnings
 from collections.abc import Iterator, Mapping
@@ -32,6 +33,7 @@ _SYNONYMS = dict.fromkeys(("command", "commands", "steps", "solver", "program"),
 _SYNONYMS |= dict.fromkeys(("variables", "parameters"), "inputs")
 _SYNONYMS |= {"responses": "outputs", "templates": "files", "order": "weak_order", "work": "levels"}
 _TEXTS = ("file", "unit", "label", "pattern", "field", "mesh")  # even if they look like numbers
+_LIKE_A_LAW = re.compile(r"[\w.]+\(.*\d|(law|(log)?normal|uniform)\b.*\d", re.IGNORECASE)
 _SAMPLES = "pyuq-samples"
 
 
@@ -178,7 +180,7 @@ def _inputs(given: Any) -> tuple[dict[str, Any], dict[str, Any]]:
             if isinstance(value, dict):
                 laws[name] = stated_law(value)
             elif isinstance(value, str) and (
-                "(" in value or (value[:1].isdigit() and "," in value)
+                _LIKE_A_LAW.match(value) or (value[:1].isdigit() and "," in value)
             ):
                 raise ValueError(
                     f"{value!r} is no number and no law. Write a number as 0.5 or 28000, and a "
@@ -252,7 +254,9 @@ def _function(reference: str, base: Path, scripts: list[Path]) -> Any:
     if file := source_file(reference):
         scripts.append(base / file)
         reference = f"{base / file}:{name}"
-    functions = {key: x for key, x in vars(module_of(reference)).items() if callable(x)}
+    functions = {
+        key: x for key, x in vars(module_of(reference, current=True)).items() if callable(x)
+    }
     if name not in functions:
         raise ValueError(f"{place} defines no function {name!r}; {suggest(name, functions)}")
     return functions[name]

@@ -99,8 +99,10 @@ def _program(word: str, base: Path) -> str:
 
 
 def _is_script(path: Path) -> bool:
-    with suppress(OSError), path.open("rb") as file:
-        return path.suffix.lower() in _SCRIPTS or file.read(2) == b"#!"
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return path.suffix.lower() in _SCRIPTS or file.read(2) == b"#!"
     return False
 
 
@@ -121,6 +123,19 @@ def single(given: Any, base: Path, launcher: Any, is_made: Callable[[str], bool]
     return Command(words, found, starter)
 
 
+def _script_among(words: list[str], base: Path, source: Source) -> dict[int, str]:
+    """The first argument that an interpreter or a launcher would run, if it lies in `base`.
+
+    Any later one may be a file to write, which must be the sample's own.
+    """
+    for place, word in enumerate(words[1:], 1):
+        path = source(word) or base / word
+        is_program = word.startswith("./") and shutil.which(path)  # as after mpiexec
+        if words[place - 1] != "-o" and (is_program or _is_script(path)):
+            return {} if source(word) else {place: str(path)}
+    return {}
+
+
 def in_turn(given: Sequence[Any], base: Path, source: Source, has_ranks: bool) -> list[Command]:
     """A program or a script is the sample's own copy if it has one, and else the one in `base`."""
     commands: list[Command] = []
@@ -136,10 +151,8 @@ def in_turn(given: Sequence[Any], base: Path, source: Source, has_ranks: bool) -
                 if os.sep not in first and source(first) and not shutil.which(first):
                     raise ValueError(f"there is no program {first!r} to run: write './{first}'")
                 found[0] = _program(first, base)
-        for place, word in enumerate(words[1:], 1):
-            is_program = word.startswith("./") and shutil.which(base / word)  # as after mpiexec
-            if not source(word) and (is_program or _is_script(base / word)):
-                found[place] = str(base / word)
+        if not first.startswith("./") or not _is_script(source(first) or base / first):
+            found |= _script_among(words, base, source)
         commands.append(command := Command(words, found))
         command.prefers_folder = True
         command.is_launched = has_ranks and any("{ranks" in word for word in words)

@@ -52,9 +52,7 @@ class Copies:
         # A link keeps its own name.
         name = Path("" if os.fspath(given).endswith("/.") else Path(os.path.normpath(named)).name)
         for inner, source in _walk(path, name):
-            if self._owners.setdefault(inner, index) != index:
-                raise ValueError(f"files has {inner} twice, and one would replace the other")
-            self._sources[inner] = source
+            self._owners[inner], self._sources[inner] = index, source
         self.paths.append(path)
         self._names.append(name)
 

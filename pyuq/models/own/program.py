@@ -28,7 +28,7 @@ from pyuq.models.own.copies import Copies
 from pyuq.models.own.inputs import Inputs, InputsLike
 from pyuq.models.own.levels import level_values
 from pyuq.models.own.outputs import Grid, Meshes, MixedOutputs, Named, Output, Outputs, outputs_of
-from pyuq.models.own.readers import Reader, inside, reader_of
+from pyuq.models.own.readers import Reader, Solve, inside, reader_of
 from pyuq.models.protocol import Unseen
 from pyuq.models.traits import Hints
 from pyuq.random.chosen import medians
@@ -129,6 +129,8 @@ class ProgramModel(InputModel):
         if self._levels:
             layouts.levels = min(layouts.levels or len(self._levels), len(self._levels))
         super().__init__(listed_work or work, max_level, weak_order, refinement, layouts, 1)
+        if not self._lists_levels and any(x.missing_grid == "mesh" for x in self._readers.values()):
+            raise ValueError("a field's mesh is found by a solve on each level: give max_level")
         self._inputs = Inputs(inputs, optional=True)
         self._ranks = ranks
         with at("ranks"):
@@ -319,7 +321,8 @@ class ProgramModel(InputModel):
             raise
         (folder / "inputs.json").write_text(json.dumps(values))
         # The results of a run by hand may have been copied in.
-        stale = [path for reader in self._readers.values() for path in reader.files(folder, values)]
+        solve = Solve(folder, values)
+        stale = [path for reader in self._readers.values() for path in reader.files(solve)]
         for name in filter(None, (self._output_file, process.PRINTED, process.ERRORS)):
             stale.append(folder / name)
         for path in stale:
@@ -359,10 +362,10 @@ class ProgramModel(InputModel):
         return found
 
     def _by_readers(self, folder: Path, layout: Layout, values: templates.Values) -> np.ndarray:
-        found = {}
+        found, solve = {}, Solve(folder, values)
         for name, reader in self._readers.items():
             try:
-                found[name] = reader.read(folder, values, layout.parts[name].mesh)
+                found[name] = reader.read(solve, layout.parts[name].mesh)
             except ValueError as error:
                 raise ValueError(self._unread(name, folder, error)) from None
         return returned.checked(layout, found, None, "gave a result that cannot be used. The one")
@@ -441,7 +444,7 @@ class ProgramModel(InputModel):
         for name, reader in self._readers.items():
             try:
                 if reader.missing_grid in kinds and not fault:
-                    shown[name] = reader.grid(folder, values)
+                    shown[name] = reader.grid(Solve(folder, values))
             except ValueError as error:
                 fault = self._unread(name, folder, error)
         if shown and not fault:

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Callable, Mapping
+from functools import cache
 from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar
@@ -12,7 +13,7 @@ import numpy as np
 
 from pyuq.interface.arguments import suggest, whole
 from pyuq.interface.places import at, check_keys
-from pyuq.meshes.blocks import blocks_of, padded
+from pyuq.meshes.blocks import GAP, blocks_of, padded
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.own import templates
 from pyuq.models.own.checks import USER_ERRORS, check_callable, explained
@@ -67,6 +68,13 @@ def _times(given: Any) -> np.ndarray:
     return times.astype(float)
 
 
+class Solve:
+    """A solve's folder and values. A mesh file that holds several outputs is read once."""
+
+    def __init__(self, folder: Path, values: templates.Values) -> None:
+        self.folder, self.values, self.mesh_file = folder, values, cache(read_mesh)
+
+
 class Reader:
     """With no `file`, the output is among the numbers that the program prints last."""
 
@@ -106,17 +114,18 @@ class Reader:
         """What a store or a checkpoint must share. They compare the grids by themselves."""
         return as_json({k: x for k, x in self.given.items() if k not in ("unit", "times", "mesh")})
 
-    def files(self, folder: Path, values: templates.Values) -> list[Path]:
+    def files(self, solve: Solve) -> list[Path]:
         """Those that fit the name, in which * stands for any text."""
         if not self.file:
             return []
+        folder, values = solve.folder, solve.values
         name = inside("file", templates.filled(self.file, values, "file"))
         pattern = "*".join(map(glob.escape, name.split("*")))
         found = (folder / own for own in sorted(glob.glob(pattern, root_dir=folder)))  # noqa: PTH207
         return list({path.resolve(): path for path in found if path.is_file()}.values())
 
-    def _path(self, folder: Path, values: templates.Values) -> Path:
-        found = self.files(folder, values)
+    def _path(self, solve: Solve) -> Path:
+        found, folder, values = self.files(solve), solve.folder, solve.values
         if len(found) > 1:
             names = ", ".join(str(path.relative_to(folder)) for path in found[:3])
             raise ValueError(f"{len(found)} files fit {self.file}, such as {names}: name one")
@@ -128,11 +137,11 @@ class Reader:
             raise ValueError(f"it wrote no {name}" + f"; {hint}" * hint.startswith("did"))
         return found[0]
 
-    def read(self, folder: Path, values: templates.Values, mesh: Mesh | None) -> Any:
+    def read(self, solve: Solve, mesh: Mesh | None) -> Any:
         """A number, a field on `mesh`, or (times, values). A `ValueError` says what is wrong."""
-        return read_numbers(self._path(folder, values), 1, last_line=False)[0]
+        return read_numbers(self._path(solve), 1, last_line=False)[0]
 
-    def grid(self, folder: Path, values: templates.Values) -> Any:
+    def grid(self, solve: Solve) -> Any:
         """The `missing_grid`, from a solve's folder."""
         raise NotImplementedError
 
@@ -198,16 +207,16 @@ class _Column(Reader):
         later = times > start
         return np.r_[start, times[later]], np.r_[np.interp(start, times, values), values[later]]
 
-    def read(self, folder: Path, values: templates.Values, mesh: Mesh | None) -> Any:
-        times, signal = self._window(self._path(folder, values))
+    def read(self, solve: Solve, mesh: Mesh | None) -> Any:
+        times, signal = self._window(self._path(solve))
         if self.take == "series":
             return times, signal
         if self.take == "mean" and times is not None and np.ptp(times):
             return np.trapezoid(signal, times) / np.ptp(times)
         return _TAKES[self.take or "last"](signal)
 
-    def grid(self, folder: Path, values: templates.Values) -> np.ndarray:
-        times = np.unique(self.read(folder, values, None)[0])
+    def grid(self, solve: Solve) -> np.ndarray:
+        times = np.unique(self.read(solve, None)[0])
         return times if len(times) <= _MOST_TIMES else np.linspace(times[0], times[-1], _MOST_TIMES)
 
 
@@ -219,8 +228,8 @@ class _Label(Reader):
     def _found(self, text: str) -> list[float]:
         return scraping.labelled_values(text, self.given["label"])
 
-    def read(self, folder: Path, values: templates.Values, mesh: Mesh | None) -> Any:
-        path = self._path(folder, values)
+    def read(self, solve: Solve, mesh: Mesh | None) -> Any:
+        path = self._path(solve)
         try:
             return _TAKES[self.take or "last"](np.array(self._found(scraping.read_log(path))))
         except ValueError as error:
@@ -297,17 +306,23 @@ class _Field(Reader):
             )
         return values.take(int(column) - 1, axis=1)
 
-    def grid(self, folder: Path, values: templates.Values) -> Mesh:
-        found = read_mesh(self._path(folder, values))
+    def grid(self, solve: Solve) -> Mesh:
+        found = solve.mesh_file(self._path(solve))
         return Mesh(found.points, found.cells, on=self._on(found, self.given.get("on")))
 
-    def read(self, folder: Path, values: templates.Values, mesh: Mesh | None) -> Any:
-        found = read_mesh(self._path(folder, values))
+    def read(self, solve: Solve, mesh: Mesh | None) -> Any:
+        found = solve.mesh_file(self._path(solve))
         on = self._on(found, mesh.on if mesh else self.given.get("on"))
         field = self._scalar(
             (found.on_nodes if on == "nodes" else found.on_cells)[self.given["field"]]
         )
-        if mesh is None or not _has_cells_of(found, mesh):
+        cells, kept = _of_highest_dimension(found)
+        if self.take in ("max", "min", "absmax"):
+            return _TAKES[self.take](field[kept if on == "cells" else cells[cells != GAP]])
+        # The nodes may have moved, as they do if the geometry is random.
+        if not (
+            mesh and len(found.points) == len(mesh.points) and np.array_equal(cells, mesh.cells)
+        ):
             own = Mesh(found.points, found.cells, on=on)
             if mesh and not _has_places_of(own, mesh):
                 raise ValueError(
@@ -317,12 +332,10 @@ class _Field(Reader):
                 )
             mesh = mesh or own
         if on == "cells":
-            field = field[_of_highest_dimension(found)[1]]
+            field = field[kept]
         if self.take == "mean":
             used = mesh._weights > 0
             return np.average(field[used], weights=mesh._integral_weights[used])
-        if self.take:
-            return _TAKES[self.take](field[mesh._weights > 0])
         return np.where((mesh._weights > 0) | np.isfinite(field), field, 0)
 
 
@@ -334,12 +347,6 @@ def _of_highest_dimension(found: MeshFile) -> tuple[np.ndarray, np.ndarray]:
     return padded([x.nodes for x in blocks if x.dimension == highest]), np.concatenate(kept)
 
 
-def _has_cells_of(found: MeshFile, mesh: Mesh) -> bool:
-    """Its nodes may have moved, as they do if the geometry is random."""
-    same_count = len(found.points) == len(mesh.points)
-    return same_count and np.array_equal(_of_highest_dimension(found)[0], mesh.cells)
-
-
 def _has_places_of(one: Mesh, other: Mesh) -> bool:
     here, there = (np.pad(x._places, [(0, 0), (0, 3 - x.points.shape[1])]) for x in (one, other))
     room = _SAME_PLACE * np.ptp(other.points, axis=0).max()
@@ -347,7 +354,7 @@ def _has_places_of(one: Mesh, other: Mesh) -> bool:
 
 
 class _Function(Reader):
-    keys = ("function", "times", "mesh", "on", "unit")
+    keys = ("function", "file", "times", "mesh", "on", "unit")
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         super().__init__(given)
@@ -356,9 +363,11 @@ class _Function(Reader):
         if "times" in given and "mesh" in given:
             raise ValueError("give times for a series or mesh for a field, and not both")
 
-    def read(self, folder: Path, values: templates.Values, mesh: Mesh | None) -> Any:
+    def read(self, solve: Solve, mesh: Mesh | None) -> Any:
+        if self.file:
+            self._path(solve)
         try:
-            return self.given["function"](folder)
+            return self.given["function"](solve.folder)
         except USER_ERRORS as error:
             raise ValueError(f"its function raised {explained(error)}") from error
 

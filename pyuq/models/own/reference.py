@@ -1,10 +1,10 @@
 """Finds the model that `file.py:name` or `module:name` stands for."""
 
-import hashlib
 import importlib.util
 import inspect
 import sys
 from collections.abc import Mapping
+from hashlib import sha256
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -22,7 +22,8 @@ def source_file(reference: str) -> Path | None:
     return Path(place).expanduser() if place.endswith(".py") else None
 
 
-def module_of(reference: str) -> ModuleType:
+def module_of(reference: str, *, current: bool = False) -> ModuleType:
+    """A `current` file is imported again if it has been edited."""
     file, place = source_file(reference), reference.rpartition(":")[0]
     if file and not file.is_file():
         raise ValueError(f"there is no file {place!r}")
@@ -30,7 +31,8 @@ def module_of(reference: str) -> ModuleType:
     folder = str(file.resolve().parent if file else Path.cwd())
     if folder not in sys.path:
         sys.path.append(folder)
-    name = f"_pyuq_{hashlib.sha256(bytes(file.resolve())).hexdigest()[:12]}" if file else place
+    source = file.read_bytes() if file and current else b""
+    name = f"_pyuq_{sha256(bytes(file.resolve()) + source).hexdigest()[:12]}" if file else place
     try:
         if file is None or name in sys.modules:
             return import_module(name)
@@ -38,7 +40,10 @@ def module_of(reference: str) -> ModuleType:
         assert spec is not None
         assert spec.loader is not None
         sys.modules[name] = module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
+        if source:  # Cached bytecode can hide an edit that was made within a second.
+            exec(compile(source, file.resolve(), "exec"), vars(module))
+        else:
+            spec.loader.exec_module(module)
     except USER_ERRORS as error:
         sys.modules.pop(name, None)
         raise ValueError(f"importing {place!r} raised {explained(error)}") from error

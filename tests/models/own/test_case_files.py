@@ -205,6 +205,16 @@ def test_an_old_filled_deck_beside_its_template_is_not_used(case, monkeypatch):
         assert pyuq.replay(model, level=0, index=0, seed=1) == {0: 7}
 
 
+def test_an_edited_function_is_noticed_and_cases_can_be_compared(case):
+    text = 'inputs: {k: "2", x: {law: norm, mean: "1e-3", std: 1}}\nrun: [[echo, {k}, {x}]]\n'
+    path = case(text=text + "outputs: {y: {function: post.py:f, file: stdout.txt}}")
+    for sign in (" ", "-"):
+        reading = "float((d / 'stdout.txt').read_text()[0])"
+        (path.parent / "post.py").write_text(f"def f(d): return {sign}{reading}")
+        both = pyuq.Difference(pyuq.read_case(path, k=5), path)
+        assert pyuq.replay(both, level=0, index=0, seed=1)[0]["y"] == float(f"{sign}3")
+
+
 def test_correlated_inputs_keep_their_names(case):
     text = """\
 inputs:
