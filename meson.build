@@ -36,3 +36,10 @@ install_data('Snakefile', install_dir: workflow, install_tag: 'python-runtime')
 foreach folder : ['profiles', 'rules', 'slurm']
   install_subdir(folder, install_dir: workflow, install_tag: 'python-runtime')
 endforeach
+
+# It also carries the Fortran that pyuq.equations compiles at run time.
+sources = py.get_install_dir() / 'pyuq' / 'kernels' / 'sources'
+install_subdir('fkernels/equations', install_dir: sources, install_tag: 'python-runtime')
+install_data(
+  'fkernels/common/runtime.f90', install_dir: sources / 'common', install_tag: 'python-runtime',
+)

@@ -9,6 +9,7 @@ entry_points = [  # the routines of entry_sources and including_sources that Pyt
   'central_sums',
   'draw_normals',
   'draw_uniforms',
+  'lent_routines',
   'look_up_quantiles',
   'polynomial_values',
   'pooled_sums',
@@ -17,7 +18,7 @@ entry_points = [  # the routines of entry_sources and including_sources that Pyt
   'sobol_points',
 ]
 support_sources = files(
-  'common/runtime.f90', 'random/nested_scrambling.f90', 'random/steering.f90',
+  'common/runtime.f90', 'random/lending.f90', 'random/nested_scrambling.f90', 'random/steering.f90',
 )
 including_sources = []  # entry sources with an `include` line
 including_support = []  # support sources with one

@@ -1,7 +1,7 @@
 """Statistics of time-dependent PDEs and SDEs with random inputs, to a stated accuracy.
 
-The public interface is the names in this module, `pyuq.inputs` and `pyuq.models`. Each is
-imported on first use, so that `import pyuq` is quick.
+The public interface is the names in this module, `pyuq.equations`, `pyuq.inputs` and `pyuq.models`.
+Each is imported on first use, so that `import pyuq` is quick.
 """
 
 from importlib import import_module
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pyuq.system.lazy import homes
 
 if TYPE_CHECKING:
+    from pyuq import equations as equations
     from pyuq import inputs as inputs
     from pyuq import models as models
     from pyuq.analysis.analyze import analyze as analyze
@@ -69,7 +70,7 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("inputs", "models"):
+    if name in ("equations", "inputs", "models"):
         return import_module(f"pyuq.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("pyuq")

@@ -14,7 +14,7 @@ LAYERS = [
     {"accuracy"},
     {"inputs", "accuracy"},
     {"models"},
-    {"sampling", "plots"},
+    {"equations", "sampling", "plots"},
     {"surrogates"},
     {"targets", "reporting"},
     {"results", "series", "storing"},

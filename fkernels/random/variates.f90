@@ -1,11 +1,12 @@
 !> The first numbers of each sample's stream, as matrices for Python.
 module variates
     use, intrinsic :: iso_fortran_env, only: int32, int64, real64
+    use lending, only: addresses
     use runtime, only: team_size
     use streams, only: lanes, generator, seed_lanes, fill_normals, fill_uniforms
     implicit none (type, external)
     private
-    public :: draw_uniforms, draw_normals
+    public :: draw_uniforms, draw_normals, lent_routines
 
 contains
 
@@ -30,6 +31,13 @@ contains
 
         call draw(.true., control, key, first, samples, columns, values)
     end subroutine draw_normals
+
+    !> The addresses of the routines in lending.f90.
+    subroutine lent_routines(found)
+        integer(int64), intent(out) :: found(3)
+
+        found = addresses()
+    end subroutine lent_routines
 
     subroutine draw(normal, control, key, first, samples, columns, values)
         logical, intent(in) :: normal

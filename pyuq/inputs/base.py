@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from hashlib import sha256
 from typing import Any
 
@@ -18,6 +18,7 @@ class Input(ABC):
 
     _settings: Mapping[str, Any]  # that tell it from others of its class
     _grows = False  # whether finer levels may use more uniforms
+    _is_field = False  # whether an equation takes it for a function of x
 
     @abstractmethod
     def _shape(self, level: int) -> tuple[int, ...]: ...
@@ -33,6 +34,14 @@ class Input(ABC):
     def _memory(self, level: int) -> float:
         """About the bytes that drawing one sample takes. Finding that out must take few."""
         return BYTES_PER_VALUE * math.prod(self._shape(level))
+
+    def _placed(self, points: Callable[[int], np.ndarray]) -> "Input":
+        """A field that has no points of its own is put on these, which are an equation's."""
+        return self
+
+    def _line(self, level: int) -> np.ndarray | None:
+        """The points of a field that is one function of one coordinate."""
+        return None
 
     def _described(self, level: int) -> str:
         return f"{self!r} of shape {self._shape(level)}" if level else repr(self)

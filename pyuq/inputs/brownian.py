@@ -30,7 +30,7 @@ class BrownianPath(Input):
     (motions, times). The end is drawn first and then midpoints, which suits Sobol points.
     """
 
-    _grows = True
+    _grows = _is_field = True
 
     def __init__(
         self, steps: int = 1, *, final_time: float = 1.0, motions: int | None = None
@@ -41,6 +41,9 @@ class BrownianPath(Input):
 
     def _shape(self, level: int) -> tuple[int, ...]:
         return (*self._motions, (self._steps << level) + 1)
+
+    def _line(self, level: int) -> np.ndarray | None:
+        return None if self._motions else np.linspace(0, self._time, (self._steps << level) + 1)
 
     def _width(self, level: int) -> int:
         return max(self._motions, default=1) * self._steps << level

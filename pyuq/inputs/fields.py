@@ -1,8 +1,9 @@
 """Random fields with Matérn covariance, on grids, meshes or any points."""
 
+import copy
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
@@ -36,7 +37,7 @@ class GaussianField(Input):
     at
         Where its values are wanted: an array of x, an array of shape (points, dimensions), a
         mapping of a grid's axes, or a `Mesh`. Or a function of the level that gives one of those,
-        or a list of meshes.
+        or a list of meshes. Leave it out for a model of `pyuq.equations`, which uses its own grid.
     length
         The correlation length, or one for each axis.
     smoothness
@@ -45,6 +46,7 @@ class GaussianField(Input):
         Those of the value at each point.
     """
 
+    _is_field = True
     _at: Any
     _listed: bool
     _kernel: Kernel
@@ -53,7 +55,7 @@ class GaussianField(Input):
 
     def __init__(
         self,
-        at: Any,
+        at: Any = None,
         *,
         length: ArrayLike,
         smoothness: float = 0.5,
@@ -81,8 +83,20 @@ class GaussianField(Input):
             "std": std,
         }
         self.__setstate__({})
-        with within_memory(f"this {type(self).__name__}", "fewer points", self._memory(0)):
-            self._level(0)
+        if at is not None:
+            with within_memory(f"this {type(self).__name__}", "fewer points", self._memory(0)):
+                self._level(0)
+
+    def _placed(self, points: Callable[[int], np.ndarray]) -> Input:
+        if self._at is not None:
+            return self
+        placed = copy.copy(self)
+        placed._at, placed._grows = points, True
+        return placed
+
+    def _line(self, level: int) -> np.ndarray | None:
+        places = self._places(level) * self._length
+        return places.ravel() if places.shape[-1] == 1 else None
 
     def __getstate__(self) -> dict[str, Any]:
         caches = ("_lock", "_levels", "_extensions", "_counts")
@@ -97,6 +111,11 @@ class GaussianField(Input):
 
     def _given(self, level: int) -> Any:
         """What `at` says of this level: a mesh, an array of points, or a dict of axes."""
+        if self._at is None:
+            raise ValueError(
+                f"this {type(self).__name__} needs `at`, the points where its values are wanted. "
+                "Only the models of pyuq.equations have a grid to put it on"
+            )
         if self._listed and level >= len(self._at):
             raise ValueError(f"at lists no mesh for level {level}: give the model a max_level")
         at = (

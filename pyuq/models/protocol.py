@@ -31,6 +31,13 @@ class Unseen:
     what: str
 
 
+@dataclasses.dataclass(frozen=True)
+class Compiled:
+    """A part of a solver that was compiled at run time."""
+
+    digest: str  # of its source, flags and compiler
+
+
 class Model(ABC):
     """A solver on levels 0, 1, ..., each finer than the last, with a coupling between them.
 

@@ -14,6 +14,7 @@ class Purpose(IntEnum):
     SOBOL = 3  # the public generator
     PADDING = 4  # random inputs beyond the Sobol points' dimensions
     STEERED = 5  # white noise that Sobol points steer
+    FORMULAS = 6  # the white noise of pyuq.equations
 
 
 @lru_cache(maxsize=1024)

@@ -1,0 +1,171 @@
+"""Turns an SDE's formulas into the programs of one step, and those into Fortran."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from sympy import Add, S, Symbol
+
+from pyuq.equations.calling import joined
+from pyuq.equations.path_outputs import BRIDGE, STEP, PathOutputs
+from pyuq.equations.programs import Program, module, routine
+from pyuq.equations.symbolic import (
+    Expr,
+    Hoisting,
+    T,
+    call,
+    derivative,
+    has_jumps,
+    largest,
+    may_be_singular,
+    program,
+    rates,
+)
+
+Matrix = Sequence[Sequence[Expr]]
+WATCHED = 8  # steps between two tests of stability, as in fkernels/equations/sde.f90
+_TILE_ROWS = 64  # of normals that are made at a time: 8 kB
+_ROOT_STEP, _UNSTABLE = call("sqrt", STEP), Symbol("#unstable")
+
+
+class Scheme(NamedTuple):
+    """`carried` are the states, the outputs' running values, and a count of unstable steps."""
+
+    carried: list[str]
+    partner: list[str]  # the same of the other level, for `pull`
+    normals: list[str]
+    constants: list[str]
+    fixed: Program  # the constants, from the inputs
+    start: Program
+    advance: Program  # all that is carried but the count
+    watch: Program  # the count
+    pull: Program
+    always_unstable: Program  # whether a step is so in every state
+    is_singular: bool  # whether a correct path can come near an infinite rate
+    tile: int
+
+    def fortran(self, states: int, records: bool) -> str:
+        common: dict[str, Sequence[str] | str] = {"t": "t", "c": self.constants}
+        x, last = {"x": self.carried}, len(self.carried) - 1
+        routines = [
+            routine("advance", self.advance, common | {"z": self.normals} | x, "x"),
+            routine("watch", self.watch, common | x, "x", [last]),
+            routine("pull", self.pull, common | x | {"other": self.partner}, "shift"),
+        ]
+        sizes = {"states": states, "carried": last + 1, "noises": len(self.normals)}
+        sizes |= {"constants": len(self.constants), "tile": self.tile}
+        flags = {"records": records, "has_spring": bool(self.pull.names)}
+        return joined(module(sizes | flags, routines), "sde")
+
+
+def normals(count: int) -> list[Symbol]:
+    return [Symbol(f"#z{k:04}") for k in range(count)]
+
+
+def _along(states: Sequence[Symbol], diffusion: Matrix) -> dict[tuple[int, int, int], Expr]:
+    """The derivative of g_ik along noise j, by (i, j, k), where it is not zero."""
+    found: dict[tuple[int, int, int], Expr] = {}
+    for i, row in enumerate(diffusion):
+        for k, entry in enumerate(row):
+            for x, moved in zip(states, diffusion, strict=True) if entry.free_symbols else ():
+                if (slope := derivative(entry, x)) != 0:
+                    for j, noise in enumerate(moved):
+                        found[i, j, k] = found.get((i, j, k), 0) + noise * slope
+    return {place: term for place, term in found.items() if term != 0}
+
+
+def _agree(a: Expr, b: Expr) -> bool:
+    """Whether two smooth formulas are one, by their values at many points."""
+    if a == b or has_jumps([a, b]):
+        return a == b
+    both = program([a, b])
+    points = np.random.default_rng(0).uniform(-1, 3, (len(both.names), 256))
+    x, y = both.stacked(dict(zip(both.names, points, strict=True)), 256)
+    known = np.isfinite(x) & np.isfinite(y)
+    return bool(known.any()) and np.allclose(x[known], y[known], 1e-9, 0)
+
+
+def milstein_terms(
+    states: Sequence[Symbol], diffusion: Matrix, is_required: bool
+) -> list[Expr] | None:
+    """What Milstein's scheme adds to each state. None if it does not apply, or is not safe."""
+    along, z = _along(states, diffusion), normals(len(diffusion[0]))
+    if not all(_agree(x, along.get((i, k, j), S.Zero)) for (i, j, k), x in along.items()):
+        if is_required:
+            raise ValueError(
+                "scheme='milstein' needs noises that commute, and these do not, so it would need "
+                "their Lévy areas: leave out scheme"
+            )
+        return None
+    if not is_required and (not along or may_be_singular(along.values(), states)):
+        return None
+    terms = [S.Zero] * len(states)
+    for (i, j, k), slope in along.items():
+        if may_be_singular([slope], states):
+            slope = call("where", call("equal", diffusion[i][k], 0), 0, slope)
+        terms[i] += STEP / 2 * slope * (z[j] * z[k] - int(j == k))
+    return terms
+
+
+def euler_step(states: Sequence[Symbol], drift: Sequence[Expr], diffusion: Matrix) -> list[Expr]:
+    z = normals(len(diffusion[0]))
+    return [
+        x + STEP * rate + Add(*(_ROOT_STEP * g * one for g, one in zip(row, z, strict=True)))
+        for x, rate, row in zip(states, drift, diffusion, strict=True)
+    ]
+
+
+def _shifts(states: Sequence[Symbol], diffusion: Matrix, other: Sequence[Symbol]) -> list[Expr]:
+    """Of the normals, that move each forced state towards the other level's at the spring's rate.
+
+    Where noises are shared, each is divided among its states, so that the pull cannot overshoot.
+    """
+    found = []
+    sizes = [Add(*(g**2 for g in row)) for row in diffusion]
+    for column in zip(*diffusion, strict=True):
+        pulls = [
+            call("where", call("less", 0, size), g / size, 0) * (y - x)
+            for g, size, x, y in zip(column, sizes, states, other, strict=False)
+            if g != 0
+        ]
+        found.append(Symbol("#spring") * _ROOT_STEP * Add(*pulls) / max(len(pulls), 1))
+    return found
+
+
+def scheme(
+    states: Sequence[Symbol],
+    drift: Sequence[Expr],
+    diffusion: Matrix,
+    after: Sequence[Expr],
+    initial: Sequence[Expr],
+    outputs: PathOutputs,
+    has_spring: bool,
+) -> Scheme:
+    carried = [*states, *outputs.carried, _UNSTABLE]
+    partner = [Symbol(f"#other{k:04}") for k in range(len(carried))]
+    z = normals(len(diffusion[0]))
+    if any(BRIDGE[0] in one.free_symbols for one in outputs.updates):
+        z += BRIDGE
+    # A decay at the rate r is unstable if r dt > 2. An oscillation always grows under Euler's
+    # scheme, which is an error like any other until its angular frequency times dt passes 1.
+    own, pairs = rates(drift, states)
+    excesses = [*(-STEP / 2 * x for x in own), *(call("abs", STEP**2 * x) for x in pairs)]
+    moving = [x for x in excesses if not x.free_symbols.isdisjoint([*states, T])]
+    tests = [call("less", 1, x) for x in moving]
+    shifts = _shifts(states, diffusion, partner) if has_spring else []
+    hoist = Hoisting([*carried, *partner, *z, T])
+    advance = program(map(hoist, [*after, *outputs.updates]))
+    watch = program([hoist(_UNSTABLE + largest(tests))])
+    pull = program(map(hoist, shifts + [S.Zero] * (len(z) - len(shifts))))
+    at_start = dict(zip(states, initial, strict=True))
+    return Scheme(
+        *([x.name for x in one] for one in (carried, partner, z, hoist.taken.values())),
+        fixed=program(hoist.taken),
+        start=program([*initial, *(x.xreplace(at_start) for x in outputs.starts), S.Zero]),
+        advance=advance,
+        watch=watch,
+        pull=pull,
+        always_unstable=program([largest(call("less", 1, x) for x in excesses if x not in moving)]),
+        is_singular=may_be_singular(moving, [*states, T]),
+        tile=max(_TILE_ROWS // max(len(z), 1) // WATCHED, 1) * WATCHED,
+    )
