@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from pyuq.system.lazy import homes
 
 if TYPE_CHECKING:
+    from pyuq.equations.conservation_law import ConservationLaw as ConservationLaw
+    from pyuq.equations.reaction_diffusion import ReactionDiffusion as ReactionDiffusion
     from pyuq.equations.sde import SDE as SDE
 
 _HOMES = homes(__file__)

@@ -153,6 +153,7 @@ class SDE(Equation):
         lacks = {
             Feature.LAWS: "this model's spring weights its samples, which keeps only the mean",
             Feature.ANY_LEVELS: "this model's spring couples only neighbouring levels",
+            Feature.APART: "this model's spring acts only on levels that are solved together",
         }
         self._traits = replace(self._traits, lacks=lacks)
 

@@ -18,6 +18,7 @@ from pyuq.equations.symbolic import (
     has_jumps,
     largest,
     may_be_singular,
+    names,
     program,
     rates,
 )
@@ -159,7 +160,10 @@ def scheme(
     pull = program(map(hoist, shifts + [S.Zero] * (len(z) - len(shifts))))
     at_start = dict(zip(states, initial, strict=True))
     return Scheme(
-        *([x.name for x in one] for one in (carried, partner, z, hoist.taken.values())),
+        carried=names(carried),
+        partner=names(partner),
+        normals=names(z),
+        constants=names(hoist.taken.values()),
         fixed=program(hoist.taken),
         start=program([*initial, *(x.xreplace(at_start) for x in outputs.starts), S.Zero]),
         advance=advance,

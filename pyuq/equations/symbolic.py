@@ -71,6 +71,10 @@ _PARTIALS: dict[str, Callable[..., list[Expr]]] = {
 }
 
 
+def names(symbols: Iterable[Symbol]) -> list[str]:
+    return [symbol.name for symbol in symbols]
+
+
 def kind(expr: Expr) -> str:
     """The name of the function at the top of `expr`, or "" if there is none."""
     return type(expr).__name__.removeprefix("op_") if isinstance(expr, _Operation) else ""

@@ -29,6 +29,8 @@ _FLAGS = [
     # As in fkernels/meson.build, there is no -ffast-math.
     *("-fno-math-errno", "-fno-trapping-math", "-fno-semantic-interposition"),
     *("-finline-limit=2000", "-fno-tree-loop-distribute-patterns", "-w"),
+    # These passes turn a formula's choices into branches, and its loop is then not vectorised.
+    *("-fno-thread-jumps", "-fno-tree-pre", "-fno-tree-sink", "-fno-split-paths"),
     *{
         "avx2": ["-march=x86-64-v3"],
         "avx512": ["-march=x86-64-v4", "-mprefer-vector-width=512"],

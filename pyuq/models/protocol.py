@@ -11,6 +11,7 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 
+from pyuq import kernels
 from pyuq.interface.arguments import model_or_case, without_passwords
 from pyuq.models.layout import Layout
 from pyuq.models.traits import Hints, Traits
@@ -195,6 +196,12 @@ def recorded(model: Model) -> dict[str, Any]:
     """Its `parameters`, and those that a user's function made it from."""
     origin = getattr(model, "_origin", None)
     return without_passwords(model.parameters() | (as_json(origin[1][1]) if origin else {}))
+
+
+def kernels_of(model: Model) -> str:
+    """The variant of the kernels, and the digest of any that were compiled for this model."""
+    digests = (one.digest for one in model.solvers() if isinstance(one, Compiled))
+    return " + ".join([kernels.VARIANT, *dict.fromkeys(digests)])
 
 
 def typical_inputs(model: Model, level: int) -> tuple[list[str], np.ndarray]:

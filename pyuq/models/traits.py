@@ -12,6 +12,7 @@ class Feature(Enum):
     LAWS = auto()  # It has that level's whole law.
     SAMPLES = auto()  # Single samples can be seen.
     ANY_LEVELS = auto()  # Any levels can be solved together, and not only neighbours.
+    APART = auto()  # A sample is the same whether its levels are solved together or apart.
     COPIES = auto()  # Copies in other processes give the same samples.
 
 

@@ -11,11 +11,10 @@ from dataclasses import replace
 from importlib.metadata import version
 from typing import Any, Generic
 
-from pyuq import kernels
 from pyuq.interface.arguments import seconds_from, seed_or_fresh
 from pyuq.interface.errors import Pending, StatisticsWarning
 from pyuq.interface.options import Options, is_limited
-from pyuq.models.protocol import DeferredModel, Model, model_name, recorded
+from pyuq.models.protocol import DeferredModel, Model, kernels_of, model_name, recorded
 from pyuq.models.traits import Feature
 from pyuq.results.checkpoint import Checkpoint, locked
 from pyuq.results.options import recorded_options
@@ -213,7 +212,7 @@ class _Run(Generic[R]):
             "work_unit": sampler.model.traits.work_unit,
             "seconds": math.fsum(tally.seconds for tally in sampler.tallies.values()),
             "version": _VERSION,
-            "kernels": kernels.VARIANT,
+            "kernels": kernels_of(sampler.model),
             "_solves": Solves.of(sampler),
             "_options": recorded_options(sampler, self.options),
             "_state": State(

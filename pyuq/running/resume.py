@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from pyuq import kernels
 from pyuq.inputs import tables
 from pyuq.interface.arguments import without_passwords
 from pyuq.models.protocol import (
     Model,
     block_size,
+    kernels_of,
     level_digests,
     model_name,
     recorded,
@@ -150,9 +150,9 @@ class Resumption:
         is_doubtful = provenance.has_changed or (
             provenance.digest.is_users and not provenance.is_unchanged
         )
-        if saved.kernels != kernels.VARIANT:
+        if saved.kernels != (own := kernels_of(self._sampler.model)):
             message = (
-                f"the checkpoint was made with {saved.kernels} kernels, not {kernels.VARIANT}, "
+                f"the checkpoint was made with {saved.kernels} kernels, not {own}, "
                 "so the result will match an unbroken run's only to rounding"
             )
             warnings.warn(message, RuntimeWarning, stacklevel=2)

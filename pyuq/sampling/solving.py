@@ -115,7 +115,8 @@ def _parts(
             if single:
                 yield levels[0], np.full((1, *model.layout(levels[0]).shape), np.nan), error
                 return
-            apart = model.input_count(levels[-1]) and model.traits.has(Feature.ANY_LEVELS)
+            needs = Feature.ANY_LEVELS, Feature.APART
+            apart = model.input_count(levels[-1]) and all(map(model.traits.has, needs))
             if len(levels) > 1 and not apart:
                 cause = (
                     f"{error.cause}. This model's levels cannot be solved apart, so to "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyuq.interface.arguments import seed_or_fresh
-from pyuq.models.protocol import Model, level_digests, model_name, recorded
+from pyuq.models.protocol import Model, kernels_of, level_digests, model_name, recorded
 from pyuq.sampling.streams import Block
 from pyuq.storing.database import Database, unpacked
 from pyuq.storing.provenance import differences, same_inputs, spread
@@ -33,7 +33,8 @@ def claim(database: Database, model: Model, seed: int | None) -> int:
     parameters = recorded(model)
     if not was:
         database.change("DELETE FROM about")
-        database.note("run", now | {"parameters": parameters, "version": version("pyuq")})
+        made = {"version": version("pyuq"), "kernels": kernels_of(model)}
+        database.note("run", now | {"parameters": parameters} | made)
         return seed
     causes = differences({name: was[name] for name in now}, now)
     described = differences(was["parameters"], parameters) if was["model"] == now["model"] else []

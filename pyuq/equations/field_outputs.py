@@ -1,0 +1,89 @@
+"""The outputs of an equation in x: formulas of the final fields, and of reductions over x."""
+
+from collections.abc import Callable, Collection
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from sympy import Symbol
+
+from pyuq.equations.parsing import Function
+from pyuq.equations.programs import Program
+from pyuq.equations.symbolic import Expr, program
+
+_ARGUMENTS = {"at": (2, 2), "integral": (1, 3), "average": (1, 3)}
+_ARGUMENTS |= {"maximum": (1, 1), "minimum": (1, 1)}
+
+
+class Grid(NamedTuple):
+    points: np.ndarray  # equally spaced
+    edges: np.ndarray  # of the interval that each point stands for
+    wraps: bool  # whether the last point is the first one's neighbour
+    degree: int  # of the polynomial that `at` fits
+
+    def at(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        count, degree = len(self.points), min(self.degree, len(self.points) - 1)
+        place = np.nan_to_num((x - self.points[0]) / (self.points[1] - self.points[0]))
+        place = place if self.wraps else np.clip(place, 0, count - 1)
+        first = np.floor(place).astype(int) - (degree - 1) // 2
+        first = first if self.wraps else np.clip(first, 0, count - 1 - degree)
+        total, rows = np.zeros((len(y), 1)), np.arange(len(y))[:, None]
+        for k in range(degree + 1):
+            weight = 1.0
+            for other in set(range(degree + 1)) - {k}:
+                weight = weight * (place - first - other) / (k - other)
+            total += weight * y[rows, (first + k) % count]
+        return total
+
+    def integral(self, y: np.ndarray, *ends: np.ndarray) -> np.ndarray:
+        widths = np.diff(np.clip(self.edges[None], *self._window(*ends)))
+        return np.sum(np.where(widths == 0, 0, y * widths), axis=1, keepdims=True)
+
+    def average(self, y: np.ndarray, *ends: np.ndarray) -> np.ndarray:
+        left, right = self._window(*ends)
+        return self.integral(y, *ends) / (right - left)
+
+    def maximum(self, y: np.ndarray) -> np.ndarray:
+        return y.max(axis=1, keepdims=True)
+
+    def minimum(self, y: np.ndarray) -> np.ndarray:
+        return y.min(axis=1, keepdims=True)
+
+    def _window(self, *ends: Any) -> tuple[Any, Any]:
+        left, right = (*ends, *self.edges[[0, -1]][len(ends) :])
+        return np.where(left <= right, left, np.nan), right
+
+
+class Reductions:
+    """Each call in a formula becomes a symbol, whose value is found before it is used."""
+
+    def __init__(self, domain: tuple[float, float]) -> None:
+        self._domain = domain
+        self.calls: list[tuple[str, Program]] = []
+
+    def functions(self, varying: Collection[str]) -> dict[str, Function]:
+        made: Callable[..., Expr] = cache(partial(self._called, frozenset(varying)))
+        return {name: Function(partial(made, name), *count) for name, count in _ARGUMENTS.items()}
+
+    def _called(self, varying: frozenset[str], name: str, *arguments: Expr) -> Expr:
+        for place in arguments[1:]:
+            if any(symbol.name in varying for symbol in place.free_symbols):
+                raise ValueError("a place must be a number, or a formula of the inputs")
+            if place.is_Rational and not self._domain[0] <= float(place) <= self._domain[1]:
+                raise ValueError(f"the place {float(place):g} is not in the domain {self._domain}")
+        if len(arguments) == 3 and (width := arguments[2] - arguments[1]).is_Rational:  # noqa: SIM102
+            if width <= 0:
+                raise ValueError("the interval must run from left to right")
+        self.calls.append((name, program(arguments)))
+        return Symbol(f"#reduction{len(self.calls)}")
+
+    def add_to(self, known: dict[str, Any], grid: Grid, samples: int) -> None:
+        """A place outside the domain gives NaN, which is a failure."""
+        for number, (name, arguments) in enumerate(self.calls, start=1):
+            y, *places = arguments(known)
+            y = np.ascontiguousarray(np.broadcast_to(y, (samples, len(grid.points))))
+            with np.errstate(all="ignore"):
+                found = getattr(grid, name)(y, *places)
+            for x in places:
+                found = np.where((self._domain[0] <= x) & (x <= self._domain[1]), found, np.nan)
+            known[f"#reduction{number}"] = found
