@@ -38,7 +38,8 @@ contains
         integer(int64), intent(in) :: first, last, samples, grids, n, steps, periodic, rank
         integer(int64), intent(in) :: directions, indices(samples), key(4), is_fixed(m, 2)
         integer(int64), intent(in) :: wanted(0:grids - 1), offsets(0:grids)
-        real(real64), intent(inout) :: space(lanes, 0:2*noises*offsets(grids) + (noises + m)*(n + 3))
+        real(real64), intent(inout) :: space(lanes, &
+                                             0:2*noises*offsets(grids) + (noises + m)*(n + 3))
         real(real64), intent(in) :: final_time, mixing(merge(rank, 2_int64, rank > 0), 0:n)
         real(real64), intent(in) :: shapes(noises*merge(rank, n + 1, rank > 0), directions)
         real(real64), intent(in) :: sines(directions, steps)
