@@ -8,7 +8,6 @@ import numpy as np
 
 from pyuq import kernels
 from pyuq.inputs.base import Input
-from pyuq.random.chosen import Chosen
 from pyuq.random.draws import Draws
 from pyuq.random.keys import Purpose, derive_key
 from pyuq.random.normals import to_normals
@@ -45,7 +44,7 @@ class Noise(NamedTuple):
 
 def is_steered(draws: Draws) -> bool:
     """Steering takes time, and gains nothing for plain random draws."""
-    return draws.replicate is not None or isinstance(draws, Chosen)
+    return draws.replicate is not None or type(draws) is not Draws
 
 
 def key(stream: int) -> np.ndarray:

@@ -10,8 +10,13 @@ import numpy as np
 from pyuq.equations.noise import NOISE, NoiseInput
 from pyuq.equations.parsing import NAME
 from pyuq.inputs.base import Input
+from pyuq.inputs.fields import GaussianField, LognormalField
+from pyuq.inputs.stated import stated_law
+from pyuq.interface.arguments import suggest
 from pyuq.models.own.inputs import Inputs
 from pyuq.random.draws import Draws
+
+_FIELDS = {"gaussian": GaussianField, "lognormal": LognormalField}
 
 
 class Profile(NamedTuple):
@@ -69,6 +74,19 @@ def check_names(subject: str, given: Any, taken: Mapping[str, str]) -> None:
             raise ValueError(f"{subject} has the name {name!r}, which is {taken[name]}: rename it")
 
 
+def stated_input(name: str, statement: Mapping[str, Any]) -> Any:
+    """As a YAML file gives it: {"law": "normal", ...}, or {"field": "gaussian", ...}."""
+    try:
+        if "field" not in statement:
+            return stated_law(statement)
+        settings = {key: value for key, value in statement.items() if key != "field"}
+        if str(kind := statement["field"]) not in _FIELDS:
+            raise ValueError(f"there is no field {kind!r}; {suggest(kind, _FIELDS)}")
+        return _FIELDS[kind](**settings)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"the input {name}: {error}") from None
+
+
 class EquationInputs:
     """Numbers, laws and members of pyuq.inputs. Fields need `edges(level)`, the equation's grid."""
 
@@ -78,6 +96,7 @@ class EquationInputs:
         self.constants, self._edges = dict[str, float](), edges
         laws: dict[str, Any] = {}
         for name, law in given.items():
+            law = stated_input(name, law) if isinstance(law, Mapping) else law
             if isinstance(law, Real):
                 if not math.isfinite(law):
                     raise ValueError(f"the input {name} must be finite, not {law!r}")

@@ -83,6 +83,8 @@ def probability(
         else check_level(model, "max_level", max_level, first)
     )
     model.traits.require(Feature.SAMPLES, "probability cannot choose its inputs")
+    if last > first:
+        model.traits.require(Feature.APART, "use estimate with target=pyuq.Exceedance(t)")
     if not model.input_count(first):
         raise ValueError(
             f"this {type(model).__name__} draws its own noise, so probability cannot choose its "

@@ -1,12 +1,20 @@
 """Finds a model by its name."""
 
+import inspect
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any, Literal, get_args, get_origin
 
 from pyuq import models
 from pyuq.interface.arguments import is_case_file, suggest
 from pyuq.models.own.reference import referenced_model
 from pyuq.models.protocol import Model, model_name
+
+_EQUATIONS = {
+    "sde": "SDE",
+    "conservation-law": "ConservationLaw",
+    "reaction-diffusion": "ReactionDiffusion",
+}
 
 
 def built_in() -> dict[str, type[Model]]:
@@ -31,7 +39,24 @@ def build_model(name: str, parameters: Mapping[str, Any]) -> Model:
         return referenced_model(name, parameters)
     if name.endswith(".py"):
         raise ValueError(f"name the model in that file too, as in {name}:model")
+    if name in _EQUATIONS:
+        return _equation(name, parameters)
     return model_class(name)(**parameters)
+
+
+def _equation(name: str, parameters: Mapping[str, Any]) -> Model:
+    """pyuq.equations is a layer above this one, so it is found by name, as a plug-in is."""
+    cls = getattr(import_module("pyuq.equations"), _EQUATIONS[name])
+    signature = inspect.signature(cls)
+    for key in parameters:
+        if key not in signature.parameters:
+            hint = suggest(key, signature.parameters)
+            raise ValueError(f"{name}: there is no parameter {key!r}; {hint}")
+    try:
+        signature.bind(**parameters)
+    except TypeError as error:
+        raise ValueError(f"{name}: {error}") from None
+    return cls(**parameters)
 
 
 def parameter_choices(cls: type[Model]) -> dict[str, dict[str, Any]]:
