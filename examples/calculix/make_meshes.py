@@ -33,5 +33,5 @@ def mesh(count: int) -> str:
 
 
 if __name__ == "__main__":
-    for name, count in (("coarse", 4), ("medium", 8), ("fine", 16)):
+    for name, count in (("coarse", 2), ("medium", 4), ("fine", 8)):
         (Path(__file__).parent / "plate" / f"{name}.inp").write_text(mesh(count))

@@ -7,7 +7,7 @@ correlations:
   - [axial, lateral, 0.4]
 levels:
   - {mesh: coarse.inp, work: 1}
-  - {mesh: medium.inp, work: 1.3}
+  - {mesh: medium.inp, work: 1.5}
   - {mesh: fine.inp, work: 4}
 files: [plate]
 run:

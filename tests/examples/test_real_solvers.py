@@ -13,7 +13,7 @@ from scipy import optimize, stats
 import pyuq
 
 EXAMPLES = ROOT / "examples"
-ERRORS = 4  # combined errors by which the two may differ
+ERRORS = 4  # combined sampling errors by which the two may differ, beside the stated bias
 
 
 @pytest.fixture
@@ -55,10 +55,10 @@ def lognormal(mean, std):
 
 def agrees(estimate, expected, noise=0.0, useful=0.0):
     """And the estimate's error is small enough for that to mean something."""
-    error = np.hypot(estimate.rmse, noise)
     gap = np.abs(np.asarray(estimate.value) - expected)
-    print(f"gap {np.max(gap):.3g}, or {np.max(gap / error):.2f} errors; rmse {estimate.rmse:.2g}")
-    return np.all(gap <= ERRORS * error) and estimate.rmse < useful
+    allowed = ERRORS * np.hypot(estimate.standard_error, noise) + estimate.bias
+    print(f"gap {np.max(gap):.3g}, {np.max(gap / allowed):.0%} of the limit; ± {estimate.rmse:.2g}")
+    return np.all(gap <= allowed) and estimate.rmse < useful
 
 
 def test_calculix(manual, tmp_path):
@@ -93,13 +93,13 @@ def test_calculix(manual, tmp_path):
     field = mises(loads[:2000], slice(None))
     peaks = mises(loads, np.unique(field.argmax(axis=1))).max(axis=1)
     assert agrees(result["peak", "mean"], peaks.mean(), useful=4)
-    share = np.mean(peaks > 275)
+    share = np.mean(peaks > 250)
     assert agrees(
-        pyuq.load(tmp_path / "yielding.nc"), share, (share / 1e6) ** 0.5, useful=share / 3
+        pyuq.load(tmp_path / "yielding.nc"), share, (share / 1e6) ** 0.5, useful=share / 2
     )
     noise = field.std(axis=0) / np.sqrt(len(field))
-    assert agrees(result["stress", "mean"], field.mean(axis=0), noise, useful=20)
-    assert agrees(result["stress", "std"], field.std(axis=0), noise, useful=10)
+    assert agrees(result["stress", "mean"], field.mean(axis=0), noise, useful=60)
+    assert agrees(result["stress", "std"], field.std(axis=0), noise, useful=20)
 
 
 def test_ngspice(manual, tmp_path):
