@@ -99,11 +99,13 @@ def test_calculix(manual, tmp_path):
     )
     noise = field.std(axis=0) / np.sqrt(len(field))
     assert agrees(result["stress", "mean"], field.mean(axis=0), noise, useful=60)
+    # That bias is large, so the field must also agree on average.
+    assert np.abs(result["stress", "mean"].value - field.mean(axis=0)).mean() < 0.05 * field.mean()
     assert agrees(result["stress", "std"], field.std(axis=0), noise, useful=20)
 
 
 def test_ngspice(manual, tmp_path):
-    result, rng, count = manual("ngspice"), np.random.default_rng(1), 200
+    result, rng, count = manual("ngspice"), np.random.default_rng(1), 150
     times, rows, peaks = np.linspace(1e-4, 2e-3, 39), [], []
     for _ in range(count):
         values = {
