@@ -21,7 +21,7 @@ from pyuq.cli.output import NOT_CONVERGED, Json, check_result_path, print_result
 from pyuq.cli.ranks import on_first_rank
 from pyuq.estimators import estimator
 from pyuq.interface.arguments import positive, suggest
-from pyuq.interface.errors import StatisticsWarning
+from pyuq.interface.errors import EarlyWarning, StatisticsWarning
 from pyuq.interface.options import DECLARED, OfScreening, Timed
 from pyuq.planning.catalogue import METHODS, MULTILEVEL_METHODS
 
@@ -222,6 +222,7 @@ def _sample(
         check_result_path(out)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StatisticsWarning)  # The result lists them.
+        warnings.simplefilter("always", EarlyWarning)
         shown = sys.stderr.isatty() if progress is None else progress
         result = function(model, progress=shown, executor=executor, **options)
     try:

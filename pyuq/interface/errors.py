@@ -39,3 +39,7 @@ class Pending(Exception):
 
 class StatisticsWarning(UserWarning):
     """A result is doubtful, or misses its tolerance."""
+
+
+class EarlyWarning(StatisticsWarning):
+    """One that is raised while the run goes on, so that the user can stop it."""

@@ -305,6 +305,7 @@ class Hierarchy(Position):
             reason = f"the bias test needs level {finest + 1}"
             share = 2 if self.model.traits.declares_work else 6
             yield Order("pilot", reason, [(finer[0], finer[0].samples)], room / share)
+        rare.advise_if_too_rare(setup, self.sampler, self.evidence, self.tolerance)
         yield from rare.declared_values(setup, terms, room)
         yield from rare.in_the_tail(setup, terms, self.evidence.seen.tail, room)
         is_relative = self._given and self._given.relative  # A bound on zero cannot meet that.

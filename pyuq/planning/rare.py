@@ -1,17 +1,25 @@
 """The samples that a run takes so as not to miss what is rare."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 
 from pyuq.accuracy import tuning
 from pyuq.accuracy.measured import Measured
+from pyuq.interface.errors import EarlyWarning
 from pyuq.models.protocol import Model, block_size
 from pyuq.planning.allocation import Term
 from pyuq.planning.designs import Designs
 from pyuq.planning.evidence import Evidence
 from pyuq.planning.loop import Order
 from pyuq.planning.setup import Setup
+from pyuq.results.verdict import probability_call
 from pyuq.running.method import Unreachable
+from pyuq.sampling.sampler import Sampler
+
+# An event is too rare for plain sampling under this probability, if it takes so many samples.
+_RARE, _TOO_MANY = 1e-3, 1e5
+_FAR = 3.5  # standard deviations of the output, beyond which a normal tail is that rare
 
 
 def most_searched(model: Model, level: int) -> int:
@@ -34,6 +42,33 @@ def declared_values(setup: Setup, terms: Sequence[Term], room: float) -> Iterato
         wanted = [(term, count) for term in terms[:2]]
         if sum(term.cost(count) for term, count in wanted) <= room / 2:
             yield Order("rare events", f"an input has a value of probability {chance:.2g}", wanted)
+
+
+def advise_if_too_rare(setup: Setup, sampler: Sampler, evidence: Evidence, error: float) -> None:
+    """Warn, once and without waiting for the run's end, if `probability` would do far better.
+
+    `error` is the tolerance. While no sample has met the event, a normal tail stands in for it.
+    """
+    threshold, given, seen = sampler.accumulators.threshold, setup.stop.tolerance, evidence.seen
+    is_scalar = not setup.model.layout(0).shape
+    if threshold is None or not (given and is_scalar and setup.model.input_count(0)):
+        return
+    first, output = seen.levels[0], seen.raw[0].fine
+    is_below = first.fine.scalar_mean > 0.5
+    chance = max(abs(is_below - one.fine.scalar_mean) for one in seen.levels)
+    if not chance:
+        gap, spread = abs(threshold - output.scalar_mean), math.sqrt(output.variance)
+        is_far = gap > _FAR * spread > 0
+        chance = (0.1 if is_far else 3) / first.samples
+    error = error if is_below else max(error, (given.relative or 0) * chance)
+    key = f"advised {setup.question}"
+    if chance < _RARE and chance > _TOO_MANY * error**2 and not sampler.shared.get(key):
+        sampler.shared[key] = True
+        message = (
+            f"the event is too rare for plain sampling, which would take {chance / error**2:.0e} "
+            f"samples or more. The run goes on, but {probability_call(threshold, is_below)}"
+        )
+        warnings.warn(message, EarlyWarning, stacklevel=2)
 
 
 def in_the_tail(setup: Setup, terms: Sequence[Term], tail: float, room: float) -> Iterator[Order]:

@@ -61,7 +61,7 @@ def at_anchors(anchors: Sequence[Anchor]) -> list[Component]:
     found = []
     for one, share in zip(anchors, np.exp(chances - logsumexp(chances)), strict=True):
         axis, depth = np.array(one.direction), 1 / (one.distance + 1.25)
-        width = 1.0 if one.is_rough else 0.2 + 1.2 * depth
+        width = 1.0 if one.is_rough else 0.12 + depth
         found.append(Component(share, axis * (one.distance + depth), 1.0, ((axis, width),)))
     return found
 

@@ -76,6 +76,30 @@ def _plane(offsets: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, float, 
     return shrunk(slopes, math.sqrt(left / squares.mean())), float(values.mean()), left / total
 
 
+def _one_sided(offsets: np.ndarray, margins: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """The slopes and the central value of a plane that fits only some margins, but all their signs.
+
+    The failures alone fit where another, gentler branch of the output takes over just outside the
+    region. The safe ones fit where the output is capped or crashes. The margins' normal scores fit
+    where they are a curved function of a plane.
+    """
+    count, size = offsets.shape
+    is_failed, best, least = margins < 0, None, tuning.ROUGHNESS / 2
+    ranks = (np.searchsorted(np.sort(margins), margins) + 0.5) / count
+    scores = to_normals(ranks) - to_normals(np.clip(is_failed.mean(), 0.5 / count, 1 - 0.5 / count))
+    for values, used in ((margins, is_failed), (margins, ~is_failed), (scores, ranks > 0)):
+        own = values[used]
+        if len(own) < size + 4 or not np.isfinite(own).all() or len(np.unique(own)) < len(own) / 2:
+            continue
+        terms = np.column_stack([offsets, np.ones(count)])
+        fit = np.linalg.lstsq(terms[used], own)[0]
+        predicted = np.einsum("nd,d->n", terms, fit)
+        left = np.sum((own - predicted[used]) ** 2) / (len(own) - size - 1) / own.var()
+        if left < least and np.mean((predicted < 0) == is_failed) > 0.92:
+            best, least = (fit[:-1], float(fit[-1])), left
+    return best
+
+
 def _crossing(radii: np.ndarray, margins: np.ndarray, last: int) -> tuple[float, bool]:
     """Where a ray enters the region before its point `last`, and whether that is sharp enough."""
     (low, high), (safe, failed) = radii[last - 1 : last + 1], margins[last - 1 : last + 1]
@@ -179,6 +203,9 @@ class Descent:
                 return -_unit(normal), value / length(normal), False
         more = yield from self._cloud(centre, tuning.ROUGH_CLOUD, 2 * count)
         offsets, margins = np.vstack([offsets, more[0]]), np.append(margins, more[1])
+        if found := _one_sided(offsets, margins):
+            normal[self.columns], value = found
+            return -_unit(normal), value / length(normal), False
         values = (margins >= 0).astype(float)
         if not 0.15 < values.mean() < 0.85:  # Their order says more.
             values = np.searchsorted(np.sort(margins), margins).astype(float)

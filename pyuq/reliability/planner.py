@@ -110,6 +110,7 @@ class ProbabilityPlanner(Planner):
         return _Position(self, survey)
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Any:
+        record["_options"]["call"].pop("max_failures", None)  # The user did not give that.
         saved = deepcopy(sampler.notes.search)
         survey = self._survey(sampler, Course(**saved) if saved else self._first_course())
         return probability_of(survey, self.event, record, self.counts_crashes)

@@ -148,6 +148,8 @@ class Search:
                     course.fruitless.get(str(one.level), 0) + one.solves
                 )
         course.anchors, course.wave = sorted(anchors, key=lambda one: one.distance), []
+        if course.finds > finds:  # Where there was one new region, there may be more.
+            course.fruitless.clear()
         is_fruitful = course.finds - finds == len(wave.descents)
         course.width = min(2 * len(wave.descents), 16) if is_fruitful else 0
         self.survey.forget()

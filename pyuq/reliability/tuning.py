@@ -46,7 +46,7 @@ SAME_DIRECTION = 0.95
 # The density
 
 # Shares of a region's three components: the fitted one, one of unit spread, and a broad one
-COMPONENT_SHARES = (0.45, 0.35, 0.2)
+COMPONENT_SHARES = (0.55, 0.27, 0.18)
 # Shares of the inputs' own laws and of a wide law, which bound the weights and keep looking
 PLAIN_SHARE, WIDE_SHARE = 0.04, 0.06
 # From this probability on, plain samples are as good as any.
@@ -58,7 +58,7 @@ FEWEST_FAILURES, ELITE_SHARE = 8, 0.15
 # The most densities that are fitted in that way
 MOST_APPROACHES = 12
 # A density is kept if one sample's variance, over the squared probability, is under this.
-GOOD_VARIANCE = 6
+GOOD_VARIANCE = 4
 # The run gives up if that is above this after so many samples.
 HOPELESS_VARIANCE, HOPELESS_SAMPLES = 1000, 2**15
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from pyuq.plots.statistics import MOST_OUTPUTS
-from pyuq.reporting.run import Estimator, Run
+from pyuq.reporting.run import Chance, Estimator, Run
 
 _PAPERS = {
     "Giles": "Multilevel Monte Carlo methods",
@@ -19,6 +19,10 @@ _PAPERS = {
     "Jansen": "Analysis of variance designs for model output",
     "Mycek and De Lozzo": (
         "Multilevel Monte Carlo covariance estimation for the computation of Sobol' indices"
+    ),
+    "Hasofer and Lind": "Exact and invariant second-moment code format",
+    "Elfverson, Hellman and Målqvist": (
+        "A multilevel Monte Carlo method for computing failure probabilities"
     ),
     "Lye": "Multilevel Monte-Carlo for Measure Valued Solutions",
     "Krumscheid, Nobile and Pisaroni": (
@@ -57,6 +61,8 @@ def verdict(run: Run) -> tuple[str, str, str]:
     """A tone for the box at the top of the page, its first words, and the rest."""
     if run.rates and run.is_converged:
         return "", "A screening.", " ".join(run.findings)
+    if run.chance:
+        return _of_chance(run, run.chance)
     subject = (
         "The sensitivity run" if run.indices else "The analysis" if run.is_analysis else "The run"
     )
@@ -82,6 +88,19 @@ def verdict(run: Run) -> tuple[str, str, str]:
     return "good", "Converged.", f"The {own} on this page met their tolerances.{caveat}"
 
 
+def _of_chance(run: Run, chance: Chance) -> tuple[str, str, str]:
+    rest = f"{run.findings[0]}. {chance.caveat}"
+    if not run.is_converged:
+        lead = "NOT CONVERGED." if run.has_tolerance else "NOT FINISHED."
+        return "bad", lead, f"{rest} See the warnings."
+    rest += " Read the warnings too." * bool(run.warnings)
+    return (
+        ("good", "Converged.", rest)
+        if run.has_tolerance
+        else ("", "No tolerance was asked for.", rest)
+    )
+
+
 def is_sobol(levels: Any) -> bool:
     return bool((levels["replicates"] > 1).any())
 
@@ -105,10 +124,48 @@ def paragraph(run: Run) -> str:
     start = f"This run used pyuq {run.version} with the seed {run.seed}."
     if run.is_analysis:
         start = f"This analysis used pyuq {run.version} on solves that existed, and made no others."
-    if not len(run.levels["level"]):
+    if not len(run.levels["level"]) or (run.chance and "samples" not in run.details):
         return f"{start} It was saved before it had the samples for an estimate."
     own = _screening if run.rates else _sensitivity if run.indices else _estimates
-    return " ".join(filter(None, [start, *own(run)]))
+    return " ".join(filter(None, [start, *(_probability if run.chance else own)(run)]))
+
+
+def _probability(run: Run) -> Iterator[str]:
+    assert run.chance
+    details, (row,) = run.details, run.rows
+    sweeps = listed(f"{count:,} on level {level}" for level, count in details["sweeps"])
+    yield (
+        f"It estimated the probability that {run.chance.event} by importance sampling. Failure "
+        f"regions were sought at widely spread points, {sweeps}, and each was followed to its most "
+        f"likely point ({_cited('Hasofer and Lind')})."
+    )
+    yield (
+        f"The estimate is the weighted mean of {details['samples']:,} fresh, independent samples, "
+        f"of which {details['failures']:,} failed. Their density, in the inputs' normal scores, "
+        "was fixed before they were drawn."
+    )
+    if len(run.solves) > 1:
+        yield (
+            "A sample was solved on a finer level only while the measured differences between "
+            f"levels could still take it across the threshold "
+            f"({_cited('Elfverson, Hellman and Målqvist')})."
+        )
+    if "crashes" in details:
+        yield f"A solve that crashed counted as a failure, and {details['crashes']:,} did."
+    yield _aim(run)
+    if not details["failures"]:
+        yield "Since none failed, the result is an upper bound, at 95% confidence."
+    elif math.isnan(row.bias):
+        yield "The discretisation error (bias) was not estimated, so it is not in any error stated."
+    elif len(run.solves) == 1:
+        yield "No discretisation error (bias) is stated: the model's level 0 was taken to be exact."
+    else:
+        yield (
+            "The 95% interval includes the bias, which was estimated from how the differences "
+            "between levels fall near the threshold, and holds if they go on falling."
+        )
+    yield run.chance.caveat
+    yield "No error covers a mistake in the model or in the inputs' distributions."
 
 
 def _screening(run: Run) -> Iterator[str]:

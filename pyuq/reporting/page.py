@@ -10,6 +10,7 @@ from jinja2 import Environment, StrictUndefined
 
 from pyuq.plots.style import as_svg
 from pyuq.reporting import sections
+from pyuq.reporting.blocks import Heading, Picture
 from pyuq.reporting.methods import verdict
 from pyuq.reporting.run import Run
 from pyuq.reporting.tables import Alarm, Grid, Number
@@ -60,11 +61,12 @@ def _page(runs: Sequence[Run], title: str | None) -> str:
         "svg": as_svg,
         "slug": lambda text: "-".join(re.findall(r"[a-z0-9]+", text.lower())),
     }
-    for kind in (Alarm, Grid, Number, sections.Picture, sections.Heading):
+    for kind in (Alarm, Grid, Number, Picture, Heading):
         environment.tests[kind.__name__] = lambda block, kind=kind: isinstance(block, kind)
     template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     run = runs[0]
     subject = "Sensitivity" if run.indices else "Screening" if run.rates else "Statistics"
+    subject = "Failure probability" if run.chance else subject
     warnings = [*run.warnings, *(f"Sensitivity: {x}" for one in runs[1:] for x in one.warnings)]
     return environment.from_string(template).render(
         title=title or f"{subject} of {run.name}",

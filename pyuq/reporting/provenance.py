@@ -42,7 +42,12 @@ def _targets(questions: list[Any]) -> Entries:
 def _questions(run: Run) -> Entries:
     """The targets and the tolerances as they were given, and not as the run worked them out."""
     aim = run.aim
-    if run.indices:
+    if run.chance:
+        yield "Event", run.chance.event
+        both = aim["rmse"] if isinstance(aim.get("rmse"), list) else (aim.get("rmse"), None)
+        yield from zip(("Option rmse", "Option rtol"), both, strict=True)
+        yield "Option crash_is_failure", run.settings["crash_is_failure"] or None
+    elif run.indices:
         given = {x.output: x.tolerance for x in run.indices if not math.isnan(x.tolerance)}
         is_one = len(given) == len(run.indices) and len(set(given.values())) == 1
         yield "Option rmse", run.indices[0].tolerance if is_one else given or None

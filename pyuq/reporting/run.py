@@ -56,6 +56,19 @@ class Indices(NamedTuple):
     pointwise: np.ndarray | None = None  # and its columns in the shape (4, inputs, *layout.shape)
 
 
+class Chance(NamedTuple):
+    """What only a run of `probability` has. Its `Row` has the value and the errors."""
+
+    event: str
+    interval: tuple[float, float]  # at 95% confidence
+    regions: Sequence[Mapping[str, Any]]  # each one's share, distance and point
+    names: Sequence[str]  # of a point's values,
+    leading: Sequence[int]  # of which these matter most
+    importance: Sequence[tuple[str, float]]
+    caveat: str
+    reliability_index: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Run:
     """The first fields are those of a `Result`."""
@@ -85,8 +98,9 @@ class Run:
     solves_level: int = 0  # that those were on
     indices: Sequence[Indices] = ()
     rates: Sequence[tuple[str, str, float, float, float]] = ()  # name, meaning, value, interval
-    findings: Sequence[str] = ()  # of a screening,
+    findings: Sequence[str] = ()  # of a screening or a probability,
     panels: Sequence[Panel] = ()  # as are these
+    chance: Chance | None = None
 
     @property
     def level_word(self) -> str:

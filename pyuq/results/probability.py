@@ -119,6 +119,33 @@ class Probability(Result):
 
         return probability_panels(self._facts, self._table, self.value, self.interval())
 
+    def _reported(self) -> dict[str, Any]:
+        """The fields of a report's `Run` that only a probability has."""
+        from pyuq.reporting.run import Chance, Row
+
+        facts, (low, high) = self._facts, self.interval()
+        has_tolerance = "rmse" in self._state.aim
+        row = Row(
+            facts["event"],
+            "probability",
+            "probability",
+            "",
+            np.array(self.value),
+            self.total_error(),
+            self.standard_error,
+            self.bias,
+            self.requested_rmse,
+            self.converged if has_tolerance or not self.converged else None,
+        )
+        where = facts["regions"], facts.get("names", []), self._leading_columns(6), self._drivers
+        chance = Chance(facts["event"], (low, high), *where, UNREACHED, self.reliability_index)
+        return {
+            "rows": [row],
+            "chance": chance,
+            "findings": [self._statement()],
+            "panels": self._panels(),
+        }
+
     def _remark(self) -> str:
         return self._statement()
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyuq.accuracy import tuning
-from pyuq.interface.target import Tolerance
+from pyuq.interface.target import Exceedance, Tolerance
 from pyuq.results.estimate import Estimate
 from pyuq.results.probability import Probability
 from pyuq.sampling.failures import solves_by_level
@@ -45,7 +45,7 @@ def judged(
     if failure:
         said = "was the same in all"  # by a search that found nothing, with more detail
         doubts = [one for one in doubts if one != failure and not (said in one and said in failure)]
-        doubts.insert(0, f"{tolerance} was not met: {failure}")
+        doubts.insert(0, f"{tolerance} was not met: {failure}{_if_too_rare(estimate, sampler)}")
     return replace(
         estimate,
         converged=not failure,
@@ -53,6 +53,24 @@ def judged(
         details=details,
         warnings=(*doubts, *estimate.warnings),
     )
+
+
+def probability_call(threshold: float, is_below: bool) -> str:
+    side = "below" if is_below else "above"
+    return (
+        f"pyuq.probability(model, {side}={threshold:.12g}, rtol=0.1), or the command `pyuq "
+        "probability`, takes about a thousand solves for such an event"
+    )
+
+
+def _if_too_rare(estimate: Estimate, sampler: Sampler) -> str:
+    target = estimate._statistic
+    if not isinstance(target, Exceedance) or estimate._layout.shape:
+        return ""
+    value = float(estimate._known_value)
+    if not (min(value, 1 - value) < 1e-3 and sampler.model.input_count(0)):
+        return ""
+    return f". The event is rare: {probability_call(target.threshold, value > 0.5)}"
 
 
 def judged_probability(
