@@ -76,7 +76,7 @@ def _history(axes: Axes, history: list[list[float]], value: float) -> None:
     )
     axes.plot(counts, means, color=COLOURS[0])
     axes.axhline(value, **GUIDE)
-    axes.set(xscale="log", xlabel="weighted samples", ylabel="probability", ylim=(0, None))
+    axes.set(xlabel="weighted samples", ylabel="probability", ylim=(0, None))
     axes.ticklabel_format(axis="y", scilimits=(-2, 3))
     axes.legend()
 

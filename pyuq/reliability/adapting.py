@@ -26,13 +26,19 @@ def _adopt(survey: Survey, cores: list[Component], chance: float, trial: int) ->
         placement = Placement(course.numbers, density.guarded(cores, chance), limit)
     course.densities.append(placement.as_text())
     total = sum(one.share for one in cores)
-    course.cores = [[float(x.share / total), x.centre.tolist(), float(x.scale)] for x in cores]
+    course.cores = [
+        [float(share / total), centre.tolist(), scale, [[x.tolist(), width] for x, width in axes]]
+        for share, centre, scale, axes in cores
+    ]
     course.chance, course.trial, course.reviewed = chance, trial, 0
     course.built_on = list(course.anchors)
 
 
 def _cores(survey: Survey) -> list[Component]:
-    return [Component(share, np.array(x), scale) for share, x, scale in survey.course.cores]
+    return [
+        Component(share, np.array(centre), scale, tuple((np.array(x), width) for x, width in axes))
+        for share, centre, scale, axes in survey.course.cores
+    ]
 
 
 def _trial(survey: Survey) -> int:
@@ -92,16 +98,10 @@ def _approach(survey: Survey, margins: np.ndarray) -> bool:
         course.is_exhausted = True
         return False
     course.approaches.append(chance)
-    cores = density.fitted(_cores(survey), scores, log_weights)
+    cores, _ = density.fitted(_cores(survey), scores, log_weights)
     # The event itself is rarer than this one, so the density must not be cut back at its tails.
     _adopt(survey, cores, min(chance, 0.1) * (1e-2 if threshold else 1), _trial(survey))
     return True
-
-
-def _variance(mixture: Mixture, scores: np.ndarray, log_weights: np.ndarray) -> float:
-    """Of one sample from `mixture`, over the squared probability, by the pooled failures."""
-    second = logsumexp(log_weights + mixture.log_weights(scores))
-    return math.exp(min(second - 2 * logsumexp(log_weights), 700)) - 1
 
 
 def review(survey: Survey, samples: Weighted, needed: float) -> bool:
@@ -125,13 +125,11 @@ def review(survey: Survey, samples: Weighted, needed: float) -> bool:
         return False
     scores, log_weights = survey.pool()
     chance = float(np.exp(logsumexp(log_weights)))
-    cores = density.fitted(_cores(survey), scores, log_weights)
-    # The fit has seen only the failures that were sampled, so the earlier regions keep a share.
-    kept = density.at_anchors(survey.anchors) if survey.anchors else _cores(survey)
-    cores += [one._replace(share=0.04 * one.share) for one in kept]
-    # It looks better on the samples that it was fitted to than it is.
-    hoped = 1.5 * _variance(density.guarded(cores, min(chance, 0.5)), scores, log_weights)
-    if is_cut_short or hoped < samples.relative_variance * (1 - samples.count / needed):
+    cores, hoped = density.fitted(_cores(survey), scores, log_weights)
+    # The fit has seen only the failures that were sampled, so the known regions keep a share.
+    if anchors := survey.anchors:
+        cores += [one._replace(share=0.04 * one.share) for one in density.at_anchors(anchors)]
+    if is_cut_short or 1.2 * hoped < samples.relative_variance * (1 - samples.count / needed):
         _adopt(survey, cores, chance, _trial(survey))
         return True
     return False

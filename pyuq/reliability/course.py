@@ -50,7 +50,7 @@ class Course:
     has_extrapolated: bool = False
     sweeps: list[Any] = field(default_factory=list)
     densities: list[str] = field(default_factory=list)
-    cores: list[Any] = field(default_factory=list)  # of the last density: share, centre and scale
+    cores: list[Any] = field(default_factory=list)  # of the last density: as `Component`s
     built_on: list[Any] = field(default_factory=list)  # the anchors that it allows for
     chance: float = 0.0  # that it was built for
     trial: int = 0  # its first samples

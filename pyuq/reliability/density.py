@@ -16,6 +16,7 @@ from pyuq.reliability import tuning
 from pyuq.reliability.descent import Anchor, length, shrunk
 
 _AXES = 3  # of a component
+_MOST_FITTED = 1024  # failures
 _LOW = 8  # Up to so many inputs, one sample says enough about where a region lies.
 
 
@@ -106,13 +107,17 @@ def _refitted(core: Component, scores: np.ndarray, weights: np.ndarray) -> Compo
     """Moves `core` to its weighted samples, as far as they stand out of their noise."""
     if (share := float(weights.sum())) < 1e-6:
         return core._replace(share=share)
-    weights, size = weights / share, scores.shape[1]
+    is_own, size = weights > 1e-3 * weights.max(), scores.shape[1]
+    scores, weights = scores[is_own], weights[is_own] / weights[is_own].sum()
     count, mean = _effective(weights), np.einsum("n,nd->d", weights, scores)
     noise, axis = core.scale / math.sqrt(count), core.centre / (length(core.centre) or 1.0)
     centre = mean
     if size > _LOW:  # What is new is either a few inputs, or a small change in many.
-        along = float(np.sum(mean * axis)) * axis
-        centre = along + shrunk(mean - along, noise)
+        along = float(np.sum(mean * axis)) * axis * (length(core.centre) > 1)
+        change = mean - along
+        is_noise = length(change) ** 2 < noise**2 * (size + 2 * math.sqrt(2 * size))
+        is_noise &= bool(np.abs(change).max() < 3.5 * noise)
+        centre = along if is_noise else along + shrunk(change, noise)
     offsets = scores - centre
     axes = []
 
@@ -129,9 +134,9 @@ def _refitted(core: Component, scores: np.ndarray, weights: np.ndarray) -> Compo
 
     if length(centre) > 0.5:
         take(centre / length(centre), 0.2)
-    if count > 4 and size <= 256:
+    if count > 4 + size / 8 and size <= 256:
         # Eigenvalues inside Marchenko and Pastur's limits are noise.
-        values, vectors = np.linalg.eigh(np.einsum("n,ni,nj->ij", weights, offsets, offsets))
+        values, vectors = np.linalg.eigh((weights * offsets.T) @ offsets)
         values, vectors = values[len(axes) :], vectors[:, len(axes) :]
         typical, ratio = values.mean() if size > _LOW else 1.0, math.sqrt(size / count)
         above, below = values / (1.1 + ratio) ** 2, max(0.9 - ratio, 0) ** 2 / (values + 1e-9)
@@ -146,30 +151,63 @@ def _refitted(core: Component, scores: np.ndarray, weights: np.ndarray) -> Compo
     return Component(share, centre, max(scale, 0.3), tuple(axes))
 
 
-def fitted(
-    cores: Sequence[Component], scores: np.ndarray, log_weights: np.ndarray
+def _iterated(
+    start: Sequence[Component], scores: np.ndarray, weights: np.ndarray, moves: bool
 ) -> list[Component]:
-    """Cores for these weighted failures, by a few steps of expectation and maximisation.
+    """By a few steps of expectation and maximisation. Unless it `moves` them, only shares change."""
+    found, weights = list(start), weights / weights.sum()
+    for _ in range(3 if len(found) > 1 else 1):
+        parts = mixture(found).log_parts(scores)
+        owned = weights[:, None] * np.exp(parts - logsumexp(parts, axis=1, keepdims=True))
+        found = [
+            _refitted(one, scores, own) if moves else one._replace(share=own.sum() + one.share / 4)
+            for one, own in zip(found, owned.T, strict=True)
+        ]
+        found = [one for one in found if one.share > 2e-3]
+    return found
 
-    This is the cross-entropy method's update. It starts from `cores`, from one about the origin,
-    and with few inputs from each heavy sample that those leave out.
-    """
-    size = scores.shape[1]
-    weights = _tempered(log_weights, min(len(scores) / 3, 10 + size / 2))
-    total = sum(one.share for one in cores)
-    found = [one._replace(share=one.share / total + 0.02 / len(cores), axes=()) for one in cores]
-    if size > _LOW or not found:
-        spread = math.sqrt(float(np.sum(weights * np.mean(scores**2, axis=1))))
-        found.append(Component(0.2, np.zeros(size), spread))
+
+def _seeded(cores: Sequence[Component], scores: np.ndarray, weights: np.ndarray) -> list[Component]:
+    """With few inputs, each heavy sample that the `cores` leave out starts another."""
+    found, size = [one._replace(axes=()) for one in cores], scores.shape[1]
     for _ in range(6 * (size <= _LOW)):
         gaps = [np.sum((scores - one.centre) ** 2, axis=1) for one in found]
         outside = weights * (np.min(gaps, axis=0) > size + 1.5 * math.sqrt(2 * size))
-        if outside.sum() < 0.03:
+        if outside.sum() < 0.03 * weights.sum():
             break
         found.append(Component(0.1, scores[np.argmax(outside)]))
-    for _ in range(3):
-        parts = mixture(found).log_parts(scores)
-        owned = weights[:, None] * np.exp(parts - logsumexp(parts, axis=1, keepdims=True))
-        found = [_refitted(one, scores, own) for one, own in zip(found, owned.T, strict=True)]
-        found = [one for one in found if one.share > 2e-3]
     return found
+
+
+def fitted(
+    cores: Sequence[Component], scores: np.ndarray, log_weights: np.ndarray
+) -> tuple[list[Component], float]:
+    """Cores for these weighted failures, and one sample's variance over the squared probability.
+
+    This is the cross-entropy method's update. Many components would follow the noise, so a few
+    forms are tried: one component, the `cores` with new shares, and the `cores` moved. Each is
+    fitted to half of the failures and judged on the other half.
+    """
+    size, step = scores.shape[1], -(-len(scores) // _MOST_FITTED)
+    scores, log_weights = scores[::step], log_weights[::step] + math.log(step)
+    weights = _tempered(log_weights, min(len(scores) / 3, 10 + size / 2))
+    chance = min(float(np.exp(logsumexp(log_weights))), 0.5)
+    spread = math.sqrt(float(np.sum(weights * np.mean(scores**2, axis=1))))
+    central, total = Component(0.2, np.zeros(size), spread), sum(one.share for one in cores)
+    given = [one._replace(share=one.share / total + 0.02 / len(cores)) for one in cores]
+    both = [*given, central] if size > _LOW or not given else given
+
+    def fit(form: int, rows: slice) -> list[Component]:
+        own = scores[rows], weights[rows]
+        start = _seeded(both, *own) if form == 0 else [central] if form == 1 else [*given, central]
+        return _iterated(start, *own, moves=form < 2)
+
+    if len(scores) < 8:
+        return fit(0, slice(None)), math.inf
+    halves, found = (slice(0, None, 2), slice(1, None, 2)), np.empty((2 + bool(given), len(scores)))
+    for form, own in enumerate(found):
+        for one, other in (halves, halves[::-1]):
+            own[other] = guarded(fit(form, one), chance).log_weights(scores[other])
+    best = int(np.argmin(np.sum(weights * found, axis=1)))
+    second = logsumexp(log_weights + found[best]) - 2 * logsumexp(log_weights)
+    return fit(best, slice(None)), math.exp(min(second, 700)) - 1

@@ -226,6 +226,7 @@ class Descent:
         for _ in range(tuning.MOST_STEPS):
             before, centre = self.best, self.best.point if self.best else centre
             if before and self._is_known(_unit(centre), before.distance):
+                self.best, self.has_merged = None, True
                 return
             normal, ahead, is_rough = yield from self._normal(centre)
             if not normal.any():
@@ -246,7 +247,12 @@ class Descent:
                 self.best, self.has_merged = None, True
                 return
             cosine = float(np.sum(normal * before.direction))
+            if not is_rough and cosine > 0.9 and 0 < distance / cosine - before.distance < 0.2:
+                # The plane places the edge more sharply than the ray did.
+                before = self.best = before._replace(distance=distance / cosine)
             if cosine > 0 and before.distance**2 * (1 - cosine**2) < tuning.SETTLED:
+                if not is_rough:
+                    self.best = self._anchor(normal, before.distance * cosine)
                 return
             yield from self._step(before, normal, distance, normals)
             assert self.best

@@ -157,7 +157,8 @@ class Probability(Result):
             return f"{subject} < {self.total_error():.2g} at 95% confidence, since no sample failed"
         low, high = self.interval()
         digits = max(3, 2 + int(math.log10(self.value / self.total_error())))
-        value, *ends = (f"{x:.{digits}g}" for x in (self.value, low, high))
+        form = f".{digits - 1}e" if self.value < 0.01 else f"#.{digits}g"
+        value, *ends = (format(x, form) for x in (self.value, low, high))
         return f"{subject} = {value}, in [{', '.join(ends)}] at 95% confidence"
 
     def _headline(self) -> list[str]:

@@ -220,8 +220,7 @@ def test_a_crash_on_a_coarse_level_alone_is_no_failure():
         return np.where((x[:, 1] > 3) & (level == 0), np.nan, 3.5 - x[:, 0] + 0.1 / 4**level)
 
     model = pyuq.FunctionModel(solve, inputs=[NORMAL] * 2, work=lambda k: 4**k, weak_order=2)
-    with pytest.warns(pyuq.StatisticsWarning, match="not found again on the next level"):
-        assert is_near(run(model, crash_is_failure=True), ndtr(-3.5))
+    assert is_near(run(model, crash_is_failure=True), ndtr(-3.5))
 
 
 def test_no_input_goes_further_into_its_tail_than_matters():

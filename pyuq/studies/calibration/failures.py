@@ -150,6 +150,20 @@ def fitted() -> dict[str, Case]:
                 for k in range(40)
             ),
         ),
+        "island": _exact(
+            lambda x: np.minimum(4.2 - x[0], np.hypot(x[0] + 2.4, x[1] - 2.4) - 0.6),
+            2,
+            ndtr(-4.2) + stats.ncx2(2, 2 * 2.4**2).cdf(0.36),
+        ),
+        "inside a sphere": _exact(lambda x: np.sum(x**2, axis=0) - 12, 40, stats.chi2(40).cdf(12)),
+        "ridge": _exact(lambda x: 4.8 - np.sqrt(np.sum(x[:3] ** 2, axis=0)), 15, stats.chi(3).sf(4.8)),
+        "bounded": _exact(lambda x: x.sum(axis=0) - 1, [stats.uniform()] * 8, 1 / math.factorial(8)),
+        "strip": _exact(
+            lambda x: np.maximum(3 - x[0], 20 * (abs(x[1] - 1) - 0.1)),
+            3,
+            ndtr(-3) * (ndtr(1.1) - ndtr(0.9)),
+        ),
+        "1e-11": _exact(lambda x: 6.7 - _mean(x), 3, ndtr(-6.7)),
         "common": _exact(lambda x: 0.5 - _mean(x), 5, ndtr(-0.5)),
         "levels, 1e-4": with_levels(3.719),
         "levels, 1e-6": with_levels(4.7534),
