@@ -195,6 +195,13 @@ experiments:
     draws: {smoke: 2, laptop: 30, paper: 100}
     seeds: {smoke: 2, laptop: 60, paper: 400}
 
+  held-out-probabilities: &probabilities
+    kind: probabilities
+    cases: held_out
+    most: {smoke: 2, laptop: 100, paper: 100}
+    seeds: {smoke: 2, laptop: 30, paper: 400}
+  fitted-probabilities: {<<: *probabilities, cases: fitted}
+
 figures:
   held-out:
     kind: calibration
@@ -254,6 +261,10 @@ tables:
     kind: budgets
     experiments: [budgets]
     caption: Coverage, and the error over the best allocation's, over all problems and at the worst.
+  probabilities:
+    kind: probabilities
+    experiments: [held-out-probabilities, fitted-probabilities]
+    caption: The real error of probability over rtol=0.1, its coverage, and its median work.
 
 claims:
   - &claim

@@ -172,3 +172,91 @@ def fitted() -> dict[str, Case]:
         "absent on levels 0 and 1": _absent(2, 10),
         "moving jump": Case(_shock, [_NORMAL] * 2, float(ndtr(-3.5)), 8, 1),
     }
+
+
+def _deflection(z: Any) -> np.ndarray:
+    """Of a cantilever's tip, from the scores of its modulus, its two loads and its thickness."""
+    modulus, thickness, width = 2.9e7 * np.exp(0.05 * z[0]), 3.9 * np.exp(0.02 * z[3]), 2.45
+    loads = np.hypot((1000 + 100 * z[2]) / thickness**2, (500 + 100 * z[1]) / width**2)
+    return 4e6 * loads / (modulus * width * thickness)
+
+
+def beam(limit: float) -> Case:
+    """The deflection is 5% too large on level 0, with a little noise from remeshing."""
+
+    def g(level: int, x: np.ndarray) -> np.ndarray:
+        z, h = x.T, 2.0**-level
+        rough = _ROOT2 * np.sin(613 * (level + 2) * z.sum(axis=0))
+        error = h**2 * (0.05 * (1 + 0.3 * np.tanh(z[1] + z[0] * z[2] / 2)) + 0.003 * rough)
+        return limit - _deflection(z) * (1 + error + 0.012 * h**3 * (1 + z[3] / 2))
+
+    nodes, weights = np.polynomial.hermite_e.hermegauss(60)
+    others = np.meshgrid(nodes, nodes, nodes, indexing="ij")
+    chances = ndtr(np.log(_deflection([0, *others]) / limit) / 0.05)
+    chance = chances @ weights @ weights @ weights / (2 * math.pi) ** 1.5
+    return Case(g, [_NORMAL] * 4, float(chance), 6, 2)
+
+
+def _rp38(x: np.ndarray) -> np.ndarray:
+    top = x[3] ** 2 - 4 * x[4] * x[5] * x[6] ** 2 + x[3] * (x[5] + 4 * x[4] + 2 * x[5] * x[6])
+    return 15.59e4 - x[0] * x[1] ** 3 / (2 * x[2] ** 3) * top / (x[3] * x[4] * (x[3] + x[5] + 2 * x[5] * x[6]))
+
+
+def _rp55(x: np.ndarray) -> np.ndarray:
+    gap = abs(x[0] - x[1])
+    return np.minimum(0.2 + 0.6 * gap**4 - gap / _ROOT2, 5 / _ROOT2 - 2.2 - gap)
+
+
+def _rp57(x: np.ndarray) -> np.ndarray:
+    both = np.maximum(3 - x[0] ** 2 + x[1] ** 3, 2 - x[0] - 8 * x[1])
+    return np.minimum(both, (x[0] + 3) ** 2 + (x[1] + 3) ** 2 - 4)
+
+
+def _rp110(x: np.ndarray) -> np.ndarray:
+    first = np.where(x[0] <= 3.5, 0.85 - 0.1 * x[0], 4 - x[0])
+    return np.minimum(first, np.where(x[1] <= 2, 2.3 - x[1], 0.5 - 0.1 * x[1]))
+
+
+def _late_mode(level: int, x: np.ndarray) -> np.ndarray:
+    """Of 50 lognormal inputs. Level 0 lacks the second mode, which is steep."""
+    z = np.log(x.T) / 0.1
+    second = np.expm1(4 * (4.1 - _mean(z[30:])).clip(max=5)) if level else np.inf
+    return np.minimum(4.2 + _mean(z[:30]), second) + 0.3 * 3.0**-level * (1 + 0.2 * z[0])
+
+
+def held_out() -> dict[str, Case]:
+    """These were first run after the rules had been fixed.
+
+    Whoever changes a rule because of one of them must move it to `fitted`.
+    """
+    norm, gumbel = stats.norm, 350 * math.sqrt(6) / math.pi
+    rp14 = [stats.uniform(70, 10), norm(39, 0.1), stats.gumbel_r(1500 - np.euler_gamma * gumbel, gumbel)]
+    rp14 += [norm(400, 0.1), norm(250_000, 35_000)]
+    rp28 = [norm(78064, 11710), norm(0.0104, 0.00156)]
+    rp38 = [norm(mean, mean / 10) for mean in (350, 50.8, 3.81, 173, 9.38, 33.1, 0.036)]
+    return {
+        "RP14": _exact(lambda x: x[0] - 32 / (np.pi * x[1] ** 3) * np.hypot(x[2] * x[3] / 4, x[4]), rp14, 7.7285e-4),
+        "RP24": _exact(lambda x: 2.5 - 0.2357 * (x[0] - x[1]) + 0.00463 * (x[0] + x[1] - 20) ** 4, [norm(10, 3)] * 2, 2.86e-3),
+        "RP28": _exact(lambda x: x[0] * x[1] - 146.14, rp28, 1.4533e-7),
+        "RP31": _exact(lambda x: 2 - x[1] + 256 * x[0] ** 4, 2, 3.2267e-3),
+        "RP33": _exact(lambda x: np.minimum(3 * math.sqrt(3) - x.sum(axis=0), 3 - x[2]), 3, 2.57e-3),
+        "RP35": _exact(
+            lambda x: np.minimum(2 - x[1] + np.exp(-0.1 * x[0] ** 2) + (0.2 * x[0]) ** 4, 4.5 - x[0] * x[1]),
+            2,
+            3.4789e-3,
+        ),
+        "RP38": _exact(_rp38, rp38, 8.1e-3),
+        "RP54": _exact(lambda x: x.sum(axis=0) - 8.951, [stats.expon()] * 20, stats.gamma(20).cdf(8.951)),
+        "RP55": _exact(_rp55, [stats.uniform(-1, 2)] * 2, 0.56001),
+        "RP57": _exact(_rp57, 2, 2.84e-2),
+        "RP63": _exact(
+            lambda x: 0.1 * np.sum(x[1:] ** 2, axis=0) - 4.5 - x[0], 100, _over(stats.chi2(99), lambda t: ndtr(4.5 - 0.1 * t))
+        ),
+        "RP75": _exact(lambda x: 3 - x[0] * x[1], 2, 9.8193e-3),
+        "RP89": _exact(lambda x: np.minimum(8 - x[0] ** 2 - x[1], 6 - x[0] / 5 - x[1]), 2, 5.43e-3),
+        "RP110": _exact(_rp110, 2, _either(4, 5)),
+        "RP111": _exact(lambda x: 12.5 - abs(x[0] * x[1]), 2, _over(_NORMAL, lambda t: 2 * ndtr(-12.5 / (abs(t) + 1e-9)))),
+        "beam, 1e-4": beam(2.458),
+        "beam, 1e-6": beam(2.755),
+        "50 inputs, steep and absent on level 0": Case(_late_mode, [stats.lognorm(0.1)] * 50, _either(4.2, 4.1), 6),
+    }
