@@ -98,9 +98,17 @@ def probability() -> Iterator[Row]:
         own = solves, relative_error(case, [one.value for one in results])
         texts = [
             f"{label} {count:,.0f} ({error:.0%} off)" if error >= 0 else f"{label} fails"
-            for label, (count, error) in zip(("ours", "subset", "FORM"), (own, subset, form), strict=True)
+            for label, (count, error) in zip(
+                ("ours", "subset", "FORM"), (own, subset, form), strict=True
+            )
         ]
-        yield Row(f"{name}: our solves over subset simulation's", over_subset[-1:], "", True, ", ".join(texts))
+        yield Row(
+            f"{name}: our solves over subset simulation's",
+            over_subset[-1:],
+            "",
+            True,
+            ", ".join(texts),
+        )
     yield under("The geometric mean of those", [stats.gmean(over_subset)], 0.25)
     detail = f"on the {len(over_form)} of {len(cases)} cases where it is within 20%"
     yield under("The same over FORM with importance sampling", [stats.gmean(over_form)], 1, detail)

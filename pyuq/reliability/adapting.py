@@ -1,11 +1,10 @@
 """Chooses the density. Whenever it changes, the estimate starts again from fresh samples."""
 
-import math
 
 import numpy as np
 from scipy.special import logsumexp
 
-from pyuq.random.placed import FARTHEST, Mixture, Placement
+from pyuq.random.placed import FARTHEST, Placement
 from pyuq.reliability import density, tuning
 from pyuq.reliability.course import KEPT, Survey
 from pyuq.reliability.density import Component

@@ -154,7 +154,7 @@ def _refitted(core: Component, scores: np.ndarray, weights: np.ndarray) -> Compo
 def _iterated(
     start: Sequence[Component], scores: np.ndarray, weights: np.ndarray, moves: bool
 ) -> list[Component]:
-    """By a few steps of expectation and maximisation. Unless it `moves` them, only shares change."""
+    """A few steps of expectation and maximisation. Unless it `moves` them, only shares change."""
     found, weights = list(start), weights / weights.sum()
     for _ in range(3 if len(found) > 1 else 1):
         parts = mixture(found).log_parts(scores)

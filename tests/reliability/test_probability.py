@@ -207,7 +207,9 @@ def test_a_crash_raises_and_replays_or_counts_as_a_failure():
     with pytest.raises(pyuq.SampleError, match=r"folded.*crash_is_failure=True") as raised:
         run(model)
     sample = raised.value.sample
-    assert pyuq.replay(PLANE, **sample)[0] == pytest.approx(4 - np.dot(sample["scores"], [0.6, 0.8]))
+    assert pyuq.replay(PLANE, **sample)[0] == pytest.approx(
+        4 - np.dot(sample["scores"], [0.6, 0.8])
+    )
     with pytest.raises(pyuq.SampleError, match="folded"):
         pyuq.replay(model, **sample)
     result = run(model, crash_is_failure=True)

@@ -156,8 +156,12 @@ def fitted() -> dict[str, Case]:
             ndtr(-4.2) + stats.ncx2(2, 2 * 2.4**2).cdf(0.36),
         ),
         "inside a sphere": _exact(lambda x: np.sum(x**2, axis=0) - 12, 40, stats.chi2(40).cdf(12)),
-        "ridge": _exact(lambda x: 4.8 - np.sqrt(np.sum(x[:3] ** 2, axis=0)), 15, stats.chi(3).sf(4.8)),
-        "bounded": _exact(lambda x: x.sum(axis=0) - 1, [stats.uniform()] * 8, 1 / math.factorial(8)),
+        "ridge": _exact(
+            lambda x: 4.8 - np.sqrt(np.sum(x[:3] ** 2, axis=0)), 15, stats.chi(3).sf(4.8)
+        ),
+        "bounded": _exact(
+            lambda x: x.sum(axis=0) - 1, [stats.uniform()] * 8, 1 / math.factorial(8)
+        ),
         "strip": _exact(
             lambda x: np.maximum(3 - x[0], 20 * (abs(x[1] - 1) - 0.1)),
             3,
@@ -199,7 +203,9 @@ def beam(limit: float) -> Case:
 
 def _rp38(x: np.ndarray) -> np.ndarray:
     top = x[3] ** 2 - 4 * x[4] * x[5] * x[6] ** 2 + x[3] * (x[5] + 4 * x[4] + 2 * x[5] * x[6])
-    return 15.59e4 - x[0] * x[1] ** 3 / (2 * x[2] ** 3) * top / (x[3] * x[4] * (x[3] + x[5] + 2 * x[5] * x[6]))
+    return 15.59e4 - x[0] * x[1] ** 3 / (2 * x[2] ** 3) * top / (
+        x[3] * x[4] * (x[3] + x[5] + 2 * x[5] * x[6])
+    )
 
 
 def _rp55(x: np.ndarray) -> np.ndarray:
@@ -230,33 +236,59 @@ def held_out() -> dict[str, Case]:
     Whoever changes a rule because of one of them must move it to `fitted`.
     """
     norm, gumbel = stats.norm, 350 * math.sqrt(6) / math.pi
-    rp14 = [stats.uniform(70, 10), norm(39, 0.1), stats.gumbel_r(1500 - np.euler_gamma * gumbel, gumbel)]
+    rp14 = [
+        stats.uniform(70, 10),
+        norm(39, 0.1),
+        stats.gumbel_r(1500 - np.euler_gamma * gumbel, gumbel),
+    ]
     rp14 += [norm(400, 0.1), norm(250_000, 35_000)]
     rp28 = [norm(78064, 11710), norm(0.0104, 0.00156)]
     rp38 = [norm(mean, mean / 10) for mean in (350, 50.8, 3.81, 173, 9.38, 33.1, 0.036)]
     return {
-        "RP14": _exact(lambda x: x[0] - 32 / (np.pi * x[1] ** 3) * np.hypot(x[2] * x[3] / 4, x[4]), rp14, 7.7285e-4),
-        "RP24": _exact(lambda x: 2.5 - 0.2357 * (x[0] - x[1]) + 0.00463 * (x[0] + x[1] - 20) ** 4, [norm(10, 3)] * 2, 2.86e-3),
+        "RP14": _exact(
+            lambda x: x[0] - 32 / (np.pi * x[1] ** 3) * np.hypot(x[2] * x[3] / 4, x[4]),
+            rp14,
+            7.7285e-4,
+        ),
+        "RP24": _exact(
+            lambda x: 2.5 - 0.2357 * (x[0] - x[1]) + 0.00463 * (x[0] + x[1] - 20) ** 4,
+            [norm(10, 3)] * 2,
+            2.86e-3,
+        ),
         "RP28": _exact(lambda x: x[0] * x[1] - 146.14, rp28, 1.4533e-7),
         "RP31": _exact(lambda x: 2 - x[1] + 256 * x[0] ** 4, 2, 3.2267e-3),
-        "RP33": _exact(lambda x: np.minimum(3 * math.sqrt(3) - x.sum(axis=0), 3 - x[2]), 3, 2.57e-3),
+        "RP33": _exact(
+            lambda x: np.minimum(3 * math.sqrt(3) - x.sum(axis=0), 3 - x[2]), 3, 2.57e-3
+        ),
         "RP35": _exact(
-            lambda x: np.minimum(2 - x[1] + np.exp(-0.1 * x[0] ** 2) + (0.2 * x[0]) ** 4, 4.5 - x[0] * x[1]),
+            lambda x: np.minimum(
+                2 - x[1] + np.exp(-0.1 * x[0] ** 2) + (0.2 * x[0]) ** 4, 4.5 - x[0] * x[1]
+            ),
             2,
             3.4789e-3,
         ),
         "RP38": _exact(_rp38, rp38, 8.1e-3),
-        "RP54": _exact(lambda x: x.sum(axis=0) - 8.951, [stats.expon()] * 20, stats.gamma(20).cdf(8.951)),
+        "RP54": _exact(
+            lambda x: x.sum(axis=0) - 8.951, [stats.expon()] * 20, stats.gamma(20).cdf(8.951)
+        ),
         "RP55": _exact(_rp55, [stats.uniform(-1, 2)] * 2, 0.56001),
         "RP57": _exact(_rp57, 2, 2.84e-2),
         "RP63": _exact(
-            lambda x: 0.1 * np.sum(x[1:] ** 2, axis=0) - 4.5 - x[0], 100, _over(stats.chi2(99), lambda t: ndtr(4.5 - 0.1 * t))
+            lambda x: 0.1 * np.sum(x[1:] ** 2, axis=0) - 4.5 - x[0],
+            100,
+            _over(stats.chi2(99), lambda t: ndtr(4.5 - 0.1 * t)),
         ),
         "RP75": _exact(lambda x: 3 - x[0] * x[1], 2, 9.8193e-3),
         "RP89": _exact(lambda x: np.minimum(8 - x[0] ** 2 - x[1], 6 - x[0] / 5 - x[1]), 2, 5.43e-3),
         "RP110": _exact(_rp110, 2, _either(4, 5)),
-        "RP111": _exact(lambda x: 12.5 - abs(x[0] * x[1]), 2, _over(_NORMAL, lambda t: 2 * ndtr(-12.5 / (abs(t) + 1e-9)))),
+        "RP111": _exact(
+            lambda x: 12.5 - abs(x[0] * x[1]),
+            2,
+            _over(_NORMAL, lambda t: 2 * ndtr(-12.5 / (abs(t) + 1e-9))),
+        ),
         "beam, 1e-4": beam(2.458),
         "beam, 1e-6": beam(2.755),
-        "50 inputs, steep and absent on level 0": Case(_late_mode, [stats.lognorm(0.1)] * 50, _either(4.2, 4.1), 6),
+        "50 inputs, steep and absent on level 0": Case(
+            _late_mode, [stats.lognorm(0.1)] * 50, _either(4.2, 4.1), 6
+        ),
     }

@@ -23,7 +23,9 @@ def judged(case: failures.Case, seeds: Iterable[int]) -> dict[str, Any]:
     """`ratio` is the real root-mean-square error over the one that was asked for."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pyuq.StatisticsWarning)  # They are counted below.
-        results = [pyuq.probability(case.model(), below=0, rtol=RTOL, seed=k, threads=1) for k in seeds]
+        results = [
+            pyuq.probability(case.model(), below=0, rtol=RTOL, seed=k, threads=1) for k in seeds
+        ]
     errors = np.abs([one.value - case.probability for one in results])
     return {
         "probability": float(f"{case.probability:.3g}"),
