@@ -1,6 +1,5 @@
 """Chooses the density. Whenever it changes, the estimate starts again from fresh samples."""
 
-
 import numpy as np
 from scipy.special import logsumexp
 

@@ -5,7 +5,7 @@ import sys
 from html import escape
 from itertools import groupby
 
-_HEADINGS = ("level", "input", "method", "output")  # that begin a row of columns' names
+_HEADINGS = ("level", "input", "method", "output", "region")  # that begin a row of columns' names
 
 
 def in_notebook() -> bool:
