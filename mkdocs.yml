@@ -53,6 +53,7 @@ nav:
       - Average a time series: how-to/time-series.md
       - Choose a method: choosing.md
       - Plug in your solver: own-model.md
+      - Write your own equation: equations.md
       - Write a case file: case-files.md
       - Run CalculiX, ngspice or OpenFOAM: real-solvers.md
       - Describe your inputs: inputs.md

@@ -40,7 +40,7 @@ def _place(file: str) -> str:
 
 def _reference() -> Iterator[str]:
     yield "# Functions and classes\n\n[Interface](interface.md) has all of this in a few tables."
-    for module in (pyuq, pyuq.inputs, pyuq.models):
+    for module in (pyuq, pyuq.equations, pyuq.inputs, pyuq.models):
         yield f"## {module.__name__}"
         for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
             if inspect.ismodule(thing := getattr(module, name)):

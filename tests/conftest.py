@@ -1,12 +1,16 @@
 import os
 import subprocess
 import sys
+import tempfile
 
 import pytest
 from hypothesis import settings
 from launching import launch  # noqa: F401
 
 os.environ["MPLBACKEND"] = "agg"
+if "PYUQ_CACHE" not in os.environ:  # Workers and child processes share the kernels of one run.
+    _CACHE = tempfile.TemporaryDirectory(prefix="pyuq-test-kernels-")
+    os.environ["PYUQ_CACHE"] = _CACHE.name
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -7,6 +7,7 @@ its own shape, after the samples' axis.
 from pyuq.inputs.brownian import BrownianPath
 from pyuq.inputs.fields import GaussianField, LognormalField
 from pyuq.inputs.vectors import Constant, Data, GaussianCopula, Independent, MultivariateNormal
+from pyuq.inputs.white_noise import WhiteNoise
 
 __all__ = [
     "BrownianPath",
@@ -17,4 +18,5 @@ __all__ = [
     "Independent",
     "LognormalField",
     "MultivariateNormal",
+    "WhiteNoise",
 ]

@@ -9,6 +9,7 @@ import pydantic
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
 
 from pyuq.interface.arguments import suggest
+from pyuq.models.with_laws import WithLaws, is_law
 
 T = TypeVar("T")
 _POSITIONAL = 2  # parameters. The order of the rest is then free to change.
@@ -56,7 +57,8 @@ def _with_keywords(annotations: dict[str, Any]) -> dict[str, Any]:
 def declare(cls: type[T]) -> type[T]:
     """Make `cls` a frozen dataclass whose bad parameters raise a plain `ValueError`.
 
-    All but its first two parameters are keyword-only.
+    All but its first two parameters are keyword-only. Given a law in place of a parameter, the
+    class makes a model in which that parameter is random.
     """
     cls.__annotations__ = _with_keywords(cls.__annotations__)
     config = ConfigDict(extra="forbid", allow_inf_nan=False)
@@ -81,11 +83,19 @@ def declare(cls: type[T]) -> type[T]:
             causes = "; ".join(dict.fromkeys(map(describe, failure.errors())))
             raise ValueError(f"{cls.__name__}: {causes}") from None
 
+    def __new__(own: Any, /, *args: Any, **kwargs: Any) -> Any:
+        given = dict(zip(names[:_POSITIONAL], args, strict=False)) | kwargs
+        is_sound = len(given) == len(args) + len(kwargs)  # Otherwise __init__ says what is wrong.
+        if is_sound and any(map(is_law, given.values())):
+            return WithLaws(own, given)
+        return object.__new__(own)
+
     # What `help` and the manual show: the parameters, without the annotations that check them.
     signature = inspect.signature(checked)
     shown = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
     first = inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)
     vars(__init__)["__signature__"] = inspect.Signature([first, *shown])
     __init__.__module__, __init__.__qualname__ = cls.__module__, f"{cls.__qualname__}.__init__"
-    checked.__init__ = __init__
+    vars(__new__)["__signature__"] = vars(__init__)["__signature__"]
+    checked.__init__, checked.__new__ = __init__, staticmethod(__new__)
     return checked

@@ -87,7 +87,7 @@ def matched(models: tuple[Model, Model], levels: list[int], different: Collectio
         _columns(columns := lead.input_columns(level), other.input_columns(own_level), level),
         _entries(lead.layout(level), other.layout(own_level), level),
     )
-    draws = _probes(lead.input_count(level) or 1)
+    draws = _probes(lead.input_count(level) or len(columns) or 1)
     names, values = lead.named_inputs(level, draws)
     own_names, own_values = other.named_inputs(own_level, found.draws(draws))
     shown, own = dict(zip(names, values.T, strict=True)), []

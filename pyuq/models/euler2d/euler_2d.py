@@ -1,7 +1,7 @@
 """The Euler equations in two dimensions, with random initial data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from pyuq import kernels
+from pyuq.models import returned
 from pyuq.models.declaration import Count, Positive, declare, either
 from pyuq.models.euler2d.initial_data import NAMED, Function, GasData, UsersData
 from pyuq.models.layout import Layout
@@ -26,6 +27,7 @@ _BAND_ROWS, _BAND_CELLS = 16, 4096  # the least that is worth a thread
 _PROBE_CELLS = 32  # along a side of the grid on which the data's typical speed is found
 _SINGLE_RANGE = 1e8  # The fluxes multiply several such values.
 _SINGLE_SHARE = 1e-3  # of the energy, for the pressure, which is a difference: about Mach 38
+_PRIMITIVE = ("density", "x_velocity", "y_velocity", "pressure")
 _CONSERVED = ("density", "x_momentum", "y_momentum", "energy")
 
 
@@ -76,7 +78,8 @@ class Euler2D(Model):
         "weno3" is third-order WENO with three Runge–Kutta stages. "hancock" is MUSCL–Hancock, of
         second order in one stage, and takes about a third of the time.
     qoi
-        The field that is the output.
+        The field that is the output, or a function `qoi(density, x_velocity, y_velocity,
+        pressure)` that makes one from those, which have the shape (n, cells in x, cells in y).
     gamma
         The ratio of specific heats.
     spread
@@ -98,8 +101,12 @@ class Euler2D(Model):
     final_time: Positive | None = None
     relaxation_time: Positive | None = None
     scheme: Literal["weno3", "hancock"] = "weno3"
-    qoi: Literal[
-        "density", "x_velocity", "y_velocity", "pressure", "x_momentum", "y_momentum", "energy"
+    qoi: Annotated[
+        Literal[
+            "density", "x_velocity", "y_velocity", "pressure", "x_momentum", "y_momentum", "energy"
+        ]
+        | Callable[..., Any],
+        either("a function or a name", dict.fromkeys(_PRIMITIVE + _CONSERVED)),
     ] = "density"
     gamma: Annotated[Positive, Field(gt=1, le=3)] = 1.4
     spread: Positive | None = None
@@ -193,7 +200,10 @@ class Euler2D(Model):
 
     def _finish(self, state: np.ndarray, level: int, duration: float) -> np.ndarray:
         self._advance(state, level, duration)
-        return self._field(state, self.qoi)
+        if isinstance(self.qoi, str):
+            return self._field(state, self.qoi)
+        fields = [self._field(state, name) for name in _PRIMITIVE]
+        return returned.checked(self.layout(level), self.qoi(*fields), len(state), "qoi's result")
 
     @property
     def _last_restart(self) -> float:

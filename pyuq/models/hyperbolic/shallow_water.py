@@ -1,17 +1,25 @@
 """The shallow-water equations over a random bottom."""
 
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
 from pyuq import kernels
-from pyuq.models.declaration import declare
+from pyuq.models import returned
+from pyuq.models.declaration import Count, Positive, declare, either
 from pyuq.models.hyperbolic.base import FinalTime
 from pyuq.models.hyperbolic.pieces import Coupling, Pieces, PiecewiseModel
 from pyuq.random.draws import Draws
 
 GRAVITY = 9.81
+_COURANT = 0.2  # of a user's data at the start. The scheme allows 0.5, so waves may speed up.
+_LATER = {"initial": None, "inputs": None, "qoi": "depth", "gravity": GRAVITY}  # than 0.2.0
+
+
+def _in_cells(faces: np.ndarray) -> np.ndarray:
+    return (faces + np.roll(faces, -1, axis=1)) / 2
 
 
 @declare
@@ -31,6 +39,15 @@ class ShallowWater(PiecewiseModel):
         How a coarse face's value is made from two fine ones, for "white".
     final_time
         When the output is taken.
+    initial, inputs
+        Your own data, as a function `initial(x, inputs)`. It gets places in [0, 1), shape (m,),
+        and uniforms on (0, 1), shape (n, `inputs`). It returns the water's surface h + bottom, the
+        discharge hu and the bottom, which broadcast to shape (n, m). The step then suits its waves.
+    qoi
+        The field that is the output, or a function `qoi(x, depth, discharge, bottom)` that makes
+        one from those, which have the shape (n, cells).
+    gravity
+        g.
     """
 
     _batch: ClassVar[int] = 1  # The kernel is vectorised across cells.
@@ -40,10 +57,62 @@ class ShallowWater(PiecewiseModel):
     pieces: Pieces = 1
     coupling: Coupling = "maximum"
     final_time: FinalTime = 0.1
+    initial: Callable[[np.ndarray, np.ndarray], Any] | None = None
+    inputs: Count | None = None
+    qoi: Annotated[
+        Literal["depth", "discharge", "surface"] | Callable[..., Any],
+        either("a function or a name", ("depth", "discharge", "surface")),
+    ] = "depth"
+    gravity: Positive = GRAVITY
 
-    @property
+    def __post_init__(self) -> None:
+        if self.initial is None and self.inputs is not None:
+            raise ValueError("inputs is for a function as initial: leave it out")
+        if self.initial is not None and self.pieces != 1:
+            raise ValueError("with a function as initial, that gives the bottom: leave out pieces")
+
+    def parameters(self) -> dict[str, Any]:
+        """Without the later ones at their defaults, so that files of earlier releases match."""
+        given = super().parameters().items()
+        return {name: x for name, x in given if name not in _LATER or x != _LATER[name]}
+
+    def input_count(self, level: int) -> int | None:
+        return self.inputs or super().input_count(level)
+
+    @cached_property
     def _largest_ratio(self) -> float:
-        return 0.05
+        if self.initial is None:
+            return 0.05 * min(GRAVITY / self.gravity, 1) ** 0.5
+        typical = Draws(0, (), 0, 64, replicate=0).uniforms(self.inputs or 1)
+        depth, discharge, _ = self._start(0, typical)
+        flow = np.divide(np.abs(discharge), depth, np.zeros_like(depth), where=depth > 0)
+        if not 0 < (speed := np.max(flow + np.sqrt(self.gravity * depth))) < np.inf:
+            raise ValueError("initial must give finite values, and some water above the bottom")
+        return _COURANT / float(speed)
+
+    def _start(self, level: int, uniforms: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The depth and the discharge in each cell, and the bottom at its left face."""
+        if self.initial is None:
+            wave, tiles = np.cos(2 * np.pi * self._centres(level)), (len(uniforms), 1)
+            bottom = self._bottom(level, uniforms)
+            return np.tile(5 + np.exp(wave), tiles), np.tile(np.sin(wave), tiles), bottom
+        x = np.arange(2 * self._cells(level)) * self._width(level) / 2  # faces and centres
+        found, shape = self.initial(x, uniforms.copy()), (len(uniforms), len(x))
+        try:
+            surface, discharge, bottom = (np.broadcast_to(np.array(y, float), shape) for y in found)
+        except (TypeError, ValueError):
+            raise ValueError(
+                "initial(x, inputs) must return the surface, the discharge and the bottom, each a "
+                f"number or an array that broadcasts to (len(inputs), len(x)), here {shape}"
+            ) from None
+        depth = np.maximum(surface[:, 1::2] - _in_cells(bottom[:, ::2]), 0)
+        return tuple(np.array(y, order="C") for y in (depth, discharge[:, 1::2], bottom[:, ::2]))
+
+    def _output(self, level: int, h: np.ndarray, hu: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+        if isinstance(self.qoi, str):
+            return {"depth": h, "discharge": hu, "surface": h + bottom}[self.qoi]
+        found = self.qoi(self._centres(level), h, hu, bottom)
+        return returned.checked(self.layout(level), found, len(h), "qoi's result")
 
     @property
     def _time_pieces(self) -> int:
@@ -62,21 +131,20 @@ class ShallowWater(PiecewiseModel):
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         outputs = []
-        for level, uniforms in zip(levels, self._uniforms(levels, draws), strict=True):
-            wave = np.cos(2 * np.pi * self._centres(level))
-            depth = np.tile(5 + np.exp(wave), (draws.count, 1))
-            discharge = np.tile(np.sin(wave), (draws.count, 1))
+        own = [draws.uniforms(self.inputs)] * len(levels) if self.inputs else None
+        for level, uniforms in zip(levels, own or self._uniforms(levels, draws), strict=True):
+            depth, discharge, bottom = self._start(level, uniforms)
             status = kernels.compiled.shallow_water.solve_shallow_water(
                 kernels.control(),
-                GRAVITY,
+                self.gravity,
                 self._ratio,
                 self._steps(level),
-                self._bottom(level, uniforms).T,
+                bottom.T,
                 depth.T,
                 discharge.T,
             )
             kernels.check(status)
-            outputs.append(depth)
+            outputs.append(self._output(level, depth, discharge, _in_cells(bottom)))
         return outputs
 
     def caveats(self, level: int) -> list[str]:

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from scipy import stats
+from twins import check_kernel, in_numpy, is_near, orders
+
+import pyuq
+from pyuq.equations import ReactionDiffusion
+from pyuq.inputs import LognormalField
+from pyuq.random.draws import Draws
+
+HEAT = {
+    "diffusivity": {"u": 1},
+    "reaction": {"u": "a*u"},
+    "noise": {"u": 1},
+    "initial": {"u": 0},
+    "inputs": {"a": 5},
+    "boundary": 0,
+    "cells": 4,
+    "final_time": 0.25,
+    "outputs": "integral(u**2)",
+}
+PAIR = {
+    "diffusivity": {"u": "k/9", "v": "(1 + u**2)/20"},
+    "reaction": {"u": "v - u*x", "v": "-u"},
+    "noise": {"u": ["u", 1], "v": [0, 1]},
+    "covariance": "exp(-r/0.3)",
+    "initial": {"u": "x < 0.3", "v": 1},
+    "inputs": {"k": LognormalField(length=0.3)},
+    "boundary": "periodic",
+    "cells": 6,
+    "final_time": 0.1,
+    "outputs": {"u": "u", "v": "at(v, 0.33)"},
+}
+
+
+@pytest.mark.parametrize(
+    "given", [HEAT, HEAT | {"boundary": ("wall", 0)}, HEAT | {"boundary": "periodic"}, PAIR]
+)
+def test_the_kernel_agrees_with_its_twin(given):
+    check_kernel(ReactionDiffusion(**given), (0, 1) if given is PAIR else (0, 2))
+
+
+def test_the_exact_energy():
+    result = pyuq.estimate(ReactionDiffusion(**HEAT), rmse=1e-3, seed=1)
+    assert result.mean == pytest.approx(0.1287233, abs=3e-3)
+
+
+@pytest.mark.parametrize("boundary", ["wall", "periodic"])
+@pytest.mark.parametrize("covariance", [None, "1"])
+def test_the_total_is_a_brownian_motion_on_every_level(boundary, covariance):
+    given = {"inputs": {"a": 0}, "boundary": boundary, "covariance": covariance, "domain": (0, 2)}
+    model = ReactionDiffusion(**HEAT | given | {"outputs": "integral(u)"})
+    coarse, fine = model.solve([0, 1], Draws(1, (), 0, 4096, replicate=0))
+    np.testing.assert_allclose(coarse, fine, atol=1e-12)
+    assert is_near(fine**2, 0.25 * (4 if covariance else 2))
+
+
+def test_the_element_coupling_has_a_variance_of_third_order():
+    model = ReactionDiffusion(**HEAT | {"inputs": {"a": 0}})
+    corrections = np.diff(model.solve([0, 1, 2, 3], Draws(1, (), 0, 256)), axis=0)
+    assert orders(corrections.var(axis=1)).mean() > 2.4
+
+
+def test_second_order_with_a_random_diffusivity_and_a_moving_end():
+    model = ReactionDiffusion(
+        diffusivity={"u": "D"},
+        initial={"u": "cos(x)"},
+        inputs={"D": stats.lognorm(1)},
+        boundary=("wall", "exp(-D*t)*cos(1)"),
+        cells=4,
+        final_time=0.1,
+        outputs="at(u, 0.25) - exp(-D*t)*cos(0.25)",
+    )
+    with in_numpy(model):
+        errors = np.abs(model.solve([0, 1, 2], Draws(1, (), 0, 16))).mean(axis=1)
+    np.testing.assert_allclose(orders(errors), 2, atol=0.3)
+
+
+def test_unstable_steps_are_refused_or_name_their_sample():
+    with pytest.raises(ValueError, match="unstable"):
+        ReactionDiffusion(**HEAT | {"steps": 4})
+    with pytest.raises(ValueError, match="positive definite"):
+        ReactionDiffusion(**HEAT | {"covariance": "r < 0.2"})
+    stiff = HEAT | {"inputs": {"a": -200}}
+    with pytest.raises(pyuq.SampleError, match="unstable"):
+        pyuq.mc(ReactionDiffusion(**stiff | {"steps": 16}), samples=4, level=0, seed=1)
+    assert ReactionDiffusion(**stiff).solve([0], Draws(1, (), 0, 16))[0].max() < 1
