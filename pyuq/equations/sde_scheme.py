@@ -152,7 +152,9 @@ def scheme(
     own, pairs = rates(drift, states)
     excesses = [*(-STEP / 2 * x for x in own), *(call("abs", STEP**2 * x) for x in pairs)]
     moving = [x for x in excesses if not x.free_symbols.isdisjoint([*states, T])]
-    tests = [call("less", 1, x) for x in moving]
+    # So fast a growth that depends on the state is a blow-up, unless it is a root's near zero.
+    sizes = [x if may_be_singular([x], [*states, T]) else call("abs", x) for x in moving]
+    tests = [call("less", 1, x) for x in sizes]
     shifts = _shifts(states, diffusion, partner) if has_spring else []
     hoist = Hoisting([*carried, *partner, *z, T])
     advance = program(map(hoist, [*after, *outputs.updates]))

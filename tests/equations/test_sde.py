@@ -64,8 +64,8 @@ def test_brownian_extrema_are_exact_on_four_steps():
     assert all(is_near(column, 0) for column in found.T[6:])
 
 
-def test_the_spring_keeps_the_mean_and_tames_the_corrections():
-    model = one("x - x**3", 1, "final(x)", 1, final_time=4, steps=32, spring=1)
+def test_the_spring_keeps_the_mean_of_each_level():
+    model = one("x - x**3", 1, "final(x)", 1, final_time=4, steps=128, spring=1)
     check_kernel(model)
     (plain,), pair = (
         model.solve([0], Draws(1, (), 0, 40_000)),

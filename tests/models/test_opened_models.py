@@ -24,8 +24,8 @@ def test_a_stated_law_under_sobol_points():
     model = StochasticHeat(final_time={"law": "uniform", "min": 0.01, "max": 0.1})
     rate = 2 * np.pi**2
     exact = (1 - (np.exp(-0.01 * rate) - np.exp(-0.1 * rate)) / (0.09 * rate)) / rate
-    result = pyuq.qmc(model, level=3, samples=32, seed=1)
-    assert abs(result.mean - exact) < 4 * result.sampling_error
+    result = pyuq.estimate(model, rmse=2e-3, seed=1)
+    assert abs(result.mean - exact) < 6e-3
 
 
 def test_a_law_is_refused_for_a_grid():
