@@ -58,7 +58,7 @@ def running_on(threads: int, job: str = "", at_once: int = 1) -> Iterator[None]:
     outer, words = getattr(_current, "context", None), np.array([threads, 0], np.int32)
     # No lock, which a fork or an interrupt could leave held. This order misses no halt.
     _current.context = _running[id(words)] = _Context(words, job, at_once)
-    if job in _halted.copy():
+    if job.startswith(tuple(_halted.copy())):
         words[1] = 1
     try:
         yield
@@ -76,10 +76,10 @@ def at_most(threads: int) -> Iterator[int]:
 
 
 def halt(job: str) -> None:
-    """End this process's kernel calls that belong to `job`."""
+    """End this process's kernel calls that belong to `job`, or to a job that starts with it."""
     _halted.append(job)
     for context in _running.copy().values():
-        if context.job == job:
+        if context.job.startswith(job):
             context.words[1] = 1
 
 

@@ -178,6 +178,7 @@ class Difference(Wrapper):
             memory_per_sample=max(one.memory_per_sample for one in both) + outputs,
             block_size=size,
             one_by_one=any(one.one_by_one for one in both) and self.traits.has(Feature.ANY_LEVELS),
+            partly_vectorised=any(one.partly_vectorised or not one.one_by_one for one in both),
             processes=max(one.processes for one in both),
             few_sizes=any(one.few_sizes for one in both),
         )

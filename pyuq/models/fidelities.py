@@ -77,6 +77,7 @@ class Fidelities(Model):
             memory=max(one.memory for one in hints),
             memory_per_sample=max(one.memory_per_sample for one in hints),
             one_by_one=any(one.one_by_one for one in hints),
+            partly_vectorised=any(one.partly_vectorised or not one.one_by_one for one in hints),
             processes=max(one.processes for one in hints),
             block_size=min(block_size(model, own) for model, own in members),
         )

@@ -100,7 +100,8 @@ class Functional(Wrapper):
     def hints(self, level: int) -> Hints:
         inner, values = self._model.hints(level), self._model.layout(level).size
         each = inner.memory_per_sample + 5 * 8.0 * values
-        return replace(inner, block_size=block_size(self._model, level), memory_per_sample=each)
+        size = block_size(self._model, level)
+        return replace(inner, block_size=size, memory_per_sample=each, partly_vectorised=True)
 
     def dry_run(self, level: int) -> None:
         last, is_zero = self._first_nonzero(level)

@@ -55,6 +55,7 @@ class Hints:
     memory_per_sample: float = 0.0  # and for each of its samples
     block_size: int | None = None  # samples in one call; by default from their work and size
     one_by_one: bool = False  # whether a call just solves each sample on each level in turn
+    partly_vectorised: bool = False  # whether a part of such a call still takes its whole batch
     solves: int = 1  # of the user's solver that one sample takes on a level
     processes: int = 1  # that one solve starts, each on a core of its own
     few_sizes: bool = False  # whether a count is best made of a few powers of four

@@ -7,7 +7,7 @@ the bias costs, and the bias test may spend a share of that.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -35,6 +35,7 @@ class Order(NamedTuple):
     reason: str
     wanted: Wanted
     room: float = math.inf  # the most work that it may take
+    later: Wanted = ()  # what the plan behind it would go on to
 
 
 Orders = Callable[[Sampler, float], Iterator[Order]]  # from the samples and the work that is left
@@ -108,14 +109,19 @@ def _needed_by_both(one: Plan, other: Plan) -> Wanted:
     return [(x, min(count, counts[x.stream])) for x, count in wanted if x.stream in counts]
 
 
+def _greatest(each: Iterable[Wanted], margin: float = 1.0) -> Wanted:
+    """The greatest count of each term. One that is to grow is multiplied by `margin`."""
+    terms, counts = dict[Any, Term](), dict[Any, float]()
+    for term, count in chain.from_iterable(each):
+        terms[term.stream] = term
+        own = count * margin if count > term.samples else count
+        counts[term.stream] = max(counts.get(term.stream, 0), own)
+    return [(term, counts[stream]) for stream, term in terms.items()]
+
+
 def _merged(orders: list[Order]) -> Order:
     """One round for an offline model, with all that the next steps would most likely ask for."""
-    terms, counts = dict[Any, Term](), dict[Any, float]()
-    for term, count in chain.from_iterable(order.wanted for order in orders):
-        terms[term.stream] = term
-        spare = tuning.OFFLINE_SPARE if count > term.samples else 1
-        counts[term.stream] = max(counts.get(term.stream, 0), count * spare)
-    wanted = [(term, counts[stream]) for stream, term in terms.items()]
+    wanted = _greatest((order.wanted for order in orders), tuning.OFFLINE_SPARE)
     return orders[0]._replace(wanted=wanted, room=max(order.room for order in orders))
 
 
@@ -160,9 +166,20 @@ class Planner(Method[Estimate]):
                     order = half if sampler.shortfall(self._request(half, room)) else order
             elif not self.is_rehearsal:
                 order = order._replace(wanted=self.staged(order.wanted))
-            if sampler.shortfall(request := self._request(order, room)):
+            request = self._request(order, room)
+            if room < math.inf and (spare := sampler.unused(request)[1]):
+                if sampler.cost(request) + spare > room:  # Spare solves count against a limit too.
+                    request = self._request(order, max(room - sampler.unused()[1], 0.0))
+            if sampler.shortfall(request):
                 return order, request
         return None
+
+    def expected(self, sampler: Sampler, source: Orders | None = None) -> list[Request]:
+        """All the steps that are worth taking now, in full. Then the plans that they lead to."""
+        room = self.stop.limit - sampler.work()
+        orders = list(_until_unreachable((source or self.orders)(sampler, room)))
+        now, later = [order.wanted for order in orders], [order.later for order in orders]
+        return [self.points.towards(self.model, _greatest(x), room) for x in (now, later)]
 
     def staged(self, wanted: Wanted) -> Wanted:
         """A count far above the present one rests on a rough variance, so go part of the way."""
@@ -200,7 +217,7 @@ class Planner(Method[Estimate]):
 
         stage = self._stage(spent, room)
         if hope.new_levels and best.new_levels:
-            yield position.finer(hope)
+            yield position.finer(hope)._replace(later=hope.wanted)
         both = replace(hope, wanted=_needed_by_both(best, hope))
         if best.work > 1.5 * both.work > spent / 2:
             yield Order("estimate", "every plan needs these samples", both.wanted, stage)
@@ -213,7 +230,7 @@ class Planner(Method[Estimate]):
         for order in position.checks(replace(best, error=error), extra):
             yield order._replace(room=room / 2)
         if best.new_levels:
-            yield position.finer(best)
+            yield position.finer(best)._replace(later=best.wanted)
         yield Order("estimate", "the sampling error is too large", best.on_sampled_levels, stage)
         if stop.budget:  # Whole samples of its terms may not fit into a part of the budget.
             yield Order("estimate", "the budget has work left", best.on_sampled_levels)

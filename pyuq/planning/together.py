@@ -99,6 +99,9 @@ class Together(Method):
             return self.lead.requests(sampler, self._orders)
         return self.lead.requests(sampler)
 
+    def expected(self, sampler: Sampler) -> list[Request]:
+        return self.lead.expected(sampler, self._orders) if isinstance(self.lead, Planner) else []
+
     def _orders(self, sampler: Sampler, room: float) -> Iterator[Order]:
         """A question that must give up does not hold up the others."""
         own = [

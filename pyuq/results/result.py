@@ -37,6 +37,8 @@ class Result(ShownAsTables, ABC):
     warnings: tuple[str, ...]
     version: str
     kernels: str
+    spare_solves: int = 0  # that idle workers began in this call, and the result does not use
+    spare_work: float = 0.0  # theirs, which is not a part of `work`
     _table: Table
     _state: State
     _solves: Solves | None = None

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from copy import deepcopy
 from dataclasses import replace
+from functools import cached_property
 from importlib.metadata import version
 from typing import Any, Generic
 
@@ -23,19 +24,23 @@ from pyuq.results.solves import Solves
 from pyuq.results.state import State
 from pyuq.running.inheritance import Inheritance
 from pyuq.running.method import Method, R, Unreachable
+from pyuq.running.outlook import Outlook
 from pyuq.running.progress import Report, progress_bar
 from pyuq.running.requests import check_first, check_next, is_affordable
 from pyuq.running.resume import Resumption
 from pyuq.running.single import check_one_question
 from pyuq.sampling.failures import check_share, check_successes
 from pyuq.sampling.notes import Step
-from pyuq.sampling.sampler import Request, Sampler
+from pyuq.sampling.piecewise import PiecewiseSampler
+from pyuq.sampling.sampler import Request
 from pyuq.sampling.tally import Accumulators
 from pyuq.storing.sampler import StoringSampler
 from pyuq.system import signals
 
 _VERSION = version("pyuq")
 _GRACE = 10  # seconds
+# A run waits for its halted spare solves to end: for this share of its time, and so many seconds.
+_PATIENCE, _MOST_PATIENCE = 0.01, 3.0
 _UNFINISHED = "this is a checkpoint of a run that had not ended"
 
 
@@ -82,7 +87,7 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
 def _source(model: Model, seed: int | None, options: Options) -> AbstractContextManager:
     """It gives what makes the sampler, the seed, and whether the model is still to be tried."""
     if not isinstance(model, DeferredModel) and options["store"] is None:
-        return nullcontext((Sampler, seed_or_fresh(seed), True))
+        return nullcontext((PiecewiseSampler, seed_or_fresh(seed), True))
     from pyuq.storing import opening
 
     if not isinstance(model, DeferredModel):
@@ -99,7 +104,7 @@ class _Run(Generic[R]):
     def __init__(
         self,
         name: str,
-        sampler: Sampler,
+        sampler: PiecewiseSampler,
         method: Method[R],
         options: Options,
         checkpoint: Checkpoint | None,
@@ -112,7 +117,8 @@ class _Run(Generic[R]):
         self.checkpoint = checkpoint
         self.interval = seconds_from("PYUQ_CHECKPOINT_SECONDS", 60) if checkpoint else math.inf
         self.next_save = time.monotonic() + self.interval
-        self.deadline = time.monotonic() + (options["max_seconds"] or math.inf)
+        self.started = time.monotonic()
+        self.deadline = self.started + (options["max_seconds"] or math.inf)
 
         self.requests = method.requests(self.sampler)
         self.inheritance = Inheritance(sampler, method.aim.get("budget"))
@@ -144,9 +150,22 @@ class _Run(Generic[R]):
         check_first(self.sampler, self.first, options)
         check_share(sampler.tallies, sampler.seed, sampler.max_failures)
 
+    @cached_property
+    def outlook(self) -> Outlook:
+        return Outlook(self.method, self.sampler, self.first, self.options["max_work"] or math.inf)
+
+    def _may_solve_ahead(self) -> bool:
+        """A budget is spent in full, so it has no room for a solve that might not be used."""
+        sampler, aim = self.sampler, self.method.aim
+        if not aim or "budget" in aim or isinstance(sampler.model, DeferredModel):
+            return False
+        return any(map(sampler.can_share, self.first))
+
     def complete(self) -> R:
         """Whatever ends the run, the checkpoint is left with every sample that was merged."""
         stopped = None
+        if self._may_solve_ahead():
+            self.sampler.look_ahead(self.outlook.wishes)
         try:
             # Without the first samples there would be nothing to report, so they get longer.
             pending = self.pending
@@ -159,8 +178,10 @@ class _Run(Generic[R]):
         except Unreachable as reason:
             stopped = str(reason)
         except BaseException:
+            self.sampler.stop()
             self._save()
             raise
+        self.sampler.stop(min(_PATIENCE * (time.monotonic() - self.started), _MOST_PATIENCE))
         result = self._result(stopped)
         if isinstance(self.sampler, StoringSampler):
             self.sampler.note_run(self.name, self.method, self.options, stopped)
@@ -225,7 +246,10 @@ class _Run(Generic[R]):
         }
         result = self.method.answer(sampler, record, stopped)
         doubts = filter(None, (*self.resumption.warnings, self.inheritance.excess({})))
-        result = replace(result, warnings=(*result.warnings, *doubts))
+        solves, work = sampler.unused()
+        result = replace(
+            result, warnings=(*result.warnings, *doubts), spare_solves=solves, spare_work=work
+        )
         if self.aim and hasattr(result, "details"):
             account = sampler.notes.account(sampler.work())
             result = replace(result, details={**result.details, **account})

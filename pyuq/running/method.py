@@ -71,6 +71,13 @@ class Method(ABC, Generic[R]):
         that is what lets a run go on from a checkpoint to the same bits.
         """
 
+    def expected(self, sampler: Sampler) -> list[Request]:
+        """The counts that the run will probably end with, and then others that it may need.
+
+        It is called on copies of the method and the sampler, so it may change both.
+        """
+        return []
+
     @abstractmethod
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> R:
         """What the samples so far say. `stopped` is why the run ended early, if it did.

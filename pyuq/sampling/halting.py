@@ -1,6 +1,6 @@
 """Ends the blocks that a user's executor is running, which no executor has a call for.
 
-A halted job leaves an empty file in the temporary folder, and each running block looks out for it.
+A halted job leaves an empty file in the temporary folder, and each running block checks for it.
 Workers that do not share that folder finish the blocks that they hold.
 """
 
@@ -10,7 +10,7 @@ import signal
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from pathlib import Path
@@ -42,21 +42,29 @@ def halt_everywhere(job: str) -> None:
         atexit.register(flag_of(job).unlink, missing_ok=True)
 
 
-def haltably(call: Callable[[], T], job: str, flag: Path) -> T:
-    """`call()` in a worker, which raises `CancelledError` soon after `flag` appears."""
+def haltably(call: Callable[[], T], job: str, flags: Sequence[Path], abandons: bool) -> T:
+    """`call()` in a worker, which raises `CancelledError` soon after one of the `flags` appears.
+
+    With no flags it does so after `kernels.halt(job)`. Unless it `abandons` a call that ignores
+    the halt, it waits for that on any thread but the main one.
+    """
     ended = threading.Event()
+
+    def is_halted() -> bool:
+        return any(map(os.path.exists, flags)) if flags else kernels.halted()
 
     def is_stuck() -> bool:
         while not ended.wait(_POLL_SECONDS):
-            if os.path.exists(flag):  # noqa: PTH110  This one never raises.
+            if is_halted():
                 kernels.halt(job)
                 return not ended.wait(_GRACE)
         return False
 
-    with suppress(_Halted):
-        if not os.path.exists(flag):  # noqa: PTH110
-            on_main = threading.current_thread() is threading.main_thread()
-            return (_interrupted if on_main else _abandoned)(call, ended, is_stuck)
+    with suppress(_Halted), kernels.running_on(1, job):
+        if not is_halted():
+            if threading.current_thread() is threading.main_thread():
+                return _interrupted(call, ended, is_stuck)
+            return _abandoned(call, ended, lambda: is_stuck() and abandons)
     raise CancelledError
 
 

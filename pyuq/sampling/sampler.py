@@ -40,6 +40,7 @@ class Sampler:
     _summaries: dict[Any, tuple[list[Any], Level | None]] = field(default_factory=dict, init=False)
     _views: dict[str, "Sampler"] = field(default_factory=dict, init=False)
     shared: dict[str, Any] = field(default_factory=dict, init=False)  # what its views find alike
+    solved_seconds: float = field(default=0.0, init=False)  # of the solves that it has made itself
 
     def view(self, name: str) -> "Sampler":
         """The present samples as one of the accumulators' views sees them. It is only read."""
@@ -97,6 +98,10 @@ class Sampler:
     def work(self) -> float:
         return math.fsum(t.count * self.unit_work(stream) for stream, t in self.tallies.items())
 
+    def unused(self, request: Request | None = None) -> tuple[int, float]:
+        """The number and the work of spare solves that neither the tallies nor `request` use."""
+        return 0, 0.0
+
     def shortfall(self, request: Request) -> dict[Stream, int]:
         """The samples that `request` would add to each stream that it adds to."""
         missing = {stream: count - self.count(stream) for stream, count in request.items()}
@@ -126,20 +131,29 @@ class Sampler:
     def _run(
         self, queue: Iterator[Block], blocks: int, memory: float, tick: Callable[[], None]
     ) -> None:
-        self._scheduler.run(queue, blocks, memory, self._merge, tick)
+        self._scheduler.run(queue, blocks, memory, self._take, tick)
 
     @cached_property
     def _scheduler(self) -> Scheduler:
+        return self._scheduling(self._task())
+
+    def _task(self) -> Callable[[Block], Mapping[Stream, Tally]]:
+        """What a worker does with a whole block."""
         source = (
             partial(attempt_samples, self.model, self.max_failures) if self.max_failures else None
         )
-        return self._scheduling(partial(tally_block, self.model, self.accumulators, source))
+        return partial(tally_block, self.model, self.accumulators, source)
 
-    def _scheduling(self, task: Callable, in_order: bool = True) -> Scheduler:
+    def _scheduling(self, task: Callable) -> Scheduler:
         model = self.model
+        # With an executor, `threads` are those of each block.
         threads = self.threads if model.traits.thread_safe else 1
         cores = cache(lambda level: model.hints(level).processes)
-        return Scheduler(task, self.executor, threads, cores, in_order)
+        return Scheduler(task, self.executor, threads, cores, model.traits.thread_safe)
+
+    def _take(self, block: Block, tallies: Mapping[Stream, Tally]) -> None:
+        self.solved_seconds += sum(tally.seconds for tally in tallies.values())
+        self._merge(block, tallies)
 
     def _merge(self, _: Block, tallies: Mapping[Stream, Tally]) -> None:
         for stream, tally in tallies.items():

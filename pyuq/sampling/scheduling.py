@@ -1,74 +1,73 @@
-"""Chooses where blocks run, keeps a bounded number in flight, and hands them back in order."""
+"""Chooses where blocks run, keeps a bounded number in flight, and fills idle workers."""
 
+import atexit
+import time
 import uuid
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
-from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
+from dataclasses import dataclass, replace
+from itertools import count, islice
 from queue import Empty, SimpleQueue
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
-from pyuq import kernels
+from pyuq.sampling.calls import Call, Setting
 from pyuq.sampling.crashes import described, naming_samples, watch_workers
-from pyuq.sampling.halting import flag_of, halt_everywhere, haltably
-from pyuq.sampling.pickling import PickledTask, TaskReference, portable
+from pyuq.sampling.halting import flag_of, halt_everywhere
+from pyuq.sampling.pickling import PickledTask, TaskReference
 from pyuq.sampling.pools import ManagedExecutor, ThreadPool
 from pyuq.sampling.streams import Block, Stream
+from pyuq.sampling.workers import Workers, as_executor
 from pyuq.system import signals
-from pyuq.system.machine import default_threads, usable_cores, usable_memory
+from pyuq.system.machine import default_threads, usable_memory
 
 T = TypeVar("T")
 
+BLOCKS_PER_WORKER = 32  # in flight or waiting to be merged; this bounds the memory
 _POLL_SECONDS = 0.1  # seconds between calls of `tick` while no block ends
-_BLOCKS_PER_SLOT = 32  # in flight or waiting to be merged; this bounds the memory
+_EXIT_SECONDS = 0.5  # that a process waits at its end for halted programs to be cleared away
 
 
-class _Reply:
-    """Of a plain class, as `_Call` is, since dask rebuilds the containers that it can see into."""
+class Feed(Protocol):
+    """The blocks that a run needs now."""
 
-    def __init__(self, value: Any, error: BaseException | None = None) -> None:
-        self._value, self._error = value, error
+    depth: int  # blocks in flight for each worker
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Reply, (self._value, self._error and portable(self._error))
+    @property
+    def is_done(self) -> bool: ...
 
-    def result(self) -> Any:
-        if self._error:
-            raise self._error
-        return self._value
+    def next(self, window: int) -> Block | None:
+        """None if no block is to start yet. At most `window` blocks will be in flight."""
 
-
-@dataclass(frozen=True)
-class _Setting:
-    job: str  # the name that its blocks are halted by
-    threads: int  # for each block
-    at_once: int  # blocks that share a process's allotment of threads
-    flag: Path | None  # that halts the blocks of a user's executor
+    def take(self, block: Any, answer: Callable[[], Any]) -> None:
+        """`answer()` gives the task's result, or raises its error."""
 
 
-class _Call:
-    """One block's work, wherever it runs. It gives None if the task has yet to be sent there."""
+class SpareFeed(Protocol):
+    """The blocks that a run may need later. They run only on workers that would be idle."""
 
-    def __init__(self, handle: TaskReference, block: Block, setting: _Setting) -> None:
-        self.handle, self.block, self.setting = handle, block, setting
-        self.__name__ = "pyuq"  # for a dashboard
+    def next(self) -> Block | None: ...
 
-    def __call__(self) -> _Reply | None:
-        setting = self.setting
+    def start(self, block: Any) -> None:
+        """The block that `next` has given is sent to a worker. Until then it gives the same one."""
 
-        def call() -> _Reply | None:
-            if (task := self.handle.open()) is None:
-                return None
-            with kernels.running_on(setting.threads, setting.job, setting.at_once):
-                return _Reply(task(self.block))
+    def take(self, block: Any, result: Any) -> None:
+        """`result` is None if the block was halted, or raised an error."""
 
-        try:
-            return haltably(call, setting.job, setting.flag) if setting.flag else call()
-        except Exception as error:  # An executor would log it for each block, or fail to send it.
-            return _Reply(None, error)
+    def is_overdue(self, block: Any, seconds: float) -> bool:
+        """Whether it is to be halted, after running for so long."""
+
+
+@dataclass(eq=False)
+class _Flight:
+    block: Block
+    setting: Setting
+    cores: int
+    is_spare: bool
+    started: float
+    future: Future
+    is_halted: bool = False  # It holds its worker until it has ended, but nobody waits for it.
 
 
 def _keeps_own_globals(executor: Any) -> bool:
@@ -83,8 +82,8 @@ def _keeps_own_globals(executor: Any) -> bool:
 class Scheduler(Generic[T]):
     """Runs `task` on blocks: on `executor`, or else on `threads` threads of this process.
 
-    `cores` gives the cores that a solve on a level takes. Unless they are wanted `in_order`,
-    answers are handed back as they come, and few blocks are started ahead of that.
+    `cores` gives the cores that a solve on a level takes. Blocks from `spares` go on running
+    between the calls of `serve`, so whoever sets that must call `halt` at the end.
     """
 
     def __init__(
@@ -93,18 +92,27 @@ class Scheduler(Generic[T]):
         executor: Executor | None,
         threads: int | None,
         cores: Callable[[int], int] = lambda level: 1,
-        in_order: bool = True,
+        thread_safe: bool = True,
     ) -> None:
-        self._cores, self._in_order = cores, in_order
+        self.spares: SpareFeed | None = None
+        self._given, self._threads, self._thread_safe = as_executor(executor), threads, thread_safe
+        self._is_managed = executor is None or isinstance(executor, ManagedExecutor)
+        self._cores = cores if self._is_managed else lambda level: 1
         self._pickled = PickledTask(task, by_name=_keeps_own_globals(executor))
-        self._executor, self._threads = executor, threads
-        self._kept: ThreadPool | None = None
+        self._executor: Any = ThreadPool(self._own_threads) if executor is None else self._given
+        self.workers = Workers(self._executor, thread_safe)
+        self._numbers, self._with_task, self._next_check = count(), 0, 0.0
+        self._begin_job()
 
-    def _pool(self, threads: int) -> ThreadPool:
-        """Starting threads for each request would take much of a short run."""
-        if self._kept is None or self._kept.slots != threads:
-            self._kept = ThreadPool(threads)
-        return self._kept
+    def _begin_job(self) -> None:
+        self._job = uuid.uuid4().hex
+        self._flights: dict[_Flight, None] = {}  # in the order of submission
+        self._finished: SimpleQueue[_Flight] = SimpleQueue()
+        self._busy = self._busy_with_spares = 0  # cores
+
+    @property
+    def _own_threads(self) -> int:
+        return (self._threads or default_threads()) if self._thread_safe else 1
 
     def run(
         self,
@@ -114,125 +122,200 @@ class Scheduler(Generic[T]):
         merge: Callable[[Block, T], None],
         tick: Callable[[], None] = lambda: None,
     ) -> None:
-        """`merge` the answer for each of about `blocks` blocks, in order within a stream.
+        """`merge` the answer for each block of `queue`, in order within a stream."""
+        self.serve(_InOrder(queue, merge), blocks, memory, tick)
+
+    def serve(self, feed: Feed, blocks: int, memory: float, tick: Callable[[], None]) -> None:
+        """Run the blocks of `feed`, which has about `blocks` of them, until it is done.
 
         A block takes `memory` bytes. Any exception, also from `tick`, halts those that are running.
         """
-        job, fitting = uuid.uuid4().hex, max(1, int(usable_memory() / memory))
+        fitting = max(1, int(usable_memory() / memory))
+        # Kernels release the GIL, and this thread stays free to answer signals.
+        if self._given is None and self._executor.slots != min(self._own_threads, fitting):
+            self._executor = ThreadPool(min(self._own_threads, fitting))
+            self.workers = Workers(self._executor, self._thread_safe)
+        slots = self.workers.count
+        if self._is_managed:  # Threads with no block of their own join the others through OpenMP.
+            most = self._executor.threads
+            setting = Setting(self._job, min(max(slots // blocks, 1), most), most)
+        else:
+            at_once = self.workers.window(1)
+            setting = Setting(self._job, self._threads or 1, at_once, (flag_of(self._job),), True)
+        self._with_task = 2 * slots  # blocks still to take the whole task, which may be large
         with ExitStack() as stack:
-            depth = _BLOCKS_PER_SLOT if self._in_order else 2 if self._executor else 1
-            if (executor := self._executor) is None:
-                # Kernels release the GIL, and this thread stays free to answer signals.
-                threads = min(self._threads or default_threads(), fitting)
-                executor = self._pool(threads)
-            if isinstance(executor, ManagedExecutor):
-                # Threads that have no block of their own join the others through OpenMP.
-                slots, halt, most = executor.slots, executor.halt, executor.threads
-                setting = _Setting(job, min(max(slots // blocks, 1), most), most, None)
-            else:
-                if not (slots := getattr(executor, "_max_workers", 0)):  # It may have any number.
-                    slots, depth = 4 * usable_cores(), _BLOCKS_PER_SLOT
-                setting = _Setting(job, self._threads or 1, slots, flag_of(job))
-                halt, tick = halt_everywhere, stack.enter_context(signals.insisting(tick))
-            pending = _PendingBlocks(executor, self._pickled, setting, slots, self._in_order)
-            cores = self._cores if isinstance(executor, ManagedExecutor) else lambda level: 1
+            if not self._is_managed:
+                tick = stack.enter_context(signals.insisting(tick))
             try:
-                pending.drain(queue, max(slots, min(depth * slots, fitting)), cores, merge, tick)
+                self._drain(feed, setting, fitting, tick)
             except BaseException as error:
-                in_flight = pending.in_flight()
-                if kept := self._kept:  # Its threads may be a while in ending their blocks.
-                    self._kept = None
-                    kept.shutdown()
-                halt(job)
-                pending.cancel()
+                in_flight = self._in_workers()
+                self.halt()
                 if isinstance(error, BrokenExecutor) and in_flight:
                     raise naming_samples(error, in_flight) from error
                 raise
 
+    def halt(self, patience: float = 0.0) -> None:
+        """End the blocks that are in flight, and wait up to `patience` seconds for that."""
+        futures = [flight.future for flight in self._flights]
+        if futures:
+            self._halt_job(self._job)
+        for future in futures:
+            future.cancel()
+        if futures and self._given is None:  # Its threads may be a while in ending their blocks.
+            self._executor.shutdown()
+            self._executor = ThreadPool(self._executor.slots)
+        self._begin_job()
+        if running := [one for one in futures if isinstance(one, Future) and not one.done()]:
+            if running := list(wait(running, patience).not_done):
+                _ending[:] = [one for one in _ending if not one.done()] + running
+                atexit.unregister(_wait_for_ending)  # It must come before the flags are removed.
+                atexit.register(_wait_for_ending)
 
-class _PendingBlocks:
-    """The blocks that have been submitted and not yet merged."""
+    def _halt_job(self, job: str) -> None:
+        (self._executor.halt if self._is_managed else halt_everywhere)(job)
 
-    def __init__(
-        self,
-        executor: Executor,
-        pickled: PickledTask,
-        setting: _Setting,
-        slots: int,
-        in_order: bool,
-    ) -> None:
-        self._slots, self._in_order = slots, in_order
-        self._busy: dict[Block, int] = {}  # the cores of each block that has not ended
-        self._executor, self._pickled, self._setting = executor, pickled, setting
-        self._with_task = 2 * slots  # blocks still to take the whole task, which may be large
-        self._order: dict[Stream, deque[Block]] = defaultdict(deque)
-        self._futures: dict[Block, Future] = {}
-        self._ready: set[Block] = set()
-        self._finished: SimpleQueue[Block] = SimpleQueue()
-
-    def _submit(self, block: Block, whole: bool) -> None:
-        call = _Call(TaskReference(self._pickled, whole), block, self._setting)
-        self._futures.pop(block, None)  # They are kept in the order of submission.
-        self._futures[block] = future = self._executor.submit(call)
-        watch_workers(self._executor)
-        finished = self._finished
-        future.add_done_callback(lambda _: finished.put(block))
-
-    def drain(
-        self,
-        queue: Iterator[Block],
-        window: int,
-        cores: Callable[[int], int],
-        merge: Callable,
-        tick: Callable[[], None],
-    ) -> None:
-        ahead, wide = None, False
+    def _drain(self, feed: Feed, setting: Setting, fitting: int, tick: Callable[[], None]) -> None:
+        ahead, workers = None, self.workers
         while True:
-            while len(self._futures) < window and (ahead := ahead or next(queue, None)):
-                # A pool of threads cannot tell that a block takes several cores.
-                wide |= (needed := cores(ahead.stream.level)) > 1
-                if wide and self._busy and sum(self._busy.values()) + needed > self._slots:
+            window = max(workers.window(1), min(workers.window(feed.depth), fitting))
+            # MPI ranks and dask's workers have queues, where a block could be stuck behind a spare.
+            most = workers.side_by_side if self._busy_with_spares else window
+            while len(self._flights) < most and (ahead := ahead or feed.next(window)):
+                if not self._has_cores_for(ahead):
                     break
-                self._busy[ahead] = needed
-                if self._in_order:
-                    self._order[ahead.stream].append(ahead)
-                self._submit(ahead, whole=self._with_task > 0)
-                ahead, self._with_task = None, self._with_task - 1
-            if not self._futures:
+                self._start(ahead, setting, is_spare=False)
+                ahead = None
+            if not ahead and feed.is_done:
                 return
+            if self.spares:
+                self._halt_overdue(self.spares)
+                if not ahead and self._finished.empty():
+                    self._start_spares(self.spares, setting)
             tick()
             try:
-                block = self._finished.get(timeout=_POLL_SECONDS)
+                flight = self._finished.get(timeout=_POLL_SECONDS)
             except Empty:
+                workers.kept_waiting()
                 continue
-            self._collect(block, merge)
+            self._collect(flight, feed)
 
-    def _collect(self, block: Block, merge: Callable) -> None:
-        """A solver's error is raised in index order, so it is the one that a serial run raises."""
-        future = self._futures[block]
-        if isinstance(error := future.exception(), BrokenExecutor):
+    def _has_cores_for(self, block: Block) -> bool:
+        """A pool of threads cannot tell that a block takes several cores."""
+        needed = self._cores(block.stream.level)
+        if needed == 1 and self._busy == len(self._flights):
+            return True
+        return not self._busy or self._busy + needed <= self.workers.count
+
+    def _start_spares(self, spares: SpareFeed, setting: Setting) -> None:
+        """One worker is always left for the blocks that are needed, in case the others hang."""
+        slots = self.workers.side_by_side
+        while max(self._busy, self._busy_with_spares + 1) < slots and (block := spares.next()):
+            needed = self._cores(block.stream.level)
+            if max(self._busy, self._busy_with_spares + 1) + needed > slots:
+                return
+            job = f"{self._job}-{next(self._numbers)}-"  # Halting a job halts those of its name.
+            flags = (*setting.flags, flag_of(job)) if setting.flags else ()
+            # A thread that is left behind in a solver that is not thread-safe keeps others out.
+            own = replace(setting, job=job, flags=flags, abandons=self._thread_safe)
+            spares.start(block)
+            self._start(block, own, is_spare=True)
+
+    def _halt_overdue(self, spares: SpareFeed) -> None:
+        if not self._busy_with_spares or (now := time.monotonic()) < self._next_check:
+            return
+        self._next_check = now + 2 * _POLL_SECONDS
+        for flight in self._flights:
+            is_running = flight.is_spare and not (flight.is_halted or flight.future.done())
+            if is_running and spares.is_overdue(flight.block, now - flight.started):
+                flight.is_halted = True
+                self._halt_job(flight.setting.job)
+                spares.take(flight.block, None)
+
+    def _start(self, block: Block, setting: Setting, is_spare: bool, whole: bool = False) -> None:
+        self._with_task -= 1
+        call = Call(TaskReference(self._pickled, whole or self._with_task >= 0), block, setting)
+        cores, future = self._cores(block.stream.level), self._executor.submit(call)
+        flight = _Flight(block, setting, cores, is_spare, time.monotonic(), future)
+        self._flights[flight] = None
+        self._busy += cores
+        self._busy_with_spares += cores * is_spare
+        self.workers.gave(len(self._flights))
+        watch_workers(self._executor)
+        finished, waiting = self._finished, [flight]
+        # The callback lets go of the flight, or that and its future would keep each other alive.
+        future.add_done_callback(lambda _: finished.put(waiting.pop()))
+
+    def _collect(self, flight: _Flight, feed: Feed) -> None:
+        future, block = flight.future, flight.block
+        is_lost = flight.is_spare and future.cancelled()
+        if isinstance(error := None if is_lost else future.exception(), BrokenExecutor):
             raise error
+        del self._flights[flight]
+        self._busy -= flight.cores
+        self._busy_with_spares -= flight.cores * flight.is_spare
+        if flight.is_halted:
+            return
         if error:  # The executor's own, such as dask's KilledWorker: a solver's is in the reply.
             error.add_note(f"pyuq had given it {described(block)}")
-        elif future.result() is None:
-            self._submit(block, whole=True)
-            return
-        del self._busy[block]
-        self._ready.add(block)
-        order = self._order[block.stream] if self._in_order else deque([block])
-        while order and order[0] in self._ready:
-            self._ready.remove(first := order.popleft())
-            merge(first, self._futures.pop(first).result().result())
+        elif not is_lost:
+            if (reply := future.result()) is None:
+                self._start(block, flight.setting, flight.is_spare, whole=True)
+                return
+            self.workers.saw(reply.visit)
+        if not flight.is_spare:
+            feed.take(block, lambda: future.result().result())
+        elif self.spares:
+            try:
+                result = future.result().result()
+            except BaseException as error:
+                if isinstance(error, KeyboardInterrupt):
+                    raise
+                result = None  # If the run comes to need the block, it is solved again.
+            self.spares.take(block, result)
 
-    def in_flight(self) -> list[Block]:
+    def _in_workers(self) -> list[Block]:
         """The blocks that workers hold. A pool takes its tasks in order, one for each worker."""
         unanswered = (
-            block
-            for block, future in self._futures.items()
-            if not future.done() or future.cancelled() or future.exception()
+            flight.block
+            for flight in self._flights
+            if not flight.future.done() or flight.future.cancelled() or flight.future.exception()
         )
-        return list(islice(unanswered, self._slots))
+        return list(islice(unanswered, self.workers.known))
 
-    def cancel(self) -> None:
-        for future in self._futures.values():
-            future.cancel()
+
+_ending: list[Future] = []  # halted blocks that had not ended when their run did
+
+
+def _wait_for_ending() -> None:
+    wait(_ending, _EXIT_SECONDS)
+
+
+class _InOrder:
+    """A solver's error is raised in index order too, so it is the one that a serial run raises."""
+
+    depth = BLOCKS_PER_WORKER
+
+    def __init__(self, queue: Iterator[Block], merge: Callable[[Block, Any], None]) -> None:
+        self._queue, self._merge = queue, merge
+        self._order: dict[Stream, deque[Block]] = defaultdict(deque)
+        self._answers: dict[Block, Callable[[], Any]] = {}
+        self._ahead, self._unmerged = next(queue, None), 0
+
+    @property
+    def is_done(self) -> bool:
+        return not (self._ahead or self._unmerged)
+
+    def next(self, window: int) -> Block | None:
+        if self._unmerged >= window or not (block := self._ahead):
+            return None
+        self._order[block.stream].append(block)
+        self._ahead, self._unmerged = next(self._queue, None), self._unmerged + 1
+        return block
+
+    def take(self, block: Block, answer: Callable[[], Any]) -> None:
+        self._answers[block] = answer
+        order = self._order[block.stream]
+        while order and order[0] in self._answers:
+            self._unmerged -= 1
+            self._merge(first := order.popleft(), self._answers.pop(first)())

@@ -14,7 +14,7 @@ from pyuq.interface.errors import Pending
 from pyuq.sampling.streams import Block, Stream
 from pyuq.sampling.tally import Tally
 from pyuq.storing.database import Database, unpacked
-from pyuq.storing.sampler import StoringSampler
+from pyuq.storing.sampler import StoringSampler, solve_of
 from pyuq.system.files import inert, write_whole
 
 PENDING, RESULTS = "pending.csv", "results"
@@ -53,15 +53,15 @@ class OfflineSampler(StoringSampler):
         rows, ready = list[tuple](), []
         for block in queue:
             ready.append(block)
-            for part in self._parts(block):
-                levels, lacking = block.stream.levels, np.argwhere(self._lacking(part.block))
-                self._save(part, [part.solve(levels[k], offset) for offset, k in lacking.tolist()])
+            for part in self.parts(block):
+                levels, lacking = block.stream.levels, np.argwhere(self.lacking(part.block))
+                self._save(part, [solve_of(part, levels[k], row) for row, k in lacking.tolist()])
                 for level in levels:
                     rows += self.database.select("id, level, inputs", part.block, level, True)
         if rows:
             raise self._pending(sorted(row[1:] for row in rows), newest or 0)
         for block in ready:
-            self._merge_stored(block)
+            self.merge_kept(block)
 
     def _pending(self, rows: list[tuple[int, int, str | bytes]], newest: int) -> Pending:
         levels = [level for _, level, _ in rows]

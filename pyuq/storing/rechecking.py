@@ -7,12 +7,13 @@ import numpy as np
 
 from pyuq.models.layout import Layout
 from pyuq.sampling.limits import block_memory
+from pyuq.sampling.pieces import Piece
 from pyuq.sampling.solving import Solved
 from pyuq.sampling.streams import Block
 from pyuq.storing.database import unpacked
 from pyuq.storing.identity import refusal
 from pyuq.storing.provenance import Provenance, spread
-from pyuq.storing.sampler import Piece, StoringSampler
+from pyuq.storing.sampler import StoringSampler
 
 _SHARE, _MOST = 0.02, 256  # of each level's solves are checked
 # On the lowest level the least, middle and greatest outputs are checked, up to a tenth of all.

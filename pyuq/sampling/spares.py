@@ -1,0 +1,256 @@
+"""Spare solves: those that idle workers make, because the run will probably need them next.
+
+They change no decision. A run decides on the first samples of each stream, exactly as a serial run
+does, and merely finds some of the solves for its next request made already.
+"""
+
+import math
+import time
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyuq.sampling.limits import block_memory
+from pyuq.sampling.pieces import Part, Piece
+from pyuq.sampling.sampler import Request
+from pyuq.sampling.solving import Solved
+from pyuq.sampling.streams import Block, Stream
+from pyuq.sampling.tally import Tally
+from pyuq.system.machine import usable_memory
+
+_EXPENSIVE = 2e-3  # seconds for one solve. Waiting for quicker ones costs less than a forecast.
+_OVERDUE, _GRACE = 4.0, 1.0  # A spare is halted after 4 times its expected time, plus a second.
+_FORECAST_SHARE = 0.15  # of the time, at most, goes into forecasts
+_NEWS = 1.1  # the growth of a stream's finished samples that is worth a new forecast
+_HELD_SHARE = 1 / 16  # of the memory, at most, holds spare solves
+_SOLVE_BYTES = 400  # that a solve takes in memory beside its output
+
+
+class Wishes(NamedTuple):
+    requests: list[Request]  # the most likely first
+    work: float  # the most that spare solves may take, while they are not used
+
+
+Forecast = Callable[[Mapping[Stream, Tally]], Wishes]  # from all the samples that have ended
+
+
+@dataclass(eq=False)
+class Running:
+    piece: Piece
+    part: Part
+    waiting: list[Callable[[], None]] = field(default_factory=list)  # to be called at its end
+
+
+class Spares:
+    """Chooses the spare pieces of a `PiecewiseSampler`, and keeps account of them.
+
+    Indices and counts are those of single solves, of which `sensitivity` has several in a sample.
+    """
+
+    def __init__(self, sampler: Any, forecast: Forecast) -> None:
+        self._sampler, self._forecast = sampler, forecast
+        self._size = sampler.as_singles(Block(0, Stream(0), 0, 1)).count
+        self._running: dict[Stream, dict[Piece, Running]] = defaultdict(dict)
+        self._made: dict[Stream, list[Piece]] = defaultdict(list)  # and not yet all used
+        self._lost = Counter[int]()  # solves on each level that were halted, or that failed
+        self._work = self._bytes = 0.0  # of the solves that the request does not have
+        self._reached = Counter[Stream]()  # the end of each stream's spare solves
+        self._next: dict[Stream, int] = {}  # where the search for the next spare starts
+        self._ceilings: dict[Stream, int] = {}  # past a spare that failed or hung there are none
+        self._preview: dict[Stream, Tally] = {}
+        self._wishes, self._allowed = deque[tuple[Stream, int]](), 0.0
+        self._ready: deque[Running] = deque()
+        self._seen_seconds, self._quiet_until, self._is_new = 0.0, 0.0, True
+        self._tick: Callable[[], None] = lambda: None
+
+    def begin(self, tick: Callable[[], None]) -> None:
+        """The sampler has a new request."""
+        self._tick, self._next, self._is_new = tick, {}, True
+        self._ready.clear()
+        for stream, tally in self._sampler.tallies.items():
+            self._preview[stream] = self._further(stream) or tally
+            used = self._size * tally.count
+            self._made[stream] = [x for x in self._made[stream] if x.start + x.count > used]
+        self._work = self._bytes = 0.0
+        for level, count in self._beyond(self._sampler.request).items():
+            self._charge(level, count)
+
+    def _asked(self, stream: Stream) -> int:
+        return self._size * max(self._sampler.request.get(stream, 0), self._sampler.count(stream))
+
+    def _beyond(self, request: Request) -> Counter[int]:
+        """The spare solves on each level that neither the tallies nor `request` have a use for."""
+        counts = self._lost.copy()
+        for stream, made in self._made.items():
+            used = self._size * max(request.get(stream, 0), self._sampler.count(stream))
+            for piece in (*made, *self._running[stream]):
+                unused = min(max(piece.start + piece.count - used, 0), piece.count)
+                counts.update(dict.fromkeys(piece.levels, unused))
+        return counts
+
+    def _solve_work(self, level: int) -> float:
+        model = self._sampler.singles
+        return model.work(level) if model.traits.declares_work else self._sampler.pace.of(level)
+
+    def _charge(self, level: int, count: int) -> None:
+        self._work += count * self._solve_work(level)
+        self._bytes += count * (8 * self._sampler.singles.layout(level).size + _SOLVE_BYTES)
+
+    def unused(self, request: Request) -> tuple[int, float]:
+        """The number and the work of the spare solves that were started and are not used."""
+        counts = self._beyond(request)
+        return counts.total(), math.fsum(n * self._solve_work(k) for k, n in counts.items())
+
+    def reaches(self, block: Block) -> bool:
+        """Whether some of the block's samples may have spare solves."""
+        return any(self._reached[stream] > self._size * block.start for stream in block.streams)
+
+    def running_in(self, block: Block) -> Iterator[tuple[Running, np.ndarray]]:
+        """Each running piece with some of these solves, and which, in the shape of `lacking`."""
+        for number, stream in enumerate(block.streams):
+            for piece, running in self._running[stream].items():
+                first = max(piece.start - block.start, 0)
+                if first < (last := min(piece.start + piece.count - block.start, block.count)):
+                    solves = np.zeros((block.replicates, block.count, len(stream.levels)), bool)
+                    solves[number, first:last] = [k in piece.levels for k in stream.levels]
+                    yield running, solves.reshape(block.samples, -1)
+
+    # What the scheduler calls
+
+    def next(self) -> Piece | None:
+        self._think()
+        while self._wishes and not self._ready:
+            if not self._cut(*self._wishes[0]):
+                self._wishes.popleft()
+        if not self._ready or self._bytes > _HELD_SHARE * usable_memory():
+            return None
+        piece = self._ready[0].piece
+        work = piece.count * sum(map(self._solve_work, piece.levels))
+        return piece if self._work + work <= self._allowed else None
+
+    def start(self, piece: Piece) -> None:
+        stream = piece.stream
+        self._running[stream][piece] = self._ready.popleft()
+        self._made.setdefault(stream, [])
+        self._reached[stream] = max(self._reached[stream], piece.start + piece.count)
+        for level in piece.levels:
+            self._charge(level, piece.count)
+
+    def take(self, piece: Piece, solved: Solved | None) -> None:
+        if not solved or solved.causes:
+            self._tick()  # A signal to the job ends its programs too, through no fault of theirs.
+        running = self._running[piece.stream].pop(piece)
+        if solved and (self._sampler.max_failures or not solved.causes):
+            self._sampler.keep(running.part, piece, solved)
+            self._made[piece.stream].append(piece)
+        else:
+            self._lost.update(dict.fromkeys(piece.levels, piece.count))
+            ceiling = self._ceilings.get(piece.stream, piece.start)
+            self._ceilings[piece.stream] = min(ceiling, piece.start)
+        for call in running.waiting:
+            call()
+
+    def is_overdue(self, piece: Piece, seconds: float) -> bool:
+        """A piece that the run has come to need in full may take as long as it likes."""
+        expected = piece.count * self._sampler.pace.of(*piece.levels)
+        is_needed = piece.start + piece.count <= self._asked(piece.stream)
+        return seconds > _OVERDUE * expected + _GRACE and not is_needed
+
+    # The choice of the next pieces
+
+    def _cut(self, stream: Stream, count: int) -> bool:
+        """Get the stream's next pieces ready, unless it has reached `count`."""
+        sampler = self._sampler
+        start = max(self._next.get(stream, 0), self._asked(stream))
+        if start >= (count := min(count, self._ceilings.get(stream, count))):
+            return False
+        length = sampler.pace.length(stream.levels[:1], sampler.workers, 0.0)
+        block = Block(sampler.seed, stream, start, min(length, count - start))
+        self._next[stream] = start + block.count
+        part, lacking = Part(sampler.singles, block), sampler.lacking(block)
+        for _, solves in self.running_in(block) if start < self._reached[stream] else ():
+            lacking &= ~solves
+        try:
+            pieces = list(sampler.pieces(part, lacking, 0.0))
+        except Exception:  # A store draws the inputs here, which a user's code may refuse.
+            self._ceilings[stream] = start
+            return False
+        self._ready += [Running(replace(piece, is_spare=True), part) for piece in pieces]
+        return True
+
+    def _is_worthwhile(self, stream: Stream) -> bool:
+        sampler = self._sampler
+        if not sampler.can_share(stream) or sampler.pace.of(stream.level) < _EXPENSIVE:
+            return False
+        memory = block_memory(sampler.model, stream.level, sampler.accumulators)
+        return memory * (1 if sampler.executor else sampler.workers) <= usable_memory()
+
+    def _think(self) -> None:
+        """Ask for a new forecast, if enough has happened since the last."""
+        sampler, started = self._sampler, time.monotonic()
+        has_news = self._is_new or sampler.solved_seconds > self._seen_seconds
+        if not has_news or started < self._quiet_until or self._ready:
+            return
+        self._seen_seconds = sampler.solved_seconds
+        streams = {*sampler.request, *sampler.tallies}
+        if sampler.pace.of(max(stream.level for stream in streams)) < _EXPENSIVE:
+            return
+        # A forecast is only a guess, on samples and levels that the run may never look at.
+        try:
+            if self._look(streams | set(self._reached)) or self._is_new:
+                requests, self._allowed = self._forecast(self._preview)
+                self._wishes = deque(
+                    (stream, self._size * request[stream])
+                    for request in requests
+                    for stream in sorted(request, key=lambda one: -one.work(sampler.model))
+                    if self._is_worthwhile(stream)
+                )
+        except Exception:
+            self._wishes.clear()
+        self._is_new = False
+        self._quiet_until = started + (time.monotonic() - started) / _FORECAST_SHARE
+
+    def _further(self, stream: Stream) -> Tally | None:
+        """The run's own tally or the preview's, whichever has more samples."""
+        both = self._sampler.tallies.get(stream), self._preview.get(stream)
+        return max(filter(None, both), key=lambda tally: tally.count, default=None)
+
+    def _look(self, streams: set[Stream]) -> bool:
+        """Bring the preview up to the samples that have ended, and say whether it has grown.
+
+        Only each stream's first samples count, since quick solves end first and are not typical.
+        Sobol replicates move on together.
+        """
+        groups, has_grown = defaultdict(list), False
+        for stream in streams:
+            groups[stream.levels, stream.coupled, stream.replicate is None].append(stream)
+        for group in groups.values():
+            bases = {stream: self._further(stream) for stream in group}
+            counts = {stream: base.count if base else 0 for stream, base in bases.items()}
+            count = min(stream.round_down(self._ended(stream, n)) for stream, n in counts.items())
+            had = sum(self._preview[stream].count for stream in group if stream in self._preview)
+            if count < max(counts.values()) or count * len(group) <= _NEWS * had:
+                continue
+            for stream, base in bases.items():
+                if missing := count - counts[stream]:
+                    block = Block(self._sampler.seed, stream, counts[stream], missing)
+                    added = self._sampler.tallied(block)[stream]
+                    base = base + added if base else added
+                assert base
+                self._preview[stream] = base
+            has_grown = True
+        return has_grown
+
+    def _ended(self, stream: Stream, known: int) -> int:
+        """The stream's first samples whose solves have all ended, of which `known` are known."""
+        start, step = self._size * known, 16
+        end = max(self._asked(stream), self._reached[stream])
+        while start < end:
+            block = Block(self._sampler.seed, stream, start, min(step, end - start))
+            if (lacking := self._sampler.lacking(block).any(axis=1)).any():
+                return (start + int(lacking.argmax())) // self._size
+            start, step = start + block.count, 2 * step
+        return start // self._size

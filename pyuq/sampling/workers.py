@@ -1,0 +1,112 @@
+"""Finds out how many blocks an executor runs at once."""
+
+import math
+import time
+from bisect import bisect_right, insort
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+from pyuq.sampling.pools import ManagedExecutor
+from pyuq.system.machine import usable_cores
+
+_ASK_SECONDS = 2.0  # between two questions to dask, whose workers come and go
+_MOST_WAITING = 2**14  # blocks that are offered to workers that have not been seen yet
+
+
+class Visit(NamedTuple):
+    """Where and when a block ran."""
+
+    process: tuple[str, int]
+    start: float
+    end: float
+
+
+def as_executor(executor: Any) -> Any:
+    """A dask `Client` has a `submit` too, but its futures are not the standard ones."""
+    is_client = type(executor).__module__.startswith("distributed.")
+    return executor.get_executor() if is_client and hasattr(executor, "get_executor") else executor
+
+
+class Workers:
+    """Most executors say how many workers they have. For the others, the answers show it.
+
+    A model that is not `thread_safe` can use only one thread in each process.
+    """
+
+    def __init__(self, executor: Any, thread_safe: bool) -> None:
+        self._executor, self._thread_safe = executor, thread_safe
+        self._client = getattr(executor, "_client", None)
+        if not hasattr(self._client, "nthreads"):
+            self._client = None
+        self._stated, self._asked = 0, -math.inf
+        self._processes: set[tuple[str, int]] = set()
+        self._starts, self._ends = list[float](), list[float]()
+        self._most_at_once = self._most_given = 0
+        self._offer = 4 * usable_cores()
+
+    @property
+    def stated(self) -> int:
+        """As the executor gives it, or 0 if it does not."""
+        if time.monotonic() > self._asked + _ASK_SECONDS:
+            executor, self._asked = self._executor, time.monotonic()
+            if isinstance(executor, ManagedExecutor):
+                self._stated = executor.slots
+            elif self._client:
+                self._stated = sum(self._client.nthreads().values())
+            else:  # Pools of threads and of processes, loky and mpi4py.futures have this.
+                count = getattr(executor, "_max_workers", 0)
+                self._stated = count if isinstance(count, int) else 0
+        return self._stated
+
+    @property
+    def count(self) -> int:
+        """If it is not stated, and all blocks so far have run at once, there may be more."""
+        seen = self._most_at_once
+        return self.stated or max(seen * (2 if 1 < seen >= 0.75 * self._most_given else 1), 1)
+
+    @property
+    def known(self) -> int:
+        """The most workers that there may be, without asking the executor again."""
+        return self._stated or self._most_given
+
+    @property
+    def is_one(self) -> bool:
+        """Whether it is certain that the solves run one after another."""
+        if isinstance(self._executor, ThreadPoolExecutor) and not self._thread_safe:
+            return True
+        return self.stated == 1 and not self._client
+
+    @property
+    def side_by_side(self) -> int:
+        """The solves that can run without waiting for each other, as far as is known."""
+        if self._thread_safe or len(self._processes) < 2:
+            return self.count if self._thread_safe else 1
+        # Some processes may not have answered yet. A pool of processes has one thread in each.
+        is_pool = self.stated and not self._client and not hasattr(self._executor, "slots")
+        return self.count if is_pool else min(self.count, len(self._processes))
+
+    def window(self, depth: int) -> int:
+        """The blocks to have in flight, with `depth` of them for each worker."""
+        is_fixed = self.stated and not self._client
+        return max(depth * self.count, 0 if is_fixed else self._offer)
+
+    def kept_waiting(self) -> None:
+        """No block has ended for a while. More are offered, for any workers that are unseen."""
+        self._offer = min(2 * self._offer, _MOST_WAITING)
+
+    def gave(self, in_flight: int) -> None:
+        self._most_given = max(self._most_given, in_flight)
+
+    def saw(self, visit: Visit) -> None:
+        self._processes.add(visit.process)
+        if self._stated:
+            return
+        if len(self._starts) > 8 * self._most_at_once + 64:
+            self._starts, self._ends = [], []
+        insort(self._starts, visit.start)
+        insort(self._ends, visit.end)
+        # The blocks that were running at some moment are those that had started and not ended.
+        later = bisect_right(self._starts, visit.end) - 1
+        for moment in visit.start, self._starts[later]:
+            at_once = bisect_right(self._starts, moment) - bisect_right(self._ends, moment)
+            self._most_at_once = max(self._most_at_once, at_once)
