@@ -65,6 +65,8 @@ class Estimate(Result):
         The level table, and what `cmlmc`, `mfmc` or `estimate` decided on the way.
     work, seconds
         The cost in the model's units and in core-seconds, pilot samples included.
+    spare_solves, spare_work
+        The solves that idle workers began and the run did not need, and their work.
     method, model, parameters, seed, version, kernels, warnings
         What was run, with what, and every warning that it raised.
     """

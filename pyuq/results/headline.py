@@ -93,7 +93,12 @@ def spending(result: Any) -> dict[str, str]:
     parts = {name: work for name, work in result.details.get("work", {}).items() if work}
     if result.work and len(parts) > 1:
         rows["spent on"] = ", ".join(f"{name} {x / result.work:.0%}" for name, x in parts.items())
-    return rows
+    return rows | ({"spare": spare_solves(result)} if result.spare_solves else {})
+
+
+def spare_solves(result: Any) -> str:
+    count = f"{result.spare_solves:,} more solve{'s' * (result.spare_solves > 1)}"
+    return f"{count} on idle workers, not needed in the end (work {result.spare_work:.3g})"
 
 
 def headline(result: Any) -> list[str]:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLAIN = ("method", "model", "seed", "work", "work_unit", "seconds", "version", "kernels")
+_SPARE = ("spare_solves", "spare_work")  # Files have them only if there were any.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -131,7 +132,7 @@ class Result(ShownAsTables, ABC):
     def _as_data(self) -> dict[str, Any]:
         """Everything but the moments, in plain Python types."""
         rows = zip(*(column.tolist() for column in self._table.values()), strict=True)
-        return {name: getattr(self, name) for name in _PLAIN} | {
+        return {name: getattr(self, name) for name in (*_PLAIN, *_SPARE)} | {
             "parameters": dict(self.parameters),
             "warnings": list(self.warnings),
             "levels": [dict(zip(self._table, row, strict=True)) for row in rows],
@@ -139,6 +140,7 @@ class Result(ShownAsTables, ABC):
 
     def _contents(self) -> Contents:
         attributes = {name: getattr(self, name) for name in _PLAIN}
+        attributes |= {name: getattr(self, name) for name in _SPARE if self.spare_solves}
         attributes["parameters"] = json.dumps(dict(self.parameters))
         attributes["warnings"] = json.dumps(self.warnings)
         attributes |= {"options": json.dumps(dict(self._options))} if self._options else {}
@@ -154,7 +156,8 @@ class Result(ShownAsTables, ABC):
         attributes = contents.attributes
         stored = [name for name, (axes, _) in contents.variables.items() if axes == ("level",)]
         columns = sorted((name.removeprefix("level_") for name in stored), key=column_order)
-        return {name: attributes[name] for name in _PLAIN} | {
+        names = *_PLAIN, *(name for name in _SPARE if name in attributes)
+        return {name: attributes[name] for name in names} | {
             "parameters": completed(attributes["model"], json.loads(attributes["parameters"])),
             "warnings": tuple(json.loads(attributes["warnings"])),
             "_table": {name: contents.array(_stored_name(name)) for name in columns},

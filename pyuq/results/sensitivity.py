@@ -14,6 +14,7 @@ from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.results.estimate import Estimate
 from pyuq.results.estimates import named_warnings
+from pyuq.results.headline import spare_solves
 from pyuq.results.netcdf import Contents, Variable, packed, unpacked
 from pyuq.results.result import Result
 from pyuq.results.vtu import write_vtu
@@ -261,6 +262,8 @@ class Sensitivity(Result):
             lines += ["", "  All outputs, pooled."] * bool(self._outputs) + self._rows()
         work = f"Work {self.work:.3g} in {self.seconds:.3g} core-seconds."
         lines += ["", "  " + " ".join([*self._verdict() * (not self._outputs), work])]
+        if self.spare_solves:
+            lines.append(f"  Spare: {spare_solves(self)}.")
         if self._missing:
             lines.append(f"  There are only pooled indices: {self._missing}.")
         if share := max(self._table.get("failed", ()), default=0):

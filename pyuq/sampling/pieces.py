@@ -1,8 +1,10 @@
-"""Pieces of blocks, which let many workers share a block, and the memory that holds their solves."""
+"""Pieces of blocks, which let many workers share one, and the memory that holds their solves."""
 
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 
 import numpy as np
 
@@ -42,6 +44,15 @@ class Part:
             self._inputs[level] = self.model.named_inputs(level, self.block.draws())
         return self._inputs[level]
 
+    def runs(self, chosen: np.ndarray) -> Iterator[tuple[int, int]]:
+        """The offset and the length of each run of `chosen` samples within one stream."""
+        offset, marks = 0, enumerate(chosen.tolist())
+        for (_, is_chosen), run in groupby((i // self.block.count, x) for i, x in marks):
+            count = len(list(run))
+            if is_chosen:
+                yield offset, count
+            offset += count
+
     def piece(
         self, offset: int, count: int, levels: tuple[int, ...], inputs: np.ndarray | None = None
     ) -> Piece:
@@ -64,7 +75,7 @@ def solve_piece(model: Model, share: float | None, piece: Piece) -> Solved:
             started = time.perf_counter()
             outputs = solve_block(model, run, piece.levels)
             parts.append(Solved(outputs, {}, (time.perf_counter() - started) * cores))
-    causes, done = {}, 0
+    causes, done = dict[tuple[int, int], str](), 0
     for part in parts:
         causes |= {(done + offset, level): text for (offset, level), text in part.causes.items()}
         done += len(part.outputs[0])
@@ -137,7 +148,9 @@ class Shelf:
 
     def _rows(self, block: Block, level: int) -> list:
         indices = range(block.start, block.start + block.count)
-        return [x for stream in block.streams for x in map(self._solves[stream, level].get, indices)]
+        return [
+            x for stream in block.streams for x in map(self._solves[stream, level].get, indices)
+        ]
 
     def lacking(self, block: Block) -> np.ndarray:
         """Whether each solve is still to be made, in the shape (samples, levels)."""

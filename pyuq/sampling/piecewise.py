@@ -8,7 +8,6 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -124,17 +123,14 @@ class PiecewiseSampler(Sampler):
 
     def pieces(self, part: Part, lacking: np.ndarray, seconds_left: float) -> Iterator[Piece]:
         """Of the solves that are `lacking`, in the order in which a serial run makes them."""
-        block = part.block
-        for levels in separable_levels(self.singles, block.stream):
-            flags = lacking[:, block.stream.levels.index(levels[0])].tolist()
-            for (_, lacks), run in groupby(
-                range(len(flags)), lambda i, flags=flags: (i // block.count, flags[i])
-            ):
-                offsets = list(run) if lacks else []
-                while offsets:
+        for levels in separable_levels(self.singles, part.block.stream):
+            column = part.block.stream.levels.index(levels[0])
+            for offset, count in part.runs(lacking[:, column]):
+                end = offset + count
+                while offset < end:
                     length = self.pace.length(levels, self.workers, seconds_left)
-                    yield part.piece(offsets[0], min(length, len(offsets)), levels)
-                    del offsets[:length]
+                    yield part.piece(offset, min(length, end - offset), levels)
+                    offset += length
 
     def keep(self, part: Part, piece: Piece, solved: Solved) -> None:
         self.solved_seconds += solved.seconds

@@ -166,11 +166,11 @@ class Scheduler(Generic[T]):
             self._executor.shutdown()
             self._executor = ThreadPool(self._executor.slots)
         self._begin_job()
-        if running := [one for one in futures if isinstance(one, Future) and not one.done()]:
-            if running := list(wait(running, patience).not_done):
-                _ending[:] = [one for one in _ending if not one.done()] + running
-                atexit.unregister(_wait_for_ending)  # It must come before the flags are removed.
-                atexit.register(_wait_for_ending)
+        running = [one for one in futures if isinstance(one, Future) and not one.done()]
+        if running := list(wait(running, patience).not_done):
+            _ending[:] = [one for one in _ending if not one.done()] + running
+            atexit.unregister(_wait_for_ending)  # It must come before the flags are removed.
+            atexit.register(_wait_for_ending)
 
     def _halt_job(self, job: str) -> None:
         (self._executor.halt if self._is_managed else halt_everywhere)(job)

@@ -9,7 +9,6 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import groupby
 from typing import Any, ClassVar
 
 import numpy as np
@@ -97,14 +96,11 @@ class StoringSampler(PiecewiseSampler):
                 level = levels[-1 - column]
                 yield part.piece(offset, 1, (level,), part.inputs(level)[1][offset : offset + 1])
         elif lacking.all():
-            yield Piece(block.seed, block.stream, block.start, block.count, block.replicates, levels)
-        elif lacking.any():
-            offset, flags = 0, map(any, lacking.tolist())
-            for (_, lacks), run in groupby((i // block.count, x) for i, x in enumerate(flags)):
-                count = len(list(run))
-                if lacks:
-                    yield part.piece(offset, count, levels)
-                offset += count
+            yield Piece(
+                block.seed, block.stream, block.start, block.count, block.replicates, levels
+            )
+        else:
+            yield from (part.piece(*run, levels) for run in part.runs(lacking.any(axis=1)))
 
     @cached_property
     def _described(self) -> set[int]:

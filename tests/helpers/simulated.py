@@ -9,8 +9,8 @@ from queue import Empty, SimpleQueue
 from types import SimpleNamespace
 from unittest.mock import patch
 
-from pyuq.sampling import calls, pieces, scheduling, solving, spares, blocks, workers
 from pyuq.running import driver
+from pyuq.sampling import blocks, calls, pieces, scheduling, solving, spares, workers
 
 
 class Cluster:
