@@ -35,6 +35,7 @@ from pyuq.sampling.sampler import Request
 from pyuq.sampling.tally import Accumulators
 from pyuq.storing.access import reading
 from pyuq.storing.opening import OFFLINE_STORE
+from pyuq.storing.watching import is_store
 from pyuq.system.files import PathLike
 
 if TYPE_CHECKING:
@@ -115,7 +116,7 @@ def analyzed(
     path = Path(solves).expanduser()
     if path.is_dir() and not (path / OFFLINE_STORE).exists():
         raise ValueError(f"{str(path)!r} is a folder, and not that of an OfflineModel")
-    if not (path.is_dir() or _is_store(path)):
+    if not (path.is_dir() or is_store(path)):
         return _of_table(read_table(path, form), target, new, old, outputs, traits)
     if form != Format() or None in new.values():
         raise ValueError(
@@ -124,13 +125,6 @@ def analyzed(
         )
     with reading(path / OFFLINE_STORE if path.is_dir() else path) as database:
         return _of_store(read_store(database), target, new, old, outputs, traits)
-
-
-def _is_store(path: Path) -> bool:
-    if not path.is_file():  # A pipe can be read only once.
-        return False
-    with path.open("rb") as file:
-        return file.read(15) == b"SQLite format 3"
 
 
 def _traits(weak_order: float | None, refinement: float | None) -> dict[str, Any]:

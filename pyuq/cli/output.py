@@ -71,11 +71,11 @@ def print_json(data: Any) -> None:
     print(json.dumps(strict(data), indent=2))
 
 
-def print_result(result: "Result", as_json: bool, rmse: float | None = None) -> None:
-    """With `rmse`, a screening comes with the advice for it."""
+def print_result(result: "Result", as_json: bool, rmse: float | None = None, **more: Any) -> None:
+    """With `rmse`, a screening comes with the advice for it. JSON gets the entries `more`."""
     advice = None if rmse is None else pyuq.advise(result, rmse=rmse)  # type: ignore[arg-type]
     if as_json:
-        print_json(result._as_data() | ({"advice": advice._as_data()} if advice else {}))
+        print_json(result._as_data() | more | ({"advice": advice._as_data()} if advice else {}))
     else:
         print(result._summary(), *([advice] if advice else []), sep="\n\n")
     sys.stdout.flush()

@@ -40,7 +40,7 @@ Mpi = Annotated[
     bool | None, Option("--mpi/--no-mpi", help="By default, used under mpiexec or srun.")
 ]
 Progress = Annotated[
-    bool | None, Option("--progress/--no-progress", help="By default, shown on a terminal.")
+    bool | None, Option("--progress/--no-progress", help="A bar, or lines in a log. On by default.")
 ]
 
 
@@ -223,8 +223,7 @@ def _sample(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StatisticsWarning)  # The result lists them.
         warnings.simplefilter("always", EarlyWarning)
-        shown = sys.stderr.isatty() if progress is None else progress
-        result = function(model, progress=shown, executor=executor, **options)
+        result = function(model, progress=progress is not False, executor=executor, **options)
     try:
         if out is not None:
             result.save(out)

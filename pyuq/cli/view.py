@@ -1,27 +1,79 @@
 """`pyuq show`, `pyuq plot` and `pyuq samples`."""
 
 import sys
+import time
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import pyuq
-from pyuq.cli.output import Json, figure_path, print_result
-from pyuq.system.files import check_writable, write_whole
+from pyuq.cli.output import Json, figure_path, print_json, print_result
+from pyuq.system.files import check_writable, is_in_use, write_whole
 
 Saved = Annotated[Path, typer.Argument(help="A saved result, screening or checkpoint.")]
 
 
 def show(
-    file: Saved,
+    file: Annotated[Path, typer.Argument(help="A saved result, a checkpoint or a store.")],
     rmse: Annotated[
         float | None, typer.Option(help="Advise from a screening on a method for this error.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Print a saved result."""
-    print_result(pyuq.load(file), as_json, rmse)
+    """Print a saved result, or how far the run of a checkpoint or a store has come."""
+    from pyuq.storing.opening import OFFLINE_STORE
+    from pyuq.storing.watching import is_store
+
+    file = file / OFFLINE_STORE if (file / OFFLINE_STORE).is_file() else file
+    if not (file.exists() and file.stat().st_size) and is_in_use(file):
+        progress, text = _progress(file, None)
+        print_json({"progress": progress}) if as_json else print(text)
+    elif is_store(file):
+        if rmse is not None:
+            raise ValueError(f"--rmse is for a screening, and {str(file)!r} is a store")
+        _show_store(file, as_json)
+    elif (result := pyuq.load(file))._status:
+        progress, text = _progress(file, result._status)
+        if not as_json:
+            print(text, end="\n\n")
+        print_result(result, as_json, rmse, progress=progress)
+    else:
+        print_result(result, as_json, rmse)
+
+
+def _progress(file: Path, saved: Mapping[str, Any] | None) -> tuple[dict[str, Any], str]:
+    """For JSON, and as text."""
+    from pyuq.running.status import Status, duration
+
+    is_running = is_in_use(file)
+    data = {"running": is_running, **(saved or {})}
+    if not saved:
+        return data, "A run is using this file, and has no figures in it yet." * is_running
+    status = Status(**saved)
+    age = duration(max(time.time() - status.time, 0))
+    if status.ending:
+        return data, str(status)
+    if is_running:
+        return data, f"{status}\nThe run is going on. It saved this {age} ago."
+    return data, f"{status}\nThe run saved this {age} ago, and has stopped. Run it again to go on."
+
+
+def _show_store(file: Path, as_json: bool) -> None:
+    from pyuq.storing.watching import stock_of
+
+    saved, solves = stock_of(file)
+    progress, text = _progress(file, saved)
+    if as_json:
+        rows = [{"level": level, **counts} for level, counts in solves.items()]
+        print_json({"progress": progress, "solves": rows})
+        return
+    lines = [text, ""] * bool(text) + [f"  {'level':>5}{'solved':>12}{'failed':>12}{'pending':>12}"]
+    for level, counts in solves.items():
+        cells = (f"{counts.get(kind, 0):12,}" for kind in ("ok", "failed", "pending"))
+        lines.append(f"  {level:5}{''.join(cells)}")
+    print(*lines, "", "`pyuq analyze` gives the statistics of these solves.", sep="\n")
 
 
 def plot(

@@ -61,6 +61,10 @@ class MultiFidelity(Method[Estimate]):
             growth = min(0.9 * self.budget / spent, 8)
             notes.samples = [math.ceil(count * growth) for count in notes.samples]
 
+    def expected(self, sampler: Sampler) -> list[Request]:
+        samples, pilot = sampler.notes.samples, sampler.notes.pilot
+        return [stretches(self.levels, samples, pilot)] if samples and pilot else []
+
     def _plan(self, sampler: Sampler, budget: float, problem: Problem) -> np.ndarray:
         """Shrinks the plan until it fits: a group may cost more than the sum of its levels."""
         if not sampler.model.traits.declares_work:

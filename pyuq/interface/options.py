@@ -80,7 +80,9 @@ class Execution(TypedDict, total=False):
     store: Annotated[
         PathLike | None, Option("A file that keeps every solve, so that none is made twice.")
     ]
-    progress: Annotated[bool, Option("Show a progress bar on standard error.", default=False)]
+    progress: Annotated[
+        bool, Option("Show a progress bar, or write lines to a log.", default=False)
+    ]
 
 
 class Timed(Execution, total=False):

@@ -54,6 +54,10 @@ class ProbabilityPlanner(Planner):
     memory: dict = field(default_factory=dict, init=False)
     takes_several = True
 
+    def expected(self, sampler: Sampler, source: Any = None) -> list[Request]:
+        """Its next points depend on every solve before them, so none can be foreseen."""
+        return []
+
     def begin(self, model: Model, seed: int, options: Options) -> None:
         self.memory.clear()
 

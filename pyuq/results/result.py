@@ -44,6 +44,7 @@ class Result(ShownAsTables, ABC):
     _state: State
     _solves: Solves | None = None
     _options: Mapping[str, Any] = field(default_factory=dict)  # from `recorded_options`
+    _status: Mapping[str, Any] = field(default_factory=dict)  # of a run that had not ended
 
     @property
     def levels(self) -> "pd.DataFrame":
@@ -144,6 +145,7 @@ class Result(ShownAsTables, ABC):
         attributes["parameters"] = json.dumps(dict(self.parameters))
         attributes["warnings"] = json.dumps(self.warnings)
         attributes |= {"options": json.dumps(dict(self._options))} if self._options else {}
+        attributes |= {"status": json.dumps(dict(self._status))} if self._status else {}
         variables: dict[str, netcdf.Variable] = {
             _stored_name(name): (("level",), column) for name, column in self._table.items()
         }
@@ -163,6 +165,7 @@ class Result(ShownAsTables, ABC):
             "_table": {name: contents.array(_stored_name(name)) for name in columns},
             "_state": State.from_contents(contents),
             "_solves": Solves.from_contents(contents),
+            "_status": json.loads(attributes.get("status", "{}")),
             "_options": json.loads(attributes.get("options", "{}")),
         }
 

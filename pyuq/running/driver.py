@@ -2,13 +2,13 @@
 
 import math
 import signal
+import sys
 import time
 import warnings
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from copy import deepcopy
 from dataclasses import replace
-from functools import cached_property
 from importlib.metadata import version
 from typing import Any, Generic
 
@@ -25,22 +25,25 @@ from pyuq.results.state import State
 from pyuq.running.inheritance import Inheritance
 from pyuq.running.method import Method, R, Unreachable
 from pyuq.running.outlook import Outlook
-from pyuq.running.progress import Report, progress_bar
+from pyuq.running.progress import Reminder, Report, gap_between_lines, goes_to_a_log, progress_bar
 from pyuq.running.requests import check_first, check_next, is_affordable
 from pyuq.running.resume import Resumption
 from pyuq.running.single import check_one_question
+from pyuq.running.status import Status, estimates_of
 from pyuq.sampling.failures import check_share, check_successes
-from pyuq.sampling.notes import Step
+from pyuq.sampling.notes import Notes, Step
 from pyuq.sampling.piecewise import PiecewiseSampler
-from pyuq.sampling.sampler import Request
+from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Accumulators
 from pyuq.storing.sampler import StoringSampler
+from pyuq.storing.watching import STATUS
 from pyuq.system import signals
 
 _VERSION = version("pyuq")
 _GRACE = 10  # seconds
 # A run waits for its halted spare solves to end: for this share of its time, and so many seconds.
 _PATIENCE, _MOST_PATIENCE = 0.01, 3.0
+_NOTE_SECONDS = 2.0  # between two notes of the status in a store
 _UNFINISHED = "this is a checkpoint of a run that had not ended"
 
 
@@ -77,7 +80,7 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
             model.traits.require(Feature.COPIES, "draw from np.random, or use no executor")
         if checkpoint:
             run.signals = last.enter_context(signals.deferred())
-        run.report = stack.enter_context(progress_bar(name, options["progress"]))
+        run.report = stack.enter_context(progress_bar(name, run.shows_bar))
         result = run.complete()
     for message in result.warnings:
         warnings.warn(message, StatisticsWarning, stacklevel=4)
@@ -95,6 +98,12 @@ def _source(model: Model, seed: int | None, options: Options) -> AbstractContext
     if options["store"] is not None:
         raise ValueError(f"the model keeps its samples in {model.folder}: leave out store")
     return opening.deferred(model, seed)
+
+
+def _log(status: Status) -> None:
+    with suppress(OSError, ValueError):  # The log may be full or closed.
+        stamp = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(status.time))
+        print(f"pyuq {stamp} {status}", file=sys.stderr, flush=True)
 
 
 class _Run(Generic[R]):
@@ -149,32 +158,37 @@ class _Run(Generic[R]):
             log.append(Step("pilot", "the run starts", self.sampler.work()))
         check_first(self.sampler, self.first, options)
         check_share(sampler.tallies, sampler.seed, sampler.max_failures)
-
-    @cached_property
-    def outlook(self) -> Outlook:
-        return Outlook(self.method, self.sampler, self.first, self.options["max_work"] or math.inf)
+        self.shows_bar = options["progress"] and not goes_to_a_log()
+        self.logs = options["progress"] and not self.shows_bar
+        is_offline = isinstance(sampler.model, DeferredModel)
+        self.store = sampler if isinstance(sampler, StoringSampler) and not is_offline else None
+        self.solves_ahead = not is_offline and self._may_solve_ahead()
+        if self.solves_ahead or self.logs or self.store or checkpoint:
+            self.outlook = Outlook(method, sampler, self.first, options["max_work"] or math.inf)
 
     def _may_solve_ahead(self) -> bool:
         """A budget is spent in full, so it has no room for a solve that might not be used."""
         sampler, aim = self.sampler, self.method.aim
-        if not aim or "budget" in aim or isinstance(sampler.model, DeferredModel):
-            return False
-        return any(map(sampler.can_share, self.first))
+        return bool(aim) and "budget" not in aim and any(map(sampler.can_share, self.first))
 
     def complete(self) -> R:
         """Whatever ends the run, the checkpoint is left with every sample that was merged."""
         stopped = None
-        if self._may_solve_ahead():
+        if self.solves_ahead:
             self.sampler.look_ahead(self.outlook.wishes)
+        lines = Reminder(lambda: _log(self._status()), gap_between_lines)
+        notes = Reminder(lambda: self._note(self._status()), lambda _: _NOTE_SECONDS)
+        reminders = [lines] * self.logs + [notes] * bool(self.store)
+        self._note(Status(self.name, time.time(), 0.0))
         try:
             # Without the first samples there would be nothing to report, so they get longer.
             pending = self.pending
-            self._fulfil(self.first, self.deadline + _GRACE)
+            self._fulfil(self.first, self.deadline + _GRACE, reminders)
             if is_affordable(self.sampler, pending, self.options):
-                self._fulfil(pending, self.deadline)
+                self._fulfil(pending, self.deadline, reminders)
             for request in self.requests:
                 check_next(self.sampler, request)
-                self._fulfil(request, self.deadline)
+                self._fulfil(request, self.deadline, reminders)
         except Unreachable as reason:
             stopped = str(reason)
         except BaseException:
@@ -187,22 +201,50 @@ class _Run(Generic[R]):
             self.sampler.note_run(self.name, self.method, self.options, stopped)
         if self.checkpoint:
             self.checkpoint.write(result)
+        if self.store or lines.has_run:
+            self._note(status := self._last_status(result, stopped))
+            if lines.has_run:
+                _log(status)
         return result
+
+    def _status(self) -> Status:
+        """It is only a report, so samples that give no result yet must not end the run."""
+        sampler, seconds = self.sampler, time.monotonic() - self.started
+        estimates, left = [], math.nan
+        with suppress(Exception):
+            sampler.preview.update(sampler)
+            estimates = estimates_of(self.outlook.answer(self._record, _UNFINISHED))
+        with suppress(Exception):
+            left = min(self.outlook.seconds_left(seconds), max(self.deadline - time.monotonic(), 0))
+        samples = sum(tally.count for tally in sampler.preview.tallies.values())
+        return Status(self.name, time.time(), seconds, samples, left, estimates)
+
+    def _last_status(self, result: Any, stopped: str | None) -> Status:
+        ending = "finished" if getattr(result, "converged", True) else "ended, NOT converged"
+        samples = sum(tally.count for tally in self.sampler.tallies.values())
+        times = time.time(), time.monotonic() - self.started
+        ending += f" ({stopped})" if stopped else ""
+        return Status(self.name, *times, samples, 0.0, estimates_of(result), ending)
+
+    def _note(self, status: Status) -> None:
+        if self.store:
+            self.store.database.note(STATUS, status.as_json())
 
     def _save(self) -> None:
         if self.checkpoint:
-            self.checkpoint.write(self._result(_UNFINISHED))
+            status = self._status().as_json()
+            self.checkpoint.write(replace(self._result(_UNFINISHED), _status=status))
             self.next_save = time.monotonic() + self.interval
 
-    def _fulfil(self, request: Request, deadline: float) -> None:
+    def _fulfil(self, request: Request, deadline: float, reminders: Sequence[Reminder]) -> None:
         if not self.sampler.shortfall(request):
             return
-        if self.options["progress"]:
+        if self.shows_bar:
             planned = self.sampler.work() + self.sampler.cost(request)
             finest = max(stream.level for stream in (*request, *self.sampler.tallies))
 
         def tick() -> None:
-            if self.options["progress"]:
+            if self.shows_bar:
                 self.report(self.sampler.work(), planned, f"{self.name} to level {finest}")
             if self.signals:
                 raise Unreachable(f"{signal.Signals(self.signals[0]).name} interrupted the run")
@@ -210,6 +252,8 @@ class _Run(Generic[R]):
                 raise Unreachable(f"max_seconds={self.options['max_seconds']:g} ran out")
             if time.monotonic() > self.next_save:
                 self._save()
+            for reminder in reminders:
+                reminder.tick()
 
         self.pending = request
         try:
@@ -222,9 +266,9 @@ class _Run(Generic[R]):
         if any(tally.failed for tally in self.sampler.tallies.values()):
             check_successes(self.sampler.tallies, self.sampler.seed, self.sampler.max_failures)
 
-    def _result(self, stopped: str | None) -> R:
-        sampler = self.sampler
-        record = {
+    def _record(self, sampler: Sampler) -> dict[str, Any]:
+        """The fields that every result has, without what is kept of the samples."""
+        return {
             "method": self.name,
             "model": model_name(type(sampler.model)),
             "parameters": recorded(sampler.model),
@@ -234,6 +278,13 @@ class _Run(Generic[R]):
             "seconds": math.fsum(tally.seconds for tally in sampler.tallies.values()),
             "version": _VERSION,
             "kernels": kernels_of(sampler.model),
+            "_solves": None,
+            "_state": State({}, {}, self.settings, self.aim, Notes()),
+        }
+
+    def _result(self, stopped: str | None) -> R:
+        sampler = self.sampler
+        record = self._record(sampler) | {
             "_solves": Solves.of(sampler),
             "_options": recorded_options(sampler, self.options),
             "_state": State(

@@ -9,16 +9,11 @@ import math
 from collections import Counter
 from collections.abc import Collection
 
-from pyuq.sampling.sampler import Request, Sampler
+from pyuq.sampling.sampler import Request, Sampler, union
 from pyuq.sampling.streams import Stream
 from pyuq.storing.sampler import StoringSampler
 
 _ROUNDING = 1 + 1e-12
-
-
-def _union(*requests: Request) -> Request:
-    streams = (stream for request in requests for stream in request)
-    return {stream: max(request.get(stream, 0) for request in requests) for stream in streams}
 
 
 def _could_be_of(method: str, pilot: Collection[Stream], streams: Collection[Stream]) -> bool:
@@ -76,7 +71,7 @@ class Inheritance:
         """The stored samples, if they could be this run's, and the pilot if that still fits."""
         if not (_could_be_of(method, pilot, self._samples) and self._fits(self._samples)):
             return pilot
-        both = _union(pilot, self._samples)
+        both = union(pilot, self._samples)
         return both if self._fits(both) else self._samples
 
     def excess(self, request: Request) -> str | None:
@@ -84,8 +79,8 @@ class Inheritance:
         if not self._samples:
             return None
         counts = {stream: tally.count for stream, tally in self._sampler.tallies.items()}
-        own = _union(counts, request)
-        total = _union(own, self._samples)
+        own = union(counts, request)
+        total = union(own, self._samples)
         if total in (own, self._samples) or self._fits(total):
             return None
         advice = " or ".join(f"pyuq.{call}" for call in _calls(self._samples))

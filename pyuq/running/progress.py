@@ -1,4 +1,4 @@
-"""A progress bar: on standard error, or in a notebook's cell."""
+"""A progress bar on a terminal or in a notebook's cell, and the clock for lines in a log."""
 
 import sys
 import time
@@ -6,10 +6,39 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from html import escape
 
+from pyuq.interface.arguments import seconds_from
 from pyuq.system.notebook import in_notebook
 
 Report = Callable[[float, float, str], None]  # work done, work planned, and what is being done
 _REDRAW_SECONDS = 0.2
+_FIRST_LINE, _LONGEST_SILENCE = 10.0, 600.0  # seconds
+_MOST_COST = 0.02  # the share of a run's time that a `Reminder`'s task may take
+
+
+def goes_to_a_log() -> bool:
+    """Whether standard error is a file or a pipe, which cannot show a bar."""
+    return bool(sys.stderr) and not (in_notebook() or sys.stderr.isatty())
+
+
+class Reminder:
+    """Does a task now and then. `gap` gives the seconds until the next time from those so far."""
+
+    def __init__(self, task: Callable[[], None], gap: Callable[[float], float]) -> None:
+        self._task, self._gap, self._started = task, gap, time.monotonic()
+        self._due = self._started + gap(0.0)
+        self.has_run = False
+
+    def tick(self) -> None:
+        if (now := time.monotonic()) > self._due:
+            self._task()
+            cost = time.monotonic() - now
+            self._due = now + max(self._gap(now - self._started), cost / _MOST_COST)
+            self.has_run = True
+
+
+def gap_between_lines(seconds: float, longest: float = _LONGEST_SILENCE) -> float:
+    """A quarter of the time so far, so that a long run's log stays short."""
+    return seconds_from("PYUQ_PROGRESS_SECONDS", min(max(seconds / 4, _FIRST_LINE), longest))
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from pyuq.models.protocol import Model, block_size
 from pyuq.models.traits import Feature
 from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.pieces import Pace, Part, Piece, Shelf, separable_levels, solve_piece
+from pyuq.sampling.preview import Preview
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.scheduling import BLOCKS_PER_WORKER, Scheduler
 from pyuq.sampling.sets import from_singles, in_singles, share_in_a_call, singles_of
@@ -37,11 +38,19 @@ class PiecewiseSampler(Sampler):
     def __post_init__(self) -> None:
         self.request: Request = {}  # the one in progress
         self.spares: Spares | None = None
+        self.reached = Counter[Stream]()  # the end of each stream's spare solves
+        self.preview = Preview()
+        self.solved_seconds = 0.0  # of the solves that it has made itself
 
     @cached_property
     def singles(self) -> Model:
         """The model whose samples are the solves that are kept."""
         return singles_of(self.model)
+
+    @cached_property
+    def set_size(self) -> int:
+        """The samples of `singles` that make one sample."""
+        return self.as_singles(Block(0, Stream(0), 0, 1)).count
 
     @cached_property
     def pace(self) -> Pace:
@@ -78,12 +87,14 @@ class PiecewiseSampler(Sampler):
         """Halt the spare solves that are still running, and wait up to `patience` seconds."""
         if self.spares:
             self._scheduler.halt(patience)
+            self.spares.end()
 
     def unused(self, request: Request | None = None) -> tuple[int, float]:
         return self.spares.unused(request or {}) if self.spares else (0, 0.0)
 
     def extend(self, request: Request, tick: Callable[[], None] = lambda: None) -> None:
         self.request = request
+        self.preview.catch_up(self.tallies)
         if self.spares:
             self.spares.begin(tick)
         super().extend(request, tick)
@@ -94,7 +105,7 @@ class PiecewiseSampler(Sampler):
         if any(map(self.can_share, self.shortfall(self.request))):
             self._scheduler.serve(Filling(self, queue, tick), blocks, memory, tick)
         else:
-            super()._run(queue, blocks, memory, tick)
+            self._scheduler.run(queue, blocks, memory, self.merge_whole, tick)
 
     def as_singles(self, block: Block) -> Block:
         return block if self.singles is self.model else in_singles(self.model, block)
@@ -103,7 +114,7 @@ class PiecewiseSampler(Sampler):
         """Whether one worker is to solve and tally it."""
         if not self.can_share(block.stream):
             return True
-        if self.spares and self.spares.reaches(block):
+        if any(self.reached[one] > self.set_size * block.start for one in block.streams):
             return False
         length = self.pace.length(block.stream.levels, self.workers, seconds_left)
         return length > 1 and length >= self.as_singles(block).samples
@@ -162,7 +173,8 @@ class PiecewiseSampler(Sampler):
     def merge_whole(self, block: Block, tallies: Mapping[Stream, Tally]) -> None:
         seconds = sum(tally.seconds for tally in tallies.values())
         self.pace.note(block.stream.levels, self.as_singles(block).samples, seconds)
-        self._take(block, tallies)
+        self.solved_seconds += seconds
+        self._merge(block, tallies)
 
 
 Place = tuple[int, int, int]  # of a piece in its block: its part, its first level and its offset
@@ -198,8 +210,7 @@ class Filling:
         self._is_handed_out = self._has_failed = False
         self._left = Counter[int]()  # solves on each level that have not been handed out
         for stream, count in sampler.shortfall(sampler.request).items():
-            solves = sampler.as_singles(Block(0, stream, 0, count)).count
-            self._left.update(dict.fromkeys(stream.levels, solves))
+            self._left.update(dict.fromkeys(stream.levels, count * sampler.set_size))
 
     @property
     def is_done(self) -> bool:
@@ -283,7 +294,7 @@ class Filling:
         is_plain = not (sampler.max_failures or sampler.accumulators.views)
         if sampler.singles is sampler.model or not (is_plain and isinstance(error, SampleError)):
             return error
-        index = error.sample["index"] // sampler.model.hints(0).solves
+        index = error.sample["index"] // sampler.set_size
         named = SampleError(error.cause, {**error.sample, "index": index})
         named.__cause__ = error.__cause__
         return named

@@ -24,6 +24,11 @@ from pyuq.stats.levels import Level
 Request = Mapping[Stream, int]  # the samples that each stream should have in all
 
 
+def union(*requests: Request) -> Request:
+    streams = (stream for request in requests for stream in request)
+    return {stream: max(request.get(stream, 0) for request in requests) for stream in streams}
+
+
 @dataclass
 class Sampler:
     """The samples of one model and seed. `tallies` always hold each stream's first samples."""
@@ -40,7 +45,6 @@ class Sampler:
     _summaries: dict[Any, tuple[list[Any], Level | None]] = field(default_factory=dict, init=False)
     _views: dict[str, "Sampler"] = field(default_factory=dict, init=False)
     shared: dict[str, Any] = field(default_factory=dict, init=False)  # what its views find alike
-    solved_seconds: float = field(default=0.0, init=False)  # of the solves that it has made itself
 
     def view(self, name: str) -> "Sampler":
         """The present samples as one of the accumulators' views sees them. It is only read."""
@@ -131,7 +135,7 @@ class Sampler:
     def _run(
         self, queue: Iterator[Block], blocks: int, memory: float, tick: Callable[[], None]
     ) -> None:
-        self._scheduler.run(queue, blocks, memory, self._take, tick)
+        self._scheduler.run(queue, blocks, memory, self._merge, tick)
 
     @cached_property
     def _scheduler(self) -> Scheduler:
@@ -150,10 +154,6 @@ class Sampler:
         threads = self.threads if model.traits.thread_safe else 1
         cores = cache(lambda level: model.hints(level).processes)
         return Scheduler(task, self.executor, threads, cores, model.traits.thread_safe)
-
-    def _take(self, block: Block, tallies: Mapping[Stream, Tally]) -> None:
-        self.solved_seconds += sum(tally.seconds for tally in tallies.values())
-        self._merge(block, tallies)
 
     def _merge(self, _: Block, tallies: Mapping[Stream, Tally]) -> None:
         for stream, tally in tallies.items():

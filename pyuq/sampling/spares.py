@@ -6,8 +6,9 @@ does, and merely finds some of the solves for its next request made already.
 
 import math
 import time
+import weakref
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -18,7 +19,6 @@ from pyuq.sampling.pieces import Part, Piece
 from pyuq.sampling.sampler import Request
 from pyuq.sampling.solving import Solved
 from pyuq.sampling.streams import Block, Stream
-from pyuq.sampling.tally import Tally
 from pyuq.system.machine import usable_memory
 
 _EXPENSIVE = 2e-3  # seconds for one solve. Waiting for quicker ones costs less than a forecast.
@@ -34,7 +34,7 @@ class Wishes(NamedTuple):
     work: float  # the most that spare solves may take, while they are not used
 
 
-Forecast = Callable[[Mapping[Stream, Tally]], Wishes]  # from all the samples that have ended
+Forecast = Callable[[], Wishes]  # from the sampler's preview
 
 
 @dataclass(eq=False)
@@ -51,16 +51,14 @@ class Spares:
     """
 
     def __init__(self, sampler: Any, forecast: Forecast) -> None:
-        self._sampler, self._forecast = sampler, forecast
-        self._size = sampler.as_singles(Block(0, Stream(0), 0, 1)).count
+        self._sampler, self._forecast = weakref.proxy(sampler), forecast
+        self._size = sampler.set_size
         self._running: dict[Stream, dict[Piece, Running]] = defaultdict(dict)
         self._made: dict[Stream, list[Piece]] = defaultdict(list)  # and not yet all used
         self._lost = Counter[int]()  # solves on each level that were halted, or that failed
         self._work = self._bytes = 0.0  # of the solves that the request does not have
-        self._reached = Counter[Stream]()  # the end of each stream's spare solves
         self._next: dict[Stream, int] = {}  # where the search for the next spare starts
         self._ceilings: dict[Stream, int] = {}  # past a spare that failed or hung there are none
-        self._preview: dict[Stream, Tally] = {}
         self._wishes, self._allowed = deque[tuple[Stream, int]](), 0.0
         self._ready: deque[Running] = deque()
         self._seen_seconds, self._quiet_until, self._is_new = 0.0, 0.0, True
@@ -71,12 +69,18 @@ class Spares:
         self._tick, self._next, self._is_new = tick, {}, True
         self._ready.clear()
         for stream, tally in self._sampler.tallies.items():
-            self._preview[stream] = self._further(stream) or tally
             used = self._size * tally.count
             self._made[stream] = [x for x in self._made[stream] if x.start + x.count > used]
         self._work = self._bytes = 0.0
         for level, count in self._beyond(self._sampler.request).items():
             self._charge(level, count)
+
+    def end(self) -> None:
+        """Let go of the run, so that its samples and threads are freed as soon as it returns."""
+        self._tick, self._forecast = lambda: None, lambda: Wishes([], 0.0)
+        for running in self._running.values():
+            for one in running.values():
+                one.waiting.clear()
 
     def _asked(self, stream: Stream) -> int:
         return self._size * max(self._sampler.request.get(stream, 0), self._sampler.count(stream))
@@ -103,10 +107,6 @@ class Spares:
         """The number and the work of the spare solves that were started and are not used."""
         counts = self._beyond(request)
         return counts.total(), math.fsum(n * self._solve_work(k) for k, n in counts.items())
-
-    def reaches(self, block: Block) -> bool:
-        """Whether some of the block's samples may have spare solves."""
-        return any(self._reached[stream] > self._size * block.start for stream in block.streams)
 
     def running_in(self, block: Block) -> Iterator[tuple[Running, np.ndarray]]:
         """Each running piece with some of these solves, and which, in the shape of `lacking`."""
@@ -135,7 +135,8 @@ class Spares:
         stream = piece.stream
         self._running[stream][piece] = self._ready.popleft()
         self._made.setdefault(stream, [])
-        self._reached[stream] = max(self._reached[stream], piece.start + piece.count)
+        reached = self._sampler.reached
+        reached[stream] = max(reached[stream], piece.start + piece.count)
         for level in piece.levels:
             self._charge(level, piece.count)
 
@@ -171,7 +172,7 @@ class Spares:
         block = Block(sampler.seed, stream, start, min(length, count - start))
         self._next[stream] = start + block.count
         part, lacking = Part(sampler.singles, block), sampler.lacking(block)
-        for _, solves in self.running_in(block) if start < self._reached[stream] else ():
+        for _, solves in self.running_in(block) if start < self._sampler.reached[stream] else ():
             lacking &= ~solves
         try:
             pieces = list(sampler.pieces(part, lacking, 0.0))
@@ -200,8 +201,8 @@ class Spares:
             return
         # A forecast is only a guess, on samples and levels that the run may never look at.
         try:
-            if self._look(streams | set(self._reached)) or self._is_new:
-                requests, self._allowed = self._forecast(self._preview)
+            if sampler.preview.update(sampler, _NEWS) or self._is_new:
+                requests, self._allowed = self._forecast()
                 self._wishes = deque(
                     (stream, self._size * request[stream])
                     for request in requests
@@ -212,45 +213,3 @@ class Spares:
             self._wishes.clear()
         self._is_new = False
         self._quiet_until = started + (time.monotonic() - started) / _FORECAST_SHARE
-
-    def _further(self, stream: Stream) -> Tally | None:
-        """The run's own tally or the preview's, whichever has more samples."""
-        both = self._sampler.tallies.get(stream), self._preview.get(stream)
-        return max(filter(None, both), key=lambda tally: tally.count, default=None)
-
-    def _look(self, streams: set[Stream]) -> bool:
-        """Bring the preview up to the samples that have ended, and say whether it has grown.
-
-        Only each stream's first samples count, since quick solves end first and are not typical.
-        Sobol replicates move on together.
-        """
-        groups, has_grown = defaultdict(list), False
-        for stream in streams:
-            groups[stream.levels, stream.coupled, stream.replicate is None].append(stream)
-        for group in groups.values():
-            bases = {stream: self._further(stream) for stream in group}
-            counts = {stream: base.count if base else 0 for stream, base in bases.items()}
-            count = min(stream.round_down(self._ended(stream, n)) for stream, n in counts.items())
-            had = sum(self._preview[stream].count for stream in group if stream in self._preview)
-            if count < max(counts.values()) or count * len(group) <= _NEWS * had:
-                continue
-            for stream, base in bases.items():
-                if missing := count - counts[stream]:
-                    block = Block(self._sampler.seed, stream, counts[stream], missing)
-                    added = self._sampler.tallied(block)[stream]
-                    base = base + added if base else added
-                assert base
-                self._preview[stream] = base
-            has_grown = True
-        return has_grown
-
-    def _ended(self, stream: Stream, known: int) -> int:
-        """The stream's first samples whose solves have all ended, of which `known` are known."""
-        start, step = self._size * known, 16
-        end = max(self._asked(stream), self._reached[stream])
-        while start < end:
-            block = Block(self._sampler.seed, stream, start, min(step, end - start))
-            if (lacking := self._sampler.lacking(block).any(axis=1)).any():
-                return (start + int(lacking.argmax())) // self._size
-            start, step = start + block.count, 2 * step
-        return start // self._size

@@ -100,7 +100,7 @@ class StoringSampler(PiecewiseSampler):
                 block.seed, block.stream, block.start, block.count, block.replicates, levels
             )
         else:
-            yield from (part.piece(*run, levels) for run in part.runs(lacking.any(axis=1)))
+            yield from (part.piece(*run, levels) for run in part.runs(lacking.sum(axis=1) > 0))
 
     @cached_property
     def _described(self) -> set[int]:

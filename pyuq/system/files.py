@@ -116,6 +116,15 @@ def _has_live_owner(lock: Path) -> bool:
     return False
 
 
+def is_in_use(path: Path) -> bool:
+    """Whether a live run holds `exclusive(path)`. It only reads, and can take some seconds."""
+    target = path.resolve()
+    try:
+        return _has_live_owner(target.with_name(target.name + ".lock"))
+    except OSError:
+        return False
+
+
 def _take(lock: Path) -> tuple[IO[bytes], bool]:
     """The open lock file, and whether the file system has locks.
 

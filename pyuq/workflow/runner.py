@@ -46,9 +46,8 @@ class Runner:
     def resume(self, estimator: Callable[..., R], model: Model, **options: Any) -> R:
         """`estimator(model, **options)`, with a checkpoint. The options must hold a seed."""
         checkpoint = self._file(_call(estimator, model, options), ".nc")
-        return estimator(
-            model, **options, threads=self.threads, executor=self.executor, checkpoint=checkpoint
-        )
+        own = {"threads": self.threads, "executor": self.executor, "checkpoint": checkpoint}
+        return estimator(model, **options, **own, progress=checkpoint is not None)
 
     def run(
         self, estimator: Callable[..., R], model: Model, keep: Callable[[R], Record], **options: Any
