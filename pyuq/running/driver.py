@@ -103,7 +103,8 @@ def _source(model: Model, seed: int | None, options: Options) -> AbstractContext
 def _log(status: Status) -> None:
     with suppress(OSError, ValueError):  # The log may be full or closed.
         stamp = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(status.time))
-        print(f"pyuq {stamp} {status}", file=sys.stderr, flush=True)
+        sys.stderr.write(f"pyuq {stamp} {status}\n")
+        sys.stderr.flush()
 
 
 class _Run(Generic[R]):
