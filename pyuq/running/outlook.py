@@ -14,6 +14,10 @@ from pyuq.sampling.spares import Wishes
 from pyuq.sampling.streams import Stream
 
 _MARGINS = (1.0, 1.15, 1.3)  # on the likely counts, in the order in which they are solved
+_MOST_SPARE = 2.0  # times the run's expected work, for the solves that it has not asked for yet
+_LONG = 0.1  # A solve is long if it takes this share of the time that is left.
+# The margin for long solves takes at most these shares of the workers and of the expected work.
+_HEDGED_WORKERS, _HEDGED_WORK = 0.25, 0.1
 # Under max_work, spare solves are made only while the run expects to need under this share of it.
 _SAFE_SHARE = 1 / 4
 
@@ -58,12 +62,36 @@ class Outlook:
             for margin in _MARGINS
         ]
         requests[1:1] = others
-        if self._limit == math.inf:
-            return Wishes(requests, math.inf)
-        sampler, most = self._sampler, _SAFE_SHARE * self._limit
-        needed = sampler.work() + sampler.cost(union(sampler.request, *requests))
-        is_safe = needed <= most and not self._copy.shortfall(self._first)
-        return Wishes(requests, most if is_safe else 0.0)
+        sampler = self._sampler
+        ending = union(sampler.request, likely)
+        work = sampler.work() + sampler.cost(ending)
+        is_planned = not self._copy.shortfall(self._first)
+        if self._limit < math.inf:
+            most = sampler.work() + sampler.cost(union(ending, *requests))
+            work *= is_planned and most <= _SAFE_SHARE * self._limit
+        return Wishes(self._urgent(ending, union(*requests), work), requests, _MOST_SPARE * work)
+
+    def _urgent(self, likely: Request, possible: Request, work: float) -> Request:
+        """The streams whose solves are long beside the rest of the run, with a margin.
+
+        One such solve that starts too late keeps all the workers waiting. So the margin grows with
+        their number, but it takes only a small share of the run's `work`.
+        """
+        sampler, urgent = self._sampler, dict[Stream, int]()
+        left = self._core_seconds(self._copy.shortfall(likely)) / sampler.workers
+        solves, work = _HEDGED_WORKERS * sampler.workers, _HEDGED_WORK * work
+        long = [one for one in possible if sampler.pace.of(one.level) > _LONG * left]
+        for stream in sorted(long, key=lambda one: -one.level):
+            count, each = max(likely.get(stream, 0), sampler.count(stream)), sampler.unit_work(stream)
+            more = int(min(possible[stream] - count, solves / sampler.set_size, work / each))
+            urgent[stream] = stream.round_down(count + max(more, 0))
+            added = max(urgent[stream] - count, 0)
+            solves, work = solves - added * sampler.set_size, work - added * each
+        return urgent
+
+    def _core_seconds(self, samples: Request) -> float:
+        pace = self._sampler.pace
+        return self._sampler.set_size * sum(n * pace.of(*one.levels) for one, n in samples.items())
 
     def answer(self, record: Callable[[Sampler], dict[str, Any]], stopped: str) -> Any:
         """The result from the preview."""
@@ -79,7 +107,6 @@ class Outlook:
         if not (expected := self._expected()) and adapts:
             return math.nan
         missing = seen.shortfall(union(sampler.request, *expected))
-        each = {stream: sampler.pace.of(*stream.levels) for stream in missing}
-        left = sampler.set_size * sum(count * each[stream] for stream, count in missing.items())
+        left = self._core_seconds(missing)
         longest = max((sampler.pace.of(stream.level) for stream in missing), default=0.0)
         return max(left * seconds / sampler.solved_seconds, longest)

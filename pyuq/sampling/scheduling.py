@@ -45,9 +45,10 @@ class Feed(Protocol):
 
 
 class SpareFeed(Protocol):
-    """The blocks that a run may need later. They run only on workers that would be idle."""
+    """The blocks that a run may need later. Most run only on workers that would be idle."""
 
-    def next(self) -> Block | None: ...
+    def next(self, urgent: bool) -> Block | None:
+        """An `urgent` one takes so long that it is to start ahead of the blocks of the feed."""
 
     def start(self, block: Any) -> None:
         """The block that `next` has given is sent to a worker. Until then it gives the same one."""
@@ -179,6 +180,8 @@ class Scheduler(Generic[T]):
         ahead, workers = None, self.workers
         while True:
             window = max(workers.window(1), min(workers.window(feed.depth), fitting))
+            if self.spares and not (ahead or feed.is_done):
+                self._start_spares(self.spares, setting, window, urgent=True)
             # MPI ranks and dask's workers have queues, where a block could be stuck behind a spare.
             most = workers.side_by_side if self._busy_with_spares else window
             while len(self._flights) < most and (ahead := ahead or feed.next(window)):
@@ -189,9 +192,9 @@ class Scheduler(Generic[T]):
             if not ahead and feed.is_done:
                 return
             if self.spares:
-                self._halt_overdue(self.spares)
                 if not ahead and self._finished.empty():
-                    self._start_spares(self.spares, setting)
+                    self._start_spares(self.spares, setting, workers.side_by_side, urgent=False)
+                self._halt_overdue(self.spares)
             tick()
             try:
                 flight = self._finished.get(timeout=_POLL_SECONDS)
@@ -207,12 +210,13 @@ class Scheduler(Generic[T]):
             return True
         return not self._busy or self._busy + needed <= self.workers.count
 
-    def _start_spares(self, spares: SpareFeed, setting: Setting) -> None:
-        """One worker is always left for the blocks that are needed, in case the others hang."""
+    def _start_spares(self, spares: SpareFeed, setting: Setting, room: int, urgent: bool) -> None:
+        """Some workers are always left for the blocks that are needed, in case the spares hang."""
         slots = self.workers.side_by_side
-        while max(self._busy, self._busy_with_spares + 1) < slots and (block := spares.next()):
+        most = slots // 2 if urgent else slots - 1
+        while self._busy < room and self._busy_with_spares < most and (block := spares.next(urgent)):
             needed = self._cores(block.stream.level)
-            if max(self._busy, self._busy_with_spares + 1) + needed > slots:
+            if self._busy_with_spares + needed > most or not self._has_cores_for(block):
                 return
             job = f"{self._job}-{next(self._numbers)}-"  # Halting a job halts those of its name.
             flags = (*setting.flags, flag_of(job)) if setting.flags else ()

@@ -30,11 +30,18 @@ _SOLVE_BYTES = 400  # that a solve takes in memory beside its output
 
 
 class Wishes(NamedTuple):
+    urgent: Request  # long solves, which would end late if they waited for an idle worker
     requests: list[Request]  # the most likely first
     work: float  # the most that spare solves may take, while they are not used
 
 
 Forecast = Callable[[], Wishes]  # from the sampler's preview
+
+
+class _Wish(NamedTuple):
+    stream: Stream
+    solves: int
+    is_urgent: bool
 
 
 @dataclass(eq=False)
@@ -59,7 +66,7 @@ class Spares:
         self._work = self._bytes = 0.0  # of the solves that the request does not have
         self._next: dict[Stream, int] = {}  # where the search for the next spare starts
         self._ceilings: dict[Stream, int] = {}  # past a spare that failed or hung there are none
-        self._wishes, self._allowed = deque[tuple[Stream, int]](), 0.0
+        self._wishes, self._allowed = deque[_Wish](), 0.0
         self._ready: deque[Running] = deque()
         self._seen_seconds, self._quiet_until, self._is_new = 0.0, 0.0, True
         self._tick: Callable[[], None] = lambda: None
@@ -68,6 +75,7 @@ class Spares:
         """The sampler has a new request."""
         self._tick, self._next, self._is_new = tick, {}, True
         self._ready.clear()
+        self._wishes.clear()
         for stream, tally in self._sampler.tallies.items():
             used = self._size * tally.count
             self._made[stream] = [x for x in self._made[stream] if x.start + x.count > used]
@@ -77,7 +85,7 @@ class Spares:
 
     def end(self) -> None:
         """Let go of the run, so that its samples and threads are freed as soon as it returns."""
-        self._tick, self._forecast = lambda: None, lambda: Wishes([], 0.0)
+        self._tick, self._forecast = lambda: None, lambda: Wishes({}, [], 0.0)
         for running in self._running.values():
             for one in running.values():
                 one.waiting.clear()
@@ -120,12 +128,14 @@ class Spares:
 
     # What the scheduler calls
 
-    def next(self) -> Piece | None:
+    def next(self, urgent: bool) -> Piece | None:
         self._think()
-        while self._wishes and not self._ready:
-            if not self._cut(*self._wishes[0]):
+        while self._wishes and not self._ready and (self._wishes[0].is_urgent or not urgent):
+            if not self._cut(self._wishes[0]):
                 self._wishes.popleft()
         if not self._ready or self._bytes > _HELD_SHARE * usable_memory():
+            return None
+        if urgent and not (self._wishes and self._wishes[0].is_urgent):
             return None
         piece = self._ready[0].piece
         work = piece.count * sum(map(self._solve_work, piece.levels))
@@ -162,9 +172,9 @@ class Spares:
 
     # The choice of the next pieces
 
-    def _cut(self, stream: Stream, count: int) -> bool:
-        """Get the stream's next pieces ready, unless it has reached `count`."""
-        sampler = self._sampler
+    def _cut(self, wish: _Wish) -> bool:
+        """Get the stream's next pieces ready, unless the wish is met."""
+        sampler, (stream, count, _) = self._sampler, wish
         start = max(self._next.get(stream, 0), self._asked(stream))
         if start >= (count := min(count, self._ceilings.get(stream, count))):
             return False
@@ -192,24 +202,28 @@ class Spares:
     def _think(self) -> None:
         """Ask for a new forecast, if enough has happened since the last."""
         sampler, started = self._sampler, time.monotonic()
-        has_news = self._is_new or sampler.solved_seconds > self._seen_seconds
-        if not has_news or started < self._quiet_until or self._ready:
+        has_news = sampler.solved_seconds > self._seen_seconds and started >= self._quiet_until
+        if not (self._is_new or has_news):
             return
         self._seen_seconds = sampler.solved_seconds
-        streams = {*sampler.request, *sampler.tallies}
-        if sampler.pace.of(max(stream.level for stream in streams)) < _EXPENSIVE:
+        levels = [stream.level for stream in (*sampler.request, *sampler.tallies)]
+        is_new, self._is_new = self._is_new, False
+        if sampler.pace.of(max(levels)) < _EXPENSIVE:
             return
         # A forecast is only a guess, on samples and levels that the run may never look at.
         try:
-            if sampler.preview.update(sampler, _NEWS) or self._is_new:
-                requests, self._allowed = self._forecast()
+            if sampler.preview.update(sampler, _NEWS) or is_new:
+                while self._ready:  # The new wishes come first.
+                    piece = self._ready.pop().piece
+                    self._next[piece.stream] = min(self._next[piece.stream], piece.start)
+                urgent, requests, self._allowed = self._forecast()
                 self._wishes = deque(
-                    (stream, self._size * request[stream])
-                    for request in requests
+                    _Wish(stream, self._size * request[stream], request is urgent)
+                    for request in (urgent, *requests)
                     for stream in sorted(request, key=lambda one: -one.work(sampler.model))
                     if self._is_worthwhile(stream)
                 )
         except Exception:
             self._wishes.clear()
-        self._is_new = False
-        self._quiet_until = started + (time.monotonic() - started) / _FORECAST_SHARE
+        cost = time.monotonic() - started
+        self._quiet_until = started + max(cost / _FORECAST_SHARE, sampler.pace.of(min(levels)) / 2)

@@ -9,7 +9,7 @@ from queue import Empty, SimpleQueue
 from types import SimpleNamespace
 from unittest.mock import patch
 
-from pyuq.running import driver
+from pyuq.running import driver, progress
 from pyuq.sampling import blocks, calls, pieces, scheduling, solving, spares, workers
 
 
@@ -18,6 +18,7 @@ class Cluster:
 
     def __init__(self, size):
         self.size, self.now, self.most_busy = size, 0.0, 0
+        self.interrupt_at = math.inf  # the time of a Ctrl-C
         self._slept, self._numbers, self._queue, self._events = 0.0, count(), [], []
 
     def sleep(self, seconds):
@@ -56,6 +57,8 @@ class Cluster:
         """Until the next call ends, or for `seconds`."""
         assert self._events, "the run waits for nothing"
         assert self.now < 1e5, "the run hangs"
+        if self.now > self.interrupt_at:
+            raise KeyboardInterrupt
         if self._events[0][0] > self.now + seconds:
             self.now += seconds
             return
@@ -81,7 +84,7 @@ def cluster(size, *, stated=True):
 
     clock = SimpleNamespace(time=own.clock, monotonic=own.clock, perf_counter=own.clock)
     with ExitStack() as stack:
-        for module in (blocks, calls, driver, pieces, scheduling, solving, spares, workers):
+        for module in (blocks, calls, driver, pieces, progress, scheduling, solving, spares, workers):
             stack.enter_context(patch.object(module, "time", clock))
         replaced = {"SimpleQueue": Finished, "halt_everywhere": own.halt, "Future": type(None)}
         stack.enter_context(patch.multiple(scheduling, **replaced))
