@@ -82,7 +82,10 @@ class Outlook:
         solves, work = _HEDGED_WORKERS * sampler.workers, _HEDGED_WORK * work
         long = [one for one in possible if sampler.pace.of(one.level) > _LONG * left]
         for stream in sorted(long, key=lambda one: -one.level):
-            count, each = max(likely.get(stream, 0), sampler.count(stream)), sampler.unit_work(stream)
+            count, each = (
+                max(likely.get(stream, 0), sampler.count(stream)),
+                sampler.unit_work(stream),
+            )
             more = int(min(possible[stream] - count, solves / sampler.set_size, work / each))
             urgent[stream] = stream.round_down(count + max(more, 0))
             added = max(urgent[stream] - count, 0)

@@ -179,11 +179,12 @@ class Scheduler(Generic[T]):
     def _drain(self, feed: Feed, setting: Setting, fitting: int, tick: Callable[[], None]) -> None:
         ahead, workers = None, self.workers
         while True:
-            window = max(workers.window(1), min(workers.window(feed.depth), fitting))
+            window = max(workers.count, min(workers.window(feed.depth), fitting))
             if self.spares and not (ahead or feed.is_done):
                 self._start_spares(self.spares, setting, window, urgent=True)
             # MPI ranks and dask's workers have queues, where a block could be stuck behind a spare.
-            most = workers.side_by_side if self._busy_with_spares else window
+            spare = self._busy_with_spares
+            most = max(workers.side_by_side, spare + 1) if spare else window
             while len(self._flights) < most and (ahead := ahead or feed.next(window)):
                 if not self._has_cores_for(ahead):
                     break
@@ -214,7 +215,9 @@ class Scheduler(Generic[T]):
         """Some workers are always left for the blocks that are needed, in case the spares hang."""
         slots = self.workers.side_by_side
         most = slots // 2 if urgent else slots - 1
-        while self._busy < room and self._busy_with_spares < most and (block := spares.next(urgent)):
+        while (
+            self._busy < room and self._busy_with_spares < most and (block := spares.next(urgent))
+        ):
             needed = self._cores(block.stream.level)
             if self._busy_with_spares + needed > most or not self._has_cores_for(block):
                 return

@@ -24,7 +24,7 @@ from pyuq.system.machine import usable_memory
 _EXPENSIVE = 2e-3  # seconds for one solve. Waiting for quicker ones costs less than a forecast.
 _OVERDUE, _GRACE = 4.0, 1.0  # A spare is halted after 4 times its expected time, plus a second.
 _FORECAST_SHARE = 0.15  # of the time, at most, goes into forecasts
-_NEWS = 1.1  # the growth of a stream's finished samples that is worth a new forecast
+_NEWS = 1.2  # the growth of a stream's finished samples that is worth a new forecast
 _HELD_SHARE = 1 / 16  # of the memory, at most, holds spare solves
 _SOLVE_BYTES = 400  # that a solve takes in memory beside its output
 
@@ -178,14 +178,15 @@ class Spares:
         start = max(self._next.get(stream, 0), self._asked(stream))
         if start >= (count := min(count, self._ceilings.get(stream, count))):
             return False
-        length = sampler.pace.length(stream.levels[:1], sampler.workers, 0.0)
+        seconds = (count - start) * sampler.pace.of(*stream.levels)
+        length = sampler.pace.length(stream.levels[:1], sampler.workers, seconds)
         block = Block(sampler.seed, stream, start, min(length, count - start))
         self._next[stream] = start + block.count
         part, lacking = Part(sampler.singles, block), sampler.lacking(block)
         for _, solves in self.running_in(block) if start < self._sampler.reached[stream] else ():
             lacking &= ~solves
         try:
-            pieces = list(sampler.pieces(part, lacking, 0.0))
+            pieces = list(sampler.pieces(part, lacking, seconds))
         except Exception:  # A store draws the inputs here, which a user's code may refuse.
             self._ceilings[stream] = start
             return False
@@ -226,4 +227,4 @@ class Spares:
         except Exception:
             self._wishes.clear()
         cost = time.monotonic() - started
-        self._quiet_until = started + max(cost / _FORECAST_SHARE, sampler.pace.of(min(levels)) / 2)
+        self._quiet_until = started + max(cost / _FORECAST_SHARE, sampler.pace.of(min(levels)))

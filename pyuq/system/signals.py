@@ -3,7 +3,7 @@
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,13 +22,13 @@ os.register_at_fork(after_in_child=_restore_in_child)
 
 
 @contextmanager
-def noted() -> Iterator[list[int]]:
+def noted(numbers: Sequence[int] = ENDING_SIGNALS) -> Iterator[list[int]]:
     """Inside, these signals are only added to the list. One that is ignored stays ignored."""
     received: list[int] = []
     before: dict[Any, Any] = {}
     _replaced.append(before)
     if threading.current_thread() is threading.main_thread():
-        for number in ENDING_SIGNALS:
+        for number in numbers:
             if signal.getsignal(number) not in (signal.SIG_IGN, None):
                 before[number] = signal.signal(number, lambda number, _: received.append(number))
     try:
@@ -40,11 +40,11 @@ def noted() -> Iterator[list[int]]:
 
 
 @contextmanager
-def deferred() -> Iterator[list[int]]:
+def deferred(numbers: Sequence[int] = ENDING_SIGNALS) -> Iterator[list[int]]:
     """The same, and on leaving the first of them has its usual effect."""
     received: list[int] = []
     try:
-        with noted() as received:
+        with noted(numbers) as received:
             yield received
     finally:
         if received:
@@ -55,7 +55,8 @@ def deferred() -> Iterator[list[int]]:
 def insisting(tick: Callable[[], None]) -> Iterator[Callable[[], None]]:
     """Gives `tick`, which now also raises a `KeyboardInterrupt` again that was lost.
 
-    Python drops one that lands in a finaliser, and an executor's futures may have those.
+    Python drops one that lands in a finaliser, and an executor's futures may have those. SIGTERM
+    makes `tick` raise too, and ends the process only on leaving, when the workers have been halted.
     """
     pressed: list[int] = []
 
@@ -64,7 +65,7 @@ def insisting(tick: Callable[[], None]) -> Iterator[Callable[[], None]]:
         raise KeyboardInterrupt
 
     def checked() -> None:
-        if pressed:
+        if pressed or terminated:
             raise KeyboardInterrupt
         tick()
 
@@ -72,7 +73,9 @@ def insisting(tick: Callable[[], None]) -> Iterator[Callable[[], None]]:
     if usual := on_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, interrupt)
     try:
-        yield checked
+        is_fatal = signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+        with deferred([signal.SIGTERM] * is_fatal) as terminated:
+            yield checked
     finally:
         if usual:
             signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -84,7 +84,17 @@ def cluster(size, *, stated=True):
 
     clock = SimpleNamespace(time=own.clock, monotonic=own.clock, perf_counter=own.clock)
     with ExitStack() as stack:
-        for module in (blocks, calls, driver, pieces, progress, scheduling, solving, spares, workers):
+        for module in (
+            blocks,
+            calls,
+            driver,
+            pieces,
+            progress,
+            scheduling,
+            solving,
+            spares,
+            workers,
+        ):
             stack.enter_context(patch.object(module, "time", clock))
         replaced = {"SimpleQueue": Finished, "halt_everywhere": own.halt, "Future": type(None)}
         stack.enter_context(patch.multiple(scheduling, **replaced))

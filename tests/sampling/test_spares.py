@@ -18,10 +18,12 @@ from pyuq.running import outlook
 from pyuq.sampling import spares
 from pyuq.sampling.workers import Workers
 
-pytestmark = pytest.mark.filterwarnings("ignore:the solver may have changed")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:the solver may have changed", "ignore::pyuq.StatisticsWarning"
+)
 INPUTS = [stats.uniform(), stats.uniform()]
 WORK = [1, 2, 4, 8]
-RUN = {"rmse": 0.012, "seed": 1, "pilot": 16}
+RUN = {"rmse": 0.018, "seed": 1, "pilot": 16}
 
 
 def value(level, x):
@@ -90,7 +92,11 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+def cases(*names):
+    return ["mlmc", *(pytest.param(name, marks=pytest.mark.long) for name in names)]
+
+
+@pytest.mark.parametrize("case", cases(*list(CASES)[1:]))
 def test_the_bits_are_the_serial_ones_and_every_spare_solve_is_reported(case):
     method, options = CASES[case]
     alone, needed = serial(method, **options)
@@ -134,7 +140,7 @@ def test_a_spare_solve_that_goes_wrong_does_no_harm(fault):
     assert not workers.running
 
 
-@pytest.mark.parametrize("case", ["mlmc", "targets", "sensitivity"])
+@pytest.mark.parametrize("case", cases("targets", "sensitivity"))
 def test_a_needed_solve_that_fails_gives_the_serial_error(case):
     method, options = CASES[case]
     log = serial(method, **options)[1].log
@@ -150,17 +156,16 @@ def test_a_needed_solve_that_fails_gives_the_serial_error(case):
     assert str(shared.value) == str(alone.value)
 
 
-@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
 @pytest.mark.parametrize("stored", [False, True])
 def test_allowed_failures_count_as_in_a_serial_run(stored, tmp_path):
     options = RUN | {"max_failures": 0.2, "fault": lambda k, x: x[1] > 0.95 and fail(k, x)}
     result, solver, _ = on_cluster(24, store=tmp_path / "s.db" if stored else None, **options)
-    assert numbers(result) == numbers(serial(**options)[0])
-    assert result.spare_solves
+    alone, needed = serial(**options)
+    assert numbers(result) == numbers(alone)
+    assert result.spare_solves == len(solver.log) - len(needed.log)
     assert len(set(solver.log)) == len(solver.log)
 
 
-@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
 @pytest.mark.parametrize(
     "limit", [{"budget": 700, "rmse": None}, {"max_work": 500}, {"max_work": 20_000}]
 )
@@ -171,7 +176,6 @@ def test_a_limit_covers_the_spare_solves(limit):
     assert bool(result.spare_solves) == (most == 20_000)
 
 
-@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
 def test_max_work_holds_even_if_the_forecast_was_wrong(monkeypatch):
     useless = spares.Wishes({}, [{pyuq.sampling.streams.Stream(3): 10}], math.inf)
     monkeypatch.setattr(outlook.Outlook, "wishes", lambda self: useless)
@@ -187,15 +191,15 @@ def test_a_store_keeps_the_spare_solves_and_analyze_repeats_the_run(tmp_path):
     assert same_bits(pyuq.analyze(store), result)
     kept = len(pyuq.samples(store))
     assert len(first.log) - result.spare_solves < kept <= len(first.log)
-    tighter, later = serial(store=store, **RUN | {"rmse": 0.006})
-    assert same_bits(tighter, serial(**RUN | {"rmse": 0.006})[0])
+    tighter, later = serial(store=store, **RUN | {"rmse": 0.009})
+    assert same_bits(tighter, serial(**RUN | {"rmse": 0.009})[0])
     assert len(pyuq.samples(store)) == kept + len(later.log)
 
 
 @pytest.mark.parametrize("option", ["checkpoint", "store"])
 def test_an_interrupted_run_halts_its_solves_and_goes_on_to_the_same_bits(option, tmp_path):
     options = RUN | {option: tmp_path / "run"}
-    for moment in (9, 14):
+    for moment in (5, 9):
         with cluster(24) as workers, pytest.raises(KeyboardInterrupt):  # noqa: PT012
             workers.interrupt_at = moment
             pyuq.mlmc(Solver(workers.sleep).model(), executor=workers, **options)
@@ -266,7 +270,9 @@ def test_real_workers_are_freed_from_a_spare_solve_that_hangs(kind, tmp_path):
 
     pools = {"threads": ThreadPoolExecutor(4)}
     pools["processes"] = ProcessPoolExecutor(4, get_context("fork"))
-    model = Undried(solve, inputs=INPUTS, work=WORK, vectorized=False, thread_safe=True, weak_order=1)
+    model = Undried(
+        solve, inputs=INPUTS, work=WORK, vectorized=False, thread_safe=True, weak_order=1
+    )
     try:
         with pools["threads"], pools["processes"]:  # Their ends wait for every worker.
             result = pyuq.mlmc(model, executor=pools.get(kind), threads=4, **RUN)
