@@ -76,7 +76,7 @@ def busy_share(name: str, workers: int, seconds: float, seed: int) -> Row:
 
 @benchmark
 def busy_workers() -> Iterator[Row]:
-    """It sleeps for about a quarter of an hour."""
-    for workers, seconds in (128, 0.5), (1024, 1.0):
+    """It sleeps for about half an hour."""
+    for workers, seconds in (128, 1.0), (1024, 2.0):
         for name in PROBLEMS:
             yield busy_share(name, workers, seconds, seed=1)

@@ -21,7 +21,6 @@ from pyuq.sampling.pools import ThreadPool
 
 T = TypeVar("T")
 
-_POLL_SECONDS = 0.1  # seconds between looks at the file
 _GRACE = 0.5  # seconds for a halted block to end by itself, as kernels and programs do
 _WAKE = signal.SIGURG  # Nothing else uses it, and it does no harm if it comes late.
 _helpers = threading.local()
@@ -29,6 +28,11 @@ _helpers = threading.local()
 
 class _Halted(BaseException):
     """No `except Exception` in a solver may swallow it."""
+
+
+def _poll_seconds() -> float:
+    """Between looks at the file. Hundreds of threads look less often, or they would fill a core."""
+    return min(max(threading.active_count() / 400, 0.1), 1.5)
 
 
 def flag_of(job: str) -> Path:
@@ -54,7 +58,7 @@ def haltably(call: Callable[[], T], job: str, flags: Sequence[Path], abandons: b
         return any(map(os.path.exists, flags)) if flags else kernels.halted()
 
     def is_stuck() -> bool:
-        while not ended.wait(_POLL_SECONDS):
+        while not ended.wait(_poll_seconds()):
             if is_halted():
                 kernels.halt(job)
                 return not ended.wait(_GRACE)

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+import time
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from itertools import count
@@ -82,7 +83,8 @@ def cluster(size, *, stated=True):
                 raise Empty
             return super().get()
 
-    clock = SimpleNamespace(time=own.clock, monotonic=own.clock, perf_counter=own.clock)
+    clocks = dict.fromkeys(("time", "monotonic", "perf_counter"), own.clock)
+    clock = SimpleNamespace(**vars(time) | clocks)
     with ExitStack() as stack:
         for module in (
             blocks,

@@ -25,10 +25,10 @@ LINE = (
 def model(sleep=lambda seconds: None):
     def solve(level, x):
         sleep(0.1 * 2**level)
-        return x[0] * (1 + 0.02 / 2**level)
+        return x[0] * (1 + 0.02 / 2**level) + (x[1] - 0.5) / 10
 
     options = {"work": [1, 2, 4], "weak_order": 1, "vectorized": False, "thread_safe": True}
-    return pyuq.FunctionModel(solve, inputs=[stats.uniform()], **options)
+    return pyuq.FunctionModel(solve, inputs=[stats.uniform()] * 2, **options)
 
 
 def test_a_log_gets_the_estimate_its_error_and_the_time_left(capsys, monkeypatch):
