@@ -92,7 +92,7 @@ class Workers:
 
     def kept_waiting(self) -> None:
         """No block has ended for a while. More are offered, for any workers that are unseen."""
-        self._offer = min(2 * self._offer, _MOST_WAITING)
+        self._offer = min(4 * self._offer, _MOST_WAITING)
 
     def gave(self, in_flight: int) -> None:
         self._most_given = max(self._most_given, in_flight)

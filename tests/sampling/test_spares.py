@@ -184,6 +184,7 @@ def test_max_work_holds_even_if_the_forecast_was_wrong(monkeypatch):
     assert 450 < solver.work <= 500
 
 
+@pytest.mark.long
 def test_a_store_keeps_the_spare_solves_and_analyze_repeats_the_run(tmp_path):
     store = tmp_path / "run.db"
     result, first, _ = on_cluster(24, store=store, **RUN)
