@@ -51,12 +51,15 @@ class Cluster:
         )
 
     @property
+    def is_busy(self):
+        return bool(self._events)
+
+    @property
     def running(self):
         return sum(end > self.now + 0.5 for end, *_ in self._events)
 
     def wait(self, seconds):
         """Until the next call ends, or for `seconds`."""
-        assert self._events, "the run waits for nothing"
         assert self.now < 1e5, "the run hangs"
         if self.now > self.interrupt_at:
             raise KeyboardInterrupt
@@ -77,6 +80,8 @@ def cluster(size, *, stated=True):
 
     class Finished(SimpleQueue):
         def get(self, timeout):
+            if not own.is_busy:  # The check of a checkpoint runs on real threads.
+                return super().get(timeout=timeout)
             if self.empty():
                 own.wait(timeout)
             if self.empty():
