@@ -5,6 +5,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from checkout import ROOT
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -182,3 +183,9 @@ def test_files_are_read_and_a_damaged_one_does_not_end_the_process(kind, name, t
     path.write_text("nothing")
     with pytest.raises(ValueError, match="meshio cannot read it"):
         pyuq.Mesh.read(path)
+
+
+def test_a_saved_mixed_mesh_of_format_3_opens():
+    result = pyuq.load(ROOT / "tests" / "data" / "mixed-mesh-3.nc")
+    assert repr(result._layout.mesh) == "Mesh(5 nodes, 1 quadrilaterals, 1 triangles, on='cells')"
+    np.testing.assert_allclose(result.mean["x"], [1 / 2, 5 / 3])

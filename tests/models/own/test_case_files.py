@@ -244,6 +244,7 @@ def test_a_study_takes_a_case_file_and_watches_its_decks(case, tmp_path):
     assert step.job.problem.build().finest_level == 2
 
 
+@pytest.mark.long
 def test_the_manuals_case_on_the_command_line(cli, tmp_path):
     page = (ROOT / "docs" / "case-files.md").read_text()
     for name, text in re.findall(r"`(\S+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL)[:3]:
@@ -252,3 +253,13 @@ def test_the_manuals_case_on_the_command_line(cli, tmp_path):
     exact = 20 + 60 * np.exp(-found["inputs"]["rate"])
     assert found["outputs"]["final"]["extrapolated"] == pytest.approx(exact, rel=2e-4)
     assert found["weak_order"] == 1
+
+
+def test_ranks_reach_the_command_that_names_them(case):
+    text = "levels: [{work: 1}, {work: 2}]\nranks: [1, 3]\nrun: [[true], [echo, {ranks}]]\n"
+    with pytest.warns(RuntimeWarning, match="no deck or command differs"):
+        pyuq.read_case(case("[1, 3]", "2", text=text))
+    model = pyuq.read_case(case("[true]", "[true, {level}]", text=text))
+    assert (pyuq.replay(model, level=1, index=0, seed=1), model.hints(1).processes) == ({1: 3}, 3)
+    with pytest.raises(ValueError, match="line 3: no command uses"):
+        pyuq.read_case(case("{ranks}", "{level}", text=text))
