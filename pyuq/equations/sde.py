@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -140,7 +140,11 @@ class SDE(Equation):
         rates = np.ravel(program([fastest_rate(drift, self._symbols)])(values)[0])
         rate = max(rates[np.isfinite(rates)].max(initial=0), self._spring)
         wanted = min(max(_STEPS_PER_RATE * rate * self._time, _FEWEST_STEPS), _MOST_STEPS)
-        return 1 << math.ceil(math.log2(wanted) - 1e-9)
+        steps = 1 << math.ceil(math.log2(wanted) - 1e-9)
+        growth = partial(self._scheme.false_growth, values, self._time)
+        while steps < _MOST_STEPS and growth(steps).max() > sde_scheme.HARMLESS_GROWTH:
+            steps *= 2
+        return steps
 
     def _check_spring(self) -> None:
         if not self._scheme.pull.names:
@@ -196,8 +200,10 @@ class SDE(Equation):
     ) -> list[_Solved]:
         scheme, count, states = self._scheme, values.samples, len(self._states)
         known = [self._known_on(level, values) for level in levels]
-        if np.any(unstable := scheme.always_unstable(known[0])[0]):
-            cause = "its step is unstable: the equation is too stiff for it. Take more steps"
+        growth = scheme.false_growth(known[0], self._time, self._steps << levels[0])
+        unstable = np.ravel(scheme.always_unstable(known[0])[0]) > 0
+        if (unstable := unstable | (growth > sde_scheme.UNSTABLE_GROWTH)).any():
+            cause = "its step is unstable: the equation is too fast for it. Take more steps"
             raise self._failure(levels[0], values, int(np.argmax(unstable)), cause)
         carry = np.array([scheme.start.stacked(one, count, 1)[..., 0] for one in known])
         start = carry[0, :states].copy()

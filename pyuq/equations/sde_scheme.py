@@ -1,7 +1,8 @@
 """Turns an SDE's formulas into the programs of one step, and those into Fortran."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from sympy import Add, S, Symbol
@@ -25,6 +26,8 @@ from pyuq.equations.symbolic import (
 
 Matrix = Sequence[Sequence[Expr]]
 WATCHED = 8  # steps between two tests of stability, as in fkernels/equations/sde.f90
+HARMLESS_GROWTH, UNSTABLE_GROWTH = 0.5, 3.0  # see Scheme.false_growth
+_MATRICES = 1024  # whose eigenvalues are found at a time
 _TILE_ROWS = 64  # of normals that are made at a time: 8 kB
 _ROOT_STEP, _UNSTABLE = call("sqrt", STEP), Symbol("#unstable")
 
@@ -42,8 +45,26 @@ class Scheme(NamedTuple):
     watch: Program  # the count
     pull: Program
     always_unstable: Program  # whether a step is so in every state
+    jacobian: Program  # of a system whose drift is linear; otherwise it has no results
     is_singular: bool  # whether a correct path can come near an infinite rate
     tile: int
+
+    def false_growth(self, inputs: Mapping[str, Any], time: float, steps: int) -> np.ndarray:
+        """For each sample: the log of the most that the steps amplify a mode which should not grow.
+
+        An oscillation always grows under Euler's scheme, unless it is damped enough.
+        """
+        entries, dt = self.jacobian(inputs), time / steps
+        # This bounds it, and the eigenvalues are needed only where the bound is large.
+        growth = np.ravel(steps * dt**2 / 2 * sum((x**2 for x in entries), np.zeros(1)))
+        size, doubtful = math.isqrt(len(entries)), np.isfinite(growth) & (growth > HARMLESS_GROWTH)
+        for start in range(0, len(found := np.flatnonzero(doubtful)), _MATRICES):
+            rows = found[start : start + _MATRICES]
+            own = [np.broadcast_to(np.ravel(x), growth.shape)[rows] for x in entries]
+            z = dt * np.linalg.eigvals(np.transpose(own).reshape(-1, size, size))
+            logs = np.log(np.maximum(np.abs(1 + z), 1)) - np.maximum(z.real, 0)
+            growth[rows] = steps * logs.max(axis=1)
+        return growth
 
     def fortran(self, states: int, records: bool) -> str:
         common: dict[str, Sequence[str] | str] = {"t": "t", "c": self.constants}
@@ -160,6 +181,8 @@ def scheme(
     advance = program(map(hoist, [*after, *outputs.updates]))
     watch = program([hoist(_UNSTABLE + largest(tests))])
     pull = program(map(hoist, shifts + [S.Zero] * (len(z) - len(shifts))))
+    slopes = [derivative(rate, x) for rate in drift for x in states] if pairs else []
+    is_linear = all(x.free_symbols.isdisjoint([*states, T]) for x in slopes)
     at_start = dict(zip(states, initial, strict=True))
     return Scheme(
         carried=names(carried),
@@ -172,6 +195,7 @@ def scheme(
         watch=watch,
         pull=pull,
         always_unstable=program([largest(call("less", 1, x) for x in excesses if x not in moving)]),
+        jacobian=program(slopes if is_linear else []),
         is_singular=may_be_singular(moving, [*states, T]),
         tile=max(_TILE_ROWS // max(len(z), 1) // WATCHED, 1) * WATCHED,
     )

@@ -86,6 +86,14 @@ def test_a_bad_step_names_its_sample(drift, message):
         pyuq.mc(model, samples=16, level=0, seed=1)
 
 
+def test_an_oscillation_that_the_steps_would_amplify():
+    given = DUFFING | {"drift": {"x": "v", "v": "-100*x - c*v"}, "outputs": "final(x)"}
+    with pytest.raises(pyuq.SampleError, match="unstable"):
+        pyuq.mc(SDE(**given | {"steps": 256}), samples=16, level=0, seed=1)
+    with in_numpy(SDE(**given | {"steps": None})) as model:
+        assert np.abs(model.solve([0], Draws(1, (), 0, 16))[0]).max() < 3
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
