@@ -12,7 +12,6 @@ from pyuq.random.draws import Draws
 from pyuq.random.keys import Purpose, derive_key
 from pyuq.random.normals import to_normals
 
-NOISE = "white noise"  # No input of the user's can have this name.
 DIRECTIONS = 4  # of the noise, at most, that Sobol points steer
 
 

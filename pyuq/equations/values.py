@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyuq.equations.noise import NOISE, NoiseInput
+from pyuq.equations.noise import NoiseInput
 from pyuq.equations.parsing import NAME
 from pyuq.inputs.base import Input
 from pyuq.inputs.fields import GaussianField, LognormalField
 from pyuq.inputs.stated import stated_law
 from pyuq.interface.arguments import suggest
 from pyuq.models.own.inputs import Inputs
+from pyuq.models.protocol import WHITE_NOISE
 from pyuq.random.draws import Draws
 
 _FIELDS = {"gaussian": GaussianField, "lognormal": LognormalField}
@@ -110,13 +111,15 @@ class EquationInputs:
                 laws[name] = law._placed(edges)
             else:
                 laws[name] = law
-        self.random = Inputs(laws | ({NOISE: NoiseInput()} if is_noisy else {}), optional=True)
+        self.random = Inputs(
+            laws | ({WHITE_NOISE: NoiseInput()} if is_noisy else {}), optional=True
+        )
         self.fields = [k for k, law in laws.items() if isinstance(law, Input) and law._is_field]
         self.lengths: dict[str, int | None] = dict.fromkeys(given)
         for name, law in self.random.laws(0).items():
             if name in self.fields:
                 self._points(name, 0)
-            elif name != NOISE and isinstance(law, Input) and (shape := law._shape(0)):
+            elif name != WHITE_NOISE and isinstance(law, Input) and (shape := law._shape(0)):
                 if len(shape) > 1 or law._grows:
                     raise ValueError(
                         f"the input {name} must be a number, a field or a vector of one length"
@@ -149,7 +152,7 @@ class EquationInputs:
         numbers, fields, noise = {}, {}, rows[:, :0]
         for name, place in self.random.places(level).items():
             own = rows[:, place.values]
-            if name == NOISE:
+            if name == WHITE_NOISE:
                 noise = own
             elif name in self.fields:
                 fields[name] = Profile(self._points(name, level), own)

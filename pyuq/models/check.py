@@ -18,7 +18,7 @@ from pyuq.models.convergence import Convergence, convergence, size
 from pyuq.models.own import decks
 from pyuq.models.own.base import OwnModel
 from pyuq.models.own.program import ProgramModel
-from pyuq.models.protocol import Model, check_model
+from pyuq.models.protocol import WHITE_NOISE, Model, check_model
 from pyuq.random.chosen import medians
 from pyuq.system.files import PathLike
 
@@ -140,7 +140,7 @@ def check(model: Model | PathLike, *, max_level: int | None = None) -> Check:
         finest = whole("max_level", max_level, 0, finest)
     elif not (isinstance(model, OwnModel) and model._lists_levels):
         finest = min(finest, _DEFAULT_LEVEL)
-    if not program and model.input_count(finest) is None:
+    if not program and (model.input_count(finest) is None or WHITE_NOISE in model.input_columns(0)):
         raise ValueError(
             "this model draws its own noise, so it has no median inputs: measure its levels with "
             "screen"

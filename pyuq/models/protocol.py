@@ -20,6 +20,7 @@ from pyuq.random.chosen import Chosen
 from pyuq.random.draws import Draws
 from pyuq.stats.moments import Moments
 
+WHITE_NOISE = "white noise"  # The input that makes an equation's noise. No user's has this name.
 _BLOCK_WORK = 2**24  # cell updates: some tens of milliseconds
 _BLOCK_VALUES = 2**18  # outputs of a block: 2 MB a level
 _TYPICAL_POINTS = 1024  # so that a change of 1/1024 in a probability shows
