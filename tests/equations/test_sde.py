@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pyuq
 from pyuq.equations import SDE
 from pyuq.models.registry import build_model
 from pyuq.random.draws import Draws
+from pyuq.workflow.study import read_study
 
 DUFFING = {
     "drift": {"x": "v", "v": "-c*v + x - x**3"},
@@ -167,3 +169,12 @@ def test_the_noise_is_ranked_beside_the_inputs():
     with in_numpy(model):
         indices = pyuq.sensitivity(model, rmse=0.02, seed=1).indices
     np.testing.assert_allclose(indices.loc[["a", "white noise"], "first"], [0.8, 0.2], atol=0.06)
+
+
+def test_the_manuals_study_needs_no_python(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "equations.md").read_text()
+    (tmp_path / "well.yaml").write_text(page.split("```yaml")[1].split("```")[0])
+    model = read_study(tmp_path / "well.yaml", "smoke").cases["well"].build()
+    assert model.parameters()["drift"] == {"x": "a*x - x**3"}
+    with pytest.raises(ValueError, match="did you mean 'drift'"):
+        build_model("sde", {"drfit": {}})

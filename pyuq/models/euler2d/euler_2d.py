@@ -106,7 +106,7 @@ class Euler2D(Model):
             "density", "x_velocity", "y_velocity", "pressure", "x_momentum", "y_momentum", "energy"
         ]
         | Callable[..., Any],
-        either("a function or a name", dict.fromkeys(_PRIMITIVE + _CONSERVED)),
+        either("'density', another field or a function", dict.fromkeys(_PRIMITIVE + _CONSERVED)),
     ] = "density"
     gamma: Annotated[Positive, Field(gt=1, le=3)] = 1.4
     spread: Positive | None = None
