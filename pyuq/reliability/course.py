@@ -38,6 +38,7 @@ class Course:
 
     top: int  # the finest level so far
     pilot: list[list[Any]]  # the plain and the wide placement, each with its count
+    limit: str = "inf"  # on the work, which those two were chosen for
     scales: list[float] | None = None  # of the outputs' margins
     numbers: int = 2  # of placements and descents
     anchors: list[Any] = field(default_factory=list)
@@ -59,6 +60,14 @@ class Course:
     is_exhausted: bool = False  # whether those have ended
     gaps: list[str] = field(default_factory=list)  # what a limit has kept the search from doing
     lost: float = 0.0  # the probability of regions that finer levels do not have
+
+    def reopen(self, fresh: "Course") -> None:
+        """Under another limit, the search does again what the earlier one may have cut short."""
+        if self.limit != "inf":
+            self.sweeps = [Sweep(*one)._replace(distance=0.0) for one in self.sweeps]
+            self.gaps, self.tried, self.has_extrapolated = [], [], False
+        self.top, self.limit = max(self.top, fresh.top), fresh.limit
+        self.pilot = max(self.pilot, fresh.pilot, key=lambda pilot: pilot[0][1])
 
     def give_up(self, task: str) -> None:
         self.gaps += [task] * (task not in self.gaps)
@@ -237,6 +246,11 @@ class Survey:
     def median(self) -> str:
         """The placement that has only the inputs' medians."""
         return Placement(0, np.zeros((1, self.space.size))).as_text()
+
+    @property
+    def pilot(self) -> Request:
+        counts = [*self.course.pilot, [self.median, 1]]
+        return {self.stream(points): count for points, count in counts}
 
     @property
     def median_fails(self) -> bool:

@@ -98,15 +98,12 @@ def _sweeps(survey: Survey) -> list[list[int]]:
 def _doubts(survey: Survey, samples: Weighted, error: float) -> Iterator[str]:
     course, space = survey.course, survey.space
     if not samples.value:
-        seen = (
-            "The search met failures, but no sample of the estimate did"
+        bound = f"the probability is known only to be under {min(error * 3 / UNSEEN, 1):.2g}"
+        yield f"{bound}, at 95% confidence" + (
+            ". The search met failures, but no sample of the estimate did"
             if survey.ledger.has_failure()
-            else "No solve failed"
-        )
-        yield (
-            f"the probability is known only to be under {min(error * 3 / UNSEEN, 1):.2g}, at 95% "
-            f"confidence. {seen}, although the search went far into the inputs' tails, so it may "
-            "be much smaller"
+            else ". No solve failed, even far into the inputs' tails, so it may be much smaller"
+            * (course.is_exhausted and not course.gaps)
         )
         return
     if samples.effective_samples < tuning.TRUSTED_SAMPLES / 4 and samples.value < 0.5:

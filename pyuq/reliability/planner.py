@@ -1,7 +1,7 @@
 """`probability` on the adaptive loop: first the search, and then the plans for the estimate."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
@@ -72,41 +72,48 @@ class ProbabilityPlanner(Planner):
             {"above": None, "below": None} | event | own | {"crash_is_failure": self.counts_crashes}
         )
 
-    def _first_course(self) -> Course:
-        """A limit on the work may allow fewer points, and fewer levels, than a run would like."""
-        space, works = self.space, self.model.work
-        limit = self.stop.limit if self.model.traits.declares_work else math.inf
-        count = int(min(self.base / 4, max(limit / works(space.first) / 16, 2)))
+    def _first_course(self, work: Callable[[int], float]) -> Course:
+        """A limit may allow fewer points and levels than a run would like. `work` is a solve's."""
+        space, limit = self.space, self.stop.limit
+        count = int(min(self.base / 4, max(limit / work(space.first) / 16, 2)))
         wide = density.centred(space.size, tuning.PILOT_SPREAD)
         pilot = [
             [Placement(1, density.centred(space.size)).as_text(), count],
             [Placement(2, wide, tuning.PILOT_LIMIT, True).as_text(), 2 * count],
         ]
         levels = range(space.first + 1, min(space.first + 2, space.last) + 1)
-        top = max((k for k in levels if 32 * works(k) <= limit), default=space.first)
-        return Course(top, pilot)
+        paid = (k for k in levels if _FEWEST * (k - space.first) * work(k) <= limit)
+        return Course(max(paid, default=space.first), pilot, str(limit))
+
+    def _unmeasured_course(self) -> Course:
+        """Where work is timed, a few solves must show what a limit allows."""
+        if self.model.traits.declares_work:
+            return self._first_course(self.model.work)
+        return self._first_course(lambda _: min(self.stop.limit, 1e300))
 
     def pilot(self, sampler: Sampler) -> Request:
-        survey = self._survey(sampler, self._first_course())
-        request = {survey.stream(points): count for points, count in survey.course.pilot}
-        request[survey.stream(survey.median)] = 1
-        least = 2 * _FEWEST * survey.work(self.space.first)
+        least = 2 * _FEWEST * self.model.work(self.space.first)
         if self.model.traits.declares_work and least > (self.stop.budget or math.inf):
             raise ValueError(
                 f"budget is {self.stop.budget:.3g}, but the fewest samples that give a "
                 f"probability take {least:.3g}: raise it"
             )
-        return request
+        return self._survey(sampler, self._unmeasured_course()).pilot
 
     def _survey(self, sampler: Sampler, course: Course) -> Survey:
         return Survey(sampler, self.space, course, self.memory)
 
     def position(self, sampler: Sampler) -> Position:
         notes = sampler.notes
-        course = Course(**notes.search) if notes.search else self._first_course()
+        fresh = self._first_course(self._survey(sampler, self._unmeasured_course()).work)
+        course = Course(**notes.search) if notes.search else fresh
         notes.search = vars(course)  # so that they change together
+        if course.top > self.space.last:
+            raise ValueError(f"the checkpoint has used level {course.top}: raise max_level to that")
+        if course.limit != fresh.limit:
+            course.reopen(fresh)
         survey = self._survey(sampler, course)
-        if course.scales is None:
+        if course.scales is None and not sampler.shortfall(survey.pilot):
             course.scales = _scales(survey)
             survey = self._survey(sampler, course)
         if course.densities:
@@ -116,7 +123,7 @@ class ProbabilityPlanner(Planner):
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Any:
         record["_options"]["call"].pop("max_failures", None)  # The user did not give that.
         saved = deepcopy(sampler.notes.search)
-        survey = self._survey(sampler, Course(**saved) if saved else self._first_course())
+        survey = self._survey(sampler, Course(**saved) if saved else self._unmeasured_course())
         return probability_of(survey, self.event, record, self.counts_crashes)
 
     def answer(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Any:
@@ -138,6 +145,7 @@ class _Position(Position):
     """Errors are probabilities. Only `searches` may be asked before the density has its samples."""
 
     samples: Weighted
+    _allowed: float  # the work that is left for the search
 
     def __init__(self, planner: ProbabilityPlanner, survey: Survey) -> None:
         self._planner, self._survey, self._stop = planner, survey, planner.stop
@@ -184,6 +192,8 @@ class _Position(Position):
     def _next(self, room: float) -> Order | None:
         """Finish the present density's samples, and then the search."""
         survey, course, planner = self._survey, self._course, self._planner
+        if survey.sampler.shortfall(survey.pilot):
+            return self._order("pilot", "the limit allows a larger pilot", survey.pilot)
         if course.densities:
             points = course.densities[-1]
             if (count := survey.count(points)) < course.trial:
@@ -201,7 +211,7 @@ class _Position(Position):
         spent = sum(
             x.count * survey.work(s.level) for s, x in tallies.items() if s.points not in estimating
         )
-        allowed = min(tuning.SEARCH_SHARE * limit - spent, room / 1.5)
+        allowed = self._allowed = min(tuning.SEARCH_SHARE * limit - spent, room / 1.5)
         search = Search(survey, planner.memory, planner.base, allowed, planner.is_offline)
         if need := search.next():
             return self._order("rare events", *need)
@@ -367,7 +377,9 @@ class _Position(Position):
             return Plan([(term, count)], math.hypot(bias, error), False, False)
         options = []
         for further in range(min(most, 1) + 1):
-            if (left := room - self._level_work(further)) >= 0:
+            # A level is added only if the search can pay for its sweep.
+            left = room - self._level_work(further)
+            if left >= 0 and (not further or 0.75 * self._level_work(further) <= self._allowed):
                 count = min(term.samples + left / term.work, tuning.MOST_SAMPLES)
                 least = math.hypot(self._bias(further, hopeful), samples.standard_error(count))
                 options.append(

@@ -305,7 +305,8 @@ class Search:
             )
             least = tuning.NEAR_SWEEP_SHARE if level <= first + 2 else tuning.FAR_SWEEP_SHARE
             count = max(math.ceil(self._base * min(max(share, least), 1)), _FEWEST_SWEPT)
-            count = int(min(count, self._allowed / 2 / survey.work(level)))
+            most = tuning.SWEEP_SHARE * float(course.limit) / survey.work(level)
+            count = int(min(count, max(most, _FEWEST_SWEPT), self._allowed / survey.work(level)))
             if count < _FEWEST_SWEPT:
                 self.course.give_up(task)
                 continue

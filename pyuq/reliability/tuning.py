@@ -29,8 +29,8 @@ CUT_SHARE = 1e-3
 FRUITLESS_SOLVES, FRUITLESS_PER_INPUT = 120, 7
 # The most design points that a density is built on
 MOST_ANCHORS = 128
-# The search may take this share of a budget.
-SEARCH_SHARE = 0.6
+# The search may take this share of a limit on the work, and one sweep this share.
+SEARCH_SHARE, SWEEP_SHARE = 0.6, 0.12
 
 # A descent
 

@@ -30,6 +30,11 @@ class Change(NamedTuple):
     has_jumps: bool
 
 
+def _carrying(weights: np.ndarray) -> float:
+    """The median of the weights that are not negligible, or 0 if there are none."""
+    return float(np.median(weights[weights >= weights.mean() / 10])) if weights.any() else 0.0
+
+
 @dataclass
 class Weighted:
     """`margins` has a row for each level, from the first. The other arrays have a sample's entry.
@@ -60,9 +65,19 @@ class Weighted:
 
     @cached_property
     def _typical(self) -> float:
-        """The weight of the failures that carry the estimate."""
-        weights = self.weights[self._own < 0]
-        return float(np.median(weights[weights >= weights.mean() / 10])) if weights.any() else 0.0
+        """The weight of the failures that carry the estimate.
+
+        A coarse level may fail far more often than the finest, so its margins are shifted first.
+        """
+        expected = self._own.copy()
+        with np.errstate(invalid="ignore"):
+            for row, changes in enumerate(np.diff(self.margins, axis=0)):
+                if len(changes := changes[np.isfinite(changes)]):
+                    expected[self.depths <= row] += np.median(changes)
+        return min(
+            filter(None, (_carrying(self.weights[x < 0]) for x in (self._own, expected))),
+            default=0.0,
+        )
 
     @cached_property
     def _matters(self) -> np.ndarray:
@@ -160,9 +175,8 @@ class Weighted:
 
     def telling(self, members: np.ndarray, row: int, count: int) -> np.ndarray:
         """So many of the failures that show best how the margins change up to this row."""
-        failed = np.flatnonzero(
-            members & (self.filled[-1] < 0) & (self.weights > self._typical / 10)
-        )
+        members = members & self.failed
+        failed = np.flatnonzero(members & (self.weights >= _carrying(self.weights[members]) / 10))
         order = np.argsort(-np.minimum(self.depths[failed], row), kind="stable")
         return failed[order[:count]]
 

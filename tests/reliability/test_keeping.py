@@ -104,6 +104,14 @@ def test_a_saved_result_opens_and_goes_on_to_a_tighter_tolerance(tmp_path):
     assert abs(later.value - chance) < 3.5 * 0.08 * chance
 
 
+def test_a_larger_budget_finishes_the_search_that_a_small_one_left(tmp_path):
+    ask = ASK | {"rtol": None, "checkpoint": tmp_path / "run.nc"}
+    with pytest.warns(pyuq.StatisticsWarning):
+        assert not pyuq.probability(MODEL, **ask, budget=100).converged
+    result = pyuq.probability(MODEL, **ask, budget=10_000)
+    assert (result.converged, len(result.regions)) == (True, 2)
+
+
 @pytest.mark.long
 def test_an_offline_model_ends_in_a_few_dozen_rounds(tmp_path):
     model = pyuq.OfflineModel(tmp_path, **DECLARED)
