@@ -18,8 +18,8 @@ from pyuq.running.method import Unreachable
 from pyuq.sampling.sampler import Sampler
 
 # An event is too rare for plain sampling under this probability, if it takes so many samples.
-_RARE, _TOO_MANY = 1e-3, 1e5
-_FAR = 3.5  # standard deviations of the output, beyond which a normal tail is that rare
+_RARE, _TOO_MANY = 3e-4, 1e5
+_FAR = 3.7  # standard deviations of the output, beyond which a normal tail is that rare
 
 
 def most_searched(model: Model, level: int) -> int:
@@ -56,10 +56,9 @@ def advise_if_too_rare(setup: Setup, sampler: Sampler, evidence: Evidence, error
     first, output = seen.levels[0], seen.raw[0].fine
     is_below = first.fine.scalar_mean > 0.5
     chance = max(abs(is_below - one.fine.scalar_mean) for one in seen.levels)
-    if not chance:
-        gap, spread = abs(threshold - output.scalar_mean), math.sqrt(output.variance)
-        is_far = gap > _FAR * spread > 0
-        chance = (0.1 if is_far else 3) / first.samples
+    mean = sum(one.correction.scalar_mean for one in seen.raw)
+    is_far = not chance and abs(threshold - mean) > _FAR * math.sqrt(output.variance) > 0
+    chance = min(0.1 / first.samples, _RARE / 3) if is_far else chance + 3 / first.samples
     error = error if is_below else max(error, (given.relative or 0) * chance)
     key = f"advised {setup.question}"
     if chance < _RARE and chance > _TOO_MANY * error**2 and not sampler.shared.get(key):

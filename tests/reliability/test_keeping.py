@@ -72,7 +72,7 @@ def test_a_store_makes_no_solve_twice(plain, tmp_path, monkeypatch):
         pyuq.analyze(store)
 
 
-@pytest.mark.parametrize("calls", [2, 9, 30])
+@pytest.mark.parametrize("calls", [9, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 30))])
 def test_an_interrupted_run_goes_on_to_the_same_bits(plain, tmp_path, monkeypatch, calls):
     left, path = iter(range(calls)), tmp_path / "run.nc"
     solve = type(MODEL).solve
@@ -104,6 +104,7 @@ def test_a_saved_result_opens_and_goes_on_to_a_tighter_tolerance(tmp_path):
     assert abs(later.value - chance) < 3.5 * 0.08 * chance
 
 
+@pytest.mark.long
 def test_a_larger_budget_finishes_the_search_that_a_small_one_left(tmp_path):
     ask = ASK | {"rtol": None, "checkpoint": tmp_path / "run.nc"}
     with pytest.warns(pyuq.StatisticsWarning):

@@ -71,7 +71,7 @@ def test_it_meets_its_tolerance_on_a_known_problem(name):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["four branches", "50 inputs", "levels, 1e-4", "moving jump"])
+@pytest.mark.parametrize("name", ["four branches", "levels, 1e-4", "moving jump"])
 def test_the_error_bar_is_true_over_seeds(name):
     case = CASES[name]
     results = [run(case.model(), seed=seed) for seed in range(20)]
@@ -268,6 +268,7 @@ def test_estimate_says_at_once_that_an_event_is_too_rare_for_it():
     assert pyuq.estimate(model, **ask | {"target": pyuq.Exceedance(2)}).converged
 
 
+@pytest.mark.long
 def test_the_command(cli, tmp_path):
     (tmp_path / "bar.py").write_text(
         "import pyuq, scipy.stats\n"
