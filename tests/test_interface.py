@@ -64,7 +64,7 @@ def of_command(command):
 
 
 def entries():
-    for name in sorted(set(pyuq.__all__) - {"inputs", "models"}):
+    for name in sorted(set(pyuq.__all__) - {"equations", "inputs", "models"}):
         thing = getattr(pyuq, name)
         if inspect.isclass(thing):
             yield from of_class(name, thing)
@@ -73,6 +73,8 @@ def entries():
     yield "pyuq has", sorted(pyuq.__all__)
     for name in pyuq.inputs.__all__:
         yield f"inputs.{name} takes", arguments(getattr(pyuq.inputs, name))
+    for name in pyuq.equations.__all__:
+        yield f"equations.{name} takes", arguments(getattr(pyuq.equations, name))
     for cls in built_in().values():
         yield from of_class(f"models.{cls.__name__}", cls)
         for parameter, facts in parameter_choices(cls).items():
