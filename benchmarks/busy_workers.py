@@ -76,7 +76,7 @@ def busy_share(name: str, workers: int, seconds: float, seed: int) -> Row:
 
 @benchmark
 def busy_workers() -> Iterator[Row]:
-    """It sleeps for about half an hour."""
-    for workers, seconds in (128, 1.0), (1024, 2.0):
+    """It takes about 20 minutes, and its thousands of threads need an idle machine."""
+    for workers, seconds in (128, 0.55), (1024, 2.0):
         for name in PROBLEMS:
             yield busy_share(name, workers, seconds, seed=1)
