@@ -10,7 +10,7 @@ from sympy import Symbol
 from pyuq import kernels
 from pyuq.equations.parsing import Scope, as_text, parse
 from pyuq.equations.symbolic import Expr
-from pyuq.equations.values import EquationInputs, Values, check_names
+from pyuq.equations.values import EquationInputs, Values, by_name
 from pyuq.interface.arguments import positive, suggest
 from pyuq.kernels.building import library
 from pyuq.models.layout import Layout
@@ -54,12 +54,11 @@ class Equation(Model):
     ) -> None:
         """`states` is the argument that names them, after its own name."""
         taken = {"t": "the time"} | ({"x": "the place"} if edges else {})
-        check_names(*states, taken)
-        if not states[1]:
+        self._states = list(by_name(*states, taken))
+        if not self._states:
             raise ValueError(f"{states[0]} must name at least one variable")
-        self._states = list(states[1])
         inputs = {} if inputs is None else inputs
-        check_names("inputs", inputs, taken | dict.fromkeys(self._states, "a variable"))
+        inputs = by_name("inputs", inputs, taken | dict.fromkeys(self._states, "a variable"))
         self._inputs = EquationInputs(inputs, is_noisy, edges)
         self._time = positive("final_time", final_time)
         self._known = self._inputs.lengths | dict.fromkeys([*taken, *self._states])
@@ -80,8 +79,7 @@ class Equation(Model):
 
     def _entries(self, subject: str, given: Formulas | None, default: Any = None) -> list[Any]:
         """One for each variable. Without a `default`, none may be left out."""
-        given = {} if given is None else given
-        check_names(subject, given, {})
+        given = by_name(subject, {} if given is None else given, {})
         for name in given:
             if name not in self._states:
                 hint = suggest(name, self._states)
@@ -106,7 +104,8 @@ class Equation(Model):
                 f"the rows of {subject} must be equally long, with a formula or 0 for each shared "
                 f"noise, but have {' and '.join(map(str, sorted(lengths)))} entries"
             )
-        own = [name for name in self._states if name in (given or {}) and name not in rows]
+        named = by_name(subject, given or {}, {})
+        own = [name for name in self._states if name in named and name not in rows]
         zero, matrix = parse("", 0, self._scope()), []
         for name, entry in entries.items():
             where = f"{subject}[{name!r}]"

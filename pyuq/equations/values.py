@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from sympy import Symbol
 
 from pyuq.equations.noise import NoiseInput
 from pyuq.equations.parsing import NAME
@@ -62,17 +63,21 @@ class Values(NamedTuple):
         return ", ".join(random if len(random) <= 12 else [*random[:10], "..."])
 
 
-def check_names(subject: str, given: Any, taken: Mapping[str, str]) -> None:
-    """`taken` says what each name that is not free stands for."""
+def by_name(subject: str, given: Any, taken: Mapping[str, str]) -> dict[str, Any]:
+    """Keys may be SymPy's symbols. `taken` says what each name that is not free stands for."""
     if not isinstance(given, Mapping):
         raise ValueError(f"{subject} must be a dict by name, not {given!r}")
-    for name in given:
+    found = {key.name if isinstance(key, Symbol) else key: one for key, one in given.items()}
+    if len(found) < len(given):
+        raise ValueError(f"{subject} has one name twice")
+    for name in found:
         if not (isinstance(name, str) and NAME.fullmatch(name)):
             raise ValueError(
                 f"{subject} has the name {name!r}: a name is text, made of letters, digits and _"
             )
         if name in taken:
             raise ValueError(f"{subject} has the name {name!r}, which is {taken[name]}: rename it")
+    return found
 
 
 def stated_input(name: str, statement: Mapping[str, Any]) -> Any:

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 LOAD = """
 from pyuq.kernels.building import library
 for value in (7, 8):
@@ -16,6 +18,7 @@ def started(cache, **environment):
     return subprocess.Popen([sys.executable, "-c", LOAD], env=environment, **pipes)
 
 
+@pytest.mark.long
 def test_processes_share_a_cache_and_replace_a_damaged_library(tmp_path):
     for process in [started(tmp_path) for _ in range(3)]:
         assert process.communicate() == ("7\n8\n", "")
@@ -26,6 +29,7 @@ def test_processes_share_a_cache_and_replace_a_damaged_library(tmp_path):
     assert whole.stat().st_mtime_ns == made
 
 
+@pytest.mark.long
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()
     assert started(tmp_path / "file" / "cache").communicate() == ("7\n8\n", "")

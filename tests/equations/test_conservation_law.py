@@ -46,6 +46,7 @@ def test_the_kernel_agrees_with_its_twin(given):
     check_kernel(ConservationLaw(**given))
 
 
+@pytest.mark.long
 def test_a_flux_that_is_not_convex_has_the_right_shock():
     shock = {"inputs": {"m": 0.5}, "outputs": "integral(min(u/0.3, 1), 0, 2)"}
     result = pyuq.estimate(ConservationLaw(**BUCKLEY | shock), rmse=3e-3, seed=1)

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sympy
 from scipy import stats
 from twins import check_kernel, in_numpy, is_near, orders
 
@@ -30,6 +31,12 @@ def one(drift, diffusion, outputs, start=0, final_time=1, **rest):
 
 def test_the_kernel_agrees_with_its_twin():
     check_kernel(SDE(**DUFFING), (0, 2))
+
+
+def test_sympy_expressions_make_the_same_kernel():
+    x, v, c = sympy.symbols("x v c", real=True)
+    given = {"drift": {x: v, v: x - c * v - x**3}, "diffusion": {v: 1}, "inputs": {c: 1}}
+    assert SDE(**DUFFING | given)._source == SDE(**DUFFING)._source
 
 
 def test_a_level_is_the_same_alone_and_after_pickling():
