@@ -208,8 +208,9 @@ def _by_name(model: Model, level: int, row: np.ndarray) -> dict[str, np.ndarray]
 def _solved(model: Model, level: int, doubts: list[str]) -> tuple[np.ndarray, float, Any]:
     """The outputs as a row, the seconds on one core, and a program's folder."""
     if isinstance(model, ProgramModel):
-        folder, seconds, fault = model._solve_medians(level)
-        outcome = fault or model._read(folder, level, model._median_values(level))
+        solve, seconds, fault = model._grids.solve_medians(level)
+        folder = solve.folder
+        outcome = fault or model._runner.outputs.read(solve, model.layout(level))
         if isinstance(outcome, str):
             shown = "\n".join([*_given(model, level, folder), *(f"warning: {x}" for x in doubts)])
             raise _Failed(f"the program {outcome}\n\n{shown}".rstrip(), {"level": level})
@@ -279,8 +280,8 @@ def _of_declarations(
             f"level {finest} took {measured:.2g} times as long as level 0, but its work is "
             f"{declared:g} times as much. Samples are shared among the levels by their work"
         )
-    if isinstance(model, ProgramModel) and finest and model._levels:
-        yield from _of_refinement(model._levels[: finest + 1], traits.refinement)
+    if isinstance(model, ProgramModel) and finest and model._values.levels:
+        yield from _of_refinement(model._values.levels[: finest + 1], traits.refinement)
 
 
 def _of_refinement(levels: list[dict[str, Any]], refinement: float) -> Iterator[str]:

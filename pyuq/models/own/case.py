@@ -46,8 +46,8 @@ class Case(ProgramModel):
 
     def sources(self) -> list[Path]:
         """The user's files that its solves depend on, other than the case file."""
-        own = [path for path in self._programs() if path.is_relative_to(self._base)]
-        return [*self._copies.decks.values(), *self._copies.others.values(), *own, *self._scripts]
+        own = [path for path in self._runner.programs if path.is_relative_to(self._base)]
+        return [*self._runner.copies.sources, *own, *self._scripts]
 
 
 def read_case(file: PathLike, /, **constants: Any) -> ProgramModel:

@@ -9,14 +9,14 @@ from typing import Any
 
 from pyuq.interface.places import at
 from pyuq.models.own import templates
+from pyuq.models.own.copies import Copies
 
 MPIEXEC = ("mpiexec", "-n", "{ranks}")
 _SCRIPTS = (".py", ".sh", ".bash", ".awk", ".pl", ".rb", ".jl", ".m", ".r", ".js", ".tcl", ".jar")
 _OF_SHELLS = ("|", "<", ">", ">>", "2>", "2>&1", "&>", "&&", "||")
 
-Source = Callable[
-    [str], Path | None
-]  # the user's file that a name in a sample's folder is made from
+# Gives the user's file that a name in a sample's folder is made from.
+Source = Callable[[str], Path | None]
 
 
 class Command:
@@ -66,7 +66,7 @@ class Command:
         return ""
 
 
-def is_nested(command: Any) -> bool:
+def _is_nested(command: Any) -> bool:
     listed = isinstance(command, list | tuple) and command
     return bool(listed) and all(isinstance(one, list | tuple) for one in command)
 
@@ -106,7 +106,7 @@ def _is_script(path: Path) -> bool:
     return False
 
 
-def single(given: Any, base: Path, launcher: Any, is_made: Callable[[str], bool]) -> Command:
+def _single(given: Any, base: Path, launcher: Any, is_made: Callable[[str], bool]) -> Command:
     """The program, and a file that follows it, are found from `base`.
 
     That file is not, if each sample makes its own, since the one in `base` may be an old one.
@@ -136,7 +136,7 @@ def _script_among(words: list[str], base: Path, source: Source) -> dict[int, str
     return {}
 
 
-def in_turn(given: Sequence[Any], base: Path, source: Source, has_ranks: bool) -> list[Command]:
+def _in_turn(given: Sequence[Any], base: Path, source: Source, has_ranks: bool) -> list[Command]:
     """A program or a script is the sample's own copy if it has one, and else the one in `base`."""
     commands: list[Command] = []
     for index, one in enumerate(given):
@@ -162,3 +162,27 @@ def in_turn(given: Sequence[Any], base: Path, source: Source, has_ranks: bool) -
             "[mpiexec, -n, '{ranks}', ./solver]"
         )
     return commands
+
+
+def commands_of(
+    given: Any,
+    base: Path,
+    copies: Copies,
+    launcher: Any,
+    has_ranks: bool,
+    is_written: Callable[[str], bool],
+) -> tuple[list[Command], list[Any]]:
+    """From one command or a list of them. Their words are returned too, nested as they came."""
+    if launcher is not MPIEXEC and not has_ranks:
+        raise ValueError("launcher starts an MPI job: give its ranks too")
+    if _is_nested(given):
+        if launcher is not MPIEXEC:
+            raise ValueError("in a list of commands, write the launcher in the one that needs it")
+        commands = _in_turn(given, base, copies.source, has_ranks)
+        return commands, [command.words for command in commands]
+
+    def is_made(word: str) -> bool:
+        return is_written(word) or copies.is_filled(word)
+
+    command = _single(given, base, launcher if has_ranks else None, is_made)
+    return [command], command.words

@@ -81,6 +81,11 @@ class Copies:
     def others(self) -> dict[Path, Path]:
         return {name: x for name, x in self._sources.items() if name.suffix != templates.ENDING}
 
+    @property
+    def sources(self) -> list[Path]:
+        """All the user's files that are copied."""
+        return [*self.decks.values(), *self.others.values()]
+
     def placeholders(self, values: templates.Values) -> Iterator[templates.Placeholder]:
         for name, source in self.decks.items():
             with at(self._owners[name]):

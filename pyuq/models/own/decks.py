@@ -18,36 +18,37 @@ class UnusedWarning(RuntimeWarning):
 
 def filled(model: ProgramModel, level: int) -> dict[str, tuple[str, str]]:
     """Each template's text, and what it becomes at the median inputs, by the filled file's name."""
-    values, found = model._median_values(level), {}
-    for name, source in model._copies.decks.items():
+    values, found = model._values.at_medians(level), {}
+    for name, source in model._runner.copies.decks.items():
         text = templates.read_template(source)[0]
         found[str(name.with_suffix(""))] = text, templates.filled(text, values, source.name)
     return found
 
 
 def command_lines(model: ProgramModel, level: int) -> list[str]:
-    values = model._median_values(level)
+    values = model._values.at_medians(level)
     return [
         shlex.join(templates.filled(x, values, "command", is_argument=True) for x in words)
-        for words in (command.launcher + command.words for command in model._commands)
+        for words in (command.launcher + command.words for command in model._runner.commands)
     ]
 
 
 def _holders(model: ProgramModel, text: str) -> Iterator[str]:
     """The user's files and commands that have this text."""
-    files = model._copies.others | model._copies.decks | {x: x for x in model._programs()}
+    runner = model._runner
+    files = runner.copies.others | runner.copies.decks | {x: x for x in runner.programs}
     for name, path in files.items():
         with suppress(OSError), path.open("rb") as file:
             if text.encode() in file.read(_SEARCHED):
                 yield str(name)
-    yield from (one.words[0] for one in model._commands if text in " ".join(one.words))
+    yield from (one.words[0] for one in runner.commands if text in " ".join(one.words))
 
 
 def unused(model: ProgramModel, *, strictly: bool = False) -> list[str]:
     """Warnings. A program that mentions inputs.json is trusted to read it, unless `strictly`."""
-    used = {placeholder.name for placeholder in model._placeholders}
-    inputs = [name for name in model._median_values(0) if name not in model._own_values(0, 1)]
-    levels = model._levels[: model.finest_level + 1]
+    used = {placeholder.name for placeholder in model._values.placeholders}
+    inputs = [name for name in model._values.at_medians(0) if name not in model._values.of_level(0)]
+    levels = model._values.levels[: model.finest_level + 1]
     values = list(levels[0]) if levels else []
     missing = [name for name in (*inputs, *values) if name not in used]
     varying = {name for name in values if any(one[name] != levels[0][name] for one in levels)}
@@ -74,8 +75,8 @@ def unused(model: ProgramModel, *, strictly: bool = False) -> list[str]:
 
 def leftovers(model: ProgramModel) -> list[str]:
     """Warnings of words in a command that look like placeholders, or like a shell's."""
-    known, found = model._median_values(0), []
-    for command in model._commands:
+    known, found = model._values.at_medians(0), []
+    for command in model._runner.commands:
         for name in re.findall(r"(?:^|\s|=)\{(\w+)\}(?=\s|$)", " ".join(command.words)):
             if name not in known:
                 found.append(f"{command.words[0]} is given the text {{{name}}}, which is no input")

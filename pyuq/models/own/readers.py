@@ -110,6 +110,12 @@ class Reader:
         """The kind of grid, "times" or "mesh", that only a solve can show."""
         return None
 
+    @property
+    def mesh_file(self) -> str | None:
+        """The name of the user's file with each level's mesh, which may have placeholders."""
+        given = self.given.get("mesh")
+        return os.fspath(given) if isinstance(given, str | os.PathLike) else None
+
     def described(self) -> dict[str, Any]:
         """What a store or a checkpoint must share. They compare the grids by themselves."""
         return as_json({k: x for k, x in self.given.items() if k not in ("unit", "times", "mesh")})

@@ -49,7 +49,15 @@ def test_the_example_program_matches_its_numpy_twin():
     )
     ours, theirs = (pyuq.mlqmc(m, samples=[8, 2], replicates=4, seed=1) for m in (model, twin))
     assert ours.mean == pytest.approx(theirs.mean, rel=1e-13)
-    assert not list(Path(model._folder).iterdir())
+    assert not list(Path(model._runner.folder).iterdir())
+
+
+def test_a_link_in_files_is_copied_under_its_own_name():
+    Path("version-2.txt").write_text("{k}\n")
+    Path("deck.template").symlink_to("version-2.txt")
+    linked = run(script("cat deck", files=["deck.template"]))
+    assert linked.mean == run(script("echo $1", "{k}")).mean
+    assert Path("version-2.txt").read_text() == "{k}\n"
 
 
 def test_templates_output_files_and_fortran_numbers():
