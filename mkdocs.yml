@@ -1,9 +1,9 @@
 site_name: pyuq
 site_description: Statistics of PDEs and SDEs with random inputs, to a stated accuracy
 use_directory_urls: false  # so that the pages open from a folder
-hooks: [scripts/site_hooks.py]
+hooks: [scripts/site_hooks.py, scripts/old_links.py]
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
-not_in_nav: /source/
+not_in_nav: "/source/\n/dear-solvers.md"
 
 theme:
   name: material
@@ -48,26 +48,16 @@ plugins:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
-  - How to:
-      - Use an expensive solver: how-to/dear-solver.md
-      - Average a time series: how-to/time-series.md
-      - Choose a method: choosing.md
-      - Plug in your solver: own-model.md
-      - Write your own equation: equations.md
+  - I have a program:
       - Write a case file: case-files.md
       - Run CalculiX, ngspice or OpenFOAM: real-solvers.md
-      - Describe your inputs: inputs.md
-      - Get quantiles and other statistics: targets.md
-      - Get a small probability: probability.md
-      - Find which inputs matter: sensitivity.md
-      - Compare two designs: difference.md
-      - Use runs that you already have: analyze.md
-      - Write a report: report.md
-      - Get a whole distribution: distributions.md
+      - Wrap a solver in Python: own-model.md
+      - Use an expensive solver: how-to/expensive-solver.md
+      - Budgets, stores and failed solves: expensive-solvers.md
+      - Fields on a mesh: meshes.md
       - Run on a cluster: cluster.md
-  - The papers:
-      - Gallery: gallery.md
-      - Workflow: workflow.md
+  - I have an equation:
+      - Equations from formulas: equations.md
       - Built-in models:
           - models.md
           - models/parabolic.md
@@ -76,14 +66,29 @@ nav:
           - models/euler-2d.md
           - models/oscillators.md
           - models/rectangle-flow.md
+  - I have runs already:
+      - Statistics of a table or a store: analyze.md
+      - Average a time series: how-to/time-series.md
+      - Time averages in detail: time-averages.md
+      - Data files: own-data.md
+  - I want the papers:
+      - Results and claims: gallery.md
+      - The workflow: workflow.md
+  - Inputs, statistics and reports:
+      - Correlated inputs and random fields: inputs.md
+      - Quantiles and other statistics: targets.md
+      - Small failure probabilities: probability.md
+      - Sensitivity analysis: sensitivity.md
+      - Compare two designs: difference.md
+      - Whole distributions: distributions.md
+      - Choose a method: choosing.md
+      - Reports and figures: report.md
   - Reference:
+      - Glossary: glossary.md
       - Interface: interface.md
       - Functions and classes: reference.md
-      - Budgets, stores and failures: dear-solvers.md
       - Methods: methods.md
-      - Time averages: time-averages.md
-      - Data files: own-data.md
-      - Saved results: files.md
+      - File formats: files.md
       - Performance: performance.md
       - Architecture: architecture.md
       - Changelog: changelog.md

@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from pyuq.workflow.plan import Plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+OLD_LINKS = runpy.run_path(str(ROOT / "scripts" / "old_links.py"))
 LESSONS = [page for page in PAGES if "tutorial" in page.name or "how-to" in page.parts]
 
 
@@ -67,13 +69,42 @@ def test_the_example_study_is_valid(tmp_path):
     assert "results/couplings/tables/runs.csv" in plan.steps
 
 
+def anchors(page):
+    text = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.DOTALL | re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+    return ["", *(re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings)]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     for file, anchor in re.findall(r"\]\((?!https:)([^)#:]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
         assert target.exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [
-                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
-            ]
+        assert not anchor or anchor in anchors(target)
+
+
+def test_the_links_of_earlier_releases_lead_to_a_heading():
+    """The site's build checks them too, with those of the generated pages."""
+    sources = {"index.html": ROOT / "README.md", "changelog.html": ROOT / "CHANGELOG.md"}
+    links, broken = OLD_LINKS["old_links"](), []
+    assert len(links) > 300
+    for address in links.values():
+        page, _, anchor = address.partition("#")
+        if page != "reference.html" and not page.startswith("source/"):
+            file = sources.get(page, ROOT / "docs" / page.replace(".html", ".md"))
+            if not file.exists() or (anchor and anchor not in anchors(file)):
+                broken.append(address)
+    assert not broken, "write their new addresses in scripts/old-links.txt"
+
+
+def test_the_site_forwards_an_old_link_and_refuses_a_broken_one(tmp_path):
+    (tmp_path / "new.html").write_text('<article><h2 id="b">B</h2></article>')
+    links = {"new.html#a": "new.html#b", "in/old.html": "new.html", "in/old.html#c": "new.html#b"}
+    OLD_LINKS["keep"](tmp_path, links)
+    assert '<span id="a"></span><h2 id="b">' in (tmp_path / "new.html").read_text()
+    moved = (tmp_path / "in" / "old.html").read_text()
+    forwards = re.findall(r'id="(\w+)" href="(.*?)"', moved)
+    assert forwards == [("moved", "../new.html"), ("c", "../new.html#b")]
+    assert moved.count("location.replace") == 1
+    with pytest.raises(ValueError, match="html#gone"):
+        OLD_LINKS["keep"](tmp_path, {"new.html#gone": "new.html#gone"})

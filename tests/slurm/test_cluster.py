@@ -54,7 +54,7 @@ def test_the_nodes_reach_each_other_and_nothing_else():
 
 def test_the_manuals_job_array_solves_an_offline_model(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    page = (ROOT / "docs" / "dear-solvers.md").read_text()
+    page = (ROOT / "docs" / "expensive-solvers.md").read_text()
     (loop,) = re.findall(r"^```sh\n(until .*?)^```", page, re.DOTALL | re.MULTILINE)
     subprocess.run(["bash", "-c", loop], cwd=tmp_path, check=True, timeout=240)
 
