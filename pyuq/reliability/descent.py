@@ -242,12 +242,12 @@ class Descent:
                     centre = (centre + normal * min(max(distance, 1), FARTHEST)) / 2
                 continue
             if distance > 0:
-                self.planes.append(self._anchor(normal, distance))
+                self.planes.append(self._anchor(normal, distance)._replace(is_rough=is_rough))
             if not is_rough and self._is_known(normal, distance):
                 self.best, self.has_merged = None, True
                 return
             cosine = float(np.sum(normal * before.direction))
-            if not is_rough and cosine > 0.9 and 0 < distance / cosine - before.distance < 0.2:
+            if not is_rough and cosine > 0.9 and 0 < distance / cosine - before.distance < 0.6:
                 # The plane places the edge more sharply than the ray did.
                 before = self.best = before._replace(distance=distance / cosine)
             if cosine > 0 and before.distance**2 * (1 - cosine**2) < tuning.SETTLED:

@@ -131,7 +131,12 @@ class Search:
         for (_, kind, *_), one in sorted(
             pairs, key=lambda x: x[1].best.distance if x[1].best else math.inf
         ):
-            course.planes += one.planes + [one.best] * bool(one.best)
+            # A plane that passes nearer than any design point was fitted across a kink. It would
+            # hide the failures of other regions.
+            ends = [one.best] if one.best else anchors
+            least = min((end.distance for end in ends), default=math.inf) - 0.25
+            course.planes += [x for x in one.planes if x.distance > least and not x.is_rough]
+            course.planes += [one.best] * bool(one.best)
             if kind == "from_coarser":
                 old = min(anchors, key=lambda other: length(other.point - one.start))
                 anchors.remove(old)

@@ -96,6 +96,12 @@ def test_it_gives_each_regions_share_and_point_and_the_inputs_that_matter():
     assert "no sample reached cannot be ruled out" in str(result)
 
 
+def test_a_plane_that_is_fitted_across_a_kink_hides_no_region():
+    """With this seed, the first descent's cloud straddles the two branches of the output."""
+    case = CASES["50 inputs, steep second region"]
+    assert is_near(run(case.model(), seed=1800), case.probability)
+
+
 def test_few_samples_go_to_the_fine_levels():
     levels = run(CASES["levels, 1e-4"].model()).levels
     assert levels["solves"].iloc[-1] < levels["solves"][0] / 10
