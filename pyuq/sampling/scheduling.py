@@ -14,11 +14,12 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from pyuq.sampling.calls import Call, Setting
 from pyuq.sampling.crashes import described, naming_samples, watch_workers
+from pyuq.sampling.dask_executor import DaskExecutor, as_executor
 from pyuq.sampling.halting import flag_of, halt_everywhere
 from pyuq.sampling.pickling import PickledTask, TaskReference
 from pyuq.sampling.pools import ManagedExecutor, ThreadPool
 from pyuq.sampling.streams import Block, Stream
-from pyuq.sampling.workers import Workers, as_executor
+from pyuq.sampling.workers import Workers
 from pyuq.system import signals
 from pyuq.system.machine import default_threads, usable_memory
 
@@ -161,8 +162,11 @@ class Scheduler(Generic[T]):
         futures = [flight.future for flight in self._flights]
         if futures:
             self._halt_job(self._job)
-        for future in futures:
-            future.cancel()
+        if futures and isinstance(self._executor, DaskExecutor):
+            self._executor.cancel_all()
+        else:
+            for future in futures:
+                future.cancel()
         if futures and self._given is None:  # Its threads may be a while in ending their blocks.
             self._executor.shutdown()
             self._executor = ThreadPool(self._executor.slots)

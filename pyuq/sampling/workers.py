@@ -6,11 +6,13 @@ from bisect import bisect_right, insort
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
+from pyuq.sampling.dask_executor import DaskExecutor
 from pyuq.sampling.pools import ManagedExecutor
 from pyuq.system.machine import usable_cores
 
 _ASK_SECONDS = 2.0  # between two questions to dask, whose workers come and go
 _MOST_WAITING = 2**14  # blocks that are offered to workers that have not been seen yet
+_DASK_WAITING = 256  # blocks that may wait in dask's queue, which makes an adaptive cluster grow
 
 
 class Visit(NamedTuple):
@@ -21,12 +23,6 @@ class Visit(NamedTuple):
     end: float
 
 
-def as_executor(executor: Any) -> Any:
-    """A dask `Client` has a `submit` too, but its futures are not the standard ones."""
-    is_client = type(executor).__module__.startswith("distributed.")
-    return executor.get_executor() if is_client and hasattr(executor, "get_executor") else executor
-
-
 class Workers:
     """Most executors say how many workers they have. For the others, the answers show it.
 
@@ -35,9 +31,7 @@ class Workers:
 
     def __init__(self, executor: Any, thread_safe: bool) -> None:
         self._executor, self._thread_safe = executor, thread_safe
-        self._client = getattr(executor, "_client", None)
-        if not hasattr(self._client, "nthreads"):
-            self._client = None
+        self._is_dask = isinstance(executor, DaskExecutor)
         self._stated, self._asked = 0, -math.inf
         self._processes: set[tuple[str, int]] = set()
         self._starts, self._ends = list[float](), list[float]()
@@ -51,8 +45,8 @@ class Workers:
             executor, self._asked = self._executor, time.monotonic()
             if isinstance(executor, ManagedExecutor):
                 self._stated = executor.slots
-            elif self._client:
-                self._stated = sum(self._client.nthreads().values())
+            elif self._is_dask:
+                self._stated = executor.count_threads()
             else:  # Pools of threads and of processes, loky and mpi4py.futures have this.
                 count = getattr(executor, "_max_workers", 0)
                 self._stated = count if isinstance(count, int) else 0
@@ -74,7 +68,7 @@ class Workers:
         """Whether it is certain that the solves run one after another."""
         if isinstance(self._executor, ThreadPoolExecutor) and not self._thread_safe:
             return True
-        return self.stated == 1 and not self._client
+        return self.stated == 1 and not self._is_dask
 
     @property
     def side_by_side(self) -> int:
@@ -82,13 +76,14 @@ class Workers:
         if self._thread_safe or len(self._processes) < 2:
             return self.count if self._thread_safe else 1
         # Some processes may not have answered yet. A pool of processes has one thread in each.
-        is_pool = self.stated and not self._client and not hasattr(self._executor, "slots")
+        is_pool = self.stated and not self._is_dask and not hasattr(self._executor, "slots")
         return self.count if is_pool else min(self.count, len(self._processes))
 
     def window(self, depth: int) -> int:
         """The blocks to have in flight, with `depth` of them for each worker."""
-        is_fixed = self.stated and not self._client
-        return max(depth * self.count, 0 if is_fixed else self._offer)
+        if self._is_dask:
+            return max(depth * self.count, min(self._offer, self.count + _DASK_WAITING))
+        return max(depth * self.count, 0 if self.stated else self._offer)
 
     def kept_waiting(self) -> None:
         """No block has ended for a while. More are offered, for any workers that are unseen."""

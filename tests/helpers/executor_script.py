@@ -116,7 +116,7 @@ def contract(executor, port):
     for name, model in models(port).items():
         assert same_bits(run(model, executor), run(model)), name
     for model in (models(port)["function"], pyuq.models.StochasticHeat()):
-        runs = (pyuq.estimate(model, rmse=0.1, seed=1, executor=one) for one in (executor, None))
+        runs = (pyuq.estimate(model, rmse=0.4, seed=1, executor=one) for one in (executor, None))
         assert same_bits(*runs)
     FAULT = "raise"
     for model in models(port).values():

@@ -142,3 +142,55 @@ def test_the_manuals_dask_script(launch, tmp_path):
     status, output = finish(launch(None, "script.py"))
     assert status == 0, output
     assert "of function-model" in output
+
+
+DASK = """
+import os, signal, threading, time, pyuq
+from distributed import Client
+from scipy import stats
+
+THREADS = 300  # more than 128 for each core of a small client
+
+def together(level, x):
+    open(f"started-{x[0]}", "w").close()
+    while sum(name.startswith("started") for name in os.listdir()) < THREADS:
+        time.sleep(0.5)
+    return x[0]
+
+def stuck(level, x):
+    open("stuck", "w").close()
+    time.sleep(3600)
+
+def run(solver, samples, executor):
+    model = pyuq.FunctionModel(
+        solver, inputs=[stats.uniform()], work=1, vectorized=False, thread_safe=True
+    )
+    model.dry_run = lambda level: None
+    return pyuq.mc(model, level=0, samples=samples, seed=1, executor=executor)
+
+def interrupt():
+    while not os.path.exists("stuck"):
+        time.sleep(0.1)
+    os.kill(os.getpid(), signal.SIGINT)
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with Client(n_workers=1, threads_per_worker=THREADS, dashboard_address=None) as client:
+        run(together, THREADS, client)
+        executor = client.get_executor()
+        users_own = executor.submit(lambda: time.sleep(2) or "kept")
+        threading.Thread(target=interrupt, daemon=True).start()
+        try:
+            run(stuck, 20_000, executor)
+        except KeyboardInterrupt:
+            print(users_own.result(), executor.submit(abs, -1).result())
+"""
+
+
+@pytest.mark.long
+def test_dask_has_all_its_threads_used_and_ctrl_c_cancels_only_the_run(launch, tmp_path):
+    (tmp_path / "script.py").write_text(DASK)
+    status, output = finish(launch(None, "script.py"))
+    assert status == 0, output
+    assert "kept 1" in output
+    assert "tornado" not in output  # dask logs no error

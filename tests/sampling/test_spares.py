@@ -16,7 +16,6 @@ from toys import same_bits
 import pyuq
 from pyuq.running import outlook
 from pyuq.sampling import spares
-from pyuq.sampling.workers import Workers
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:the solver may have changed", "ignore::pyuq.StatisticsWarning"
@@ -229,17 +228,6 @@ def test_all_the_workers_of_any_executor_are_used():
     assert workers.most_busy == 700
     assert same_bits(result, serial(pyuq.mc, **options)[0])
     assert on_cluster(24, stated=False, **RUN)[0].spare_solves
-
-
-def test_dask_is_asked_for_its_threads():
-    class Client:
-        def nthreads(self):
-            return dict.fromkeys(range(300), 4)
-
-    class Executor:
-        _client = Client()
-
-    assert Workers(Executor(), thread_safe=True).window(2) == 2400
 
 
 @pytest.fixture
