@@ -111,12 +111,14 @@ def run(model, executor=None):
 def contract(executor, port):
     global FAULT
     import pytest
+    from scipy import stats
     from toys import same_bits
 
     for name, model in models(port).items():
         assert same_bits(run(model, executor), run(model)), name
-    for model in (models(port)["function"], pyuq.models.StochasticHeat()):
-        runs = (pyuq.estimate(model, rmse=0.4, seed=1, executor=one) for one in (executor, None))
+    batched = pyuq.FunctionModel(function, inputs=[stats.norm()], work=[1, 2, 4], max_batch=64)
+    for model in (batched, pyuq.models.StochasticHeat()):
+        runs = (pyuq.estimate(model, rmse=0.1, seed=1, executor=one) for one in (executor, None))
         assert same_bits(*runs)
     FAULT = "raise"
     for model in models(port).values():
