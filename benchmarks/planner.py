@@ -4,61 +4,15 @@ import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import stats
 
 import pyuq
+from benchmarks.functions import exact_values, on_meshes
 from benchmarks.timing import Row, benchmark, under
 from pyuq.models import DeanKawasaki, EulerGravity, ShallowWater, StochasticHeat
 from pyuq.models.protocol import Model
 from pyuq.studies.calibration import families
 
 SEEDS = 20
-# The mean work of `estimate(rtol=1e-3)` in version 0.2.0 (6e756cf), on the same seeds
-EARLIER_WORK = {"beam": 95_360, "wing": 1_168_915}
-_WING_RANGES = np.array(
-    [
-        [150, 220, 6, -10, 16, 0.5, 0.08, 2.5, 1700, 0.025],
-        [200, 300, 10, 10, 45, 1, 0.18, 6, 2500, 0.08],
-    ]
-)
-
-
-def _beam(z: np.ndarray) -> np.ndarray:
-    """A cantilever's displacement under two loads."""
-    modulus, thickness, width = 2.9e7 * np.exp(0.05 * z[0]), 3.9 * np.exp(0.02 * z[3]), 2.45
-    loads = (1000 + 100 * z[2]) / thickness**2, (500 + 100 * z[1]) / width**2
-    return 4e6 * np.hypot(*loads) / (modulus * width * thickness)
-
-
-def _wing(z: np.ndarray) -> np.ndarray:
-    """The weight of a light aircraft's wing (Forrester, Sóbester and Keane), for z in (-1, 1)."""
-    low, high = _WING_RANGES[..., None]
-    area, fuel, aspect, sweep, pressure, taper, ratio, load, gross, paint = (
-        low + (high - low) * (z + 1) / 2
-    )
-    cosine = np.cos(np.radians(sweep))
-    shape = (aspect / cosine**2) ** 0.6 * taper**0.04 * (100 * ratio / cosine) ** -0.3
-    rest = area**0.758 * fuel**0.0035 * pressure**0.006 * (load * gross) ** 0.49
-    return 0.036 * shape * rest + area * paint
-
-
-def on_meshes(name: str) -> tuple[Model, float]:
-    """The function on five levels with a second-order error, and its exact mean."""
-    exact, law, count, growth = {
-        "beam": (_beam, stats.norm(), 4, 8),
-        "wing": (_wing, stats.uniform(-1, 2), 10, 16),
-    }[name]
-
-    def solve(level: int, x: np.ndarray) -> np.ndarray:
-        z, h = x.T, 2.0**-level
-        # Remeshing adds an error that is rough in the inputs, and differs between levels.
-        rough = np.sqrt(2) * np.sin((1 + level) * 977 * z[0] + 613 * z[1] + 389 * z[2] + level)
-        second = 0.05 * (1 + 0.3 * np.tanh(z[1] + z[0] * z[2] / 2)) + 0.003 * rough
-        return exact(z) * (1 + h**2 * second + 0.012 * h**3 * (1 + z[3] / 2))
-
-    work = [growth**level for level in range(5)]
-    mean = exact(law.ppf(pyuq.Sobol(count, seed=0).points(2**20)).T).mean()
-    return pyuq.FunctionModel(solve, inputs=[law] * count, work=work, weak_order=2), float(mean)
 
 
 def _runs(method: Callable, model: Model, seeds: int = SEEDS, **aim: float) -> list[pyuq.Estimate]:
@@ -75,16 +29,6 @@ def _error(runs: list[pyuq.Estimate], exact: float) -> float:
 
 
 @benchmark
-def smooth_means() -> Iterator[Row]:
-    for name, earlier in EARLIER_WORK.items():
-        model, exact = on_meshes(name)
-        runs = _runs(pyuq.estimate, model, rtol=1e-3)
-        detail = f"{_work(runs):.3g}; real RMSE / asked {_error(runs, exact) / exact / 1e-3:.2f}"
-        what = f"{name}, mean to 0.1%: work over that of 0.2.0"
-        yield under(what, [_work(runs) / earlier], 1 / 3, detail)
-
-
-@benchmark
 def budgets() -> Iterator[Row]:
     """Each seed's budget is the work that the tolerance took with another seed."""
     cases: dict[str, tuple[Model, float, float]] = {}
@@ -94,9 +38,9 @@ def budgets() -> Iterator[Row]:
         ("Dean-Kawasaki", DeanKawasaki(), 2e-3),
     ):
         cases[name] = built_in, built_in.exact_mean(), rmse
-    for name in EARLIER_WORK:
-        model, exact = on_meshes(name)
-        cases[name] = model, exact, 1e-3 * exact
+    for name in ("beam", "wing"):
+        exact = float(exact_values(name).mean())
+        cases[name] = on_meshes(name), exact, 1e-3 * exact
     for name in ("call", "elliptic"):
         drawn = families.drawn(name, 0)
         cases[name] = drawn, drawn.exact_mean(), drawn.tolerance  # type: ignore[assignment]

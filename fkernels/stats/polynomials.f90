@@ -8,23 +8,24 @@ module polynomials
 contains
 
     !> values(:, i) is the sum over the terms t of coefficients(:, fold(i) + 1, t) times the product
-    !> over the inputs j of tables(degrees(j, t), cell, law(j) + 1).
+    !> over the inputs j of tables(degrees(j, t), :, law(j) + 1) at uniforms(i, j).
     !>
-    !> A degree of 0 gives 1. The cell is that of uniforms(i, j), as in pyuq/random/cells.py.
-    pure subroutine polynomial_values(samples, inputs, terms, folds, components, top, cells, laws, &
+    !> A degree of 0 gives 1. A table is linear on each of the cells of pyuq/random/cells.py.
+    pure subroutine polynomial_values(samples, inputs, terms, folds, components, top, nodes, laws, &
                                       uniforms, fold, degrees, coefficients, tables, law, values)
         !f2py threadsafe
-        integer, intent(in) :: samples, inputs, terms, folds, components, top, cells, laws
-        real(real64), intent(in) :: uniforms(samples, inputs), tables(top, cells, laws)
+        integer, intent(in) :: samples, inputs, terms, folds, components, top, nodes, laws
+        real(real64), intent(in) :: uniforms(samples, inputs), tables(top, nodes, laws)
         integer, intent(in) :: fold(samples), degrees(inputs, terms), law(inputs)
         real(real64), intent(in) :: coefficients(components, folds, terms)
         real(real64), intent(out) :: values(components, samples)
 
         integer, parameter :: width = 64  ! samples that are taken together
         real(real64), allocatable :: factors(:, :, :)  ! (sample, degree, input)
-        real(real64) :: term(width), u
-        integer :: highest(inputs), first, n, i, j, t, cell
+        real(real64) :: term(width), u, share
+        integer :: highest(inputs), first, n, i, j, t, half, cell, outer, inner
 
+        half = nodes/2
         highest = maxval(degrees, dim=2)
         allocate (factors(width, top, inputs))
         values = 0
@@ -32,10 +33,16 @@ contains
             n = min(width, samples - first)
             do j = 1, inputs
                 do i = 1, merge(n, 0, highest(j) > 0)
-                    u = uniforms(first + i, j)
-                    cell = min(int(sqrt(2*min(u, 1 - u))*(cells/2)), cells/2 - 1)
-                    cell = merge(cell + 1, cells - cell, u < 0.5_real64)
-                    factors(i, :highest(j), j) = tables(:highest(j), cell, law(j) + 1)
+                    u = min(uniforms(first + i, j), 1 - uniforms(first + i, j))
+                    cell = min(int(sqrt(2*u)*half), half - 1)
+                    share = (2*u*half**2 - cell**2)/(2*cell + 1)
+                    ! The cell's edges, first the one that is nearer to the tail
+                    outer = merge(cell + 1, nodes - cell, uniforms(first + i, j) < 0.5_real64)
+                    inner = merge(outer + 1, outer - 1, uniforms(first + i, j) < 0.5_real64)
+                    associate (from => tables(:highest(j), outer, law(j) + 1), &
+                               to => tables(:highest(j), inner, law(j) + 1))
+                        factors(i, :highest(j), j) = from + share*(to - from)
+                    end associate
                 end do
             end do
             do t = 1, terms

@@ -57,7 +57,7 @@ class BiasTest:
         refinement: float = 2.0,
         cosine: float = 1.0,
     ) -> None:
-        self._corrections, self._scatters = levels[1:], errors.scatters[1:]
+        self._corrections, self._scatters = levels[1:], errors.plain_scatters[1:]
         self._slowest, self._step = slowest, math.log2(refinement)
         self._means = np.array([one.mean for one in self._corrections])
         self._errors = np.array(errors.likely[1:])
@@ -83,7 +83,8 @@ class BiasTest:
         A smooth error of the other sign can cancel that mean for several levels, but not the
         skewness. Jumps of varying size have about twice that mean.
         """
-        scatters, pairs = self._scatters, zip(self._corrections, self._scatters, strict=True)
+        scatters = self._scatters
+        pairs = zip((one.uncontrolled for one in self._corrections), scatters, strict=True)
         seen = [
             (back, one.skewness / math.sqrt(one.kurtosis), scatter.effective_samples)
             for back, (one, scatter) in enumerate(reversed(list(pairs)))

@@ -29,11 +29,18 @@ class Measured(NamedTuple):
     fine_error: float
     fine_kurtosis: float
     coarse_variance: float  # NaN if the two levels cannot be weighted differently
+    # With a control variate, the figures above are of what it leaves, and `before` are the term's
+    # own. The rest are as in `Uncontrolled`.
+    before: "Measured | None" = None
+    jump: float = 0.0
+    bound: float = 0.0
+    fall: float = math.inf
+    is_estimate: bool = True
 
     @classmethod
     def of(cls, level: Level) -> "Measured":
         own, fine = level.correction, level.fine
-        return cls(
+        found = cls(
             level.level,
             level.samples,
             level.replicates,
@@ -50,6 +57,20 @@ class Measured(NamedTuple):
             level.fine_kurtosis,
             level.coarse_variance,
         )
+        if not own.before:
+            return found
+        plain, kurtosis, jumps, bounds, fall, is_estimate = own.before
+        before = found._replace(
+            variance=plain.variance,
+            error=plain.error_variance,
+            kurtosis=kurtosis,
+            skewness=plain.skewness,
+            fall=fall,
+            is_estimate=is_estimate,
+        )
+        return found._replace(
+            before=before, jump=own.integral(jumps), bound=own.integral(bounds), fall=fall
+        )
 
     @classmethod
     def of_mean(cls, samples: int, error: float, kurtosis: float) -> "Measured":
@@ -62,6 +83,10 @@ class Measured(NamedTuple):
         """Whether the mean stands out of its noise."""
         return abs(self.mean) > RESOLVED * math.sqrt(self.error)
 
+    @property
+    def uncontrolled(self) -> "Measured":
+        return self.before or self
+
     def alone(self) -> "Measured":
         """The same samples, as those of the fine output with no coarse solve."""
         return self._replace(
@@ -71,6 +96,8 @@ class Measured(NamedTuple):
             kurtosis=self.fine_kurtosis,
             skewness=0.0,
             coarse_variance=math.nan,
+            before=None,
+            fall=math.inf,
         )
 
     def weighted_variance(self, fine: float, coarse: float) -> float:

@@ -190,3 +190,17 @@ RESIDUAL_DOUBT = 6
 # The first level starts with so many samples where a surrogate may serve. If none does, it goes on
 # to PILOT. If one does, the rest of PILOT is taken as far as this share of the run's work pays.
 SURROGATE_PILOT, FRESH_SHARE = 64, 1 / 8
+
+# Sobol' indices from surrogates
+
+# The most samples that the fit on the first level takes
+FITTED_FOR_INDICES = 2048
+# What a missed sample of the first term, and of the first correction, may count for in an index
+UNSEEN_IN_INDICES = 2.7, 0.5
+# The residuals may have this share of the tolerance in the output's variance.
+REMAINDER_SHARE = 0.6
+# Pick-freeze sampling is expected to take this many sets over the tolerance, and at least its
+# pilot.
+SETS_BY_TOLERANCE, SETS_PILOT = 2.5, 64
+# The share of that work which is spent on trying a surrogate
+TRIAL_SHARE = 0.2

@@ -7,7 +7,7 @@ by the kurtosis. While that is small, the measured variance is most often too lo
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -95,6 +95,7 @@ def _likely(level: Measured, below: Sequence[Scatter], jump: float, of_outputs: 
     own = Scatter.of(samples, level.variance, level.kurtosis)
     if below and below[-1].variance > 0:
         expected, kurtosis = trend(tuple(below), of_outputs)
+        expected = min(expected, level.fall * below[-1].variance)
         share = prior * kurtosis / (prior * kurtosis + samples)
         variance = own.variance + share * max(expected - own.variance, 0)
         few = samples < tuning.TRUSTED_SAMPLES * kurtosis or own.variance == 0
@@ -135,12 +136,25 @@ def _missed_by_replicates(level: Measured, scatter: Scatter, at_random: float) -
     return rare + 2 * level.error * (scatter.kurtosis > tuning.LONG_TAIL)
 
 
+def _unseen(jump: float, samples: int) -> float:
+    """The squared error from a region that no sample has met, where a fit is out by √`jump`.
+
+    N samples miss a region of probability p with the chance exp(-N p). The mean squared error is
+    then p² × jump × exp(-N p), which is largest at p = 2 / N.
+    """
+    return 4 * jump / (math.e * samples) ** 2
+
+
+def _shortage(effective_samples: float) -> float:
+    return max(tuning.TRUSTED_SAMPLES / effective_samples, 1) ** 2
+
+
 class Errors:
     """The variance of each term's mean in a sum over `levels`, for one output.
 
     `others` is the run's whole telescoping sum, if this one leaves out coarse levels.
-    `least_jump` is a squared size that a
-    missed sample is known to be able to have, such as 1 for a probability.
+    `least_jump` is a squared size that a missed sample is known to be able to have, such as 1 for a
+    probability.
 
     Attributes
     ----------
@@ -148,6 +162,10 @@ class Errors:
         What the samples may have missed, for each term.
     likely
         The measured variance of each term's mean, plus `missed`.
+    scatters, plain_scatters
+        Each term's likely spread, and that without its control variate.
+    savings
+        The factor by which each term's control variate lessens what its samples show of its error.
     effective_samples
         Of the whole sum's variance, by Satterthwaite's formula.
     """
@@ -159,36 +177,40 @@ class Errors:
         others: Sequence[Measured] = (),
         least_jump: float = 0.0,
     ) -> None:
-        self._levels = levels
-        every = [*levels, *others]
+        self._levels, self._factors = levels, factors or [(1.0, 1.0)] * len(levels)
+        plain, others = ([one.uncontrolled for one in own] for own in (levels, others))
+        every = [*plain, *others]
         unvaried = not all(one.variance and one.fine_variance for one in every)
         jump = max(_largest_jump(every), least_jump) if unvaried else 0.0
         coarser = [one.alone() for one in others if one.level < levels[0].level]
-        outputs = _in_turn([*coarser, levels[0]], jump, of_outputs=True)
+        outputs = _in_turn([*coarser, plain[0]], jump, of_outputs=True)
         self._skipped = skipped = len(coarser)
-        corrections = _in_turn([*others[1 : skipped + 1], *levels[1:]], jump)
-        self.scatters = [outputs[-1], *corrections[skipped:]]
+        corrections = _in_turn([*others[1 : skipped + 1], *plain[1:]], jump)
+        self.scatters = self.plain_scatters = [outputs[-1], *corrections[skipped:]]
         counts = [_with_shared(outputs)[-1], *_with_shared(corrections)[skipped:]]
         # Corrections that have never varied have a bound for their variance, which needs no margin.
-        if not (skipped or any(one.variance for one in levels[1:])):
+        if not (skipped or any(one.variance for one in plain[1:])):
             counts[1:] = [math.inf] * len(counts[1:])
         self.missed, self.likely, spreads = [], [], []
-        for index, (one, scatter) in enumerate(zip(levels, self.scatters, strict=True)):
-            fine, coarse = factors[index] if factors else (1.0, 1.0)
+        for index, (one, scatter) in enumerate(zip(plain, self.scatters, strict=True)):
+            fine, coarse = self._factors[index]
             measured = fine * fine * one.error
             if fine != coarse:  # Only random samples are weighted so.
                 measured = one.weighted_variance(fine, coarse) / one.samples
-            self.missed.append(coarse * coarse * self._missed(index))
+            self.missed.append(coarse * coarse * self._missed(index, one))
             self.likely.append(measured + self.missed[-1])
             raised = coarse * coarse * (scatter.variance - one.variance)
             spreads.append((one.weighted_variance(fine, coarse) + raised) / one.samples)
+        self._noisy, self.savings = list(self.likely), [1.0] * len(levels)
+        if any(one.before for one in levels):
+            self._allow_for_surrogates(spreads, counts)
         total = sum(spreads)
         shares = [spread / total for spread in spreads] if total else []
         doubt = sum(share * share / count for share, count in zip(shares, counts, strict=False))
         self.effective_samples = 1 / doubt if doubt else math.inf
 
-    def _missed(self, index: int) -> float:
-        level, scatter = self._levels[index], self.scatters[index]
+    def _missed(self, index: int, level: Measured) -> float:
+        scatter = self.plain_scatters[index]
         missed = (scatter.variance - level.variance) / level.samples
         if index == 1 and not self._skipped:  # No trend predicts the first correction.
             missed += tuning.MISSED_JUMPS * self._levels[0].fine_variance / level.samples**2
@@ -198,9 +220,46 @@ class Errors:
         at_worst = max(level.variance / level.samples - level.error, 0) + missed
         return min(at_worst, _missed_by_replicates(level, scatter, missed))
 
+    def _unseen(self, index: int) -> float:
+        """Corrections that are alike would be wrong in the same place, so their samples add up."""
+        level, plain = self._levels[index], self.plain_scatters[index]
+        jump = tuning.UNSEEN_JUMP**2 * plain.variance * max(plain.kurtosis / 4, 1)
+        if index == 1 and not self._skipped:
+            jump += tuning.UNSEEN_BETWEEN_LEVELS**2 * self._levels[0].fine_variance
+        alike = takewhile(lambda k: self._levels[k].fall < math.inf, range(index, 0, -1))
+        samples = level.samples + sum(self._levels[k - 1].samples for k in alike if k > 1)
+        return _unseen(max(jump, level.jump), samples)
+
+    def _allow_for_surrogates(self, spreads: list[float], counts: list[float]) -> None:
+        """Replace the errors of the terms that have a control variate.
+
+        Residuals often have long tails, so each such term gets its own margin for a small effective
+        sample size. What no sample has seen is added, up to the error that the term had without it.
+        """
+        levels, self.scatters = self._levels, list(self.plain_scatters)
+        left = [*_in_turn(levels[:1], 0.0), *_in_turn(levels[1:], 0.0)]
+        sizes = [left[0].effective_samples, *_with_shared(left[1:])]
+        for index, one in ((k, one) for k, one in enumerate(levels) if one.before):
+            factor, self.scatters[index] = self._factors[index][0] ** 2, left[index]
+            raised = (left[index].variance - one.variance) / one.samples
+            raised *= sizes[index] < tuning.TRUSTED_SAMPLES or one.samples == one.replicates
+            spread = max(one.error, one.variance / one.samples / 2)
+            shown = factor * (one.error + raised + one.bound)
+            added = factor * (tuning.RESIDUAL_DOUBT / sizes[index] * spread + self._unseen(index))
+            before = self.likely[index] * (1 if index else _shortage(counts[0]))
+            before = before if one.uncontrolled.is_estimate else math.inf
+            self.savings[index] = self.likely[index] / shown if shown else math.inf
+            self.likely[index] = max(min(shown + added, before), shown)
+            self.missed[index] = self.likely[index] - factor * one.error
+            self._noisy[index], counts[index] = factor * one.error, math.inf
+        # The other terms are doubted about as much as in a run without surrogates.
+        rest = sum(x for x, one in zip(spreads, levels, strict=True) if not one.before)
+        for index in (k for k, one in enumerate(levels) if one.before):
+            spreads[index] = max(min(spreads[index], 2 * rest), self.likely[index])
+
     def shortage(self, growth: float = 1.0) -> float:
         """The factor for too small an effective sample size, with `growth` times the samples."""
-        return max(tuning.TRUSTED_SAMPLES / (self.effective_samples * growth), 1) ** 2
+        return _shortage(self.effective_samples * growth)
 
     def margin(self, growth: float = 1.0) -> float:
         """The factor on `likely` for a run that stops as soon as its error looks small.
@@ -210,7 +269,7 @@ class Errors:
         """
         doubt, total = 1 / (self.effective_samples * growth), sum(self.likely)
         if total and any(one.samples > one.replicates > 1 for one in self._levels):
-            pairs = zip(self.likely, self._levels, strict=True)
+            pairs = zip(self._noisy, self._levels, strict=True)
             doubt = sum(2 * (error / total) ** 2 / (one.replicates - 1) for error, one in pairs)
         return (1 + math.sqrt(doubt)) * self.shortage(growth)
 

@@ -2,28 +2,42 @@
 
 import math
 import os
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyuq import kernels
+from pyuq.accuracy import tuning
 from pyuq.analysis import remarks
 from pyuq.analysis.derived import Derived
+from pyuq.analysis.drawn import Drawn
 from pyuq.analysis.kept import Kept, Reader
-from pyuq.analysis.methods import REPEATED, as_last_run, for_new_questions
+from pyuq.analysis.methods import REPEATED, as_last_run, for_indices, for_new_questions
 from pyuq.analysis.reweighting import Reweighted
 from pyuq.analysis.stores import Stored, read_store, usable
 from pyuq.analysis.tables import Tabulated, from_frame, read_solves
-from pyuq.analysis.weights import Weights, check_drawn, checked_laws, input_named, stored_law
+from pyuq.analysis.weights import (
+    Weights,
+    check_drawn,
+    checked_laws,
+    doubt_of_draws,
+    input_named,
+    stored_law,
+)
 from pyuq.inputs.laws import description
 from pyuq.interface.arguments import positive
 from pyuq.interface.errors import StatisticsWarning
-from pyuq.interface.options import DEFAULTS, Options
+from pyuq.interface.options import DEFAULTS, Options, checked_options
 from pyuq.interface.questions import are_several, checked_targets
+from pyuq.models.pick_freeze import PlainSamples
+from pyuq.models.protocol import model_name
 from pyuq.models.traits import Feature, Traits
+from pyuq.planning.fitted_indices import FromFits
+from pyuq.random import cells
 from pyuq.reading.parsing import Format, read_table
 from pyuq.reading.table import Table
 from pyuq.results.solves import Solves
@@ -32,6 +46,7 @@ from pyuq.running.method import Method
 from pyuq.sampling.failures import has_successes
 from pyuq.sampling.notes import Notes
 from pyuq.sampling.sampler import Request
+from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators
 from pyuq.storing.access import reading
 from pyuq.storing.opening import OFFLINE_STORE
@@ -40,6 +55,8 @@ from pyuq.system.files import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_INDICES = "indices"
 
 
 def analyze(
@@ -51,6 +68,7 @@ def analyze(
     drawn_from: Mapping[str, Any] | None = None,
     weak_order: float | None = None,
     refinement: float | None = None,
+    surrogate: bool = True,
 ) -> Any:
     """Estimate statistics from solves that exist, with no solver and no new solve.
 
@@ -63,6 +81,7 @@ def analyze(
         solve, as a DataFrame or a file. With a column `level`, rows with the same inputs are pairs.
     target
         As for `estimate`. By default a store's last run is repeated, and a table gives its means.
+        "indices" gives Sobol' indices from the same solves, as a `Sensitivity`.
     inputs
         The names of a table's input columns. Or new distributions by name, to reweight to.
     outputs
@@ -73,6 +92,9 @@ def analyze(
         The distributions that the inputs were drawn from, by name. A store usually knows them.
     weak_order, refinement
         As for `FunctionModel`. A store knows its model's.
+    surrogate
+        Whether polynomials that are fitted to the solves may serve as control variates. That
+        takes a store, or `drawn_from`.
 
     Examples
     --------
@@ -83,9 +105,11 @@ def analyze(
     3
     """
     asked = {"target": target, "inputs": inputs, "outputs": outputs, "drawn_from": drawn_from}
-    result = analyzed(solves, Format(), **asked, weak_order=weak_order, refinement=refinement)
+    result = analyzed(
+        solves, Format(), **asked, surrogate=surrogate, weak_order=weak_order, refinement=refinement
+    )
     for message in result.warnings:
-        if message not in result.details["assumptions"]:
+        if not isinstance(message, remarks.Assumption):
             warnings.warn(message, StatisticsWarning, stacklevel=2)
     return result
 
@@ -97,17 +121,20 @@ def analyzed(
     inputs: Any,
     outputs: Any,
     drawn_from: Any,
+    surrogate: bool = True,
     **orders: float | None,
 ) -> Any:
     """`form` is what the user says of a table's file."""
-    target = None if target is None else checked_targets("target", target)
+    if not (target is None or _wants_indices(target)):
+        target = checked_targets("target", target)
+    checked_options({"surrogate": surrogate})
     inputs = [inputs] if isinstance(inputs, str) else inputs
     is_listed = isinstance(inputs, list | tuple)
     new = checked_laws("inputs", dict.fromkeys(inputs) if is_listed else inputs or {})
     old = checked_laws("drawn_from", {} if drawn_from is None else drawn_from)
-    traits = _traits(**orders)
+    asked = _Asked(target, new, old, _traits(**orders), surrogate)
     if hasattr(solves, "iloc") and hasattr(solves, "columns"):
-        return _of_table(from_frame(solves), target, new, old, outputs, traits)
+        return _of_table(from_frame(solves), asked, outputs)
     if not isinstance(solves, str | os.PathLike):
         raise ValueError(
             "solves must be the path of a store or of a table, or a pandas DataFrame, not a "
@@ -117,14 +144,30 @@ def analyzed(
     if path.is_dir() and not (path / OFFLINE_STORE).exists():
         raise ValueError(f"{str(path)!r} is a folder, and not that of an OfflineModel")
     if not (path.is_dir() or is_store(path)):
-        return _of_table(read_table(path, form), target, new, old, outputs, traits)
+        return _of_table(read_table(path, form), asked, outputs)
     if form != Format() or None in new.values():
         raise ValueError(
             "a store knows its inputs and its format. Leave those arguments out, or give inputs "
             "new distributions by name"
         )
     with reading(path / OFFLINE_STORE if path.is_dir() else path) as database:
-        return _of_store(read_store(database), target, new, old, outputs, traits)
+        return _of_store(read_store(database), asked, outputs)
+
+
+class _Asked(NamedTuple):
+    target: Any
+    new: dict[str, Any]  # the distributions to reweight to
+    old: dict[str, Any]  # those that the inputs were drawn from
+    traits: dict[str, Any]
+    surrogate: bool
+
+
+def _wants_indices(target: Any) -> bool:
+    words = re.split(r"[\s,=]+", target) if isinstance(target, str) else target
+    words = list(words) if isinstance(words, list | tuple) else []
+    if _INDICES in words and len(words) > 1:
+        raise ValueError(f"{_INDICES!r} gives another kind of result, so ask for it by itself")
+    return _INDICES in words
 
 
 def _traits(weak_order: float | None, refinement: float | None) -> dict[str, Any]:
@@ -141,7 +184,8 @@ def _traits(weak_order: float | None, refinement: float | None) -> dict[str, Any
     return traits
 
 
-def _of_table(table: Table, target: Any, new: dict, old: dict, outputs: Any, traits: dict) -> Any:
+def _of_table(table: Table, asked: _Asked, outputs: Any) -> Any:
+    _, new, old, traits, _ = asked
     kept = read_solves(table, [*old, *new], outputs, known_traits=Traits(**traits))
     columns = list(dict.fromkeys(map(table.find, [*old, *new])))
     new, old = (
@@ -154,12 +198,17 @@ def _of_table(table: Table, target: Any, new: dict, old: dict, outputs: Any, tra
             f"was drawn from: give drawn_from={{{name!r}: ...}}. If the rows were drawn from this "
             "one, give it as drawn_from instead"
         )
-    return _anew(kept, target or "mean", new, old, traits, is_one=len(kept.layout(0).parts) == 1)
+    if _wants_indices(asked.target) and (unknown := [x for x in kept.input_names if x not in old]):
+        raise ValueError(f"indices need each input's distribution: add {unknown[0]} to drawn_from")
+    return _anew(kept, asked._replace(new=new, old=old), is_one=len(kept.layout(0).parts) == 1)
 
 
-def _of_store(kept: Stored, target: Any, new: dict, old: dict, outputs: Any, traits: dict) -> Any:
-    run = kept.last_run
-    if run and run["method"] in REPEATED and not (new or old or traits) and outputs is None:
+def _of_store(kept: Stored, asked: _Asked, outputs: Any) -> Any:
+    run, (target, new, old, traits, surrogate) = kept.last_run, asked
+    is_new = new or old or traits or outputs is not None or _wants_indices(target)
+    if run and run["method"] == "estimate" and run["options"].get("surrogate") and not surrogate:
+        is_new = True
+    if run and run["method"] in REPEATED and not is_new:
         streams, rows = kept.database.streams, kept.rows
         requests = [{streams[number]: n for number, n in own} for own in run["requests"]]
         counts = requests[-1]
@@ -184,24 +233,59 @@ def _of_store(kept: Stored, target: Any, new: dict, old: dict, outputs: Any, tra
         kept.traits.require(Feature.LAWS, "leave out outputs, and any target")
     model = kept if outputs is None else Derived.of(kept, outputs)
     is_one = outputs is not None and len(model.layout(0).parts) == 1
-    return _anew(model, target or "mean", new, old, traits, is_one)
+    return _anew(model, asked._replace(target=target, new=new, old=old), is_one)
 
 
-def _anew(kept: Kept, target: Any, new: dict, old: dict, traits: dict, is_one: bool) -> Any:
+def _anew(kept: Kept, asked: _Asked, is_one: bool) -> Any:
     """With `is_one`, a single target gives its `Estimate`."""
+    target, new, old, traits, surrogate = asked._replace(target=asked.target or "mean")
     if traits and not any(stream.coupled for stream in kept.rows):
         raise ValueError("weak_order and refinement describe several levels, and there is one")
     new = {k: law for k, law in new.items() if not _are_same(law, old[k])}
+    doubt, surrogate = None, surrogate and not new
     if old:
-        check_drawn(kept, max(kept.terms().values(), key=lambda x: x.samples), old, list(new))
-    weighted = Reweighted(kept, Weights(old, new)) if new else None
-    options = DEFAULTS | {"target": target}
-    method = for_new_questions(kept, options, isinstance(kept, Tabulated))
+        check_drawn(
+            kept, largest := max(kept.terms().values(), key=lambda x: x.samples), old, list(new)
+        )
+        if surrogate and not kept.drawn and not (doubt := doubt_of_draws(kept, largest, old)):
+            kept.drawn = Drawn.from_laws(old)
     counts = {stream: len(rows) for stream, rows in kept.rows.items()}
+    if _wants_indices(target):
+        _check_for_indices(kept, asked._replace(new=new), doubt)
+        if isinstance(kept, Tabulated) and set(counts) == {Stream(0)}:
+            kept.finest = 0  # Its assumptions say that the grid's error is left out.
+        return _answered(kept, for_indices(kept), DEFAULTS, [counts])
+    if doubt:
+        kept.doubts.append(f"{doubt}, so no surrogate was used. Check drawn_from")
+    weighted = Reweighted(kept, Weights(old, new)) if new else None
+    options = DEFAULTS | {"target": target, "surrogate": surrogate}
+    method = for_new_questions(kept, options, isinstance(kept, Tabulated))
     result = _answered(kept, method, options, [counts], weighted)
     if is_one and not are_several(target, None, None):
         return result[next(iter(result))]
     return result
+
+
+def _check_for_indices(kept: Kept, asked: _Asked, doubt: str | None) -> None:
+    rows, cause = {x.stream: x.samples for x in kept.terms().values()}, None
+    if not asked.surrogate:
+        cause = "they come from a surrogate, so leave out surrogate=False"
+    elif asked.new:
+        cause = "they cannot be reweighted, so leave out the new distributions"
+    elif doubt:
+        cause = f"they need independent inputs of known distributions, and {doubt}"
+    elif not (kept.drawn and kept.drawn.columns):
+        cause = (
+            f"give drawn_from, with the distribution of each input ({cells.MOST_INPUTS} at most)"
+        )
+    elif rows[min(rows)] < tuning.FEWEST_CONTROLLED:
+        cause = (
+            f"they take {tuning.FEWEST_CONTROLLED} samples or more, and there are {rows[min(rows)]}"
+        )
+    elif any(kept.read(block).causes for block in kept.terms().values()):
+        cause = "some solves have failed, and a surrogate needs them all"
+    if cause:
+        raise ValueError(f"these solves give no indices: {cause}")
 
 
 def _are_same(one: Any, other: Any) -> bool:
@@ -257,5 +341,12 @@ def _answered(
         "_solves": weighted.solves if weighted else Solves.of(sampler),
         "_state": State({}, {}, {"method": "analyze"}, {}, Notes()),
     }
+    if isinstance(method, FromFits):  # Its result is that of `sensitivity` on these solves.
+        parameters = {"model": kept.name, **kept.parameters()}
+        record |= {
+            "method": "sensitivity",
+            "model": model_name(PlainSamples),
+            "parameters": parameters,
+        }
     result = method.answer(sampler, record, (run and run["stopped"]) or None)
     return remarks.added(result, kept, sampler, weighted)

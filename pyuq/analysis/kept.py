@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyuq.analysis.drawn import Drawn
 from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.models.traits import Hints, Traits
@@ -36,6 +37,7 @@ class Kept(Model):
     seed: int = 0
     doubts: list[str] = field(default_factory=list)  # that the user is warned of
     assumptions: list[str] = field(default_factory=list)
+    drawn: Drawn | None = None  # for surrogates
 
     def __post_init__(self) -> None:
         self._transfers: dict[int, Callable[[np.ndarray], np.ndarray]] = {}
@@ -106,7 +108,23 @@ class Kept(Model):
         return self.facts.get(level, {}).get("caveats", [])
 
     def sobol_count(self, level: int) -> int:
-        return 0  # None would refuse the Sobol points that are there.
+        return self.input_count(level)  # None would refuse the Sobol points that are there.
+
+    def input_count(self, level: int) -> int:
+        return len(self.drawn.marginals) if self.drawn else 0
+
+    def input_columns(self, level: int) -> dict[str, np.ndarray]:
+        return dict(self.drawn.columns) if self.drawn else {}
+
+    def marginals(self) -> np.ndarray:
+        assert self.drawn
+        return self.drawn.marginals
+
+    def marginal_uniforms(self, draws: Draws, count: int) -> np.ndarray:
+        assert self.drawn
+        if not self.drawn.laws:
+            return draws.uniforms(count)
+        return self.drawn.ranks(*self.named_inputs(draws.stream[-1], draws), draws)[:, :count]
 
     @property
     def finest_level(self) -> int:

@@ -13,8 +13,11 @@ from pyuq.estimators.estimate import Automatic
 from pyuq.interface.options import DEFAULTS, Options
 from pyuq.interface.questions import Question, are_several, checked_targets, questions_of
 from pyuq.interface.target import Tolerance, checked_target
+from pyuq.models.pick_freeze import PickFreeze
+from pyuq.planning import reasons
 from pyuq.planning.continuation import Continuation
 from pyuq.planning.designs import Design, Form
+from pyuq.planning.fitted_indices import FromFits
 from pyuq.planning.given_counts import GivenCounts
 from pyuq.planning.hierarchy import Hierarchy
 from pyuq.planning.on_levels import OnLevels
@@ -39,8 +42,12 @@ class BestSum(OnLevels):
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         levels = self.points.telescope(sampler)
-        if len(levels) > 1:
+        if len(levels) > 1 or self.view(levels).controlled:
             estimate, position = super().result(sampler, record, stopped), self.position(sampler)
+            if len(levels) == 1:  # As without a surrogate, one level's bias is left to `remarks`.
+                _, doubt = reasons.of_budget(self.setup, position.evidence, position.final)
+                others = tuple(one for one in estimate.warnings if one != doubt)
+                estimate = replace(estimate, warnings=others)
             levels = list(position.sum(position.final).seen.raw)
         else:
             alone = GivenCounts(self.points, {Stream(self.points.first): 0})
@@ -81,7 +88,14 @@ def _points(streams: Mapping[Stream, Any], settings: Mapping[str, Any]) -> Point
 def for_new_questions(kept: Kept, options: Options, is_table: bool) -> Method:
     points, top = _points(kept.rows, {}), max(stream.level for stream in kept.rows)
     setup = Setup(kept, points, Stop(None), "free", top, False, False, False)
+    setup = replace(setup.with_surrogates(options), short_pilot=None)
     return method_for(kept, None, options, lambda *_: (WholeSum if is_table else BestSum)(setup))
+
+
+def for_indices(kept: Kept) -> Method:
+    points, top = _points(kept.rows, {}), max(stream.level for stream in kept.rows)
+    sets = PickFreeze(kept, None, is_fitted=True)
+    return FromFits(Setup(sets, points, Stop(None), "plain", top, False, False, False), {})
 
 
 def _tolerance(saved: Mapping[str, Any] | None) -> Tolerance | None:
@@ -117,6 +131,8 @@ def as_last_run(
         is_free = name == "estimate" or options["weights"] == "optimal"
         form: Form = "single" if name in ("mc", "qmc") else "free" if is_free else "plain"
         setup = Setup.checked(kept, points, form, tolerance, run["budget"], options)
+        is_sobol = name == "estimate" and isinstance(points, SobolPoints)
+        setup = setup.with_surrogates(options) if is_sobol else setup
         lead = {"estimate": Automatic, "cmlmc": Continuation}.get(name, OnLevels)(setup)
     levels = range(terms[0].level, terms[-1].level + 1)
     method = lead or GivenCounts(points, {Stream.correction(k, levels[0]): 0 for k in levels})

@@ -14,12 +14,17 @@ from pyuq.analysis.tables import Tabulated
 from pyuq.interface.target import CVaR, Quantile
 from pyuq.results.estimate import Estimate
 from pyuq.results.estimates import Estimates, named_warnings
+from pyuq.results.sensitivity import Sensitivity
 from pyuq.sampling.sampler import Sampler
 from pyuq.stats.rates import FEWEST_BEYOND
 from pyuq.targets.influence import effective_count
 
 _CLUSTERED = 0.01  # the chance that failures which no input causes are said to cluster
 _EXAMINED, _MOST_INPUTS = 2**14, 100  # samples and inputs, in which failures are located
+
+
+class Assumption(str):
+    """A line among a result's warnings that is no cause for alarm, so it is not raised as one."""
 
 
 def of_unused(kept: Stored, reason: str) -> None:
@@ -62,7 +67,7 @@ def _with_shared_samples(estimate: Estimate, overlaps: np.ndarray) -> Estimate:
 
 
 def added(result: Any, kept: Kept, sampler: Sampler, weighted: Reweighted | None) -> Any:
-    """To an `Estimate`, or to `Estimates` and to each of them."""
+    """To any result, and to each answer of `Estimates`."""
     doubts, assumptions, details = list(kept.doubts), list(kept.assumptions), dict[str, Any]()
     counts, clusters = dict[int, list[int]](), dict[str, list[float]]()
     if weighted.has_failures if weighted else any(x.failed for x in sampler.tallies.values()):
@@ -83,7 +88,16 @@ def added(result: Any, kept: Kept, sampler: Sampler, weighted: Reweighted | None
             f"the solves are reweighted to {weighted.ratio}, on the assumption that the other "
             f"inputs are independent of that. The effective sample size is {each}"
         )
-    details["assumptions"] = assumptions
+    answers = result._answers.values() if isinstance(result, Estimates) else [result]
+    is_fitted = isinstance(result, Sensitivity) or any("surrogate" in x.details for x in answers)
+    if is_fitted and kept.drawn and kept.drawn.laws:
+        assumptions.append(
+            "a polynomial surrogate was used, on the assumption that the inputs were drawn "
+            "independently, and from exactly the distributions in drawn_from"
+        )
+    details["assumptions"], stated = assumptions, list(map(Assumption, assumptions))
+    if isinstance(result, Sensitivity):
+        return replace(result, warnings=(*doubts, *result.warnings, *stated))
 
     def completed(one: Estimate) -> Estimate:
         own, extra, target = dict(one.details) | details, list[str](), one._statistic
@@ -104,10 +118,10 @@ def added(result: Any, kept: Kept, sampler: Sampler, weighted: Reweighted | None
                     f"only about {beyond:.2g} effective samples lie beyond the quantile, so its "
                     "error is unsure"
                 )
-        return replace(one, details=own, warnings=(*doubts, *extra, *one.warnings, *assumptions))
+        return replace(one, details=own, warnings=(*doubts, *extra, *one.warnings, *stated))
 
     if not isinstance(result, Estimates):
         return completed(result)
-    answers = {key: completed(one) for key, one in result._answers.items()}
+    every = {key: completed(one) for key, one in result._answers.items()}
     own = {**result.details, **details}
-    return replace(result, _answers=answers, warnings=named_warnings(answers), details=own)
+    return replace(result, _answers=every, warnings=named_warnings(every), details=own)

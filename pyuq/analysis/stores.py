@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from pyuq.analysis.drawn import Drawn
 from pyuq.analysis.kept import Kept
 from pyuq.models.layout import Layout
 from pyuq.models.traits import Feature, Traits
+from pyuq.random.mixed import masks_of
 from pyuq.sampling.streams import Stream
 from pyuq.storing.database import Database, unpacked
 from pyuq.storing.results import warning_of_doubts
 
 Rows = dict[Stream, np.ndarray]
 _BY_ID = "SELECT id, {} FROM solves WHERE id IN (SELECT value FROM json_each(?))"
-_COMPARED = 1024  # solves, from which the size of a set is found
 
 
 @dataclass(eq=False, kw_only=True)
@@ -101,37 +102,40 @@ def _finished(database: Database) -> tuple[Rows, int]:
     return rows, total
 
 
-def _set_size(kept: Stored) -> int:
-    """For a store that does not state it: in a set, each input has its value at A or at B."""
-    stream = max(kept.rows, key=lambda one: len(kept.rows[one]))
-    inputs = kept.inputs_at(stream.level, kept.rows[stream][:_COMPARED, -1])[1]
-    for size in range(4, len(inputs) + 1):
-        sets = inputs[: len(inputs) // size * size].reshape(-1, size, inputs.shape[1])
-        is_whole = len(sets) > 1 or size == len(inputs)
-        if is_whole and ((sets == sets[:, :1]) | (sets == sets[:, 1:2])).all():
-            return size
-    raise ValueError("this store of sensitivity has no whole set of solves: let its run go on")
+def _sets_outweigh(kept: Stored) -> bool:
+    """Whether the sets of `sensitivity` have more independent solves than the other streams."""
+    work = [0.0, 0.0]
+    for stream, rows in kept.rows.items():
+        share = 2 / len(masks_of(stream.sets)) if stream.sets else 1
+        work[bool(stream.sets)] += share * len(rows) * stream.work(kept)
+    was_other = work[0] and kept.last_run and kept.last_run["method"] != "sensitivity"
+    return work[1] > work[0] and not was_other
 
 
-def _independent(kept: Stored, facts: Mapping[str, Any]) -> None:
+def _independent(kept: Stored) -> None:
     """Keep only those solves of `sensitivity`, `mfmc` or `mlblue` that are samples of one model."""
     if isinstance(kept, StoredSets):
         pairs = {s: np.stack([2 * x, 2 * x + 1], axis=1) for s, x in kept.rows.items()}
         kept.rows = {s: x.reshape(-1, len(s.levels)) for s, x in pairs.items()}
         kept.doubts.append("this store of sensitivity is from a release that kept no inputs")
-    elif kept.name == "pick-freeze-solves" or facts.get("set_size", 1) > 1:
-        size = facts.get("set_size") or _set_size(kept)
-        whole = {s: x[: len(x) // size * size] for s, x in kept.rows.items() if len(x) >= size}
-        kept.rows = {s: x[np.arange(len(x)) % size < 2] for s, x in whole.items()}
+    elif _sets_outweigh(kept):
+        found, kept.drawn = {}, None
+        for stream, x in sorted(kept.rows.items(), key=lambda pair: len(pair[1])):
+            if stream.sets and len(x) >= (size := len(masks_of(stream.sets))):
+                sets = x[: len(x) // size * size].reshape(-1, size, x.shape[1])
+                found[stream._replace(sets="")] = sets[:, :2].reshape(-1, x.shape[1])
+        kept.rows = found
     elif kept.name == "fidelities" or any(stream.others for stream in kept.rows):
         top = max(kept.layouts)
         own = [x[:, -1:] for s, x in kept.rows.items() if s.level == top and s.replicate is None]
+        kept.drawn = None
         kept.rows = {Stream(top): np.concatenate(own)} if own else {}
         kept.doubts.append(
             "analyze does not repeat the control variates of mfmc or mlblue. It uses the solves of "
             "the trusted model alone, so its errors are larger than the run's"
         )
     else:
+        kept.rows = {stream: rows for stream, rows in kept.rows.items() if not stream.sets}
         return
     if any(stream.replicate is not None for stream in kept.rows):
         kept.assumptions.append(
@@ -176,6 +180,7 @@ def read_store(database: Database) -> Stored:
         database=database,
         last_run=database.about("last run"),
         total=total,
+        drawn=(noted := database.about("marginals")) and Drawn.from_store(noted),
         input_names={level: one["inputs"] for level, one in described.items()},
     )
     if not facts:
@@ -187,7 +192,7 @@ def read_store(database: Database) -> Stored:
         )
     earlier = (database.about("solver") or {}).get("warning"), warning_of_doubts(database)
     kept.doubts += filter(None, earlier)
-    _independent(kept, facts)
+    _independent(kept)
     return kept
 
 
@@ -219,7 +224,7 @@ def usable(kept: Kept) -> Rows:
     for known in terms.values():
         # A run solves its finest levels first, so one that was killed may have pairs alone.
         if (lowest := min(known)).coupled:
-            pairs = known.pop(lowest).items()
+            pairs, kept.drawn = known.pop(lowest).items(), None
             known[Stream(lowest.level)] = {s._replace(coupled=False): x[:, 1:] for s, x in pairs}
         for first in (term.level for term in known if not term.coupled):
             last = next(k for k in count(first) if Stream(k + 1, True) not in known)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pyuq.analysis.drawn import ranks_of
 from pyuq.analysis.formulas import law_from_text
 from pyuq.analysis.kept import Kept
 from pyuq.analysis.randomness import SURE, rank_correlation
@@ -17,6 +18,7 @@ from pyuq.sampling.streams import Block
 
 Array = np.ndarray
 _POINTS = 2**16  # of the new distributions, at which the weights are examined
+_UNLIKELY = 1e-3  # the chance that a sound table gets no surrogate
 _MOST_OUTSIDE = 1e-6  # of a new distribution's probability, where the old one has none
 # Of the weights' mean square, the share that may lie in weights too rare for the samples to show
 _MOST_UNSEEN, _DOUBTED_UNSEEN = 0.25, 0.1
@@ -87,9 +89,7 @@ def check_drawn(kept: Kept, block: Block, laws: Mapping[str, Any], changed: Sequ
         # A rounded value may lie just outside the support.
         margin = 0.0 if is_discrete(law) else 1e-3 * np.ptp(values)
         densities = [_log_density(law, values + shift) for shift in (-margin, 0, margin)]
-        ranks = law.cdf(values)
-        if is_discrete(law):
-            ranks = ranks - Draws(0, (), 0, len(values)).uniforms(1)[:, 0] * law.pmf(values)
+        ranks = ranks_of(law, values, Draws(0, (), 0, len(values)).uniforms(1)[:, 0])
         if (outside := ~(np.max(densities, axis=0) > -np.inf)).any():
             cause = f"it has the value {values[outside][0]:.6g}"
         elif kstest(ranks, "uniform").pvalue * len(laws) < SURE:
@@ -107,6 +107,31 @@ def check_drawn(kept: Kept, block: Block, laws: Mapping[str, Any], changed: Sequ
                     f"{name} and {other} have a rank correlation of {correlation:.2f}, and only an "
                     "input that is independent of the others can be reweighted"
                 )
+
+
+def doubt_of_draws(kept: Kept, block: Block, laws: Mapping[str, Any]) -> str | None:
+    """A sign that these inputs were not drawn independently from `laws`.
+
+    A surrogate would then pull the answer towards those laws, so this is stricter than a refusal.
+    """
+    from scipy.stats import kstest, norm
+
+    level = block.stream.level
+    names, inputs = kept.inputs_at(level, kept.rows_of(block, level)[:_POINTS])
+    spreads = Draws(0, (), 0, len(inputs)).uniforms(len(laws)).T
+    pairs = zip(laws.items(), spreads, strict=True)
+    ranks = np.array([ranks_of(law, inputs[:, names.index(k)], x) for (k, law), x in pairs])
+    for name, own in zip(laws, ranks, strict=True):
+        if kstest(own, "uniform").pvalue * len(laws) < _UNLIKELY:
+            return f"the values of {name} are unlikely under {description(laws[name])}"
+    # Two inputs may be dependent through their values, or through their distances from the middle.
+    for kind, values in ("values", ranks), ("spreads", np.abs(ranks - 0.5)):
+        correlations = np.triu(np.nan_to_num(np.atleast_2d(np.corrcoef(values))), 1)
+        limit = norm.isf(_UNLIKELY / 2 / len(laws) ** 2) / (len(inputs) - 1) ** 0.5
+        for one, other in np.argwhere(np.abs(correlations) > limit)[:1]:
+            both = " and ".join(list(laws)[k] for k in (one, other))
+            return f"the {kind} of {both} have a rank correlation of {correlations[one, other]:.2f}"
+    return None
 
 
 class Weights:

@@ -31,8 +31,8 @@ def analyze(
     target: Annotated[
         str | None,
         Option(
-            help="Statistics, such as mean,std,quantile:0.95 or peak=exceedance:300. By default "
-            "those of a store's last run, or else the mean."
+            help="Statistics, such as mean,std,quantile:0.95 or peak=exceedance:300, or indices "
+            "for Sobol' indices. By default those of a store's last run, or else the mean."
         ),
     ] = None,
     inputs: Annotated[
@@ -63,6 +63,9 @@ def analyze(
     refinement: Annotated[
         float | None, Option(help="The ratio of mesh sizes between levels; 2 by default.")
     ] = None,
+    surrogate: Annotated[
+        bool, Option(help="Whether fitted polynomials may serve as control variates.")
+    ] = True,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -88,6 +91,7 @@ def analyze(
             _named("--input", inputs),
             named and {name: formula or name for name, formula in named.items()},
             _named("--drawn-from", drawn_from),
+            surrogate,
             weak_order=weak_order,
             refinement=refinement,
         )

@@ -25,15 +25,16 @@ def _parameter(name: str, text: str | None) -> inspect.Parameter:
     listed = get_origin(kind) is Sequence
     plain: Any = next((one for one in (kind, *get_args(kind)) if one in (bool, int, float)), str)
     plain = list[str] if name in _REPEATED else plain
+    spelt = name.replace("_", "-")
     flag = Option(
-        f"--{name.replace('_', '-')}",
+        f"--{spelt}/--no-{spelt}" if option.default is True else f"--{spelt}",
         help=text or option.help.replace("`", ""),
         metavar="N[,N...]" if listed else "TEXT" if name in _REPEATED else None,
     )
     return inspect.Parameter(
         name,
         inspect.Parameter.KEYWORD_ONLY,
-        default=False if plain is bool else None,
+        default=False if plain is bool and not option.default else None,
         annotation=Annotated[(str if listed else plain) | None, flag],
     )
 

@@ -22,7 +22,7 @@ from pyuq.cli.ranks import on_first_rank
 from pyuq.estimators import estimator
 from pyuq.interface.arguments import positive, suggest
 from pyuq.interface.errors import EarlyWarning, StatisticsWarning
-from pyuq.interface.options import DECLARED, OfScreening, Timed
+from pyuq.interface.options import DECLARED, DEFAULTS, OfScreening, Timed
 from pyuq.planning.catalogue import METHODS, MULTILEVEL_METHODS
 
 ModelName = Annotated[
@@ -93,7 +93,16 @@ def run(
 
 
 @with_flags(
-    ["budget", "min_level", "max_level", "max_work", "pilot", "replicates", *Timed.__annotations__]
+    [
+        "budget",
+        "min_level",
+        "max_level",
+        "max_work",
+        "pilot",
+        "replicates",
+        "surrogate",
+        *Timed.__annotations__,
+    ]
 )
 def sensitivity(
     model: ModelName,
@@ -198,7 +207,9 @@ def _sample(
     from pyuq.models.registry import build_model
 
     model = build_model(name, parameters_of(settings or []))
-    options = {k: value for k, value in options.items() if value is not None and value is not False}
+    options = {
+        k: x for k, x in options.items() if x is not None and (x is not False or DEFAULTS.get(k))
+    }
     output, parts = options.pop("output", None), list(model.layout(0).parts)
     if len(parts) == 1 and function.__name__ in ("screen", "cmlmc", "mfmc", "mlblue"):
         output = output or parts[0]

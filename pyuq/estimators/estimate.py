@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from pyuq.fidelities.mlblue import BestLinear
-from pyuq.interface.options import DEFAULTS, AtRandomPoints, Options, with_options
+from pyuq.interface.options import DEFAULTS, OfAutomatic, Options, with_options
 from pyuq.interface.target import tolerance_of
 from pyuq.models.protocol import Model, check_model
 from pyuq.planning import reasons
@@ -33,7 +33,7 @@ class Automatic(OnLevels):
         if not (in_checkpoint or (in_store and self.stop.budget and not saved)):
             return self
         points = RandomPoints(DEFAULTS | {"pilot": self.points.base})
-        return Automatic(replace(self.setup, points=points))
+        return Automatic(replace(self.setup, points=points, surrogates=False, short_pilot=None))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -63,7 +63,9 @@ class Automatic(OnLevels):
             "min_level": levels[0] * (len(levels) > 1),
             "work_so_far": estimate.work,
             "predicted": {"mc": plain, method: estimate.work},
-            "reason": (reason := reasons.of_choice(choice)),
+            "reason": (
+                reason := reasons.of_choice(choice) + reasons.of_surrogates(estimate.details)
+            ),
         }
         details = {**estimate.details, "reason": reason, "choices": [chosen]}
         return replace(estimate, method=method, details=details)
@@ -94,7 +96,7 @@ def estimate(
     *,
     rmse: float | Mapping[Any, float] | None = None,
     budget: float | None = None,
-    **options: Unpack[AtRandomPoints],
+    **options: Unpack[OfAutomatic],
 ) -> Any:
     """Estimate a model's mean to within `rmse` for the least work, or as well as `budget` allows.
 
@@ -102,6 +104,9 @@ def estimate(
     and `mlqmc`, and chooses the coarsest level too. A sum has `weights="optimal"`. The
     result's `method` is the choice, and `details["reason"]` says why. Its `work` includes the
     pilot's. With `bins` or `moments` it uses random points, and so `mc` or `mlmc`.
+
+    Where the output is smooth in its inputs, a polynomial that is fitted to the solves serves as a
+    control variate. Other solves correct it, so the error bar holds however good the fit is.
 
     A list of models on the same inputs, with the trusted one last, is run by `mlblue`.
 
@@ -127,4 +132,5 @@ def automatic(model: Model, budget: Any, rmse: Any, options: Options) -> Automat
     inputs = check_model(model).sobol_count(min(2, model.finest_level))
     sobol = inputs is not None and inputs <= DIMENSION_LIMIT
     points = SobolPoints if sobol and not (options["bins"] or options["moments"]) else RandomPoints
-    return Automatic(Setup.checked(model, points(options), "free", tolerance, budget, options))
+    setup = Setup.checked(model, points(options), "free", tolerance, budget, options)
+    return Automatic(setup.with_surrogates(options) if points is SobolPoints else setup)

@@ -1,19 +1,24 @@
 """Sobol' indices over levels (Mycek and De Lozzo), at Sobol points."""
 
+import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Unpack
 
-from pyuq.interface.options import OfSensitivity, with_options
+from pyuq.accuracy import tuning
+from pyuq.interface.options import OfSensitivity, Options, with_options
 from pyuq.interface.target import Tolerance
-from pyuq.models.pick_freeze import OfflinePickFreeze, PickFreeze
-from pyuq.models.protocol import DeferredModel, Model, check_model
+from pyuq.models.pick_freeze import OfflinePickFreeze, OfflinePlainSamples, PickFreeze, PlainSamples
+from pyuq.models.protocol import DeferredModel, Model, check_model, model_name
+from pyuq.planning.fitted_indices import FromFits, NoFit
 from pyuq.planning.indices import indices_method, tolerances_by_output
 from pyuq.planning.setup import Setup
 from pyuq.planning.sobol_points import SobolPoints
+from pyuq.random import cells
+from pyuq.results.checkpoint import locked
 from pyuq.results.sensitivity import Sensitivity
 from pyuq.running.driver import drive
-
-_PILOT = 64  # samples, each of which is several solves
+from pyuq.surrogates.levels import takes_surrogates
 
 
 @with_options
@@ -28,6 +33,9 @@ def sensitivity(
     """Estimate each input's first-order and total Sobol' index.
 
     `result[name]` has one output's indices. A series or a field has them at each point too.
+
+    It first fits a surrogate to ordinary samples, which `estimate` can share through a `store`. If
+    that leaves too much of the variance, it goes on to pick-freeze sets of several solves each.
 
     Parameters
     ----------
@@ -53,12 +61,44 @@ def sensitivity(
     """
     if (rmse is None) == (budget is None):
         raise ValueError("give either rmse, the error to reach, or budget, the work to spend")
-    if isinstance(model, DeferredModel):
-        paired: PickFreeze = OfflinePickFreeze(model, groups)
-    else:
-        paired = PickFreeze(check_model(model), groups)
-    asked = tolerances_by_output(model, rmse)
+    asked = tolerances_by_output(check_model(model), rmse)
     tolerance = Tolerance(min(asked.values()), each=True) if asked else None
-    points = SobolPoints({**options, "pilot": options["pilot"] or (tolerance and _PILOT)})
-    setup = Setup.checked(paired, points, "plain", tolerance, budget, options)
-    return drive("sensitivity", paired, indices_method(setup, asked), options)
+    is_offline = isinstance(model, DeferredModel)
+
+    def setup_of(is_fitted: bool) -> Setup:
+        sets = (OfflinePickFreeze if is_offline else PickFreeze)(model, groups, is_fitted)
+        pilot = tuning.SETS_PILOT if tolerance or is_fitted else None
+        points = SobolPoints({**options, "pilot": options["pilot"] or pilot})
+        setup = Setup.checked(sets, points, "plain", tolerance, budget, options)
+        return replace(setup, surrogates=options["surrogate"] and takes_surrogates(model))
+
+    of_sets, after, started = setup_of(False), None, time.monotonic()
+    if of_sets.surrogates and _has_all_inputs(model) and not _has_begun_sets(options):
+        of_fits = setup_of(True)
+        plain = (OfflinePlainSamples if is_offline else PlainSamples)(of_fits.model)
+        try:
+            return drive("sensitivity", plain, FromFits(of_fits, asked), options)
+        except NoFit as handed:
+            options["seed"], after = handed.seed, handed.notes
+        if seconds := options["max_seconds"]:
+            options["max_seconds"] = max(seconds - (time.monotonic() - started), seconds / 100)
+    return drive("sensitivity", of_sets.model, indices_method(of_sets, asked), options, after)
+
+
+def _has_all_inputs(model: Model) -> bool:
+    """Whether a surrogate can have some of each input's uniforms."""
+    columns = model.input_columns(min(2, model.finest_level)).values()
+    return all(own[0] < cells.MOST_INPUTS for own in columns if len(own))
+
+
+def _has_begun_sets(options: Options) -> bool:
+    """Whether the checkpoint, or a store of version 0.2.0, is one of pick-freeze sampling."""
+    from pyuq.storing.opening import holds_sets
+
+    if options["store"] is not None and holds_sets(options["store"]):
+        return True
+    if options["checkpoint"] is None:
+        return False
+    with locked(options["checkpoint"]) as checkpoint:
+        saved = checkpoint.read()
+    return bool(saved and saved.model.endswith(model_name(PickFreeze)))

@@ -80,5 +80,5 @@ class MultiFidelity(Method[Estimate]):
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         if not is_piloted(sampler, self.levels):
-            return assemble(sampler.model, Linearised([], []), record)
+            return assemble(sampler.model, Linearised.of_mean([]), record)
         return combine(sampler, self.levels, record, nested(sampler, self.levels), self.view)

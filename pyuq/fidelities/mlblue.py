@@ -87,7 +87,7 @@ class BestLinear(Planner):
 
     def result(self, sampler: Sampler, record: dict[str, Any], stopped: str | None) -> Estimate:
         if not is_piloted(sampler, self.levels):
-            return assemble(self.model, Linearised([], []), record)
+            return assemble(self.model, Linearised.of_mean([]), record)
         position = self.position(sampler)
         found = position.combined()
         if stopped and position.lasting_doubt not in (None, stopped):

@@ -115,8 +115,9 @@ class Adaptation(Limited, total=False):
     pilot: Annotated[
         int | None,
         Option(
-            "The samples to start the first level with, 256 by default. Finer levels get fewer. "
-            "Raise it to meet a rare event, and lower it for an expensive solver.",
+            "The samples to start the first level with: 256 by default, or 64 if a surrogate fits. "
+            "Finer levels get fewer. Raise it to meet a rare event, and lower it for an expensive "
+            "solver.",
             _whole(4, 2**32),
         ),
     ]
@@ -161,6 +162,21 @@ class WithLaws(OfEstimates, total=False):
 class AtRandomPoints(WithLaws, total=False): ...
 
 
+class Fitting(TypedDict, total=False):
+    surrogate: Annotated[
+        bool,
+        Option(
+            "Whether polynomials that are fitted to the solves may serve as control variates. They "
+            "do so only where that is measured to save work.",
+            _boolean,
+            True,
+        ),
+    ]
+
+
+class OfAutomatic(AtRandomPoints, Fitting, total=False): ...
+
+
 class Replicated(TypedDict, total=False):
     replicates: Annotated[
         int,
@@ -182,7 +198,7 @@ class Multilevel(TypedDict, total=False):
 class AtSobolPoints(WithLaws, Replicated, total=False): ...
 
 
-class OfSensitivity(Adaptation, Forgiving, Replicated, Multilevel, total=False): ...
+class OfSensitivity(Adaptation, Forgiving, Replicated, Multilevel, Fitting, total=False): ...
 
 
 class Weighted(Multilevel, total=False):
@@ -231,7 +247,7 @@ def _declared(*groups: Any) -> dict[str, tuple[Any, Option]]:
     return {k: get_args(hint) for group in groups for k, hint in group.__annotations__.items()}
 
 
-_SHARED = _declared(RandomMultilevel, SobolMultilevel)
+_SHARED = _declared(RandomMultilevel, SobolMultilevel, Fitting)
 DECLARED = _declared(_Named) | _SHARED  # each one's type and `Option`
 DEFAULTS = {name: option.default for name, (_, option) in _SHARED.items()}
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from pyuq.models.protocol import (
 from pyuq.models.selected import Selected, selected
 from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.models.wrapper import Wrapper
+from pyuq.random import mixed
 from pyuq.random.chosen import Chosen
 from pyuq.random.draws import Draws
 
@@ -39,8 +39,8 @@ def _terms(outputs: np.ndarray) -> np.ndarray:
     group's inputs from B. Only differences enter, so no mean need be known. The formulas are
     Jansen's, and Saltelli's less that.
     """
-    (a, b), mixed = outputs[:2], outputs[2:]
-    change = mixed - a
+    (a, b), others = outputs[:2], outputs[2:]
+    change = others - a
     terms = [(b - a)[None] ** 2 / 2, (b - a - change / 2) * change, change**2 / 2]
     return np.concatenate(terms)
 
@@ -83,9 +83,11 @@ class PickFreeze(Model):
     """A sample solves `model` at two independent points A and B, and once more for each group.
 
     The output is their `products`, and for a scalar the solves' own values after those.
+
+    If it `is_fitted`, a sample is one ordinary solve, and a surrogate supplies its products.
     """
 
-    def __init__(self, model: Model, groups: Any) -> None:
+    def __init__(self, model: Model, groups: Any, is_fitted: bool = False) -> None:
         level = min(2, model.finest_level)
         if model.input_count(level) is None:
             raise ValueError(
@@ -96,7 +98,9 @@ class PickFreeze(Model):
         names = [name for name, columns in model.input_columns(level).items() if len(columns)]
         self.groups = _checked_groups({} if groups is None else groups, names)
         self.solves = 2 + len(self.groups)
-        self.keeps_values = model.layout(0).size == 1
+        self.is_fitted, self._cost = is_fitted, 1 if is_fitted else self.solves
+        self.keeps_values = model.layout(0).size == 1 and not is_fitted
+        self._texts: dict[int, str] = {}
         self._masks: dict[int, np.ndarray] = {}
         names = [
             "variance",
@@ -118,10 +122,14 @@ class PickFreeze(Model):
             self._masks[level] = masks
         return self._masks[level]
 
+    def as_text(self, level: int) -> str:
+        """For `Stream.sets`."""
+        if level not in self._texts:
+            self._texts[level] = mixed.as_text(self.masks(level))
+        return self._texts[level]
+
     def points(self, level: int, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-        """A and B take the columns in turns, so that both have good Sobol dimensions."""
-        both = draws.uniforms(self.input_count(level))
-        return both[:, 0::2], both[:, 1::2]
+        return mixed.both_points(draws, self.model.input_count(level) or 0)
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         a, b = self.points(levels[-1], draws)
@@ -134,7 +142,7 @@ class PickFreeze(Model):
         return [self.combined(level, np.stack(outputs, axis=1)) for level, outputs in pairs]
 
     def combined(self, level: int, outputs: np.ndarray) -> np.ndarray:
-        """The samples that `outputs` make, which are in the order of `singles`."""
+        """The samples that `outputs` make, which are in the order of `random/mixed.py`."""
         weights = self.model.layout(level).weights.ravel()
         values = outputs.reshape(-1, self.solves, weights.size).swapaxes(0, 1)
         values = np.ascontiguousarray(values, float)
@@ -142,14 +150,10 @@ class PickFreeze(Model):
             own = products(values, weights)
         return np.hstack([own, values[..., 0].T]) if self.keeps_values else own
 
-    @cached_property
-    def singles(self) -> "PickFreezeSolves":
-        return PickFreezeSolves(self)
-
     def of_output(self, name: str, at_points: bool = False) -> "OfOutput":
         """The same sets of solves, for one output's indices."""
         kinds = _OFFLINE if isinstance(self, DeferredModel) else (OfOutput, AtPoints)
-        return kinds[at_points](selected(self.model, name), self.groups)
+        return kinds[at_points](selected(self.model, name), self.groups, self.is_fitted)
 
     def pointwise_memory(self, level: int) -> float:
         """About the bytes that a run keeps for the indices at each point of its `Output`s."""
@@ -158,10 +162,10 @@ class PickFreeze(Model):
         return 8.0 * _COPIES_KEPT * (2 * self.solves - 2) * points
 
     def work(self, level: int) -> float:
-        return self.solves * self.model.work(level)
+        return self._cost * self.model.work(level)
 
     def joint_work(self, levels: Sequence[int]) -> float:
-        return self.solves * self.model.joint_work(levels)
+        return self._cost * self.model.joint_work(levels)
 
     @property
     def finest_level(self) -> int:
@@ -185,7 +189,7 @@ class PickFreeze(Model):
         size = 1 << size.bit_length() - 1
         memory = inner.memory + self.pointwise_memory(level)
         return replace(
-            inner, block_size=size, memory=memory, memory_per_sample=each, solves=self.solves
+            inner, block_size=size, memory=memory, memory_per_sample=each, solves=self._cost
         )
 
     def dry_run(self, level: int) -> None:
@@ -237,8 +241,8 @@ class AtPoints(OfOutput):
     On a level that it does not keep, a sample is a single point of zeros.
     """
 
-    def __init__(self, model: Selected, groups: Any) -> None:
-        super().__init__(model, groups)
+    def __init__(self, model: Selected, groups: Any, is_fitted: bool = False) -> None:
+        super().__init__(model, groups, is_fitted)
         self.rows = 2 * self.solves - 2
         self._layouts: dict[int, Layout] = {}
 
@@ -271,8 +275,8 @@ class AtPoints(OfOutput):
 class OfflinePickFreeze(PickFreeze, DeferredModel):
     """The same for a model that the user solves elsewhere."""
 
-    def __init__(self, model: Any, groups: Any) -> None:
-        super().__init__(model, groups)
+    def __init__(self, model: Any, groups: Any, is_fitted: bool = False) -> None:
+        super().__init__(model, groups, is_fitted)
         self.folder = model.folder
 
 
@@ -285,40 +289,21 @@ class _OfflineAtPoints(OfflinePickFreeze, AtPoints): ...
 _OFFLINE = _OfflineOfOutput, _OfflineAtPoints
 
 
-class PickFreezeSolves(Wrapper):
-    """The single solves of a `PickFreeze`, with the physical inputs and outputs of its model.
-
-    With S solves in a set, sample n of a stream is solve n % S of that stream's set n // S.
-    """
+class PlainSamples(Wrapper):
+    """The ordinary samples that `sensitivity` fits surrogates to. It records the groups too."""
 
     def __init__(self, sets: PickFreeze) -> None:
-        self._model, self._sets = sets.model, sets
-
-    def uniforms(self, level: int, draws: Draws) -> np.ndarray:
-        """Those that the model is given for these samples."""
-        each, size = draws.count // draws.replicates, self._sets.solves
-        first, skipped = divmod(draws.start, size)
-        count = -(-(skipped + each) // size) * draws.replicates
-        a, b = self._sets.points(level, replace(draws, start=first, count=count))
-        mixed = np.where(self._sets.masks(level), b[:, None], a[:, None])
-        mixed = mixed.reshape(draws.replicates, -1, a.shape[1])
-        return mixed[:, skipped : skipped + each].reshape(draws.count, -1)
+        self._model = self.model = sets.model
+        self._sets = sets
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
-        given, size = self.uniforms(levels[-1], draws), block_size(self._model, levels[-1])
-        parts = []
-        for start in range(0, draws.count, size):
-            try:
-                parts.append(self._model.solve(levels, Chosen.of(draws, given[start:][:size])))
-            except kernels.KernelFailure as error:
-                raise kernels.KernelFailure(error.cause, start + error.offset) from error.__cause__
-        return [np.concatenate(outputs) for outputs in zip(*parts, strict=True)]
-
-    def named_inputs(self, level: int, draws: Draws) -> tuple[list[str], np.ndarray]:
-        return self._model.named_inputs(level, Chosen.of(draws, self.uniforms(level, draws)))
+        return self._model.solve(levels, draws)
 
     def layout(self, level: int) -> Layout:
         return self._model.layout(level)
+
+    def refine(self, values: np.ndarray, level: int) -> np.ndarray:
+        return self._model.refine(values, level)
 
     def hints(self, level: int) -> Hints:
         return self._model.hints(level)
@@ -328,3 +313,9 @@ class PickFreezeSolves(Wrapper):
 
     def solvers(self) -> list[Any]:
         return self._model.solvers()
+
+
+class OfflinePlainSamples(PlainSamples, DeferredModel):
+    def __init__(self, sets: Any) -> None:
+        super().__init__(sets)
+        self.folder = sets.folder

@@ -126,8 +126,8 @@ class Model(ABC):
         tables = np.tile(cells.normal_scores(), (count, 1))
         own = {k: x[0] for k, x in self.input_columns(0).items() if len(x) == 1 and x[0] < count}
         width = self.input_count(0) or 0
-        for part in np.array_split(np.arange(cells.COUNT), 1 + width // 128) if own else ():
-            given = np.repeat(cells.CENTRES[part, None], width, axis=1)
+        for part in np.array_split(np.arange(len(cells.NODES)), 1 + width // 128) if own else ():
+            given = np.repeat(cells.NODES[part, None], width, axis=1)
             names, values = self.named_inputs(0, Chosen.of(Draws(0, (), 0, 0), given))
             for name in own.keys() & names:
                 tables[own[name], part] = values[:, names.index(name)]

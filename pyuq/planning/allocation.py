@@ -21,6 +21,7 @@ class Term(NamedTuple):
     borrowed: int = 0  # of `samples`: the fine halves of the level's corrections
     coarse_work: float = 0.0  # that those take beside `work`
     random_until: int = 0  # Sobol points are random ones until every replicate has one.
+    is_controlled: bool = False  # by a surrogate, which leaves little for Sobol points to gain
 
     def cost(self, count: float) -> float:
         """The work that brings it to `count` samples."""

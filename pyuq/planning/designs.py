@@ -86,6 +86,10 @@ class Designs:
             Term(Stream.correction(x.level, self.lowest), x.samples, x.replicates, error, x.work, p)
             for x, error, p in zip(self.levels, self.errors.likely, powers, strict=True)
         ]
+        self._corrections = [
+            term._replace(is_controlled=bool(one.before))
+            for term, one in zip(self._corrections, self.levels, strict=True)
+        ]
         self._sobol = self.levels[0].replicates > 1
         self._margin = self.errors.margin(math.inf)
         self._first: int | None = None

@@ -71,7 +71,7 @@ class Evidence:
     def _own(self) -> "Evidence":
         """About the mean of the output itself, whatever the target."""
         raw = self.seen.raw
-        return self if self.seen.is_mean else Evidence(self.model, Linearised(raw, raw))
+        return self if self.seen.is_mean else Evidence(self.model, Linearised.of_mean(raw))
 
     @cached_property
     def needs_search(self) -> bool:

@@ -35,7 +35,7 @@ def check_tails(
 ) -> None:
     """With no finite variance, new extremes come so often that the error does not fall."""
     first, halvings = levels[0], sampler.notes.halvings
-    if not first.kurtosis > HEAVY_TAILS:
+    if not first.uncontrolled.kurtosis > HEAVY_TAILS:
         return
     error = math.sqrt(errors.likely[0]) / tolerance
     samples, before = halvings.setdefault(setup.question, [first.samples, error])

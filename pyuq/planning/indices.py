@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from pyuq.accuracy import tuning
 from pyuq.interface.arguments import positive, suggest
 from pyuq.interface.options import Options
 from pyuq.interface.questions import Question
@@ -21,12 +22,14 @@ from pyuq.running.method import Method, Unreachable
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators, Tracked
+from pyuq.surrogates.levels import Surrogates
 from pyuq.system.machine import too_large, usable_memory
 from pyuq.targets.indices import Indices
+from pyuq.targets.influence import Linearisation
 from pyuq.targets.pointwise_indices import pointwise_indices
 from pyuq.targets.view import View
 
-_KEPT = Accumulators(first=2**13)
+KEPT = Accumulators(first=2**13)
 
 
 def tolerances_by_output(model: Model, rmse: Any) -> dict[str | None, float]:
@@ -53,10 +56,14 @@ class OfIndices(OnLevels):
     model: PickFreeze
 
     def accumulators(self, options: Options) -> Accumulators:
-        return _KEPT
+        return KEPT
 
     def begin(self, model: Model, seed: int, options: Options) -> None:
-        self.target, self.view = "mean", View(model, Indices(self.model, seed))
+        self.target, self.view = "mean", View(model, self.linearisation(seed))
+
+    def linearisation(self, seed: int) -> Linearisation:
+        serves = self.setup.surrogates and not self.model.is_fitted
+        return Indices(self.model, Surrogates(self.model.model, seed) if serves else None)
 
     def presented(self, result: Estimate) -> Any:
         return Sensitivity._of(result, list(self.model.groups), self.rmse)
@@ -71,8 +78,8 @@ class OfPoints(OfIndices):
 
     model: AtPoints
 
-    def begin(self, model: Model, seed: int, options: Options) -> None:
-        self.target, self.view = "mean", View(model, pointwise_indices)
+    def linearisation(self, seed: int) -> Linearisation:
+        return pointwise_indices
 
     def _too_large(self, sampler: Sampler) -> str | None:
         for level in sorted({0} | {stream.level for stream in sampler.tallies}):
@@ -139,9 +146,7 @@ class EachOutput(Together):
                 setup = replace(setup, stop=replace(setup.stop, budget=None))
             method = (OfPoints if key[1] == AT_POINTS else OfIndices)(setup)
             method.begin(own, seed, options)
-            if view := None if own is sets else question.output:
-                self._views[view] = Tracked(own, own.select, _KEPT)
-            self.members.append(Member(key, view, method))
+            self.members.append(self._member(key, method, seed))
             self.questions = [*self.questions, question]
 
         if not layout.parts:
@@ -149,19 +154,26 @@ class EachOutput(Together):
             add(("value", POOLED) if layout.is_field else WHOLE, sets, pooled)
         for name, part in layout.outputs.items() if self._has_views else ():
             if part is layout:
-                add((name, AT_POINTS), sets.of_output(name, True), asked.get(name), False)
+                if part.is_field:
+                    add((name, AT_POINTS), sets.of_output(name, True), asked.get(name), False)
                 continue
             add((name, POOLED), sets.of_output(name), asked.get(name, everywhere))
             if part.is_field:
                 add((name, AT_POINTS), sets.of_output(name, True), asked.get(name, everywhere))
-        finest = max(stream.level for stream in self.lead.setup.pilot())
+        finest = min(self.lead.points.first + tuning.PILOT_LEVELS - 1, self.lead.setup.max_level)
         if (needed := sets.pointwise_memory(finest)) > usable_memory():
             remedy = "fewer groups, fewer points, or pyuq.Selected for one output"
             raise too_large("an index at each point", needed, usable_memory(), remedy)
 
+    def _member(self, key: tuple[str, str], method: OfIndices, seed: int) -> Member:
+        own: Any = method.model
+        if view := None if own is self.lead.model else " ".join(key):
+            self._views[view] = Tracked(own, own.select, KEPT)
+        return Member(key, view, method)
+
     def accumulators(self, options: Options) -> Accumulators:
         is_pooled = self.members[0].view is None
-        return replace(_KEPT if is_pooled else Accumulators(), views=self._views)
+        return replace(KEPT if is_pooled else Accumulators(), views=self._views)
 
     @property
     def aim(self) -> dict[str, Any]:
@@ -170,7 +182,7 @@ class EachOutput(Together):
     def requests(self, sampler: Sampler) -> Iterator[Request]:
         if getattr(sampler, "stored", None) is sampler.model:  # It holds sets, not single solves.
             self._keep_to_pooled("store")
-            sampler.accumulators = _KEPT
+            sampler.accumulators = KEPT
         return super().requests(sampler)
 
     def gathered(self, answers: dict[Any, Any], sampler: Sampler, record: dict[str, Any]) -> Any:

@@ -4,15 +4,23 @@ import weakref
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from pyuq.interface.options import Options
 from pyuq.interface.questions import Question
 from pyuq.models.protocol import Model
 from pyuq.planning import reasons
+from pyuq.planning.designs import Design
 from pyuq.planning.hierarchy import Hierarchy
 from pyuq.planning.loop import Planner
 from pyuq.planning.setup import Setup
-from pyuq.results.assembly import assemble
+from pyuq.results.assembly import assemble, summed
 from pyuq.results.estimate import Estimate
 from pyuq.sampling.sampler import Request, Sampler
+from pyuq.sampling.tally import Accumulators
+from pyuq.surrogates.levels import Surrogates
+from pyuq.targets.influence import Linearised, total
+from pyuq.targets.view import View, linearisation
 
 
 class OnLevels(Planner):
@@ -23,6 +31,15 @@ class OnLevels(Planner):
 
     def asking(self, model: Model, question: Question) -> "OnLevels":
         return type(self)(self.setup.asking(model, question))
+
+    def accumulators(self, options: Options) -> Accumulators:
+        return replace(super().accumulators(options), fits=self.setup.surrogates)
+
+    def begin(self, model: Model, seed: int, options: Options) -> None:
+        if self.setup.surrogates:
+            self.surrogates = self.surrogates or Surrogates(model, seed)
+        self.target = options["target"]
+        self.view = View(model, linearisation(self.target, self.surrogates))
 
     def pilot(self, sampler: Sampler) -> Request:
         return self.setup.pilot()
@@ -60,6 +77,9 @@ class OnLevels(Planner):
         details: dict[str, Any] = {}
         if setup.form == "free":
             details["weights"] = [[k, *pair] for k, pair in enumerate(design.factors, design.first)]
+        if seen.controlled and self.surrogates:
+            details["surrogate"] = [[one.level, one.variance_left] for one in seen.controlled]
+            estimate = self._with_controlled_moments(estimate, seen, design)
         if design.order:
             details["extrapolated"] = design.order
         doubts = (
@@ -67,7 +87,20 @@ class OnLevels(Planner):
         )
         if not self.tolerance:
             reason, doubt = reasons.of_budget(setup, evidence, design)
+            reason += reasons.of_surrogates(details)
             details |= {"budget": self.stop.budget, "reason": reason} if self.stop.budget else {}
             doubts = [doubt, seen.obstacle]
         warnings = (*filter(None, doubts), *estimate.warnings)
         return replace(estimate, details={**estimate.details, **details}, warnings=warnings)
+
+    def _with_controlled_moments(
+        self, estimate: Estimate, seen: Linearised, design: Design
+    ) -> Estimate:
+        """A result has a mean and a variance beside its target, which so few samples give badly."""
+        arrays, model = estimate._arrays.copy(), self.model
+        means = linearisation("mean", self.surrogates)(model, seen.raw).levels
+        arrays[0] = summed(means, design.factors)[0].reshape(arrays[0].shape)
+        if not np.isnan(arrays[1]).any():
+            variances = linearisation("variance", self.surrogates)(model, seen.raw).levels
+            arrays[1] = total(variances)[0].reshape(arrays[1].shape)
+        return replace(estimate, _arrays=arrays)

@@ -4,6 +4,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from pyuq.accuracy import tuning
@@ -47,11 +48,12 @@ class Points(ABC):
         self.check(model, last)
         return [self.total(count, f"samples[{level}]") for level, count in enumerate(samples)]
 
-    def pilot(self, model: Model, level: int) -> int:
+    def pilot(self, model: Model, level: int, base: int | None = None) -> int:
         """The samples to start a level with: a power of two with about the first level's work."""
-        fitting = self.base * model.work(self.first) / model.work(level)
-        if fitting >= self.base:
-            return self.base
+        base = base or self.base
+        fitting = base * model.work(self.first) / model.work(level)
+        if fitting >= base:
+            return base
         return 1 << int(max(fitting, tuning.FEWEST_SAMPLES)).bit_length() - 1
 
     @abstractmethod
@@ -140,4 +142,5 @@ class RandomPoints(Points):
         parts = [sampler.tallies[one].fine() for one in sorted(streams, reverse=True)]
         found = sampler.summary(Stream(level), [sum(parts[1:], start=parts[0])])
         assert found is not None
-        return found, found.samples - sampler.count(Stream(level))
+        borrowed = found.samples - sampler.count(Stream(level))
+        return replace(found, is_borrowed=True) if borrowed else found, borrowed

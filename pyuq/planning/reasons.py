@@ -1,7 +1,8 @@
 """Says in a sentence or two why a method or a range of levels was chosen."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from pyuq.planning.catalogue import MULTILEVEL_METHODS
 from pyuq.planning.designs import Design
@@ -38,6 +39,19 @@ def of_choice(choice: Choice) -> str:
     if 1.1 < saving < math.inf:
         gain = f", for about {float(f'{saving:.2g}'):,.10g} times less work than mc"
     return f"Use {method}{gain}: {cause}; {points}."
+
+
+def of_surrogates(details: Mapping[str, Any]) -> str:
+    """A sentence to add, if any level has a surrogate."""
+    if not (shares := details.get("surrogate")):
+        return ""
+    (first, left), last = shares[0], shares[-1][0]
+    levels = (
+        f"level {first}" if len(shares) == 1 else f"{len(shares)} levels, from {first} to {last}"
+    )
+    share = f"{100 * left:.2g}%" if left > 1e-6 else "nothing"
+    leaves = f" On level {first} it leaves {share} of the variance." * (left < 0.995)
+    return f" A polynomial surrogate is a control variate on {levels}.{leaves}"
 
 
 def of_budget(setup: Setup, evidence: Evidence, design: Design) -> tuple[str, str | None]:

@@ -18,6 +18,7 @@ from pyuq.planning.stopping import Stop
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request
 from pyuq.sampling.streams import Stream
+from pyuq.surrogates.levels import takes_surrogates
 
 _FEWEST_ON_A_BUDGET = 3  # samples of a term. With two, Student's interval is 13 errors wide.
 
@@ -34,6 +35,8 @@ class Setup:
     keeps_laws: bool  # whether it has bins or moments
     allocate: Callable[[Sequence[Term], float], list[float]] = for_variance
     question: str = ""  # its name, where a run has several
+    surrogates: bool = False  # whether they may serve as control variates
+    short_pilot: int | None = None  # the first level's, for as long as a surrogate may serve
 
     @classmethod
     def checked(
@@ -68,6 +71,13 @@ class Setup:
         stop = Stop.of(model, tolerance, budget, options)
         return cls(model, points, stop, form, max_level, is_capped, fits, keeps_laws)
 
+    def with_surrogates(self, options: Options) -> "Setup":
+        """A distribution comes from the samples themselves, so it cannot do with fewer."""
+        if not (options["surrogate"] and takes_surrogates(self.model)) or self.keeps_laws:
+            return self
+        short_pilot = None if options["pilot"] else tuning.SURROGATE_PILOT
+        return replace(self, surrogates=True, short_pilot=short_pilot)
+
     def asking(self, model: Model, question: Question) -> "Setup":
         """The same choices for one question. `model` has only that question's output."""
         return replace(
@@ -99,9 +109,9 @@ class Setup:
             return finest
         return min(finest, self.points.first + tuning.PILOT_LEVELS - 1) * (self.form == "plain")
 
-    def pilot_size(self, level: int, work: float) -> int:
+    def pilot_size(self, level: int, work: float, is_short: bool = False) -> int:
         """For a level whose samples take `work` each."""
-        count = self.points.pilot(self.model, level)
+        count = self.points.pilot(self.model, level, self.short_pilot if is_short else None)
         if self.keeps_laws:
             count = max(count, min(tuning.FEWEST_FOR_LAWS, self.points.base))
         if self.stop.budget and self.points.base == tuning.PILOT:
@@ -119,7 +129,7 @@ class Setup:
         for level in range(points.first, self.max_level + 1)[: tuning.PILOT_LEVELS]:
             stream = Stream.correction(level, points.first)
             work = stream.work(model)
-            count = sum(points.request(stream, self.pilot_size(level, work)).values())
+            count = sum(points.request(stream, self.pilot_size(level, work, True)).values())
             count = model.hints(level).round_up(count) if stop.budget else count
             spent += count * work
             if stop.budget and counts and spent > stop.limit / 2:

@@ -1,6 +1,7 @@
 """Independent scramblings of the Sobol points, which are called replicates."""
 
 import math
+from dataclasses import replace
 from itertools import count, takewhile
 from typing import Any
 
@@ -25,6 +26,11 @@ def _as_continued(term: Term, count: float, own_fits: bool) -> Term:
         stream = term.stream._replace(coupled=True)
         return term._replace(stream=stream, work=term.work + term.coarse_work, borrowed=0)
     return term._replace(coarse_work=math.inf)
+
+
+def _replicates_needed(term: Term, samples: float) -> float:
+    """The factor on its replicates that does as well as so many `samples` in the present ones."""
+    return (samples / term.samples) ** (1 if term.is_controlled else term.power)
 
 
 class SobolPoints(Points):
@@ -88,11 +94,14 @@ class SobolPoints(Points):
     def _doubled(self, term: Term, samples: float, room: float) -> tuple[int, int]:
         """The replicates and the points in each, or zeros if it is not to double."""
         replicates = max(term.replicates, self.replicates)
-        gain = (samples / term.samples) ** term.power
+        gain = _replicates_needed(term, samples)
         has_all = term.replicates >= replicates and not term.borrowed
         if gain < tuning.DOUBLING_GAIN and has_all and replicates * gain < 4 * self.replicates:
             return 0, 0
-        if samples <= replicates and term.replicates < replicates:
+        singles = 2 * self.replicates - 1 if term.is_controlled else self.replicates
+        if samples <= singles and (
+            not term.replicates or term.samples == term.replicates < singles
+        ):
             fitting = min(
                 math.ceil(samples), term.samples * bool(term.replicates) + room / term.work
             )
@@ -114,7 +123,7 @@ class SobolPoints(Points):
         if term.borrowed or not term.replicates:
             return 0, 0
         each = 1 << (-(-term.samples // term.replicates) - 1).bit_length()
-        wanted = math.ceil(term.replicates * min((samples / term.samples) ** term.power, 2))
+        wanted = math.ceil(term.replicates * min(_replicates_needed(term, samples), 2))
         return int(min(wanted, (term.samples + room / term.work) / each)), each
 
     def _tallies(self, sampler: Sampler, stream: Stream) -> list[Tally]:
@@ -133,4 +142,4 @@ class SobolPoints(Points):
         borrows = sum(one.count for one in coupled) > sum(one.count for one in own)
         found = sampler.summary(Stream(level), [one.fine() for one in coupled] if borrows else own)
         assert found is not None
-        return found, found.samples * borrows
+        return (replace(found, is_borrowed=True), found.samples) if borrows else (found, 0)

@@ -21,17 +21,22 @@ from pyuq.running.method import Method, Unreachable
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators, Tracked
+from pyuq.surrogates.levels import Surrogates
 
 
 class Member(NamedTuple):
-    """`view` names the tallies that `method` reads. With None it reads the whole model's."""
+    """`view` names the tallies that `method` reads. With None it reads the whole model's.
+
+    `converted` makes other samples of those for it, if they are not yet what it needs.
+    """
 
     key: Any
     view: str | None
     method: Method
+    converted: Callable[[Sampler], Sampler] = lambda samples: samples
 
     def samples(self, sampler: Sampler) -> Sampler:
-        return sampler if self.view is None else sampler.view(self.view)
+        return self.converted(sampler if self.view is None else sampler.view(self.view))
 
 
 def method_for(
@@ -61,17 +66,20 @@ class Together(Method):
     def begin(self, model: Model, seed: int, options: Options) -> None:
         self.members, self._views = [], {}
         models = {name: selected(model, name) for name in {one.output for one in self.questions}}
+        surrogates: dict[str, Surrogates | None] = {}
         for question in self.questions:
             own, target = models[question.output], question.target
             asked = {**options, "target": target}
             view = question.output
             if isinstance(target, Exceedance):  # Each threshold has sums of its own.
                 view = f"{view} > {target.threshold!r}"
-            kept = Accumulators.of(asked)
+            method = self.lead.asking(own, question)
+            kept = method.accumulators(asked)
             kept = kept.joined(self._views[view].kept) if view in self._views else kept
             self._views[view] = Tracked(own, own.select, kept)
-            method = self.lead.asking(own, question)
+            method.surrogates = surrogates.get(question.output)
             method.begin(own, seed, asked)
+            surrogates[question.output] = method.surrogates
             self.members.append(Member(question.key, view, method))
 
     def accumulators(self, options: Options) -> Accumulators:

@@ -16,6 +16,7 @@ _PAPERS = {
     ),
     "Ayoul-Guilmard et al.": "Report on MLMC for Time Dependent Problems",
     "Schaden and Ullmann": "On multilevel best linear unbiased estimators",
+    "El Amri, Mycek, Ricci and De Lozzo": "Multilevel Surrogate-based Control Variates",
     "Jansen": "Analysis of variance designs for model output",
     "Mycek and De Lozzo": (
         "Multilevel Monte Carlo covariance estimation for the computation of Sobol' indices"
@@ -179,11 +180,18 @@ def _screening(run: Run) -> Iterator[str]:
 
 def _sensitivity(run: Run) -> Iterator[str]:
     levels = run.levels
-    yield (
-        "It estimated first-order and total Sobol' indices from pick-freeze samples, each of which "
-        "solves the model at two independent points, and once more for each input or group "
-        f"({_cited('Jansen')})."
-    )
+    if run.is_fitted:
+        yield (
+            "It estimated first-order and total Sobol' indices from sparse orthonormal polynomials "
+            "that were fitted to ordinary samples. Each fit was corrected by samples that it had "
+            "not seen, and the variance that it leaves was added to the errors."
+        )
+    else:
+        yield (
+            "It estimated first-order and total Sobol' indices from pick-freeze samples, each of "
+            "which solves the model at two independent points, and once more for each input or "
+            f"group ({_cited('Jansen')})."
+        )
     sampled = [one for one in run.indices if len(one.levels["level"])]
     tables = [one.levels for one in sampled] or [levels]
     if len(counts := set(map(_counts, tables))) == 1:
@@ -194,9 +202,11 @@ def _sensitivity(run: Run) -> Iterator[str]:
         yield f"The indices in the table rest on these samples: {'; '.join(each)}."
     if any(len(one["level"]) > 1 for one in tables):
         yield f"Finer levels enter as corrections ({_cited('Mycek and De Lozzo')})."
-    yield _points(run, tables)
-    yield "Where it helped, a polynomial fitted to the first level served as a control variate."
-    yield _aim(run)
+    if not run.is_analysis or is_sobol(tables[0]):
+        yield _points(run, tables)
+    if not run.is_fitted and run.options.get("call", {}).get("surrogate", True):
+        yield "Where it helped, a polynomial fitted to the first level served as a control variate."
+    yield from [] if run.is_analysis else [_aim(run)]
     yield "Each error is a root-mean-square error, with the bias if corrections were sampled."
     yield run.failed_solves
 
@@ -279,6 +289,12 @@ def _adjustments(run: Run, every: Sequence[Estimator]) -> Iterator[str]:
 
     if count := sum(map(is_weighted, every)):
         yield f"{subject(count)} made with fitted weights on the levels ({_cited('Li and Ware')})."
+    if count := sum("surrogate" in one.details for one in every):
+        yield (
+            f"{subject(count)} made with sparse polynomials as control variates "
+            f"({_cited('El Amri, Mycek, Ricci and De Lozzo')}). Each sample was predicted by a fit "
+            "to other samples, so the surrogate adds no bias."
+        )
     if orders := [one.details["extrapolated"] for one in every if "extrapolated" in one.details]:
         yield (
             f"{subject(len(orders))} extrapolated to a mesh size of zero by Richardson's method, "

@@ -97,6 +97,7 @@ class Run:
     inputs: Mapping[str, np.ndarray] = field(default_factory=dict)  # of the portraits' solves
     solves_level: int = 0  # that those were on
     indices: Sequence[Indices] = ()
+    is_fitted: bool = False  # whether those come from a surrogate, and not from sets of solves
     rates: Sequence[tuple[str, str, float, float, float]] = ()  # name, meaning, value, interval
     findings: Sequence[str] = ()  # of a screening or a probability,
     panels: Sequence[Panel] = ()  # as are these

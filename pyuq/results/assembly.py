@@ -62,7 +62,7 @@ def assemble(
     biases, laws = np.ravel(biases if telescopes else math.nan), Laws(model, raw)
 
     of_levels = level_warnings(model, levels, seen)
-    warnings = [*seen.doubts, *laws.doubts, *of_levels]
+    warnings = [*filter(None, [seen.scarcity]), *seen.doubts, *laws.doubts, *of_levels]
     warnings += [one for one in telescoping_warnings(evidence) if one not in warnings]
     if altered and (value is not None or laws):
         warnings.append(

@@ -26,18 +26,18 @@ def level_warnings(
     if not levels:
         return []
     found = list(model.caveats(levels[-1].level))
-    tails = [one for one in levels if one.kurtosis > HEAVY_TAILS and not _is_rounding(one)]
-    if tails and seen and raw[0].kurtosis <= HEAVY_TAILS:
+    tails = [x for x in levels if x.plain_kurtosis > HEAVY_TAILS and not _is_rounding(x)]
+    if tails and seen and raw[0].plain_kurtosis <= HEAVY_TAILS:
         is_few = Errors(list(map(Measured.of, levels))).effective_samples <= HEAVY_TAILS
         tails *= is_few and not seen.is_probability
     if tails:
-        heavy = max(tails, key=lambda level: level.kurtosis)
+        heavy = max(tails, key=lambda level: level.plain_kurtosis)
         found.append(
-            f"heavy tails: the kurtosis on level {heavy.level} is {heavy.kurtosis:.0f}, so a few "
-            "rare samples carry the variance, and the error bar may be too small"
+            f"heavy tails: the kurtosis on level {heavy.level} is {heavy.plain_kurtosis:.0f}, so a "
+            "few rare samples carry the variance, and the error bar may be too small"
         )
     found += telescoping_warnings(raw)
-    if len(levels) > 3:
+    if len(levels) > 3 and not (seen and seen.controlled):
         rates = fit_rates(levels)
         if rates.intervals["beta"][1] < REGIME_MARGIN:
             found.append(

@@ -7,12 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pyuq.models.pick_freeze import PickFreezeSolves
 from pyuq.results.estimate import Estimate
 from pyuq.results.result import Result
 from pyuq.sampling.failures import solves_by_level
 from pyuq.sampling.sampler import Sampler
-from pyuq.sampling.sets import singles_of
+from pyuq.sampling.sets import in_singles, singles_of
 from pyuq.sampling.streams import Block
 
 R = TypeVar("R", bound=Result)
@@ -93,6 +92,7 @@ def _located(sampler: Sampler) -> tuple[list[dict[str, Any]], dict[str, list[flo
     model = singles_of(sampler.model)
     own_columns = cache(model.input_columns)
     for stream, failure in sorted(found, key=lambda pair: pair[1].sample)[:_LISTED]:
+        stream = in_singles(sampler.model, Block(sampler.seed, stream, 0, 1)).stream
         block = Block(sampler.seed, stream, failure.sample, 1)
         names, values = model.named_inputs(failure.level, block.draws())
         inputs = dict(zip(names[:_MOST_INPUTS], values[0].tolist(), strict=False))
@@ -102,8 +102,6 @@ def _located(sampler: Sampler) -> tuple[list[dict[str, Any]], dict[str, list[flo
         )
         if count := min(model.input_count(failure.level) or 0, _MOST_INPUTS):
             uniforms, columns = block.draws().uniforms(count)[0], own_columns(failure.level)
-            if isinstance(model, PickFreezeSolves):
-                uniforms = model.uniforms(failure.level, block.draws())[0]
             ranks[block] = {x: uniforms[columns[x][0]] for x in inputs if len(columns.get(x, ()))}
     names = list(dict.fromkeys(name for row in ranks.values() for name in row))
     clusters = {}

@@ -7,7 +7,7 @@ from pyuq.sampling.sampler import Sampler
 
 # Others change no number, or are recorded with the run's aim.
 _OPTIONS = ["min_level", "max_level", "pilot", "replicates", "weights", "bins", "moments"]
-_OPTIONS += ["allocation", "max_failures", "max_work", "max_seconds"]
+_OPTIONS += ["allocation", "max_failures", "max_work", "max_seconds", "surrogate"]
 
 
 def recorded_options(sampler: Sampler, options: Options) -> dict[str, Any]:

@@ -78,7 +78,9 @@ def _run(result: Any) -> Run:
     )
     if result.method == "sensitivity":  # Its streams count sets of solves, and not solves.
         model = result.parameters["model"]
-        return replace(run, model=model, solves={}, indices=list(_indices(result)))
+        return replace(
+            run, model=model, solves={}, indices=list(_indices(result)), is_fitted=result._is_fitted
+        )
     return replace(run, **result._reported()) if hasattr(result, "_reported") else run
 
 

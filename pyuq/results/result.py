@@ -117,7 +117,7 @@ class Result(ShownAsTables, ABC):
     @property
     def _seed(self) -> str:
         """For a title. The rows of a user's table came from no seed."""
-        return f", seed {self.seed}" * (self.model != "table")
+        return f", seed {self.seed}" * ("table" not in (self.model, self.parameters.get("model")))
 
     def _title(self) -> str:
         """Of the printed result."""

@@ -11,7 +11,8 @@ import numpy as np
 
 from pyuq.interface.arguments import suggest
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model
+from pyuq.models.pick_freeze import PlainSamples
+from pyuq.models.protocol import Model, model_name
 from pyuq.results.estimate import Estimate
 from pyuq.results.estimates import named_warnings
 from pyuq.results.headline import spare_solves
@@ -79,7 +80,8 @@ class Sensitivity(Result):
         What was asked of each index, and whether the run reached every tolerance. It is NaN with a
         budget, or if an output has none.
     levels, work, seconds, method, model, parameters, seed, version, kernels, warnings
-        As for an `Estimate`. A sample is two solves, and one more for each row of `indices`.
+        As for an `Estimate`. With a surrogate a sample is one solve. A pick-freeze sample is two,
+        and one more for each row of `indices`.
     """
 
     requested_rmse: float
@@ -248,6 +250,11 @@ class Sensitivity(Result):
             lines += ["  The others vary too little or too rarely."] * (stated.size < columns.size)
         return lines
 
+    @property
+    def _is_fitted(self) -> bool:
+        """Whether it comes from ordinary samples and a surrogate, and not from sets of solves."""
+        return self.model.endswith(model_name(PlainSamples))
+
     def _verdict(self) -> list[str]:
         verdict = "converged" if self.converged else "NOT converged"
         return [f"Asked for {self.requested_rmse:.3g} in each: {verdict}."] * (
@@ -264,6 +271,12 @@ class Sensitivity(Result):
         lines += ["", "  " + " ".join([*self._verdict() * (not self._outputs), work])]
         if self.spare_solves:
             lines.append(f"  Spare: {spare_solves(self)}.")
+        if self._is_fitted:
+            lines.append(
+                "  From a polynomial surrogate. Real solves correct it, and bound its error."
+            )
+        elif earlier := self._state.notes.earlier_work:
+            lines.append(f"  From pick-freeze sets, after {earlier:.3g} of work on a surrogate.")
         if self._missing:
             lines.append(f"  There are only pooled indices: {self._missing}.")
         if share := max(self._table.get("failed", ()), default=0):

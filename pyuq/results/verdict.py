@@ -134,7 +134,7 @@ def _without_false_certainty(estimate: Estimate) -> tuple[Estimate, list[str]]:
         arrays[2] = np.maximum(arrays[2], UNSEEN / samples.max())
         error = estimate.standard_error or layout.norm(arrays[2])
         estimate = replace(estimate, _value=value, _arrays=arrays, standard_error=error)
-        if not estimate._table["variance"].any():
+        if not (estimate._table["variance"].any() or "surrogate" in estimate.details):
             bound = estimate._reach(0.95) * arrays[2].max()
             doubts.append(
                 f"all {count} fell on one side of the threshold, so they only show that the other "

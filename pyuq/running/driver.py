@@ -47,8 +47,13 @@ _NOTE_SECONDS = 2.0  # between two notes of the status in a store
 _UNFINISHED = "this is a checkpoint of a run that had not ended"
 
 
-def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
-    """Run `method`, which is known to users as `name`, to its end."""
+def drive(
+    name: str, model: Model, method: Method[R], options: Options, after: Notes | None = None
+) -> Any:
+    """Run `method`, which is known to users as `name`, to its end.
+
+    `after` are the notes of another method that has handed over. Its checkpoint is replaced.
+    """
     if is_limited(options) and not method.aim:
         raise ValueError("max_work and max_seconds limit a run with rmse: leave them out")
     if options["max_failures"]:
@@ -62,11 +67,12 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
         checkpoint = None
         if options["checkpoint"] is not None:
             checkpoint = stack.enter_context(locked(options["checkpoint"]))
-        saved = checkpoint.read() if checkpoint else None
+        saved = checkpoint.read() if checkpoint and not after else None
         seed = saved.seed if saved and options["seed"] is None else options["seed"]
         make, seed, is_new = stack.enter_context(_source(model, seed, options))
         failures = options["max_failures"] or 0.0
         sampler = make(model, seed, options["threads"], options["executor"], max_failures=failures)
+        sampler.notes = after or sampler.notes
         method = method.continuing(saved._state.tallies if saved else (), sampler.stored_streams())
         method.begin(model, seed, options)
         sampler.accumulators = method.accumulators(options)
@@ -74,7 +80,7 @@ def drive(name: str, model: Model, method: Method[R], options: Options) -> Any:
         level = min(stream.levels[0] for stream in run.first)
         # The dry run's solves are not stored, so an expensive solver with a store skips it.
         skips = options["store"] is not None and model.hints(level).one_by_one
-        if is_new and method.affords_dry_run and not skips:
+        if is_new and not after and method.affords_dry_run and not skips:
             model.dry_run(level)
         if options["executor"]:
             model.traits.require(Feature.COPIES, "draw from np.random, or use no executor")

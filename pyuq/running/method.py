@@ -16,6 +16,7 @@ from pyuq.results.verdict import judged
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators
+from pyuq.surrogates.levels import Surrogates
 from pyuq.targets.view import View, linearisation
 
 R = TypeVar("R", bound=Result)
@@ -29,6 +30,7 @@ class Method(ABC, Generic[R]):
     takes_several = False  # whether it takes several targets, and outputs of different shapes
     target: Target  # from `begin` on,
     view: View  # as is this
+    surrogates: Surrogates | None = None  # that it uses. Questions about one output share them.
 
     @property
     def aim(self) -> dict[str, Any]:

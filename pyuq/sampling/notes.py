@@ -24,6 +24,7 @@ class Notes:
     budget: float | None = None
     samples: list[int] | None = None  # that mfmc has planned for each model
     steps: list[dict[str, Any]] = field(default_factory=list)  # of cmlmc, as in its `details`
+    earlier_work: float = 0.0  # of sensitivity: what went into a surrogate that did not fit
     search: dict[str, Any] = field(default_factory=dict)  # of probability, whatever its aim
 
     def account(self, work: float) -> dict[str, Any]:

@@ -100,7 +100,8 @@ class Sampler:
         return self.unit_work(Stream(level))
 
     def work(self) -> float:
-        return math.fsum(t.count * self.unit_work(stream) for stream, t in self.tallies.items())
+        own = (tally.count * self.unit_work(stream) for stream, tally in self.tallies.items())
+        return math.fsum([self.notes.earlier_work, *own])
 
     def unused(self, request: Request | None = None) -> tuple[int, float]:
         """The number and the work of spare solves that neither the tallies nor `request` use."""

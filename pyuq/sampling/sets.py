@@ -1,22 +1,27 @@
 """Makes the samples of `sensitivity`, which are sets of solves, from the single solves."""
 
 from collections.abc import Callable
+from functools import partial
 
-from pyuq.models.pick_freeze import PickFreeze
-from pyuq.models.protocol import Model
+import numpy as np
+
+from pyuq.models.pick_freeze import PickFreeze, PlainSamples
+from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.solving import Solved, attempt
-from pyuq.sampling.streams import Block
+from pyuq.sampling.streams import Block, bundle, cut
 
 
 def singles_of(model: Model) -> Model:
     """The model whose samples are the single solves of this one."""
-    return model.singles if isinstance(model, PickFreeze) else model
+    return model.model if isinstance(model, PickFreeze | PlainSamples) else model
 
 
 def in_singles(model: Model, block: Block) -> Block:
     """The same solves, as a block of `singles_of(model)`."""
-    size = model.solves if isinstance(model, PickFreeze) else 1
-    return Block(block.seed, block.stream, block.start * size, block.count * size, block.replicates)
+    stream, size = block.stream, 1
+    if isinstance(model, PickFreeze):
+        stream, size = stream._replace(sets=model.as_text(stream.level)), model.solves
+    return Block(block.seed, stream, block.start * size, block.count * size, block.replicates)
 
 
 def from_singles(model: Model, solve: Callable[[Block], Solved], block: Block) -> Solved:
@@ -36,7 +41,22 @@ def share_in_a_call(model: Model, share: float) -> float:
     return 1.0 if share and isinstance(model, PickFreeze) else share
 
 
+def _in_parts(model: Model, share: float, block: Block) -> Solved:
+    """A block of sets has more solves than the model takes in one call."""
+    size, counts = block_size(model, block.stream.level), (block.start, block.count)
+    runs = bundle(block.seed, dict.fromkeys(block.streams, counts), lambda _: size)
+    parts, causes, done = [], dict[tuple[int, int], str](), 0
+    for part in (part for run in runs for part in cut(run, size)):
+        parts.append(attempt(model, share, part))
+        causes |= {(done + offset, k): cause for (offset, k), cause in parts[-1].causes.items()}
+        done += part.samples
+    outputs = map(np.concatenate, zip(*(one.outputs for one in parts), strict=True))
+    return Solved(list(outputs), causes, sum(one.seconds for one in parts))
+
+
 def attempt_samples(model: Model, share: float, block: Block) -> Solved:
     """As `attempt`, but each solve of a set fails by itself."""
-    singles, share = singles_of(model), share_in_a_call(model, share)
-    return from_singles(model, lambda part: attempt(singles, share, part), block)
+    solve = _in_parts if isinstance(model, PickFreeze) else attempt
+    return from_singles(
+        model, partial(solve, singles_of(model), share_in_a_call(model, share)), block
+    )

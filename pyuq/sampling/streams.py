@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 from pyuq.interface.errors import SampleError
 from pyuq.models.protocol import Model
 from pyuq.random.draws import Draws
+from pyuq.random.mixed import Mixed
 from pyuq.random.placed import SPAN, Placed, Placement
 from pyuq.random.sobol import POINT_LIMIT
 
@@ -28,6 +29,8 @@ class Stream(NamedTuple):
     With `points`, the text of a `Placement`, they lie where that puts them, which is the same on
     every level. The stream then has only the samples at the ascending indices `picks`, if any are
     given.
+
+    With `sets`, a text of `random/mixed.py`, they are the single solves of pick-freeze sets.
     """
 
     level: int
@@ -36,10 +39,12 @@ class Stream(NamedTuple):
     others: tuple[int, ...] = ()
     points: str = ""
     picks: tuple[int, ...] = ()
+    sets: str = ""
 
     def described(self) -> dict[str, Any]:
         """For JSON. The fields that earlier releases lack are left out where they are empty."""
-        return {k: x for k, x in self._asdict().items() if x or k not in ("points", "picks")}
+        later = "points", "picks", "sets"
+        return {k: x for k, x in self._asdict().items() if x or k not in later}
 
     @classmethod
     def from_description(cls, given: Mapping[str, Any]) -> "Stream":
@@ -115,7 +120,8 @@ class Block:
             indices = self.stream.indices(self.start, self.count)
             return Placed(self.seed, (), indices[0], self.count, points=points, indices=indices)
         name = (0 if self.stream.others else len(levels), *levels)
-        return Draws(
+        kind = partial(Mixed, sets=self.stream.sets) if self.stream.sets else Draws
+        return kind(
             self.seed, name, self.start, self.samples, self.stream.replicate, self.replicates
         )
 

@@ -43,6 +43,7 @@ EXTRAS: dict[str, type] = {
 EXTRAS |= {"first": First, "sketch": Sketch, "failed": FailedInSets}
 _FIRST, _FIRST_VALUES, _NODAL_VALUES = 2**15, 2**20, 2**22
 _SHOWN, _SHOWN_VALUES = 512, 2**14  # that every stream keeps, for a report
+_FITTED_VALUES, _FEWEST_FITTED = 2**18, 512  # that it keeps for a surrogate
 FAILURES_KEPT = 256  # of each stream
 
 
@@ -64,6 +65,7 @@ class Accumulators:
     sketch: bool | None = None  # of each component's law
     threshold: float | None = None  # whose indicator has series of its own, such as "fine over"
     views: Mapping[str, Tracked] = field(default_factory=dict, compare=False)
+    fits: bool = field(default=False, compare=False)  # whether a surrogate may want the samples
 
     @classmethod
     def of(cls, options: Options) -> "Accumulators":
@@ -84,7 +86,8 @@ class Accumulators:
     def settings(self) -> dict[str, Any]:
         """As a checkpoint records them."""
         views = {name: view.kept.settings for name, view in self.views.items()}
-        return vars(self) | {"views": views or None}
+        own = {name: value for name, value in vars(self).items() if name != "fits"}
+        return own | {"views": views or None}
 
     def first_samples(self, components: int, is_replicate: bool, at_nodes: bool = False) -> int:
         """How many samples a stream keeps: enough for a variance, in a few megabytes at most.
@@ -96,6 +99,9 @@ class Accumulators:
             count = max(count, (self.first or 0) // 32)
         if at_nodes and (self.bins or self.moments):
             count = max(_NODAL_VALUES // components, 256, count)
+        if self.fits:
+            of_a_field = min(_FEWEST_FITTED, _NODAL_VALUES // components)
+            count = max(count, min(_FIRST, _FITTED_VALUES // components), of_a_field)
         if not self.views:
             count = max(count, min(_SHOWN, _SHOWN_VALUES // components))
         return count // 16 if is_replicate else count
@@ -167,8 +173,13 @@ class Tally:
         return replace(self, series=series, extras=extras, failed=self.failed_solves("fine"))
 
     def __add__(self, other: "Tally") -> "Tally":
-        """A checkpoint of an earlier release may lack first samples or views. It then gets none."""
-        later = {k: x for k, x in other.extras.items() if k in self.extras or k[:5] != "first"}
+        """A checkpoint may have kept fewer first samples, or no views. It then gets no more."""
+        whole = {
+            name
+            for name, extra in self.extras.items()
+            if isinstance(extra, First) and len(extra.values) == self.count
+        }
+        later = {k: x for k, x in other.extras.items() if k in whole or k[:5] != "first"}
         return Tally(
             _merged(self.series, other.series, lambda *both: Moments.pool(both)),
             self.seconds + other.seconds,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,27 @@ from numpy.typing import ArrayLike
 from pyuq.stats.moments import Moments
 
 RESOLVED = 3  # standard errors from zero at which a mean stands out of its noise
+
+
+class Uncontrolled(NamedTuple):
+    """A term as it would be without its control variate, and what is known of that variate."""
+
+    summary: "Summary"
+    kurtosis: float  # as `Level.kurtosis` gives it
+    # At each point: the squared size that a missed sample may have, and a squared error that the
+    # control variate may have added
+    jumps: np.ndarray
+    bounds: np.ndarray
+    fall: float = math.inf  # the most that the term's variance should be, over the level below's
+    is_estimate: bool = True  # False if the samples mean nothing without the control variate
+
+    def part(self, index: int) -> "Uncontrolled":
+        own, jumps, bounds = self.summary.part(index), self.jumps[[index]], self.bounds[[index]]
+        return self._replace(summary=own, kurtosis=own.kurtosis, jumps=jumps, bounds=bounds)
+
+    def affine(self, scale: ArrayLike, shift: ArrayLike) -> "Uncontrolled":
+        jumps, bounds = (one * np.square(scale) for one in (self.jumps, self.bounds))
+        return self._replace(summary=self.summary.affine(scale, shift), jumps=jumps, bounds=bounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +47,7 @@ class Summary:
     pointwise_error_variance: np.ndarray  # the variance of `mean`
     error_third: float = math.nan  # the third central moment of a scalar's `mean`
     everywhere: bool = False
+    before: Uncontrolled | None = None  # if a control variate has been taken off
 
     @classmethod
     def of(
@@ -51,15 +73,16 @@ class Summary:
     def part(self, index: int) -> "Summary":
         """One component."""
         moments = Moments(self.moments.count, self.moments.sums[:, [index]])
-        return Summary(moments, np.ones(1), self.pointwise_error_variance[[index]])
+        error, before = self.pointwise_error_variance[[index]], self.before
+        return Summary(moments, np.ones(1), error, before=before and before.part(index))
 
     def affine(self, scale: ArrayLike, shift: ArrayLike = 0.0) -> "Summary":
         """That of `scale` x + `shift`."""
         error = self.pointwise_error_variance * np.square(scale)
         third = self.error_third * float(np.ravel(scale)[0]) ** 3
-        return Summary(
-            self.moments.affine(scale, shift), self.weights, error, third, self.everywhere
-        )
+        moments, before = self.moments.affine(scale, shift), self.before
+        before = before and before.affine(scale, shift)
+        return Summary(moments, self.weights, error, third, self.everywhere, before)
 
     def integral(self, values: np.ndarray) -> float:
         if self.everywhere:
@@ -135,6 +158,8 @@ class Level:
     extras: Mapping[str, Any]  # as in a tally
     named: bool = False  # whether the components are outputs in their own right
     tallies: Sequence[Any] = ()  # that it summarises
+    is_borrowed: bool = False  # whether any of those are the fine halves of corrections
+    instead_of: Sequence["Level"] = ()  # the terms up to this level, if a sum leaves those out
 
     @cached_property
     def copies_coarse(self) -> bool:
@@ -197,6 +222,18 @@ class Level:
         if self.square is None or math.isnan(bound):
             return bound
         return min(bound, 1 + float(self.square.central(2)[0]) / self.correction.variance**2)
+
+    @property
+    def plain_kurtosis(self) -> float:
+        """Without a control variate. Small residuals often have long tails, which do no harm."""
+        return self.correction.before.kurtosis if self.correction.before else self.kurtosis
+
+    @property
+    def variance_left(self) -> float:
+        """The share of the term's variance that a control variate leaves, in its worst output."""
+        pairs = ((one.correction, one.correction.before) for one in self.outputs)
+        shares = (x.variance / y.summary.variance for x, y in pairs if y and y.summary.variance)
+        return max(shares, default=1.0)
 
     @property
     def fine_kurtosis(self) -> float:

@@ -1,5 +1,6 @@
 """What a store says of its model and its last run, so that `analyze` needs no solver."""
 
+from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -9,16 +10,42 @@ from pyuq.interface.target import Tolerance
 from pyuq.models.protocol import Model, block_size
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.storing.database import Database
+from pyuq.surrogates.levels import takes_surrogates
 
-_OPTIONS = ("bins", "moments", "max_failures", "max_level", "max_work", "max_seconds", "weights")
+_OPTIONS: tuple[str, ...] = (
+    "bins",
+    "moments",
+    "max_failures",
+    "max_level",
+    "max_work",
+    "max_seconds",
+    "weights",
+)
+_OPTIONS += ("pilot", "surrogate")
 
 
-def note_model(database: Database, model: Model, set_size: int) -> None:
-    """`set_size` is the number of solves in a sample, which is more than 1 for `sensitivity`."""
+def note_model(database: Database, model: Model) -> None:
     lacks = {feature.name: reason for feature, reason in model.traits.lacks.items()}
     traits = vars(model.traits) | {"lacks": lacks}
-    facts = {"traits": traits, "finest_level": model.finest_level, "set_size": set_size}
+    facts = {"traits": traits, "finest_level": model.finest_level}
     database.note("model", facts)
+
+
+def note_marginals(database: Database, model: Model) -> None:
+    """What a surrogate needs to know of the inputs. Inputs with one distribution share a table."""
+    if takes_surrogates(model):
+        tables: dict[bytes, int] = {}
+        laws = [
+            tables.setdefault(x.astype("<f4").tobytes(), len(tables)) for x in model.marginals()
+        ]
+        own = model.input_columns(min(2, model.finest_level))
+        columns = {name: [k for k in x.tolist() if k < len(laws)] for name, x in own.items()}
+        known = {name: x for name, x in columns.items() if x}
+        is_whole = len(known) == sum(len(x) > 0 for x in own.values())
+        texts = [b64encode(table).decode() for table in tables]
+        database.note(
+            "marginals", {"tables": texts, "laws": laws, "columns": known if is_whole else {}}
+        )
 
 
 def note_level(database: Database, model: Model, level: int) -> None:
@@ -54,7 +81,8 @@ def last_run(
     The `requests` are kept because they decide the order in which sums were rounded.
     """
     counts = {stream: tally.count for stream, tally in sampler.tallies.items()}
-    if not counts.keys() <= numbers.keys():  # Some samples came from a checkpoint alone.
+    # Some samples came from a checkpoint alone, or are sets of solves.
+    if not counts.keys() <= numbers.keys() or sampler.model.hints(0).solves > 1:
         counts = {}
     questions = getattr(method, "questions", None)
     return {

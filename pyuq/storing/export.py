@@ -34,6 +34,7 @@ def _label(stream: Stream) -> str:
         return f"level {stream.level}, " + (f"density {number}" if number else "search")
     levels = " and ".join(map(str, stream.levels))
     kind = "joint " if stream.others else "" if stream.replicate is None else "Sobol "
+    kind += "pick-freeze " * bool(stream.sets)
     replicate = "" if stream.replicate is None else f", replicate {stream.replicate}"
     return f"{kind}level{'s' * (len(stream.levels) > 1)} {levels}{replicate}"
 

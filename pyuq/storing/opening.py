@@ -3,15 +3,17 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from pyuq.interface.errors import Pending, SampleError
+from pyuq.models.pick_freeze import PickFreeze
 from pyuq.models.protocol import DeferredModel, Model, model_name
 from pyuq.models.traits import Feature
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.sets import singles_of
 from pyuq.sampling.streams import Stream
-from pyuq.storing.access import writing
+from pyuq.storing.access import reading, writing
 from pyuq.storing.database import Database
 from pyuq.storing.identity import claim
 from pyuq.storing.offline import PENDING, RESULTS, OfflineSampler, put_table_away
@@ -26,12 +28,21 @@ OFFLINE_STORE = "samples.db"
 Opened = tuple[Callable[..., Sampler], int, bool]
 
 
+def _holds_sets(database: Database) -> bool:
+    return database.has_solves and database.about("run")["model"] == model_name(PickFreeze)
+
+
+def holds_sets(path: PathLike) -> bool:
+    """Whether it is a store of `sensitivity` from version 0.2.0, which takes no single solves."""
+    if not (file := Path(path).expanduser()).is_file() or not file.stat().st_size:
+        return False
+    with reading(file) as database:
+        return _holds_sets(database)
+
+
 def _stored_model(database: Database, model: Model) -> Model:
     """A store holds single solves. Up to version 0.2.0, `sensitivity` stored whole sets."""
-    holds_samples = database.has_solves and database.about("run")["model"] == model_name(
-        type(model)
-    )
-    return model if holds_samples else singles_of(model)
+    return model if _holds_sets(database) and isinstance(model, PickFreeze) else singles_of(model)
 
 
 def _inherited(database: Database, later_note: str) -> dict[Stream, int]:

@@ -25,7 +25,7 @@ from pyuq.sampling.solving import Solved, are_too_many, too_many
 from pyuq.sampling.streams import Block, Stream
 from pyuq.sampling.tally import Tally
 from pyuq.storing.database import Database, Solve, unpacked
-from pyuq.storing.description import last_run, note_level, note_model
+from pyuq.storing.description import last_run, note_level, note_marginals, note_model
 from pyuq.storing.identity import describe
 
 _SURE = 1e-6  # the chance that luck alone makes failures look too many
@@ -107,7 +107,9 @@ class StoringSampler(PiecewiseSampler):
         return set(self.database.levels)
 
     def _describe(self, level: int, inputs: list[str]) -> None:
-        note_model(self.database, self.stored, self.model.hints(level).solves)
+        note_model(self.database, self.stored)
+        if self.stored.hints(level).solves == 1 and not self.database.about("marginals"):
+            note_marginals(self.database, self.stored)
         note_level(self.database, self.stored, level)
         describe(self.database, self.stored, level, inputs)
 

@@ -88,7 +88,8 @@ class Expansion:
 
         A group is a mask of the inputs. The shape is (1 + 2 × groups, terms).
         """
-        present = self.degrees > 0
+        present, width = self.degrees > 0, self.degrees.shape[1]
+        groups = np.pad(groups[:, :width], ((0, 0), (0, max(width - groups.shape[1], 0))))
         has_any = np.array([present[:, group].any(axis=1) for group in groups])
         has_others = np.array([present[:, ~group].any(axis=1) for group in groups])
         return np.vstack([present.any(axis=1), has_any & ~has_others, has_any])

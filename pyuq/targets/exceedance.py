@@ -9,6 +9,10 @@ from pyuq.models.protocol import Model
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.summaries import summarise
 from pyuq.stats.levels import Level, Summary
+from pyuq.surrogates.expansion import Expansion
+from pyuq.surrogates.levels import Side
+from pyuq.surrogates.virtual import repeated_means, virtual_values
+from pyuq.targets.controlled import Control, Known
 from pyuq.targets.influence import Linearised
 
 
@@ -61,3 +65,17 @@ def _change(term: Level) -> Level:
         return term
     parts = [tally.series["change"] for tally in term.tallies]
     return replace(term, correction=Summary.of(parts, term.fine.weights, term.fine.everywhere))
+
+
+class OfExceedance(Control):
+    is_smooth = False
+
+    def __init__(self, threshold: float) -> None:
+        self._threshold = threshold
+
+    def known(self, fit: Expansion, seed: int, count: int) -> Known:
+        values = virtual_values(fit, seed, count)
+        return Known(repeated_means(values > self._threshold), 1.0)
+
+    def differences(self, side: Side) -> Sequence[np.ndarray]:
+        return [(side.real > self._threshold).astype(float) - (side.predicted > self._threshold)]

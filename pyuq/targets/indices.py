@@ -2,21 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from pyuq.accuracy import tuning
 from pyuq.models.pick_freeze import PickFreeze, products
 from pyuq.models.protocol import Model
+from pyuq.sampling.sets import in_singles
 from pyuq.sampling.streams import Block, Stream, cut
-from pyuq.stats.chaos import MOST_INPUTS, Expansion
 from pyuq.stats.levels import Level
+from pyuq.surrogates.basis import Basis
+from pyuq.surrogates.expansion import Expansion
+from pyuq.surrogates.fitting import FOLDS, cross_fit
+from pyuq.surrogates.latest import Latest
+from pyuq.surrogates.levels import Surrogates
+from pyuq.surrogates.samples import Samples
 from pyuq.targets.influence import Linearised, Successes, sides, total, transformed
 
 Array = np.ndarray
-_FITTED = 1200  # solves that each expansion is fitted to, at most
-_USEFUL = 0.1  # the share of the variance that an expansion may leave
-_UNIFORM_KURTOSIS = 2.3  # An input with more is taken to be nearer to normal than to uniform.
+# The share of the variance that a surrogate may leave, and the share that needs no more terms
+_USEFUL, _ENOUGH = 0.1, 1e-12
+_AT_ONCE = 1024  # sets that a surrogate is evaluated on
 ROUNDING = 1e-14  # An output whose deviation is under this share of its mean does not vary.
 RESOLVED_VARIANCE = 0.25  # the relative standard error under which a variance counts as known
 # An output that depends on one input alone has the same indices in every sample. The variance's own
@@ -32,35 +40,26 @@ def with_unseen(first: Level, where: Array) -> Level:
     return replace(first, fine=own, correction=own)
 
 
-class _Control(NamedTuple):
-    expansion: Expansion
-    exact: Array  # the means of its products
-    sums: dict[int, tuple[int, Array, Array]]  # by replicate: a count, their sum, and the first
-
-
 class Indices:
-    """On the first level, a polynomial's products are a control variate, for no further solves.
+    """With `surrogates`, a fit's products are a control variate on the first level."""
 
-    It is fitted to one half of the replicates and serves the other, so it adds no bias. Its
-    exact means are over all inputs, so it is not used once a solve on that level has failed.
-    """
-
-    def __init__(self, model: PickFreeze, seed: int) -> None:
-        self._model, self._seed = model, seed
+    def __init__(self, model: PickFreeze, surrogates: Surrogates | None = None) -> None:
+        self._model, self._surrogates = model, surrogates
         self._width = 2 * model.solves - 3  # of the products
-        self._controls: dict[Any, _Control | None] = {}
+        self._latest = Latest()
 
     def __call__(self, model: Model, levels: Sequence[Level]) -> Linearised:
         parts = [[self._products(level, side) for side in sides(level)] for level in levels]
-        fits = self._model.input_count(levels[0].level) <= 2 * MOST_INPUTS
-        if fits and self._model.keeps_values and not any(one.failed for one in levels[0].tallies):
-            parts[0] = [self._controlled(levels[0], *parts[0][0])]
+        if controlled := self._controlled(levels[0], *parts[0][0]):
+            parts[0] = [controlled]
         whole: Any = sum(
             sign * means.mean(axis=0)
             for one in parts
             for sign, (_, means) in zip((1, -1), one, strict=False)
         )
-        variance = abs(whole[0]) or np.inf
+        # A variance that is lost in the corrections' noise would make every ratio huge.
+        noise = sum(one.correction.pointwise_error_variance[0] for one in levels[1:])
+        variance = max(abs(whole[0]), noise**0.5) or np.inf
         if self._model.keeps_values and variance < (ROUNDING * levels[-1].fine.mean[-1]) ** 2:
             variance = np.inf
         ratios = whole / variance
@@ -71,7 +70,7 @@ class Indices:
             for values in pair
         )
         is_known = total(levels)[1][0] < (RESOLVED_VARIANCE * variance) ** 2
-        is_exact = is_known and spread < 1e-12 * variance
+        is_exact = is_known and spread < 1e-12 * variance < np.inf
 
         def influence(values: Array) -> Array:
             found = np.zeros((len(values), model.layout(0).size))
@@ -86,7 +85,7 @@ class Indices:
             )
             for level, one in zip(levels, parts, strict=True)
         ]
-        if is_exact and not any(self._controls.values()):
+        if is_exact and not controlled:
             entries = np.arange(model.layout(0).size)
             found[0] = with_unseen(found[0], (entries > 0) & (entries < self._width))
         return Linearised(levels, found)
@@ -96,73 +95,51 @@ class Indices:
         means = np.array([part.mean for part in own.moments])
         return own.completed(own.first[:, : self._width], means[:, : self._width])
 
-    def _points(self, block: Block) -> Array:
-        """Shape (solves, samples, inputs)."""
-        a, b = self._model.points(block.stream.level, block.draws())
-        return np.where(self._model.masks(block.stream.level)[:, None], b, a)
-
-    def _fitted(self, level: Level, replicates: range, count: int) -> _Control | None:
-        blocks = [Block(self._seed, Stream(level.level, False, k), 0, count) for k in replicates]
-        points = np.concatenate(list(map(self._points, blocks)), axis=1)
-        kept = [
-            level.tallies[k].extras["first fine"].values[:count, self._width :] for k in replicates
-        ]
-        values = np.concatenate(kept).T
-        checked = np.arange(values.shape[1]) >= values.shape[1] * 3 // 4
-        expansion = Expansion.fitted(
-            self._normal(level.level),
-            points.reshape(values.size, -1),
-            values.ravel(),
-            np.tile(checked, len(values)),
+    def _controlled(self, level: Level, first: Array, means: Array) -> tuple[Array, Array] | None:
+        """The first level's `_products`, if a surrogate serves."""
+        sets, surrogates = self._model, self._surrogates
+        kept = (
+            Samples.kept(sets, surrogates.seed, level) if surrogates and sets.keeps_values else None
         )
-        if expansion.unexplained > _USEFUL:
+        if not (surrogates and kept and len(kept) >= tuning.FEWEST_CONTROLLED):
             return None
-        return _Control(expansion, expansion.variances(self._model.masks(level.level)[2:]), {})
+        prefix = kept.first(max(tuning.FITTED_FOR_INDICES // 2 // sets.solves, 1))
+        fit = self._latest("fit", prefix.counts, partial(self._fitted, surrogates.bases, prefix))
+        if fit is None:
+            return None
+        whole = replace(kept, counts=tuple(one.count for one in level.tallies))
+        rows, own = self._latest(
+            "rows", (whole.counts, fit), partial(self._control, fit, kept, whole)
+        )
+        return first - rows, means - own
 
-    def _normal(self, level: int) -> tuple[bool, ...]:
-        """Whether each uniform makes an input with tails. Those of paths and fields do."""
-        inner, draws = self._model.model, Block(0, Stream(level, False, 0), 0, 256).draws()
-        names, values = inner.named_inputs(level, draws)
-        centred = values - values.mean(axis=0)
-        tails = np.mean(centred**4, axis=0) > _UNIFORM_KURTOSIS * np.mean(centred**2, axis=0) ** 2
-        normal = np.ones(inner.input_count(level) or 0, bool)
-        for name, columns in inner.input_columns(level).items():
-            if name in names:
-                normal[columns] = tails[names.index(name)]
-        return tuple(normal.tolist())
+    def _points(self, block: Block, width: int) -> Array:
+        """The leading uniforms of each solve, with the solves of a set in turn."""
+        count = min(width, self._model.model.input_count(block.stream.level) or 0)
+        points = in_singles(self._model, block).draws().uniforms(count)
+        return np.pad(points, ((0, 0), (0, width - count)), constant_values=0.5)
 
-    def _controlled(self, level: Level, first: Array, means: Array) -> tuple[Array, Array]:
-        half = level.replicates // 2
-        kept = [len(tally.extras["first fine"].values) for tally in level.tallies]
-        count = min(*kept, max(_FITTED // (half * self._model.solves), 1))
-        if half * count < 8:
-            return first, means
-        halves = range(half), range(half, level.replicates)
-        firsts, means = np.split(first.copy(), np.cumsum(kept)[:-1]), means.copy()
-        for fitted, served in (halves, halves[::-1]):
-            if (key := (level.level, fitted, count)) not in self._controls:
-                self._controls[key] = self._fitted(level, fitted, count)
-            for k in served if (control := self._controls[key]) else ():
-                assert control
-                added, early = self._sums(
-                    control, Stream(level.level, False, k), level.tallies[k].count, kept[k]
-                )
-                firsts[k] -= early - control.exact
-                means[k] -= added / level.tallies[k].count - control.exact
-        return np.concatenate(firsts), means
+    def _fitted(self, bases: Sequence[Basis], samples: Samples) -> Expansion | None:
+        points = np.concatenate([self._points(x, len(bases[0].laws)) for x in samples.blocks()])
+        folds = np.repeat(samples.folds, self._model.solves)
+        values = samples.values[:, self._width :].reshape(-1, 1)
+        fit = cross_fit(bases, points, values, folds, 1.0, _ENOUGH)
+        left = np.var(values - fit(points, folds))
+        inputs = self._model.model.input_count(samples.term.level) or 0
+        return fit if left < _USEFUL * values.var() and fit.reach <= inputs else None
 
-    def _sums(
-        self, control: _Control, stream: Stream, count: int, kept: int
-    ) -> tuple[Array, Array]:
-        """Of the control's products over a replicate's samples, and those of its first."""
-        size, replicate = 1024, stream.replicate or 0
-        empty = 0, np.zeros(self._width), np.empty((0, self._width))
-        done, added, early = control.sums.get(replicate, empty)
-        for block in cut(Block(self._seed, stream, done, count - done), size):
-            points = self._points(block)
-            values = control.expansion(points.reshape(-1, points.shape[2]))
-            own = products(values.reshape(len(points), -1, 1), np.ones(1))
-            added, early = added + own.sum(axis=0), np.vstack([early, own[: kept - len(early)]])
-            if block.count == size:  # Only whole blocks are kept, so that a restart has these bits.
-                control.sums[replicate] = block.start + size, added, early
-        return added, early
+    def _control(self, fit: Expansion, kept: Samples, whole: Samples) -> tuple[Array, Array]:
+        """A fit's products less their exact means, for the `kept` sets and in each replicate."""
+        sets, rows, means = self._model, [], []
+        parts = fit.parts(sets.masks(kept.term.level)[2:])
+        exact = np.einsum("pt,tf->fp", parts, fit.coefficients[..., 0] ** 2)
+        for replicate, count in enumerate(whole.counts):
+            stream, fold, total = Stream(kept.term.level, False, replicate), replicate % FOLDS, 0
+            for block in cut(Block(kept.seed, stream, 0, count), _AT_ONCE):
+                folds = np.full(block.count * sets.solves, fold, np.int32)
+                values = fit(self._points(block, fit.reach), folds).reshape(-1, sets.solves, 1)
+                own = products(values.swapaxes(0, 1), np.ones(1)) - exact[fold]
+                rows.append(own[: max(kept.counts[replicate] - block.start, 0)].copy())
+                total += own.sum(axis=0)
+            means.append(total / count)
+        return np.concatenate(rows), np.array(means)

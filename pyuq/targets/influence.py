@@ -9,6 +9,7 @@ import numpy as np
 from pyuq.models.protocol import Model
 from pyuq.stats.levels import Level, Summary
 from pyuq.stats.moments import Moments
+from pyuq.surrogates.samples import refined
 
 Array = np.ndarray
 
@@ -18,17 +19,26 @@ class Linearised:
     """The terms of a sum, as the question that a run answers sees them."""
 
     raw: Sequence[Level]  # the output's own
-    levels: Sequence[Level]  # of the statistic's influence function; for the mean they are `raw`
+    levels: Sequence[
+        Level
+    ]  # of the statistic's influence function, which for the mean is the output
     doubts: tuple[str, ...] = ()
+    scarcity: str | None = None  # a doubt that the first term has samples enough for its error
     obstacle: str | None = None  # why more samples may never meet a tolerance
     is_probability: bool = False
     changes: Sequence[Level] = ()  # that the bias test reads in the place of `levels`
     clearance: float = 0.0  # of a threshold that no sample has crossed, from the nearest one
     tail: float = 1.0  # the share of the samples that decide the statistic
+    is_mean: bool = False
+
+    @classmethod
+    def of_mean(cls, levels: Sequence[Level]) -> "Linearised":
+        return cls(levels, levels, is_mean=True)
 
     @property
-    def is_mean(self) -> bool:
-        return self.levels is self.raw
+    def controlled(self) -> list[Level]:
+        """The terms that have a surrogate as a control variate."""
+        return [one for one in self.levels if one.correction.before]
 
     @property
     def tested(self) -> Sequence[Level]:
@@ -138,12 +148,6 @@ class Successes:
         return mean + np.nan_to_num(first - mean) / share, mean + gaps * len(gaps)
 
 
-def refined(model: Model, level: Level, coarse: Array) -> Array:
-    """Rows on the coarse grid of `level`, on its own."""
-    shape = model.layout(level.level - 1).shape
-    return model.refine(coarse.reshape(-1, *shape), level.level - 1).reshape(len(coarse), -1)
-
-
 def summary(samples: Array, means: Array, count: int, like: Summary) -> Summary:
     """`means` are each replicate's, of all `count` samples. Other moments are from `samples`."""
     sums = Moments.of(np.ascontiguousarray(samples)).sums * (count / len(samples))
@@ -155,20 +159,26 @@ def summary(samples: Array, means: Array, count: int, like: Summary) -> Summary:
     )
 
 
+def squared_norms(level: Level, samples: Array) -> Moments | None:
+    """`Level.square`, for other samples of its correction."""
+    if level.coarse is None or level.fine.weights.size == 1 or level.fine.everywhere:
+        return None
+    return Moments.of(np.einsum("ij,ij,j->i", samples, samples, level.fine.weights)[:, None])
+
+
 def transformed(model: Model, level: Level, parts: Sequence[tuple[Array, Array]]) -> Level:
     """For each of its `sides`, `parts` has the function's first values and replicates' means."""
-    weights, count = level.fine.weights, level.samples
+    count = level.samples
     fine = summary(*parts[0], count, level.fine)
     if level.coarse is None:
         return replace(level, correction=fine, fine=fine, extras={})
-    samples, means = (one - refined(model, level, two) for one, two in zip(*parts, strict=True))
-    square = np.einsum("ij,ij,j->i", samples, samples, weights)[:, None]
+    samples, means = (x - refined(model, level.level, y) for x, y in zip(*parts, strict=True))
     return replace(
         level,
         correction=summary(samples, means, count, level.fine),
         fine=fine,
         coarse=summary(*parts[1], count, level.coarse),
-        square=Moments.of(square) if weights.size > 1 and not level.fine.everywhere else None,
+        square=squared_norms(level, samples),
         extras={},
     )
 

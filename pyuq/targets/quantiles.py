@@ -20,7 +20,11 @@ from pyuq.models.protocol import Model
 from pyuq.stats.levels import RESOLVED, Level, Summary
 from pyuq.stats.rates import FEWEST_BEYOND
 from pyuq.stats.sketch import CENTROIDS, FIELD_CENTROIDS, Sketch
+from pyuq.surrogates.expansion import Expansion
+from pyuq.surrogates.levels import Side
+from pyuq.surrogates.virtual import repeated_means, virtual_values
 from pyuq.targets import ranks
+from pyuq.targets.controlled import Control, Known
 from pyuq.targets.influence import Linearised, Successes, sides, transformed
 from pyuq.targets.measure import BLIND, GAP
 from pyuq.targets.ranks import Resolution, influences
@@ -101,8 +105,13 @@ class Quantiles:
         terms = [self._unless_blind(first.level, levels[0]), *(one.level for one in rest)]
         is_sure = (self._tail * level.samples >= tuning.GAP_SAMPLES for level in levels)
         in_gap = any(one.is_moved for one in compress(found, is_sure))
-        doubts = self._doubts(levels, first.tail)
-        return Linearised(levels, terms, doubts, GAP if in_gap else None, tail=first.tail)
+        count, scarcity = self._tail * levels[0].samples, None
+        if count < FEWEST_BEYOND:
+            scarcity = (
+                f"only about {count:.2g} samples lie beyond the quantile, so its error is unsure"
+            )
+        doubts, obstacle = self._doubts(levels, first.tail), GAP if in_gap else None
+        return Linearised(levels, terms, doubts, scarcity, obstacle, tail=first.tail)
 
     def _best(self, model: Model, level: Level) -> _Term:
         """Near a gap or a kink, a narrow fit may have the smaller error."""
@@ -154,11 +163,6 @@ class Quantiles:
         return replace(first, correction=replace(own, pointwise_error_variance=errors))
 
     def _doubts(self, levels: Sequence[Level], tail: float) -> tuple[str, ...]:
-        count = self._tail * levels[0].samples
-        if count < FEWEST_BEYOND:
-            return (
-                f"only about {count:.2g} samples lie beyond the quantile, so its error is unsure",
-            )
         if max((tail * level.samples for level in levels[1:]), default=BLIND) < BLIND:
             return (
                 "the corrections have too few samples beyond the quantile, so this assumes that "
@@ -166,3 +170,28 @@ class Quantiles:
                 f"give the first correction {math.ceil(tuning.TAIL_SIGHTINGS / tail):,} samples",
             )
         return ()
+
+
+class OfQuantiles(Control):
+    """The predictions are ranked as the solves are, so the error of a wide fit cancels too."""
+
+    def __init__(self, share: float, is_cvar: bool) -> None:
+        self._share, self._is_cvar = share, is_cvar
+        self.tail = 1 - share if is_cvar else min(share, 1 - share)
+
+    def known(self, fit: Expansion, seed: int, count: int) -> Known:
+        values, share = virtual_values(fit, seed, count), self._share
+        reach = min(2 * math.sqrt(share * (1 - share) / len(values)), share / 2, (1 - share) / 2)
+        low, at, high = np.quantile(values, [share - reach, share, share + reach], axis=0)
+        if self._is_cvar:
+            means = at + repeated_means(np.maximum(values - at, 0)) / self.tail
+            return Known(means, values.std(axis=0) / self.tail)
+        means = repeated_means(values.clip(low, high)) / (2 * reach)
+        return Known(at + (means - means.mean(axis=(0, 1))), (high - low) / (2 * reach))
+
+    def differences(self, side: Side) -> Sequence[Array]:
+        count, rule = len(side.real), ranks.cvar if self._is_cvar else ranks.quantile
+        weightings = [partial(rule, self._share, Resolution(count), stretch) for stretch in (1, 2)]
+        masses = np.full((1, count), 1 / count)
+        real, predicted = (influences(x.T, masses, weightings)[0] for x in side[:2])
+        return [(one - other).T for one, other in zip(real, predicted, strict=True)]

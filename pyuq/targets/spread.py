@@ -7,7 +7,11 @@ import numpy as np
 
 from pyuq.models.protocol import Model
 from pyuq.stats.levels import Level, Summary
+from pyuq.surrogates.expansion import Expansion
+from pyuq.surrogates.levels import Side
+from pyuq.targets.controlled import Control, Known
 from pyuq.targets.influence import (
+    Linearisation,
     Linearised,
     Successes,
     running_sums,
@@ -51,14 +55,29 @@ def variance(model: Model, raw: Sequence[Level]) -> Linearised:
     return Linearised(raw, levels)
 
 
+class OfVariance(Control):
+    """Squares are taken about the surrogate's mean, which is then corrected."""
+
+    def known(self, fit: Expansion, seed: int, count: int) -> Known:
+        return Known(fit.variances[:, None])
+
+    def differences(self, side: Side) -> Sequence[np.ndarray]:
+        means = side.fit.means[side.folds]
+        residuals = side.real - side.predicted
+        # Each fit is moved to the one estimate of the mean, so that all have the same centre.
+        centre, count = np.mean(means + residuals, axis=0), len(means)
+        squares = (side.real - centre) ** 2 - (side.predicted - means) ** 2
+        return [squares + residuals.var(axis=0) / (count - 1)]
+
+
 def root_slope(variances: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Of the root. Where a variance is lost in its error, the root's error is that error's root."""
     root = np.sqrt(np.maximum(variances, np.sqrt(np.abs(errors)) / 2))
     return np.divide(0.5, root, np.zeros_like(root), where=root > 0)
 
 
-def deviation(model: Model, raw: Sequence[Level]) -> Linearised:
-    levels = variance(model, raw).levels
+def deviation(of_variance: Linearisation, model: Model, raw: Sequence[Level]) -> Linearised:
+    levels = of_variance(model, raw).levels
     value, error = total(levels)
     if not model.layout(levels[0].level).is_field:
         return Linearised(raw, shifted(levels, root_slope(value, error), np.sqrt(value.clip(0))))

@@ -176,6 +176,20 @@ experiments:
   kinked: {<<: *ranked, family: kinked}
   skewed: {<<: *ranked, family: skewed}
   switched: {<<: *ranked, family: switched}
+  smooth-indices: {<<: *ranked, family: smooth}
+  noisy-indices: {<<: *ranked, family: noisy}
+  rare-step: {<<: *ranked, family: rare_step}
+
+  # The rules for surrogates were fitted on draws 0 to 9.
+  smooth-output: &fits
+    kind: surrogates
+    shape: smooth
+    statistics: {smoke: [mean], laptop: &all [mean, std, quantile, cvar, exceedance], paper: *all}
+    draws: {smoke: [800], laptop: [800, 801], paper: [800, 801, 802, 803, 804, 805]}
+    seeds: {smoke: 2, laptop: 30, paper: 400}
+  kinked-output: {<<: *fits, shape: kinked}
+  jumping-output: {<<: *fits, shape: jumping}
+  noisy-output: {<<: *fits, shape: noisy}
 
   # The rules for these were fitted on draws 0 to 3 and 600.
   smooth: &mixed
@@ -240,8 +254,13 @@ figures:
   targets:
     kind: calibration
     experiments: &targets
-      [variance, std, quantile, cvar, exceedance, ishigami, kinked, skewed, switched]
+      [variance, std, quantile, cvar, exceedance, ishigami, kinked, skewed, switched,
+       smooth-indices, noisy-indices, rare-step]
     caption: The same for other statistics than the mean, and for the worst of a problem's Sobol' indices.
+  surrogates:
+    kind: calibration
+    experiments: &surrogates [smooth-output, kinked-output, jumping-output, noisy-output]
+    caption: The same for outputs of 2 to 50 inputs, on which a surrogate helps much, a little or not at all.
   fields:
     kind: calibration
     experiments: &fields [smooth, growth, front, contact, ringing]
@@ -256,6 +275,7 @@ tables:
   known: {<<: *table, experiments: *known-cases}
   built-in: {<<: *table, experiments: *built-in}
   targets: {<<: *table, experiments: *targets}
+  surrogates: {<<: *table, experiments: *surrogates}
   fields: {<<: *table, experiments: *fields}
   budgets:
     kind: budgets
@@ -280,6 +300,9 @@ claims:
   - {<<: *claim, experiments: *fields, claim: Several statistics from one run meet theirs at every point}
   - {<<: *claim, experiments: *fields, quantity: coverage, relation: at least, published: 0.95,
      margin: 0.05, claim: And their 95% bounds cover at every point}
+  - {<<: *claim, experiments: *surrogates, claim: With surrogates the tolerance holds too}
+  - {<<: *claim, experiments: *surrogates, quantity: coverage, relation: at least, published: 0.95,
+     margin: 0.05, claim: And the 95% bounds cover with surrogates}
   - &work
     <<: *claim
     experiments:

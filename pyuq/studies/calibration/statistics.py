@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -223,11 +224,34 @@ def _switched(rng: Rng) -> Ranked:
     return _product(lambda u: 1 + jump * ((u < at) - at), jump**2 * at * (1 - at))
 
 
+def _nearly_smooth(flaw: Literal["none", "noise", "jump"], rng: Rng) -> Ranked:
+    """It has 2 to 50 inputs. The last has up to 5% of the variance, and has the `flaw`."""
+    count = round(between(rng, 2, 50))
+    sizes = rng.uniform(0.05, 0.3) * np.arange(1.0, count + 1) ** -rng.uniform(0.5, 2)
+    sizes[-1] = math.sqrt(between(rng, 1e-3, 0.05) * np.sum(sizes[:-1] ** 2))
+    rates, rare = rng.uniform(0.1, 2, count), between(rng, 0.005, 0.1)
+    means = np.expm1(rates) / rates
+    deviations = np.sqrt(np.expm1(2 * rates) / (2 * rates) - means**2)
+
+    def factors(u: Array) -> Array:
+        standard = (np.exp(rates * u) - means) / deviations
+        if flaw == "noise":
+            standard[:, -1] = math.sqrt(2) * np.sin(2000 * math.pi * u[:, -1])
+        elif flaw == "jump":
+            standard[:, -1] = ((u[:, -1] < rare) - rare) / math.sqrt(rare * (1 - rare))
+        return 1 + sizes * standard
+
+    return _product(factors, sizes**2)
+
+
 FUNCTIONS: dict[str, Callable[[Rng], Ranked]] = {
     "ishigami": lambda rng: ishigami(rng.uniform(2, 8), rng.uniform(0.02, 0.15)),
     "kinked": _kinked,
     "skewed": _skewed,
     "switched": _switched,
+    "smooth": partial(_nearly_smooth, "none"),
+    "noisy": partial(_nearly_smooth, "noise"),
+    "rare_step": partial(_nearly_smooth, "jump"),
 }
 
 
