@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyuq.plots.style import COLOURS, literal, panels, save
+from pyuq.plots.style import COLOURS, literal, panels, save, styled_for
 from pyuq.system.files import PathLike
 
 
@@ -19,7 +19,8 @@ def plot_allocation(
     places = np.arange(len(names))
     colours = [COLOURS[0] if samples else "0.7" for samples in plan.samples]
     counts = [f" {samples:,} samples" if samples else " left out" for samples in plan.samples]
-    with panels(1, 2, (3.9, 1.2 + 0.3 * len(names)), sharey=True) as (figure, ((left, right),)):
+    size = (3.9, 1.2 + 0.3 * len(names))
+    with styled_for(path), panels(1, 2, size, sharey=True) as (figure, ((left, right),)):
         left.barh(places, np.abs(correlations), color=colours)
         left.set_yticks(places, [literal(name) for name in names])
         left.set(xlabel="|correlation| with the trusted model", xlim=(0, 1))

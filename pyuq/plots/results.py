@@ -1,5 +1,6 @@
 """The picture of one estimate or screening."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -19,6 +20,7 @@ from pyuq.plots.style import (
     GUIDE,
     Panel,
     caption,
+    is_for_paper,
     legend_below,
     level_axis,
     literal,
@@ -27,6 +29,7 @@ from pyuq.plots.style import (
     panels,
     rate_label,
     save,
+    styled_for,
 )
 from pyuq.stats.rates import Rates
 from pyuq.stats.table import Table
@@ -34,11 +37,13 @@ from pyuq.system.files import PathLike
 
 
 def draw_panels(title: str, parts: list[Panel], path: PathLike | None) -> Figure:
-    rows = 1 if len(parts) < 4 else max(2, -(-len(parts) // 4))
-    with panels(rows, -(-len(parts) // rows)) as (figure, axes):
+    most_columns = 3 if is_for_paper(path) else 4
+    rows = 1 if len(parts) < 4 else max(2, -(-len(parts) // most_columns))
+    with styled_for(path), panels(rows, -(-len(parts) // rows)) as (figure, axes):
         for panel, (heading, draw) in zip(axes.flat, parts, strict=False):
             draw(panel)
-            panel.set_title(heading)
+            is_narrow = is_for_paper(path) and axes.shape[1] > 2 and "$" not in heading
+            panel.set_title(textwrap.fill(heading, 32) if is_narrow else heading)
         for panel in axes.flat[len(parts) :]:
             panel.remove()
         lines = (caption(line, 52 * axes.shape[1]) for line in title.splitlines() if line)

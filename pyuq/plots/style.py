@@ -5,6 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -63,6 +64,42 @@ _SETTINGS: Any = {
     "text.parse_math": True,
 }
 
+# A PDF is drawn at the size at which a journal prints it, so that its text needs no scaling.
+ONE_COLUMN, TWO_COLUMNS = 3.5, 7.0  # inches, or 89 and 178 mm
+_WIDEST_IN_ONE_COLUMN = 5.5  # inches on the screen
+_PAPER_SETTINGS: Any = {
+    "font.size": 7,
+    "axes.titlesize": 7,
+    "axes.linewidth": 0.6,
+    "grid.linewidth": 0.6,
+    "legend.fontsize": 6,
+    "lines.linewidth": 1,
+    "lines.markersize": 3,
+    "pdf.fonttype": 42,  # TrueType. Many journals refuse the default, Type 3.
+}
+_is_for_paper = ContextVar("is_for_paper", default=False)
+
+
+def is_for_paper(path: PathLike | None) -> bool:
+    return path is not None and Path(path).suffix.lower() == ".pdf"
+
+
+@contextmanager
+def styled_for(path: PathLike | None) -> Iterator[None]:
+    """Figures that are drawn inside this get the size and the fonts that suit this file."""
+    token = _is_for_paper.set(is_for_paper(path))
+    try:
+        yield
+    finally:
+        _is_for_paper.reset(token)
+
+
+def _on_paper(width: float, height: float) -> tuple[float, float]:
+    """The size in print. Labels and legends need room, so the height shrinks no more than text."""
+    column = ONE_COLUMN if width <= _WIDEST_IN_ONE_COLUMN else TWO_COLUMNS
+    text_scale = _PAPER_SETTINGS["font.size"] / _SETTINGS["font.size"]
+    return column, height * max(column / width, text_scale)
+
 
 def look(index: int) -> dict[str, Any]:
     """The colour and the marker of a figure's series number `index`."""
@@ -76,6 +113,9 @@ def look_of(name: str, index: int = 0) -> dict[str, Any]:
 
 def headed(figure: Figure, lines: Sequence[str]) -> Figure:
     """With room made above it for a heading, so that it can be understood by itself."""
+    if _is_for_paper.get():  # `save` moves it into the file's properties.
+        figure.suptitle(literal("\n".join(lines)))
+        return figure
     width, height = figure.get_size_inches()
     text = "\n".join(textwrap.fill(literal(line), int(15.5 * width)) for line in lines)
     figure.suptitle(text, x=0.01, horizontalalignment="left", fontsize=8, color="0.25")
@@ -97,10 +137,12 @@ def caption(text: str, width: int = 44) -> str:
 def panels(
     rows: int, columns: int, size: tuple[float, float] = (3.9, 3.0), **options: Any
 ) -> Iterator[tuple[Figure, np.ndarray]]:
-    """A figure and its axes, shape (rows, columns). `size` is each panel's, in inches."""
+    """A figure and its axes, shape (rows, columns). `size` is a panel's inches on a screen."""
     plt.draw_if_interactive()  # This loads the backend, whose own settings the context would undo.
-    with plt.rc_context(_SETTINGS):
-        inches = (size[0] * columns, size[1] * rows)
+    inches, settings = (size[0] * columns, size[1] * rows), _SETTINGS
+    if _is_for_paper.get():
+        inches, settings = _on_paper(*inches), settings | _PAPER_SETTINGS
+    with plt.rc_context(settings):
         figure, axes = plt.subplots(
             rows, columns, figsize=inches, layout="constrained", squeeze=False, **options
         )
@@ -116,7 +158,8 @@ def rate_label(name: str, value: float) -> str:
 
 def legend_below(axes: Axes, columns: int = 2) -> None:
     """Under the x axis's label, however tall the axes are."""
-    under = axes.transAxes + ScaledTranslation(0, -0.45, axes.figure.dpi_scale_trans)
+    drop = 0.05 * plt.rcParams["font.size"]  # inches
+    under = axes.transAxes + ScaledTranslation(0, -drop, axes.figure.dpi_scale_trans)
     place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": under}
     axes.legend(loc="upper center", ncols=columns, columnspacing=1, **place)
 
@@ -142,7 +185,9 @@ def log_axis(axes: Axes, ticks: ArrayLike, label: str, digits: int = 6) -> None:
 
 def tolerance_axis(axes: Axes, tolerances: Sequence[float]) -> None:
     log_axis(axes, tolerances, r"requested RMSE $\varepsilon$")
-    if len(tolerances) > 4:
+    if len(tolerances) > 4 and _is_for_paper.get():
+        axes.tick_params("x", labelsize=6, labelrotation=45)
+    elif len(tolerances) > 4:
         axes.tick_params("x", labelsize=7 if len(tolerances) < 7 else 6)
 
 
@@ -187,17 +232,24 @@ def guide(axes: Axes, x: ArrayLike, y: ArrayLike, label: str) -> None:
     )
 
 
-def save(figure: Figure, *paths: PathLike) -> None:
-    """Write the figure in the format that each path's ending names, and close it."""
+def save(figure: Figure, path: PathLike) -> None:
+    """Write the figure in the format that the path's ending names, and close it.
+
+    A PDF shows no heading, since a paper has a caption. The heading becomes the file's title.
+    """
     try:
-        for path in paths:
-            ending = Path(path).suffix[1:].lower()
-            if ending not in ("png", "pdf", "svg"):
-                raise ValueError(f"a figure's name must end in .png, .pdf or .svg, not {path!s}")
-            image = io.BytesIO()
+        ending, image = Path(path).suffix[1:].lower(), io.BytesIO()
+        if ending not in ("png", "pdf", "svg"):
+            raise ValueError(f"a figure's name must end in .png, .pdf or .svg, not {path!s}")
+        if ending == "pdf":
+            title = figure.get_suptitle().replace("\n", " ").replace(r"\$", "$")
+            figure.suptitle("", visible=False, in_layout=False)
+            with plt.rc_context(_SETTINGS | _PAPER_SETTINGS):
+                properties = {"Title": title, "CreationDate": None}
+                figure.savefig(image, format="pdf", dpi=300, metadata=properties)
+        else:
             figure.savefig(image, format=ending, dpi=160)
-            figure.set_layout_engine("none")  # Laying out takes as long as drawing: do it once.
-            write_whole(path, image.getvalue())
+        write_whole(path, image.getvalue())
     finally:
         plt.close(figure)
 

@@ -67,7 +67,11 @@ class Result(ShownAsTables, ABC):
         raise ValueError("a .vtu file is for an estimate on a Mesh: name this one .nc")
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Draw the result. With a `path`, save the picture there and do not leave it open."""
+        """Draw the result. With a `path`, save the figure there and close it.
+
+        The name may end in .png, .svg or .pdf. A PDF is made for a paper: it has a journal's column
+        width, embedded TrueType fonts, and no heading.
+        """
         from pyuq.plots.results import draw_panels
 
         if not len(self._table["level"]):

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pyuq.plots.style import COLOURS, GUIDE, literal, log_scale, panels, save
+from pyuq.plots.style import COLOURS, GUIDE, literal, log_scale, panels, save, styled_for
 from pyuq.series.burn_in import burn_in_curves
 from pyuq.series.sampled_signal import Signal
 from pyuq.system.files import PathLike
@@ -27,7 +27,10 @@ def plot_averages(averages: Mapping[str, Average], clock: str, path: PathLike | 
         averages
     )
     shown, clock = varying[:_MOST_SIGNALS], literal(clock)
-    with panels(len(shown), 3, (3.9, 2.4), width_ratios=[2, 1.2, 1]) as (figure, axes):
+    with (
+        styled_for(path),
+        panels(len(shown), 3, (3.9, 2.4), width_ratios=[2, 1.2, 1]) as (figure, axes),
+    ):
         for (left, middle, right), name in zip(axes, shown, strict=True):
             own, signals = averages[name], averages[name]._signals
             if max(max(values.max(), -values.min()) for _, values in signals) > _VAST:
@@ -42,8 +45,8 @@ def plot_averages(averages: Mapping[str, Average], clock: str, path: PathLike | 
             left.set(xlabel=clock, ylabel=literal(name))
             middle.set_xlabel(clock)
         axes[0, 0].set_title("Signal; the burn-in is shaded")
-        axes[0, 1].set_title(f"Running mean, and the {100 * own.confidence:g}% interval")
-        axes[0, 2].set_title("What the burn-in minimises")
+        axes[0, 1].set_title(f"Running mean, {100 * own.confidence:g}% interval")
+        axes[0, 2].set_title("Burn-in search")
         if axes[0, 2].get_legend_handles_labels()[0]:
             axes[0, 2].legend()
         if len(varying) > len(shown):
@@ -98,7 +101,7 @@ def _running_panel(axes: Axes, signals: Sequence[Signal], average: Average) -> N
 def _search_panel(axes: Axes, signals: Sequence[Signal], average: Average) -> None:
     start, end = average.window
     burn_ins, curves = burn_in_curves([s.between(start - average.burn_in, end) for s in signals])
-    for curve, label in zip(curves, ("of independent values", "with correlation"), strict=True):
+    for curve, label in zip(curves, ("raw values", "smoothed"), strict=True):
         axes.plot(burn_ins, np.where(curve > 0, curve, np.nan), label=label)
     axes.axvline(average.burn_in, **GUIDE)
     axes.set(xlabel="burn-in", ylabel="variance of the mean")

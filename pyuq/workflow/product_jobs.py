@@ -17,10 +17,12 @@ class FigureJob(Job):
     evidence: Evidence
 
     def perform(self, executor: Executor | None) -> Iterator[str]:
-        from pyuq.plots.style import headed, save
+        from pyuq.plots.style import headed, save, styled_for
 
-        figure = headed(self.figure.draw(self.evidence), self.heading)
-        save(figure, self.output, Path(self.output).with_suffix(".pdf"))
+        for path in (Path(self.output), Path(self.output).with_suffix(".pdf")):
+            with styled_for(path):
+                figure = headed(self.figure.draw(self.evidence), self.heading)
+            save(figure, path)
         yield f"wrote {self.output}"
 
 

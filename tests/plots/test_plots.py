@@ -1,3 +1,4 @@
+import re
 from itertools import permutations, product
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyuq
 from pyuq.models.layout import Layout
 from pyuq.plots.meshes import visible_faces
 from pyuq.plots.outputs import cell_edges, output_panel
+from pyuq.plots.results import draw_panels
 from pyuq.plots.statistics import Portrait, Shown, scatter_panels
 
 
@@ -21,7 +23,7 @@ def test_uneven_cells_are_drawn_between_their_own_edges():
     np.testing.assert_allclose(corners, np.dstack(np.meshgrid(x, y)), atol=1e-12)
 
 
-def test_points_that_are_no_cell_centres_are_parted_halfway():
+def test_points_that_are_no_cell_centres_are_separated_halfway():
     layout = Layout({"x": np.array([0.0, 1, 4])}, np.ones(3))
     assert cell_edges(layout, 0).tolist() == [-0.5, 0.5, 2.5, 5.5]
 
@@ -98,3 +100,26 @@ def test_a_picture_names_the_solver_and_gives_each_output_its_axes_and_unit():
         pyplot.close(figure)
         assert figure.get_suptitle().splitlines()[0] == "mc of rod, seed 1"
         assert [getattr(axes, f"get_{axis}label")() for axes in figure.axes] == labels
+
+
+@pytest.mark.parametrize(("count", "inches"), [(1, 3.5), (2, 7), (12, 7)])
+def test_a_pdf_has_a_columns_width_truetype_fonts_and_no_heading(tmp_path, count, inches):
+    parts = [("A panel", lambda axes: axes.set_xlabel(r"$\ell$"))] * count
+    with pyplot.rc_context({"pdf.compression": 0}):
+        draw_panels("ZZ top", parts, tmp_path / "a.pdf")
+    pdf = (tmp_path / "a.pdf").read_bytes()
+    assert float(re.search(rb"/MediaBox \[ 0 0 (\S+)", pdf)[1]) == 72 * inches
+    assert b"/FontFile2" in pdf
+    assert b"/Type3" not in pdf
+    assert set(re.findall(rb"/F\d+ (\S+) Tf", pdf)) == {b"7"}
+    assert b"/Title (ZZ top)" in pdf
+    # The embedded fonts map each letter that is drawn to its code point.
+    drawn = {chr(int(x, 16)) for x in re.findall(rb"\[<(\w{4})>", pdf)}
+    assert "A" in drawn
+    assert "Z" not in drawn
+
+
+def test_a_png_keeps_its_heading_and_size_after_a_pdf(tmp_path):
+    for name in ("a.pdf", "a.png"):
+        figure = draw_panels("A heading", [("A panel", lambda axes: None)], tmp_path / name)
+    assert (figure.get_suptitle(), figure.get_figwidth()) == ("A heading", 3.9)

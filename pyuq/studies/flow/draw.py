@@ -99,7 +99,7 @@ def burn_in_figure(
         for colour, (members, (burn_ins, (curve, _))) in zip(COLOURS, curves.items(), strict=False):
             variances.plot(burn_ins, curve, color=colour, label=f"mean of {members}")
             variances.plot(burn_ins[curve.argmin()], curve.min(), "o", color=colour)
-        variances.set(title="(c) Variance over window, and its least", xlabel="burn-in")
+        variances.set(title="(c) Variance / window", xlabel="burn-in")
         variances.set(yscale="log", ylabel="variance / values left")
         legend_below(variances)
     return figure

@@ -126,6 +126,7 @@ def distance_figure(record: Record) -> Figure:
             axes.set_xlabel(label)
             axes.margins(x=0.2)
         spread = np.array(record["spread"])[::-1]
+        log_axis(row[0], spread, names["spread"], digits=2)
         guide(row[0], spread, 0.7 * record["mc"]["distance"][-1] * spread / spread[0], "slope 1")
         work, distance = (record["mc"][name][-3:] for name in ("work", "distance"))
         guide(row[1], work, 0.7 * distance[-1] * (work / work[-1]) ** (-1 / 3), "−1/3")

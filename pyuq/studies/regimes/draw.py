@@ -75,7 +75,7 @@ def _costs(axes: Axes, row: Row) -> None:
             height = np.exp(np.mean(np.log(costs[-3:] * last**power))) / 5
             guide(axes, last, height * last**-power, rf"$\varepsilon^{{-{power:g}}}$")
     tolerance_axis(axes, tolerances.tolist())
-    axes.tick_params("x", labelsize=9 if len(tolerances) < 8 else 7)
+    axes.tick_params("x", labelsize="medium" if len(tolerances) < 8 else "small")
     axes.set(yscale="log", ylabel="cost, in solves on level 0", title=literal(row.label))
     axes.set_xlim(tolerances[0] * 1.25, tolerances[-1] / 1.6)
     axes.legend(handles=keys, loc="upper left")
