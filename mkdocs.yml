@@ -49,14 +49,16 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - I have a program:
-      - Write a case file: case-files.md
+      - Start with a case file: case-files.md
       - Run CalculiX, ngspice or OpenFOAM: real-solvers.md
       - Wrap a solver in Python: own-model.md
       - Use an expensive solver: how-to/expensive-solver.md
       - Budgets, stores and failed solves: expensive-solvers.md
       - Fields on a mesh: meshes.md
       - Run on a cluster: cluster.md
+      - Call pyuq from a Snakefile: how-to/snakemake.md
   - I have an equation:
+      - Start with an example: how-to/equation.md
       - Equations from formulas: equations.md
       - Built-in models:
           - models.md
@@ -67,11 +69,13 @@ nav:
           - models/oscillators.md
           - models/rectangle-flow.md
   - I have runs already:
+      - Start with an example: how-to/existing-runs.md
       - Statistics of a table or a store: analyze.md
       - Average a time series: how-to/time-series.md
       - Time averages in detail: time-averages.md
       - Data files: own-data.md
   - I want the papers:
+      - Start with one study: how-to/papers.md
       - Results and claims: gallery.md
       - The workflow: workflow.md
   - Inputs, statistics and reports:

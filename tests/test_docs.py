@@ -1,20 +1,28 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import math
+import os
 import re
 import runpy
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from launching import finish
 from matplotlib import pyplot
+from scipy import stats
 
+import pyuq
 from pyuq.workflow.plan import Plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 OLD_LINKS = runpy.run_path(str(ROOT / "scripts" / "old_links.py"))
-LESSONS = [page for page in PAGES if "tutorial" in page.name or "how-to" in page.parts]
+HOW_TO = ROOT / "docs" / "how-to"
+LESSONS = [ROOT / "docs" / "tutorial.md", HOW_TO / "expensive-solver.md", HOW_TO / "time-series.md"]
 
 
 def blocks(page, language):
@@ -25,7 +33,7 @@ EXAMPLES = {  # Those that start ranks or workers are run beside the tests of th
     f"{page.name}-{index}": code
     for page in PAGES
     for index, code in enumerate(blocks(page, "python"))
-    if "executor=" not in code and page not in LESSONS
+    if "executor=" not in code and page not in LESSONS and page.parent != HOW_TO
 }
 
 
@@ -52,6 +60,67 @@ def test_a_lesson_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys, c
             assert (status, ": converged" in output) == (0, True), output
         else:
             assert "mean" in cli(*words[1:]).stdout
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch):
+    """Does what a page says: saves the files that it names, and runs its code and its commands."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+
+    def run(text):
+        names = {}
+        pattern = r"(?:`(\S+)`:\n\n)?^```(\w+)\n(.*?)^```"
+        for file, language, code in re.findall(pattern, text, re.DOTALL | re.MULTILINE):
+            if file:
+                Path(file).write_text(code)
+            elif language == "python":
+                exec(code, names)
+            elif language == "sh":
+                subprocess.run(["bash", "-ec", code], check=True, timeout=300)
+
+    return run
+
+
+def assert_reported(name, output, exact):
+    mean = pyuq.load(f"{name}.nc")[output, "mean"]
+    assert abs(mean.value - exact) < mean.total_error(0.999) < 0.02 * exact
+    assert "Provenance" in Path(f"{name}.html").read_text()
+
+
+def test_from_a_program_to_a_report(follow):
+    first_section = (ROOT / "docs" / "case-files.md").read_text().split("\n## ")[1]
+    follow(first_section.replace("pyuq run ", "pyuq run --seed 1 "))
+    variance = math.log(1 + (0.2 / 1.2) ** 2)
+    rate = stats.lognorm(math.sqrt(variance), scale=1.2 * math.exp(-variance / 2))
+    assert_reported("cooling", "final", 20 + 60 * rate.expect(lambda k: math.exp(-k)))
+
+
+def test_from_an_equation_to_a_report(follow):
+    follow((HOW_TO / "equation.md").read_text())
+    assert_reported("cooling", "end", 20 + 60 * (math.exp(-0.8) - math.exp(-1.2)) / 0.4)
+
+
+def test_from_a_table_to_a_report(follow):
+    follow((HOW_TO / "existing-runs.md").read_text())
+    assert_reported("stress", "stress", 200)
+
+
+@pytest.mark.long
+def test_from_a_paper_to_its_verdicts(follow):
+    follow((HOW_TO / "papers.md").read_text())
+    assert "reproduced" in set(pd.read_csv("results/averages/claims.csv")["verdict"])
+    assert "averages/figures/spring.pdf" in Path("results/index.html").read_text()
+
+
+@pytest.mark.long
+def test_a_users_snakefile_runs_and_resumes_from_its_checkpoints(follow):
+    follow((HOW_TO / "snakemake.md").read_text())
+    summary = pd.read_csv("results/summary.csv")
+    exact = 10 * math.log(1.1 / 0.9) / 0.2 / summary["depth"] ** 3
+    assert (abs(summary["mean"] - exact) < 3 * 0.002).all()
+    assert pyuq.load("results/beam-1.0.nc").details["work"]["earlier run"] > 0
+    assert Path("results/beam-1.2.html").exists()
 
 
 def test_the_readmes_commands_run(cli):
