@@ -25,6 +25,7 @@ _SYNONYMS |= dict.fromkeys(("low", "lower", "minimum", "bounds", "range", "from"
 _SYNONYMS |= dict.fromkeys(("high", "upper", "maximum", "to"), "max")
 _SYNONYMS |= {"mu": "mean", "average": "mean", "cv": "cov", "peak": "mode"}
 _STATED = ("mean", "std", "cov", "min", "max")
+_OTHER_FORMS = {"uniform": "min and max, or else ", "expon": "mean alone, or else "}
 _POSITIVE = ("lognorm", "gamma", "weibull_min")
 _STEP = 1e-4  # of the differences that fit a law with bounds
 _FIT = 1e-7  # in standard deviations: how closely a law with bounds must have the stated moments
@@ -143,14 +144,17 @@ def _needs(name: str, given: Mapping[str, float], *keys: str, also: Sequence[str
     if not {*keys} <= present <= {*keys, *also}:
         listed = " and ".join(filter(None, [", ".join(keys[:-1]), keys[-1]]))
         extra = f", and may have {' and '.join(also)}" if also else ""
-        raise ValueError(f"a {name} law needs {listed}{extra}, but this has {list(given)}")
+        other = _OTHER_FORMS.get(_NAMES.get(name, name), "") if "std" in keys else ""
+        raise ValueError(f"the {name} law needs {other}{listed}{extra}, but this has {list(given)}")
 
 
 def _from_statement(name: str, family: Any, given: dict[str, float], text: str) -> Any:
     low, high = given.get("min", -math.inf), given.get("max", math.inf)
     if family.name == "loguniform" or (family.name == "uniform" and "mean" not in given):
         _needs(name, given, "min", "max")
-        return family(low, high - low) if family.name == "uniform" else family(low, high)
+        if family.name == "uniform":  # With keywords, its description cannot be taken for a range.
+            return family(loc=low, scale=_short(high - low))
+        return family(low, high)
     if family.name == "triang":
         _needs(name, given, "min", "mode", "max")
         return family(_short((given["mode"] - low) / (high - low)), low, high - low)

@@ -18,6 +18,7 @@ from pyuq.models.convergence import Convergence, convergence, size
 from pyuq.models.own import decks
 from pyuq.models.own.base import OwnModel
 from pyuq.models.own.program import ProgramModel
+from pyuq.models.own.readers.base import Solve
 from pyuq.models.protocol import WHITE_NOISE, Model, check_model
 from pyuq.random.chosen import medians
 from pyuq.system.files import PathLike
@@ -186,6 +187,7 @@ def check(model: Model | PathLike, *, max_level: int | None = None) -> Check:
         warnings.warn(doubt, StatisticsWarning, stacklevel=2)
     names, inputs = model.named_inputs(0, medians(model.input_count(0) or 0))
     filled = [decks.filled(program, level) for level in levels] if program else []
+    given = [x for k in levels for x in _given(program, k, folders[k])] if program else []
     return Check(
         inputs=dict(zip(names[: -1 if program else None], inputs[0].tolist(), strict=False)),
         levels=table.rename_axis("level"),
@@ -196,7 +198,7 @@ def check(model: Model | PathLike, *, max_level: int | None = None) -> Check:
         decks=[{name: texts[1] for name, texts in one.items()} for one in filled],
         folders=folders if program else [],
         warnings=doubts,
-        _given=[x for k in levels for x in _given(program, k, folders[k])] if program else [],
+        _given=[*given, *_remarks(program, folders[0])] if program else [],
         _fields=[name for name, part in layout.outputs.items() if part.is_field],
     )
 
@@ -252,6 +254,13 @@ def _given(model: ProgramModel, level: int, folder: Path) -> Iterator[str]:
                 len(shown) > _MOST_LINES
             )
     yield ""
+
+
+def _remarks(model: ProgramModel, folder: Path) -> Iterator[str]:
+    """What was guessed in reading the outputs of level 0."""
+    solve, readers = Solve(folder, model._values.at_medians(0)), model._runner.outputs.readers
+    remarks = [f"{name}: {text}" for name, one in readers.items() if (text := one.remark(solve))]
+    yield from [*remarks, ""] if remarks else ()
 
 
 def _proposed_order(found: list[Convergence]) -> float | None:

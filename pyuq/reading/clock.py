@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from pyuq.reading.header import bare
+from pyuq.reading.header import bare, name_and_unit
 from pyuq.reading.history import History, last_iterations, probes, wall_clocks
 from pyuq.reading.table import Table
 
@@ -52,7 +52,13 @@ def _needed(history: History) -> int:
     return history.clocks[0]
 
 
-def _rises(table: Table, column: int) -> bool:
+def is_capital_t(table: Table, column: int) -> bool:
+    """Such a column may be a time or a temperature, unless its unit is seconds."""
+    name, unit = name_and_unit(table.names[column])
+    return name == "T" and not re.fullmatch(r"[munp]?s(ec)?", unit)
+
+
+def rises(table: Table, column: int) -> bool:
     """Whether a column increases, apart from restarts. It may stand still for a few rows."""
     steps = np.diff(table.values[:_SAMPLED, column])
     ups, others = int(np.sum(steps > 0)), int(np.sum(~(steps >= 0)))
@@ -63,7 +69,7 @@ def _counts_rows(table: Table, column: int) -> bool:
     name = bare(table.names[column])
     unnamed_index = column == 0 and not name and any(table.names)
     named = name in _COUNTERS or _OTHER_COUNTERS.fullmatch(name)
-    return bool(named or unnamed_index) and _rises(table, column)
+    return bool(named or unnamed_index) and rises(table, column)
 
 
 def _counts_evenly(table: Table, column: int) -> bool:
@@ -74,14 +80,16 @@ def _counts_evenly(table: Table, column: int) -> bool:
 
 def _find_clock(table: Table, counters: list[int], walls: list[int]) -> int | None:
     names = ["" if own in walls else bare(name) for own, name in enumerate(table.names)]
+    if any(name_and_unit(name)[0] == "t" for name in table.names):  # Then T is no time.
+        names = ["" if is_capital_t(table, own) else name for own, name in enumerate(names)]
     for name in (*_TIMES, *_COUNTERS):
         for column in (column for column, own in enumerate(names) if own == name):
             # T may be a temperature, and a time step may be its length.
-            if name in _TIMES[:-1] or (name == "t" and column == 0) or _rises(table, column):
+            if name in _TIMES[:-1] or (name == "t" and column == 0) or rises(table, column):
                 return column
     numeric = [column for column in table.numeric_columns() if column not in walls]
     named = [column for column in counters if names[column]]
     leading = [column for column in numeric[:2] if column in named or column not in counters]
-    if len(numeric) > 1 and leading and _rises(table, leading[0]):
+    if len(numeric) > 1 and leading and rises(table, leading[0]):
         return leading[0]
     return named[0] if named else None

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyuq.reading.programs import calculix
+from pyuq.reading.programs import calculix, gmsh
 
 
 class MeshFile(NamedTuple):
@@ -49,7 +49,10 @@ def _through_meshio(path: Path) -> Any:
         raise ValueError(f"{path}: its name shows no format of a mesh, such as .vtu, .msh or .frd")
     for name in sorted(formats, key="gmsh".__ne__):
         try:
-            return meshio._helpers.reader_map[name](str(path))
+            found = meshio._helpers.reader_map[name](str(path))
+            if name == "gmsh":
+                gmsh.put_in_order(path, found)
+            return found
         except (Exception, SystemExit) as error:  # A damaged file can raise anything.
             causes.append(f"as {name} ({type(error).__name__}: {error})")
     raise ValueError(f"{path}: meshio cannot read it {' or '.join(causes)}")

@@ -208,7 +208,8 @@ class Rows:
 
     def _end_before(self, line: Line, cause: str) -> None:
         message = f"{self.source.unit} {line.number} {cause}, so the table was ended before it"
-        warnings.warn(f"{self.source.path}: {message}", stacklevel=2)
+        if self.source.given.warns_of_end:
+            warnings.warn(f"{self.source.path}: {message}", stacklevel=2)
 
     def _add_cells(self, rows: Sequence[tuple[Line, list[str]]]) -> None:
         width, values, decimal = len(self.names), array("d"), self.decimal or "."

@@ -1,11 +1,14 @@
 """Finds numbers in a program's log, after a label or by a regular expression."""
 
+import json
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from pyuq.reading.limits import MOST_BYTES
 from pyuq.reading.numbers import parse_number
 from pyuq.reading.text import check_size, evident_encoding
+from pyuq.reading.units import contradicts, differ_in_scale, is_rescaled, plain_unit
 
 # Fortran leaves the letter out of an exponent of three digits, and prints stars for an overflow.
 _EXPONENT = r"(?:[edq][-+]?\d+|(?<=\d)[-+]\d{3}(?![\d.]))"
@@ -16,6 +19,12 @@ _BETWEEN = re.compile(r"""["']?([ \t]*[\[(][^\])\n]*[\])]+)?(?:[ \t]*\.{2,})?[ \
 _WORD_BEFORE = re.compile(r"(?<![\w.])[^\W\d][\w.]*[ /-]\Z")
 _ASSIGNS = re.compile(r"[ \t]*(=|:\s)")
 _FAILED = re.compile(r"(failed|null|none|n/a|undefined|error)\b|$", re.IGNORECASE | re.MULTILINE)
+# What may follow the start of a number and change its value: 1.5 E-3, 1.5 x 10^-3, 0x1.8 and 1.2.3
+_GOES_ON = re.compile(r"[.:/]\d|[ \t]+[eEdD][-+]\d|[ \t]*[x×*·][ \t]*10[ \t]*[\^*⁻]|[xX][\da-fA-F]")
+_SECOND_PART = re.compile(r",[-+]?\.?\d|[ \t]*[-+][ \t]*[\d.]+([eE][-+]?\d+)?[ij]\b|[ij]\b")
+_UNIT = re.compile(r"([ \t]*)([^\W\d_][\w/^]*)")
+_SCALES = re.compile(r"[afpnuµμmkgt]|[edq]\Z", re.IGNORECASE)  # SPICE's 4.7k, or a cut exponent
+_LINE_END = re.compile(r"[ \t,;\]}]*$", re.MULTILINE)
 _NEAR = 60  # characters about a label that are searched
 
 
@@ -33,12 +42,30 @@ def _fault(text: str, position: int, what: str) -> ValueError:
     return ValueError(f"line {text.count(chr(10), 0, position) + 1}, {line!r}, {what}")
 
 
-def _number(text: str, found: re.Match[str]) -> float:
+def _check_unit(text: str, found: re.Match[str], unit: str) -> None:
+    """Nothing is converted, so a word after the number must not change its scale."""
+    if not (after := _UNIT.match(text, found.end())) or plain_unit(after[2]) == plain_unit(unit):
+        return
+    word, is_attached = after[2], not after[1]
+    if unit and differ_in_scale(word, unit):
+        raise _fault(text, found.start(), f"is in {word}, but the output's unit is {unit}")
+    if (is_attached and word != "A" and _SCALES.match(word)) or (not unit and is_rescaled(word)):
+        raise _fault(
+            text,
+            found.start(),
+            f"has {word!r} after its number, which may change its scale. Print a plain number, or "
+            f"give unit: {word} if every solve prints that unit",
+        )
+
+
+def _number(text: str, found: re.Match[str], unit: str) -> float:
     """NaN for a value that is not finite."""
     if "." not in found[0] and re.match(r",\d+(?![\d.,])|,\d{3}[.,]\d", text[found.end() :][:40]):
         raise _fault(text, found.start(), "has a comma in its number. Print it with a point alone")
-    if re.match(r"[.:/]\d", text[found.end() : found.end() + 2]):
-        raise _fault(text, found.start(), "has something else than a plain number")
+    if _GOES_ON.match(text, found.end()):
+        raise _fault(text, found.start(), "has something other than a plain number")
+    if any(map(str.isdigit, found[0])):
+        _check_unit(text, found, unit)
     value = parse_number(found[0], ".")
     return float("nan") if value is None else value
 
@@ -50,19 +77,34 @@ def _value_after(text: str, between: re.Match[str]) -> re.Match[str] | None:
         return value if is_assigned or not _ASSIGNS.match(text, value.end()) else None
     if not is_assigned:
         return None
-    value = _VALUE.search(text, end, end + _NEAR)
-    is_on_next_line = value and text[end : value.start()].isspace()
-    return (
-        _VALUE.match(text, value.start()) if value and is_on_next_line else _FAILED.match(text, end)
-    )
+    return _on_next_line(text, end) or _FAILED.match(text, end)
 
 
-def labelled_values(text: str, label: str) -> list[float]:
+def _on_next_line(text: str, start: int) -> re.Match[str] | None:
+    """Only a number that stands alone there belongs to the label above it."""
+    near = _VALUE.search(text, start, start + _NEAR)
+    if not (near and text[start : near.start()].isspace()):
+        return None
+    value = _VALUE.match(text, near.start())
+    return value if value and _LINE_END.match(text, value.end()) else None
+
+
+def _in_json(text: str, label: str) -> list[float]:
+    """A key at the top of a JSON file outranks the same key in an inner object."""
+    with suppress(ValueError, KeyError, OverflowError, RecursionError):
+        if text.lstrip()[:1] == "{" and type(value := json.loads(text)[label]) in (int, float):
+            return [float(value)]
+    return []
+
+
+def labelled_values(text: str, label: str, unit: str = "") -> list[float]:
     """The number after each use of `label`, as in "drag = 1.5" or "Drag [N]: 1.5".
 
     A longer label, such as "total drag" or "drag (wing)" for "drag", counts only if there is no
-    better one, and no other like it.
+    better one, and no other like it. `unit` is the one that the user has declared.
     """
+    if values := _in_json(text, label):
+        return values
     words = r"[ \t]+".join(map(re.escape, label.strip().rstrip("=: ").split()))
     found: dict[tuple[str, str], list[re.Match[str]]] = {}
     for one in re.finditer(rf"(?<![\w.]){words}(?!\w)", text):
@@ -72,7 +114,9 @@ def labelled_values(text: str, label: str) -> list[float]:
             found.setdefault((before[0] if before else "", between[1] or ""), []).append(value)
     if not found:
         if other := re.search(rf"(?<!\w){words}(?!\w)", text, re.IGNORECASE):
-            raise _fault(text, other.start(), f"is the nearest to {label!r} followed by a number")
+            has_same_case = re.fullmatch(words, other[0])
+            what = "but no plain number after it" if has_same_case else "in another letter case"
+            raise _fault(text, other.start(), f"has the label {label!r}, {what}")
         raise ValueError(f"the label {label!r} is not in it")
     best = (
         [key for key in found if not any(key)] or [key for key in found if not key[0]] or [*found]
@@ -80,7 +124,16 @@ def labelled_values(text: str, label: str) -> list[float]:
     if len(best) > 1:
         longer = " or ".join(repr(f"{before}{label}{after}") for before, after in best[:3])
         raise ValueError(f"the label {label!r} is part of several: give one such as {longer}")
-    return [_number(text, value) for value in found[best[0]]]
+    matches, brackets = found[best[0]], best[0][1]
+    if contradicts(brackets, unit):
+        raise _fault(text, matches[0].start(), f"is not in the output's unit, which is {unit}")
+    values = [_number(text, value, unit) for value in matches]
+    for value in matches:
+        is_assigned = text[max(value.start() - _NEAR, 0) : value.start()].rstrip()[-1:] in "=:"
+        if is_assigned and value[0] and _SECOND_PART.match(text, value.end()):
+            what = "has a complex number or a list. Print one number, or choose it with a pattern"
+            raise _fault(text, value.start(), what)
+    return values
 
 
 def compiled(pattern: str) -> re.Pattern[str]:
@@ -99,7 +152,7 @@ def compiled(pattern: str) -> re.Pattern[str]:
     return found
 
 
-def matched_values(text: str, pattern: re.Pattern[str]) -> list[float]:
+def matched_values(text: str, pattern: re.Pattern[str], unit: str = "") -> list[float]:
     """The number in the group of each match, or with no group the one that follows the match."""
     values, lead, end = [], "", 0
     for one in pattern.finditer(text):
@@ -109,7 +162,9 @@ def matched_values(text: str, pattern: re.Pattern[str]) -> list[float]:
         skipped = re.compile(r"\s*" if pattern.groups else r"[\s=:]*").match(text, start)
         assert skipped
         lead, start = text[one.start() : start], skipped.end()
-        if not (value := _VALUE.match(text, start)):
+        value = _VALUE.match(text, start)
+        is_below = not pattern.groups and "\n" in skipped[0]
+        if not value or (is_below and not _LINE_END.match(text, value.end())):
             what = "has no number there" + ". Put the number in a group, (...)" * (
                 not pattern.groups
             )
@@ -119,7 +174,7 @@ def matched_values(text: str, pattern: re.Pattern[str]) -> list[float]:
             r"(\d\.?|[\d.][eEdD][-+]?|(^|[\s=:(,])-)$", text[max(start - 3, 0) : start]
         ) and (value[0][0] not in "+-" or text[start - 1] in "eEdD"):
             raise _fault(text, start, "has a number whose start the pattern leaves out: use (\\S+)")
-        values.append(_number(text, value))
+        values.append(_number(text, value, unit))
     if not values:
         raise ValueError(f"nothing in it fits the pattern {pattern.pattern}")
     # A pattern for digits skips the lines of a solver that has blown up.

@@ -82,7 +82,7 @@ def _gathered(parts: Sequence[Table], column: int, rows: Sequence[Rows]) -> np.n
     return found[0] if len(found) == 1 else np.concatenate(found)
 
 
-def _unreplaced(times: np.ndarray) -> np.ndarray:
+def unreplaced(times: np.ndarray) -> np.ndarray:
     """Whether no later row goes back to each row's time, or before it."""
     return np.append(times[:-1] < np.minimum.accumulate(times[:0:-1])[::-1], True)
 
@@ -92,7 +92,7 @@ def _best_clock(parts: Sequence[Table], clocks: Sequence[int]) -> int:
 
     def kept(clock: int) -> int:
         own = sorted((part.values[:, clock] for part in parts), key=lambda times: times[0])
-        return int(_unreplaced(np.concatenate(own)).sum())
+        return int(unreplaced(np.concatenate(own)).sum())
 
     return max(clocks, key=kept)
 
@@ -103,7 +103,7 @@ def _current_rows(parts: Sequence[Table], clock: int) -> list[Rows]:
         return [None] * len(parts)
     if len(parts) == 1 and np.all(times[1:] < times[:-1]):
         return [np.arange(len(times))[::-1]]
-    kept, ends = _unreplaced(times), np.cumsum([len(part.lines) for part in parts])
+    kept, ends = unreplaced(times), np.cumsum([len(part.lines) for part in parts])
     backs = np.flatnonzero(times[1:] <= times[:-1]) + 1
     part = int(np.searchsorted(ends, backs[0], "right"))
     what = f"{parts[part].place(backs[0] - ends[part])}: the time {times[backs[0]]:.10g}"

@@ -33,6 +33,7 @@ class Format:
     decimal: str | None = None
     encoding: str | None = None
     guess_thousands: bool = True  # If False, a doubtful 1,234 is left as text.
+    warns_of_end: bool = True  # If False, the caller checks the lines after the table by itself.
 
     def __post_init__(self) -> None:
         if self.delimiter not in (None, *DELIMITERS):

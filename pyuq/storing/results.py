@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -21,6 +20,7 @@ from pyuq.reading.printed import read_numbers
 from pyuq.reading.source import Format, opened
 from pyuq.reading.table import Table
 from pyuq.reading.text import evident_encoding
+from pyuq.reading.units import plain_unit
 from pyuq.storing.database import Database, packed, unpacked
 from pyuq.storing.doubts import (
     Thousands,
@@ -236,16 +236,12 @@ def _columns(table: Table, layout: Layout) -> list[int]:
         if owners.setdefault(column, name) != name:
             raise table.error(f"the column {header!r} fits both {owners[column]!r} and {name!r}")
         stated = _UNIT.search(header) if part.unit and folded(header) != folded(name) else None
-        if stated and _plain_unit(stated[1]) != _plain_unit(part.unit):
+        if stated and plain_unit(stated[1]) != plain_unit(part.unit):
             raise table.error(
                 f"the column {header!r} is not in the unit of the output {name!r}, which is "
                 f"{part.unit!r}. Nothing is converted: write the values and the header in that unit"
             )
     return list(owners)
-
-
-def _plain_unit(unit: str) -> str:
-    return re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", unit))
 
 
 def _doubt_of_points(

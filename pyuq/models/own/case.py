@@ -33,7 +33,10 @@ _SYNONYMS = dict.fromkeys(("command", "commands", "steps", "solver", "program"),
 _SYNONYMS |= dict.fromkeys(("variables", "parameters"), "inputs")
 _SYNONYMS |= {"responses": "outputs", "templates": "files", "order": "weak_order", "work": "levels"}
 _TEXTS = ("file", "unit", "label", "pattern", "field", "mesh")  # even if they look like numbers
-_LIKE_A_LAW = re.compile(r"[\w.]+\(.*\d|(law|(log)?normal|uniform)\b.*\d", re.IGNORECASE)
+_LIKE_A_LAW = re.compile(
+    r"[\w.]+\(.*\d|(law|(log)?normal|uniform)\b.*\d|-?\d.*(,|±|\+/?-)|-?[\d.]+ *(\.\.|to ) *-?\d",
+    re.IGNORECASE,
+)
 _SAMPLES = "pyuq-samples"
 
 
@@ -127,7 +130,7 @@ def _built(data: Any, path: Path, changed: Mapping[str, Any], start: Path) -> Ca
             raise ValueError(
                 f"only constants among its inputs can be set, and {name} is none{hint}"
             )
-        constants[name] = checked_value(name, value)
+        constants[name] = _constant(name, value)
     with at("correlations"):
         inputs = with_correlations(laws, data["correlations"]) if "correlations" in data else laws
     with at("levels"):
@@ -175,20 +178,29 @@ def _inputs(given: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         with at(name):
             if name in ("law", "mean", "std", "min", "max") and not isinstance(value, dict):
                 raise ValueError(f"{name} belongs to an input: indent it below that input's name")
+            if name in ("level", "seed"):
+                raise ValueError(f"{{{name}}} is filled in by pyuq, so use another name")
             if name == "work" or {*name} & {*"{}"}:
                 raise ValueError(f"an input cannot be called {name}: use another name")
             if isinstance(value, dict):
                 laws[name] = stated_law(value)
-            elif isinstance(value, str) and (
-                _LIKE_A_LAW.match(value) or (value[:1].isdigit() and "," in value)
-            ):
-                raise ValueError(
-                    f"{value!r} is no number and no law. Write a number as 0.5 or 28000, and a "
-                    "law as {law: normal, mean: 10, std: 2}"
-                )
             else:
-                constants[name] = checked_value(name, value)
+                constants[name] = _constant(name, value)
     return laws, constants
+
+
+def _constant(name: str, value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        raise ValueError(
+            f"{name} is a list, which is no constant and no law. Write a range as "
+            "{law: uniform, min: 1, max: 3}. A fixed list of numbers can go in levels"
+        )
+    if isinstance(value, str) and _LIKE_A_LAW.match(value):
+        raise ValueError(
+            f"{value!r} is no number and no law. Write a number as 0.5 or 28000, and a law as "
+            "{law: normal, mean: 10, std: 2}"
+        )
+    return checked_value(name, value)
 
 
 def _word(value: Any) -> str:

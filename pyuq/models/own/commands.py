@@ -61,6 +61,9 @@ class Command:
             )
         for index, word in enumerate(self.words):
             is_missing = folder and index not in self.found and not os.path.exists(folder / word)  # noqa: PTH110
+            filled = word.removesuffix(templates.ENDING)
+            if is_missing and folder and filled != word and os.path.exists(folder / filled):  # noqa: PTH110
+                return f"A template loses its ending when it is filled in: write {filled}"
             if is_missing and os.path.exists(base / word):  # noqa: PTH110
                 return f"{word} is not in the sample's folder: list it in files"
         return ""

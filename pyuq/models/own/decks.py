@@ -9,6 +9,7 @@ from pathlib import Path
 from pyuq.models.own import templates
 from pyuq.models.own.program import ProgramModel
 
+_FORMULA = re.compile(r"(?<!\$)\{( *-?[\w.]+(?: *[-+*/^]+ *[\w.]+)* *)\}")  # {2*b}, or { b }
 _SEARCHED = 2**24  # bytes at the start of each file
 
 
@@ -74,8 +75,15 @@ def unused(model: ProgramModel, *, strictly: bool = False) -> list[str]:
 
 
 def leftovers(model: ProgramModel) -> list[str]:
-    """Warnings of words in a command that look like placeholders, or like a shell's."""
+    """Warnings of text that looks like a placeholder and is none, and of a shell's words."""
     known, found = model._values.at_medians(0), []
+    for name, (template, _) in filled(model, 0).items():
+        for text in dict.fromkeys(_FORMULA.findall(template)):
+            if text not in known and known.keys() & re.findall(r"[A-Za-z_]\w*", text):
+                found.append(
+                    f"{name} is given the text {{{text}}} as it stands. pyuq fills in only a name "
+                    "alone in its braces, so check that the solver evaluates this by itself"
+                )
     for command in model._runner.commands:
         for name in re.findall(r"(?:^|\s|=)\{(\w+)\}(?=\s|$)", " ".join(command.words)):
             if name not in known:

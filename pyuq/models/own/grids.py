@@ -20,7 +20,7 @@ import numpy as np
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.own import templates
 from pyuq.models.own.program_values import ProgramValues
-from pyuq.models.own.readers import Solve
+from pyuq.models.own.readers.base import Solve
 from pyuq.models.own.runner import Runner
 from pyuq.system.files import write_whole
 

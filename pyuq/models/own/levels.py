@@ -43,4 +43,10 @@ def level_values(levels: Any) -> tuple[list[dict[str, Any]], list[float] | None]
                     found[-1][str(name)] = check(name, value)
             for name in (name for name in levels[0] if name not in given):
                 raise ValueError(f"level {index} lacks {name!r}: every level needs the same keys")
-    return found, [one.pop("work") for one in found] if "work" in found[0] else None
+    work = [one.pop("work") for one in found] if "work" in found[0] else None
+    if work and work[-1] < work[0]:
+        raise ValueError(
+            f"the work falls from {work[0]:g} on the first level to {work[-1]:g} on the last. List "
+            "the levels from the coarsest to the finest"
+        )
+    return found, work

@@ -13,7 +13,8 @@ from pyuq.models import returned
 from pyuq.models.layout import Layout
 from pyuq.models.own.outputs import MixedOutputs, Output, Outputs, outputs_of
 from pyuq.models.own.process import PRINTED
-from pyuq.models.own.readers import Reader, Solve, inside, reader_of
+from pyuq.models.own.readers.base import Reader, Solve, inside
+from pyuq.models.own.readers.choice import reader_of
 from pyuq.reading.named import parse_object, read_named
 from pyuq.reading.printed import last_lines, read_numbers
 
@@ -125,4 +126,4 @@ def _output(reader: Reader, find: Callable[[int], Any]) -> Output:
     times: Any = find if reader.missing_grid == "times" else reader.times
     mesh = find if reader.missing_grid == "mesh" or reader.mesh_file else reader.given.get("mesh")
     nodes = None if times is None else {"t": times}
-    return Output(unit=reader.given.get("unit", ""), nodes=nodes, mesh=mesh)
+    return Output(unit=reader.unit, nodes=nodes, mesh=mesh)

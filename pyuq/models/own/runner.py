@@ -12,7 +12,7 @@ from pyuq.models.own import process
 from pyuq.models.own.commands import Command
 from pyuq.models.own.copies import Copies
 from pyuq.models.own.program_outputs import ProgramOutputs
-from pyuq.models.own.readers import Solve
+from pyuq.models.own.readers.base import Solve
 from pyuq.models.own.templates import Placeholder, Values
 from pyuq.reading.printed import last_lines
 from pyuq.system.launchers import SRUN_ADVICE

@@ -14,6 +14,7 @@ import numpy as np
 _TYPES = {1: "hexahedron", 2: "wedge", 3: "tetra", 4: "hexahedron20", 5: "wedge15", 6: "tetra10"}
 _TYPES |= {7: "triangle", 8: "triangle6", 9: "quad", 10: "quad8", 11: "line", 12: "line3"}
 _KEY, _NUMBER, _VALUE = 3, 10, 12  # columns
+_STEP = slice(6, 24)  # the columns of a field's "  100C" line that give its step and its time
 
 
 def _fields(text: str, width: int) -> list[str]:
@@ -43,7 +44,7 @@ def _by_node(lines: Iterator[str]) -> dict[int, list[float]]:
 
 def _read(lines: Iterator[str]) -> tuple[np.ndarray, list[tuple[str, Any]], dict[str, np.ndarray]]:
     nodes: dict[int, list[float]] = {}
-    elements, fields = [], {}
+    elements, fields, step = [], dict[str, np.ndarray](), ""
     for line in lines:
         if line.startswith("    2C"):
             nodes = _by_node(lines)
@@ -52,6 +53,8 @@ def _read(lines: Iterator[str]) -> tuple[np.ndarray, list[tuple[str, Any]], dict
             for head, *rest in _records(lines):
                 own = [index[int(text)] for row in rest for text in _fields(row, _NUMBER)]
                 elements.append((_TYPES[int(head[_NUMBER : _NUMBER + 5])], own))
+        elif line.startswith("  100C") and line[_STEP] != step:
+            step, fields = line[_STEP], {}
         elif line.startswith(" -4") and (values := _by_node(lines)):
             missing = [np.nan] * len(next(iter(values.values())))
             fields[line[5:13].strip()] = np.array([values.get(node, missing) for node in nodes])
@@ -63,7 +66,7 @@ def _read(lines: Iterator[str]) -> tuple[np.ndarray, list[tuple[str, Any]], dict
 
 
 def read_results(path: Path) -> tuple[np.ndarray, list[tuple[str, Any]], dict[str, np.ndarray]]:
-    """The points, the cells, and each nodal field as it was last written."""
+    """The points, the cells, and the nodal fields of the last step."""
     try:
         with path.open(encoding="latin-1") as file:
             return _read(file)

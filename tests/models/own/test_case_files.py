@@ -71,6 +71,7 @@ def test_a_check_finds_the_order_and_the_limit(case):
         assert row["gci"] == pytest.approx(1.25 / 65)
     assert (found.weak_order, found.warnings) == (2, [])
     np.testing.assert_allclose(found.values[0]["history"], 1.25 * MEDIAN * np.arange(5) ** 2 / 4)
+    assert "history: its time is the column 't'" in str(found)
     assert found.decks[1]["deck"].endswith("cells 4\n")
     assert re.search(r"\$ cp deck copy.*load 27897\.7.*weak_order: 2", str(found), re.DOTALL)
 
@@ -155,6 +156,16 @@ MISTAKES = [
     ("{label: y}", "{unit: m}", "14: say how logged is read"),
     ("{label: y}", "{function: post.py:f}", "14: there is no file"),
     ("  load:", "  seed:", "2: {seed} is filled in by pyuq"),
+    ("  load:", "  level: 3\n  load:", "2: {level} is filled in by pyuq"),
+    ("  load:", "  b: [1, 3]\n  load:", "2: b is a list"),
+    ("  load:", "  b: 2 +- 0.1\n  load:", "2: .* is no number and no law"),
+    ("work: 1}", "work: 512}", "3: .*from the coarsest to the finest"),
+    (
+        "lognormal, mean: 2.8e4, std: 2400",
+        "uniform, min: 1, max: 3, mean: 2",
+        "2: .*min and max, or",
+    ),
+    ("take: last", "decimal: comma", "13: decimal must be one of"),
 ]
 
 
@@ -168,6 +179,19 @@ def test_a_mistake_in_a_template_names_that_line_too(case):
     (case().parent / "my case" / "deck.template").write_text("load {load}\ncells {cels}\n")
     with pytest.raises(ValueError, match=r"line 8: line 2 of deck\.template has {cels}"):
         pyuq.read_case(case())
+
+
+def test_a_check_warns_of_a_formula_in_braces(case):
+    deck = "load {load}\ncells {cells}\ntwice {2 * load}\nlist {1, 2}\n"
+    (case().parent / "my case" / "deck.template").write_text(deck)
+    with pytest.warns(pyuq.StatisticsWarning, match=r"given the text \{2 \* load\}") as caught:
+        pyuq.check(case(), max_level=0)
+    assert len(caught) == 1
+
+
+def test_a_constant_with_a_decimal_comma_cannot_be_set(case):
+    with pytest.raises(ValueError, match="'1,5' is no number"):
+        pyuq.read_case(case("  load:", "  gain: 1\n  load:"), gain="1,5")
 
 
 def test_an_input_that_reaches_no_deck_is_reported(case):
@@ -187,6 +211,7 @@ def test_an_input_that_reaches_no_deck_is_reported(case):
         ("[sleep, 60]", "sleep was still running"),
         ("[cat, copy, '>', table.dat]", "No shell reads"),
         ("[cat, case.yaml]", "list it in files"),
+        ("[cat, deck.template]", "loses its ending .* write deck"),
     ],
 )
 def test_a_failure_is_loud_though_old_results_are_copied_in(case, command, cause):

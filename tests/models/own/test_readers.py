@@ -28,6 +28,11 @@ def read(tmp_path, monkeypatch):
 
 
 TABLE = "# Time Cd Cl\n0 4.0D+00 1\n1 -6.0D+00 2\n4 0.2D+01 3\n"
+RESTARTED = "t y\n0 1\n1 1\n2 1\n3 1\n4 99\n3 2\n4 2\n5 2\n6 2\n"
+
+
+def fortran_rows(values):
+    return "time F\n" + "".join(f"{k / 10:5.2f}{x:12.5E}\n" for k, x in enumerate(values))
 
 
 @pytest.mark.parametrize(
@@ -65,13 +70,29 @@ def test_a_column(read, how, expected):
         ("Cd = 1\nCd = 5\nCd = 3\n", {"pattern": "Cd", "take": "max"}, 5),
         ("forces\n\n 1.0 -2.0\n", {"pattern": r"forces\s+\S+\s+(\S+)"}, -2),
         ("# drag\n4.5\n", {}, 4.5),
+        ('{"drag": 1.5, "wing": {"drag": 0.4}}', {"label": "drag"}, 1.5),
+        ("delay = 12.5ms\n", {"label": "delay", "unit": "ms"}, 12.5),
+        ("delay = 12.5 us\n", {"label": "delay", "unit": "µs"}, 12.5),
+        ("peak = 1.2e1V at 3\n", {"label": "peak", "unit": "V"}, 12),
+        ("peak = 12 at= 3\n", {"label": "peak", "unit": "V"}, 12),
+        ("S [N/mm^2] = 2 MPa\n", {"label": "S", "unit": "N/mm²"}, 2),
+        ("v = 1.5,-2.5\n", {"pattern": r"v = \S+,(\S+)"}, -2.5),
+        ("t y\n0 1\n1 2\nDone in 3 s\n", {"column": "y"}, 2),
+        ("1,5\n2,7\n", {"column": 2, "delimiter": ","}, 7),
+        ("1,5\n2,7\n", {"column": 1, "decimal": ","}, 2.7),
+        ("x T q\n0 300 0\n1 301 1\n2 309 2\n", {"column": "q", "take": "mean", "time": "x"}, 1),
+        ("x T q\n0 300 0\n1 301 1\n2 309 2\n", {"column": "T", "take": "mean"}, 302.75),
+        ("T t q\n300 0 0\n301 1 1\n309 2 2\n", {"column": "q", "take": "mean"}, 1),
+        ("n T[s] q\n0 0 0\n1 1 0\n2 4 8\n", {"column": "q", "take": "mean"}, 3),
+        (RESTARTED, {"column": "y", "take": "max", "time": "t"}, 2),
+        (RESTARTED, {"column": "y", "take": "min"}, 1),
+        ("t y\n0 1\n1 7\n0 2\n1 3\n", {"column": "y", "take": "max"}, 7),
     ],
 )
 def test_a_value_in_a_log(read, text, how, expected):
     assert read(text, **how) == expected
 
 
-@pytest.mark.filterwarnings("ignore:.*cut short")
 @pytest.mark.parametrize(
     ("text", "how", "cause"),
     [
@@ -80,7 +101,28 @@ def test_a_value_in_a_log(read, text, how, expected):
         ("drag = 1\ndrag = failed\n", {"label": "drag"}, "not finite"),
         ("drag = 1,5\n", {"label": "drag"}, "comma"),
         ("v(in) = 4\nv(out) = 5\n", {"label": "v"}, "part of several"),
-        ("Drag = 1\n", {"label": "drag"}, "line 1, 'Drag = 1', is the nearest"),
+        ("Drag = 1\n", {"label": "drag"}, "'Drag = 1', has the label 'drag', in another letter"),
+        ("drag =\n170 iterations\n", {"label": "drag"}, "not finite"),
+        ("drag =\n170 iterations\n", {"pattern": "drag"}, "no number there"),
+        ("drag = 1\ndrag = Infinity\n", {"label": "drag", "take": "min"}, "not finite"),
+        ("R = 4.7k\n", {"label": "R"}, "'k' after its number"),
+        ("d = 1.05n\n", {"pattern": r"d = (\S+)", "unit": "s"}, "'n' after its number"),
+        ("d = 12.5 ms\n", {"label": "d"}, "give unit: ms"),
+        ("d = 1.2 s\n", {"label": "d", "unit": "ms"}, "is in s, but the output's unit is ms"),
+        ("F [kN] = 2\n", {"label": "F", "unit": "N"}, "not in the output's unit"),
+        ("t F[kN]\n0 1\n1 2\n", {"column": "F", "unit": "N"}, "not in the output's unit"),
+        ("v(out) = 4.9e-01,-5.0e-01\n", {"label": "v(out)"}, "complex number"),
+        ("z = 1.5+2.0j\n", {"label": "z"}, "complex number"),
+        ("drag = 1.234 E-03\n", {"label": "drag"}, "other than a plain number"),
+        ("drag = 1.5 x 10^-3\n", {"label": "drag"}, "other than a plain number"),
+        ("drag = 0x1.8p+1\n", {"label": "drag"}, "other than a plain number"),
+        ("drag = 2.5e", {"label": "drag"}, "'e' after its number"),
+        ("drag = 2.5e-", {"label": "drag"}, "'e' after its number"),
+        ("x T q\n0 300 0\n1 301 1\n2 309 2\n", {"column": "q", "take": "mean"}, "time: x"),
+        (fortran_rows([3, 2, 1, -1]), {"column": "F"}, "line 5, .* cannot be split"),
+        (fortran_rows([-9, 2, 1, 1]), {"column": 2, "take": "min"}, "line 2, .* cannot be split"),
+        (RESTARTED, {"column": "y", "take": "max"}, "give time: t"),
+        ("1,5\n2,7\n", {"column": 1}, 'give decimal: "," or delimiter: ","'),
         ("form drag = 1\nskin drag = 2\n", {"label": "drag"}, "'form drag' or 'skin drag'"),
         ("Cd = 1\nCd = -nan\n", {"pattern": r"Cd = ([\d.]+)"}, "not finite"),
         ("Cd = -12.5\n", {"pattern": r"Cd.*(\d+\.\d+)"}, "whose start"),
@@ -134,6 +176,39 @@ def test_a_grid_is_found_by_one_solve_for_all_runs(tmp_path):
     assert (tmp_path / "calls").read_text() == "0\n"
 
 
+@pytest.mark.parametrize("tensor", [[10, 2, 3, 2, -5, 4, 3, 4, 7], [10, -5, 7, 2, 4, 3]])
+def test_x_y_and_z_of_a_tensor_are_its_normal_components(read, tensor):
+    made = meshio.Mesh(POINTS, CELLS, {"S": np.tile(tensor, (6, 1))})
+    found = [read(made, "a.vtu", field="S", component=axis, take="max") for axis in "xyz"]
+    assert found == [10, -5, 7]
+
+
+GMSH_MESHES = {
+    "2.2": "$Nodes\n4\n1 0 0 0\n3 1 0 0\n2 0 1 0\n4 1 1 0\n$EndNodes\n"
+    "$Elements\n2\n2 2 2 1 1 1 3 2\n1 2 2 1 1 3 4 2\n$EndElements\n",
+    "4.1": "$Nodes\n2 4 1 4\n0 1 0 1\n1\n0 0 0\n2 1 0 3\n3\n2\n4\n1 0 0\n0 1 0\n1 1 0\n$EndNodes\n"
+    "$Elements\n1 2 1 2\n2 1 2 2\n2 1 3 2\n1 3 4 2\n$EndElements\n",
+}
+
+
+@pytest.mark.parametrize("version", GMSH_MESHES)
+def test_a_gmsh_field_follows_the_numbers_of_its_nodes_and_elements(read, version):
+    text = f"$MeshFormat\n{version} 0 8\n$EndMeshFormat\n{GMSH_MESHES[version]}"
+    text += '$NodeData\n1\n"u"\n1\n0\n3\n0\n1\n4\n4 40\n1 10\n2 20\n3 30\n$EndNodeData\n'
+    text += '$ElementData\n1\n"p"\n1\n0\n3\n0\n1\n2\n1 5\n2 6\n$EndElementData\n'
+    assert read(text, "a.msh", field="u").tolist() == [10, 30, 20, 40]
+    assert read(text, "a.msh", field="p").tolist() == [6, 5]
+
+
+@pytest.mark.parametrize("form", ["gmsh", "gmsh22"])
+def test_a_binary_gmsh_file(read, tmp_path, form):
+    made = meshio.Mesh(POINTS[:4], [("triangle", [[0, 1, 2], [0, 2, 3]])], {"u": [4.0, 3, 2, 1]})
+    made.cell_data["p"] = [np.array([7.0, 8.0])]
+    made.write = lambda path: meshio.write(path, made, form, binary=True)
+    assert read(made, "a.msh", field="u").tolist() == [4, 3, 2, 1]
+    assert read(made, "a.msh", field="p").tolist() == [7, 8]
+
+
 FRD = """\
     2C                             3                                     1
  -1        30 0.00000E+00 0.00000E+00 0.00000E+00
@@ -144,6 +219,7 @@ FRD = """\
  -1         1    7    0    1
  -2        10        20        30
  -3
+  100CL  101 1.000000000           3                     0    1           1
  -4  DISP        2    1
  -5  D1          1    2    1    0
  -1        10-1.00000E+00-2.00000E-01
@@ -158,3 +234,12 @@ def test_a_calculix_file_with_numbers_that_touch(read):
     assert read(FRD, "a.frd", field="DISP", component="y").tolist() == [-0.6, -0.2, -0.4]
     with pytest.raises(pyuq.SampleError, match="did not finish"):
         read(FRD.removesuffix(" 9999\n"), "a.frd", field="DISP", component=1, take="max")
+
+
+def test_a_calculix_field_must_be_in_the_last_step_and_on_every_node(read):
+    step = FRD[FRD.index("  100CL") :].replace("101 1.0", "102 2.0").replace("DISP", "FORC")
+    with pytest.raises(pyuq.SampleError, match="no field 'DISP' in its last step"):
+        read(FRD.removesuffix(" 9999\n") + step, "a.frd", field="DISP", component=1, take="max")
+    partial = FRD.replace(" -1        20-3.00000E+00-4.00000E-01\n", "")
+    with pytest.raises(pyuq.SampleError, match="missing or not finite on 1 of the 3 nodes"):
+        read(partial, "a.frd", field="DISP", component=1, take="max")
