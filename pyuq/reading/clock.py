@@ -52,6 +52,11 @@ def _needed(history: History) -> int:
     return history.clocks[0]
 
 
+def is_called_time(table: Table, column: int) -> bool:
+    """Whether its name is that of a time, or of a counter of steps."""
+    return bare(table.names[column]) in (*_TIMES, *_COUNTERS) and not is_capital_t(table, column)
+
+
 def is_capital_t(table: Table, column: int) -> bool:
     """Such a column may be a time or a temperature, unless its unit is seconds."""
     name, unit = name_and_unit(table.names[column])

@@ -20,10 +20,12 @@ _WORD_BEFORE = re.compile(r"(?<![\w.])[^\W\d][\w.]*[ /-]\Z")
 _ASSIGNS = re.compile(r"[ \t]*(=|:\s)")
 _FAILED = re.compile(r"(failed|null|none|n/a|undefined|error)\b|$", re.IGNORECASE | re.MULTILINE)
 # What may follow the start of a number and change its value: 1.5 E-3, 1.5 x 10^-3, 0x1.8 and 1.2.3
-_GOES_ON = re.compile(r"[.:/]\d|[ \t]+[eEdD][-+]\d|[ \t]*[x×*·][ \t]*10[ \t]*[\^*⁻]|[xX][\da-fA-F]")
+_GOES_ON = re.compile(
+    r"[.:/]\d|[ \t]+[eEdD][-+]\d|[eED]\b|[ \t]*[x×*·][ \t]*10[ \t]*[\^*⁻]|[xX][\da-fA-F]"
+)
 _SECOND_PART = re.compile(r",[-+]?\.?\d|[ \t]*[-+][ \t]*[\d.]+([eE][-+]?\d+)?[ij]\b|[ij]\b")
 _UNIT = re.compile(r"([ \t]*)([^\W\d_][\w/^]*)")
-_SCALES = re.compile(r"[afpnuµμmkgt]|[edq]\Z", re.IGNORECASE)  # SPICE's 4.7k, or a cut exponent
+_SCALES = re.compile(r"[afpnuµμmkgt]", re.IGNORECASE)  # as in SPICE's 4.7k
 _LINE_END = re.compile(r"[ \t,;\]}]*$", re.MULTILINE)
 _NEAR = 60  # characters about a label that are searched
 

@@ -11,7 +11,7 @@ from pyuq.reading import limits
 from pyuq.reading.parsing import Format, read_table
 from pyuq.reading.pilot import read_pilot
 from pyuq.reading.series import read_series
-from pyuq.workflow.reading import read_yaml
+from pyuq.reading.yaml_files import read_yaml
 
 NAMES = ["time", "drag", "lift"]
 VALUES = np.array([[0.25 * k, 1250.5 + k % 3, (-0.125) ** (k % 2) * k] for k in range(1, 17)])

@@ -86,6 +86,7 @@ def test_a_column(read, how, expected):
         ("n T[s] q\n0 0 0\n1 1 0\n2 4 8\n", {"column": "q", "take": "mean"}, 3),
         (RESTARTED, {"column": "y", "take": "max", "time": "t"}, 2),
         (RESTARTED, {"column": "y", "take": "min"}, 1),
+        (RESTARTED.replace("t y", "node y"), {"column": "y", "take": "max"}, 99),
         ("t y\n0 1\n1 7\n0 2\n1 3\n", {"column": "y", "take": "max"}, 7),
     ],
 )
@@ -116,8 +117,8 @@ def test_a_value_in_a_log(read, text, how, expected):
         ("drag = 1.234 E-03\n", {"label": "drag"}, "other than a plain number"),
         ("drag = 1.5 x 10^-3\n", {"label": "drag"}, "other than a plain number"),
         ("drag = 0x1.8p+1\n", {"label": "drag"}, "other than a plain number"),
-        ("drag = 2.5e", {"label": "drag"}, "'e' after its number"),
-        ("drag = 2.5e-", {"label": "drag"}, "'e' after its number"),
+        ("drag = 2.5e", {"label": "drag"}, "other than a plain number"),
+        ("drag = 2.5e-", {"label": "drag"}, "other than a plain number"),
         ("x T q\n0 300 0\n1 301 1\n2 309 2\n", {"column": "q", "take": "mean"}, "time: x"),
         (fortran_rows([3, 2, 1, -1]), {"column": "F"}, "line 5, .* cannot be split"),
         (fortran_rows([-9, 2, 1, 1]), {"column": 2, "take": "min"}, "line 2, .* cannot be split"),

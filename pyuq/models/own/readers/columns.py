@@ -15,7 +15,7 @@ from pyuq.models.own.process import PRINTED
 from pyuq.models.own.readers.base import TAKES, Reader, Solve, taken
 from pyuq.reading import scraping
 from pyuq.reading.cells import DELIMITERS
-from pyuq.reading.clock import is_capital_t, rises
+from pyuq.reading.clock import is_called_time, is_capital_t, rises
 from pyuq.reading.formats import FORMATS, read_history
 from pyuq.reading.history import History
 from pyuq.reading.numbers import is_number
@@ -140,11 +140,11 @@ class Column(Reader):
             return values
         if "time" in self.given:
             return values[unreplaced(times)]
-        is_restart = rises(table, clocks[0]) and times[1:][steps < 0].min() > times[0]
+        is_restart = is_called_time(table, clocks[0]) and times[1:][steps < 0].min() > times[0]
         if is_restart and taken(self.take, values[unreplaced(times)]) != taken(self.take, values):
-            name = table.names[clocks[0]] or clocks[0] + 1
+            name = table.names[clocks[0]]
             raise table.error(
-                f"{table.label(clocks[0])} goes back, and the {self.take} lies in rows that a "
+                f"{name} goes back, and the {self.take} lies in rows that a "
                 f"restart would have replaced. To leave such rows out, give time: {name}"
             )
         return values
