@@ -85,6 +85,7 @@ nav:
       - Sensitivity analysis: sensitivity.md
       - Compare two designs: difference.md
       - Whole distributions: distributions.md
+      - Fewer solves with surrogates: surrogates.md
       - Choose a method: choosing.md
       - Reports and figures: report.md
   - Reference:

@@ -44,7 +44,6 @@ def test_python_examples_run_and_print(name, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
-@pytest.mark.filterwarnings("ignore:heavy tails")  # which the tutorial explains
 @pytest.mark.parametrize("page", LESSONS, ids=lambda page: page.stem)
 def test_a_lesson_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys, cli, launch):
     monkeypatch.chdir(tmp_path)
