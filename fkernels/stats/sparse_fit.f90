@@ -143,6 +143,15 @@ contains
             logical :: tries_all
 
             tries_all = inputs <= few_inputs .or. all(base == 0)
+            ! An input that enters by its square may still have plain products with the others.
+            do k = 1, inputs
+                if (base(k) == 0 .or. is_active(k)) cycle
+                own = 0
+                own(k) = 1
+                do other = 1, inputs
+                    if (is_active(other)) call offer(own, other, 1)
+                end do
+            end do
             is_active = is_active .or. base > 0
             do k = 1, inputs
                 if (is_active(k) .or. tries_all) call offer(base, k, 1)

@@ -26,7 +26,7 @@ class Scatter(NamedTuple):
 
     @classmethod
     def of(cls, samples: int, variance: float, kurtosis: float) -> "Scatter":
-        kurtosis = kurtosis if kurtosis > 0 else 3.0
+        kurtosis = kurtosis if 0 < kurtosis < math.inf else 3.0
         return cls(variance, kurtosis, samples / kurtosis)
 
     @property

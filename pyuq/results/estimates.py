@@ -37,7 +37,8 @@ def named_warnings(answers: Mapping[Key, Result]) -> tuple[str, ...]:
         more = [f"and {len(names) - 6} more"] * (len(names) > 6)
         return "" if len(keys) == len(answers) else f"{', '.join(names[:6] + more)}: "
 
-    return tuple(subject(keys) + text for text, keys in about.items())
+    # A subclass of str marks a line that is not to be raised as a warning.
+    return tuple(type(text)(subject(keys) + text) for text, keys in about.items())
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

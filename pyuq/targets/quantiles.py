@@ -110,7 +110,7 @@ class Quantiles:
             scarcity = (
                 f"only about {count:.2g} samples lie beyond the quantile, so its error is unsure"
             )
-        doubts, obstacle = self._doubts(levels, first.tail), GAP if in_gap else None
+        doubts, obstacle = self._doubts(raw, first.tail), GAP if in_gap else None
         return Linearised(levels, terms, doubts, scarcity, obstacle, tail=first.tail)
 
     def _best(self, model: Model, level: Level) -> _Term:
@@ -163,7 +163,8 @@ class Quantiles:
         return replace(first, correction=replace(own, pointwise_error_variance=errors))
 
     def _doubts(self, levels: Sequence[Level], tail: float) -> tuple[str, ...]:
-        if max((tail * level.samples for level in levels[1:]), default=BLIND) < BLIND:
+        corrections = [*levels[0].instead_of[1:], *levels[1:]] * (len(levels) > 1)
+        if max((tail * level.samples for level in corrections), default=BLIND) < BLIND:
             return (
                 "the corrections have too few samples beyond the quantile, so this assumes that "
                 "the grid's error there follows the trend of the other samples. To check that, "

@@ -105,7 +105,8 @@ def test_solves_after_a_gap_are_left_out(store, tmp_path):
 def test_of_a_sensitivity_run_only_independent_solves_count(tmp_path, states_its_sets):
     inputs = {name: stats.uniform() for name in "abc"}
     plain = pyuq.FunctionModel(lambda _, x: x @ [1, 2, 3], inputs=inputs, work=1, max_level=0)
-    pyuq.sensitivity(plain, budget=700, store=(path := tmp_path / "sets.db"), seed=1, threads=1)
+    path = tmp_path / "sets.db"
+    pyuq.sensitivity(plain, budget=700, store=path, seed=1, threads=1, surrogate=False)
     with closing(sqlite3.connect(path)) as connection, connection:
         connection.execute("DELETE FROM about WHERE name = 'model' AND ?", [not states_its_sets])
     own = pyuq.samples(path).query("sample % 5 < 2")

@@ -10,7 +10,7 @@ from checkout import ROOT
 
 import pyuq
 from pyuq import kernels
-from pyuq.cli.sample import _parameters
+from pyuq.cli.sample import parameters_of
 from pyuq.models.protocol import model_name
 from pyuq.models.registry import build_model
 
@@ -46,13 +46,13 @@ def test_models_lists_parameters(cli):
 def test_the_settings_that_models_lists_can_be_pasted(cli):
     for entry in re.split(r"\n(?=\S)", cli("models").stdout):
         name, settings = entry.partition(":")[0], re.findall(r"--set (\S+)", entry)
-        assert build_model(name, _parameters(settings)) == build_model(name, {})
+        assert build_model(name, parameters_of(settings)) == build_model(name, {})
 
 
 def test_values_may_be_spelt_as_in_json_or_in_python():
     settings = ["a=False", "b=false", "c=.5", "d=(1, 2)", "e=None", "f=sine", "g=a/b.txt", "h=2j"]
     expected = [False, False, 0.5, [1, 2], None, "sine", "a/b.txt", "2j"]
-    assert list(_parameters(settings).values()) == expected
+    assert list(parameters_of(settings).values()) == expected
 
 
 def test_a_users_file_is_not_overwritten_and_its_chatter_stays_out_of_the_json(cli, tmp_path):

@@ -303,7 +303,7 @@ def test_the_allocation_is_the_least_work_that_an_optimiser_finds(powers):
 
 
 def test_the_log_accounts_for_all_the_work(tmp_path):
-    options = {"seed": 1, "checkpoint": tmp_path / "run.nc"}
+    options = {"seed": 1, "checkpoint": tmp_path / "run.nc", "surrogate": False}
     first = pyuq.estimate(smooth(), rmse=3e-3, **options)
     second = pyuq.estimate(smooth(), rmse=3e-4, **options)
     assert second.details["work"]["earlier run"] == first.work

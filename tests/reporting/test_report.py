@@ -345,7 +345,7 @@ def test_a_checkpoint_with_no_samples_says_so(kind, report, tmp_path):
 
     options = {"checkpoint": tmp_path / "run.nc", "seed": 1, "threads": 1}
     options |= {"target": ["mean", "std"]} if kind == "estimates" else {}
-    options |= {} if kind == "screen" else {"rmse": 0.01}
+    options |= {} if kind == "screen" else {"rmse": 0.01, "pilot": 256}
     with pytest.raises(KeyboardInterrupt):
         getattr(pyuq, kind.replace("estimates", "estimate"))(model(broken), **options)
     assert "NOT FINISHED" in report(pyuq.load(tmp_path / "run.nc"), draws=True).text["top"]

@@ -18,7 +18,6 @@ EXACT = {
     "std": LAW.std(),
     pyuq.Quantile(0.95): LAW.ppf(0.95),
     pyuq.CVaR(0.9): LAW.expect(lb=LAW.ppf(0.9)) / 0.1,
-    pyuq.Exceedance(1.2): LAW.sf(1.2),
 }
 
 
@@ -39,7 +38,6 @@ def exact_model(f, inputs, **options):
 @pytest.mark.parametrize("target", EXACT, ids=str)
 def test_each_statistic_is_right_and_takes_less_work(target):
     rtol = {"mean": 2e-3, "variance": 0.02}.get(target, 0.01)
-    rtol = 0.03 if isinstance(target, pyuq.Exceedance) else rtol
     found, plain = (
         pyuq.estimate(on_levels(), target=target, rtol=rtol, seed=1, surrogate=surrogate)
         for surrogate in (True, False)
@@ -52,6 +50,18 @@ def test_each_statistic_is_right_and_takes_less_work(target):
     assert "surrogate" not in plain.details["reason"]
     # These come with every target, and are as good as a surrogate makes them.
     assert (found.mean, found.variance) == pytest.approx((LAW.mean(), LAW.var()), rel=0.03)
+
+
+@pytest.mark.long
+def test_an_exceedance_meets_its_tolerance_for_less_work():
+    """Its corrections are rare jumps, so one run says little."""
+    options = {"target": pyuq.Exceedance(1.2), "rtol": 0.03, "threads": 1}
+    found, plain = (
+        [pyuq.estimate(on_levels(), seed=seed, surrogate=x, **options) for seed in range(30)]
+        for x in (True, False)
+    )
+    assert np.sqrt(np.mean([(run.value / LAW.sf(1.2) - 1) ** 2 for run in found])) < 1.1 * 0.03
+    assert sum(run.work for run in found) < sum(run.work for run in plain)
 
 
 @pytest.mark.parametrize("method", [pyuq.mc, pyuq.qmc, pyuq.mlmc, pyuq.mlqmc])
@@ -170,7 +180,7 @@ def test_after_a_failed_solve_the_mean_is_that_of_the_successes():
     assert found.mean == pytest.approx(0.95, abs=0.009)
 
 
-@pytest.mark.filterwarnings("ignore:the solver may have changed")
+@pytest.mark.filterwarnings("ignore:the solver may have changed", "ignore:the solver's code has")
 @pytest.mark.parametrize("target", ["mean", ["std", pyuq.Quantile(0.9)]], ids=str)
 def test_the_same_bits_on_any_workers_and_after_restarts(target, tmp_path):
     patience = [math.inf]

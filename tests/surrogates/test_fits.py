@@ -86,8 +86,9 @@ def test_the_kernel_evaluates_as_numpy_does():
     assert found(uniforms, folds) == pytest.approx(twin, abs=1e-12)
 
 
-def test_a_sparse_polynomial_of_many_inputs_is_found_from_few_samples():
-    uniforms, test = points(100, 50), points(2000, 50, seed=2)
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_a_sparse_polynomial_of_many_inputs_is_found_from_few_samples(seed):
+    uniforms, test = points(100, 50, seed), points(2000, 50, seed=0)
 
     def output(u):
         z = special.ndtri(u.T)

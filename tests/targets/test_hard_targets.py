@@ -121,7 +121,8 @@ def test_a_constant_that_is_solved_one_sample_at_a_time_ends_soon(method, option
     assert not result.converged
     assert result.warnings
     # Level 0 is also solved for the first correction, and a few times to try the function.
-    assert solves[0] - sum(solves[1:2]) <= 4096 + 64
+    for_a_surrogate = 128 * (method is pyuq.sensitivity)
+    assert solves[0] - sum(solves[1:2]) <= 4096 + 64 + for_a_surrogate
 
 
 @pytest.mark.parametrize("seeds", [1, pytest.param(6, marks=pytest.mark.long)])

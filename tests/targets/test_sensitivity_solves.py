@@ -63,7 +63,7 @@ def test_the_limit_is_on_single_solves_and_not_on_sets():
 
 @pytest.mark.parametrize("vectorized", [True, False])
 def test_exceptions_stores_and_checkpoints_keep_the_bits(vectorized, tmp_path):
-    options = {"budget": 3000, "max_failures": 0.3, "seed": 1}
+    options = {"budget": 3000, "max_failures": 0.3, "seed": 1, "surrogate": False}
     plain = pyuq.sensitivity(pyuq.FunctionModel(clustered, **LEVELS), **options)
     model = pyuq.FunctionModel(raising, vectorized=vectorized, **LEVELS)
     for extra in [{}, *[{"store": tmp_path / "run.db"}, {"checkpoint": tmp_path / "run.nc"}] * 2]:
@@ -78,18 +78,19 @@ def test_exceptions_stores_and_checkpoints_keep_the_bits(vectorized, tmp_path):
     assert (solved["value"] == linear(solved["level"], solved[[*INPUTS]].to_numpy())).all()
 
 
-def test_a_store_refuses_other_groups_laws_and_solvers(tmp_path):
-    options = {"budget": 500, "seed": 1, "store": tmp_path / "run.db"}
-    pyuq.sensitivity(pyuq.FunctionModel(linear, **LEVELS), **options)
-    wider = LEVELS | {"inputs": INPUTS | {"b": stats.uniform(0, 2)}}
-    for model, extra, message in [
-        (pyuq.FunctionModel(linear, **LEVELS), {"groups": {"g": ["a", "b"]}}, "groups"),
-        (pyuq.FunctionModel(linear, **wider), {}, "the law of the input b has changed"),
-    ]:
-        with pytest.raises(ValueError, match=message):
-            pyuq.sensitivity(model, **options, **extra)
-    with pytest.raises(ValueError, match="from another run"):
-        pyuq.mlqmc(pyuq.FunctionModel(linear, **LEVELS), **options)
+@pytest.mark.parametrize("surrogate", [True, False])
+def test_a_store_serves_other_groups_and_methods_and_refuses_other_laws(surrogate, tmp_path):
+    model, store = pyuq.FunctionModel(linear, **LEVELS), tmp_path / "run.db"
+    options = {"budget": 500, "seed": 1, "surrogate": surrogate}
+    pyuq.sensitivity(model, store=store, **options)
+    wider = pyuq.FunctionModel(linear, **LEVELS | {"inputs": INPUTS | {"b": stats.uniform(0, 2)}})
+    with pytest.raises(ValueError, match="the law of the input b has changed"):
+        pyuq.sensitivity(wider, store=store, **options)
+    options["groups"] = {"g": ["a", "b"]}
+    grouped = pyuq.sensitivity(model, store=store, **options)
+    assert grouped.indices.equals(pyuq.sensitivity(model, **options).indices)
+    means = [pyuq.mlqmc(model, samples=[64, 32], seed=1, store=x).mean for x in (store, None)]
+    assert means[0] == means[1]
 
 
 def test_a_store_of_whole_sets_from_an_earlier_version_goes_on(tmp_path):
@@ -97,7 +98,7 @@ def test_a_store_of_whole_sets_from_an_earlier_version_goes_on(tmp_path):
     model, before = pyuq.FunctionModel(linear, **LEVELS), pyuq.samples(store)
     with pytest.warns(RuntimeWarning, match="the solver may have changed"):
         result = pyuq.sensitivity(model, rmse=0.03, store=store)
-    assert result.indices.equals(pyuq.sensitivity(model, rmse=0.03, seed=1).indices)
+    assert result.indices.equals(pyuq.sensitivity(model, rmse=0.03, seed=1, surrogate=False).indices)
     after = pyuq.samples(store)
     assert len(after) > len(before)
     pd.testing.assert_frame_equal(after[: len(before)], before)
