@@ -110,7 +110,7 @@ class Quantiles:
             scarcity = (
                 f"only about {count:.2g} samples lie beyond the quantile, so its error is unsure"
             )
-        doubts, obstacle = self._doubts(raw, first.tail), GAP if in_gap else None
+        doubts, obstacle = self._doubts(levels, first.tail), GAP if in_gap else None
         return Linearised(levels, terms, doubts, scarcity, obstacle, tail=first.tail)
 
     def _best(self, model: Model, level: Level) -> _Term:
