@@ -70,31 +70,33 @@ def analyze(
     refinement: float | None = None,
     surrogate: bool = True,
 ) -> Any:
-    """Estimate statistics from solves that exist, with no solver and no new solve.
+    """Estimate statistics from solves that you already have. It needs no solver.
 
     It returns an `Estimate` for one target of one output, and otherwise `Estimates`.
 
     Parameters
     ----------
     solves
-        The path of a run's `store` or of an `OfflineModel`'s folder. Or a table with a row for each
-        solve, as a DataFrame or a file. With a column `level`, rows with the same inputs are pairs.
+        The path of a run's `store` or of an `OfflineModel`'s folder, or a table with one row per
+        solve, as a DataFrame or a file. If the table has a column `level`, rows with the same
+        inputs on neighbouring levels are paired.
     target
-        As for `estimate`. By default a store's last run is repeated, and a table gives its means.
-        "indices" gives Sobol' indices from the same solves, as a `Sensitivity`.
+        The statistics, as for `estimate`. The default is the targets of a store's last run, or the
+        means of a table. "indices" gives Sobol' indices from the same solves, as a `Sensitivity`.
     inputs
-        The names of a table's input columns. Or new distributions by name, to reweight to.
+        The names of a table's input columns, or a dict of new distributions to reweight the solves
+        to.
     outputs
-        Names, or a dict from new names to formulas or to functions of one solve's inputs and
-        outputs. A unit follows a name, as in `{"margin [MPa]": "strength - stress"}`. By default
-        all of a store's outputs, or all of a table's other columns.
+        A list of names, or a dict from new names to formulas or to functions of one solve's inputs
+        and outputs. A unit may follow a name, as in `{"margin [MPa]": "strength - stress"}`. The
+        default is all of a store's outputs, or all of a table's other columns.
     drawn_from
         The distributions that the inputs were drawn from, by name. A store usually knows them.
     weak_order, refinement
-        As for `FunctionModel`. A store knows its model's.
+        As for `FunctionModel`. A store knows its model's values.
     surrogate
-        Whether polynomials that are fitted to the solves may serve as control variates. That
-        takes a store, or `drawn_from`.
+        Whether to use polynomials that are fitted to the solves as control variates. This needs a
+        store, or `drawn_from`.
 
     Examples
     --------

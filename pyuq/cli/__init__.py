@@ -14,8 +14,8 @@ from pyuq.interface.errors import Pending, SampleError
 
 app = typer.Typer(
     help="Statistics of time-dependent PDEs and SDEs with random inputs, to a stated accuracy.",
-    epilog="Exit status: 0 on success, 2 on bad input, 3 if a tolerance was not met, 4 if an "
-    "offline model waits for results, 1 otherwise.",
+    epilog="Exit status: 0 on success, 2 for invalid input, 3 if a tolerance was not met, 4 "
+    "if an offline model is waiting for results, and 1 for any other error.",
     context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     no_args_is_help=True,

@@ -21,18 +21,28 @@ _SOUND_PILOT = 10  # samples for each model in the plan
 
 
 def allocate(
-    file: Annotated[Path, Argument(help="A column for each model and a row for each sample.")],
+    file: Annotated[
+        Path,
+        Argument(help="A table of pilot runs, with one column per model and one row per sample."),
+    ],
     budget: Annotated[
-        float | None, Option(help="In the costs' unit. By default 100 trusted samples' worth.")
+        float | None,
+        Option(
+            help="The total cost to spend. By default that of 100 samples of the trusted model."
+        ),
     ] = None,
     rmse: Annotated[
-        float | None, Option(help="The standard error to reach, in place of a budget.")
+        float | None, Option(help="The standard error to reach, instead of a budget.")
     ] = None,
     costs: Annotated[
-        str | None, Option(metavar="C,C,...", help="Of one sample of each model, in their order.")
+        str | None,
+        Option(
+            metavar="C,C,...", help="The cost of one sample of each model, in the columns' order."
+        ),
     ] = None,
     trusted: Annotated[
-        str | None, Option(help="The model whose mean is wanted. By default the most expensive.")
+        str | None,
+        Option(help="The high-fidelity model, whose mean you want. By default the most expensive."),
     ] = None,
     columns: Columns = None,
     out: Annotated[

@@ -55,10 +55,13 @@ def analyze(
     ] = None,
     drawn_from: Annotated[
         list[str] | None,
-        Option(metavar="NAME=LAW", help="What an input was drawn from. May be repeated."),
+        Option(
+            metavar="NAME=LAW",
+            help="The distribution that an input was drawn from. May be repeated.",
+        ),
     ] = None,
     weak_order: Annotated[
-        float | None, Option(help="The power of the mesh size that the error falls as.")
+        float | None, Option(help="The solver's order of convergence in the mesh size.")
     ] = None,
     refinement: Annotated[
         float | None, Option(help="The ratio of mesh sizes between levels; 2 by default.")
@@ -72,7 +75,7 @@ def analyze(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Estimate statistics from solves that exist, with no solver."""
+    """Estimate statistics from runs that you already have."""
     from pyuq.analysis.analyze import analyzed
     from pyuq.reading.parsing import Format
 

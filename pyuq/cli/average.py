@@ -18,26 +18,39 @@ if TYPE_CHECKING:
 
 
 def average(
-    files: Annotated[list[Path], Argument(help="A table with a row for each time; one a run.")],
+    files: Annotated[
+        list[Path], Argument(help="Tables with one row per time. Each file is one independent run.")
+    ],
     columns: Columns = None,
-    time: Annotated[str | None, Option(help="The column of times. By default it is found.")] = None,
-    dt: Annotated[float | None, Option(help="The step between rows, in place of times.")] = None,
+    time: Annotated[
+        str | None, Option(help="The column of times. By default it is detected.")
+    ] = None,
+    dt: Annotated[
+        float | None, Option(help="The time step between rows, instead of a column of times.")
+    ] = None,
     form: Annotated[
         str | None,
         Option(
             "--format",
-            help="gromacs, lammps, nek5000, plumed, pyfr, starccm, su2 or tecplot; table; or, "
-            "where rows share a time, inner or probes. By default it is found.",
+            help="The file's format: gromacs, lammps, nek5000, plumed, pyfr, starccm, su2, tecplot "
+            "or table. If several rows have the same time, inner or probes. By default it is "
+            "detected.",
         ),
     ] = None,
-    burn_in: Annotated[str, Option(metavar="TIME", help="The time to drop, or auto.")] = "auto",
-    confidence: Annotated[float, Option(help="Of the interval.")] = 0.95,
+    burn_in: Annotated[
+        str, Option(metavar="TIME", help="The length of the initial transient to drop, or auto.")
+    ] = "auto",
+    confidence: Annotated[float, Option(help="The confidence level of the interval.")] = 0.95,
     rmse: Annotated[
-        float | None, Option(help="Say how much longer to run for this standard error.")
+        float | None, Option(help="Predict how much longer to run to reach this standard error.")
     ] = None,
-    join: Annotated[bool, Option("--join", help="The files are parts of one run.")] = False,
+    join: Annotated[bool, Option("--join", help="Treat the files as restarts of one run.")] = False,
     out: Annotated[
-        Path | None, Option(help="A .png, .pdf or .svg file. By default NAME-average.png, here.")
+        Path | None,
+        Option(
+            help="A .png, .pdf or .svg file for the figure. By default NAME-average.png in the "
+            "current folder."
+        ),
     ] = None,
     plot: Annotated[bool, Option(help="Whether to draw the figure.")] = True,
     delimiter: Delimiter = None,
@@ -45,7 +58,7 @@ def average(
     encoding: Encoding = None,
     as_json: Json = False,
 ) -> None:
-    """Give the burn-in, mean and error bar of a solver's time series."""
+    """Find the burn-in, mean and error bar of a time series."""
     from pyuq.reading.source import Format
 
     if dt is not None and time is not None:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 FAILED, BAD_INPUT, NOT_CONVERGED, PENDING = 1, 2, 3, 4
 
-Json = Annotated[bool, typer.Option("--json", help="Print JSON, for machines.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 _FIGURES = (".png", ".pdf", ".svg")
 _NOT_RESULTS = (*_FIGURES, ".csv", ".json", ".txt", ".vtu")

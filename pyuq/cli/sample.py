@@ -27,31 +27,44 @@ from pyuq.planning.catalogue import METHODS, MULTILEVEL_METHODS
 
 ModelName = Annotated[
     str,
-    typer.Argument(help="One that `pyuq models` lists, a case file, file.py:name or module:name."),
+    typer.Argument(
+        help="A built-in model (see `pyuq models`), a YAML case file, file.py:name or module:name."
+    ),
 ]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of the model.")
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Set a parameter of the model. May be repeated."),
 ]
 Out = Annotated[Path | None, Option(help="A NetCDF file to save the result in.")]
 Selection = Annotated[
     str | None, Option(metavar="NAME", help="Use only this one of the model's outputs.")
 ]
 Mpi = Annotated[
-    bool | None, Option("--mpi/--no-mpi", help="By default, used under mpiexec or srun.")
+    bool | None,
+    Option(
+        "--mpi/--no-mpi",
+        help="Whether to run on MPI ranks. By default it does under mpiexec or srun.",
+    ),
 ]
 Progress = Annotated[
-    bool | None, Option("--progress/--no-progress", help="A bar, or lines in a log. On by default.")
+    bool | None,
+    Option(
+        "--progress/--no-progress",
+        help="Show a progress bar, or write progress lines to a log. On by default.",
+    ),
 ]
 
 
 @with_flags(
     ["max_level", "samples", *OfScreening.__annotations__],
-    samples="A count, or one for each level.",
+    samples="The number of samples on every level, or one number per level.",
 )
 def screen(
     model: ModelName,
     settings: Settings = None,
-    rmse: Annotated[float | None, Option(help="Also advise on a method for this error.")] = None,
+    rmse: Annotated[
+        float | None, Option(help="Also recommend a method for reaching this RMSE.")
+    ] = None,
     output: Selection = None,
     out: Out = None,
     mpi: Mpi = None,
@@ -59,7 +72,7 @@ def screen(
     as_json: Json = False,
     **flags: Any,
 ) -> None:
-    """Measure a model's corrections, rates and regime."""
+    """Measure how fast a model's levels converge."""
     flags |= {"samples": _counts(flags["samples"]), "output": output}
     report = _reporter(as_json, None if rmse is None else positive("--rmse", rmse))
     command = partial(_sample, pyuq.screen, model, settings, flags, out, progress, report)
@@ -71,7 +84,7 @@ def run(
     model: ModelName,
     settings: Settings = None,
     method: Annotated[
-        str, Option(help=f"{', '.join(METHODS[1:])}. By default estimate, which chooses.")
+        str, Option(help=f"One of {', '.join(METHODS[1:])}, or estimate, which chooses for you.")
     ] = "estimate",
     output: Selection = None,
     out: Out = None,
@@ -111,7 +124,8 @@ def sensitivity(
         str | None, Option(help="The error to reach in each index, or peak=0.01,drag=0.05.")
     ] = None,
     group: Annotated[
-        list[str] | None, Option(metavar="NAME=INPUT,...", help="Inputs to treat as one.")
+        list[str] | None,
+        Option(metavar="NAME=INPUT,...", help="Treat these inputs as one group. May be repeated."),
     ] = None,
     out: Out = None,
     mpi: Mpi = None,
@@ -119,7 +133,7 @@ def sensitivity(
     as_json: Json = False,
     **flags: Any,
 ) -> None:
-    """Estimate which inputs drive a model's variance, by Sobol' indices."""
+    """Find which inputs matter most, by Sobol' indices."""
     groups = {name: text.split(",") for name, text in _pairs("--group", group or []).items()}
     flags |= {"rmse": tolerances("--rmse", rmse), "groups": groups or None}
     report = _reporter(as_json)
@@ -129,7 +143,7 @@ def sensitivity(
 
 @with_flags(
     ["budget", "min_level", "max_level", "max_work", "pilot", *Timed.__annotations__],
-    budget="In place of --rtol: the work to spend, the search included.",
+    budget="Instead of --rtol: the total work to spend, including the search for failures.",
     min_level="The coarsest level to use.",
     pilot="The points in each sweep for failure regions, 128 by default.",
 )
@@ -137,13 +151,20 @@ def probability(
     model: ModelName,
     settings: Settings = None,
     above: Annotated[
-        list[str] | None, Option(metavar="[OUTPUT=]VALUE", help="It fails above this threshold.")
+        list[str] | None,
+        Option(
+            metavar="[OUTPUT=]VALUE", help="The model fails if its output is above this threshold."
+        ),
     ] = None,
     below: Annotated[
-        list[str] | None, Option(metavar="[OUTPUT=]VALUE", help="It fails below this threshold.")
+        list[str] | None,
+        Option(
+            metavar="[OUTPUT=]VALUE", help="The model fails if its output is below this threshold."
+        ),
     ] = None,
     rtol: Annotated[
-        float | None, Option(help="The error to reach, as a share of the probability, such as 0.1.")
+        float | None,
+        Option(help="The error to reach, relative to the probability, such as 0.1 for 10%."),
     ] = None,
     rmse: Annotated[float | None, Option(help="The error to reach, as a probability.")] = None,
     crash_is_failure: Annotated[
@@ -286,7 +307,7 @@ def _counts(text: str | None, listed: bool = False, option: str = "--samples") -
         return None
     parts = text.split(",")
     if any(part.startswith("0") and len(part) == 3 for part in parts[1:]):
-        raise ValueError(f"{option} {text}: commas part the levels, so write 10000 or 1e4")
+        raise ValueError(f"{option} {text}: commas separate the levels, so write 10000 or 1e4")
     try:
         numbers = [float(part) for part in parts]
     except ValueError:

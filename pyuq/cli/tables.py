@@ -14,9 +14,16 @@ Columns = Annotated[
     list[str] | None,
     Option("--column", help="A column to use, by name or number from 1. May be repeated."),
 ]
-Delimiter = Annotated[str | None, Option(help="One of , ; | tab space. By default it is found.")]
-Decimal = Annotated[str | None, Option(help="The decimal mark, . or , By default it is found.")]
-Encoding = Annotated[str | None, Option(help="Of a file that is not Unicode, such as cp1251.")]
+Delimiter = Annotated[
+    str | None,
+    Option(help="The delimiter between cells: , ; | tab or space. By default it is detected."),
+]
+Decimal = Annotated[
+    str | None, Option(help="The decimal mark, '.' or ','. By default it is detected.")
+]
+Encoding = Annotated[
+    str | None, Option(help="The encoding of a file that is not Unicode, such as cp1251.")
+]
 
 
 @contextmanager

@@ -18,11 +18,12 @@ Saved = Annotated[Path, typer.Argument(help="A saved result, screening or checkp
 def show(
     file: Annotated[Path, typer.Argument(help="A saved result, a checkpoint or a store.")],
     rmse: Annotated[
-        float | None, typer.Option(help="Advise from a screening on a method for this error.")
+        float | None,
+        typer.Option(help="For a screening: recommend a method for reaching this RMSE."),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Print a saved result, or how far the run of a checkpoint or a store has come."""
+    """Print a saved result, or the progress of a run."""
     from pyuq.storing.opening import OFFLINE_STORE
     from pyuq.storing.watching import is_store
 
@@ -81,7 +82,8 @@ def plot(
     out: Annotated[
         Path | None,
         typer.Option(
-            help="A .png, .pdf or .svg file, or for a mesh .vtu. By default FILE as .png."
+            help="A .png, .svg or .pdf file, or .vtu for a mesh. A PDF is sized for a paper. By "
+            "default FILE as .png."
         ),
     ] = None,
 ) -> None:
@@ -100,7 +102,10 @@ def plot(
 def samples(
     store: Annotated[Path, typer.Argument(help="A run's --store, or an offline model's folder.")],
     level: Annotated[
-        int | None, typer.Option(help="By default every level, or of a field the finest.")
+        int | None,
+        typer.Option(
+            help="The level to export. By default every level, or for a field the finest."
+        ),
     ] = None,
     out: Annotated[Path | None, typer.Option(help="A .csv file. By default it is printed.")] = None,
 ) -> None:

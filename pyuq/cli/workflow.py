@@ -33,9 +33,9 @@ def reproduce(
         bool, typer.Option("--show-log", help="Show Snakemake's own output.")
     ] = False,
 ) -> None:
-    """Regenerate the papers' tables and figures in ./results, and sum them up in a page.
+    """Regenerate the papers' tables and figures in ./results, with a summary page.
 
-    Arguments go on to Snakemake: `pyuq reproduce spde --cores 2 --config preset=smoke`.
+    Arguments are passed to Snakemake: `pyuq reproduce spde --cores 2 --config preset=smoke`.
     """
     folder, arguments = workflow_folder(), list(context.args)
     if not Path("slurm").exists():  # The shipped profile stands in for one of the user's own.

@@ -26,9 +26,10 @@ def cmlmc(
 ) -> Estimate:
     """Estimate a model's mean to within `tolerance`, with probability `confidence`.
 
-    It meets a falling sequence of tolerances, and keeps all their samples. Each step fits models
-    of bias, variance and work, and from those chooses the levels, the counts, and how much of the
-    tolerance the bias may take. `details["steps"]` records them.
+    This is continuation multilevel Monte Carlo. It meets a sequence of decreasing tolerances, and
+    keeps all their samples. Each step fits models of the bias, the variance and the work. From
+    those it chooses the levels, the sample counts, and how much of the tolerance to leave for the
+    bias. `details["steps"]` records these choices.
 
     Examples
     --------

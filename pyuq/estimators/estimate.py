@@ -100,15 +100,15 @@ def estimate(
 ) -> Any:
     """Estimate a model's mean to within `rmse` for the least work, or as well as `budget` allows.
 
-    With a `target`, that statistic takes the mean's place. It chooses between `mc`, `qmc`, `mlmc`
-    and `mlqmc`, and chooses the coarsest level too. A sum has `weights="optimal"`. The
-    result's `method` is the choice, and `details["reason"]` says why. Its `work` includes the
-    pilot's. With `bins` or `moments` it uses random points, and so `mc` or `mlmc`.
+    Give a `target` to estimate another statistic instead. It chooses the method (`mc`, `qmc`,
+    `mlmc` or `mlqmc`) and the coarsest level, and uses `weights="optimal"` for a multilevel sum.
+    The result's `method` is the choice, and `details["reason"]` says why. Its `work` includes the
+    pilot samples. With `bins` or `moments` it uses random points, so the method is `mc` or `mlmc`.
 
-    Where the output is smooth in its inputs, a polynomial that is fitted to the solves serves as a
-    control variate. Other solves correct it, so the error bar holds however good the fit is.
+    Where the output is smooth in its inputs, it fits a polynomial to the solves and uses that as a
+    control variate. Other solves correct the fit, so the error bar holds even if the fit is poor.
 
-    A list of models on the same inputs, with the trusted one last, is run by `mlblue`.
+    Given a list of models with the same inputs, and the trusted one last, it runs `mlblue`.
 
     Examples
     --------

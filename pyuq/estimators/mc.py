@@ -51,10 +51,11 @@ def mc(
     samples: int | None = None,
     **options: Unpack[AtRandomPoints],
 ) -> Any:
-    """Estimate a model's mean from independent samples on one level.
+    """Estimate a model's mean by plain Monte Carlo, from independent samples on one level.
 
-    With `rmse` or `budget`, the level is chosen from a pilot of corrections, whose work counts.
-    With `level` and `samples`, `bias` and `rmse` are NaN, since one level cannot show its own bias.
+    With `rmse` or `budget`, it first samples corrections to choose the level, and that work counts
+    too. With `level` and `samples`, the result's `bias` and `rmse` are NaN, because one level
+    cannot show its own discretisation error.
 
     Examples
     --------

@@ -21,21 +21,22 @@ def mfmc(
     pilot: int | None = None,
     **options: Unpack[Timed],
 ) -> Estimate:
-    """Estimate the mean of a trusted model, with cheaper ones as control variates.
+    """Estimate a mean by multi-fidelity Monte Carlo, with cheap models as control variates.
 
-    The cheap ones need only be correlated with it: they need not converge to it, or share its
-    units. A pilot measures the covariances, `allocate` plans the rest, and the pilot's samples are
-    the first of the plan. The trusted model's own bias is not estimated.
+    The cheap models only need to be correlated with the trusted (high-fidelity) one. They need not
+    converge to it, or have the same units. A pilot measures the covariances, and `allocate` plans
+    the rest of the run, which reuses the pilot's samples. The trusted model's own bias is not
+    estimated.
 
     Parameters
     ----------
     model, levels
-        A model and those of its levels to use, or a list of models on the same inputs and the
-        level of each (by default 0). The last is the trusted one.
+        A model and the levels of it to use. Or a list of models with the same inputs, and the level
+        of each (0 by default). The last one is the trusted model.
     budget
-        The work to spend, pilot included. In core-seconds if the models declare no work.
+        The work to spend, including the pilot. It is in core-seconds if the models declare no work.
     pilot
-        The pilot's samples. By default it takes about a tenth of the budget.
+        The number of pilot samples. By default the pilot takes about a tenth of the budget.
 
     Examples
     --------

@@ -20,24 +20,25 @@ def mlblue(
     pilot: int | None = None,
     **options: Unpack[OfFidelities],
 ) -> Estimate:
-    """Estimate a trusted model's mean, or a `target`, by the best combination with cheaper ones.
+    """Estimate a mean or a `target` by the best linear unbiased combination of several models.
 
-    It takes what `mfmc` takes, and is free to run any group of the models on inputs of its own. So
-    `mc`, `mlmc` and `mfmc` are all among its plans. The trusted model's own bias is not estimated.
+    It takes the same models as `mfmc`, but may run any group of them on a separate set of inputs.
+    So `mc`, `mlmc` and `mfmc` are all special cases of it. The bias of the trusted (high-fidelity)
+    model is not estimated.
 
     Parameters
     ----------
     model, levels
-        A model and those of its levels to use, or a list of models on the same inputs and the
-        level of each (by default 0). The last is the trusted one.
+        A model and the levels of it to use. Or a list of models with the same inputs, and the level
+        of each (0 by default). The last one is the trusted model.
     budget
-        The work to spend, pilot included. In core-seconds if the models declare no work.
+        The work to spend, including the pilot. It is in core-seconds if the models declare no work.
     rmse
-        In place of a budget: the standard error to reach, in the output's norm, or one for each
-        named output.
+        Instead of a budget: the standard error to reach, in the output's norm, or a dict with one
+        for each named output.
     pilot
-        The samples of all the models together that come first. By default a tenth of the budget,
-        or with a tolerance at least 32.
+        The number of initial samples that are solved with all the models. By default they take a
+        tenth of the budget. With a tolerance there are at least 32.
 
     Examples
     --------

@@ -58,10 +58,11 @@ def mlmc(
     allocation: Literal["giles", "lye"] = "giles",
     **options: Unpack[RandomMultilevel],
 ) -> Any:
-    """Estimate a model's mean as E[P_0] + Σ E[P_l - P_(l-1)], each term from its own samples.
+    """Estimate a model's mean by multilevel Monte Carlo, as E[P_0] + Σ E[P_l - P_(l-1)].
 
-    With `rmse` or `budget`, the levels and counts are chosen. `samples` gives them, from
-    `min_level` up.
+    P_l is the output on level l, and each term has its own independent samples. With `rmse` or
+    `budget`, the levels and the sample counts are chosen for you. To fix them yourself, give
+    `samples`, with one count per level from `min_level` up.
 
     Examples
     --------

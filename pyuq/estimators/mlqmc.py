@@ -19,15 +19,16 @@ def mlqmc(
     samples: Sequence[int] | None = None,
     **options: Unpack[SobolMultilevel],
 ) -> Any:
-    """Estimate each term of the telescoping sum from its own scramblings of the Sobol points.
+    """Estimate a model's mean by multilevel quasi-Monte Carlo, with scrambled Sobol points.
 
-    Sobol points fill a model's list of inputs, and steer the noise of most built-in models. A model
-    that draws its own random numbers, such as a `PairModel`, is refused.
+    Each term of the multilevel sum has its own scramblings. The points supply a model's list of
+    inputs, or the most important parts of the noise in most built-in models. They cannot be used
+    with a model that draws its own random numbers, such as a `PairModel`.
 
     Parameters
     ----------
     samples
-        In place of `rmse`: the size of a replicate on each level, in powers of two.
+        Instead of `rmse`: the number of points per replicate on each level, each a power of two.
 
     Examples
     --------

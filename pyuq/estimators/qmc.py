@@ -20,15 +20,16 @@ def qmc(
     samples: int | None = None,
     **options: Unpack[AtSobolPoints],
 ) -> Any:
-    """Estimate a model's mean on one level, from independent scramblings of the Sobol points.
+    """Estimate a model's mean by quasi-Monte Carlo, with scrambled Sobol points on one level.
 
-    Sobol points fill a model's list of inputs, and steer the noise of most built-in models. A model
-    that draws its own random numbers, such as a `PairModel`, is refused.
+    The error bar comes from independent scramblings. The points supply a model's list of inputs, or
+    the most important parts of the noise in most built-in models. They cannot be used with a model
+    that draws its own random numbers, such as a `PairModel`.
 
     Parameters
     ----------
     samples
-        With `level`, in place of `rmse`: the size of each replicate, a power of two.
+        With `level`, instead of `rmse`: the number of points per replicate, a power of two.
 
     Examples
     --------

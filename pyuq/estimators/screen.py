@@ -47,14 +47,14 @@ def screen(
     samples: int | Sequence[int] = 1000,
     **options: Unpack[OfScreening],
 ) -> Screening:
-    """Measure each level's correction, fit the rates, and name the regime.
+    """Sample the correction on each level, and fit the convergence rates and the regime.
 
     Parameters
     ----------
     max_level
-        The finest level, at least 2. By default 4, or the last that `samples` lists.
+        The finest level, at least 2. The default is 4, or the last level that `samples` lists.
     samples
-        The samples on every level, or a list with a count for each.
+        The number of samples on every level, or a list with one count per level.
 
     Examples
     --------

@@ -32,24 +32,25 @@ def sensitivity(
 ) -> Sensitivity:
     """Estimate each input's first-order and total Sobol' index.
 
-    `result[name]` has one output's indices. A series or a field has them at each point too.
+    `result[name]` has one output's indices. A time series or a field also has them at each point.
 
-    It first fits a surrogate to ordinary samples, which `estimate` can share through a `store`. If
-    that leaves too much of the variance, it goes on to pick-freeze sets of several solves each.
+    It first fits a surrogate to ordinary samples, which `estimate` can reuse through a `store`. If
+    the surrogate leaves too much of the variance unexplained, it continues with pick-freeze
+    sampling, which takes several solves per sample.
 
     Parameters
     ----------
     rmse
-        The root-mean-square error to reach in each index, bias included, or a dict of such errors
-        by output. For an `Output` it holds at every point that has an index.
+        The root-mean-square error to reach in each index, including the bias, or a dict of such
+        errors by output. For an `Output`, it holds at every point that has an index.
     groups
-        Names for inputs that are to count as one, as `{"material": ["E", "nu"]}`. A member of
-        `pyuq.inputs` always counts as one.
+        Inputs to treat as one, by group name, as in `{"material": ["E", "nu"]}`. An input from
+        `pyuq.inputs` is always treated as one.
     pilot
-        The samples to start the first level with, 64 by default.
+        The number of samples that the first level starts with, 64 by default.
     max_failures
-        The share of a level's solves that may fail; by default none. A sample is a set of solves,
-        and the indices are then over the samples in which every solve succeeds.
+        The fraction of a level's solves that may fail. By default none may. A sample is a set of
+        solves, and the indices then use only the samples in which every solve succeeded.
 
     Examples
     --------

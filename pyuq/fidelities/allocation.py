@@ -15,18 +15,19 @@ from pyuq.stats.arrays import finite_array
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Allocation:
-    """A multi-fidelity plan. Arrays have an entry for each model, and the trusted one is last.
+    """A multi-fidelity plan. Each array has one entry per model, with the trusted model last.
 
     Attributes
     ----------
     samples, weights
-        Both are 0 for a model that is left out. The trusted model's weight is 1.
+        Each model's sample count and weight. Both are 0 for a model that is left out. The trusted
+        model's weight is 1.
     variance, work
         The variance of the estimate, and its cost.
     groups
-        Pairs of a count and of each model's coefficient. Draw so many new inputs for each pair, and
-        run on them the models whose coefficients are not 0. The estimate is the sum, over all
-        groups and models, of the coefficient times the mean.
+        A list of pairs, each a sample count and one coefficient per model. For each pair, draw that
+        many new inputs, and run the models whose coefficients are not 0. The estimate is the sum,
+        over all groups and models, of the coefficient times the mean.
     plain_variance
         The variance of plain Monte Carlo on the trusted model, with the same budget.
     """
@@ -85,20 +86,21 @@ def allocate(
     *,
     method: Literal["mfmc", "mlblue"] = "mfmc",
 ) -> Allocation:
-    """Plan a multi-fidelity run: which models to use, how often, and with what weights.
+    """Plan a multi-fidelity run: which models to use, with how many samples, and what weights.
 
-    The plan is never worse than plain Monte Carlo, which is among those that are tried. It does
-    not depend on the units of any model's output, or on those of cost.
+    The plan is never worse than plain Monte Carlo, which is one of the candidates. It does not
+    depend on the units of any model's output, or on the unit of cost.
 
     Parameters
     ----------
     covariance
-        Of the models' outputs on the same inputs. The last model is the trusted one.
+        The covariance matrix of the models' outputs for the same inputs. The last model is the
+        trusted (high-fidelity) one.
     costs, budget
-        The cost of one sample of each model, and what may be spent in all.
+        The cost of one sample of each model, and the total to spend.
     method
-        With "mfmc", all models run on the first inputs of one list. With "mlblue", any groups of
-        them run on inputs of their own. That is never worse, and its plan is in `groups`.
+        With "mfmc", every model runs on the first entries of one list of inputs. With "mlblue", any
+        group of models may run on its own inputs. That is never worse, and its plan is in `groups`.
 
     Examples
     --------

@@ -24,10 +24,11 @@ def _bisections(steps: int) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
 
 
 class BrownianPath(Input):
-    """W at `steps` 2^level + 1 equally spaced times, from W(0) = 0 to `final_time`.
+    """A Brownian motion W at `steps` × 2^level + 1 equally spaced times from 0 to `final_time`.
 
-    `np.diff` gives its increments. With a number of independent `motions`, the shape is
-    (motions, times). The end is drawn first and then midpoints, which suits Sobol points.
+    W(0) = 0, and `np.diff` gives the increments. With a number of independent `motions`, the shape
+    is (motions, times). The end point is drawn first and then the midpoints (a Brownian bridge),
+    which suits Sobol points.
     """
 
     _grows = _is_field = True

@@ -30,20 +30,22 @@ class _Level(NamedTuple):
 
 
 class GaussianField(Input):
-    """A stationary Gaussian field. A point that two levels share has one value on both.
+    """A stationary Gaussian random field. A point that two levels share has one value on both.
 
     Parameters
     ----------
     at
-        Where its values are wanted: an array of x, an array of shape (points, dimensions), a
-        mapping of a grid's axes, or a `Mesh`. Or a function of the level that gives one of those,
-        or a list of meshes. Leave it out for a model of `pyuq.equations`, which uses its own grid.
+        Where to evaluate it: an array of x values, an array of shape (points, dimensions), a dict
+        of a grid's axes, or a `Mesh`. It may also be a function of the level that returns one of
+        those, or a list of meshes. Leave it out for a model from `pyuq.equations`, which uses its
+        own grid.
     length
         The correlation length, or one for each axis.
     smoothness
-        Matérn's ν, up to 4. With 0.5, the correlation at a distance of r lengths is exp(-r).
+        The Matérn parameter ν, up to 4. With 0.5, the correlation at a distance of r correlation
+        lengths is exp(-r).
     mean, std
-        Those of the value at each point.
+        The mean and the standard deviation at each point.
     """
 
     _is_field = True

@@ -64,7 +64,7 @@ class Constant(Input):
 
 
 class Data(Input):
-    """One of the measured `values`, each as likely as another. A table's rows are drawn whole."""
+    """A random choice among the measured `values`. From a table, a whole row is drawn."""
 
     def __init__(self, values: ArrayLike) -> None:
         rows = finite_array("values", values)
@@ -85,7 +85,7 @@ class Data(Input):
 
 
 class Independent(Input):
-    """`size` independent values of one `law`. The size may be a function of the level."""
+    """`size` independent values from the distribution `law`. `size` may be a function of level."""
 
     def __init__(self, law: Any, size: int | Callable[[int], int]) -> None:
         self._law, self._size, self._grows = check_law("law", law), size, callable(size)
@@ -100,7 +100,7 @@ class Independent(Input):
 
 
 class MultivariateNormal(Input):
-    """A normal vector. Its `covariance` may be singular."""
+    """A normally distributed vector. Its `covariance` may be singular."""
 
     def __init__(self, mean: ArrayLike, covariance: ArrayLike) -> None:
         self._mean = finite_array("mean", mean).copy()
@@ -119,7 +119,7 @@ class MultivariateNormal(Input):
 class GaussianCopula(Input):
     """A vector with any `marginals`, whose normal scores have the `correlation` matrix.
 
-    For a rank correlation r, that of the scores is 2 sin(π r/6).
+    To get a rank (Spearman) correlation r, give 2 sin(π r/6).
     """
 
     def __init__(self, marginals: Sequence[Any], correlation: ArrayLike) -> None:

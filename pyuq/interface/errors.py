@@ -27,7 +27,7 @@ class SampleError(RuntimeError):
 
 
 class Pending(Exception):
-    """A run of an `OfflineModel` waits for results. The table at `path` lists the solves."""
+    """An `OfflineModel` is waiting for results. The table at `path` lists the solves to run."""
 
     def __init__(self, message: str, path: Path) -> None:
         super().__init__(message, path)
@@ -38,7 +38,7 @@ class Pending(Exception):
 
 
 class StatisticsWarning(UserWarning):
-    """A result is doubtful, or misses its tolerance."""
+    """A result may be unreliable, or has missed its tolerance."""
 
 
 class EarlyWarning(StatisticsWarning):

@@ -65,20 +65,34 @@ def _executor(name: str, value: Any) -> Executor:
 
 class Execution(TypedDict, total=False):
     seed: Annotated[
-        int | None, Option("By default one is drawn, and recorded.", _whole(0, SEED_LIMIT - 1))
+        int | None,
+        Option(
+            "The seed of the random numbers. By default a new one is drawn, and recorded in "
+            "the result.",
+            _whole(0, SEED_LIMIT - 1),
+        ),
     ]
     threads: Annotated[
         int | None,
-        Option("By default every usable core. No result depends on it.", _whole(1, MOST_THREADS)),
+        Option(
+            "The number of threads. By default every usable core. No result depends on it.",
+            _whole(1, MOST_THREADS),
+        ),
     ]
     executor: Annotated[
-        Executor | None, Option("Runs the blocks, each with `threads` threads.", _executor)
+        Executor | None,
+        Option(
+            "A concurrent.futures executor that solves the blocks of samples, each with "
+            "`threads` threads.",
+            _executor,
+        ),
     ]
     checkpoint: Annotated[
-        PathLike | None, Option("A file that the run saves itself in, and goes on from.")
+        PathLike | None,
+        Option("A file to save the run's progress in. If it exists, the run resumes from it."),
     ]
     store: Annotated[
-        PathLike | None, Option("A file that keeps every solve, so that none is made twice.")
+        PathLike | None, Option("A file that keeps every solve, so that later runs can reuse them.")
     ]
     progress: Annotated[
         bool, Option("Show a progress bar, or write lines to a log.", default=False)
@@ -87,7 +101,8 @@ class Execution(TypedDict, total=False):
 
 class Timed(Execution, total=False):
     max_seconds: Annotated[
-        float | None, Option("A limit on the time. A run that meets a limit warns.", positive)
+        float | None,
+        Option("A limit on the run time, in seconds. A run that reaches a limit warns.", positive),
     ]
 
 
@@ -95,8 +110,8 @@ class Forgiving(TypedDict, total=False):
     max_failures: Annotated[
         float | None,
         Option(
-            "The share of a level's solves that may fail; by default none. Every statistic is then "
-            "over the samples that succeed.",
+            "The fraction of a level's solves that may fail. By default none may. Every "
+            "statistic is then computed from the samples that succeed.",
             _share,
         ),
     ]
@@ -106,7 +121,9 @@ class OfScreening(Execution, Forgiving, total=False): ...
 
 
 class Limited(Timed, total=False):
-    max_work: Annotated[float | None, Option("A limit, in the model's units.", positive)]
+    max_work: Annotated[
+        float | None, Option("A limit on the total work, in the model's unit.", positive)
+    ]
 
 
 class Adaptation(Limited, total=False):
@@ -115,9 +132,9 @@ class Adaptation(Limited, total=False):
     pilot: Annotated[
         int | None,
         Option(
-            "The samples to start the first level with: 256 by default, or 64 if a surrogate fits. "
-            "Finer levels get fewer. Raise it to meet a rare event, and lower it for an expensive "
-            "solver.",
+            "The number of samples that the first level starts with: 256 by default, or 64 if "
+            "a surrogate fits. Finer levels get fewer. Increase it to catch a rare event, "
+            "and decrease it for an expensive solver.",
             _whole(4, 2**32),
         ),
     ]
@@ -128,10 +145,10 @@ class Targeted(TypedDict, total=False):
     target: Annotated[
         Target | str | Sequence[Target | str] | Mapping[str, Any],
         Option(
-            "The statistic to estimate: 'mean', 'variance', 'std', or `Quantile(p)`, `CVaR(p)` or "
-            "`Exceedance(t)`, which as text are 'quantile:0.95' and so on. For several from one "
-            "run, a list of them or a dict of lists by output, which as text are 'mean,std' or "
-            "'peak=mean,peak=std'.",
+            "The statistic to estimate: 'mean', 'variance', 'std', `Quantile(p)`, `CVaR(p)` "
+            "or `Exceedance(t)`. As text, write 'quantile:0.95' and so on. For several "
+            "statistics from one run, give a list, or a dict of lists by output. As text, "
+            "write 'mean,std' or 'peak=mean,peak=std'.",
             checked_targets,
             "mean",
         ),
@@ -139,8 +156,9 @@ class Targeted(TypedDict, total=False):
     rtol: Annotated[
         Mapping[Any, float] | float | None,
         Option(
-            "A tolerance relative to the result, for each named output, or a dict of them by "
-            "output. With an absolute one too, the looser holds.",
+            "A tolerance relative to the result, such as 0.01 for 1%. It applies to each "
+            "named output, or give one per output. If you give `rmse` too, the looser of the "
+            "two applies.",
             lambda name, value: value if isinstance(value, Mapping) else positive(name, value),
         ),
     ]
@@ -154,9 +172,12 @@ class OfFidelities(Limited, Forgiving, Targeted, total=False): ...
 
 class WithLaws(OfEstimates, total=False):
     bins: Annotated[
-        int | None, Option("Keep the `distribution` too, on so many values.", _whole(4, 2**16))
+        int | None,
+        Option("Also estimate the output's `distribution`, with this many bins.", _whole(4, 2**16)),
     ]
-    moments: Annotated[bool, Option("Keep central moments 2 to 4 too.", _boolean, False)]
+    moments: Annotated[
+        bool, Option("Also estimate the central moments of orders 2 to 4.", _boolean, False)
+    ]
 
 
 class AtRandomPoints(WithLaws, total=False): ...
@@ -166,8 +187,8 @@ class Fitting(TypedDict, total=False):
     surrogate: Annotated[
         bool,
         Option(
-            "Whether polynomials that are fitted to the solves may serve as control variates. They "
-            "do so only where that is measured to save work.",
+            "Whether to use polynomials that are fitted to the solves as control variates. "
+            "They are used only where they measurably save work.",
             _boolean,
             True,
         ),
@@ -181,8 +202,8 @@ class Replicated(TypedDict, total=False):
     replicates: Annotated[
         int,
         Option(
-            f"The scramblings, whose spread gives the error bar: {REPLICATES} by default, and with "
-            "`rmse` at least 8.",
+            "The number of independently scrambled sets of Sobol points, whose scatter gives the "
+            f"error bar. It is {REPLICATES} by default, and must be at least 8 with `rmse`.",
             _whole(2, 4096),
             REPLICATES,
         ),
@@ -191,7 +212,7 @@ class Replicated(TypedDict, total=False):
 
 class Multilevel(TypedDict, total=False):
     min_level: Annotated[
-        int, Option("The level that the sum starts on. `advise` finds the best.", _whole(0), 0)
+        int, Option("The coarsest level to use. `advise` predicts the best one.", _whole(0), 0)
     ]
 
 
@@ -205,8 +226,9 @@ class Weighted(Multilevel, total=False):
     weights: Annotated[
         Literal["plain", "optimal"],
         Option(
-            "'plain' adds the corrections up. With a tolerance on a mean, 'optimal' weights each "
-            "level for the least work, and extrapolates by a declared weak order.",
+            "'plain' adds up the corrections. With a tolerance or a budget, 'optimal' weights "
+            "the levels to minimise the work, and uses Richardson extrapolation where the "
+            "levels show an order of convergence.",
             _weights,
             "plain",
         ),
@@ -224,22 +246,36 @@ class _Named(TypedDict):
 
     rmse: Annotated[
         Mapping[Any, float] | float,
-        Option("The root-mean-square error to reach, bias included, or one for each named output."),
+        Option(
+            "The root-mean-square error to reach, including the bias, or one for each named output."
+        ),
     ]
-    level: Annotated[int, Option("With `samples`, in place of `rmse`: the one level to use.")]
-    samples: Annotated[Sequence[int], Option("In place of `rmse`: a count, or one for each level.")]
+    level: Annotated[int, Option("With `samples`, instead of `rmse`: the single level to use.")]
+    samples: Annotated[
+        Sequence[int],
+        Option("Instead of `rmse`: a fixed number of samples, or one number per level."),
+    ]
     allocation: Annotated[
         Literal["giles", "lye"],
         Option(
-            'How mlmc shares `rmse` between the levels. "giles" gives the least work. "lye" bounds '
-            "the error by the sum of the levels' standard errors, which takes more."
+            'How mlmc divides `rmse` among the levels. "giles" takes the least work. "lye" '
+            "bounds the error by the sum of the levels' standard errors, which takes more."
         ),
     ]
-    tolerance: Annotated[float, Option("That cmlmc's `total_error(confidence)` is to stay under.")]
-    confidence: Annotated[float, Option("With which cmlmc's `tolerance` holds; 0.95 by default.")]
-    levels: Annotated[Sequence[int], Option("Those for mfmc or mlblue, the trusted one last.")]
+    tolerance: Annotated[float, Option("For cmlmc: the limit on `total_error(confidence)`.")]
+    confidence: Annotated[
+        float,
+        Option("For cmlmc: the probability that the error is within `tolerance`, 0.95 by default."),
+    ]
+    levels: Annotated[
+        Sequence[int], Option("For mfmc or mlblue: the levels to use, with the trusted one last.")
+    ]
     budget: Annotated[
-        float, Option("In place of `rmse`: the work to spend for the least error, pilot included.")
+        float,
+        Option(
+            "Instead of `rmse`: the total work to spend, including the pilot. The run "
+            "minimises the error for it."
+        ),
     ]
 
 

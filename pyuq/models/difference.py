@@ -27,11 +27,12 @@ def _levels(model: Model, levels: Sequence[int]) -> Sequence[int]:
 
 
 class Difference(Wrapper):
-    """The outputs of `a` less those of `b`, solved with the same inputs and the same noise.
+    """The outputs of `a` minus those of `b`, solved with the same inputs and the same noise.
 
-    What the two designs share cancels in each sample, so the error is far smaller than that of two
-    separate runs. Every target is of the difference: `Exceedance(0)` is the probability that `a`
-    gives more, and a quantile of the difference is not the difference of two quantiles.
+    The variation that the two designs share cancels in each sample, so the error is much smaller
+    than that of two separate runs. Every target is a statistic of the difference. So
+    `Exceedance(0)` is the probability that `a` is larger, and a quantile of the difference is not
+    the difference of two quantiles.
 
     The models need the same random inputs, by name, and the same outputs, units and grids. Their
     `Constant` inputs may differ.
@@ -39,8 +40,8 @@ class Difference(Wrapper):
     Parameters
     ----------
     different
-        The names of inputs whose laws may differ. Both laws are then drawn from the same uniform
-        numbers, so that a sample has the same quantile of each.
+        The names of inputs whose distributions may differ. Both distributions are then sampled from
+        the same uniform random numbers, so a sample lies at the same quantile of each.
 
     Examples
     --------

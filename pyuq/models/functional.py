@@ -19,17 +19,17 @@ _REMEDY = "Check that it is nonzero inside the domain, in the units of the field
 
 
 class Functional(Wrapper):
-    """The output ⟨ψ, g(u)⟩ = ∫ ψ(x) g(u(x)) dx, where u is the output of `model`.
+    """A model whose output is ∫ ψ(x) g(u(x)) dx, where u is the output of `model`.
 
-    Its mean is ⟨ψ, ⟨ν, g⟩⟩, where ν is the distribution of u. For a scalar u it is g(u).
+    Its mean is ⟨ψ, ⟨ν, g⟩⟩, where ν is the distribution of u. For a scalar u, the output is g(u).
 
     Parameters
     ----------
     g
-        A function that acts on each entry of an array, or a mapping of names to such functions,
-        for a named vector. By default g(u) = u.
+        A function that acts on each entry of an array. Give a dict of such functions to get several
+        named outputs. The default is g(u) = u.
     psi
-        A function of the field's coordinates, taken at the cells' centres. By default 1.
+        A function of the field's coordinates, evaluated at the cell centres. The default is 1.
 
     Examples
     --------

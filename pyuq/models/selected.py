@@ -16,9 +16,10 @@ from pyuq.random.draws import Draws
 
 
 class Selected(Wrapper):
-    """The output `name` of `model`, by itself. A solve still fails if any output is not finite.
+    """A model with only the output `name` of `model`.
 
-    It serves the methods that take one output, such as `screen` and `mlblue`.
+    Use it for the methods that take a single output, such as `screen` and `mlblue`. A solve still
+    fails if any of the original outputs is not finite.
 
     Examples
     --------

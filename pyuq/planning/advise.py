@@ -27,9 +27,9 @@ class Advice(ShownAsTables):
     Attributes
     ----------
     method, min_level, level, work
-        The choice, the coarsest and the finest level that it would use, and its predicted work.
+        The best method, the coarsest and finest levels that it would use, and its predicted work.
     reason
-        Why, in a sentence or two.
+        Why it was chosen, in a sentence or two.
     table
         `min_level`, `level`, `work` and `seconds` for each method that suits the model.
     """
@@ -79,11 +79,11 @@ def _reason(choice: Forecast, forecaster: Forecaster) -> str:
 
 
 def advise(screening: Screening, *, rmse: float) -> Advice:
-    """Predict the work that each method would need for `rmse`, and choose the least.
+    """Predict the work that each method would need to reach `rmse`, and choose the cheapest.
 
-    The screening's rates carry its table on to finer levels, so expect a factor of four either way.
-    Random samples cannot show what Sobol points would gain, so that is assumed from the number of
-    inputs. `estimate` measures it.
+    The screening is extrapolated to finer levels by its rates, so a prediction may be off by a
+    factor of four either way. Random samples cannot show what Sobol points would gain, so that gain
+    is assumed from the number of inputs. `estimate` measures it instead.
 
     Examples
     --------

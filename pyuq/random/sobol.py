@@ -67,10 +67,11 @@ class Sobol:
         From 1 to 21,201.
     scramble
         "linear" (or True) is a random lower triangular matrix with a digital shift. "nested" is
-        Owen's nested uniform scrambling, which is slower. Either makes each point uniform on the
-        open cube, so that it has a finite normal. False gives SciPy's plain points, from 0.
+        Owen's nested uniform scrambling, which is slower. With either, each point is uniform on the
+        open unit cube, so it maps to a finite normal value. False gives the same unscrambled points
+        as SciPy, starting at 0.
     seed
-        Of the scrambling. Without one, a seed is drawn and kept as `seed`.
+        The seed of the scrambling. If you give none, one is drawn and kept as `seed`.
 
     Examples
     --------
@@ -107,9 +108,10 @@ class Sobol:
         return self._seed
 
     def points(self, n: int, start: int = 0) -> np.ndarray:
-        """Points `start`, ..., `start + n - 1`, shape (n, dimension). Nothing is used up.
+        """Points `start`, ..., `start + n - 1`, shape (n, dimension). The same call gives the same.
 
-        They are most even when n is a power of two and `start` a multiple of it. There are 2^32.
+        They are most even when n is a power of two and `start` is a multiple of n. The sequence has
+        2^32 points.
         """
         n, start = whole("n", n, 0, 2**30), whole("start", start, 0, POINT_LIMIT - 1)
         if start + n > POINT_LIMIT:

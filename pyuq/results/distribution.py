@@ -41,14 +41,16 @@ class Statistic(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Distribution:
-    """A measure with `weights` at equally spaced `values`, for a scalar or a field's cells.
+    """The distribution of a scalar, or of a field in each cell, as `weights` at even `values`.
 
-    From several levels it is signed: its weights sum to one, but some may be negative. Where a
-    method takes `signed`, the default is the measure whose distribution function has the same
-    values in ascending order, cut to [0, 1]. That is never further from the truth.
+    A distribution from several levels is a signed measure: its weights sum to one, but some may be
+    negative. By default, the methods that take `signed` repair this, by sorting the values of the
+    cumulative distribution function and clipping them to [0, 1]. That never moves it further from
+    the true one.
 
-    Standard errors allow for sampling and for the spacing, on the run's finest level. A field has
-    none: they are NaN. For those, estimate a `pyuq.Functional`.
+    Standard errors include the sampling error and the error from binning, but not the bias of the
+    run's finest level. For a field they are NaN. To get errors for a field, estimate a
+    `pyuq.Functional`.
     """
 
     values: np.ndarray
@@ -60,12 +62,12 @@ class Distribution:
 
     @property
     def spacing(self) -> float:
-        """Between `values`. Nothing finer than this is resolved."""
+        """The distance between neighbouring `values`. Nothing finer than this is resolved."""
         return float(self.values[1] - self.values[0])
 
     @property
     def weights(self) -> "xr.DataArray":
-        """The signed measure itself."""
+        """The weight at each of `values`. Some may be negative."""
         return self._layout.labelled(self._weights, "weights", value=self.values)
 
     def histogram(self, *, signed: bool = False) -> "xr.DataArray":
@@ -88,7 +90,11 @@ class Distribution:
     def integral(
         self, g: Callable[[np.ndarray], ArrayLike], *, psi: Callable[..., ArrayLike] | None = None
     ) -> Statistic:
-        """⟨ν, g⟩, for a field in each cell. With `psi` of its coordinates, ⟨ψ, ⟨ν, g⟩⟩."""
+        """The mean of g(output), for a field in each cell.
+
+        With `psi`, a function of the field's coordinates, it is the integral of psi times that
+        mean.
+        """
         halves = self.values[0] + self.spacing / 2 * np.arange(2 * len(self.values) - 1)
         found = finite_array("g(values)", g(halves.copy()))
         if found.shape not in ((), halves.shape):
@@ -115,9 +121,10 @@ class Distribution:
         return self._at_each("probability", probability, self._cvar)
 
     def wasserstein(self, other: "Distribution | ArrayLike", *, signed: bool = False) -> Any:
-        """∫|F - G| in each cell, against a distribution or samples of shape (n, *output).
+        """The Wasserstein distance ∫|F - G| to `other`, for a field in each cell.
 
-        Of two fields, the coarser is copied to the finer one's cells.
+        `other` is a distribution, or samples of shape (n, *output). If two fields have different
+        grids, the coarser is copied to the finer one's cells.
         """
         layout, weights = self._layout, self._masses(signed)
         if isinstance(other, Distribution):

@@ -44,31 +44,32 @@ class Estimate(Result):
     Attributes
     ----------
     value, pointwise_error
-        The run's `target`, by default the mean, and its standard error. They are floats for a
-        scalar output, and xarray DataArrays for a vector or a field. Every error below is its.
+        The estimate of the run's `target`, by default the mean, and its standard error. They are
+        floats for a scalar output, and xarray DataArrays for a vector or a field. All the errors
+        below refer to `value`.
     mean, variance
-        Those of the output, in the same shape.
+        The output's mean and variance, in the same shape.
     pointwise_bias
         The size of the bias, in the same shape.
     standard_error, bias, rmse
-        The sampling error, the discretisation error and their root sum of squares, in the
+        The sampling error, the discretisation error, and √(standard_error² + bias²), in the
         output's L2 norm. For an `Output` they are the largest at any point. `bias` and `rmse` are
-        NaN where no corrections were sampled.
+        NaN if no corrections were sampled.
     requested_rmse, converged
-        What was asked for (NaN with given sample counts), and whether the run reached it.
+        The tolerance that was asked for (NaN with fixed sample counts), and whether the run met it.
     distribution
         The output's `Distribution`, from a run with `bins`. For a vector, a dict of them.
     failures
-        From a run with `max_failures`, a table of the solves that failed. `mean` and `variance` are
-        then over the samples that succeed.
+        A table of the solves that failed, from a run with `max_failures`. `mean` and `variance` are
+        then computed from the samples that succeeded.
     levels, details
-        The level table, and what `cmlmc`, `mfmc` or `estimate` decided on the way.
+        The level table, and the decisions that `cmlmc`, `mfmc` or `estimate` made during the run.
     work, seconds
-        The cost in the model's units and in core-seconds, pilot samples included.
+        The cost in the model's unit of work and in core-seconds, including the pilot samples.
     spare_solves, spare_work
-        The solves that idle workers began and the run did not need, and their work.
+        The solves that idle workers started ahead of time and the run did not need, and their work.
     method, model, parameters, seed, version, kernels, warnings
-        What was run, with what, and every warning that it raised.
+        What was run, with which settings, and every warning that it raised.
     """
 
     standard_error: float
@@ -140,7 +141,7 @@ class Estimate(Result):
         return float(np.sum(self._layout.weights * np.abs(array) ** order) ** (1 / order))
 
     def total_error(self, confidence: float = 0.95) -> float:
-        """The bias, where it was estimated, plus the sampling error's reach at `confidence`."""
+        """The bias, if it was estimated, plus the half-width of the `confidence` interval."""
         reach = self._reach(probability("confidence", confidence))
         return (0.0 if math.isnan(self.bias) else self.bias) + reach * self.standard_error
 
@@ -171,9 +172,10 @@ class Estimate(Result):
     def mean_bounds(
         self, low: ArrayLike, high: ArrayLike, confidence: float = 0.95
     ) -> "tuple[float | xr.DataArray, float | xr.DataArray]":
-        """Bounds on the mean over all samples, those that fail too, if each lies in [low, high].
+        """Bounds on the mean of all samples, including failed ones, if each lies in [low, high].
 
-        They allow for the errors of `mean` and of the failed share. A field's leave out its bias.
+        They allow for the errors of `mean` and of the failed fraction. For a field, they do not
+        include the bias.
         """
         each = (1 + probability("confidence", confidence)) / 2
         if self._value is not None:

@@ -45,18 +45,18 @@ def named_warnings(answers: Mapping[Key, Result]) -> tuple[str, ...]:
 class Estimates(Result):
     """What an estimator returns for several targets, or for a model whose outputs are `Output`s.
 
-    `result["peak", "std"]` is the `Estimate` of one statistic of one output. A statistic may be
-    given as in `target`, or by its kind, such as "quantile". Either half alone will do. If several
-    estimates fit, the answer is an `Estimates` with those.
+    `result["peak", "std"]` is the `Estimate` of one statistic of one output. Name the statistic as
+    in `target`, or by its kind, such as "quantile". You may also give only the output or only the
+    statistic. If several estimates match, you get an `Estimates` with those.
 
     Attributes
     ----------
     table
-        A row for each output and statistic.
+        One row per output and statistic.
     converged
         Whether every tolerance was met.
     levels
-        The solves on each level, and the work of one.
+        The number of solves on each level, and the work of one solve.
     details, work, seconds, method, model, parameters, seed, version, kernels, warnings
         As for an `Estimate`.
     """
@@ -127,10 +127,11 @@ class Estimates(Result):
 
     @property
     def table(self) -> "pd.DataFrame":
-        """Indexed by output and statistic.
+        """The estimates and their errors, indexed by output and statistic.
 
-        A series or a field has no one `value`: `minimum` and `maximum` give its range. The errors
-        of an `Output` are the largest at any point, and those of another field are in its L2 norm.
+        A time series or a field has no single `value`, so `minimum` and `maximum` give its range.
+        The errors of an `Output` are the largest at any point. For any other field they are in the
+        L2 norm.
         """
         import pandas as pd
 

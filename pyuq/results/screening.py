@@ -54,11 +54,12 @@ class Screening(Result):
     Attributes
     ----------
     rates
-        `alpha`, `beta`, `beta0` and `gamma` in powers of two per level, and their `intervals`.
+        `alpha`, `beta`, `beta0` and `gamma`, and their `intervals`. A rate r means a factor of 2^r
+        per level.
     regime
-        "I", "II" or "III", or None where the evidence does not settle it.
+        "I", "II" or "III", or None if the samples do not settle it.
     cost_exponents
-        `mc` and `mlmc`: the work of each is predicted to grow as rmse to the minus this.
+        For `mc` and `mlmc`, the predicted exponent p in work ∝ rmse^-p.
     levels, work, seconds, method, model, parameters, seed, version, kernels, warnings
         As for an `Estimate`.
     """

@@ -64,24 +64,25 @@ class Sensitivity(Result):
     """What `sensitivity` returns.
 
     `result["peak"]` is the `Sensitivity` of one output, and `list(result)` has the outputs' names.
-    The only output of a model is called "value".
+    If a model has only one unnamed output, it is called "value".
 
     Attributes
     ----------
     indices
-        A table by input. `first` is the share of the variance that knowing the input would remove,
-        and `total` the share that would be left if all others were known. `first_error` and
-        `total_error` are their root-mean-square errors, bias included where it is known. The
-        entries of a field or a vector are weighted by their variance. `Output`s are never pooled.
+        A table with one row per input. `first` is the fraction of the variance that knowing the
+        input would remove. `total` is the fraction that would remain if all the other inputs were
+        known. `first_error` and `total_error` are their root-mean-square errors, including the bias
+        where it is known. The entries of a field or a vector are weighted by their variance.
+        Different `Output`s are never combined.
     pointwise
-        For a series or a field, an xarray Dataset of the same four by `input` and point, and of
-        the output's `variance`. A point that varies too little or too rarely has NaN.
+        For a time series or a field, an xarray Dataset with the same four quantities by `input` and
+        point, and the output's `variance`. A point that varies too little or too rarely has NaN.
     requested_rmse, converged
-        What was asked of each index, and whether the run reached every tolerance. It is NaN with a
-        budget, or if an output has none.
+        The tolerance for each index, and whether the run met every tolerance. `requested_rmse` is
+        NaN with a budget, or if an output has no tolerance.
     levels, work, seconds, method, model, parameters, seed, version, kernels, warnings
-        As for an `Estimate`. With a surrogate a sample is one solve. A pick-freeze sample is two,
-        and one more for each row of `indices`.
+        As for an `Estimate`. With a surrogate, a sample is one solve. A pick-freeze sample is two
+        solves, plus one for each row of `indices`.
     """
 
     requested_rmse: float

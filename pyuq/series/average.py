@@ -32,23 +32,25 @@ def time_average(
     burn_in: float | Literal["auto"] = "auto",
     confidence: float = 0.95,
 ) -> TimeAverage:
-    """Average a signal over time, and over an ensemble, with an error that allows for correlation.
+    """Average a signal over time and over an ensemble, with an error that allows for correlation.
 
     Parameters
     ----------
     series
-        One signal, shape (n,), or independent runs of one process, shape (members, n). Runs of
-        different lengths go in a list, and are averaged over the span that they share. In a pandas
-        table each column is a run. A DataArray's axis of time is found by its name.
+        One signal, shape (n,), or independent runs of one process, shape (members, n). Give runs of
+        different lengths as a list. They are averaged over the time span that they share. In a
+        pandas table, each column is a run. A DataArray's time axis is found by its name.
     dt, times
-        The step between values; or their increasing times, which may be uneven: one row for all
-        members, or one for each. By default the times that label `series`, or else steps of 1.
+        The time step between values, or the values' increasing times. The times may be unevenly
+        spaced, and may be one row for all members or one row for each. The default is the times
+        that label `series`, or else steps of 1.
     burn_in
-        The length of time to drop from the start. "auto" finds what makes the estimated variance
-        of the mean least, and drops more where a slow transient may remain, up to half the record.
-        Where the signal grows later than that and levels off, the search starts after the growth.
+        The length of time to drop from the start. "auto" chooses the length that minimises the
+        estimated variance of the mean, and drops more if a slow transient may remain, up to half of
+        the record. If the signal grows later than that and then levels off, the search starts after
+        the growth.
     confidence
-        Of the result's `interval`.
+        The confidence level of the result's `interval`.
 
     Examples
     --------

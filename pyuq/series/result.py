@@ -22,15 +22,16 @@ class TimeAverage(ShownAsTables):
     mean, standard_error
         The average over the window and the members, and its sampling error.
     interval, confidence
-        Student's interval for the mean, which allows for the error of `standard_error`.
+        Student's t interval for the mean, which allows for the uncertainty of `standard_error`.
     burn_in, window
         The length of time that was dropped, and the first and last times that were averaged.
     variance
-        Of the signal itself about `mean`.
+        The variance of the signal itself about `mean`.
     effective_samples, correlation_time
-        The number of independent values that would give this error, and the time that one takes.
+        The number of independent values that would give the same error, and the averaged time per
+        independent value.
     members, warnings
-        The size of the ensemble, and every warning that was raised.
+        The number of runs in the ensemble, and every warning that was raised.
     """
 
     mean: float
@@ -48,10 +49,10 @@ class TimeAverage(ShownAsTables):
     _decline: float = field(compare=False)  # The mean's variance goes as the window to minus this.
 
     def extra_time(self, rmse: float) -> float:
-        """How much longer to run every member, for a `standard_error` of `rmse`.
+        """How much longer every member must run to bring `standard_error` down to `rmse`.
 
-        It is infinite if only more members can help, since each has a mean of its own, and NaN if
-        the record is too doubtful to tell, as its `warnings` say.
+        It is infinite if the members have different true means, because then only more members
+        help. It is NaN if the record is too unreliable for a prediction, as its `warnings` explain.
         """
         ratio = self.standard_error / positive("rmse", rmse)
         if math.isnan(self._decline):
@@ -64,7 +65,7 @@ class TimeAverage(ShownAsTables):
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the signal, its running mean, and the search for the burn-in.
 
-        With a `path`, save the picture there and do not leave it open.
+        With a `path`, save the figure there and close it.
         """
         from pyuq.series.drawing import plot_averages
 

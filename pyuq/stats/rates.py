@@ -80,10 +80,11 @@ def fit_slope(x: ArrayLike, values: ArrayLike, relative_errors: ArrayLike) -> Sl
 
 @dataclass(frozen=True)
 class Rates:
-    """Powers of two per level. A rate that the samples cannot give is NaN.
+    """Convergence rates. A rate r means a factor of 2^r per level, and is NaN if it is unknown.
 
-    The correction's mean falls at `alpha` and its variance at `beta`. The output's own variance
-    falls at `beta0`, and work grows at `gamma`. `intervals` has each one's 95% interval.
+    The correction's mean falls at the rate `alpha`, and its variance at `beta`. The output's own
+    variance falls at `beta0`, and the work grows at `gamma`. `intervals` has each rate's 95%
+    confidence interval.
     """
 
     alpha: float

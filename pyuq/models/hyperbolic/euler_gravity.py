@@ -37,7 +37,7 @@ class EulerGravity(PiecewiseModel):
         g. At 1 there would be no gas at the top.
     boundary
         "outflow" ghost cells are copies of the end cells, which lets the gas fall out.
-        "hydrostatic" ones continue their atmospheres, which bears it up.
+        "hydrostatic" ones extend the end cells' equilibrium, which supports the gas.
     final_time
         When the output is taken.
     keeps

@@ -28,18 +28,19 @@ def _plain(value: Any) -> Any:
 class UMBridgeModel(InputModel):
     """A model that a UM-Bridge server evaluates.
 
-    The inputs fill the model's input vectors in order, and its output vectors fill `outputs` in
-    order. Each thread sends one request at a time, so `threads` is the number that are in flight.
+    The inputs are assigned to the server's input vectors in order, and its output vectors to
+    `outputs` in order. Each thread sends one request at a time, so up to `threads` requests run at
+    once.
 
     Parameters
     ----------
     url, name
-        The server, and its name for the model.
+        The server's address, and its name for the model.
     config
-        A function of the level that gives the request's configuration: by default
-        `{"level": level}`.
+        A function of the level that returns the request's configuration. The default is `{"level":
+        level}`.
     timeout, retries
-        The seconds to wait for an answer, and how often a failed request is sent again.
+        The seconds to wait for an answer, and how many times a failed request is sent again.
     inputs, work, outputs, edges, nodes, mesh, max_level, weak_order, refinement
         As for `FunctionModel`.
     """

@@ -40,39 +40,40 @@ class FunctionModel(InputModel):
     """Your own solver, as a function `f(level, x)` of the level and the random inputs.
 
     `x` has shape (n, d): d inputs for each of n samples. `f` returns one output for each sample.
-    All its randomness must come from `x`, since levels are coupled by being given the same `x`.
+    All its randomness must come from `x`, because levels are coupled by giving them the same `x`.
 
     Parameters
     ----------
     inputs
-        A list of independent scipy.stats distributions, or a mapping of names to them, or a
-        function of the level that gives either. A level with fewer gets the first ones. With any
-        member of `pyuq.inputs` among them, `x` is a dict of each input in its own shape.
+        A list of independent scipy.stats distributions, a dict of them by name, or a function of
+        the level that returns either. A level with fewer inputs gets the first ones. If any input
+        is from `pyuq.inputs`, `x` is a dict with each input in its own shape.
     coarse
-        For a coupling with a formula of its own, such as a smoothed or an antithetic one:
-        `coarse(level, x)` gives a correction's coarse value from the fine level's `x`. It must have
-        the mean of `f` one level down.
+        For a coupling with its own formula, such as a smoothed or an antithetic one. `coarse(level,
+        x)` returns a correction's coarse value from the fine level's `x`. It must have the same
+        mean as `f` on the level below.
     work
-        The cost of one sample: a function of the level, a list with one for each level, or a
-        number if all cost the same. Without it time is measured, and runs do not repeat.
+        The cost of one sample: a function of the level, a list with one cost per level, or a number
+        if all levels cost the same. Without it, the run time is measured instead, and runs are not
+        exactly repeatable.
     outputs, edges, nodes
-        For a vector, its names: `f` may then return a mapping or a table with those keys. For a
-        field, its cells' edges or the nodes that it is known at: an array, a function of the level
-        that gives one, or a mapping of axes' names to either. For outputs of different shapes,
+        For several scalars, `outputs` lists their names, and `f` may return a dict or a table with
+        those keys. For a field, give its cell `edges` or its `nodes`: an array, a function of the
+        level that returns one, or a dict of either by axis name. For outputs of different shapes,
         `outputs` maps each name to an `Output`, and `f` returns a dict with those keys.
     mesh
-        For a field on an unstructured mesh: a `Mesh`, a list with one for each level, or a
-        function of the level that gives one.
+        For a field on an unstructured mesh: a `Mesh`, a list with one per level, or a function of
+        the level that returns one.
     vectorized
         If False, `x` has shape (d,) and `f` solves one sample.
     max_level
-        The finest level that `f` can solve. By default 20, or the last that `work` lists. With 0,
-        the model is taken to be exact.
+        The finest level that `f` can solve. The default is 20, or the last level that `work` lists.
+        With 0, the model is assumed to be exact.
     weak_order
-        The power of the mesh size that the error of the mean falls as, if you know it. That saves
-        levels.
+        The order of convergence, if you know it: the error in the mean is proportional to the mesh
+        size to this power. Giving it saves levels.
     refinement
-        The mesh size of a level over that of the next finer one.
+        The ratio of one level's mesh size to the next finer level's.
     max_batch
         The largest n that `f` is called with.
     thread_safe

@@ -13,20 +13,21 @@ from pyuq.system.files import PathLike
 
 
 class OfflineModel(InputModel, DeferredModel):
-    """Your own solver, which you run yourself, anywhere, on tables of inputs.
+    """Your own solver, which you run yourself outside pyuq, on tables of inputs.
 
-    A run that lacks samples lists them in `folder`/pending.csv and raises `Pending`. Solve each
-    row, put the results in `folder`/results/, and make the same call again, until it returns.
+    A run lists the solves that it needs in `folder`/pending.csv, and raises `Pending`. Solve each
+    row, put the results in `folder`/results/, and make the same call again. Repeat until it
+    returns.
 
-    A table of results has the column `id`, and `value` or each of `outputs`. It may hold any of the
-    rows, in any order. "failed" or "nan" marks a solve that failed. A field goes in a file of its
-    own instead, such as 17.txt or 17.npy for the id 17. So do outputs of different shapes, by name
-    in 17.json or 17.npz.
+    A table of results has the column `id`, and `value` or one column for each of `outputs`. It may
+    hold any of the rows, in any order. "failed" or "nan" marks a solve that failed. A field goes in
+    one file per solve instead, such as 17.txt or 17.npy for the id 17. Outputs of different shapes
+    go in 17.json or 17.npz, by name.
 
     Parameters
     ----------
     work
-        As for `FunctionModel`, but needed, since no solve can be timed from here.
+        As for `FunctionModel`, but required, because pyuq cannot time the solves.
     inputs, outputs, edges, nodes, mesh, max_level, weak_order, refinement
         As for `FunctionModel`.
     """

@@ -39,17 +39,17 @@ def _share_space(one: Mesh, other: Mesh) -> bool:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Output:
-    """One of a model's `outputs`: a scalar, or with a grid a series or a field.
+    """One of a model's `outputs`: a scalar, or a time series or a field on a grid.
 
-    A tolerance for it is in its own unit, and holds at every point of its grid.
+    Its tolerance is in its own unit, and holds at every point of its grid.
 
     Parameters
     ----------
     unit
-        Text for tables and axes. Nothing is converted.
+        A label for tables and axes. Units are not converted.
     edges, nodes, mesh
         Its grid, as for `FunctionModel`. With `nodes` on one axis, a solver may return the pair
-        (times, values) at times of its own, which are then interpolated linearly to the nodes.
+        (times, values) at its own times, which are then interpolated linearly to the nodes.
 
     Examples
     --------

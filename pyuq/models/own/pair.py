@@ -19,16 +19,16 @@ _CALLS_TO_DOUBLE = 8  # A call has at most this fraction of the samples before i
 
 
 class PairModel(OwnModel):
-    """Your own noise-driven solver, as a function `f(level, n, rng)` that returns (fine, coarse).
+    """A solver that draws its own noise, as a function `f(level, n, rng)` returning (fine, coarse).
 
-    Those are the outputs of n samples on `level`, and on the level below with the same noise. On
-    level 0, `coarse` is ignored. All randomness must come from `rng`, a NumPy Generator, and the
-    coarse output must have the mean that the fine output has one level down.
+    `fine` has the outputs of n samples on `level`, and `coarse` has those on the level below with
+    the same noise. On level 0, `coarse` is ignored. All randomness must come from `rng`, a NumPy
+    Generator. The coarse output must have the same mean as the fine output on the level below.
 
     Parameters
     ----------
     work
-        The cost of one pair, in the forms that `FunctionModel` takes.
+        The cost of one pair, in any form that `FunctionModel` takes.
     outputs, edges, nodes, mesh, max_level, weak_order, refinement, max_batch, thread_safe
         As for `FunctionModel`.
 

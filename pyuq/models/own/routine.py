@@ -55,17 +55,19 @@ def _centred(count: int, sums: Sequence[float]) -> Moments:
 class LevelRoutine(OwnModel, SummingModel):
     """A routine `f(level, N)` that takes N samples, and returns `(sums, cost)` as in Giles's codes.
 
-    `sums` are those of Y, Y², Y³, Y⁴, P and P², where P is the output on the level and Y is its
-    correction. `cost` is that of all N samples. A flat list of those seven will do too.
+    `sums` has the sums of Y, Y², Y³, Y⁴, P and P², where P is the output on the level and Y is its
+    correction. `cost` is the total for all N samples. A flat list of those seven numbers also
+    works.
 
-    It works with `screen`, `mc`, `mlmc`, `cmlmc` and `estimate`. Since no single sample is seen:
+    It works with `screen`, `mc`, `mlmc`, `cmlmc` and `estimate`. Because pyuq never sees an
+    individual sample:
 
-    - runs repeat only if `f` draws from `np.random`'s or `random`'s global state, which is seeded
-      for each call. Otherwise it cannot go to an executor or to MPI;
-    - an output whose mean is far above its spread has lost digits in the raw sums;
-    - there is no replay, distribution, higher moment, QMC or multi-fidelity run;
+    - runs are repeatable only if `f` draws from the global state of `np.random` or `random`, which
+      is seeded for each call. Otherwise it cannot run on an executor or under MPI;
+    - the raw sums lose digits if the output's mean is much larger than its standard deviation;
+    - replay, distributions, higher moments, QMC and multi-fidelity runs are not available;
     - `variance` comes from the finest level's samples alone;
-    - a checkpoint cannot check `f` by solving again, and only warns that its code has changed.
+    - a checkpoint cannot check `f` by repeating solves, and only warns that its code has changed.
 
     Parameters
     ----------
