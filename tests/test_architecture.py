@@ -66,7 +66,7 @@ def test_what_runs_a_model_knows_no_concrete_one():
     layers = ("sampling", "storing", "results", "running", "planning", "fidelities", "estimators")
     known = {t[1] for home, t in imports() if home[0] in layers and t[0] == "models"}
     wrappers = {"fidelities", "pick_freeze", "selected"}
-    assert known == {"layout", "protocol", "returned", "traits", *wrappers}
+    assert known == {"given", "layout", "protocol", "returned", "traits", *wrappers}
     assert Model.__abstractmethods__ == {"solve", "work", "finest_level"}
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from pyuq.interface.arguments import probability
-from pyuq.interface.options import RandomMultilevel, with_options
+from pyuq.interface.options import RandomMultilevel
 from pyuq.interface.target import tolerance_of
 from pyuq.models.protocol import Model
 from pyuq.planning.continuation import Continuation
@@ -13,6 +13,7 @@ from pyuq.planning.points import RandomPoints
 from pyuq.planning.setup import Setup
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
+from pyuq.running.entry import with_options
 from pyuq.running.single import check_one_question
 
 

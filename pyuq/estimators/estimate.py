@@ -7,9 +7,10 @@ from functools import partial
 from typing import Any, Unpack
 
 from pyuq.fidelities.mlblue import BestLinear
-from pyuq.interface.options import DEFAULTS, OfAutomatic, Options, with_options
+from pyuq.interface.options import DEFAULTS, OfAutomatic, Options
 from pyuq.interface.target import tolerance_of
-from pyuq.models.protocol import Model, check_model
+from pyuq.models.given import check_model
+from pyuq.models.protocol import Model
 from pyuq.planning import reasons
 from pyuq.planning.on_levels import OnLevels
 from pyuq.planning.points import RandomPoints
@@ -19,6 +20,7 @@ from pyuq.planning.together import method_for
 from pyuq.random.sobol import DIMENSION_LIMIT
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
+from pyuq.running.entry import with_options
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.streams import Stream
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, Unpack
 
-from pyuq.interface.options import AtRandomPoints, Options, with_options
+from pyuq.interface.options import AtRandomPoints, Options
 from pyuq.interface.target import tolerance_of
 from pyuq.models.protocol import Model
 from pyuq.planning.given_counts import GivenCounts
@@ -14,6 +14,7 @@ from pyuq.planning.setup import Setup
 from pyuq.planning.together import method_for
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
+from pyuq.running.entry import with_options
 from pyuq.running.method import Method
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.streams import Stream

@@ -6,10 +6,11 @@ from typing import Unpack
 from pyuq.fidelities.mfmc import MultiFidelity
 from pyuq.fidelities.pilot import checked_fidelities
 from pyuq.interface.arguments import positive
-from pyuq.interface.options import Timed, with_options
+from pyuq.interface.options import Timed
 from pyuq.models.protocol import Model
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
+from pyuq.running.entry import with_options
 
 
 @with_options

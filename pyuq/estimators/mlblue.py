@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 from pyuq.fidelities.mlblue import BestLinear
-from pyuq.interface.options import OfFidelities, with_options
+from pyuq.interface.options import OfFidelities
 from pyuq.models.protocol import Model
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
+from pyuq.running.entry import with_options
 
 
 @with_options

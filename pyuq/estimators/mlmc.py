@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Unpack
 
-from pyuq.interface.options import Options, RandomMultilevel, with_options
+from pyuq.interface.options import Options, RandomMultilevel
 from pyuq.interface.target import tolerance_of
 from pyuq.models.protocol import Model
 from pyuq.planning.allocation import for_summed_errors
@@ -16,6 +16,7 @@ from pyuq.planning.setup import Setup
 from pyuq.planning.together import method_for
 from pyuq.results.estimate import Estimate
 from pyuq.running.driver import drive
+from pyuq.running.entry import with_options
 from pyuq.running.method import Method
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.streams import Stream

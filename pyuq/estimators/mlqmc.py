@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 from pyuq.estimators.mlmc import multilevel
-from pyuq.interface.options import SobolMultilevel, with_options
+from pyuq.interface.options import SobolMultilevel
 from pyuq.models.protocol import Model
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.running.driver import drive
+from pyuq.running.entry import with_options
 
 
 @with_options

@@ -5,9 +5,10 @@ from typing import Unpack
 
 from pyuq.interface.arguments import positive, whole
 from pyuq.interface.errors import SampleError
-from pyuq.interface.options import Limited, with_options
+from pyuq.interface.options import Limited
 from pyuq.interface.target import tolerance_of
-from pyuq.models.protocol import Model, check_model
+from pyuq.models.given import check_model
+from pyuq.models.protocol import Model
 from pyuq.models.traits import Feature
 from pyuq.planning.stopping import Stop
 from pyuq.reliability import tuning
@@ -16,6 +17,7 @@ from pyuq.reliability.event import Event
 from pyuq.reliability.planner import PlacedPoints, ProbabilityPlanner
 from pyuq.results.probability import Probability
 from pyuq.running.driver import drive
+from pyuq.running.entry import with_options
 from pyuq.sampling.limits import check_level
 
 

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any, Unpack
 
 from pyuq.estimators.mc import single_level
-from pyuq.interface.options import AtSobolPoints, with_options
+from pyuq.interface.options import AtSobolPoints
 from pyuq.models.protocol import Model
 from pyuq.planning.sobol_points import SobolPoints
 from pyuq.running.driver import drive
+from pyuq.running.entry import with_options
 
 
 @with_options

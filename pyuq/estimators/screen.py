@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from pyuq.interface.options import OfScreening, with_options
+from pyuq.interface.options import OfScreening
 from pyuq.models.protocol import Model
 from pyuq.planning.points import RandomPoints
 from pyuq.results.diagnostics import level_warnings
 from pyuq.results.screening import ModelFacts, Screening
 from pyuq.running.driver import drive
+from pyuq.running.entry import with_options
 from pyuq.running.method import Method
 from pyuq.running.single import check_one_question
 from pyuq.sampling.limits import check_level

@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Unpack
 
 from pyuq.accuracy import tuning
-from pyuq.interface.options import OfSensitivity, Options, with_options
+from pyuq.interface.options import OfSensitivity, Options
 from pyuq.interface.target import Tolerance
+from pyuq.models.given import check_model
 from pyuq.models.pick_freeze import OfflinePickFreeze, OfflinePlainSamples, PickFreeze, PlainSamples
-from pyuq.models.protocol import DeferredModel, Model, check_model, model_name
+from pyuq.models.protocol import DeferredModel, Model, model_name
 from pyuq.planning.fitted_indices import FromFits, NoFit
 from pyuq.planning.indices import indices_method, tolerances_by_output
 from pyuq.planning.setup import Setup
@@ -18,6 +19,7 @@ from pyuq.random import cells
 from pyuq.results.checkpoint import locked
 from pyuq.results.sensitivity import Sensitivity
 from pyuq.running.driver import drive
+from pyuq.running.entry import with_options
 from pyuq.surrogates.levels import takes_surrogates
 
 

@@ -10,7 +10,8 @@ from pyuq.fidelities.nested import MOST_MODELS
 from pyuq.interface.arguments import whole
 from pyuq.interface.options import Options
 from pyuq.models.fidelities import Fidelities
-from pyuq.models.protocol import Model, check_model
+from pyuq.models.given import check_model
+from pyuq.models.protocol import Model
 from pyuq.models.traits import Feature
 from pyuq.running.single import check_one_question
 from pyuq.sampling.limits import check_level

@@ -6,7 +6,6 @@ import re
 import secrets
 from collections.abc import Iterable
 from difflib import get_close_matches
-from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
@@ -67,15 +66,6 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     choices = list(choices)
     close = get_close_matches(str(word), choices, n=1)
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
-
-
-def model_or_case(model: Any) -> Any:
-    """`model`, or the model in the case file that it names.
-
-    The reader lies in a higher layer, so it is reached by its public name, and only if needed.
-    """
-    is_case = isinstance(model, str | os.PathLike) and is_case_file(os.fspath(model))
-    return import_module("pyuq").read_case(model) if is_case else model
 
 
 def is_case_file(name: str) -> bool:

@@ -4,24 +4,18 @@ An estimator takes groups of them as `**options`. `help()`, the command line and
 are all made from this file, so a new option is a line in a group here, and the code that uses it.
 """
 
-import functools
-import inspect
-import re
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from typing import Annotated, Any, Literal, ParamSpec, TypedDict, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypedDict, get_args
 
-from pyuq.interface.arguments import MOST_THREADS, SEED_LIMIT, model_or_case, positive, whole
+from pyuq.interface.arguments import MOST_THREADS, SEED_LIMIT, positive, whole
 from pyuq.interface.questions import checked_targets
 from pyuq.interface.target import Target
 from pyuq.system.files import PathLike
 
-P = ParamSpec("P")
-R = TypeVar("R")
 Options = Mapping[str, Any]  # checked, and with every shared option's default filled in
 REPLICATES = 16
 
@@ -279,12 +273,12 @@ class _Named(TypedDict):
     ]
 
 
-def _declared(*groups: Any) -> dict[str, tuple[Any, Option]]:
+def declared_in(*groups: Any) -> dict[str, tuple[Any, Option]]:
     return {k: get_args(hint) for group in groups for k, hint in group.__annotations__.items()}
 
 
-_SHARED = _declared(RandomMultilevel, SobolMultilevel, Fitting)
-DECLARED = _declared(_Named) | _SHARED  # each one's type and `Option`
+_SHARED = declared_in(RandomMultilevel, SobolMultilevel, Fitting)
+DECLARED = declared_in(_Named) | _SHARED  # each one's type and `Option`
 DEFAULTS = {name: option.default for name, (_, option) in _SHARED.items()}
 
 
@@ -298,43 +292,3 @@ def checked_options(given: Options) -> dict[str, Any]:
 
 def is_limited(options: Options) -> bool:
     return options["max_work"] is not None or options["max_seconds"] is not None
-
-
-def with_options(function: Callable[P, R]) -> Callable[P, R]:
-    """Spell out `**options: Unpack[Group]` in the signature and the docstring, and check them."""
-    signature = inspect.signature(function)
-    *named, packed = signature.parameters.values()
-    group = _declared(*get_args(packed.annotation))
-    defaults = {name: value for name, value in DEFAULTS.items() if name not in signature.parameters}
-
-    @functools.wraps(function)
-    def estimator(*args: Any, **given: Any) -> R:
-        for name in given.keys() - group.keys() - {one.name for one in named}:
-            raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
-        shared = checked_options({name: given[name] for name in group if name in given})
-        args = (*map(model_or_case, args[:1]), *args[1:])
-        given |= {"model": model_or_case(given["model"])} if "model" in given else {}
-        return function(*args, **defaults | given | shared)
-
-    keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
-    spelt = [
-        keyword(name, default=option.default, annotation=kind)
-        for name, (kind, option) in reversed(group.items())
-    ]
-    estimator.__signature__ = signature.replace(parameters=named + spelt)  # type: ignore[attr-defined]
-    estimator.__doc__ = _documented(function, [one.name for one in named + spelt])
-    return estimator
-
-
-def _documented(function: Callable, names: Sequence[str]) -> str:
-    """With an entry under "Parameters" for each option that has none of its own there."""
-    text, heading = inspect.getdoc(function) or "", "\n\nParameters\n----------"
-    head, mark, examples = text.partition("\n\nExamples\n")
-    head, _, own = head.partition(heading)
-    described = re.findall(r"\w+", " ".join(re.findall(r"^\S.*", own, re.MULTILINE)))
-    entries = [
-        f"\n{name}\n{textwrap.indent(textwrap.fill(DECLARED[name][1].help, 92), '    ')}"
-        for name in names
-        if name in DECLARED and name not in described
-    ]
-    return "".join([head, heading, own, *entries, mark, examples])

@@ -15,11 +15,12 @@ from pyuq import kernels
 from pyuq.interface.arguments import whole
 from pyuq.interface.errors import SampleError, StatisticsWarning
 from pyuq.models.convergence import Convergence, convergence, size
+from pyuq.models.given import check_model
 from pyuq.models.own import decks
 from pyuq.models.own.base import OwnModel
 from pyuq.models.own.program import ProgramModel
 from pyuq.models.own.readers.base import Solve
-from pyuq.models.protocol import WHITE_NOISE, Model, check_model
+from pyuq.models.protocol import WHITE_NOISE, Model
 from pyuq.random.chosen import medians
 from pyuq.system.files import PathLike
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from pyuq.interface.arguments import suggest
 from pyuq.kernels import KernelFailure
+from pyuq.models.given import check_model
 from pyuq.models.layout import Layout
 from pyuq.models.pairing import Matched, check_noise, matched, settings, steer_alike
-from pyuq.models.protocol import DeferredModel, Model, block_size, check_model
+from pyuq.models.protocol import DeferredModel, Model, block_size
 from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.models.wrapper import Wrapper
 from pyuq.random.draws import Draws

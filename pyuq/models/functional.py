@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyuq.models.given import check_model
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model, as_json, block_size, check_model, model_name, recorded
+from pyuq.models.protocol import Model, as_json, block_size, model_name, recorded
 from pyuq.models.traits import Feature, Hints
 from pyuq.models.wrapper import Wrapper
 from pyuq.random.draws import Draws

@@ -12,7 +12,7 @@ from typing import Any, SupportsIndex
 import numpy as np
 
 from pyuq import kernels
-from pyuq.interface.arguments import model_or_case, without_passwords
+from pyuq.interface.arguments import without_passwords
 from pyuq.models.layout import Layout
 from pyuq.models.traits import Hints, Traits
 from pyuq.random import cells
@@ -218,18 +218,6 @@ def level_digests(model: Model, levels: Sequence[int]) -> dict[str, str]:
         for level in levels
         for name, value in model.level_settings(level).items()
     }
-
-
-def check_model(model: Any) -> Model:
-    model = model_or_case(model)
-    if isinstance(model, type) and issubclass(model, Model):
-        raise ValueError(f"model must be an instance: write {model.__name__}() with parentheses")
-    if not isinstance(model, Model):
-        raise ValueError(
-            "model must be one such as pyuq.models.StochasticHeat(), or a function of your own in "
-            f"pyuq.FunctionModel, not {model!r}"
-        )
-    return model
 
 
 def as_json(values: dict[str, Any]) -> dict[str, Any]:

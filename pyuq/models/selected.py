@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from pyuq.interface.arguments import suggest
+from pyuq.models.given import check_model
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import DeferredModel, Model, block_size, check_model, model_name, recorded
+from pyuq.models.protocol import DeferredModel, Model, block_size, model_name, recorded
 from pyuq.models.traits import Hints, Traits
 from pyuq.models.wrapper import Wrapper
 from pyuq.random.draws import Draws

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 from pyuq.interface.options import Options
 from pyuq.interface.questions import Question, are_several, questions_of
 from pyuq.interface.target import Exceedance
-from pyuq.models.protocol import Model, check_model
+from pyuq.models.given import check_model
+from pyuq.models.protocol import Model
 from pyuq.models.selected import selected
 from pyuq.planning.loop import Order, Planner
 from pyuq.results.estimates import Estimates

@@ -4,7 +4,7 @@ from typing import Any
 
 from pyuq.interface.options import Options
 from pyuq.interface.questions import are_several
-from pyuq.models.protocol import check_model
+from pyuq.models.given import check_model
 
 
 def check_one_question(name: str, model: Any, options: Options, rmse: Any = None) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from pyuq.interface.arguments import SEED_LIMIT, whole
-from pyuq.models.protocol import Model, check_model
+from pyuq.models.given import check_model
+from pyuq.models.protocol import Model
 from pyuq.random.placed import SPAN, Placement
 from pyuq.sampling.limits import check_level, check_memory
 from pyuq.sampling.solving import solve_block
