@@ -24,20 +24,20 @@ module conservation_law
 contains
 
     !> Advance samples `first` + 1 to `last` of u. A step is at most `longest`, and at most
-    !> 1/(`caution` times the source's rate).
+    !> 1/(`caution` times the source's rate). The first step is shortened to its share.
     !>
     !> The slot ghosts(i), which lies beyond the end sides(i), gets signs(k, side) times the slot
     !> sources(i), or the fixed value if that sign is 0.
     subroutine solve(control, routines, first, last, space, samples, rows, dx, final_time, &
-                     longest, caution, beyond, ghosts, sources, sides, signs, c, faces, inner, u, &
-                     status) bind(C)
+                     longest, caution, beyond, ghosts, sources, sides, signs, first_shares, c, &
+                     faces, inner, u, status) bind(C)
         integer(int32), volatile, intent(inout) :: control(2)
         type(c_funptr), intent(in) :: routines(3)
         integer(int64), intent(in) :: first, last, samples, rows, beyond
         integer(int64), intent(in), dimension(beyond) :: ghosts, sources, sides
         real(real64), intent(inout) :: space(512*(strips*m*(rows + 4)/512 + 1) + 256, 0:2)
         real(real64), intent(in) :: dx, final_time, longest, caution, signs(m, 2)
-        real(real64), intent(in) :: c(constants, samples)
+        real(real64), intent(in) :: first_shares(samples), c(constants, samples)
         real(real64), intent(in) :: faces(strips, on_faces, -1:rows + 2, samples)
         real(real64), intent(in) :: inner(strips, in_cells, -1:rows + 2, samples)
         real(real64), intent(inout) :: u(strips*m*(rows + 4), samples)
@@ -94,7 +94,7 @@ contains
                     if (pace*limit > 1) limit = 1/pace
                 end if
                 if (t >= final_time) exit
-                dt = min(limit, final_time - t)
+                dt = min(merge(limit, first_shares(sample)*limit, t > 0), final_time - t)
                 call advance(rows, t, dt, dt/dx, c(:, sample), faces(:, :, :, sample), &
                              inner(:, :, :, sample), space(:, 2), space(:, now), space(:, 1 - now))
                 now = 1 - now

@@ -6,8 +6,8 @@
 !> Their coefficients are the same at all nodes (c), or belong to a node (inner) or to the face on
 !> its right (faces). Each grid has half the cells of the one before it, and four times the step.
 !>
-!> White noise is tested against hat functions, as `coupling_element` in nested_noise.f90. Coloured
-!> noise is a sum of `rank` modes, and a coarse node has the noise of the fine node at its place.
+!> The noise is tested against hat functions, as `coupling_element` in nested_noise.f90. A coarse
+!> hat is a sum of three fine ones, and so is its noise. Coloured noise is a sum of `rank` modes.
 module reaction_diffusion
     use, intrinsic :: iso_c_binding, only: c_f_procpointer, c_funptr
     use, intrinsic :: iso_fortran_env, only: int32, int64, real64
@@ -84,7 +84,7 @@ contains
                     z = noises*offsets(g)
                     total = z + noises*offsets(grids)
                     if (noises > 0 .and. g > 0) then
-                        call restrict(cells, periodic /= 0, rank > 0, &
+                        call restrict(cells, periodic /= 0, &
                                       space(1, noises*(offsets(g - 1) + offsets(grids))), &
                                       space(1, z))
                     end if
@@ -93,7 +93,7 @@ contains
                                         space(1, z), space(1, total))
                     end if
                     if (wanted(g) == 0) cycle
-                    if (rank == 0 .and. periodic == 0) call weigh_ends(cells, space(1, z))
+                    if (periodic == 0) call weigh_ends(cells, space(1, z))
                     dt = final_time/shiftr(steps, 2*g)
                     at = offsets(g)
                     call take_step(cells, (own - 1)*dt, dt, periodic /= 0, is_fixed, &
@@ -156,18 +156,14 @@ contains
     end subroutine accumulate
 
     !> The noise of a grid with n cells, from that of four steps of the next finer one.
-    pure subroutine restrict(n, periodic, coloured, total, z)
+    pure subroutine restrict(n, periodic, total, z)
         integer(int64), intent(in) :: n
-        logical, intent(in) :: periodic, coloured
+        logical, intent(in) :: periodic
         real(real64), intent(in) :: total(lanes*noises, 0:2*n)
         real(real64), intent(out) :: z(lanes*noises, 0:n)
         real(real64), parameter :: scale = sqrt(0.125_real64)  ! Eight fine cells make a coarse one.
         integer(int64) :: j
 
-        if (coloured) then
-            z = total(:, ::2)/2
-            return
-        end if
         do j = 1, n - 1
             z(:, j) = scale*(total(:, 2*j) + (total(:, 2*j - 1) + total(:, 2*j + 1))/2)
         end do

@@ -11,13 +11,26 @@ import numpy as np
 from sympy import Symbol
 
 from pyuq.equations.programs import Program
-from pyuq.equations.symbolic import Expr, program, switches
+from pyuq.equations.symbolic import Expr, Hoisting, call, kind, opposite, program, switches
 from pyuq.equations.values import Values
 
 X = Symbol("x")
 _GAUSS_OFFSET, _GAUSS_WEIGHT = np.sqrt(0.15), 5 / 18  # of the outer two of three points
 _BISECTIONS = 40
 _MOST_JUMPS = 6  # that are found in one cell
+
+
+class AveragedHoisting(Hoisting):
+    """For parts that are then averaged over cells, so that a condition on x becomes a share."""
+
+    def _hoisted(self, expr: Expr) -> Expr:
+        if kind(expr) == "where" and not self._is_fixed(expr):
+            condition, a, b = expr.args
+            if X in condition.free_symbols and self._is_fixed(condition):
+                share, a, b = map(self, (opposite(opposite(condition)), a, b))
+                between = call("where", call("equal", share, 0), b, b + share * (a - b))
+                return call("where", call("equal", share, 1), a, between)
+        return super()._hoisted(expr)
 
 
 class OfPlace(NamedTuple):

@@ -1,15 +1,16 @@
 """What the models from formulas share."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sympy import Symbol
 
 from pyuq import kernels
 from pyuq.equations.parsing import Scope, as_text, parse
-from pyuq.equations.symbolic import Expr
+from pyuq.equations.resolving import Variation
+from pyuq.equations.symbolic import Expr, T
 from pyuq.equations.values import EquationInputs, Values, by_name
 from pyuq.interface.arguments import positive, suggest
 from pyuq.kernels.building import library
@@ -33,6 +34,14 @@ def _texts(subject: str, given: Any) -> Any:
     if isinstance(given, list | tuple | np.ndarray):
         return [_texts(subject, one) for one in given]
     return None if given is None else as_text(subject, given)
+
+
+class Need(NamedTuple):
+    """With fewer steps or cells than this, all levels can share an error that no test sees."""
+
+    argument: str  # "steps" or "cells"
+    count: int
+    cause: str
 
 
 class Equation(Model):
@@ -63,6 +72,7 @@ class Equation(Model):
         self._time = positive("final_time", final_time)
         self._known = self._inputs.lengths | dict.fromkeys([*taken, *self._states])
         self._settings: dict[str, Any] = {}
+        self._needs: list[Need] = []
 
     def _record(self, formulas: Mapping[str, Any], **settings: Any) -> None:
         texts = {name: _texts(name, given) for name, given in formulas.items()}
@@ -127,6 +137,37 @@ class Equation(Model):
             raise ValueError("outputs must be a formula, or a dict of formulas by name")
         self._is_field = [any(x.name in varying for x in one.free_symbols) for one in found]
         return found
+
+    def _variation(
+        self, exprs: Iterable[Expr], symbol: Symbol, interval: tuple[float, float]
+    ) -> Variation:
+        others = [*self._states, *self._inputs.fields]
+        return Variation(exprs, symbol, others, interval, self._inputs.typical())
+
+    def _follow_time(self, exprs: Iterable[Expr], steps: int, may_add: bool) -> int:
+        """Level 0's steps, with more if the formulas need them. A jump gets a random offset."""
+        forcing = self._variation(exprs, T, (0, self._time))
+        needed = forcing.needed(steps)
+        if may_add:
+            steps = needed
+        else:
+            self._needs.append(Need("steps", needed, "a formula changes too quickly in t"))
+        if forcing.is_abrupt(steps):
+            self._inputs.add_time_offset()
+        return steps
+
+    def _counts(self, level: int) -> dict[str, int]:
+        """The level's "steps" and "cells", if the user can choose them."""
+        raise NotImplementedError
+
+    def caveats(self, level: int) -> list[str]:
+        counts, most = self._counts(level), {x.cause: x for x in sorted(self._needs)}
+        return [
+            f"{cause} for the {counts[argument]} {argument} of the finest level, so the levels may "
+            f"agree and all be wrong: take {argument}={count} or more"
+            for argument, count, cause in most.values()
+            if counts[argument] < count
+        ]
 
     def _grid(self, level: int) -> Layout:
         """That of the outputs which are not single numbers."""

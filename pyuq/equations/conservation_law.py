@@ -13,7 +13,7 @@ from pyuq.equations.interval import Boundary, Ends, IntervalEquation
 from pyuq.equations.law_scheme import STRIPS
 from pyuq.equations.law_twin import COURANT, TOO_MANY_STEPS, Problem, Twin
 from pyuq.equations.parsing import parse
-from pyuq.equations.symbolic import Expr, derivative, program
+from pyuq.equations.symbolic import TIME_OFFSET, Expr, derivative, program
 from pyuq.equations.values import Values
 from pyuq.interface.arguments import whole
 from pyuq.kernels.building import library
@@ -25,6 +25,7 @@ _CELLS_PER_STEP = 4  # A law that starts at rest still takes a step for every so
 _CAUTION = 2.0  # steps on level 0 in the source's shortest time scale
 _SPEED_MARGIN = 1.02  # by which waves may exceed `speed`. The Courant number leaves room for it.
 _CHECKED_CELLS = 64
+_WIDEST_CELL = 0.25  # that follows a source's fronts, as a share of speed / (the source's rate)
 _CAUSES = {
     True: "its waves or its source are so fast that it would take over 2^32 steps. The solution "
     "may have grown without bound",
@@ -114,11 +115,12 @@ class ConservationLaw(IntervalEquation):
         odd = self._reflected(fluxes, ends, reflect)
         mirrors = np.where([name in odd for name in self._states], -1.0, 1.0)
         self._signs = np.where(ends.kinds == "wall", mirrors, ends.kinds != "fixed")
+        gains = self._parsed("source", source, 0)
         self._scheme = law_scheme.scheme(
             states,
             fluxes,
             bound,
-            self._parsed("source", source, 0),
+            gains,
             ends,
             self._places,
             order_taken,
@@ -128,7 +130,11 @@ class ConservationLaw(IntervalEquation):
         self._read_outputs(outputs)
         # A shock limits the order to 1, and a contact to less. Either can form from smooth data.
         self._traits = self._declared(weak_order, 1, 0.5)
-        self._steps = self._typical_steps()
+        terms, fewest = [*fluxes, *gains, *ends.values], -(-self._cells // _CELLS_PER_STEP)
+        self._follow_space(terms)
+        self._fewest_steps = self._follow_time(terms, fewest, may_add=True)
+        self._steps, reach = self._typical_pace()
+        self._follow_fronts(gains, [_WIDEST_CELL * reach] * len(gains), "source")
         self._record(
             {"flux": flux, "initial": initial, "outputs": outputs, "source": source}
             | {"speed": speed, "boundary": boundary},
@@ -151,8 +157,8 @@ class ConservationLaw(IntervalEquation):
         given = None if given is None else list(given)
         return law_scheme.reflected(self._symbols, fluxes, given) if walls.any() else []
 
-    def _typical_steps(self) -> float:
-        """On level 0, if the speeds stayed as they start."""
+    def _typical_pace(self) -> tuple[float, float]:
+        """Level 0's steps, and how far a wave goes in the source's time scale, at the start."""
         values = self._inputs.typical()
         (problem, u), t = self._problem(0, values), np.zeros((values.samples, 1))
         self._check_speed(0, values, u[..., 2:-2], 0.0)
@@ -163,8 +169,10 @@ class ConservationLaw(IntervalEquation):
             pace = np.maximum(
                 fastest / (COURANT * problem.dx) + _CAUTION * rate, 1 / problem.longest
             )
+            reach = np.minimum(fastest / rate, problem.dx / _WIDEST_CELL)
         steps = self._time * pace[np.isfinite(pace)]
-        return float(f"{steps.mean():.3g}") if steps.size else self._cells
+        mean = float(f"{steps.mean():.3g}") if steps.size else self._cells
+        return mean, float(np.median(np.nan_to_num(reach)))
 
     def _check_speed(self, level: int, values: Values, u: np.ndarray, t: float) -> None:
         """Compare `speed` with the eigenvalues of the flux's Jacobian, in some cells of u."""
@@ -222,10 +230,11 @@ class ConservationLaw(IntervalEquation):
         problem = Problem(
             dx=self._width(level),
             final_time=self._time,
-            longest=self._time * (1 if self._scheme.is_steady else min(_CELLS_PER_STEP / n, 1)),
+            longest=self._time / (1 if self._scheme.is_steady else self._fewest_steps << level),
             caution=_CAUTION * 2**level,
             sources=cells[[0, 1, -2, -1]] + 2,
             signs=self._signs,
+            first_shares=np.broadcast_to(1 - values.numbers[TIME_OFFSET], (count, 1)),
             uniform=uniform.stacked(values.numbers, count, 1),
             faces=at_faces,
             inner=spread(in_cells.averages(values, edges), cells),
@@ -251,11 +260,15 @@ class ConservationLaw(IntervalEquation):
                 row = int(np.argmax(failed))
                 raise self._failure(level, values, row, _CAUSES[status[row] == TOO_MANY_STEPS])
             outputs.append(self._reduced(level, values, self._centres(level), u))
+            self._check_outputs(level, values, outputs[-1])
         return outputs
 
     def _centres(self, level: int) -> Grid:
         edges = self._edges(level)
         return Grid((edges[1:] + edges[:-1]) / 2, edges, self._kinds[0, 0] == "periodic", 1)
+
+    def _counts(self, level: int) -> dict[str, int]:
+        return {"cells": self._cells << level}
 
     def _grid(self, level: int) -> Layout:
         return Layout.cells(x=self._edges(level))
@@ -305,6 +318,7 @@ def _in_strips(code: Any, problem: Problem, u: np.ndarray) -> tuple[np.ndarray, 
         slots(sources),
         np.where(ghosts < 2, 1, 2),
         problem.signs,
+        np.ascontiguousarray(problem.first_shares),
         np.ascontiguousarray(problem.uniform[..., 0].T),
         packed(problem.faces, n + 2),
         packed(problem.inner),

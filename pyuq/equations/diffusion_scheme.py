@@ -10,10 +10,22 @@ from pyuq.equations.calling import joined
 from pyuq.equations.interval import Coefficients, Ends
 from pyuq.equations.programs import Program, module, routine
 from pyuq.equations.sde_scheme import Matrix, normals
-from pyuq.equations.symbolic import Expr, T, call, kind, largest, names, parts, program, rates
+from pyuq.equations.symbolic import (
+    STEP,
+    Expr,
+    T,
+    call,
+    delayed,
+    kind,
+    largest,
+    names,
+    parts,
+    program,
+    rates,
+)
 
-# The step, dt/dx², the noise's scale, and a factor on the reaction's rates in the test of stability
-STEP, RATIO, SCALE, MARGIN = map(Symbol, ("#dt", "#ratio", "#scale", "#margin"))
+# dt/dx², the noise's scale, and a factor on the reaction's rates in the test of stability
+RATIO, SCALE, MARGIN = map(Symbol, ("#ratio", "#scale", "#margin"))
 SAFE = 0.25  # the largest D dt/dx², as in fkernels/equations/reaction_diffusion.f90
 
 
@@ -59,11 +71,11 @@ def scheme(
 ) -> Scheme:
     z, beyond = normals(len(noise[0])), [Symbol(f"#beyond{k:04}") for k in range(len(states))]
     changes = [
-        STEP * rate + Add(*(SCALE * g * one for g, one in zip(row, z, strict=True)))
+        delayed(STEP * rate + Add(*(SCALE * g * one for g, one in zip(row, z, strict=True))))
         for rate, row in zip(reaction, noise, strict=True)
     ]
     between = {u: (u + v) / 2 for u, v in zip(states, beyond, strict=True)}
-    ratios = [RATIO * one.xreplace(between) for one in diffusivity]
+    ratios = [RATIO * delayed(one).xreplace(between) for one in diffusivity]
     # The shortest wave is multiplied by 1 - 4 D dt/dx² + J dt, which must not fall below -1.
     own, pairs = rates(reaction, states)
     spare = [2 - 4 * (Rational(SAFE) if is_varying else ratio) for ratio in ratios]
@@ -75,7 +87,7 @@ def scheme(
     hoisted = Coefficients([*states, *beyond, *z], places)
     react = program(map(hoisted.in_cells, changes))
     on_faces = program(map(hoisted.on_faces, ratios))
-    fixed = program(map(hoisted.in_cells, ends.values))
+    fixed = program(hoisted.in_cells(delayed(one)) for one in ends.values)
     watch = program([hoisted.in_cells(largest(tests))])
     uniform, faces, cells = hoisted.sorted()
     # Layers in a row conduct as their harmonic mean, which is found from the mean of 1/D.

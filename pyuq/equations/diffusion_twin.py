@@ -87,8 +87,6 @@ def _finest_noise(problem: Problem, w: np.ndarray) -> np.ndarray:
 
 
 def _restricted(problem: Problem, total: np.ndarray) -> np.ndarray:
-    if problem.rank:
-        return total[::2] / 2
     z, halves = total[::2].copy(), total[1::2] / 2
     z[1:] += halves
     z[:-1] += halves
@@ -117,7 +115,7 @@ def solve(scheme: Scheme, problem: Problem) -> None:
             z = _restricted(problem, totals[g - 1]) if g else z
             totals[g] = z.copy() if own % 4 == 1 else totals[g] + z
             if grid:
-                z[[0, -1]] *= 1 if problem.rank or problem.periodic else 2
+                z[[0, -1]] *= 1 if problem.periodic else 2
                 dt = problem.final_time / (problem.steps >> 2 * g)
                 tests = own % _WATCHED == 1 or step == problem.steps
                 _step(scheme, problem, grid, (own - 1) * dt, dt, z.transpose(1, 0, 2), tests)

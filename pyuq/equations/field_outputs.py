@@ -1,18 +1,21 @@
 """The outputs of an equation in x: formulas of the final fields, and of reductions over x."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from sympy import Symbol
 
+from pyuq.equations.averaging import AveragedHoisting, OfPlace, X
 from pyuq.equations.parsing import Function
 from pyuq.equations.programs import Program
-from pyuq.equations.symbolic import Expr, program
+from pyuq.equations.symbolic import Expr, has_jumps, names, program
+from pyuq.equations.values import Values
 
 _ARGUMENTS = {"at": (2, 2), "integral": (1, 3), "average": (1, 3)}
 _ARGUMENTS |= {"maximum": (1, 1), "minimum": (1, 1)}
+_PREFIX = "#reduction"
 
 
 class Grid(NamedTuple):
@@ -54,36 +57,61 @@ class Grid(NamedTuple):
         return np.where(left <= right, left, np.nan), right
 
 
+class _Call(NamedTuple):
+    name: str
+    arguments: Program
+    weights: list[str]  # the parts of an integrand that jump in x, which are averaged over cells
+    averaged: OfPlace
+
+
 class Reductions:
     """Each call in a formula becomes a symbol, whose value is found before it is used."""
 
     def __init__(self, domain: tuple[float, float]) -> None:
         self._domain = domain
-        self.calls: list[tuple[str, Program]] = []
+        self.calls: list[_Call] = []
 
-    def functions(self, varying: Collection[str]) -> dict[str, Function]:
-        made: Callable[..., Expr] = cache(partial(self._called, frozenset(varying)))
-        return {name: Function(partial(made, name), *count) for name, count in _ARGUMENTS.items()}
+    @staticmethod
+    def is_nested(expr: Expr) -> bool:
+        return any(symbol.name.startswith(_PREFIX) for symbol in expr.free_symbols)
 
-    def _called(self, varying: frozenset[str], name: str, *arguments: Expr) -> Expr:
-        for place in arguments[1:]:
+    def functions(
+        self, states: Collection[str], places: Collection[str], reduced: list[Expr]
+    ) -> dict[str, Function]:
+        """Each formula that they reduce is added to `reduced`."""
+
+        @cache
+        def called(name: str, y: Expr, *ends: Expr) -> Expr:
+            self._check({*states, *places}, ends)
+            earlier = (f"{_PREFIX}{k}" for k in range(len(self.calls)))
+            hoist = AveragedHoisting(map(Symbol, [*states, *earlier]), "#weight")
+            reduced.append(y)
+            y = hoist(y) if name in ("integral", "average") and has_jumps([y], [X]) else y
+            weights = names(hoist.taken.values()), OfPlace.of(hoist.taken)
+            self.calls.append(_Call(name, program([y, *ends]), *weights))
+            return Symbol(f"{_PREFIX}{len(self.calls) - 1}")
+
+        return {name: Function(partial(called, name), *count) for name, count in _ARGUMENTS.items()}
+
+    def _check(self, varying: Collection[str], places: Sequence[Expr]) -> None:
+        for place in places:
             if any(symbol.name in varying for symbol in place.free_symbols):
                 raise ValueError("a place must be a number, or a formula of the inputs")
             if place.is_Rational and not self._domain[0] <= float(place) <= self._domain[1]:
                 raise ValueError(f"the place {float(place):g} is not in the domain {self._domain}")
-        if len(arguments) == 3 and (width := arguments[2] - arguments[1]).is_Rational:  # noqa: SIM102
-            if width <= 0:
-                raise ValueError("the interval must run from left to right")
-        self.calls.append((name, program(arguments)))
-        return Symbol(f"#reduction{len(self.calls)}")
+        if len(places) == 2 and (width := places[1] - places[0]).is_Rational and width <= 0:
+            raise ValueError("the interval must run from left to right")
 
-    def add_to(self, known: dict[str, Any], grid: Grid, samples: int) -> None:
+    def add_to(self, known: dict[str, Any], grid: Grid, values: Values) -> None:
         """A place outside the domain gives NaN, which is a failure."""
-        for number, (name, arguments) in enumerate(self.calls, start=1):
-            y, *places = arguments(known)
-            y = np.ascontiguousarray(np.broadcast_to(y, (samples, len(grid.points))))
+        for number, (name, arguments, weights, averaged) in enumerate(self.calls):
+            own = zip(
+                weights, averaged.averages(values, grid.edges) if weights else (), strict=True
+            )
+            y, *places = arguments(known | dict(own))
+            y = np.ascontiguousarray(np.broadcast_to(y, (values.samples, len(grid.points))))
             with np.errstate(all="ignore"):
                 found = getattr(grid, name)(y, *places)
             for x in places:
                 found = np.where((self._domain[0] <= x) & (x <= self._domain[1]), found, np.nan)
-            known[f"#reduction{number}"] = found
+            known[f"{_PREFIX}{number}"] = found

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from sympy import S, Symbol
 
-from pyuq.equations.averaging import OfPlace, X
-from pyuq.equations.base import Equation, Formula, Formulas
+from pyuq.equations.averaging import AveragedHoisting, OfPlace, X
+from pyuq.equations.base import Equation, Formula, Formulas, Need
 from pyuq.equations.field_outputs import Grid, Reductions
 from pyuq.equations.parsing import Scope, parse
-from pyuq.equations.symbolic import Expr, Hoisting, T, program
+from pyuq.equations.symbolic import Expr, Hoisting, T, derivative, program
 from pyuq.equations.values import Values
 from pyuq.interface.arguments import suggest, whole
 
@@ -38,7 +38,8 @@ class Coefficients:
 
     def __init__(self, changing: Iterable[Symbol], places: Iterable[str]) -> None:
         changing, self._places = [*changing, T], {X, *map(Symbol, places)}
-        self.on_faces, self.in_cells = Hoisting(changing, "#face"), Hoisting(changing, "#cell")
+        self.on_faces = AveragedHoisting(changing, "#face")
+        self.in_cells = AveragedHoisting(changing, "#cell")
 
     def _chosen(self, hoisting: Hoisting, varies: bool) -> dict[str, Expr]:
         taken = hoisting.taken.items()
@@ -78,7 +79,24 @@ class IntervalEquation(Equation):
         super().__init__(states, inputs, final_time, is_noisy=is_noisy, edges=self._edges)
         self._places = ["x", *self._inputs.fields]
         start = self._parsed("initial", initial, without=self._states)
-        self._initial = OfPlace.of(one.xreplace({T: S.Zero}) for one in start)
+        start = [one.xreplace({T: S.Zero}) for one in start]
+        self._initial = OfPlace.of(start)
+        self._follow_space(start)
+
+    def _follow_space(self, exprs: Iterable[Expr]) -> None:
+        needed = self._variation(exprs, X, self._domain).needed(self._cells)
+        self._needs.append(Need("cells", needed, "a formula changes too quickly in x"))
+
+    def _follow_fronts(self, gains: Sequence[Expr], widths: Sequence[float], name: str) -> None:
+        """A nonlinear gain makes fronts, and one narrower than a cell can stall or race.
+
+        `widths` has the widest cell that follows them, for each variable. See LeVeque and Yee, "A
+        study of numerical methods for hyperbolic conservation laws with stiff source terms".
+        """
+        for gain, u, width in zip(gains, self._symbols, widths, strict=True):
+            if u in derivative(gain, u).free_symbols and 0 < width < self._width(0):
+                cells = self._cells << math.ceil(math.log2(self._width(0) / width))
+                self._needs.append(Need("cells", cells, f"the {name} can make fronts too narrow"))
 
     def _width(self, level: int) -> float:
         return (self._domain[1] - self._domain[0]) / (self._cells << level)
@@ -105,21 +123,25 @@ class IntervalEquation(Equation):
         return Ends(np.reshape(kinds, (2, -1)), values)
 
     def _read_outputs(self, outputs: Formula | Formulas) -> list[Expr]:
-        self._reductions, varying = Reductions(self._domain), [*self._states, *self._places]
-        scope = Scope(self._known, self._reductions.functions(varying))
-        found = self._parsed_outputs(outputs, scope, varying)
+        """The outputs' formulas, and those that are reduced in them."""
+        self._reductions, reduced = Reductions(self._domain), list[Expr]()
+        scope = Scope(self._known, self._reductions.functions(self._states, self._places, reduced))
+        found = self._parsed_outputs(outputs, scope, [*self._states, *self._places])
         self._outputs = program(found)
-        return found
+        self._follow_space(one for one in reduced if not Reductions.is_nested(one))
+        return found + reduced
 
     def _reduced(self, level: int, values: Values, grid: Grid, u: np.ndarray) -> np.ndarray:
         """The outputs, from final fields of shape (variables, samples, points)."""
-        known = values.at(grid.points[None], self._inputs.fields) | {"t": np.float64(self._time)}
+        values = values._replace(numbers=values.numbers | {"t": np.full((1, 1), self._time)})
+        known = values.at(grid.points[None], self._inputs.fields)
         known |= dict(zip(self._states, np.ascontiguousarray(u), strict=True))
-        self._reductions.add_to(known, grid, values.samples)
-        outputs = self._gathered(level, values.samples, self._outputs(known))
+        self._reductions.add_to(known, grid, values)
+        return self._gathered(level, values.samples, self._outputs(known))
+
+    def _check_outputs(self, level: int, values: Values, outputs: np.ndarray) -> None:
         remedy = "Check its formula, and that its places are in the domain"
         self._check_finite(level, values, outputs, "an output", remedy)
-        return outputs
 
     @property
     def finest_level(self) -> int:

@@ -22,6 +22,7 @@ class Problem(NamedTuple):
     caution: float
     sources: np.ndarray  # the cells that the four beyond the ends are copied from
     signs: np.ndarray  # shape (2, variables); 0 for a fixed value
+    first_shares: np.ndarray  # of a whole step that each sample's first step takes
     uniform: np.ndarray  # with one cell
     faces: np.ndarray  # of each cell's right face
     inner: np.ndarray
@@ -118,7 +119,8 @@ class Twin:
             going &= (status == 0) & (back | (t < end))
             limit = np.minimum(np.where(dt > 0, problem.longest, limit), 1 / pace)
             limit, moving = np.where(back, dt / 2, limit), going & ~back
-            dt = np.where(moving, np.minimum(limit, end - t), 0)
+            share = np.where(t > 0, 1, problem.first_shares)
+            dt = np.where(moving, np.minimum(share * limit, end - t), 0)
             new = self.advanced(t, dt, between, u)
             u, old = np.where(moving, new, np.where(back, old, u)), u
             later = np.where(dt >= end - t, end, t + dt)

@@ -13,17 +13,20 @@ from sympy import Add, S, Symbol
 from pyuq.equations.parsing import Function
 from pyuq.equations.symbolic import (
     CONDITIONS,
+    END,
+    STEP,
     Expr,
     T,
     call,
+    delayed,
     derivative,
     has_jumps,
     kind,
     number,
     opposite,
+    parts,
 )
 
-STEP = Symbol("#dt")
 # Half the sum of their squares is the exponential variable that places a bridge's maximum.
 BRIDGE = (Symbol("#bridge0"), Symbol("#bridge1"))
 _RISING = ("exp", "log", "sqrt", "tanh", "atan", "sinh", "asinh", "erf", "floor", "sign")
@@ -44,10 +47,11 @@ class PathOutputs:
     ) -> None:
         self._states, self._diffusion, self._end = states, diffusion, final_time
         self._after = dict(zip(states, after, strict=True)) | {T: T + STEP}
-        self._at_end = {x: Symbol(f"#final {x}") for x in states} | {T: Symbol("#end")}
+        self._at_end = {x: Symbol(f"#final {x}") for x in states} | {T: END}
         self.carried: list[Symbol] = []
         self.starts: list[Expr] = []
         self.updates: list[Expr] = []
+        self.integrands: list[Expr] = []
         self.is_rough = False  # whether an output may converge more slowly than dt
         reductions: dict[str, tuple[Callable[..., Expr], int, int]] = {
             "final": (lambda x: x.xreplace(self._at_end), 1, 1),
@@ -90,7 +94,7 @@ class PathOutputs:
         """NaN, which is a failure, if a time that depends on the inputs is outside the path."""
         for time in times:
             if not time.is_Rational:
-                margin = call("min", time, Symbol("#end") * number(1 + 1e-12) - time)
+                margin = call("min", time, END * number(1 + 1e-12) - time)
                 result = call("where", call("less", margin, 0), call("sqrt", margin), result)
         return result
 
@@ -102,6 +106,8 @@ class PathOutputs:
 
     def _integral(self, expr: Expr, start: Expr = None, end: Expr = None) -> Expr:
         """By the trapezoidal rule."""
+        self.integrands.append(expr)
+        expr = delayed(expr)
         if start is None:
             total = self._carry(expr / 2, lambda old: old + self._next(expr))
             return STEP * (total - expr.xreplace(self._at_end) / 2)
@@ -117,7 +123,7 @@ class PathOutputs:
         return self._within(STEP * total, start, end)
 
     def _average(self, expr: Expr, start: Expr = None, end: Expr = None) -> Expr:
-        length = (Symbol("#end") if end is None else end) - (start or 0)
+        length = (END if end is None else end) - (start or 0)
         return self._integral(expr, start, end) / length
 
     def _reach(self, expr: Expr) -> Expr:
@@ -147,7 +153,7 @@ class PathOutputs:
         if inner is not None:
             return inner
         if kind(expr) in CONDITIONS:
-            return call("less", self._crossing_time(expr), 2 * Symbol("#end"))
+            return call("less", self._crossing_time(expr), 2 * END)
         if (size := _magnitude(expr)) is not None:
             most = call("max", self._maximum(size), -self._minimum(size))
             return most**expr.exp if expr.is_Pow else most
@@ -182,11 +188,13 @@ class PathOutputs:
         return self._carry(expr, lambda old: call("max", old, top))
 
     def _first_time(self, condition: Expr) -> Expr:
-        return call("min", self._crossing_time(condition), Symbol("#end"))
+        return call("min", self._crossing_time(condition), END)
 
     def _crossing_time(self, condition: Expr) -> Expr:
         """It is twice the final time if the condition never holds."""
-        never, share = 2 * Symbol("#end"), self._share(condition)
+        # Two inequalities may each hold within a step and never together, which errs as √dt.
+        self.is_rough |= any(kind(part) == "both" for part in parts([condition]))
+        never, share = 2 * END, self._share(condition)
         now = call("where", call("at_most", share, 1), T + share * STEP, never)
         return self._carry(call("where", condition, 0, never), lambda old: call("min", old, now))
 

@@ -19,7 +19,7 @@ from pyuq.equations.interval import Boundary, IntervalEquation
 from pyuq.equations.noise import Noise, is_steered, key
 from pyuq.equations.parsing import Scope, parse
 from pyuq.equations.sde_scheme import Matrix
-from pyuq.equations.symbolic import Expr, derivative, fastest_rate, is_smooth, program
+from pyuq.equations.symbolic import Expr, derivative, fastest_rate, has_jumps, is_smooth, program
 from pyuq.equations.values import Values
 from pyuq.interface.arguments import whole
 from pyuq.kernels.building import library
@@ -33,6 +33,7 @@ _STEPS_PER_RATE = 4  # at least this many in the reaction's shortest time scale
 _LONGEST_TRIAL = 2048  # steps, of a trial that looks for faster rates than those at the start
 _MOST_STEPS, _MOST_COLOURED_CELLS = 2**40, 2**11
 _LAST_STEERED = 3  # On finer levels a correction is in the short waves, which are not steered.
+_WIDEST_CELL = 2  # that follows a reaction's fronts, in units of √(diffusivity / its rate)
 _MODES_PER_UPDATE = 16  # of coloured noise, that cost as much as a node's update
 _CAUSES = {
     UNSTABLE: "its step is unstable. Take more steps, and check that no diffusivity is negative",
@@ -120,15 +121,16 @@ class ReactionDiffusion(IntervalEquation):
         self._source = self._scheme.fortran()
         found = self._read_outputs(outputs)
         self._is_white = bool(matrix[0]) and not self._covariance
+        terms = [*spreads, *rates, *(one for row in matrix for one in row), *ends.values]
         self._choose_steps(steps, spreads, rates, matrix)
+        self._steps = self._follow_time(terms, self._steps, steps is None)
+        self._follow_space(terms)
 
-        reductions = self._reductions.calls
-        has_extremum = any(name in ("maximum", "minimum") for name, _ in reductions)
-        kinds = {step[0] for _, one in reductions for step in one.steps}
+        has_extremum = any(one.name in ("maximum", "minimum") for one in self._reductions.calls)
         is_regular = (
             not self._inputs.fields
-            and is_smooth([*spreads, *rates, *found], [*self._symbols])
-            and kinds.isdisjoint({"less", "at_most", "where", "sign", "floor"})
+            and is_smooth([*spreads, *rates], self._symbols)
+            and not has_jumps(found)
         )
         if self._is_white:  # The solution is as rough as Brownian motion.
             order, slowest = (None, 0.5) if has_extremum else (1, 0.75 if is_regular else 0.5)
@@ -162,6 +164,7 @@ class ReactionDiffusion(IntervalEquation):
         formula = program([parse("covariance", given, Scope(own, barred=barred))])
         constants = tuple(self._inputs.constants.items())
         covariance = spatial_noise.Covariance(formula, constants, self._domain, self._periodic)
+        spatial_noise.check(covariance)
         rank = spatial_noise.modes(covariance, 128).shape[1]
         self._rank = rank if rank < 100 else math.inf
         return covariance
@@ -189,6 +192,11 @@ class ReactionDiffusion(IntervalEquation):
             )
         if given is None and not set(self._scheme.watch.names).isdisjoint(["t", *self._states]):
             self._lengthen(values)
+
+        with np.errstate(all="ignore"):
+            squares = found[:m].max(axis=2) / np.abs(found[m : 2 * m]).max(axis=2)
+            widths = _WIDEST_CELL * np.sqrt(np.median(squares, axis=1))
+        self._follow_fronts(rates, widths.tolist(), "reaction")
 
         typical, length = self._time * np.median(found, axis=(1, 2)), np.ptp(self._domain)
         firsts = [np.argmax([g != S.Zero for g in column]) for column in zip(*matrix, strict=True)]
@@ -221,8 +229,8 @@ class ReactionDiffusion(IntervalEquation):
 
     def _start(self, level: int, values: Values, margin: float) -> Nodes:
         n, dx, dt = self._cells << level, self._width(level), self._time / (self._steps * 4**level)
-        own = {"#dt": dt, "#ratio": dt / dx**2, "#margin": margin, "t": 0}
-        own["#scale"] = math.sqrt(dt / dx if self._is_white else dt)
+        own = {"#dt": dt, "#ratio": dt / dx**2, "#scale": math.sqrt(dt / dx)}
+        own |= {"#margin": margin, "#end": self._time, "t": 0}
         numbers = values.numbers | {name: np.full((1, 1), x, float) for name, x in own.items()}
         values, places = values._replace(numbers=numbers), np.arange(-1, n + 2)
 
@@ -252,7 +260,7 @@ class ReactionDiffusion(IntervalEquation):
         cells, steps = self._cells << finest, self._steps * 4**finest
         grids = {k: self._start(k, own, margin) for k, own in zip(levels, values, strict=True)}
         steered &= bool(self._scheme.normals) and steps <= steering.MOST_STEPS
-        if steered and (len(levels) == 1 or finest <= _LAST_STEERED or not self._is_white):
+        if steered and (len(levels) == 1 or finest <= _LAST_STEERED or self._covariance):
             shape = self._forced, self._periodic, self._covariance
             along = spatial_noise.directions(*shape, cells, steps)
         uniforms = values[-1].noise if self._scheme.normals else np.zeros((values[-1].samples, 1))
@@ -277,7 +285,9 @@ class ReactionDiffusion(IntervalEquation):
         values = self._inputs.values(list(levels), draws)
         problem, outputs = self._problem(levels, values, is_steered(draws)), []
         grids = [grid for grid in problem.grids[::-1] if grid]
-        for level, own, grid in zip(levels, values, grids, strict=True):
+        # Levels that share a noise cannot be solved again one by one, to see which of them failed.
+        raises = not (self._scheme.normals and kernels.failures_allowed())
+        for level, own, grid in zip(levels, values, grids, strict=True) if raises else ():
             start = grid.u[..., : draws.count].T
             self._check_finite(level, own, start, "its initial state", "Check its formula")
         if code := library(self._source).code:
@@ -287,16 +297,23 @@ class ReactionDiffusion(IntervalEquation):
                 diffusion_twin.solve(self._scheme, problem)
         for level, own, grid in zip(levels, values, grids, strict=True):
             u, status = grid.u[:, 1:-1, : draws.count], grid.status[: draws.count]
-            if (failed := (status != 0) | ~np.isfinite(u).all(axis=(0, 1))).any():
+            failed = (status != 0) | ~np.isfinite(u).all(axis=(0, 1))
+            if raises and failed.any():
                 row = int(np.argmax(failed))
                 raise self._failure(level, own, row, _CAUSES[status[row]])
             outputs.append(self._reduced(level, own, self._nodes(level), u.transpose(0, 2, 1)))
+            outputs[-1][failed] = np.nan
+            if raises:
+                self._check_outputs(level, own, outputs[-1])
         return outputs
 
     def _nodes(self, level: int) -> Grid:
         x = self._edges(level)
         edges = np.r_[x[0], (x[1:] + x[:-1]) / 2, x[-1]]
         return Grid(x, edges, False, 1 if self._is_white else 3)
+
+    def _counts(self, level: int) -> dict[str, int]:
+        return {"steps": self._steps * 4**level, "cells": self._cells << level}
 
     def _grid(self, level: int) -> Layout:
         return Layout.nodes(x=self._edges(level))

@@ -14,7 +14,7 @@ from pyuq.equations.base import NOT_FINITE, Equation, Formula, Formulas
 from pyuq.equations.noise import DIRECTIONS, Noise, is_steered, key
 from pyuq.equations.parsing import Scope
 from pyuq.equations.path_outputs import PathOutputs
-from pyuq.equations.symbolic import Expr, T, fastest_rate, is_smooth, program
+from pyuq.equations.symbolic import Expr, T, delayed, fastest_rate, is_smooth, program
 from pyuq.equations.values import Values
 from pyuq.interface.arguments import positive, whole
 from pyuq.kernels.building import library
@@ -66,7 +66,8 @@ class SDE(Equation):
         time if the condition never holds. An average or an integral also takes a start and an end.
         A variable outside of these gives its path, at level 0's times.
     steps
-        On level 0. By default at least 32, and more if the drift is fast at the start.
+        On level 0. By default at least 32, and more if the drift is fast at the start, or a
+        formula changes quickly in time.
     scheme
         By default Milstein's where the noises commute and its terms stay finite, and otherwise
         Euler's.
@@ -108,7 +109,9 @@ class SDE(Equation):
         start = self._parsed("initial", initial, without=["t", *self._states])
         self._noises = len(matrix[0])
 
-        after, terms = sde_scheme.euler_step(states, rates, matrix), None
+        entries = [*rates, *(one for row in matrix for one in row)]
+        matrix = [list(map(delayed, row)) for row in matrix]
+        after, terms = sde_scheme.euler_step(states, list(map(delayed, rates)), matrix), None
         if scheme != "euler" and (terms := sde_scheme.milstein_terms(states, matrix, bool(scheme))):
             after = [a + b for a, b in zip(after, terms, strict=True)]
         kept = PathOutputs(states, after, matrix, self._time)
@@ -119,9 +122,9 @@ class SDE(Equation):
         self._source = self._scheme.fortran(len(states), self._records)
 
         most = _LONGEST_PATH if any(self._is_field) else 2**32
-        steps = self._default_steps(rates, start) if steps is None else steps
-        self._steps = whole("steps", steps, 1, most)
-        entries = [*rates, *(one for row in matrix for one in row)]
+        first = self._default_steps(rates, start) if steps is None else steps
+        first = whole("steps", first, 1, most)
+        self._steps = self._follow_time([*entries, *kept.integrands], first, steps is None)
         is_regular = is_smooth(entries, [*states, T]) and not kept.is_rough
         order = None if kept.is_rough else 1
         self._traits = self._declared(weak_order, order, 0.75 if is_regular else 0.5)
@@ -271,14 +274,18 @@ class SDE(Equation):
         spread = np.var([one.log_weights for one in pair], axis=1).mean()
         return sound.sum(axis=0) / max(len(sound), 1), float(np.nan_to_num(spread, nan=1e6))
 
+    def _counts(self, level: int) -> dict[str, int]:
+        return {"steps": self._steps << level}
+
     def caveats(self, level: int) -> list[str]:
         if not self._spring or level == 0 or (spread := self._pilot[1]) < _WIDEST_WEIGHTS:
-            return []
+            return super().caveats(level)
         return [
+            *super().caveats(level),
             f"the spring's log-weights have variance {spread:.2g} on level 1, so rare samples "
             "carry the mean, and a run that misses them is wrong with a small error bar: take "
             f"steps={self._steps << math.ceil(math.log(spread / _WIDEST_WEIGHTS, 4))} or more, "
-            "or a shorter time"
+            "or a shorter time",
         ]
 
     def _grid(self, level: int) -> Layout:

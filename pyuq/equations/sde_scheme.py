@@ -8,9 +8,10 @@ import numpy as np
 from sympy import Add, S, Symbol
 
 from pyuq.equations.calling import joined
-from pyuq.equations.path_outputs import BRIDGE, STEP, PathOutputs
+from pyuq.equations.path_outputs import BRIDGE, PathOutputs
 from pyuq.equations.programs import Program, module, routine
 from pyuq.equations.symbolic import (
+    STEP,
     Expr,
     Hoisting,
     T,

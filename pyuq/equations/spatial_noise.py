@@ -11,6 +11,7 @@ from pyuq.equations.programs import Program
 from pyuq.random import steering
 
 _NEGLECTED = 1e-10  # of a coloured noise's variance
+_GAUSS_POINTS = 1024  # across the domain, with at least 4 and at most 128 in a cell
 
 
 class Covariance(NamedTuple):
@@ -28,27 +29,64 @@ class Covariance(NamedTuple):
         return self.formula.stacked(known, *distance.shape)[0]
 
 
-@lru_cache(maxsize=16)
-def modes(covariance: Covariance, cells: int) -> np.ndarray:
-    """Shape (nodes, rank), by Cholesky's method with pivots, which needs no library's rounding."""
-    x = np.linspace(*covariance.domain, cells + 1)
-    x[-1] = x[0 if covariance.periodic else -1]
-    rest = covariance.between(x, x)
-    size, rows = np.abs(rest).max(), np.zeros((len(x), len(x)))
-    if not 0 < size < math.inf:
+def check(covariance: Covariance) -> None:
+    x = np.linspace(*covariance.domain, 129)
+    matrix = covariance.between(x[:, None], x[None])
+    if not 0 < (size := np.abs(matrix).max()) < math.inf:
         raise ValueError("covariance must be finite, and not zero everywhere")
-    for rank in range(len(x) + 1):
-        if rest[pivot := int(np.argmax(rest >= rest.max() - 1e-12 * size))] <= _NEGLECTED * size:
-            break
-        known = np.einsum("k,kj->j", rows[:rank, pivot], rows[:rank])
-        rows[rank] = (covariance.between(x, x[pivot]) - known) / math.sqrt(rest[pivot])
-        rest = rest - rows[rank] ** 2
-    some = slice(None, None, max(cells // 64, 1))
-    wanted, made = covariance.between(x[some, None], x[None, some]), rows[:rank, some]
-    if not np.abs(made.T @ made - wanted).max() < 1e-6 * size or rest.min() < -1e-6 * size:
+    if (
+        np.abs(matrix - matrix.T).max() > 1e-6 * size
+        or np.linalg.eigvalsh(matrix)[0] < -1e-6 * size
+    ):
         raise ValueError(
             "no noise has this covariance, which must be symmetric in x and y and positive "
             "definite: try one such as exp(-r/0.1)"
+        )
+
+
+def _between_hats(covariance: Covariance, cells: int) -> np.ndarray:
+    """∬ φ_i(x) covariance(x, y) φ_j(y) dx dy / dx for the hat functions φ, by Gauss's rule."""
+    left, width = covariance.domain[0], (covariance.domain[1] - covariance.domain[0]) / cells
+    s, w = np.polynomial.legendre.leggauss(min(max(_GAUSS_POINTS // cells, 4), 128))
+    s, w = (s + 1) / 2, w / 2
+    hats, x = np.stack([w * (1 - s), w * s]), left + width * (np.arange(cells)[:, None] + s)
+    # A covariance often has a kink where x = y. So within one cell the rule is laid on the triangle
+    # a > b, with a - b = s², which also smooths a root of the distance.
+    gap = s[:, None] ** 2
+    b = (1 - gap) * s
+    a, weights = b + gap, 2 * (s * w)[:, None] * (1 - gap) * w
+    within = np.einsum("imn,jmn->ijmn", weights * np.stack([1 - a, a]), np.stack([1 - b, b]))
+    matrix = np.zeros((cells + 1, cells + 1))
+    for k, own in enumerate(x):
+        pairs = covariance.between(own[:, None, None], x[None])
+        blocks = np.einsum("icn,jn->icj", np.einsum("im,mcn->icn", hats, pairs), hats)
+        near = covariance.between(left + width * (k + a), left + width * (k + b))
+        half = np.einsum("ijmn,mn->ij", within, near)
+        blocks[:, k] = half + half.T
+        matrix[k : k + 2, :-1] += blocks[..., 0]
+        matrix[k : k + 2, 1:] += blocks[..., 1]
+    if covariance.periodic:
+        matrix[0] = matrix[-1] = matrix[0] + matrix[-1]
+        matrix[:, 0] = matrix[:, -1] = matrix[:, 0] + matrix[:, -1]
+    return width * matrix
+
+
+@lru_cache(maxsize=16)
+def modes(covariance: Covariance, cells: int) -> np.ndarray:
+    """Shape (nodes, rank), by Cholesky's method with pivots, which needs no library's rounding."""
+    matrix = _between_hats(covariance, cells)
+    rest, rows = matrix.diagonal(), np.zeros_like(matrix)
+    size = rest.max()
+    for rank in range(cells + 2):
+        if rest[pivot := int(np.argmax(rest >= rest.max() - 1e-12 * size))] <= _NEGLECTED * size:
+            break
+        known = np.einsum("k,kj->j", rows[:rank, pivot], rows[:rank])
+        rows[rank] = (matrix[pivot] - known) / math.sqrt(rest[pivot])
+        rest = rest - rows[rank] ** 2
+    if not (rank and rest.min() > -1e-3 * size):
+        raise ValueError(
+            f"covariance gives no noise on {cells} cells. Check that it is positive definite. If "
+            "its length is under a thousandth of the domain, leave it out and use white noise"
         )
     return np.ascontiguousarray(rows[:rank].T)
 
@@ -91,7 +129,7 @@ def directions(
         for number, one in enumerate(forced[:DIRECTIONS]):
             wave = 2 * np.pi * ((k + 1) // 2) if periodic else np.pi * (k + sum(one.fixed) / 2)
             shape = (np.sin if (k % 2 if periodic else one.fixed[0]) else np.cos)(wave * x)
-            shape[[0, -1]] /= 2
+            shape[[0, -1]] /= 2 if periodic or not covariance else 1
             if covariance:
                 shape = np.einsum("j,jk->k", shape, modes(covariance, cells))
             if np.abs(shape).max() > 1e-6:

@@ -17,7 +17,10 @@ from sympy import Add, Mul, Rational, S, Symbol
 from pyuq.equations.programs import OPERATIONS, Program
 
 Expr = Any  # SymPy has no type annotations.
-T = Symbol("t")
+T, STEP, END = Symbol("t"), Symbol("#dt"), Symbol("#end")
+# Where a formula jumps in time, each sample evaluates it this random share of a step late. A step
+# then comes after the jump as often as it should, wherever the jump lies between two steps.
+TIME_OFFSET = "time offset"
 _HIGHEST_POWER = 64  # that is multiplied out
 _MOST_BITS = 4096  # of an exact fraction
 CONDITIONS = ("less", "at_most", "equal", "both", "either")
@@ -115,6 +118,11 @@ def opposite(condition: Expr) -> Expr:
     if name in ("both", "either"):
         return call("either" if name == "both" else "both", *map(opposite, condition.args))
     return call("equal", condition, 0)
+
+
+def delayed(expr: Expr) -> Expr:
+    """Later by the sample's time offset, which is 0 unless a formula jumps in time."""
+    return expr.xreplace({T: call("min", T + Symbol(TIME_OFFSET) * STEP, END)})
 
 
 def parts(exprs: Iterable[Expr]) -> list[Expr]:

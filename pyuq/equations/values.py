@@ -10,6 +10,7 @@ from sympy import Symbol
 
 from pyuq.equations.noise import NoiseInput
 from pyuq.equations.parsing import NAME
+from pyuq.equations.symbolic import TIME_OFFSET
 from pyuq.inputs.base import Input
 from pyuq.inputs.fields import GaussianField, LognormalField
 from pyuq.inputs.stated import stated_law
@@ -59,7 +60,8 @@ class Values(NamedTuple):
         return (self.numbers if rows is None else self.of_rows(rows)) | fields | {"x": x}
 
     def shown(self, row: int) -> str:
-        random = [f"{name}={x[row, 0]:.6g}" for name, x in self.numbers.items() if len(x) > row]
+        own = {name: x for name, x in self.numbers.items() if name != TIME_OFFSET and len(x) > row}
+        random = [f"{name}={x[row, 0]:.6g}" for name, x in own.items()]
         return ", ".join(random if len(random) <= 12 else [*random[:10], "..."])
 
 
@@ -116,9 +118,8 @@ class EquationInputs:
                 laws[name] = law._placed(edges)
             else:
                 laws[name] = law
-        self.random = Inputs(
-            laws | ({WHITE_NOISE: NoiseInput()} if is_noisy else {}), optional=True
-        )
+        self._laws = laws | ({WHITE_NOISE: NoiseInput()} if is_noisy else {})
+        self.random = Inputs(self._laws, optional=True)
         self.fields = [k for k, law in laws.items() if isinstance(law, Input) and law._is_field]
         self.lengths: dict[str, int | None] = dict.fromkeys(given)
         for name, law in self.random.laws(0).items():
@@ -130,6 +131,11 @@ class EquationInputs:
                         f"the input {name} must be a number, a field or a vector of one length"
                     )
                 self.lengths[name] = shape[0]
+
+    def add_time_offset(self) -> None:
+        from scipy.stats import uniform
+
+        self.random = Inputs(self._laws | {TIME_OFFSET: uniform()})
 
     def _points(self, name: str, level: int) -> np.ndarray:
         assert self._edges
@@ -154,7 +160,7 @@ class EquationInputs:
         return found if self.fields else found * len(levels)
 
     def _named(self, level: int, rows: np.ndarray) -> Values:
-        numbers, fields, noise = {}, {}, rows[:, :0]
+        numbers, fields, noise = {TIME_OFFSET: np.zeros((1, 1))}, {}, rows[:, :0]
         for name, place in self.random.places(level).items():
             own = rows[:, place.values]
             if name == WHITE_NOISE:

@@ -9,7 +9,7 @@ from pyuq.kernels.control import (
     interruptibly,
     running_on,
 )
-from pyuq.kernels.status import KernelFailure, check
+from pyuq.kernels.status import KernelFailure, allowing_failures, check, failures_allowed
 from pyuq.kernels.variants import VARIANT, compiled, supported_variants
 
 LANES = 16  # samples that a kernel steps together, as in fkernels/random/streams.f90
@@ -18,11 +18,13 @@ __all__ = [
     "LANES",
     "VARIANT",
     "KernelFailure",
+    "allowing_failures",
     "at_most",
     "blocks_at_once",
     "check",
     "compiled",
     "control",
+    "failures_allowed",
     "halt",
     "halted",
     "interruptibly",

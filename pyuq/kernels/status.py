@@ -1,5 +1,9 @@
 """Turns the status codes of fkernels/common/runtime.f90 into exceptions."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 import numpy as np
 
 _CAUSES = {
@@ -10,6 +14,21 @@ _CAUSES = {
     5: "a density, pressure or depth did not stay positive",
     6: "its solution grew without bound",
 }
+_allowed = ContextVar("failures_allowed", default=False)
+
+
+@contextmanager
+def allowing_failures(allowed: bool) -> Iterator[None]:
+    """Inside, a model that cannot solve its levels apart may give NaN for a sample that fails."""
+    token = _allowed.set(allowed)
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+def failures_allowed() -> bool:
+    return _allowed.get()
 
 
 class KernelFailure(Exception):

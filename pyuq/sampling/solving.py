@@ -81,7 +81,7 @@ def attempt(model: Model, share: float, block: Block, levels: Sequence[int] = ()
     levels = tuple(levels or block.stream.levels)
     parts: dict[int, list[np.ndarray]] = {level: [] for level in levels}
     done, failed, causes = dict.fromkeys(levels, 0), dict.fromkeys(levels, 0), {}
-    with turn(model, block, levels[-1]) as cores:
+    with turn(model, block, levels[-1]) as cores, kernels.allowing_failures(share > 0):
         started = time.perf_counter()
         for level, outputs, error in _parts(
             model, block, levels, model.hints(levels[-1]).one_by_one

@@ -1,0 +1,77 @@
+"""How many cells or steps are needed to follow the parts of formulas that depend on x or t alone.
+
+Several coarse grids can all miss a narrow pulse, or all sample a fast wave at its crests. Their
+results then agree, and the bias test cannot see that they are wrong.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+
+import numpy as np
+from sympy import Symbol
+
+from pyuq.equations.averaging import OfPlace, X
+from pyuq.equations.symbolic import Expr, has_jumps, may_be_singular
+from pyuq.equations.values import Values
+
+_FINE = 2**15  # intervals, on which the formulas are taken to be known
+_SAMPLES = 4  # of the inputs
+_TOLERANCE = 0.02  # of the error in the intervals' averages, as a share of a term's variation
+
+
+def _terms(exprs: Iterable[Expr], symbol: Symbol, others: Collection[str]) -> Iterator[Expr]:
+    """Sums are taken apart, so that a large smooth term cannot hide a small sharp one."""
+    for expr in exprs:
+        own = [one for one in expr.args if symbol in one.free_symbols]
+        is_mixed = any(one.name in others for one in expr.free_symbols)
+        if is_mixed or expr.is_Add or (expr.is_Mul and len(own) == 1):
+            yield from _terms(own, symbol, others)
+        elif own:
+            yield expr.xreplace({symbol: X})
+
+
+class Variation:
+    """Of `exprs` along `symbol` in the `interval`. Parts with any of the `others` are left out."""
+
+    def __init__(
+        self,
+        exprs: Iterable[Expr],
+        symbol: Symbol,
+        others: Collection[str],
+        interval: tuple[float, float],
+        values: Values,
+    ) -> None:
+        self._interval, self._values = interval, values.subset(slice(_SAMPLES))
+        terms = list(dict.fromkeys(_terms(exprs, symbol, {*others, "x", "t"} - {symbol.name})))
+        self._has_jumps = has_jumps(terms, [X])
+        # A wave's averages can be right by symmetry, but then those of its square are not.
+        pairs = [(term, OfPlace.of([term, term**2])) for term in terms]
+        # No grid follows a pole, such as that of 1/x, and the bias test does see its effect.
+        self._terms = [
+            pair
+            for term, pair in pairs
+            if not may_be_singular([term], [X]) or self._is_followed(pair, _FINE // 4, np.mean)
+        ]
+
+    def needed(self, count: int) -> int:
+        """`count`, doubled until so many intervals follow every term."""
+        for term in self._terms:
+            while not self._is_followed(term, count, np.mean):
+                count *= 2
+        return count
+
+    def is_abrupt(self, count: int) -> bool:
+        """Whether a term jumps, or as good as jumps, within one of `count` intervals."""
+        return self._has_jumps or not all(self._is_followed(x, count, np.max) for x in self._terms)
+
+    def _is_followed(self, term: OfPlace, count: int, norm: Callable) -> bool:
+        if count >= _FINE:
+            return True
+        coarse, fine = (
+            term.averages(self._values, np.linspace(*self._interval, n + 1))
+            for n in (count, count * -(-_FINE // count))
+        )
+        with np.errstate(all="ignore"):
+            errors = coarse - fine.reshape(*coarse.shape, -1).mean(axis=-1)
+            errors, fine = (np.where(np.isfinite(x), x, 0) for x in (errors, fine))
+            spread = np.abs(fine - fine.mean(axis=-1, keepdims=True)) + 1e-9 * np.abs(fine)
+            return not (norm(np.abs(errors), axis=-1) > _TOLERANCE * norm(spread, axis=-1)).any()
