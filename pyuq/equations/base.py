@@ -40,7 +40,7 @@ class Need(NamedTuple):
     """With fewer steps or cells than this, all levels can share an error that no test sees."""
 
     argument: str  # "steps" or "cells"
-    count: int
+    fewest: int
     cause: str
 
 

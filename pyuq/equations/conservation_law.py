@@ -128,8 +128,10 @@ class ConservationLaw(IntervalEquation):
         )
         self._source = self._scheme.fortran()
         self._read_outputs(outputs)
-        # A shock limits the order to 1, and a contact to less. Either can form from smooth data.
-        self._traits = self._declared(weak_order, 1, 0.5)
+        # Shocks limit the order to 1. Any flux but a convex one can also have contacts, which
+        # spread further, so its order is left to be measured.
+        has_shocks_only = self._scheme.is_convex and states[0] in slopes[0].free_symbols
+        self._traits = self._declared(weak_order, 1 if has_shocks_only else None, 0.5)
         terms, fewest = [*fluxes, *gains, *ends.values], -(-self._cells // _CELLS_PER_STEP)
         self._follow_space(terms)
         self._fewest_steps = self._follow_time(terms, fewest, may_add=True)

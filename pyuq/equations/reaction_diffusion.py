@@ -123,7 +123,7 @@ class ReactionDiffusion(IntervalEquation):
         self._is_white = bool(matrix[0]) and not self._covariance
         terms = [*spreads, *rates, *(one for row in matrix for one in row), *ends.values]
         self._choose_steps(steps, spreads, rates, matrix)
-        self._steps = self._follow_time(terms, self._steps, steps is None)
+        self._steps: int = self._follow_time(terms, self._steps, steps is None)
         self._follow_space(terms)
 
         has_extremum = any(one.name in ("maximum", "minimum") for one in self._reductions.calls)

@@ -5,6 +5,7 @@ results then agree, and the bias test cannot see that they are wrong.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 from sympy import Symbol
@@ -13,7 +14,7 @@ from pyuq.equations.averaging import OfPlace, X
 from pyuq.equations.symbolic import Expr, has_jumps, may_be_singular
 from pyuq.equations.values import Values
 
-_FINE = 2**15  # intervals, on which the formulas are taken to be known
+_FINE = 2**14  # intervals, beyond which the formulas are taken to be known
 _SAMPLES = 4  # of the inputs
 _TOLERANCE = 0.02  # of the error in the intervals' averages, as a share of a term's variation
 
@@ -40,7 +41,10 @@ class Variation:
         interval: tuple[float, float],
         values: Values,
     ) -> None:
-        self._interval, self._values = interval, values.subset(slice(_SAMPLES))
+        few = values.subset(slice(_SAMPLES))
+        self._averages = lru_cache(4)(
+            lambda term, n: term.averages(few, np.linspace(*interval, n + 1))
+        )
         terms = list(dict.fromkeys(_terms(exprs, symbol, {*others, "x", "t"} - {symbol.name})))
         self._has_jumps = has_jumps(terms, [X])
         # A wave's averages can be right by symmetry, but then those of its square are not.
@@ -55,7 +59,8 @@ class Variation:
     def needed(self, count: int) -> int:
         """`count`, doubled until so many intervals follow every term."""
         for term in self._terms:
-            while not self._is_followed(term, count, np.mean):
+            # One grid can be right by chance, so the next finer one must be right too.
+            while not all(self._is_followed(term, n, np.mean) for n in (count, 2 * count)):
                 count *= 2
         return count
 
@@ -67,11 +72,11 @@ class Variation:
         if count >= _FINE:
             return True
         coarse, fine = (
-            term.averages(self._values, np.linspace(*self._interval, n + 1))
-            for n in (count, count * -(-_FINE // count))
+            self._averages(term, count << k) for k in (0, (_FINE // count).bit_length())
         )
         with np.errstate(all="ignore"):
             errors = coarse - fine.reshape(*coarse.shape, -1).mean(axis=-1)
             errors, fine = (np.where(np.isfinite(x), x, 0) for x in (errors, fine))
             spread = np.abs(fine - fine.mean(axis=-1, keepdims=True)) + 1e-9 * np.abs(fine)
+            spread[1] += spread[0] ** 2  # The square of a front from -1 to 1 hardly varies.
             return not (norm(np.abs(errors), axis=-1) > _TOLERANCE * norm(spread, axis=-1)).any()

@@ -33,7 +33,7 @@ ROAD = {
     "source": {"u": "sin(t)/9 - x*u"},
     "initial": {"u": 0.5},
     "inputs": {"k": LognormalField(length=0.3, std=0.2)},
-    "boundary": ("0.2 + t/9", "wall"),
+    "boundary": ("0.2 + (t > 0.1)/9", "wall"),
     "final_time": 0.5,
     "cells": 10,
     "order": 1,
@@ -74,6 +74,15 @@ def test_the_order_with_a_source_and_a_speed_that_starts_at_zero(order):
     with in_numpy(model):
         errors = np.ravel(model.solve([1, 2, 3], ONE))
     np.testing.assert_allclose(orders(errors), order, atol=0.25)
+
+
+def test_a_contact_is_not_taken_to_have_the_order_of_a_shock():
+    box = {"flux": {"u": "3*m*u"}, "initial": {"u": "0.2 < x < 0.4"}, "domain": (0, 1)}
+    model = ConservationLaw(**BUCKLEY | box | {"boundary": "periodic", "outputs": "integral(u**2)"})
+    with in_numpy(model):
+        errors = np.mean(model.solve([1, 2, 3], Draws(1, (), 0, 4)), axis=1) - 0.2
+    assert orders(errors).max() < 0.85
+    assert model.traits.weak_order is None
 
 
 def test_a_concave_flux_opens_a_fan():

@@ -21,7 +21,7 @@ HEAT = {
 }
 PAIR = {
     "diffusivity": {"u": "k/9", "v": "(1 + u**2)/20"},
-    "reaction": {"u": "v - u*x", "v": "-u"},
+    "reaction": {"u": "v - u*x", "v": "where(x < 0.4, -u, t > 0.03)"},
     "noise": {"u": ["u", 1], "v": [0, 1]},
     "covariance": "exp(-r/0.3)",
     "initial": {"u": "x < 0.3", "v": 1},
@@ -55,10 +55,42 @@ def test_the_total_is_a_brownian_motion_on_every_level(boundary, covariance):
     assert is_near(fine**2, 0.25 * (4 if covariance else 2))
 
 
-def test_the_element_coupling_has_a_variance_of_third_order():
-    model = ReactionDiffusion(**HEAT | {"inputs": {"a": 0}})
-    corrections = np.diff(model.solve([0, 1, 2, 3], Draws(1, (), 0, 256)), axis=0)
-    assert orders(corrections.var(axis=1)).mean() > 2.4
+@pytest.mark.parametrize(("covariance", "beta"), [(None, 3), ("exp(-r/0.2)", 4)])
+def test_the_orders_of_the_corrections(covariance, beta):
+    model = ReactionDiffusion(**HEAT | {"inputs": {"a": 0}, "covariance": covariance})
+    corrections = np.diff(model.solve([1, 2, 3], Draws(1, (), 0, 512)), axis=0)
+    assert orders(corrections.var(axis=1)) == pytest.approx(beta, abs=0.5)
+    assert orders(corrections.mean(axis=1)) == pytest.approx(model.traits.weak_order, abs=0.3)
+
+
+@pytest.mark.parametrize("length", [0.2, 0.002])
+def test_coloured_noise_has_its_covariance_on_a_grid_of_any_size(length):
+    given = {"inputs": {"a": 0, "L": length}, "boundary": "wall", "covariance": "exp(-r/L)"}
+    model = ReactionDiffusion(**HEAT | given | {"outputs": "integral(u)**2"})
+    exact = 0.25 * 2 * length * (1 - length * (1 - np.exp(-1 / length)))
+    for level in 0, 1:
+        (squares,) = model.solve([level], Draws(1, (), 0, 4096, replicate=0))
+        assert squares.mean() == pytest.approx(exact, 0.005)
+
+
+def test_multiplicative_white_noise_is_itos():
+    """E u² of the parabolic Anderson model on the whole line is 2 exp(t/4) Φ(√(t/2))."""
+    given = {"diffusivity": {"u": 0.5}, "noise": {"u": "u"}, "initial": {"u": 1}, "cells": 16}
+    given |= {"inputs": {"a": 0}, "domain": (0, 4), "boundary": "periodic"}
+    model = ReactionDiffusion(**HEAT | given | {"outputs": "average(u**2)"})
+    coarse, fine = model.solve([1, 2], Draws(1, (), 0, 4096))
+    assert is_near(2 * fine - coarse, 2 * np.exp(1 / 16) * stats.norm.cdf(np.sqrt(1 / 8)))
+
+
+def test_a_run_goes_on_past_failures():
+    """The total is a Brownian motion from 1, so its root fails in 2.3% of the samples."""
+    given = {"inputs": {"a": 0}, "initial": {"u": 1}, "boundary": "wall"}
+    model = ReactionDiffusion(**HEAT | given | {"outputs": "sqrt(integral(u))"})
+    result = pyuq.mlmc(model, samples=[4000, 200], max_failures=0.1, seed=1)
+    exact = stats.norm(1, 0.5).expect(np.sqrt, lb=0, conditional=True)
+    assert abs(result.mean - exact) < 4 * result.standard_error
+    with pytest.raises(pyuq.SampleError, match="an output is not finite"):
+        pyuq.mlmc(model, samples=[4000, 200], seed=1)
 
 
 def test_second_order_with_a_random_diffusivity_and_a_moving_end():

@@ -62,6 +62,13 @@ def test_strong_orders_with_five_shared_noises(scheme, order):
     np.testing.assert_allclose(orders(errors), order, atol=0.15)
 
 
+@pytest.mark.parametrize("scheme", ["euler", "milstein"])
+def test_the_weak_order(scheme):
+    with in_numpy(one("x", "x/4", "final(x)", 1, steps=8, scheme=scheme)) as model:
+        means = np.mean(model.solve([0, 1, 2], Draws(1, (), 0, 4096, replicate=0)), axis=1)
+    np.testing.assert_allclose(orders(means - np.e), model.traits.weak_order, atol=0.15)
+
+
 def test_brownian_extrema_are_exact_on_four_steps():
     outputs = {"high": "maximum(x)", "low": "minimum(2 - 3*x)", "hit": "first_time(x > 1) < 1"}
     outputs |= {"half": "at(x**2, 1/2)", "late": "average(x**2, 1/2)", "path": "x**2 - t"}
