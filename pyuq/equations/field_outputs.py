@@ -18,16 +18,31 @@ _ARGUMENTS |= {"maximum": (1, 1), "minimum": (1, 1)}
 _PREFIX = "#reduction"
 
 
+def _smoothed(y: np.ndarray, place: np.ndarray) -> np.ndarray:
+    """By a quadratic B-spline, which loses about as much of a rough field's variance anywhere.
+
+    A straight line loses none at a node and most between two, so the error would not fall evenly.
+    """
+    y = np.pad(y, ((0, 0), (1, 1)), "reflect", reflect_type="odd")
+    nearest, rows = np.rint(place).astype(int), np.arange(len(y))[:, None]
+    before, centre, after = (y[rows, nearest + k] for k in range(3))
+    s = place - nearest
+    return centre + ((0.5 - s) ** 2 * (before - centre) + (0.5 + s) ** 2 * (after - centre)) / 2
+
+
 class Grid(NamedTuple):
     points: np.ndarray  # equally spaced
     edges: np.ndarray  # of the interval that each point stands for
     wraps: bool  # whether the last point is the first one's neighbour
     degree: int  # of the polynomial that `at` fits
+    is_rough: bool = False  # whether the fields are as rough as Brownian motion
 
     def at(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
         count, degree = len(self.points), min(self.degree, len(self.points) - 1)
         place = np.nan_to_num((x - self.points[0]) / (self.points[1] - self.points[0]))
         place = place if self.wraps else np.clip(place, 0, count - 1)
+        if self.is_rough:
+            return _smoothed(y, place)
         first = np.floor(place).astype(int) - (degree - 1) // 2
         first = first if self.wraps else np.clip(first, 0, count - 1 - degree)
         total, rows = np.zeros((len(y), 1)), np.arange(len(y))[:, None]

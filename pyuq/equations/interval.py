@@ -140,7 +140,7 @@ class IntervalEquation(Equation):
         return self._gathered(level, values.samples, self._outputs(known))
 
     def _check_outputs(self, level: int, values: Values, outputs: np.ndarray) -> None:
-        remedy = "Check its formula, and that its places are in the domain"
+        remedy = "Check its formula, and that its places are in the domain and run left to right"
         self._check_finite(level, values, outputs, "an output", remedy)
 
     @property

@@ -12,6 +12,8 @@ import sympy
 from sympy import Symbol
 
 from pyuq.equations.symbolic import Expr, call, number, opposite, power
+from pyuq.inputs.base import Input
+from pyuq.inputs.laws import inverse
 from pyuq.interface.arguments import suggest
 
 NAME = re.compile(r"(?!(?:and|or|not)\b)[^\W\d]\w*")
@@ -27,6 +29,13 @@ _HINTS = {
     "if": "write where(condition, a, b)",
     "−": "write a minus sign as -",
 }
+_UNKNOWN_NAMES = {
+    "[eE]": "write exp(1) for Euler's number",
+    "np|numpy|math|sympy": "write a function without its module, as in sin(x)",
+    "dt|dW[0-9_t]*": "leave out dt and dW, which multiply the drift and the diffusion",
+    r"\w+_(x+|t)": "do without it: a formula cannot take a derivative",
+}
+_EXTREMA = "max(a, b) compares values, and maximum(y), in outputs, is the largest y in time or x"
 
 
 class Function(NamedTuple):
@@ -229,7 +238,8 @@ class _Parser:
             raise self.unexpected("a comma or a closing bracket")
         if not function.fewest <= len(arguments) <= function.most:
             counts = " to ".join(map(str, dict.fromkeys([function.fewest, function.most])))
-            hint = "; max and min compare values" if word in ("maximum", "minimum") else ""
+            is_extremum = word in ("max", "min", "maximum", "minimum")
+            hint = f"; {_EXTREMA}" if is_extremum else ""
             plural = "s" * (function.most > 1)
             raise ValueError(f"{word} takes {counts} argument{plural}, not {len(arguments)}{hint}")
         return function.make(*arguments)
@@ -241,7 +251,8 @@ class _Parser:
         if word not in names:
             if word == "pi":
                 return number(math.pi)
-            hint = "write exp(1) for Euler's number" if word in "eE" else suggest(word, names)
+            hints = (hint for known, hint in _UNKNOWN_NAMES.items() if re.fullmatch(known, word))
+            hint = next(hints, suggest(word, names))
             raise ValueError(
                 f"the name {word[:_SHOWN]!r} is not known here: add it to inputs, or {hint}"
             )
@@ -261,6 +272,8 @@ def as_text(subject: str, formula: Any) -> str:
         return _written(subject, formula)
     if isinstance(formula, Real) and not isinstance(formula, bool) and math.isfinite(formula):
         return repr(float(formula)).removesuffix(".0")
+    if isinstance(formula, Input) or inverse(formula):
+        raise ValueError(f"{subject} is random: give it a name in inputs, and write that name here")
     if not isinstance(formula, str):
         raise ValueError(
             f"{subject} must be a formula as text, a finite number or a SymPy expression, "
@@ -302,4 +315,7 @@ def parse(subject: str, formula: Any, scope: Scope) -> Expr:
     """`subject` names the formula in messages, as in "drift['x']"."""
     if len(text := as_text(subject, formula)) > _LONGEST:
         raise ValueError(f"{subject} has over {_LONGEST:,} characters")
-    return _Parser(subject, text, scope).whole()
+    try:
+        return _Parser(subject, text, scope).whole()
+    except _Mistake as mistake:
+        raise ValueError(str(mistake)) from None

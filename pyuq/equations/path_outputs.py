@@ -28,7 +28,7 @@ from pyuq.equations.symbolic import (
 )
 
 # Half the sum of their squares is the exponential variable that places a bridge's maximum.
-BRIDGE = (Symbol("#bridge0"), Symbol("#bridge1"))
+_BRIDGE = (Symbol("#bridge0"), Symbol("#bridge1"))
 _RISING = ("exp", "log", "sqrt", "tanh", "atan", "sinh", "asinh", "erf", "floor", "sign")
 
 
@@ -51,6 +51,7 @@ class PathOutputs:
         self.carried: list[Symbol] = []
         self.starts: list[Expr] = []
         self.updates: list[Expr] = []
+        self.normals: dict[Symbol, None] = {}  # that the reductions draw on each step, in order
         self.integrands: list[Expr] = []
         self.is_rough = False  # whether an output may converge more slowly than dt
         reductions: dict[str, tuple[Callable[..., Expr], int, int]] = {
@@ -100,7 +101,14 @@ class PathOutputs:
 
     def _at(self, expr: Expr, time: Expr) -> Expr:
         share = call("min", (time - T) / STEP, 1)
-        between = expr + share * (self._next(expr) - expr)
+        # On a straight line between two steps, the state would lack the variance of the bridge.
+        bridges = [Symbol(f"#between{k:04}") for k in range(len(self._diffusion[0]))]
+        spread, states = call("sqrt", STEP * share * (1 - share)), {T: T + share * STEP}
+        for x, row in zip(self._states, self._diffusion, strict=True):
+            noise = Add(*(g * z for g, z in zip(row, bridges, strict=True)))
+            states[x] = x + share * (self._after[x] - x) + spread * noise
+        between = expr.xreplace(states)
+        self.normals |= dict.fromkeys(z for z in bridges if z in between.free_symbols)
         kept = self._carry(expr, lambda old: call("where", call("less", T, time), between, old))
         return self._within(kept, time)
 
@@ -132,7 +140,8 @@ class PathOutputs:
         columns = zip(*self._diffusion, strict=True)
         noises = [Add(*(a * b for a, b in zip(slopes, one, strict=True))) for one in columns]
         self.is_rough |= has_jumps([expr], self._states)
-        return Add(*(x**2 for x in noises)) * STEP * (BRIDGE[0] ** 2 + BRIDGE[1] ** 2) / 4
+        self.normals |= dict.fromkeys(_BRIDGE if any(x != 0 for x in noises) else ())
+        return Add(*(x**2 for x in noises)) * STEP * (_BRIDGE[0] ** 2 + _BRIDGE[1] ** 2) / 4
 
     def _minimum(self, expr: Expr) -> Expr:
         """A bridge knows nothing of bounds, so functions that have one are taken outside."""

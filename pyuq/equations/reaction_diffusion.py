@@ -36,7 +36,7 @@ _LAST_STEERED = 3  # On finer levels a correction is in the short waves, which a
 _WIDEST_CELL = 2  # that follows a reaction's fronts, in units of √(diffusivity / its rate)
 _MODES_PER_UPDATE = 16  # of coloured noise, that cost as much as a node's update
 _CAUSES = {
-    UNSTABLE: "its step is unstable. Take more steps, and check that no diffusivity is negative",
+    UNSTABLE: "a diffusivity is negative, or its step is unstable, which more steps would cure",
     TOO_MANY_STEPS: "its diffusivity is over 30,000 times what its step allows. Take more steps",
     0: f"its solution is not finite. {NOT_FINITE}",
 }
@@ -310,7 +310,7 @@ class ReactionDiffusion(IntervalEquation):
     def _nodes(self, level: int) -> Grid:
         x = self._edges(level)
         edges = np.r_[x[0], (x[1:] + x[:-1]) / 2, x[-1]]
-        return Grid(x, edges, False, 1 if self._is_white else 3)
+        return Grid(x, edges, False, 3, self._is_white)
 
     def _counts(self, level: int) -> dict[str, int]:
         return {"steps": self._steps * 4**level, "cells": self._cells << level}

@@ -31,6 +31,7 @@ _LONGEST_PATH = 2**20  # steps that are kept
 # are even, so that two neighbouring levels never give the same value and hide the bias.
 _RETRIES = (2, 4)
 _SINGULAR_SHARE = 1 / 16  # of the tests that may fail in the last retry, if a rate can be infinite
+_CHECK_OUTPUT = "Check its formula, and that its times are between 0 and final_time"
 _WIDEST_WEIGHTS = 2.0  # the variance of a log-weight at which its kurtosis is in the thousands
 
 
@@ -172,7 +173,7 @@ class SDE(Equation):
         found = []
         for level, solved in zip(levels, self._solve(levels, values, steered, pulled), strict=True):
             outputs = self._mended(level, values, steered, solved)
-            self._check_finite(level, values, outputs, "an output", "Check its formula")
+            self._check_finite(level, values, outputs, "an output", _CHECK_OUTPUT)
             if pulled:
                 # A weight has mean 1, so any constant may be left out of the weighting. The mean
                 # is the one that leaves least of the weights' noise.

@@ -8,7 +8,7 @@ import numpy as np
 from sympy import Add, S, Symbol
 
 from pyuq.equations.calling import joined
-from pyuq.equations.path_outputs import BRIDGE, PathOutputs
+from pyuq.equations.path_outputs import PathOutputs
 from pyuq.equations.programs import Program, module, routine
 from pyuq.equations.symbolic import (
     STEP,
@@ -166,9 +166,7 @@ def scheme(
 ) -> Scheme:
     carried = [*states, *outputs.carried, _UNSTABLE]
     partner = [Symbol(f"#other{k:04}") for k in range(len(carried))]
-    z = normals(len(diffusion[0]))
-    if any(BRIDGE[0] in one.free_symbols for one in outputs.updates):
-        z += BRIDGE
+    z = [*normals(len(diffusion[0])), *outputs.normals]
     # A decay at the rate r is unstable if r dt > 2. An oscillation always grows under Euler's
     # scheme, which is an error like any other until its angular frequency times dt passes 1.
     own, pairs = rates(drift, states)

@@ -11,6 +11,7 @@ from sympy import Symbol
 from pyuq.equations.noise import NoiseInput
 from pyuq.equations.parsing import NAME
 from pyuq.equations.symbolic import TIME_OFFSET
+from pyuq.inputs import WhiteNoise
 from pyuq.inputs.base import Input
 from pyuq.inputs.fields import GaussianField, LognormalField
 from pyuq.inputs.stated import stated_law
@@ -109,6 +110,11 @@ class EquationInputs:
                 if not math.isfinite(law):
                     raise ValueError(f"the input {name} must be finite, not {law!r}")
                 self.constants[name] = float(law)
+            elif isinstance(law, WhiteNoise):
+                raise ValueError(
+                    f"the input {name} is a WhiteNoise, which is for a solver of your own: give an "
+                    "SDE a diffusion, or a ReactionDiffusion a noise"
+                )
             elif isinstance(law, Input) and law._is_field:
                 if not edges:
                     raise ValueError(

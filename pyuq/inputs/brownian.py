@@ -1,5 +1,6 @@
 """Brownian motion by a bridge, so that a level's path passes through the coarser one's points."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -42,6 +43,12 @@ class BrownianPath(Input):
 
     def _shape(self, level: int) -> tuple[int, ...]:
         return (*self._motions, (self._steps << level) + 1)
+
+    def _placed(self, points: Callable[[int], np.ndarray]) -> Input:
+        if self._steps > 1 or self._motions:
+            return self
+        steps = np.ceil(self._time / np.diff(points(0))[0] * (1 - 1e-9))
+        return BrownianPath(int(steps), final_time=self._time)
 
     def _line(self, level: int) -> np.ndarray | None:
         return None if self._motions else np.linspace(0, self._time, (self._steps << level) + 1)

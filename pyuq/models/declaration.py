@@ -9,7 +9,7 @@ import pydantic
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
 
 from pyuq.interface.arguments import suggest
-from pyuq.models.with_laws import WithLaws, is_law
+from pyuq.models.random_parameters import RandomParameters, is_law
 
 T = TypeVar("T")
 _POSITIONAL = 2  # parameters. The order of the rest is then free to change.
@@ -87,7 +87,7 @@ def declare(cls: type[T]) -> type[T]:
         given = dict(zip(names[:_POSITIONAL], args, strict=False)) | kwargs
         is_sound = len(given) == len(args) + len(kwargs)  # Otherwise __init__ says what is wrong.
         if is_sound and any(map(is_law, given.values())):
-            return WithLaws(own, given)
+            return RandomParameters(own, given)
         return object.__new__(own)
 
     # What `help` and the manual show: the parameters, without the annotations that check them.

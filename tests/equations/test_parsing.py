@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import sympy
+from scipy import stats
 
 from pyuq.equations.parsing import Scope, parse
 from pyuq.equations.symbolic import program
@@ -50,6 +51,11 @@ def test_derivatives_match_differences(name):
         ("sqrt(-1)", "not a finite real"),
         ("k[2]", r"k\[0\] to k\[1\]"),
         ("(" * 500 + "x" + ")" * 500, "nested"),
+        ("np.sin(x)", "without its module"),
+        ("-x*dt", "leave out dt"),
+        ("x_xx", "cannot take a derivative"),
+        ("max(x)", r"maximum\(y\), in outputs"),
+        (stats.norm(), "give it a name in inputs"),
         ("", "ends where"),
         (None, "must be a formula"),
         (sympy.I * x, "not a finite real"),

@@ -5,7 +5,7 @@ from twins import check_kernel, in_numpy, is_near, orders
 
 import pyuq
 from pyuq.equations import ReactionDiffusion
-from pyuq.inputs import LognormalField
+from pyuq.inputs import BrownianPath, LognormalField
 from pyuq.random.draws import Draws
 
 HEAT = {
@@ -57,8 +57,10 @@ def test_the_total_is_a_brownian_motion_on_every_level(boundary, covariance):
 
 @pytest.mark.parametrize(("covariance", "beta"), [(None, 3), ("exp(-r/0.2)", 4)])
 def test_the_orders_of_the_corrections(covariance, beta):
-    model = ReactionDiffusion(**HEAT | {"inputs": {"a": 0}, "covariance": covariance})
-    corrections = np.diff(model.solve([1, 2, 3], Draws(1, (), 0, 512)), axis=0)
+    # With the longest steps, the errors in time and in space nearly cancel on these levels.
+    given = {"inputs": {"a": 0}, "covariance": covariance, "final_time": 1 / 16, "steps": 16}
+    model = ReactionDiffusion(**HEAT | given)
+    corrections = np.diff(model.solve([1, 2, 3], Draws(1, (), 0, 1024)), axis=0)
     assert orders(corrections.var(axis=1)) == pytest.approx(beta, abs=0.5)
     assert orders(corrections.mean(axis=1)) == pytest.approx(model.traits.weak_order, abs=0.3)
 
@@ -80,6 +82,25 @@ def test_multiplicative_white_noise_is_itos():
     model = ReactionDiffusion(**HEAT | given | {"outputs": "average(u**2)"})
     coarse, fine = model.solve([1, 2], Draws(1, (), 0, 4096))
     assert is_near(2 * fine - coarse, 2 * np.exp(1 / 16) * stats.norm.cdf(np.sqrt(1 / 8)))
+
+
+def test_the_variance_at_a_point_is_alike_at_a_node_and_between_two():
+    places = np.array([0.25, 0.28125, 0.3125])
+    outputs = {str(x): f"at(u, {x})" for x in places}
+    model = ReactionDiffusion(**HEAT | {"inputs": {"a": 0}, "outputs": outputs})
+    (found,) = model.solve([2], Draws(1, (), 0, 2**14))
+    waves = np.pi * np.arange(1, 10_000)
+    exact = np.sin(np.outer(places, waves)) ** 2 @ (-np.expm1(-(waves**2) / 2) / waves**2)
+    assert np.ptp(found.var(axis=0) - exact) < 0.002  # A straight line would lose 0.006 more.
+
+
+def test_a_brownian_path_is_put_on_the_grid():
+    path = {"initial": {"u": "W"}, "inputs": {"W": BrownianPath(final_time=100)}}
+    given = {"diffusivity": {"u": 0}, "final_time": 1, "outputs": "at(u, 0.5)**2", "cells": 2}
+    with in_numpy(ReactionDiffusion(**given | path)) as model:
+        assert is_near(model.solve([0], Draws(1, (), 0, 1000))[0], 0.5)
+    with pytest.raises(ValueError, match="does not cover"):
+        ReactionDiffusion(**given | path | {"domain": (-1, 1), "cells": 4})
 
 
 def test_a_run_goes_on_past_failures():

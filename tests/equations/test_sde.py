@@ -80,6 +80,21 @@ def test_brownian_extrema_are_exact_on_four_steps():
     assert all(is_near(column, 0) for column in found.T[6:])
 
 
+def test_a_state_between_two_steps_has_its_covariances():
+    outputs = ["at(x, 0.3)**2", "at(x, 0.3)*at(y, 0.3)", "at(x, 0.3)*final(x)", "at(x > 1/2, 0.3)"]
+    model = SDE(
+        drift={"x": 0, "y": 0},
+        diffusion={"x": [1, 0], "y": [-0.5, 1]},
+        initial={"x": 0, "y": 0},
+        final_time=1,
+        steps=2,
+        outputs={text: text for text in outputs},
+    )
+    with in_numpy(model):
+        (found,) = model.solve([0], Draws(1, (), 0, 20_000))
+    assert all(map(is_near, found.T, [0.3, -0.15, 0.3, stats.norm.sf(0.5 / np.sqrt(0.3))]))
+
+
 def test_the_spring_keeps_the_mean_of_each_level():
     model = one("x - x**3", 1, "final(x)", 1, final_time=4, steps=128, spring=1)
     check_kernel(model)
@@ -118,6 +133,7 @@ def test_an_oscillation_that_the_steps_would_amplify():
         ({"diffusion": {"x": [1], "v": [1, 2]}}, "equally long"),
         ({"inputs": {"c": 1, "t": 2}}, "the time"),
         ({"outputs": "maximum(average(x))"}, "inside another"),
+        ({"inputs": {"c": pyuq.inputs.WhiteNoise(4, 4)}}, "solver of your own"),
         ({"outputs": "at(x, 11)"}, "not between"),
         ({"diffusion": {"x": 1, "v": "x"}, "scheme": "milstein"}, "commute"),
     ],

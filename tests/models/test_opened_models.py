@@ -28,7 +28,16 @@ def test_a_stated_law_under_sobol_points():
     assert abs(result.mean - exact) < 6e-3
 
 
-def test_a_law_is_refused_for_a_grid():
+def test_measured_values_as_a_parameter():
+    model = VanDerPol(pyuq.inputs.Data([1, 2]), noise=0, final_time=1, steps=50)
+    each = [VanDerPol(mu, noise=0, final_time=1, steps=50) for mu in (1, 2)]
+    expected = {one.solve([0], Draws(1, (), 0, 1))[0].item() for one in each}
+    assert set(model.solve([0], Draws(1, (), 0, 16))[0]) == expected
+
+
+def test_a_law_is_refused_for_a_grid_or_outside_the_parameters_range():
+    with pytest.raises(ValueError, match=r"noise must be.*1% and 99% quantiles"):
+        VanDerPol(noise=stats.norm())
     with pytest.raises(ValueError, match="changes the grid"):
         Euler2D(cells=stats.randint(4, 9))
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyuq import kernels
+from pyuq.inputs.base import Input
 from pyuq.inputs.laws import inverse
 from pyuq.inputs.stated import stated_law
 from pyuq.models.layout import Layout
@@ -22,7 +23,13 @@ _BLOCK_WORK, _LARGEST_BLOCK = 2**22, 256
 
 
 def is_law(value: Any) -> bool:
+    if isinstance(value, Input):
+        return not value._shape(0)
     return bool(inverse(value)) or (isinstance(value, Mapping) and "law" in value)
+
+
+def _quantiles(law: Any, chances: np.ndarray) -> np.ndarray:
+    return law._values(0, chances[:, None]) if isinstance(law, Input) else inverse(law)(chances)
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,7 @@ class _Single(Draws):
         return self.rest(columns)[self.row : self.row + 1].copy()
 
 
-class WithLaws(Wrapper):
+class RandomParameters(Wrapper):
     """Each sample is solved by a model of its own. Work and grids are those at the medians."""
 
     def __init__(self, cls: type[Model], given: Mapping[str, Any]) -> None:
@@ -44,8 +51,13 @@ class WithLaws(Wrapper):
         stated = {name: stated_law(x) for name, x in laws.items() if isinstance(x, Mapping)}
         self._cls, self._laws = cls, Inputs(laws | stated)
         self._fixed = {name: value for name, value in given.items() if name not in laws}
-        quantiles = [inverse(law)(np.array([0.5, 0.01, 0.99])) for law in (laws | stated).values()]
-        self._model, *others = (self._at(values) for values in zip(*quantiles, strict=True))
+        chances = np.array([0.5, 0.01, 0.99])
+        quantiles = [_quantiles(law, chances) for law in (laws | stated).values()]
+        try:
+            self._model, *others = (self._at(values) for values in zip(*quantiles, strict=True))
+        except ValueError as error:
+            tried = f"with {', '.join(laws)} at the median and at the 1% and 99% quantiles"
+            raise ValueError(f"{error}. The model was tried {tried}") from None
         if len({(str(x.layout(0).described()), x.input_count(0)) for x in others}) > 1:
             raise ValueError(
                 f"{cls.__name__}: a parameter that changes the grid or the inputs cannot have a law"
