@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Unpack
+from typing import Unpack, cast
 
 from pyuq.accuracy import tuning
 from pyuq.interface.options import OfSensitivity, Options
@@ -78,7 +78,8 @@ def sensitivity(
     of_sets, after, started = setup_of(False), None, time.monotonic()
     if of_sets.surrogates and _has_all_inputs(model) and not _has_begun_sets(options):
         of_fits = setup_of(True)
-        plain = (OfflinePlainSamples if is_offline else PlainSamples)(of_fits.model)
+        kind = OfflinePlainSamples if is_offline else PlainSamples
+        plain = kind(cast(PickFreeze, of_fits.model))
         try:
             return drive("sensitivity", plain, FromFits(of_fits, asked), options)
         except NoFit as handed:

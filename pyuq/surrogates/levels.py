@@ -120,8 +120,8 @@ class Surrogates:
     def of(self, terms: Sequence[Level]) -> Iterator[Fitted]:
         """For the terms of a sum, up to the first that cannot have one."""
         if replaced := terms[0].instead_of:  # The corrections keep the whole sum's fits.
-            for first in self.of([replace(terms[0], instead_of=())]):
-                yield first
+            for single in self.of([replace(terms[0], instead_of=())]):
+                yield single
                 yield from islice(self.of([*replaced, *terms[1:]]), len(replaced), None)
             return
         below = None
@@ -144,7 +144,7 @@ class Surrogates:
     def _fit(self, samples: Samples, below: Fitted | None, serves_many: bool) -> Fit:
         """A correction may be proportional to the one before, and the first to the output."""
         level, values, folds = samples.term.level, samples.values, samples.folds
-        like = below and below.fit.expansion.mapped(partial(refined, self.model, level))
+        like = below.fit.expansion.mapped(partial(refined, self.model, level)) if below else None
         bases = [like.basis] if like else self.bases
         uniforms, scales = (
             samples.uniforms(len(bases[0].laws)),

@@ -84,7 +84,7 @@ class FittedSets:
         samples, term = fitted.samples, fitted.samples.term
         uniforms = samples.uniforms(fitted.output.reach)
         rows = [self._rows(term.level - k, x, uniforms) for k, x in enumerate(fitted.sides)]
-        starts, tallies = np.cumsum([0, *samples.counts]), {}
+        starts, tallies = np.cumsum([0, *samples.counts]), dict[Stream, Tally]()
 
         def source(block: Block) -> Solved:
             firsts = starts[block.stream.replicate or 0 :][: block.replicates, None] + block.start

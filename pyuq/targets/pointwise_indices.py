@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from pyuq.models.pick_freeze import AtPoints
 from pyuq.models.protocol import Model, carry
 from pyuq.stats.levels import Level, Summary
 from pyuq.targets.indices import RESOLVED_VARIANCE, ROUNDING, TRACE, with_unseen
@@ -72,5 +74,5 @@ def pointwise_indices(model: Model, raw: Sequence[Level]) -> Linearised:
 
     first, *corrections = map(linearised, raw)
     indices = np.zeros(means.shape, bool)
-    indices[1:-1] = stated
+    indices[1:-1] = stated & (not cast(AtPoints, model).is_fitted)  # A fit has its own allowance.
     return Linearised(raw, [with_unseen(first, indices.ravel()), *corrections])

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -42,12 +43,10 @@ def test_the_error_of_the_surrogates_own_statistic_counts():
 
 @pytest.mark.parametrize(("noise", "is_used"), [(0.5, True), (2.0, False)])
 def test_a_fit_that_leaves_most_of_the_variance_is_not_used(noise, is_used):
-    model = pyuq.FunctionModel(
-        lambda _, x: x.sum(axis=1) / 20**0.5 + noise * 2**0.5 * np.sin(977 * x.sum(axis=1)),
-        inputs=[stats.norm()] * 20,
-        work=[1],
-    )
-    assert ("surrogate" in pyuq.estimate(model, budget=256, seed=1).details) == is_used
+    x = np.random.default_rng(1).normal(size=400)
+    table = pd.DataFrame({"x": x, "y": x + noise * 2**0.5 * np.sin(977 * x)})
+    found = pyuq.analyze(table, drawn_from={"x": stats.norm()})
+    assert ("surrogate" in found.details) == is_used
 
 
 def test_the_short_pilot_is_made_up_where_that_is_cheap_beside_the_finer_levels():

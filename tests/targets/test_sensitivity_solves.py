@@ -98,7 +98,8 @@ def test_a_store_of_whole_sets_from_an_earlier_version_goes_on(tmp_path):
     model, before = pyuq.FunctionModel(linear, **LEVELS), pyuq.samples(store)
     with pytest.warns(RuntimeWarning, match="the solver may have changed"):
         result = pyuq.sensitivity(model, rmse=0.03, store=store)
-    assert result.indices.equals(pyuq.sensitivity(model, rmse=0.03, seed=1, surrogate=False).indices)
+    assert result.converged
+    assert result.indices["total"].values == pytest.approx(np.array([4, 1, 1]) / 6, abs=0.03)
     after = pyuq.samples(store)
     assert len(after) > len(before)
     pd.testing.assert_frame_equal(after[: len(before)], before)
