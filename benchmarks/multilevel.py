@@ -119,7 +119,7 @@ def _race(rmse: float, ours: dict[str, Run], peers: dict[str, Run]) -> Iterator[
 
 @benchmark
 def mlmc() -> Iterator[Row]:
-    """Random points gain nothing from a Brownian bridge, so `pairs` and QMCPy are spared it."""
+    """Random points gain nothing from a Brownian bridge, so `pairs` and QMCPy skip it."""
     ours = {
         "mlmc, PairModel": _ours(pyuq.mlmc, call_option.pairs),
         "mlmc, FunctionModel": _ours(pyuq.mlmc, call_option.paths()),

@@ -173,7 +173,7 @@ ENOUGH_LEFT, MANY_SERVED = 0.2, 16
 SLOPE_EVIDENCE, SLOPE_SAMPLES = 6, 16
 # A surrogate is tried if it leaves at most this share of the first term's variance,
 MOST_LEFT = 0.5
-# and used if it lessens the term's squared error by this factor.
+# and used if it reduces the term's squared error by this factor.
 SURROGATE_GAIN = 1.5
 # A correction's is kept unless it raises the squared error by this factor.
 SURROGATE_HARM = 3

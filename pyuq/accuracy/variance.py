@@ -165,7 +165,7 @@ class Errors:
     scatters, plain_scatters
         Each term's likely spread, and that without its control variate.
     savings
-        The factor by which each term's control variate lessens what its samples show of its error.
+        The factor by which each term's control variate reduces what its samples show of its error.
     effective_samples
         Of the whole sum's variance, by Satterthwaite's formula.
     """

@@ -144,7 +144,7 @@ def analyzed(
         )
     path = Path(solves).expanduser()
     if path.is_dir() and not (path / OFFLINE_STORE).exists():
-        raise ValueError(f"{str(path)!r} is a folder, and not that of an OfflineModel")
+        raise ValueError(f"{str(path)!r} is a folder, but not that of an OfflineModel")
     if not (path.is_dir() or is_store(path)):
         return _of_table(read_table(path, form), asked, outputs)
     if form != Format() or None in new.values():

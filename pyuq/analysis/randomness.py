@@ -13,8 +13,8 @@ _FEWEST = 5  # rows that can show a pattern
 _TESTED = 2**14  # rows of each set in a test of their distributions
 _NEAR = 1e-3  # of an input's standard deviation
 _NO_SAMPLE = (
-    "so they are no random sample, and their statistics say nothing of random inputs. Draw the "
-    "inputs at random, for example with pyuq.OfflineModel"
+    "so they are not a random sample, and their statistics say nothing about random inputs. Draw "
+    "the inputs at random, for example with pyuq.OfflineModel"
 )
 
 

@@ -79,7 +79,10 @@ def added(result: Any, kept: Kept, sampler: Sampler, weighted: Reweighted | None
         )
         if clusters:
             places = " and ".join(f"{x} is {a:.4g} to {b:.4g}" for x, (a, b) in clusters.items())
-            doubts[-1] += f". Failures cluster where {places}, so it may be far from that over all"
+            doubts[-1] += (
+                f". Failures cluster where {places}, so it may be far from the statistic of all "
+                "samples"
+            )
     if weighted:
         sizes = [[s.level, effective_count(x), len(x)] for s, x in weighted.weights.items()]
         details = {"inputs": str(weighted.ratio), "effective_samples": sizes}
@@ -116,7 +119,7 @@ def added(result: Any, kept: Kept, sampler: Sampler, weighted: Reweighted | None
             if (beyond := tail * max(size for _, size, _ in sizes)) < FEWEST_BEYOND:
                 extra.append(
                     f"only about {beyond:.2g} effective samples lie beyond the quantile, so its "
-                    "error is unsure"
+                    "error bar is unreliable"
                 )
         return replace(one, details=own, warnings=(*doubts, *extra, *one.warnings, *stated))
 

@@ -148,8 +148,9 @@ def read_store(database: Database) -> Stored:
     rows, total = _finished(database)
     if not rows and any(stream.points for stream in database.streams.values()):
         raise ValueError(
-            f"the store {str(database.path)!r} is from probability, whose samples crowd where the "
-            "model fails, so their statistics are not the model's. pyuq.samples lists them"
+            f"the store {str(database.path)!r} is from probability, whose samples are "
+            "concentrated where the model fails, so their statistics are not the model's. "
+            "pyuq.samples lists them"
         )
     if not rows:
         raise ValueError(f"the store {str(database.path)!r} has no finished samples yet")
@@ -232,6 +233,6 @@ def usable(kept: Kept) -> Rows:
             sums.append({s: rows for term in within for s, rows in known[term].items()})
     if not sums:
         raise ValueError(
-            "the store has too few finished samples for an error bar: let its run go on"
+            "the store has too few finished samples for an error bar: resume its run first"
         )
     return max(sums, key=lambda rows: sum(len(x) * s.work(kept) for s, x in rows.items()))

@@ -91,7 +91,7 @@ def _refuse_summaries(table: Table) -> None:
     words = {cell for cell in rare if SUMMARY.fullmatch(cell[1].rstrip(":").lower())}
     for (row, column), text in table.texts.items() if words else ():
         if (column, text) in words:
-            raise table.error(f"{table.place(row)} is a {text!r} and no solve: delete it")
+            raise table.error(f"{table.place(row)} is a {text!r}, not a solve: delete it")
 
 
 def _levels(table: Table) -> tuple[Array, int | None]:
@@ -264,7 +264,7 @@ def _assumptions(kept: Tabulated, has_levels: bool) -> str:
     )
     text += "" if kept.input_names else ". No inputs were named, so none of that was checked"
     if not has_levels:
-        return f"{text}. One level cannot show the grid's error, so that is in no error bar"
+        return f"{text}. One level cannot show the grid's error, so no error bar includes it"
     text += (
         ". Rows with the same inputs are one sample, the samples for each level were chosen at "
         f"random, and each level's mesh is {kept.traits.refinement:g} times finer than the last"

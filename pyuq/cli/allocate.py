@@ -76,8 +76,8 @@ def allocate(
         used = np.count_nonzero(plan.samples)
         if len(outputs) < _SOUND_PILOT * used:
             notes.append(
-                f"a pilot of {len(outputs)} samples flatters a plan for {used} models, and its "
-                f"variance is rough: take {_SOUND_PILOT * used} or more"
+                f"a pilot of {len(outputs)} samples is too optimistic about a plan for {used} "
+                f"models, and its variance is rough: take {_SOUND_PILOT * used} or more"
             )
     spread = np.sqrt(np.diag(covariance))
     correlations = covariance[-1] / np.where(spread > 0, spread, np.inf) / spread[-1]

@@ -21,7 +21,10 @@ def check(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Solve each level once at the median inputs, and show the decks, outputs and orders."""
+    """Test a model by solving each level once.
+
+    It uses the median inputs, and shows the input files, the outputs and the orders of convergence.
+    """
     from pyuq.models.own.decks import UnusedWarning
     from pyuq.models.registry import build_model
 

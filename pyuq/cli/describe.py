@@ -36,7 +36,7 @@ def models(
 
 
 def info(as_json: Json = False) -> None:
-    """Show the version and the kernels, and the cores, memory and launcher that were found."""
+    """Show the version, kernels, cores, memory and launcher."""
     from pyuq import kernels
     from pyuq.results.netcdf import FORMAT_VERSION
     from pyuq.system import launchers, machine, openmp

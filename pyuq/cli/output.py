@@ -43,7 +43,7 @@ def check_result_path(out: Path) -> None:
         with target.open("rb") as file:
             if file.read(4) not in (b"", b"\x89HDF"):
                 raise ValueError(
-                    f"--out would replace {out}, which is no result: name another file"
+                    f"--out would replace {out}, which is not a pyuq result: name another file"
                 )
 
 

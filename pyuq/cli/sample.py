@@ -179,7 +179,10 @@ def probability(
     as_json: Json = False,
     **flags: Any,
 ) -> None:
-    """Estimate a small probability of failure, and where the model fails."""
+    """Estimate a small probability of failure.
+
+    It also finds the inputs at which the model is most likely to fail.
+    """
     flags |= {"above": _thresholds("--above", above, output), "rtol": rtol, "rmse": rmse}
     flags |= {"below": _thresholds("--below", below, output), "crash_is_failure": crash_is_failure}
     report = _reporter(as_json)

@@ -58,7 +58,7 @@ def _progress(file: Path, saved: Mapping[str, Any] | None) -> tuple[dict[str, An
         return data, str(status)
     if is_running:
         return data, f"{status}\nThe run is going on. It saved this {age} ago."
-    return data, f"{status}\nThe run saved this {age} ago, and has stopped. Run it again to go on."
+    return data, f"{status}\nThe run saved this {age} ago, and has stopped. Run it again to resume."
 
 
 def _show_store(file: Path, as_json: bool) -> None:

@@ -33,7 +33,9 @@ def reproduce(
         bool, typer.Option("--show-log", help="Show Snakemake's own output.")
     ] = False,
 ) -> None:
-    """Regenerate the papers' tables and figures in ./results, with a summary page.
+    """Regenerate the papers' tables and figures.
+
+    They are written to ./results, with a summary in index.html.
 
     Arguments are passed to Snakemake: `pyuq reproduce spde --cores 2 --config preset=smoke`.
     """

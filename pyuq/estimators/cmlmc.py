@@ -48,7 +48,7 @@ def cmlmc(
         raise ValueError("cmlmc needs a tolerance, or rtol")
     if options["weights"] != "plain":
         raise ValueError(
-            "cmlmc adds its levels up as its paper does, so leave out weights, or use mlmc"
+            "cmlmc uses the plain sum of its paper, with no weights: leave out weights, or use mlmc"
         )
     aim = replace(aim, confidence=probability("confidence", confidence))
     setup = Setup.checked(model, RandomPoints(options), "plain", aim, None, options)

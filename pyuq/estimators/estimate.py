@@ -54,7 +54,7 @@ class Automatic(OnLevels):
             power = position.designs.correction(0).power
             points = f"at Sobol points the error on level 0 falls about as n^-{power / 2:.2g}"
         elif sampler.accumulators.bins or sampler.accumulators.moments:
-            points = "bins and moments are taken at random points"
+            points = "bins and moments use random points"
         else:
             points = "it has no list of inputs for Sobol points to fill"
         plain = position.designs.plain_sampling(position.tolerance)

@@ -126,7 +126,9 @@ def allocate(
     if (np.abs(matrix - matrix.T) > 1e-6 * np.outer(spread, spread)).any():
         raise ValueError("covariance must be symmetric: fill in both of its triangles")
     if np.any(matrix[spread == 0]):
-        raise ValueError("covariance gives a model no variance, and yet a covariance with another")
+        raise ValueError(
+            "covariance gives a model no variance, but a non-zero covariance with another model"
+        )
     if (budget := positive("budget", budget)) < prices[-1]:
         raise ValueError(
             f"budget is {budget:.4g}, and one sample of the trusted model costs {prices[-1]:.4g}"

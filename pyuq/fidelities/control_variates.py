@@ -140,8 +140,8 @@ def combine(
     warnings = [*found.doubts, *level_warnings(model, rows[-1:])]
     if levels[-1] < grid:
         warnings.append(
-            f"level {levels[-1]} is listed last, and so its mean is the one estimated, though "
-            f"level {grid} is finer"
+            f"level {levels[-1]} is listed last, so it is the trusted model whose mean is "
+            f"estimated, although level {grid} is finer"
         )
     return Estimate(
         **record,

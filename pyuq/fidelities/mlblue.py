@@ -142,7 +142,7 @@ class InGroups(Position):
         if self._lacking:
             doubts.append(
                 f"fewer than {FEWEST_BEYOND} of the trusted model's {trusted.moments.count:,} "
-                "samples lie beyond the quantile, so its error is unsure"
+                "samples lie beyond the quantile, so its error bar is unreliable"
             )
         arrays = plain.estimates[-1], variance, error
         weights = model_weights(fit.coefficients).max(axis=0)

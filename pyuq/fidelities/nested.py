@@ -35,8 +35,8 @@ class Problem:
         values, vectors = np.linalg.eigh(correlation)
         if values[0] < -_ROUNDING:
             raise ValueError(
-                "covariance is no covariance matrix: its correlations have the eigenvalue "
-                f"{values[0]:.2g}. Take every entry from the same samples"
+                "covariance is not a valid covariance matrix: its correlations have the "
+                f"eigenvalue {values[0]:.2g}. Take every entry from the same samples"
             )
         if values[0] < 0:
             correlation = vectors * np.maximum(values, 0) @ vectors.T

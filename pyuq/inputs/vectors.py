@@ -25,7 +25,8 @@ def _root(name: str, given: ArrayLike, size: int) -> np.ndarray:
         raise ValueError(f"{name} must be symmetric")
     if (least := np.linalg.eigvalsh(rest)[0]) < -1e-8:
         raise ValueError(
-            f"no variables have such a {name}: as a correlation it has the eigenvalue {least:.3g}"
+            f"no random variables can have such a {name}: its correlation matrix has the "
+            f"eigenvalue {least:.3g}"
         )
     # Cholesky's method with pivots. Eigenvectors would differ from one library to another.
     rows = np.zeros((size, size))

@@ -108,7 +108,7 @@ def questions_of(units: Mapping[str, str], target: Any, rmse: Any, rtol: Any) ->
                 f"{{{next(iter(units))!r}: [pyuq.Exceedance(...)], ...}}"
             )
     for name in target.keys() - units.keys():
-        raise ValueError(f"target names {name!r}, which is no output; {suggest(name, units)}")
+        raise ValueError(f"target names {name!r}, which is not an output; {suggest(name, units)}")
     keys = [(name, one) for name, own in target.items() for one in own]
     absolute, relative = _spread("rmse", rmse, keys, True), _spread("rtol", rtol, keys, False)
     return [

@@ -94,8 +94,9 @@ def _interpolated(times: Any, values: Any, nodes: np.ndarray, source: str) -> np
         return np.full(len(nodes), np.nan)
     for index in np.flatnonzero(np.diff(times) < 0):
         raise ValueError(
-            f"{source} has times that fall, from {times[index]:.12g} to {times[index + 1]:.12g}. "
-            "The pair is (times, values) in this order, and sorted by time"
+            f"{source} has times that decrease, from {times[index]:.12g} to "
+            f"{times[index + 1]:.12g}. The pair is (times, values) in this order, and sorted by "
+            "time"
         )
     reach = np.minimum(_OF_EXTENT * np.ptp(nodes), _OF_GAP * np.diff(nodes)[[0, -1]])
     early, late = reach + 1e-15 * np.abs(nodes[[0, -1]])

@@ -42,7 +42,8 @@ def check_noise(a: Model, b: Model) -> None:
     if unequal:
         raise ValueError(
             f"the models draw their own noise, and differ in {' and '.join(unequal)}, so the same "
-            "random numbers would not be the same noise. Make that the same, or run them apart"
+            "random numbers would not be the same noise. Make that the same, or run the models "
+            "separately"
         )
 
 
@@ -98,8 +99,9 @@ def matched(models: tuple[Model, Model], levels: list[int], different: Collectio
             own.append(index)
         elif is_random and not np.allclose(x, y, 1e-13, 1e-7 * np.std(x[: len(x) // 2])):
             raise ValueError(
-                f"the input {whole} has different laws in the two models. If that is the change "
-                f"to study, give different=[{whole!r}], which pairs the laws' equal quantiles"
+                f"the input {whole} has different distributions in the two models. If that is the "
+                f"change to study, give different=[{whole!r}], which pairs equal quantiles of the "
+                "two"
             )
     return found._replace(own=tuple(own))
 

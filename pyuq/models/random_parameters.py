@@ -60,7 +60,8 @@ class RandomParameters(Wrapper):
             raise ValueError(f"{error}. The model was tried {tried}") from None
         if len({(str(x.layout(0).described()), x.input_count(0)) for x in others}) > 1:
             raise ValueError(
-                f"{cls.__name__}: a parameter that changes the grid or the inputs cannot have a law"
+                f"{cls.__name__}: a parameter that changes the grid or the inputs cannot have a "
+                "distribution"
             )
 
     def _at(self, values: Sequence[float]) -> Model:

@@ -128,7 +128,7 @@ def _array(
             order = "the samples run along the first axis" if samples else "its axes are in order"
             remedy = f"Transpose it, so that {order}"
         elif samples is not None and array.shape == shape:
-            remedy = "Give a value for each sample, or say vectorized=False"
+            remedy = "Give a value for each sample, or give vectorized=False"
         elif layout.mesh:
             remedy = f"The level has a {layout.mesh!r}: `on` says where its values lie"
         elif layout.is_field:

@@ -74,7 +74,7 @@ def _reason(choice: Forecast, forecaster: Forecaster) -> str:
     saving = forecaster.of_run("mc").work / choice.work
     reason = of_choice(Choice(choice.method, choice.min_level, level, share, saving, points))
     if forecaster.bias > forecaster.rmse:
-        reason += f" The bias may still be {forecaster.bias:.2g} on the finest level that there is."
+        reason += f" The bias may still be {forecaster.bias:.2g} on the model's finest level."
     return reason
 
 
@@ -97,11 +97,11 @@ def advise(screening: Screening, *, rmse: float) -> Advice:
             f"screening must be what pyuq.screen returns, not of type {type(screening).__name__}"
         )
     if len(screening._table["level"]) < 3:
-        raise ValueError("this screening has fewer than three levels so far: let its run go on")
+        raise ValueError("this screening has fewer than three levels so far: resume its run first")
     if isinstance(rmse, Mapping):
         raise ValueError(
-            "a screening is of one mean, so advise takes one number for rmse. For an output of "
-            "several, screen pyuq.Selected(model, name)"
+            "a screening measures one mean, so advise takes one number for rmse. To choose one "
+            "of several outputs, screen pyuq.Selected(model, name)"
         )
     rmse = positive("rmse", rmse)
     forecaster = Forecaster(screening._table, screening.rates, screening._traits, rmse)
@@ -109,5 +109,8 @@ def advise(screening: Screening, *, rmse: float) -> Advice:
     choice = min(forecasts, key=lambda one: one.work * _PENALTY.get(one.method, 1))
     reason = _reason(choice, forecaster)
     if math.isnan(screening.rates.alpha):
-        reason += " The corrections are lost in noise, so the level is a guess: screen for longer."
+        reason += (
+            " The corrections are smaller than their sampling noise, so the level is a guess: "
+            "screen with more samples."
+        )
     return Advice(choice.method, choice.min_level, choice.level, choice.work, reason, forecasts)

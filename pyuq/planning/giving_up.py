@@ -49,8 +49,8 @@ def check_tails(
     if is_stuck and is_far and first.samples * hints.solves >= enough:
         raise Unreachable(
             f"the tails are too heavy. A few of the {first.samples:,} samples decide the "
-            "variance, which may be infinite, and more samples have not lessened the error. Bound "
-            "the inputs, use the output's logarithm, or give max_work to go on"
+            "variance, which may be infinite, and more samples have not reduced the error. Bound "
+            "the inputs, use the output's logarithm, or give max_work to keep sampling"
         )
 
 
@@ -69,7 +69,8 @@ def check_convergence(levels: Sequence[Measured], errors: Errors, tolerance: flo
     if size >= 0.9 * usual > tolerance / 10 and size - 2 * noise >= 0.7 * usual:
         raise Unreachable(
             f"the corrections have not fallen from level {cheap[-1].level} to {last.level}, so "
-            "the bias is unknown. Check that the solver converges, or give max_level to go on"
+            "the bias is unknown. Check that the solver converges, or give max_level to keep "
+            "refining"
         )
 
 
@@ -94,7 +95,7 @@ def last_check(levels: Sequence[Measured], designs: Designs) -> Order:
     """The samples that a run takes before it gives up on its bias."""
     unsure = [x for x in levels[1:] if x.mean**2 < tuning.PLAIN_CORRECTION**2 * x.error]
     wanted = [(designs.correction(one.level), float(tuning.FEWEST_TO_GIVE_UP)) for one in unsure]
-    return Order("bias test", "a correction has too few samples to give up on", wanted)
+    return Order("bias test", "a correction needs more samples before the run gives up", wanted)
 
 
 def too_biased(setup: Setup, bias: float, tolerance: float) -> str:

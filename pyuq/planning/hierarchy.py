@@ -214,7 +214,7 @@ class Hierarchy(Position):
         designs, aim = self.designs, min(max(error, self._least), 1e150)
         if found := designs.cheapest(aim, hopeful):
             design, target = found.design, sampling_allowance(aim, found.bias)
-        else:  # Enough samples to be sure that the bias is real. More would not lessen the error.
+        else:  # Enough samples to be sure that the bias is real. More would not reduce the error.
             design = designs.least_biased()
             target = max(aim**2 / 10, designs.bias(design, hopeful) ** 2 / 100)
         terms, allocate = self._terms(design, target), self.setup.allocate
@@ -315,7 +315,7 @@ class Hierarchy(Position):
         if setup.short_pilot and not self.is_controlled:
             first = terms[: tuning.PILOT_LEVELS]
             wanted = [(x, float(setup.pilot_size(x.stream.level, x.work))) for x in first]
-            yield Order("pilot", "no surrogate serves, so the pilot goes on", wanted, room / 4)
+            yield Order("pilot", "no surrogate fits, so the pilot continues", wanted, room / 4)
         yield from rare.declared_values(setup, terms, room)
         yield from rare.in_the_tail(setup, terms, self.evidence.seen.tail, room)
         is_relative = self._given and self._given.relative  # A bound on zero cannot meet that.

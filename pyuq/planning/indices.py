@@ -40,7 +40,7 @@ def tolerances_by_output(model: Model, rmse: Any) -> dict[str | None, float]:
         raise ValueError("rmse must give at least one output a tolerance")
     names = model.layout(0).outputs
     for name in rmse.keys() - names.keys():
-        raise ValueError(f"rmse names {name!r}, which is no output; {suggest(name, names)}")
+        raise ValueError(f"rmse names {name!r}, which is not an output; {suggest(name, names)}")
     return {name: positive(f"rmse[{name!r}]", one) for name, one in rmse.items()}
 
 
@@ -86,7 +86,8 @@ class OfPoints(OfIndices):
             if not self.model.keeps(level):
                 return (
                     f"on level {level} the field has {self.model.model.layout(level).size:,} "
-                    "points, and so many get indices only in outputs={name: pyuq.Output(...)}"
+                    "points, and a field that large gets pointwise indices only if it is "
+                    f"declared in outputs={{name: pyuq.Output(...)}}"
                 )
         return None
 

@@ -95,7 +95,7 @@ class Position(ABC):
         return Order("pilot", "a finer level is needed", plan.new_levels)
 
     def checks(self, plan: Plan, extra: float) -> Iterator[Order]:
-        """The steps that lessen the doubt about a plan, for `extra` more work."""
+        """The steps that reduce the doubt about a plan, for `extra` more work."""
         return iter(())
 
     def obstacle(self) -> str | None:
@@ -210,7 +210,11 @@ class Planner(Method[Estimate]):
         if best.work > tuning.HORIZON * spent and not (self.is_rehearsal or self.is_offline):
             if len(sampler.notes.log) > _FIRST_STEPS and account["estimate"] < spent / 3:
                 wanted = position.plan(0.0, 2 * spent).on_sampled_levels
-                yield Order("estimate", "the sampling error has fallen behind the bias", wanted)
+                yield Order(
+                    "estimate",
+                    "the bias test has had most of the work, so the sampling error is reduced next",
+                    wanted,
+                )
             best = position.plan(0.0, tuning.HORIZON * spent)
         error = best.error if best.is_short_of_work else error
         hope = position.hope(best, error)

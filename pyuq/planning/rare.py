@@ -65,7 +65,7 @@ def advise_if_too_rare(setup: Setup, sampler: Sampler, evidence: Evidence, error
         sampler.shared[key] = True
         message = (
             f"the event is too rare for plain sampling, which would take {chance / error**2:.0e} "
-            f"samples or more. The run goes on, but {probability_call(threshold, is_below)}"
+            f"samples or more. The run continues, but {probability_call(threshold, is_below)}"
         )
         warnings.warn(message, EarlyWarning, stacklevel=2)
 
@@ -110,8 +110,8 @@ def any_variation(
         raise Unreachable(
             f"the {'output' if evidence.seen.is_mean else 'statistic'} was the same in all "
             f"{sum(term.samples for term in terms):,} samples on levels {first.stream.level} to "
-            f"{terms[-1].stream.level}, so its error is unknown. To look further, give max_work or "
-            "max_seconds"
+            f"{terms[-1].stream.level}, so its error is unknown. To search for longer, give "
+            "max_work or max_seconds"
         )
     wanted = [(term, float(int(growth) * term.samples)) for term in terms]
     share = tuning.PILOT_SHARE * growth * first.samples * first.work

@@ -62,11 +62,13 @@ def of_budget(setup: Setup, evidence: Evidence, design: Design) -> tuple[str, st
     if evidence.is_constant:
         return f"{chosen} Nothing varied.", None
     if setup.model.finest_level == 0:
-        return f"{chosen} The model has no other, and is taken to be exact.", None
+        return f"{chosen} The model has no other level, and is assumed to be exact.", None
     if len(levels) == 1:
         cause = "the budget does not pay for" if top.level < setup.max_level else "it may not use"
         cause = cause if setup.stop.budget else "there are no solves on"
-        doubt = f"the bias is unknown, and in no error bar: {cause} a level above {top.level}"
+        doubt = (
+            f"the bias is unknown, and no error bar includes it: {cause} a level above {top.level}"
+        )
         return f"{chosen} One level cannot show its own bias.", doubt
     clear = sum(level.correction.is_resolved for level in levels[1:])
     reason = (

@@ -52,7 +52,7 @@ class SobolPoints(Points):
         if samples & (samples - 1):
             above = 1 << samples.bit_length()
             raise ValueError(
-                f"{name} must be a power of two, since only those Sobol sets are even: "
+                f"{name} must be a power of two, since only then are Sobol points evenly spread: "
                 f"use {above // 2} or {above}, not {samples}"
             )
         return samples * self.replicates

@@ -80,7 +80,7 @@ def read_netcdf(path: Path, file: Any, classic: bool) -> Table:
     try:
         dataset = xr.open_dataset(file, decode_times=False, decode_timedelta=False, **engine)
     except Exception as error:  # The libraries beneath raise many kinds.
-        raise ValueError(f"it is no NetCDF-3 or NetCDF-4 file that can be read ({error})") from None
+        raise ValueError(f"it cannot be read as a NetCDF-3 or NetCDF-4 file ({error})") from None
     with dataset:
         uses = Counter(axis for own in dataset.data_vars.values() for axis in own.dims)
         if not uses:

@@ -176,7 +176,7 @@ def last_stretch(
     if len(stretches) > 1:
         warnings.warn(
             f"{chosen[0].path}: only lines {chosen[0].lines[0]} to {chosen[-1].lines[-1]} were "
-            "used, since the runs outside them have other columns or count their steps afresh",
+            "used, since the runs outside them have other columns or restart their step count",
             stacklevel=2,
         )
     return chosen

@@ -9,4 +9,4 @@ LONGEST_LINE = 2**16
 
 def check_width(columns: int) -> None:
     if columns > MOST_COLUMNS:
-        raise ValueError(f"it has {columns:,} columns, and the most is {MOST_COLUMNS:,}")
+        raise ValueError(f"it has {columns:,} columns, and the limit is {MOST_COLUMNS:,}")

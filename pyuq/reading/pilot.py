@@ -106,7 +106,7 @@ def _sample_rows(table: Table) -> tuple[np.ndarray, int | None, set[int]]:
             costs.append(row)
             labels.add(column)
         elif SUMMARY.fullmatch(word):
-            raise table.error(f"{table.place(row)} is a {text!r} and no sample: delete it")
+            raise table.error(f"{table.place(row)} is a {text!r}, not a sample: delete it")
     if len(set(costs)) > 1:
         raise table.error(f"{table.place(costs[-1])} gives the costs again: keep one row")
     rows = np.delete(np.arange(len(table.lines)), costs)

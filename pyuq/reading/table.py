@@ -86,8 +86,8 @@ class Table:
             text = self.texts.get((row, column), "")
             if is_number(text) and any(map(str.isdigit, text)) and set(text) & set(".,"):
                 cause = (
-                    f"holds {text!r}, and the file has both points and commas in numbers: name the "
-                    "decimal mark with --decimal, and the other may part thousands"
+                    f"holds {text!r}, and the file has both points and commas in numbers: name "
+                    "the decimal mark with --decimal, and the other may separate thousands"
                 )
             elif text:
                 cause = (

@@ -28,8 +28,8 @@ def read_sheet(path: Path, file: Any) -> str:
                     break
     except Exception as error:  # It raises many kinds, from zipfile and its XML parser too.
         raise ValueError(
-            f"it is a zip archive, and no .xlsx workbook that can be read ({error}): unpack it, or "
-            "save it as .xlsx or CSV"
+            f"it is a zip archive, but cannot be read as an .xlsx workbook ({error}): unpack it, "
+            "or save it as .xlsx or CSV"
         ) from None
     check_size(size, MOST_BYTES)
     if len(tables) > 1:

@@ -45,7 +45,10 @@ def _level_table(run: Run, levels: Any, name: str, note: str) -> Grid:
 
 
 def levels_section(run: Run, drawn: Sequence[Portrait]) -> Iterator[Any]:
-    terms = "The first term is a level's own value, and each other is the correction to the last."
+    terms = (
+        "The first term is a level's own value, and each later term is a correction to the level "
+        "before."
+    )
     if run.panels:
         yield Picture("Rates", run.panels, "Error bars are 95% intervals. P is the output.")
         yield _level_table(run, run.levels, "Levels", terms)

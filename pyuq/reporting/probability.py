@@ -59,7 +59,10 @@ def _summary(run: Run) -> Iterator[Any]:
         share = run.details["crash_share"]
         yield f"{crashes:,} solves crashed. As failures, they are {share:.0%} of the probability."
     if run.panels and run.rows[0].values > 0:
-        note = "The samples crowd where the model fails, and their weights make up for that."
+        note = (
+            "The samples are concentrated where the model fails, and their weights correct for "
+            "that."
+        )
         yield Picture("Failure probability", run.panels, note)
 
 

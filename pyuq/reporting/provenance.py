@@ -94,5 +94,8 @@ def provenance(run: Run) -> Grid:
     if any("uniform(" in text for _, text in rows):
         note += " Distributions have SciPy's arguments: uniform(a, b) runs from a to a + b."
     if run.work_unit == "seconds" and run.aim:
-        note += " The counts followed the clock, so another run with this seed will differ."
+        note += (
+            " The sample counts depended on measured time, so another run with this seed will "
+            "differ."
+        )
     return Grid("Provenance", ["Item", "Value"], rows, note)

@@ -66,8 +66,9 @@ def assemble(
     warnings += [one for one in telescoping_warnings(evidence) if one not in warnings]
     if altered and (value is not None or laws):
         warnings.append(
-            "the coupling keeps each level's mean but not its law, as an antithetic one does, so "
-            "the distribution and the moments are wrong, as is any target but the mean"
+            "the coupling keeps each level's mean but not its distribution, as an antithetic "
+            "coupling does, so the distribution and the moments are wrong, as is any target but "
+            "the mean"
         )
     if compares_cost:
         warnings += cost_warnings(levels)

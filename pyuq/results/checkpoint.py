@@ -18,7 +18,7 @@ class Checkpoint:
         self._sound = False  # whether the file at `path` is known to be whole
 
     def read(self) -> Result | None:
-        """The last good state. Deleting the file is how a user starts afresh."""
+        """The last good state. Deleting the file is how a user starts again."""
         if not self.path.exists():
             self.previous.unlink(missing_ok=True)
             return None
@@ -26,9 +26,11 @@ class Checkpoint:
             result = load(self.path)
         except DamagedFile as damage:
             if not self.previous.exists():
-                raise ValueError(f"checkpoint {damage}. Move it away, or name another") from None
+                raise ValueError(
+                    f"checkpoint {damage}. Move it away, or name another file"
+                ) from None
             result = load(self.previous)
-            _warn(f"checkpoint {damage}. The run goes on from {self.previous.name}")
+            _warn(f"checkpoint {damage}. The run resumes from {self.previous.name}")
             return result
         self._sound = True
         return result

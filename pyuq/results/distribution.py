@@ -245,7 +245,8 @@ class Distribution:
         beyond = min(share, 1 - share) * self._shifts[0, 1] if len(self._shifts) else math.inf
         if beyond < FEWEST_BEYOND:
             message = (
-                f"only about {beyond:.2g} samples lie beyond the quantile, so its error is unsure"
+                f"only about {beyond:.2g} samples lie beyond the quantile, so its error bar is "
+                "unreliable"
             )
             warnings.warn(message, StatisticsWarning, stacklevel=5)
 

@@ -179,7 +179,7 @@ class Estimate(Result):
         """
         each = (1 + probability("confidence", confidence)) / 2
         if self._value is not None:
-            raise ValueError(f"this run's errors are those of its {self._target}, not of its mean")
+            raise ValueError(f"this run's errors refer to its {self._target}, not to its mean")
         try:
             low, high = (
                 np.broadcast_to(np.asarray(x, float), self._layout.shape) for x in (low, high)

@@ -160,7 +160,7 @@ class Estimates(Result):
         from pyuq.results.reported import portraits
 
         if not (found := portraits(self)):
-            raise ValueError("this checkpoint has too few samples to draw: let its run go on")
+            raise ValueError("this checkpoint has too few samples to draw: resume its run first")
         return [panel for one in found[:MOST_OUTPUTS] for panel in one.panels()]
 
     def _remark(self) -> str:

@@ -51,8 +51,8 @@ def _consequence(result: Estimate, sampler: Sampler) -> str:
     if result._value is not None:
         return "the value over the samples that succeed may be far from that over all samples"
     return (
-        "the mean of the samples that succeed may be far from the whole mean: "
-        "mean_bounds(low, high) bounds that"
+        "the mean of the samples that succeed may be far from the mean of all samples: "
+        "mean_bounds(low, high) gives bounds on that"
     )
 
 

@@ -89,7 +89,10 @@ def _errors(result: Any) -> dict[str, str]:
 def spending(result: Any) -> dict[str, str]:
     rows = {"work": f"{result.work:.3g} in {result.seconds:.3g} core-seconds"}
     if result.work_unit == "seconds":
-        rows["work"] = f"{result.seconds:.3g} core-seconds; counts follow the clock, so runs differ"
+        rows["work"] = (
+            f"{result.seconds:.3g} core-seconds; sample counts depend on measured time, so runs "
+            "differ"
+        )
     parts = {name: work for name, work in result.details.get("work", {}).items() if work}
     if result.work and len(parts) > 1:
         rows["spent on"] = ", ".join(f"{name} {x / result.work:.0%}" for name, x in parts.items())
@@ -112,7 +115,7 @@ def headline(result: Any) -> list[str]:
     is_whole = result._target == "mean" and not any(table["level"][:1])
     if is_whole and corrections.size and not corrections.any() and table["variance"][0] > 0:
         rows["note"] = (
-            "all levels gave the same. If they always do, build the model with max_level=0"
+            "all levels gave the same output. If they always do, build the model with max_level=0"
         )
     if "reason" in result.details:
         indent = "\n" + " " * (4 + max(map(len, rows)))

@@ -75,7 +75,7 @@ class Result(ShownAsTables, ABC):
         from pyuq.plots.results import draw_panels
 
         if not len(self._table["level"]):
-            raise ValueError("this checkpoint has too few samples to draw: let its run go on")
+            raise ValueError("this checkpoint has too few samples to draw: resume its run first")
         simple = {k: x for k, x in self.parameters.items() if isinstance(x, str | int | float)}
         settings = in_words({k: x for k, x in simple.items() if k not in ("f", "model", "file")})
         title = f"{self.method} of {model_title(self.model, self.parameters)}{self._seed}"

@@ -91,7 +91,9 @@ def judged_probability(
     if tolerance:
         (allowed,) = tolerance.allowed([], [result.value])
         if not result.rmse <= allowed:
-            missed = f"the error is {result.rmse:.2g}, and may be {allowed:.2g} at most"
+            missed = (
+                f"the error is {result.rmse:.2g}, and the tolerance allows at most {allowed:.2g}"
+            )
             failure = failure or (doubts.pop() if doubts else missed)
         failure = failure and f"{tolerance} was not met: {failure}"
     warnings = (*filter(None, [failure]), *doubts, *result.warnings)
@@ -119,7 +121,7 @@ def shortfall(estimate: Estimate, tolerance: Tolerance) -> str | None:
         if math.isnan(error) and most != math.inf:
             return f"{subject} is unknown"
         if error > most:
-            return f"{subject} is {error:.2g}, and may be {most:.2g} at most"
+            return f"{subject} is {error:.2g}, and the tolerance allows at most {most:.2g}"
     return None
 
 
@@ -167,7 +169,7 @@ def _missed_rare_value(estimate: Estimate, sampler: Sampler) -> str | None:
     needed = math.ceil(tuning.SIGHTINGS / chance)
     return (
         f"an input has a value of probability {chance:.2g}, which {samples:,} samples may have "
-        f"missed. Give pilot={needed} or the work for so many samples, or estimate the mean for "
+        f"missed. Give pilot={needed} or a budget for that many samples, or estimate the mean for "
         "that value in a run of its own"
     )
 

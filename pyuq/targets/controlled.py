@@ -5,7 +5,7 @@ With the statistic's influence function g, a solve y and its prediction s, a sam
     g(y) - g(s) + the statistic of the surrogate.
 
 The last is known without a solve. The mean is that of g(y) however poor the fit is, and the spread
-is small where the fit is good. Each term of a sum is replaced only if that lessens its error.
+is small where the fit is good. Each term of a sum is replaced only if that reduces its error.
 """
 
 import math

@@ -108,7 +108,8 @@ class Quantiles:
         count, scarcity = self._tail * levels[0].samples, None
         if count < FEWEST_BEYOND:
             scarcity = (
-                f"only about {count:.2g} samples lie beyond the quantile, so its error is unsure"
+                f"only about {count:.2g} samples lie beyond the quantile, so its error bar is "
+                "unreliable"
             )
         doubts, obstacle = self._doubts(levels, first.tail), GAP if in_gap else None
         return Linearised(levels, terms, doubts, scarcity, obstacle, tail=first.tail)

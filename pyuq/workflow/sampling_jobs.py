@@ -101,7 +101,7 @@ class RatesJob(Job):
 class RunJob(_EstimatorJob):
     """The result goes beside the output, as NetCDF. A run that is out of reach is predicted.
 
-    A screening predicts only the mean of what it has screened. Any other run stops at the reach.
+    A screening predicts only the mean of what it has screened. Any other run stops at `reach`.
     """
 
     rates: str

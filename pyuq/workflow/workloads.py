@@ -17,7 +17,7 @@ from pyuq.workflow.resources import Workload
 
 _PILOT_WORK = 1e7  # on each level of the pilot: some tens of milliseconds
 _PILOT_SAMPLES = (16, 2000)
-_SURELY_BEYOND = 100  # times the reach: more than a pilot is ever wrong by
+_SURELY_BEYOND = 100  # times the study's reach: more than a pilot is ever wrong by
 _LIKELY_LEVEL = 4
 
 

@@ -69,7 +69,7 @@ model = pyuq.FunctionModel(f, inputs=[scipy.stats.norm(5)], work=1, max_level=0)
     done = cli(*arguments, "--json")
     assert json.loads(done.stdout)["mean"] == pytest.approx(5, abs=0.04)
     assert set(done.stderr.split()) == {"imported", "compiled"}
-    assert "no result" in cli(*arguments, "--out", "mine.py", status=2).stderr
+    assert "not a pyuq result" in cli(*arguments, "--out", "mine.py", status=2).stderr
     assert (tmp_path / "mine.py").read_text() == source
 
 

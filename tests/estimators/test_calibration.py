@@ -21,7 +21,7 @@ BOUND = np.sqrt(stats.chi2.ppf(0.999, SEEDS) / SEEDS)
 FAMILIES = {
     "half order": (Gaussian(terms=((0.02, 0.5),), beta=1), 4e-3),
     "first order": (Gaussian(), 3e-3),
-    "second order, dear levels": (Gaussian(terms=((-0.075, 2),), gamma=3), 3e-3),
+    "second order, expensive levels": (Gaussian(terms=((-0.075, 2),), gamma=3), 3e-3),
     "corrections change sign": (Gaussian(terms=((0.05, 1), (-0.4, 2))), 2e-3),
     "heat energy": (StochasticHeat("energy", "nearest"), 7e-3),
     "Dean-Kawasaki": (DeanKawasaki("nearest"), 8e-3),

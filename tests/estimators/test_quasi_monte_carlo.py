@@ -84,7 +84,7 @@ def test_fields_have_the_same_bits_on_any_number_of_threads(estimator):
 def test_the_tolerance_is_met_against_the_exact_field(estimator, initial, rmse):
     """On a grid at least as fine as any run's, so that the error within cells counts too."""
     model, seeds, squares = Burgers(initial), 12, []
-    known = 3 if initial == "five_shocks" else 7  # That mean is continuous, and dear to find.
+    known = 3 if initial == "five_shocks" else 7  # That mean is continuous, and slow to find.
     x, known_x = (model.layout(level).coordinates["x"] for level in (7, known))
     truth, weights = np.interp(x, known_x, model.exact_moments(known)[0]), model.layout(7).weights
     for seed in range(seeds):

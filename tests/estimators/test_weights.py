@@ -177,7 +177,7 @@ def test_a_budget_gets_weights_and_extrapolation():
 
 
 @pytest.mark.long
-def test_dear_levels_take_few_samples_and_the_tolerance_holds():
+def test_expensive_levels_take_few_samples_and_the_tolerance_holds():
     model = Gaussian(beta=4, gamma=3)
     runs = [pyuq.mlmc(model, rmse=2e-3, seed=seed) for seed in range(100)]
     assert np.median([run.levels.samples.iloc[-1] for run in runs]) == 4

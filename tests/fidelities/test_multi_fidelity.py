@@ -96,7 +96,7 @@ def test_no_random_plan_beats_the_allocation():
     [
         ([[1, 0], [0, 1]], [1e-3, 1], [False]),  # uncorrelated
         ([[0, 0], [0, 1]], [1e-3, 1], [False]),  # constant
-        ([[1, 0.99], [0.99, 1]], [2, 1], [False]),  # dearer
+        ([[1, 0.99], [0.99, 1]], [2, 1], [False]),  # more expensive
         ([[1, 1], [1, 1]], [1e-3, 1], [True]),  # perfect
         ([[1, 1, 0.9], [1, 1, 0.9], [0.9, 0.9, 1]], [0.02, 0.01, 1], [False, True]),  # twins
         ([[1, 0], [0, 0]], [1e-3, 1], [False]),  # nothing to estimate
@@ -114,7 +114,7 @@ def test_awkward_models_are_never_worse_than_plain_sampling(covariance, costs, k
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (([[1, 2], [2, 1]], [1, 2], 10), "no covariance matrix"),
+        (([[1, 2], [2, 1]], [1, 2], 10), "not a valid covariance matrix"),
         (([[1, 0], [0.5, 1]], [1, 2], 10), "symmetric"),
         (([[1, 0], [0, np.nan]], [1, 2], 10), "finite"),
         ((np.eye(3), [1, 2], 10), "2 by 2"),

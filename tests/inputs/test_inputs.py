@@ -193,7 +193,7 @@ def test_a_checkpoint_refuses_other_inputs(tmp_path):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: MultivariateNormal([0, 0], [[1, 2], [2, 1]]), "no variables have such"),
+        (lambda: MultivariateNormal([0, 0], [[1, 2], [2, 1]]), "no random variables can have such"),
         (lambda: MultivariateNormal([0, 0], [[1, 0.1], [0.2, 1]]), "symmetric"),
         (lambda: MultivariateNormal([0, 0, 0], np.eye(2)), "must have shape"),
         (lambda: GaussianCopula([stats.norm()] * 2, 2 * np.eye(2)), "ones on its diagonal"),

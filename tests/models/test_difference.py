@@ -195,7 +195,10 @@ def pair(**options):
     ("a", "b", "message"),
     [
         (beam(), beam(inputs={"load": LOAD}), "only one of the models has the random input span"),
-        (*(beam(inputs={"x": stats.bernoulli(p)}) for p in (1e-5, 2e-5)), "different laws"),
+        (
+            *(beam(inputs={"x": stats.bernoulli(p)}) for p in (1e-5, 2e-5)),
+            "different distributions",
+        ),
         (*(beam(inputs={"w": BrownianPath(n)}) for n in (2, 4)), "cannot be paired"),
         (beam(), beam(outputs=["p", "q"]), "has the outputs value and the other p, q"),
         (*(beam(outputs={"p": Output(unit=x)}) for x in ("m", "mm")), "Nothing is converted"),

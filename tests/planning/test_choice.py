@@ -29,7 +29,7 @@ def test_cost_exponents_are_those_of_hu_et_als_table_1(beta0, beta, exponents):
     assert cost_exponents(1, beta, beta0, 2) == exponents
 
 
-def test_mlmc_warns_where_it_is_the_dearer_method():
+def test_mlmc_warns_where_it_is_the_more_expensive_method():
     with pytest.warns(pyuq.StatisticsWarning) as caught:
         multilevel = pyuq.mlmc(CHAOTIC, rmse=3e-3, seed=1)
     assert any("levels do not pay" in str(warning.message) for warning in caught)

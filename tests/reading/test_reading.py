@@ -264,7 +264,7 @@ def test_a_comma_among_decimal_points_parts_thousands_unless_its_column_is_small
         table('t,x\n0.5,1.25\n1.5,"1_200"\n').numbers(1)
 
 
-def test_the_dearest_model_is_trusted_unless_another_is_named(read):
+def test_the_most_expensive_model_is_trusted_unless_another_is_named(read):
     with pytest.warns(UserWarning, match="a is taken for the trusted"):
         pilot = read_pilot(read("a,b\n" + BARE), [], [50, 2], None)
     assert (pilot.names, pilot.outputs[0].tolist()) == (["b", "a"], [1.25, 1.5])

@@ -50,9 +50,9 @@ def test_the_signed_measure_keeps_the_mean_and_its_cdf_is_made_monotone(runs):
     assert distribution.weights.sum() == pytest.approx(1)
     assert distribution.integral(lambda x: x).value == pytest.approx(result.mean, rel=1e-12)
     assert result.central_moment(2).value == pytest.approx(result.variance, rel=1e-12)
-    mended, raw = distribution.cdf(at), distribution.cdf(at, signed=True)
-    assert np.diff(raw).min() < -1e-6 < np.diff(mended).min()
-    assert np.abs(mended - LAW.cdf(at)).sum() <= np.abs(raw - LAW.cdf(at)).sum()
+    repaired, raw = distribution.cdf(at), distribution.cdf(at, signed=True)
+    assert np.diff(raw).min() < -1e-6 < np.diff(repaired).min()
+    assert np.abs(repaired - LAW.cdf(at)).sum() <= np.abs(raw - LAW.cdf(at)).sum()
 
 
 def test_merged_histograms_are_that_of_all_the_samples():

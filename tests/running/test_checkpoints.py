@@ -175,7 +175,7 @@ def test_a_damaged_checkpoint_falls_back_on_the_one_before(path):
     pyuq.mc(HEAT, level=0, samples=100, seed=1, checkpoint=path)
     expected = pyuq.mc(HEAT, level=0, samples=200, checkpoint=path)
     path.write_bytes(path.read_bytes()[:5000])
-    with pytest.warns(RuntimeWarning, match="damaged.*goes on from run.nc.previous"):
+    with pytest.warns(RuntimeWarning, match="damaged.*resumes from run.nc.previous"):
         assert same_bits(pyuq.mc(HEAT, level=0, samples=200, checkpoint=path), expected)
     assert pyuq.load(f"{path}.previous").levels.samples[0] == 100
 

@@ -96,7 +96,7 @@ def test_errors_are_those_that_the_variances_predict(evidence):
 
 def test_errors_are_compared_at_the_same_work(evidence):
     samples = np.array([2, 8, 32])
-    for name, each, size in (("cheap", 1, 1), ("dear", 9, 0.5), ("dearest", 100, 1)):
+    for name, each, size in (("cheap", 1, 1), ("costly", 9, 0.5), ("costliest", 100, 1)):
         errors = {"error": size / np.sqrt(samples), "relative_error": np.full(3, 0.01)}
         keep(evidence, name, {"samples": samples, "work": each * samples} | errors)
 
@@ -104,9 +104,9 @@ def test_errors_are_compared_at_the_same_work(evidence):
         claim = ErrorRatioClaim(kind="error-ratio", experiment=name, over="cheap", **CLAIM)
         return claim.measure(evidence)
 
-    assert ratio("dear") == pytest.approx([1.5, 1.459, 1.542], abs=1e-3)
-    assert np.isnan(ratio("dearest").value)
-    slope = ErrorSlopeClaim(kind="error-slope", experiment="dear", **CLAIM).measure(evidence)
+    assert ratio("costly") == pytest.approx([1.5, 1.459, 1.542], abs=1e-3)
+    assert np.isnan(ratio("costliest").value)
+    slope = ErrorSlopeClaim(kind="error-slope", experiment="costly", **CLAIM).measure(evidence)
     assert slope.value == pytest.approx(-0.5)
 
 

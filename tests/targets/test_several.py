@@ -103,7 +103,7 @@ def test_a_question_that_cannot_be_met_does_not_spoil_the_others():
     ("arguments", "message"),
     [
         ({"target": Exceedance(1), "rmse": 0.1}, "one threshold cannot serve"),
-        ({"target": {"lode": "mean"}, "rmse": 0.1}, "no output.*load"),
+        ({"target": {"lode": "mean"}, "rmse": 0.1}, "not an output.*load"),
         ({"target": [], "rmse": 0.1}, "at least one"),
         ({"rmse": {("load", "std"): 0.1}}, "not asked for"),
         ({"rmse": {"load": -1}}, "rmse\\['load'\\]"),

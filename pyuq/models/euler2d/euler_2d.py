@@ -65,7 +65,7 @@ class Euler2D(Model):
     ----------
     initial
         One of the two problems of docs/models/euler-2d.md, or a function `initial(x, y, inputs)`.
-        That gets places, each of shape (m,), and uniforms on (0, 1), shape (n, `inputs`). It
+        It takes points, each of shape (m,), and uniforms on (0, 1), shape (n, `inputs`). It
         returns density, x velocity, y velocity and pressure, which broadcast to shape (n, m).
     cells
         Along each side on level 0, or a pair for x and y.

@@ -44,7 +44,7 @@ class GasData(ABC):
 
 @dataclass(frozen=True)
 class InterfaceData(GasData):
-    """States on the unit square, parted by interfaces within `spread` of straight lines."""
+    """States on the unit square, separated by interfaces within `spread` of straight lines."""
 
     gamma: float
     spread: float

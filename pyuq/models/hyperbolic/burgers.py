@@ -43,7 +43,7 @@ class Burgers(Model):
     ----------
     initial
         One of the six problems of docs/models/burgers.md, or a function `initial(x, inputs)`.
-        That gets places, shape (m,), and uniforms on (0, 1), shape (n, `inputs`), and returns
+        It takes points, shape (m,), and uniforms on (0, 1), shape (n, `inputs`), and returns
         shape (n, m).
     cells
         On level 0.

@@ -40,7 +40,7 @@ class ShallowWater(PiecewiseModel):
     final_time
         When the output is taken.
     initial, inputs
-        Your own data, as a function `initial(x, inputs)`. It gets places in [0, 1), shape (m,),
+        Your own data, as a function `initial(x, inputs)`. It takes points in [0, 1), shape (m,),
         and uniforms on (0, 1), shape (n, `inputs`). It returns the water's surface h + bottom, the
         discharge hu and the bottom, which broadcast to shape (n, m). The step then suits its waves.
     qoi

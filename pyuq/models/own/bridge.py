@@ -80,7 +80,7 @@ class UMBridgeModel(InputModel):
             return json.loads(json.dumps(dict(given), default=_plain, allow_nan=False))
         except (TypeError, ValueError) as error:
             raise ValueError(
-                f"config({level}) must be a mapping that JSON holds: {error}"
+                f"config({level}) must be a mapping that can be written as JSON: {error}"
             ) from None
 
     def _ask(self, call: str, key: str, level: int, **question: Any) -> Any:

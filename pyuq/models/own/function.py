@@ -227,8 +227,8 @@ class FunctionModel(InputModel):
         if count > 1 and not is_same(np.vstack([call(r[None]) for r in x]), _NEIGHBOURS_SHARE):
             raise ValueError(
                 "a sample's output depends on the other rows of x, as it does if they share an "
-                "adaptive time step. That biases a sum over levels: treat each row by itself, or "
-                "say max_batch=1"
+                "adaptive time step. That biases a sum over levels: solve each row "
+                "independently, or give max_batch=1"
             )
 
     def _block_size(self, level: int) -> int:

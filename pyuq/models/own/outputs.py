@@ -132,7 +132,8 @@ class Outputs:
                 if not (rising and np.isfinite(points).all()):
                     raise ValueError(
                         f"on level {level}, {argument} must give each axis at least two points, "
-                        "which rise. Two axes or more go in a mapping such as {'x': ..., 'y': ...}"
+                        "in increasing order. Two axes or more go in a mapping such as "
+                        f"{{'x': ..., 'y': ...}}"
                     )
             self._axes[level] = axes
         return self._axes[level]

@@ -30,7 +30,9 @@ def read(source: Source) -> History:
     first, text = next(source.blocks, Block(1, ""))
     lines = _lines(Block(first, text))
     if not (places := _places(lines)):
-        raise ValueError("it does not start with a count of probes and a line for each one's place")
+        raise ValueError(
+            "it does not start with a count of probes and a line for each one's position"
+        )
     last = lines[len(places)].number
     rest = Block(last + 1, [*text.split("\n", last), ""][last])
     events = lines_and_numbers(source._replace(blocks=chain([rest], source.blocks)))

@@ -263,7 +263,7 @@ claims:
      relation: at most, published: -1, margin: 0.1,
      source: Section 8.5, claim: "Karhunen–Loève: slope of Sobol's error in the variance",
      note: The table gaussian-variances has a slope short of −1 for nine terms with no solver. Solving
-       flattens it further. Scrambling does not mend that.}
+       flattens it further. Scrambling does not fix that.}
   - {kind: sampling-slope, experiment: five-shocks-finer, method: plain, only: *full,
      relation: at most, published: -1, margin: 0.1,
      source: Section 8.3, claim: "Five shocks, finer grid: slope of Sobol's error in the mean",

@@ -283,7 +283,9 @@ def test_a_servers_failure_is_named(faulty, fault, message):
 def test_a_configuration_may_hold_numpys_numbers(faulty):
     tripled = faulty(config=lambda level: {"factor": np.int64(3), "grid": np.arange(2)})
     assert run(tripled).mean == pytest.approx(3 * run(faulty()).mean)
-    with pytest.raises(ValueError, match=r"config\(0\) must be a mapping that JSON holds"):
+    with pytest.raises(
+        ValueError, match=r"config\(0\) must be a mapping that can be written as JSON"
+    ):
         run(faulty(config=lambda level: {"factor": object()}))
 
 
@@ -316,7 +318,7 @@ def test_a_password_is_not_saved():
         ),
     ],
 )
-def test_a_checkpoint_notices_a_change_on_a_dear_level(faulty, change, message):
+def test_a_checkpoint_notices_a_change_on_an_expensive_level(faulty, change, message):
     """Only level 2's configuration differs in the first, and no output shows it."""
     resume = partial(pyuq.mlmc, samples=[4, 2, 2], checkpoint="run.nc")
     assert same_bits(resume(faulty()), resume(faulty()))

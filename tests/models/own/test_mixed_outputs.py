@@ -116,7 +116,7 @@ def test_a_series_is_taken_from_its_own_times_to_the_nodes(value, expected):
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        ((T[[0, 2, 1, 3]], T), "times that fall, from 0.7 to 0.1"),
+        ((T[[0, 2, 1, 3]], T), "times that decrease, from 0.7 to 0.1"),
         ((T[:3], T[:3]), "from 0 to 0.7, which do not cover"),
         ((T[1:], T[1:]), "from 0.1 to 1.2, which do not cover"),
         (([0, 0.5, 0.9999], [1, 1, 1]), "do not cover"),

@@ -177,7 +177,7 @@ def test_without_declared_work_the_clock_is_used_and_the_result_says_so():
 
     result = pyuq.mlmc(wrapped(f, work=None), rmse=1e-3, seed=1)
     assert (result.work_unit, result.work) == ("seconds", pytest.approx(result.seconds))
-    assert "follow the clock" in str(result)
+    assert "depend on measured time" in str(result)
     assert abs(result.mean - 0.239812) < 3e-3  # ∫(1 - cos x)/x dx
     models = [wrapped(f, work=None)] * 2
     result = pyuq.mfmc(models, levels=[1, 4], budget=0.5, pilot=8, seed=1)
@@ -197,7 +197,7 @@ def test_a_checkpoint_notices_a_changed_function(changed, tmp_path):
         pyuq.screen(wrapped(changed), **options)
 
 
-def test_the_pilot_can_be_small_for_a_dear_solver_or_large_for_a_rare_event():
+def test_the_pilot_can_be_small_for_an_expensive_solver_or_large_for_a_rare_event():
     assert pyuq.mlmc(option("pairs"), rmse=50, pilot=4, seed=1).levels.samples.max() == 4
     spiked = wrapped(lambda k, x: x[:, 0] + 1e3 * (x[:, 1] < 1e-3), inputs=UNIFORM * 2, max_level=0)
     with pytest.warns(pyuq.StatisticsWarning, match="heavy tails"):
@@ -243,7 +243,7 @@ def noise(n, seed=None):
         (lambda: wrapped(lambda k, x: x[:, 0] + noise(len(x))), "random numbers of its own"),
         (lambda: wrapped(lambda k, x: x[:, 0] + noise(len(x), 1)), "seeds itself"),
         (lambda: wrapped(lambda k, x: sys.exit(0)), "SystemExit"),
-        (lambda: wrapped(lambda k, x: x, edges=lambda k: [0, 1, 1]), "which rise"),
+        (lambda: wrapped(lambda k, x: x, edges=lambda k: [0, 1, 1]), "in increasing order"),
         (lambda: wrapped(np.sum, inputs=[stats.norm(0, -1)]), "median nan"),
         (lambda: wrapped(np.sum, inputs=[stats.beta]), "lacks its parameters"),
         (lambda: wrapped(np.sum, inputs=[stats.dirichlet([1, 1])]), "one variable"),
