@@ -147,7 +147,7 @@ class Equation(Model):
     def _follow_time(self, exprs: Iterable[Expr], steps: int, may_add: bool) -> int:
         """Level 0's steps, with more if the formulas need them. A jump gets a random offset."""
         forcing = self._variation(exprs, T, (0, self._time))
-        needed = forcing.needed(steps)
+        needed = forcing.needed_for_pulses(forcing.needed(steps))
         if may_add:
             steps = needed
         else:

@@ -15,16 +15,24 @@ from pyuq.equations.symbolic import Expr, has_jumps, may_be_singular
 from pyuq.equations.values import Values
 
 _FINE = 2**14  # intervals, beyond which the formulas are taken to be known
+# A pulse must fill this share of a step, or else few samples' time offsets would fall in it.
+_NARROWEST, _MOST_STEPS = 1 / 16, 2**20
 _SAMPLES = 4  # of the inputs
 _TOLERANCE = 0.02  # of the error in the intervals' averages, as a share of a term's variation
 
 
 def _terms(exprs: Iterable[Expr], symbol: Symbol, others: Collection[str]) -> Iterator[Expr]:
-    """Sums are taken apart, so that a large smooth term cannot hide a small sharp one."""
+    """A sum counts whole and term by term, so that a large smooth term cannot hide a sharp one."""
+
+    def is_pure(expr: Expr) -> bool:
+        return not any(one.name in others for one in expr.free_symbols)
+
     for expr in exprs:
         own = [one for one in expr.args if symbol in one.free_symbols]
-        is_mixed = any(one.name in others for one in expr.free_symbols)
-        if is_mixed or expr.is_Add or (expr.is_Mul and len(own) == 1):
+        pure = list(filter(is_pure, own))
+        if (expr.is_Add or expr.is_Mul) and len(pure) > 1:
+            yield expr.func(*pure).xreplace({symbol: X})
+        if expr.is_Add or not is_pure(expr) or (expr.is_Mul and len(own) == 1):
             yield from _terms(own, symbol, others)
         elif own:
             yield expr.xreplace({symbol: X})
@@ -63,6 +71,21 @@ class Variation:
             while not all(self._is_followed(term, n, np.mean) for n in (count, 2 * count)):
                 count *= 2
         return count
+
+    def needed_for_pulses(self, count: int) -> int:
+        """`count`, doubled until no pulse is a tiny part of an interval."""
+        for term in self._terms if self._has_jumps else ():
+            while count < _MOST_STEPS and self._is_narrow(term, count):
+                count *= 2
+        return count
+
+    def _is_narrow(self, term: OfPlace, count: int) -> bool:
+        """A pulse that fills the share s of an interval has mean² = s × its mean square there."""
+        means, squares = self._averages(term, count)
+        with np.errstate(all="ignore"):
+            base = np.median(self._averages(term, _FINE)[0], axis=-1, keepdims=True)
+            energy = (1 - 1e-12) * squares - 2 * base * means + base**2
+            return bool((np.sum((means - base) ** 2 - _NARROWEST * energy, axis=-1) < 0).any())
 
     def is_abrupt(self, count: int) -> bool:
         """Whether a term jumps, or as good as jumps, within one of `count` intervals."""

@@ -38,6 +38,14 @@ def test_a_coarse_level_has_the_integral_of_a_sharp_forcing(rate, exact, error):
         assert mean(model, 1) == pytest.approx(exact, abs=error)
 
 
+@pytest.mark.parametrize(
+    "pulse", ["0.501 < t < 0.5011", "heaviside(t - 0.501) - heaviside(t - 0.5011)"]
+)
+def test_a_very_short_pulse_gets_steps_that_meet_it(pulse):
+    model = SDE(drift={"u": f"1e4*({pulse})"}, **SHARED | {"outputs": "final(u)"})
+    assert mean(model) == pytest.approx(1, abs=0.04)
+
+
 def test_a_smooth_forcing_adds_no_input_and_no_warning():
     for model in accumulating("sin(9*t) + sqrt(t) + abs(t - 0.3)"):
         assert (model.input_columns(0), model.caveats(0)) == ({}, [])
