@@ -36,6 +36,7 @@ class Measured(NamedTuple):
     bound: float = 0.0
     fall: float = math.inf
     is_estimate: bool = True
+    tail: float = 3.0
 
     @classmethod
     def of(cls, level: Level) -> "Measured":
@@ -59,7 +60,7 @@ class Measured(NamedTuple):
         )
         if not own.before:
             return found
-        plain, kurtosis, jumps, bounds, fall, is_estimate = own.before
+        plain, kurtosis, jumps, bounds, fall, is_estimate, tail = own.before
         before = found._replace(
             variance=plain.variance,
             error=plain.error_variance,
@@ -67,6 +68,7 @@ class Measured(NamedTuple):
             skewness=plain.skewness,
             fall=fall,
             is_estimate=is_estimate,
+            tail=tail,
         )
         return found._replace(
             before=before, jump=own.integral(jumps), bound=own.integral(bounds), fall=fall

@@ -246,7 +246,12 @@ class Errors:
             spread = max(one.error, one.variance / one.samples / 2)
             shown = factor * (one.error + raised + one.bound)
             added = factor * (tuning.RESIDUAL_DOUBT / sizes[index] * spread + self._unseen(index))
-            before = self.likely[index] * (1 if index else _shortage(counts[0]))
+            is_long = one.uncontrolled.tail > tuning.LONG_TAIL
+            shortage = _shortage(counts[index]) if is_long or not index else 1
+            # A polynomial cannot follow a long tail, so until the samples have shown that tail,
+            # the term is doubted as it would be without one.
+            added += is_long * self.likely[index] * (shortage - 1)
+            before = self.likely[index] * shortage
             before = before if one.uncontrolled.is_estimate else math.inf
             self.savings[index] = self.likely[index] / shown if shown else math.inf
             self.likely[index] = max(min(shown + added, before), shown)

@@ -25,6 +25,7 @@ class Uncontrolled(NamedTuple):
     bounds: np.ndarray
     fall: float = math.inf  # the most that the term's variance should be, over the level below's
     is_estimate: bool = True  # False if the samples mean nothing without the control variate
+    tail: float = 3.0  # the kurtosis of the output's own term, whatever the statistic
 
     def part(self, index: int) -> "Uncontrolled":
         own, jumps, bounds = self.summary.part(index), self.jumps[[index]], self.bounds[[index]]

@@ -98,14 +98,15 @@ def _of_statistic(control: Control, fitted: Fitted, known: Sequence[Known]) -> _
 def _paying(levels: Sequence[Level], is_smooth: bool) -> list[bool]:
     """Whether each term's control variate is kept. Named outputs share one fit.
 
-    The first term's must gain. For a smooth statistic a correction's need only do no harm, since
-    its small residuals are also evidence about the next level's.
+    The first term's must gain. For a smooth statistic, a correction's with no rare jumps need only
+    do no harm, since its small residuals are also evidence about the next level's.
     """
-    savings = np.array([Errors(own).savings for own in by_output(levels)])
-    keeps = savings.min(axis=0) * tuning.SURROGATE_HARM > 1
+    outputs = by_output(levels)
+    savings = np.array([Errors(own).savings for own in outputs])
+    has_jumps = np.array([[x.kurtosis > tuning.REGULAR_KURTOSIS for x in own] for own in outputs])
+    is_evidence = is_smooth & ~has_jumps.any(axis=0) & (np.arange(len(levels)) > 0)
     gains = savings.max(axis=0) > tuning.SURROGATE_GAIN
-    keeps[: 1 if is_smooth else None] &= gains[: 1 if is_smooth else None]
-    return keeps.tolist()
+    return ((savings.min(axis=0) * tuning.SURROGATE_HARM > 1) & (gains | is_evidence)).tolist()
 
 
 class Controlled:
@@ -164,6 +165,7 @@ class Controlled:
         errors = own.pointwise_error_variance * fitted.overlap
         jumps, bounds = (np.broadcast_to(x, errors.shape) for x in (np.square(jump), bound))
         fall = fitted.fall if self._is_smooth else math.inf
-        before = Uncontrolled(plain.correction, plain.kurtosis, jumps, bounds, fall)
+        tail = fitted.samples.term.kurtosis
+        before = Uncontrolled(plain.correction, plain.kurtosis, jumps, bounds, fall, tail=tail)
         own = replace(own, pointwise_error_variance=errors, before=before)
         return replace(plain, correction=own, square=square)

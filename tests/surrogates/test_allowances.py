@@ -1,6 +1,7 @@
 """The rules that keep a surrogate's error bar honest, each by itself."""
 
 import math
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -61,3 +62,11 @@ def test_the_short_pilot_is_made_up_where_that_is_cheap_beside_the_finer_levels(
 
     assert first_samples(2) == 64
     assert first_samples(64) == 256
+
+
+def test_a_long_tail_is_doubted_as_it_is_without_a_surrogate():
+    """A polynomial fits the samples of exp(2z) well, and misses the tail that decides its mean."""
+    model = pyuq.FunctionModel(lambda _, x: np.exp(2 * x[:, 0]), inputs=[stats.norm()], work=[1])
+    with warnings.catch_warnings(action="ignore", category=pyuq.StatisticsWarning):
+        means = np.array([pyuq.estimate(model, rmse=1, seed=seed).mean for seed in range(20)])
+    assert np.sqrt(np.mean((means - math.exp(2)) ** 2)) < 1.1
