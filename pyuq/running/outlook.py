@@ -1,6 +1,7 @@
 """What a run will probably still do. That chooses the spare solves, and gives the time left."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from copy import deepcopy
 from typing import Any
@@ -13,13 +14,31 @@ from pyuq.sampling.sampler import Request, Sampler, union
 from pyuq.sampling.spares import Wishes
 from pyuq.sampling.streams import Stream
 
-_MARGINS = (1.0, 1.15, 1.3)  # on the likely counts, in the order in which they are solved
+# Factors on the likely counts, in the order in which they are solved. A forecast from few samples
+# may be far too high, so all levels first get a part of theirs.
+_SHARES, _MARGINS = (0.125, 0.25, 0.5, 1.0), (1.15, 1.3)
+_URGENT = 1.0
 _MOST_SPARE = 2.0  # times the run's expected work, for the solves that it has not asked for yet
 _LONG = 0.1  # A solve is long if it takes this share of the time that is left.
 # The margin for long solves takes at most these shares of the workers and of the expected work.
 _HEDGED_WORKERS, _HEDGED_WORK = 0.25, 0.1
 # Under max_work, spare solves are made only while the run expects to need under this share of it.
 _SAFE_SHARE = 1 / 4
+
+
+def _part(request: Request, share: float) -> Request:
+    return {stream: stream.round_down(share * count) for stream, count in request.items()}
+
+
+def _with_margin(request: Request, margin: float) -> Request:
+    """Sobol points come in powers of two, so their margin is more replicates."""
+    wider, replicates = dict(_part(request, margin)), defaultdict[Stream, list[int]](list)
+    for stream, count in request.items():
+        if stream.replicate is not None and count:
+            replicates[stream._replace(replicate=0)].append(count)
+    for first, counts in replicates.items():
+        wider |= dict.fromkeys(first.replicated(math.ceil(margin * len(counts))), max(counts))
+    return wider
 
 
 class Outlook:
@@ -57,19 +76,20 @@ class Outlook:
 
     def wishes(self) -> Wishes:
         likely, *others = self._expected() or [{}]
-        requests: list[Request] = [
-            {stream: stream.round_down(margin * count) for stream, count in likely.items()}
-            for margin in _MARGINS
-        ]
-        requests[1:1] = others
         sampler = self._sampler
         ending = union(sampler.request, likely)
+        requests = [_part(plan, share) for share in _SHARES for plan in (likely, *others)]
+        requests += [_with_margin(union(self._counts, ending), margin) for margin in _MARGINS]
         work = sampler.work() + sampler.cost(ending)
         is_planned = not self._copy.shortfall(self._first)
         if self._limit < math.inf:
             most = sampler.work() + sampler.cost(union(ending, *requests))
             work *= is_planned and most <= _SAFE_SHARE * self._limit
-        return Wishes(self._urgent(ending, union(*requests), work), requests, _MOST_SPARE * work)
+        return Wishes(self._urgent(union(sampler.request, _part(likely, _URGENT)), union(*requests), work), requests, _MOST_SPARE * work)
+
+    @property
+    def _counts(self) -> Request:
+        return {stream: tally.count for stream, tally in self._sampler.tallies.items()}
 
     def _urgent(self, likely: Request, possible: Request, work: float) -> Request:
         """The streams whose solves are long beside the rest of the run, with a margin.

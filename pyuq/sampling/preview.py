@@ -23,6 +23,7 @@ class Preview:
 
     def __init__(self) -> None:
         self.tallies: dict[Stream, Tally] = {}
+        self._replicates = 0
 
     def catch_up(self, merged: Mapping[Stream, Tally]) -> None:
         """Between two requests, when the replicates in `merged` are even."""
@@ -35,7 +36,11 @@ class Preview:
     def update(self, sampler: Any, growth: float = 1.0) -> bool:
         """Move on where the samples have grown by over `growth` times, and say if any have."""
         groups, has_grown = defaultdict[Stream, list[Stream]](list), False
-        for stream in {*sampler.request, *sampler.tallies, *sampler.reached}:
+        known = {*sampler.request, *sampler.tallies}
+        # Spare replicates beyond those of the pilot would hold the others back.
+        self._replicates = self._replicates or 1 + max(x.replicate or 0 for x in known)
+        ahead = (x for x in sampler.reached if (x.replicate or 0) < self._replicates)
+        for stream in {*known, *ahead}:
             groups[stream._replace(replicate=stream.replicate and 0)].append(stream)
         for group in groups.values():
             bases = {stream: self._further(stream, sampler.tallies) for stream in group}
