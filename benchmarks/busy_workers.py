@@ -7,8 +7,9 @@ import math
 import random
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -54,15 +55,22 @@ class Problem(NamedTuple):
 PROBLEMS = {"4 levels, work × 4": Problem(2, 4, 3), "6 levels, work × 2": Problem(1, 2, 5)}
 
 
-def busy_share(name: str, workers: int, seconds: float, seed: int) -> Row:
-    """The tolerance is the error that a run on a budget reaches with another seed."""
+def tolerance_for(method: Callable, problem: Problem, work: float, seed: int) -> float:
+    """The error of a run on that budget, tightened until a run to it takes about so much work."""
+    rmse = method(problem.model(0), budget=work, seed=0, threads=1).rmse
+    while method(problem.model(0), rmse=rmse, seed=seed, threads=1).work < 0.8 * work:
+        rmse *= 0.9
+    return rmse
+
+
+def busy_share(method: Callable, name: str, workers: int, seconds: float, seed: int) -> Row:
     problem = PROBLEMS[name]
     with warnings.catch_warnings(action="ignore", category=pyuq.StatisticsWarning):
-        rmse = pyuq.mlmc(problem.model(0), budget=_SOLVES_EACH * workers, seed=0, threads=1).rmse
-        serial = pyuq.mlmc(problem.model(0), rmse=rmse, seed=seed, threads=1)
+        rmse = tolerance_for(method, problem, _SOLVES_EACH * workers, seed)
+        serial = method(problem.model(0), rmse=rmse, seed=seed, threads=1)
         with ThreadPoolExecutor(workers) as pool:
             started = time.perf_counter()
-            result = pyuq.mlmc(problem.model(seconds), rmse=rmse, seed=seed, executor=pool)
+            result = method(problem.model(seconds), rmse=rmse, seed=seed, executor=pool)
             elapsed = time.perf_counter() - started
     is_same = all(getattr(result, x) == getattr(serial, x) for x in ("mean", "rmse", "work"))
     share = 100 * result.work * seconds / (workers * elapsed)
@@ -70,13 +78,13 @@ def busy_share(name: str, workers: int, seconds: float, seed: int) -> Row:
         f"{'the serial bits' if is_same else 'OTHER BITS'}, work {result.work / workers:.0f} each, "
         f"{result.spare_work / result.work:.0%} spare, {elapsed:.0f} s"
     )
-    what = f"per cent in used solves, {workers} workers, {name}"
+    what = f"per cent in used solves, {method.__name__}, {workers} workers, {name}"
     return Row(what, [share], ">= 80", share >= 80 and is_same, detail)
 
 
 @benchmark
 def busy_workers() -> Iterator[Row]:
-    """It takes about 20 minutes, and its thousands of threads need an idle machine."""
+    """It takes about 45 minutes, and its thousands of threads need an idle machine."""
     for workers, seconds in (128, 0.55), (1024, 2.0):
-        for name in PROBLEMS:
-            yield busy_share(name, workers, seconds, seed=1)
+        for method, name in product((pyuq.mlmc, pyuq.estimate), PROBLEMS):
+            yield busy_share(method, name, workers, seconds, seed=1)

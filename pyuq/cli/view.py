@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,6 +59,8 @@ def _progress(file: Path, saved: Mapping[str, Any] | None) -> tuple[dict[str, An
         return data, str(status)
     if is_running:
         return data, f"{status}\nThe run is going on. It saved this {age} ago."
+    left = f" with {status.time_left}" if status.seconds_left > 0 else ""
+    status = replace(status, ending=f"stopped{left}")
     return data, f"{status}\nThe run saved this {age} ago, and has stopped. Run it again to resume."
 
 

@@ -83,7 +83,7 @@ def sensitivity(
         try:
             return drive("sensitivity", plain, FromFits(of_fits, asked), options)
         except NoFit as handed:
-            options["seed"], after = handed.seed, handed.notes
+            options["seed"], after = handed.seed, handed.handover
         if seconds := options["max_seconds"]:
             options["max_seconds"] = max(seconds - (time.monotonic() - started), seconds / 100)
     return drive("sensitivity", of_sets.model, indices_method(of_sets, asked), options, after)

@@ -17,6 +17,7 @@ from pyuq.planning.indices import KEPT, EachOutput, OfIndices
 from pyuq.planning.loop import Order
 from pyuq.planning.setup import Setup
 from pyuq.planning.together import Member
+from pyuq.running.method import Handover
 from pyuq.sampling.notes import Notes, Step
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
@@ -29,12 +30,13 @@ _FITTED = Accumulators(fits=True)
 
 
 class NoFit(Exception):
-    """Pick-freeze sampling is to take over, with this `seed` and these `notes`."""
+    """Pick-freeze sampling is to take over, with this `seed` and this `handover`."""
 
     def __init__(self, sampler: Sampler, cause: str) -> None:
         super().__init__(cause)
         log = [*sampler.notes.log, Step("pilot", f"{cause}, so sets are solved", sampler.work())]
-        self.seed, self.notes = sampler.seed, Notes(log, earlier_work=sampler.work())
+        self.seed = sampler.seed
+        self.handover = Handover(Notes(log, earlier_work=sampler.work()), sampler.unused())
 
 
 class _Trial(OfIndices):

@@ -167,9 +167,6 @@ class Planner(Method[Estimate]):
             elif not self.is_rehearsal:
                 order = order._replace(wanted=self.staged(order.wanted))
             request = self._request(order, room)
-            spare = room < math.inf and sampler.unused(request)[1]
-            if spare and sampler.cost(request) + spare > room:  # A limit covers spare solves too.
-                request = self._request(order, max(room - sampler.unused()[1], 0.0))
             if sampler.shortfall(request):
                 return order, request
         return None

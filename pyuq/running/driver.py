@@ -23,7 +23,7 @@ from pyuq.results.result import Result
 from pyuq.results.solves import Solves
 from pyuq.results.state import State
 from pyuq.running.inheritance import Inheritance
-from pyuq.running.method import Method, R, Unreachable
+from pyuq.running.method import Handover, Method, R, Unreachable
 from pyuq.running.outlook import Outlook
 from pyuq.running.progress import Reminder, Report, gap_between_lines, goes_to_a_log, progress_bar
 from pyuq.running.requests import check_first, check_next, is_affordable
@@ -35,6 +35,7 @@ from pyuq.sampling.notes import Notes, Step
 from pyuq.sampling.piecewise import PiecewiseSampler
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.tally import Accumulators
+from pyuq.sampling.workers import warn_of_idle_threads
 from pyuq.storing.sampler import StoringSampler
 from pyuq.storing.watching import STATUS
 from pyuq.system import signals
@@ -48,11 +49,11 @@ _UNFINISHED = "this is a checkpoint of a run that had not ended"
 
 
 def drive(
-    name: str, model: Model, method: Method[R], options: Options, after: Notes | None = None
+    name: str, model: Model, method: Method[R], options: Options, after: Handover | None = None
 ) -> Any:
     """Run `method`, which is known to users as `name`, to its end.
 
-    `after` are the notes of another method that has handed over. Its checkpoint is replaced.
+    `after` is from another method that has handed over. Its checkpoint is replaced.
     """
     if is_limited(options) and not method.aim:
         raise ValueError("max_work and max_seconds limit a run with rmse: leave them out")
@@ -72,7 +73,8 @@ def drive(
         make, seed, is_new = stack.enter_context(_source(model, seed, options))
         failures = options["max_failures"] or 0.0
         sampler = make(model, seed, options["threads"], options["executor"], max_failures=failures)
-        sampler.notes = after or sampler.notes
+        if after:
+            sampler.notes, sampler.earlier_spares = after
         method = method.continuing(saved._state.tallies if saved else (), sampler.stored_streams())
         method.begin(model, seed, options)
         sampler.accumulators = method.accumulators(options)
@@ -84,6 +86,7 @@ def drive(
             model.dry_run(level)
         if options["executor"]:
             model.traits.require(Feature.COPIES, "draw from np.random, or use no executor")
+            warn_of_idle_threads(options["executor"], model.traits.thread_safe)
         if checkpoint:
             run.signals = last.enter_context(signals.deferred())
         run.report = stack.enter_context(progress_bar(name, run.shows_bar))
@@ -171,12 +174,13 @@ class _Run(Generic[R]):
         self.store = sampler if isinstance(sampler, StoringSampler) and not is_offline else None
         self.solves_ahead = not is_offline and self._may_solve_ahead()
         if self.solves_ahead or self.logs or self.store or checkpoint:
-            self.outlook = Outlook(method, sampler, self.first, options["max_work"] or math.inf)
+            self.outlook = Outlook(method, sampler, self.first)
 
     def _may_solve_ahead(self) -> bool:
-        """A budget is spent in full, so it has no room for a solve that might not be used."""
+        """A run may need all of its budget or `max_work`, which leaves none for spare solves."""
         sampler, aim = self.sampler, self.method.aim
-        return bool(aim) and "budget" not in aim and any(map(sampler.can_share, self.first))
+        is_capped = "budget" in aim or self.options["max_work"] is not None
+        return bool(aim) and not is_capped and any(map(sampler.can_share, self.first))
 
     def complete(self) -> R:
         """Whatever ends the run, the checkpoint is left with every sample that was merged."""
@@ -217,14 +221,15 @@ class _Run(Generic[R]):
     def _status(self) -> Status:
         """It is only a report, so samples that give no result yet must not end the run."""
         sampler, seconds = self.sampler, time.monotonic() - self.started
-        estimates, left = [], math.nan
+        estimates, left, is_bound = [], math.nan, False
         with suppress(Exception):
             sampler.preview.update(sampler)
             estimates = estimates_of(self.outlook.answer(self._record, _UNFINISHED))
         with suppress(Exception):
-            left = min(self.outlook.seconds_left(seconds), max(self.deadline - time.monotonic(), 0))
+            left, is_bound = self.outlook.seconds_left(seconds)
+            left = min(left, max(self.deadline - time.monotonic(), 0))
         samples = sum(tally.count for tally in sampler.preview.tallies.values())
-        return Status(self.name, time.time(), seconds, samples, left, estimates)
+        return Status(self.name, time.time(), seconds, samples, left, estimates, "", is_bound)
 
     def _last_status(self, result: Any, stopped: str | None) -> Status:
         ending = "finished" if getattr(result, "converged", True) else "ended, NOT converged"
@@ -286,6 +291,7 @@ class _Run(Generic[R]):
             "version": _VERSION,
             "kernels": kernels_of(sampler.model),
             "_solves": None,
+            "_options": recorded_options(sampler, self.options),
             "_state": State({}, {}, self.settings, self.aim, Notes()),
         }
 
@@ -293,7 +299,6 @@ class _Run(Generic[R]):
         sampler = self.sampler
         record = self._record(sampler) | {
             "_solves": Solves.of(sampler),
-            "_options": recorded_options(sampler, self.options),
             "_state": State(
                 dict(sampler.tallies),
                 dict(self.pending),

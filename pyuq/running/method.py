@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from pyuq.interface.options import Options
 from pyuq.interface.questions import Question
@@ -13,6 +13,7 @@ from pyuq.results.estimate import Estimate
 from pyuq.results.failures import with_failures
 from pyuq.results.result import Result
 from pyuq.results.verdict import judged
+from pyuq.sampling.notes import Notes
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators
@@ -24,6 +25,13 @@ R = TypeVar("R", bound=Result)
 
 class Unreachable(Exception):
     """The run ends short of its tolerance. The message says why."""
+
+
+class Handover(NamedTuple):
+    """What a method that gives up leaves to the next one."""
+
+    notes: Notes
+    spares: tuple[int, float]  # the number and the work of the spare solves that it did not use
 
 
 class Method(ABC, Generic[R]):

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from copy import deepcopy
 from typing import Any
 
@@ -17,13 +18,10 @@ from pyuq.sampling.streams import Stream
 # Factors on the likely counts, in the order in which they are solved. A forecast from few samples
 # may be far too high, so all levels first get a part of theirs.
 _SHARES, _MARGINS = (0.125, 0.25, 0.5, 1.0), (1.15, 1.3)
-_URGENT = 1.0
 _MOST_SPARE = 2.0  # times the run's expected work, for the solves that it has not asked for yet
 _LONG = 0.1  # A solve is long if it takes this share of the time that is left.
 # The margin for long solves takes at most these shares of the workers and of the expected work.
 _HEDGED_WORKERS, _HEDGED_WORK = 0.25, 0.1
-# Under max_work, spare solves are made only while the run expects to need under this share of it.
-_SAFE_SHARE = 1 / 4
 
 
 def _part(request: Request, share: float) -> Request:
@@ -47,12 +45,10 @@ class Outlook:
     It must be made before the method has looked at any samples. `first` is its first request.
     """
 
-    def __init__(
-        self, method: Method, sampler: PiecewiseSampler, first: Request, limit: float
-    ) -> None:
+    def __init__(self, method: Method, sampler: PiecewiseSampler, first: Request) -> None:
         views = [view.model for view in sampler.accumulators.views.values()]
         self._method = deepcopy(method, {id(model): model for model in (sampler.model, *views)})
-        self._sampler, self._first, self._limit = sampler, first, limit
+        self._sampler, self._first = sampler, first
         self._copy = Sampler(
             sampler.model, sampler.seed, 1, None, sampler.accumulators, sampler.max_failures
         )
@@ -65,8 +61,12 @@ class Outlook:
 
     def _expected(self) -> list[Request]:
         """The counts that the run will probably end with, and then others that it may need."""
+        seen, coarsest = self._seen(), min(stream.level for stream in self._first)
+        counts = [seen.count(stream) for stream in self._first if stream.level == coarsest]
+        if not all(counts) or sum(counts) < 2:  # A plan needs a variance on that level.
+            return []
         with np.errstate(all="ignore"):
-            if not (requests := self._method.expected(seen := self._seen())):
+            if not (requests := self._method.expected(seen)):
                 return []
         first, *others = requests
         # The preview may have more samples than the run will need, and then it asks for none.
@@ -75,21 +75,16 @@ class Outlook:
         return [self._likely, *others]
 
     def wishes(self) -> Wishes:
-        likely, *others = self._expected() or [{}]
+        if not (expected := self._expected()):
+            return Wishes({}, [], 0.0)
+        likely, *others = expected
         sampler = self._sampler
         ending = union(sampler.request, likely)
         requests = [_part(plan, share) for share in _SHARES for plan in (likely, *others)]
-        requests += [_with_margin(union(self._counts, ending), margin) for margin in _MARGINS]
+        counts = {stream: tally.count for stream, tally in sampler.tallies.items()}
+        requests += [_with_margin(union(counts, ending), margin) for margin in _MARGINS]
         work = sampler.work() + sampler.cost(ending)
-        is_planned = not self._copy.shortfall(self._first)
-        if self._limit < math.inf:
-            most = sampler.work() + sampler.cost(union(ending, *requests))
-            work *= is_planned and most <= _SAFE_SHARE * self._limit
-        return Wishes(self._urgent(union(sampler.request, _part(likely, _URGENT)), union(*requests), work), requests, _MOST_SPARE * work)
-
-    @property
-    def _counts(self) -> Request:
-        return {stream: tally.count for stream, tally in self._sampler.tallies.items()}
+        return Wishes(self._urgent(ending, union(*requests), work), requests, _MOST_SPARE * work)
 
     def _urgent(self, likely: Request, possible: Request, work: float) -> Request:
         """The streams whose solves are long beside the rest of the run, with a margin.
@@ -121,15 +116,19 @@ class Outlook:
         with np.errstate(all="ignore"):
             return self._method.answer(seen := self._seen(), record(seen), stopped)
 
-    def seconds_left(self, seconds: float) -> float:
-        """At the speed of the `seconds` so far. It is NaN until the pilot has given a plan."""
+    def seconds_left(self, seconds: float) -> tuple[float, bool]:
+        """At the speed of the `seconds` so far, and whether that is only for the present step.
+
+        A method that adapts has no plan during its pilot, and `probability` never has one.
+        """
         sampler, seen = self._sampler, self._seen()
-        adapts = bool(self._method.aim)
-        if not sampler.solved_seconds or (adapts and seen.shortfall(self._first)):
-            return math.nan
-        if not (expected := self._expected()) and adapts:
-            return math.nan
+        if not sampler.solved_seconds:
+            return math.nan, False
+        adapts, expected = bool(self._method.aim), list[Request]()
+        if not (adapts and seen.shortfall(self._first)):
+            with suppress(Exception):  # such as the one by which a method hands over to another
+                expected = self._expected()
         missing = seen.shortfall(union(sampler.request, *expected))
-        left = self._core_seconds(missing)
+        left = self._core_seconds(missing) * seconds / sampler.solved_seconds
         longest = max((sampler.pace.of(stream.level) for stream in missing), default=0.0)
-        return max(left * seconds / sampler.solved_seconds, longest)
+        return max(left, longest), adapts and not expected

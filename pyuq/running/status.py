@@ -27,9 +27,18 @@ class Status:
     # The name, value, error and tolerance of each. A field has its largest value.
     estimates: list[dict[str, Any]] = field(default_factory=list)
     ending: str = ""  # how the run ended, once it has
+    is_lower_bound: bool = False  # whether `seconds_left` covers only the present step
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)
+
+    @property
+    def time_left(self) -> str:
+        if math.isnan(self.seconds_left) or (self.is_lower_bound and not self.seconds_left):
+            return "time left not known yet"
+        return (
+            f"{'at least' if self.is_lower_bound else 'about'} {duration(self.seconds_left)} left"
+        )
 
     def __str__(self) -> str:
         shown = [
@@ -39,12 +48,10 @@ class Status:
         ]
         if more := len(self.estimates[_MOST_SHOWN:]):
             shown.append(f"and {more} more")
-        left = f"about {duration(self.seconds_left)} left"
-        left = "time left not known yet" if math.isnan(self.seconds_left) else left
         parts = ", ".join(shown) or "no estimate yet", f"{self.samples:,} samples"
         return (
             f"{self.method} after {duration(self.seconds)}: {'; '.join(parts)}; "
-            f"{self.ending or left}"
+            f"{self.ending or self.time_left}"
         )
 
 

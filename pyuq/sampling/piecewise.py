@@ -38,6 +38,7 @@ class PiecewiseSampler(Sampler):
     def __post_init__(self) -> None:
         self.request: Request = {}  # the one in progress
         self.spares: Spares | None = None
+        self.earlier_spares = 0, 0.0  # as `unused` gives them, of a method that has handed over
         self.reached = Counter[Stream]()  # the end of each stream's spare solves
         self.preview = Preview()
         self.solved_seconds = 0.0  # of the solves that it has made itself
@@ -89,8 +90,9 @@ class PiecewiseSampler(Sampler):
             self._scheduler.halt(patience)
             self.spares.end()
 
-    def unused(self, request: Request | None = None) -> tuple[int, float]:
-        return self.spares.unused(request or {}) if self.spares else (0, 0.0)
+    def unused(self) -> tuple[int, float]:
+        solves, work = self.spares.unused() if self.spares else (0, 0.0)
+        return solves + self.earlier_spares[0], work + self.earlier_spares[1]
 
     def extend(self, request: Request, tick: Callable[[], None] = lambda: None) -> None:
         self.request = request
@@ -109,6 +111,10 @@ class PiecewiseSampler(Sampler):
 
     def as_singles(self, block: Block) -> Block:
         return block if self.singles is self.model else in_singles(self.model, block)
+
+    def single_stream(self, stream: Stream) -> Stream:
+        """The stream of `singles` that has this one's solves."""
+        return self.as_singles(Block(self.seed, stream, 0, 1)).stream
 
     def stays_whole(self, block: Block, seconds_left: float) -> bool:
         """Whether one worker is to solve and tally it."""

@@ -71,7 +71,7 @@ def _ended(sampler: Any, stream: Stream, known: int) -> int:
     end = max(size * sampler.request.get(stream, 0), sampler.reached[stream])
     end = min(end, start + _MOST_ADDED)
     while start < end:
-        block = Block(sampler.seed, stream, start, min(step, end - start))
+        block = Block(sampler.seed, sampler.single_stream(stream), start, min(step, end - start))
         if (lacking := sampler.lacking(block).any(axis=1)).any():
             return (start + int(lacking.argmax())) // size
         start, step = start + block.count, 2 * step

@@ -103,8 +103,8 @@ class Sampler:
         own = (tally.count * self.unit_work(stream) for stream, tally in self.tallies.items())
         return math.fsum([self.notes.earlier_work, *own])
 
-    def unused(self, request: Request | None = None) -> tuple[int, float]:
-        """The number and the work of spare solves that neither the tallies nor `request` use."""
+    def unused(self) -> tuple[int, float]:
+        """The number and the work of the spare solves that the tallies have not used."""
         return 0, 0.0
 
     def shortfall(self, request: Request) -> dict[Stream, int]:

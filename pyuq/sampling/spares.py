@@ -51,10 +51,16 @@ class Running:
     waiting: list[Callable[[], None]] = field(default_factory=list)  # to be called at its end
 
 
+def _of_samples(stream: Stream) -> Stream:
+    """The inverse of the sampler's `single_stream`."""
+    return stream._replace(sets="") if stream.sets else stream
+
+
 class Spares:
     """Chooses the spare pieces of a `PiecewiseSampler`, and keeps account of them.
 
-    Indices and counts are those of single solves, of which `sensitivity` has several in a sample.
+    Streams, indices and counts are those of single solves, of which `sensitivity` has several in
+    a sample. The sampler's requests and tallies are by the streams of whole samples.
     """
 
     def __init__(self, sampler: Any, forecast: Forecast) -> None:
@@ -65,7 +71,8 @@ class Spares:
         self._lost = Counter[int]()  # solves on each level that were halted, or that failed
         self._work = self._bytes = 0.0  # of the solves that the request does not have
         self._next: dict[Stream, int] = {}  # where the search for the next spare starts
-        self._ceilings: dict[Stream, int] = {}  # past a spare that failed or hung there are none
+        # Each stream's first spare that failed or hung. Spares stop there, until the run passes it.
+        self._ceilings: dict[Stream, int] = {}
         self._wishes, self._allowed = deque[_Wish](), 0.0
         self._ready: deque[Running] = deque()
         self._seen_seconds, self._quiet_until, self._is_new = 0.0, 0.0, True
@@ -76,9 +83,11 @@ class Spares:
         self._tick, self._next, self._is_new = tick, {}, True
         self._ready.clear()
         self._wishes.clear()
-        for stream, tally in self._sampler.tallies.items():
-            used = self._size * tally.count
+        for stream in self._made:
+            used = self._used(stream, {})
             self._made[stream] = [x for x in self._made[stream] if x.start + x.count > used]
+            if self._ceilings.get(stream, used) < used:
+                del self._ceilings[stream]
         self._work = self._bytes = 0.0
         for level, count in self._beyond(self._sampler.request).items():
             self._charge(level, count)
@@ -91,13 +100,18 @@ class Spares:
                 one.waiting.clear()
 
     def _asked(self, stream: Stream) -> int:
-        return self._size * max(self._sampler.request.get(stream, 0), self._sampler.count(stream))
+        return self._used(stream, self._sampler.request)
+
+    def _used(self, stream: Stream, request: Request) -> int:
+        """The stream's solves that the tallies or `request` have a use for."""
+        samples = _of_samples(stream)
+        return self._size * max(request.get(samples, 0), self._sampler.count(samples))
 
     def _beyond(self, request: Request) -> Counter[int]:
         """The spare solves on each level that neither the tallies nor `request` have a use for."""
         counts = self._lost.copy()
         for stream, made in self._made.items():
-            used = self._size * max(request.get(stream, 0), self._sampler.count(stream))
+            used = self._used(stream, request)
             for piece in (*made, *self._running[stream]):
                 unused = min(max(piece.start + piece.count - used, 0), piece.count)
                 counts.update(dict.fromkeys(piece.levels, unused))
@@ -111,9 +125,9 @@ class Spares:
         self._work += count * self._solve_work(level)
         self._bytes += count * (8 * self._sampler.singles.layout(level).size + _SOLVE_BYTES)
 
-    def unused(self, request: Request) -> tuple[int, float]:
+    def unused(self) -> tuple[int, float]:
         """The number and the work of the spare solves that were started and are not used."""
-        counts = self._beyond(request)
+        counts = self._beyond({})
         return counts.total(), math.fsum(n * self._solve_work(k) for k, n in counts.items())
 
     def running_in(self, block: Block) -> Iterator[tuple[Running, np.ndarray]]:
@@ -145,8 +159,8 @@ class Spares:
         stream = piece.stream
         self._running[stream][piece] = self._ready.popleft()
         self._made.setdefault(stream, [])
-        reached = self._sampler.reached
-        reached[stream] = max(reached[stream], piece.start + piece.count)
+        reached, samples = self._sampler.reached, _of_samples(stream)
+        reached[samples] = max(reached[samples], piece.start + piece.count)
         for level in piece.levels:
             self._charge(level, piece.count)
 
@@ -183,7 +197,8 @@ class Spares:
         block = Block(sampler.seed, stream, start, min(length, count - start))
         self._next[stream] = start + block.count
         part, lacking = Part(sampler.singles, block), sampler.lacking(block)
-        for _, solves in self.running_in(block) if start < self._sampler.reached[stream] else ():
+        is_reached = start < sampler.reached[_of_samples(stream)]
+        for _, solves in self.running_in(block) if is_reached else ():
             lacking &= ~solves
         try:
             pieces = list(sampler.pieces(part, lacking, seconds))
@@ -219,7 +234,11 @@ class Spares:
                     self._next[piece.stream] = min(self._next[piece.stream], piece.start)
                 urgent, requests, self._allowed = self._forecast()
                 self._wishes = deque(
-                    _Wish(stream, self._size * request[stream], request is urgent)
+                    _Wish(
+                        sampler.single_stream(stream),
+                        self._size * request[stream],
+                        request is urgent,
+                    )
                     for request in (urgent, *requests)
                     for stream in sorted(request, key=lambda one: -one.work(sampler.model))
                     if self._is_worthwhile(stream)

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from bisect import bisect_right, insort
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -21,6 +22,16 @@ class Visit(NamedTuple):
     process: tuple[str, int]
     start: float
     end: float
+
+
+def warn_of_idle_threads(executor: Any, thread_safe: bool) -> None:
+    if isinstance(executor, ThreadPoolExecutor) and executor._max_workers > 1 and not thread_safe:
+        warnings.warn(
+            "the model is not thread-safe, so this pool of threads makes one solve at a time. Give "
+            "thread_safe=True if the solver allows it, or use a ProcessPoolExecutor",
+            RuntimeWarning,
+            stacklevel=5,
+        )
 
 
 class Workers:

@@ -53,13 +53,16 @@ def test_a_log_gets_the_estimate_its_error_and_the_time_left(capsys, monkeypatch
         (pyuq.mlmc, {"target": ["mean", "std"], "budget": 400}, r"mean \S+ ± .*, std \S+ ± "),
         (pyuq.sensitivity, {"budget": 1500}, r"total index of \S+ \S+ ± "),
         (pyuq.mc, {"level": 0, "samples": 200}, r"mean \S+ ± "),
+        (pyuq.estimate, {"rmse": 2e-4}, r"mean \S+ ± "),
+        (pyuq.probability, {"above": 1.0, "budget": 900}, r"probability \S+ ± "),
     ],
 )
 def test_each_kind_of_result_has_its_line(capsys, method, options, said):
     with cluster(2) as workers:
         slow = model(lambda seconds: workers.sleep(3 * seconds))
         method(slow, executor=workers, progress=True, seed=1, **options)
-    assert re.search(said + r".* about \d+ (s|min) left", capsys.readouterr().err)
+    left = "at least" if method is pyuq.probability else "about"
+    assert re.search(said + rf".* {left} \d+ (s|min) left", capsys.readouterr().err)
 
 
 LIVE = """
@@ -101,7 +104,7 @@ def test_show_reads_a_live_store_and_checkpoint_and_changes_neither(tmp_path, ca
         finally:
             run.kill()
     before = contents()
-    assert all("has stopped" in shown(name) for name in ("run.db", "run.nc"))
+    assert all("; stopped with about" in shown(name) for name in ("run.db", "run.nc"))
     after = contents()
     assert after.keys() == before.keys()
     assert all(after[name] == before[name] for name in before if not name.endswith(".lock"))

@@ -5,6 +5,7 @@ import random
 import threading
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from itertools import takewhile
 from multiprocessing import get_context
 
 import pytest
@@ -14,8 +15,10 @@ from simulated import cluster
 from toys import same_bits
 
 import pyuq
+from pyuq.planning.fitted_indices import NoFit
 from pyuq.running import outlook
 from pyuq.sampling import spares
+from pyuq.sampling.preview import Preview
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:the solver may have changed", "ignore::pyuq.StatisticsWarning"
@@ -23,6 +26,28 @@ pytestmark = pytest.mark.filterwarnings(
 INPUTS = [stats.uniform(), stats.uniform()]
 WORK = [1, 2, 4, 8]
 RUN = {"rmse": 0.018, "seed": 1, "pilot": 16}
+
+
+@pytest.fixture
+def _forecasts_do_not_fail(monkeypatch):
+    """A run goes on without a forecast that raises, which would hide a mistake in it."""
+    errors = []
+
+    def watched(call):
+        def watch(*arguments):
+            try:
+                return call(*arguments)
+            except Exception as error:
+                errors.extend([] if isinstance(error, NoFit) else [error])
+                raise
+
+        return watch
+
+    for owner, name in (outlook.Outlook, "wishes"), (Preview, "update"):
+        monkeypatch.setattr(owner, name, watched(getattr(owner, name)))
+    yield
+    for error in errors:
+        raise error
 
 
 def value(level, x):
@@ -88,14 +113,17 @@ CASES = {
     "mlblue": (pyuq.mlblue, {"levels": [0, 2], "rmse": 0.015, "seed": 1}),
     "targets": (pyuq.mlmc, RUN | {"target": ["mean", "std", pyuq.Quantile(0.7)], "rmse": 0.025}),
     "sensitivity": (pyuq.sensitivity, {"rmse": 0.04, "seed": 1}),
+    "sets": (pyuq.sensitivity, {"rmse": 0.04, "seed": 1, "surrogate": False}),
+    "probability": (pyuq.probability, {"above": 1.2, "rtol": 0.3, "seed": 1}),
 }
 
 
 def cases(*names):
-    return ["mlmc", *(pytest.param(name, marks=pytest.mark.long) for name in names)]
+    return ["mlmc", "estimate", *(pytest.param(name, marks=pytest.mark.long) for name in names)]
 
 
-@pytest.mark.parametrize("case", cases(*list(CASES)[1:]))
+@pytest.mark.usefixtures("_forecasts_do_not_fail")
+@pytest.mark.parametrize("case", cases(*list(CASES)[2:]))
 def test_the_bits_are_the_serial_ones_and_every_spare_solve_is_reported(case):
     method, options = CASES[case]
     alone, needed = serial(method, **options)
@@ -105,6 +133,7 @@ def test_the_bits_are_the_serial_ones_and_every_spare_solve_is_reported(case):
     assert result.spare_solves == len(solver.log) - len(needed.log)
     assert result.spare_work == solver.work - needed.work
     assert not Counter(needed.log) - Counter(solver.log)
+    assert bool(result.spare_solves) == (case != "probability")
 
 
 def test_solving_ahead_shortens_a_run(monkeypatch, tmp_path):
@@ -166,21 +195,59 @@ def test_allowed_failures_count_as_in_a_serial_run(stored, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "limit", [{"budget": 700, "rmse": None}, {"max_work": 500}, {"max_work": 20_000}]
+    ("method", "limit"),
+    [
+        (pyuq.mlmc, {"budget": 700}),
+        (pyuq.mlmc, {"rmse": 0.005, "max_work": 500}),
+        (pyuq.estimate, {"budget": 700}),
+    ],
 )
-def test_a_limit_covers_the_spare_solves(limit):
-    result, solver, _ = on_cluster(24, **RUN | limit)
-    assert numbers(result) == numbers(serial(**RUN | limit)[0])
-    assert solver.work <= (most := limit.get("budget") or limit["max_work"])
-    assert bool(result.spare_solves) == (most == 20_000)
+def test_a_limit_on_the_work_holds_with_the_serial_bits(method, limit):
+    result, solver, _ = on_cluster(24, method, seed=1, pilot=16, **limit)
+    assert numbers(result) == numbers(serial(method, seed=1, pilot=16, **limit)[0])
+    assert solver.work == result.work <= (limit.get("budget") or limit["max_work"])
 
 
-def test_max_work_holds_even_if_the_forecast_was_wrong(monkeypatch):
-    useless = spares.Wishes({}, [{pyuq.sampling.streams.Stream(3): 10}], math.inf)
-    monkeypatch.setattr(outlook.Outlook, "wishes", lambda self: useless)
-    result, solver, _ = on_cluster(24, **RUN, max_work=500)
-    assert result.spare_work == 80
-    assert 450 < solver.work <= 500
+def test_spare_solves_go_on_after_one_that_failed_by_chance():
+    alone, needed = serial(**RUN)
+    coupled = {solve[1:] for solve in needed.log if solve[0]}
+    unlucky = [solve for solve in needed.log if solve[1:] not in coupled][RUN["pilot"]]
+    with cluster(24) as workers:
+        solver = Solver(workers.sleep)
+        solver.fault = lambda k, x: (k, *x) == unlucky and solver.log.count(unlucky) == 1 and 1 / 0
+        result = pyuq.mlmc(solver.model(), executor=workers, **RUN)
+    assert solver.log.count(unlucky) == 2
+    assert same_bits(result, alone)
+    later = takewhile(unlucky.__ne__, reversed(solver.log))
+    coupled = {solve[1:] for solve in solver.log if solve[0]}
+    assert any(solve[1:] not in coupled for solve in {*later} - {*needed.log})
+
+
+def test_sensitivity_reports_the_spare_solves_from_before_it_gave_up_its_surrogate():
+    def run(sleep, **options):
+        log = []
+
+        def jumping(level, x):
+            log.append(sleep(random.Random(x[0]).lognormvariate(0, 0.4)))
+            return float(math.sin(40 * x[0]) > 0) + x[1]
+
+        model = Undried(
+            jumping, inputs=INPUTS, work=1, max_level=0, vectorized=False, thread_safe=True
+        )
+        return pyuq.sensitivity(model, rmse=0.05, seed=1, **options), len(log)
+
+    alone, needed = run(lambda seconds: None, threads=1)
+    with cluster(100) as workers:
+        result, made = run(workers.sleep, executor=workers)
+    assert "sets are solved" in str(result._state.notes.log)
+    assert numbers(result) == numbers(alone)
+    assert result.spare_solves == made - needed
+
+
+def test_a_pool_of_threads_warns_if_the_model_cannot_use_it():
+    model = Solver().model(thread_safe=False)
+    with ThreadPoolExecutor(2) as pool, pytest.warns(RuntimeWarning, match="one solve at a time"):
+        pyuq.mc(model, level=0, samples=4, seed=1, executor=pool)
 
 
 @pytest.mark.long
