@@ -10,7 +10,7 @@ from sympy import Symbol
 from pyuq import kernels
 from pyuq.equations.parsing import Scope, as_text, parse
 from pyuq.equations.resolving import Variation
-from pyuq.equations.symbolic import Expr, T
+from pyuq.equations.symbolic import TIME_OFFSET, Expr, T
 from pyuq.equations.values import EquationInputs, Values, by_name
 from pyuq.interface.arguments import positive, suggest
 from pyuq.kernels.building import library
@@ -67,8 +67,13 @@ class Equation(Model):
         if not self._states:
             raise ValueError(f"{states[0]} must name at least one variable")
         inputs = {} if inputs is None else inputs
+        offset = inputs.get(TIME_OFFSET) if isinstance(inputs, Mapping) else None
+        if offset is not None:
+            inputs = {name: law for name, law in inputs.items() if name != TIME_OFFSET}
         inputs = by_name("inputs", inputs, taken | dict.fromkeys(self._states, "a variable"))
         self._inputs = EquationInputs(inputs, is_noisy, edges)
+        if offset is not None:
+            self._inputs.add_time_offset(offset)
         self._time = positive("final_time", final_time)
         self._known = self._inputs.lengths | dict.fromkeys([*taken, *self._states])
         self._settings: dict[str, Any] = {}

@@ -30,6 +30,9 @@ class NoiseInput(Input):
     def _values(self, level: int, uniforms: np.ndarray) -> np.ndarray:
         return uniforms
 
+    def __repr__(self) -> str:
+        return "Gaussian"
+
 
 class Noise(NamedTuple):
     indices: np.ndarray  # of each sample's streams

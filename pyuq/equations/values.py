@@ -14,6 +14,7 @@ from pyuq.equations.symbolic import TIME_OFFSET
 from pyuq.inputs import WhiteNoise
 from pyuq.inputs.base import Input
 from pyuq.inputs.fields import GaussianField, LognormalField
+from pyuq.inputs.laws import inverse
 from pyuq.inputs.stated import stated_law
 from pyuq.interface.arguments import suggest
 from pyuq.models.own.inputs import Inputs
@@ -138,9 +139,15 @@ class EquationInputs:
                     )
                 self.lengths[name] = shape[0]
 
-    def add_time_offset(self) -> None:
+    def add_time_offset(self, given: Any = None) -> None:
+        """A user may have `given` its law, so that two models have the same inputs."""
         from scipy.stats import uniform
 
+        if given is not None:
+            law = stated_input(TIME_OFFSET, given) if isinstance(given, Mapping) else given
+            chances = np.linspace(0.1, 0.9, 5)
+            if not (inverse(law) and np.allclose(inverse(law)(chances), chances)):
+                raise ValueError(f"the input {TIME_OFFSET} must be uniform between 0 and 1")
         self.random = Inputs(self._laws | {TIME_OFFSET: uniform()})
 
     def _points(self, name: str, level: int) -> np.ndarray:

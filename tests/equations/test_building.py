@@ -3,6 +3,11 @@ import subprocess
 import sys
 
 import pytest
+from launching import finish
+from toys import same_bits
+
+import pyuq
+from pyuq.models.registry import build_model
 
 LOAD = """
 from pyuq.kernels.building import library
@@ -33,6 +38,30 @@ def test_processes_share_a_cache_and_replace_a_damaged_library(tmp_path):
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()
     assert started(tmp_path / "file" / "cache").communicate() == ("7\n8\n", "")
+
+
+MODEL = """
+from pyuq.equations import SDE
+model = SDE(drift={"x": "-x"}, diffusion={"x": 1}, initial={"x": 0}, final_time=1,
+            outputs="final(x**2)")
+"""
+
+
+@pytest.mark.long
+def test_ranks_that_start_with_an_empty_cache_compile_once(launch, tmp_path):
+    (tmp_path / "decay.py").write_text(MODEL)
+    (compiler := tmp_path / "counting").write_text(
+        f'#!/bin/sh\necho "$1" >>"{tmp_path}/calls"\nexec gfortran "$@"\n'
+    )
+    compiler.chmod(0o755)
+    run = ["-m", "pyuq", "run", "decay.py:model", "--rmse=1e-3", "--seed=1", "--out=ranks.nc"]
+    status, output = finish(launch(3, *run, FC=str(compiler), PYUQ_CACHE=str(tmp_path / "cache")))
+    assert status == 0, output
+    assert (tmp_path / "calls").read_text().split().count("-O3") == 1
+    found, (library,) = pyuq.load(tmp_path / "ranks.nc"), (tmp_path / "cache").glob("*.so")
+    assert found.kernels.endswith(library.stem)
+    alone = pyuq.estimate(build_model(f"{tmp_path}/decay.py:model", {}), rmse=1e-3, seed=1)
+    assert same_bits(found, alone)
 
 
 def test_no_compiler_gives_one_warning(tmp_path):

@@ -11,7 +11,6 @@ import pyuq
 from pyuq.equations import SDE
 from pyuq.models.registry import build_model
 from pyuq.random.draws import Draws
-from pyuq.workflow.study import read_study
 
 DUFFING = {
     "drift": {"x": "v", "v": "-c*v + x - x**3"},
@@ -201,10 +200,16 @@ def test_the_noise_is_ranked_beside_the_inputs():
     np.testing.assert_allclose(indices.loc[["a", "white noise"], "first"], [0.8, 0.2], atol=0.06)
 
 
-def test_the_manuals_study_needs_no_python(tmp_path):
+@pytest.mark.long
+def test_the_manuals_study_needs_no_python(tmp_path, cli):
     page = (Path(__file__).parents[2] / "docs" / "equations.md").read_text()
     (tmp_path / "well.yaml").write_text(page.split("```yaml")[1].split("```")[0])
-    model = read_study(tmp_path / "well.yaml", "smoke").cases["well"].build()
-    assert model.parameters()["drift"] == {"x": "a*x - x**3"}
+    cli("reproduce", "well", "--cores", 1, "--config", "studies=well.yaml")
+    results = tmp_path / "results" / "well"
+    assert {path.stem for path in results.glob("figures/*.png")} == {"rates", "cost"}
+    assert pyuq.load(results / "screenings" / "well.nc").rates.beta == pytest.approx(2, abs=0.4)
+
+
+def test_a_misspelt_parameter_in_a_study():
     with pytest.raises(ValueError, match="did you mean 'drift'"):
         build_model("sde", {"drfit": {}})

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from twins import in_numpy
 
 import pyuq
@@ -49,6 +50,17 @@ def test_a_very_short_pulse_gets_steps_that_meet_it(pulse):
 def test_a_smooth_forcing_adds_no_input_and_no_warning():
     for model in accumulating("sin(9*t) + sqrt(t) + abs(t - 0.3)"):
         assert (model.input_columns(0), model.caveats(0)) == ({}, [])
+
+
+def test_a_model_with_a_switch_can_be_compared_with_one_without():
+    given = SHARED | {"diffusion": {"u": 1}, "outputs": "final(u)"}
+    dosed = SDE(drift={"u": "t < 0.4"}, **given)
+    plain = SDE(drift={"u": 0}, inputs={"time offset": stats.uniform()}, **given)
+    with in_numpy(dosed), in_numpy(plain):
+        result = pyuq.mc(pyuq.Difference(dosed, plain), samples=1000, level=0, seed=1)
+    assert abs(result.mean - 0.4) < 4 * result.standard_error < 2e-3
+    with pytest.raises(ValueError, match="must be uniform"):
+        SDE(drift={"u": 0}, inputs={"time offset": 0.5}, **given)
 
 
 def test_a_window_in_an_output_or_a_source_is_not_rounded_to_the_grid():
