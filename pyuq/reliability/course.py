@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtr
 
 from pyuq.models.protocol import Model
 from pyuq.random.placed import Mixture, Placement
@@ -253,8 +253,40 @@ class Survey:
         return {self.stream(points): count for points, count in counts}
 
     @property
-    def median_fails(self) -> bool:
-        return bool(self.ledger.margins(self.median, self.space.first, 1)[0] < 0)
+    def safe_level(self) -> int:
+        """The first level on which the median inputs are not known to fail.
+
+        Below it there is no design point to look for.
+        """
+        level = self.space.first
+        while self.ledger.margins(self.median, level, 1)[0] < 0:
+            level += 1
+        return level
+
+    def is_minor(self, anchor: Anchor) -> bool:
+        return bool(ndtr(-anchor.distance) < tuning.MINOR_SHARE * self.chance())
+
+    def growth(self, anchor: Anchor, further: int = 0) -> float:
+        """The probability that a minor region may gain beyond the top level, or so many `further`.
+
+        Its design point is taken to go on moving in, at first order. The answer is 0 unless that
+        would double its probability. The samples show any smaller gain, or else it cannot matter.
+        """
+        if not (anchor.advance and self.is_minor(anchor)):
+            return 0.0
+        chance, ratio = self.chance(), 1 / self.space.model.traits.refinement
+        left = anchor.advance * ratio / (1 - ratio)
+        if (limit := ndtr(left - anchor.distance)) < max(2 * ndtr(-anchor.distance), chance / 100):
+            return 0.0
+        levels = self.course.top + further - anchor.level
+        gain = float(limit - ndtr(left * (1 - ratio**levels) - anchor.distance))
+        # So long an extrapolation can say only that the region may be as likely as all the others.
+        return min(gain, chance * ratio ** (2 * further))
+
+    def bias(self, samples: Weighted, further: int = 0, hopeful: bool = False) -> float:
+        """Of the samples, and of the regions that are still too small to be sampled well."""
+        gains = (self.growth(one, further) for one in self.anchors)
+        return samples.bias(further, hopeful) + sum(gains)
 
 
 def _mixture(points: str) -> Mixture:

@@ -30,6 +30,7 @@ class Anchor(NamedTuple):
     level: int  # on which that was measured
     born: int  # the level on which the region was found
     is_rough: bool = False  # whether the direction comes from signs alone
+    advance: float | None = None  # how much nearer the origin it lies than on the level below
 
     @property
     def point(self) -> np.ndarray:
@@ -150,6 +151,11 @@ class Descent:
         yield from self._improve(_unit(self.start), radii, radius + 3)
         if not self.best or abs(self.best.distance - radius) > 1:
             yield from self._descend()
+
+    def from_finer(self) -> Steps:
+        """`start` is a design point of the level above. Only the edge on its ray is sought."""
+        radius = length(self.start)
+        yield from self._improve(_unit(self.start), radius + np.array([0, 0.3, 0.6]), radius + 2)
 
     def _anchor(self, direction: np.ndarray, distance: float) -> Anchor:
         return Anchor(direction.tolist(), float(distance), self.level, self.born)

@@ -40,7 +40,7 @@ def probability_of(
 
     samples = survey.weighted(points)
     top = space.first + int(samples.depths.max())
-    error, bias = samples.standard_error(), samples.bias()
+    error, bias = samples.standard_error(), survey.bias(samples)
     if space.model.finest_level == space.first == 0:
         bias = 0.0
     if not samples.value:
@@ -55,7 +55,8 @@ def probability_of(
         details["crashes"] = sum(tally.failed for tally in survey.sampler.tallies.values())
     if samples.value:
         facts |= _where(survey, points, samples, top) | {"history": _history(samples)}
-    facts |= {"skewness": samples.skewness, "gaps": list(course.gaps)}
+    gaps = course.gaps + ["look at a finer level"] * (course.top == space.first < space.last)
+    facts |= {"skewness": samples.skewness, "gaps": gaps}
     return Probability(
         **record,
         value=min(samples.value, 1.0),
@@ -113,6 +114,11 @@ def _doubts(survey: Survey, samples: Weighted, error: float) -> Iterator[str]:
             "a failure region of a coarse level was not found again on the next level. If it has "
             "moved and not vanished, it is missing from the result: try a higher min_level"
         )
+    if survey.safe_level > course.top and samples.value < tuning.COMMON / 10:
+        yield (
+            "the median inputs fail although failure is rare, so the search could not use design "
+            "points, and is more likely to have missed a region"
+        )
     if len(course.anchors) >= tuning.MOST_ANCHORS:
         yield f"the search stopped at {tuning.MOST_ANCHORS} design points, and there may be more"
     if (count := space.model.input_count(course.top) or 0) > space.size == tuning.PLACED_INPUTS:
@@ -150,7 +156,7 @@ def _where(survey: Survey, points: str, samples: Weighted, top: int) -> dict[str
         own = np.flatnonzero(heads[failed] == head)
         if shares[head] < 1e-3 or not len(own):
             continue
-        point = scores[own[np.argmin(radii[own])]] * (not survey.median_fails)
+        point = scores[own[np.argmin(radii[own])]] * (survey.safe_level <= top)
         if anchors:
             point = anchors[head].point if anchors[head].distance < length(point) + 0.05 else point
             squares += shares[head] * np.square(anchors[head].direction)

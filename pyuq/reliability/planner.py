@@ -320,7 +320,7 @@ class _Position(Position):
     def _bias(self, further: int, hopeful: bool) -> float:
         if self._space.model.finest_level == self._space.first or not self.samples.value:
             return 0.0
-        bias = self.samples.bias(further, hopeful)
+        bias = self._survey.bias(self.samples, further, hopeful)
         return 0.0 if math.isnan(bias) else bias  # The verdict then says that it is unknown.
 
     def _level_work(self, further: int) -> float:
@@ -341,7 +341,7 @@ class _Position(Position):
     def _reachable(self) -> int:
         """The levels that may be added. None may once the bias has plainly stopped falling."""
         samples, left = self.samples, self._space.last - self._course.top
-        if len(samples.margins) > shared.FLAT_LEVELS and not samples.is_converging:
+        if not samples.is_converging:
             self._obstacle = "the differences between levels are not falling near the threshold"
             return 0
         is_known = samples.value > 0 and not math.isnan(samples.bias())

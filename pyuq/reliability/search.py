@@ -92,6 +92,7 @@ class Search:
             if not (
                 self._from_leads()
                 or self._to_finer_levels()
+                or self._to_coarser_level()
                 or self._from_safety()
                 or self._sweep()
             ):
@@ -108,6 +109,10 @@ class Search:
             if request and wave.descents[0].born == wave.descents[0].level:
                 course.give_up(_FOLLOW)
             self._finish(self._memory.pop(key), bool(request))
+        if self.space.first < (safe := survey.safe_level) <= course.top:
+            request = {Stream(safe, points=survey.median): 1}
+            if 0 < survey.cost(request) <= self._allowed:
+                return "the median inputs fail on a coarser level", request
         for sweep in survey.sweeps[-1:]:
             stream = Stream(sweep.level, points=sweep.points, picks=tuple(sweep.picks))
             if sweep.picks and survey.sampler.shortfall(request := {stream: len(sweep.picks)}):
@@ -131,6 +136,12 @@ class Search:
         for (_, kind, *_), one in sorted(
             pairs, key=lambda x: x[1].best.distance if x[1].best else math.inf
         ):
+            if kind == "from_finer":
+                index = int(np.argmin([length(other.point - one.start) for other in anchors]))
+                edge = one.best.distance if one.best else FARTHEST
+                advance = 0.0 if is_cut else edge - anchors[index].distance
+                anchors[index] = anchors[index]._replace(advance=advance)
+                continue
             # A plane that passes nearer than any design point was fitted across a kink. It would
             # hide the failures of other regions.
             ends = [one.best] if one.best else anchors
@@ -144,7 +155,9 @@ class Search:
                     anchors.append(old._replace(level=one.level))
                 elif not (one.best or one.has_merged):
                     course.lost += math.exp(density.log_chances([old])[0])
-                one.best = one.best and one.best._replace(is_rough=old.is_rough)
+                if one.best:
+                    advance = old.distance - one.best.distance
+                    one.best = one.best._replace(is_rough=old.is_rough, advance=advance)
             is_new = one.best is not None and self._add(anchors, one.best, before)
             if kind != "from_coarser" and is_new:
                 course.finds += 1
@@ -167,7 +180,11 @@ class Search:
                 if (found.level, -found.distance) > (one.level, -one.distance):
                     # If a coarser level puts the region much further out, it lacks it.
                     is_other = found.distance < one.distance - 1 and found.born > one.born
-                    anchors[index] = found._replace(born=found.born if is_other else one.born)
+                    advance = one.advance if found.advance is None else found.advance
+                    if found.level > one.level and not is_other:
+                        advance = (one.distance - found.distance) / (found.level - one.level)
+                    born = found.born if is_other else one.born
+                    anchors[index] = found._replace(born=born, advance=advance)
                 return found.distance < one.distance - 0.5
         own = math.exp(density.log_chances([found])[0])
         if found.distance < FARTHEST and (own > _KEPT_SHARE * chance or not anchors):
@@ -188,29 +205,20 @@ class Search:
 
     def _sources(self) -> Iterator[tuple[str, int, np.ndarray, float]]:
         """Failures: their placement, the first level with them, their indices, and a slack."""
-        survey, first = self.survey, self.space.first
-        for points, count in self.course.pilot:
-            yield (
-                points,
-                first,
-                np.flatnonzero(survey.ledger.margins(points, first, count) < 0),
-                1.5,
-            )
+        survey, first, safe = self.survey, self.space.first, self.survey.safe_level
+        for points, count in self.course.pilot if safe == first else ():
+            failed = np.flatnonzero(survey.ledger.margins(points, first, count) < 0)
+            yield points, first, failed, 1.5
         for sweep in survey.sweeps:
             left = self._failures(sweep, sweep.level)
-            for level in range(first, sweep.level + 1):
+            for level in range(safe, sweep.level + 1):
                 own = np.intersect1d(left, self._failures(sweep, level))
                 left = np.setdiff1d(left, own)
                 yield sweep.points, level, own, 1.5
         if samples := survey.present:
             left = samples.failed[:KEPT].copy()
-            for row, margins in enumerate(samples.margins[:, :KEPT]):
-                yield (
-                    self.course.densities[-1],
-                    first + row,
-                    np.flatnonzero(left & (margins < 0)),
-                    4.0,
-                )
+            for level, margins in enumerate(samples.margins[safe - first :, :KEPT], safe):
+                yield self.course.densities[-1], level, np.flatnonzero(left & (margins < 0)), 4.0
                 left &= ~(margins < 0)
 
     def _leads(self) -> list[Lead]:
@@ -236,7 +244,7 @@ class Search:
 
     def _from_leads(self) -> bool:
         survey, course = self.survey, self.course
-        if survey.median_fails or _FOLLOW in course.gaps:
+        if _FOLLOW in course.gaps:
             return False
         if not (leads := self._leads()):
             return False
@@ -273,14 +281,23 @@ class Search:
         return True
 
     def _to_finer_levels(self) -> bool:
-        """Find each design point again on the next two levels, for the density to fit those."""
+        """Find each design point again on the next two levels, for the density to fit those.
+
+        One that is still moving in quickly is followed further.
+        """
         anchors = self.survey.anchors
         for one in anchors:
-            if (
-                one.level < min(one.born + 2, self.course.top)
-                and one.distance < anchors[0].distance + 2.5
-            ):
+            is_young = one.level < one.born + 2 and one.distance < anchors[0].distance + 2.5
+            if one.level < self.course.top and (is_young or self.survey.growth(one)):
                 self._start("from_coarser", one.level + 1, one.born, one.point)
+        return bool(self.course.wave)
+
+    def _to_coarser_level(self) -> bool:
+        """Measure how fast a minor region is moving in, if it is known on one finer level alone."""
+        survey = self.survey
+        for one in survey.anchors:
+            if one.advance is None and one.level > survey.safe_level and survey.is_minor(one):
+                self._start("from_finer", one.level - 1, one.born, one.point)
         return bool(self.course.wave)
 
     def _due(self, level: int, chance: float) -> float | None:

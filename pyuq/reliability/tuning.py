@@ -74,6 +74,11 @@ AUDITS, REGION_AUDITS = 32, 4
 AUDIT_WORK = 0.5
 # A sample goes on while it is within this quantile of the levels' differences from the threshold.
 BAND_QUANTILE = 0.997
+# With fewer differences than this on a level, their spread is at least what coarser levels predict.
+TRUSTED_PAIRS = 16
+# A region with less than this share of the probability has too few samples to show its own bias.
+# Its design point is followed to every level for as long as its probability could still double.
+MINOR_SHARE = 0.25
 # A difference between levels is a jump if it is so many times the median one.
 JUMP = 12
 # A sample with this share of a typical failure's weight cannot matter.

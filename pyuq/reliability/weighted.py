@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from pyuq.accuracy import tuning as shared
 from pyuq.accuracy.decay import Biases, remaining, slowest_seen
 from pyuq.models.traits import Traits
 from pyuq.reliability import tuning
@@ -28,6 +29,8 @@ class Change(NamedTuple):
     centre: float
     reach: float  # from the centre, which hardly any change exceeds
     has_jumps: bool
+    spread: float = 0.0  # their standard deviation, or `least` if that is greater
+    least: float = 0.0  # what coarser levels predict for that, where there are few changes
 
 
 def _carrying(weights: np.ndarray) -> float:
@@ -117,15 +120,27 @@ class Weighted:
                 centre = float(np.median(changes))
                 sizes = np.abs(changes - centre)
                 factor = stdtrit(len(changes) - 1, tuning.BAND_QUANTILE)
-                reach = max(factor * changes.std(ddof=1), 1.25 * sizes.max())
+                least = self._predicted_spread(own) * (len(changes) < tuning.TRUSTED_PAIRS)
+                spread = max(float(changes.std(ddof=1)), least)
+                reach = max(factor * changes.std(ddof=1), 1.25 * sizes.max(), 4 * least)
                 jumps = (
                     sizes.max() > tuning.JUMP * np.median(sizes) and sizes.max() * steepness > 0.5
                 )
                 # Jumps become rarer on finer levels, and not smaller.
                 reach = max(reach, own[-1].reach) if own and own[-1].has_jumps else reach
-                own.append(Change(centre, float(reach), bool(jumps)))
+                own.append(Change(centre, float(reach), bool(jumps), spread, least))
             found.append(own)
         return found
+
+    def _predicted_spread(self, coarser: list[Change]) -> float:
+        """Of the next level's changes, if the spread goes on falling as it last did.
+
+        A few changes can all be small by chance. The peak of a path, for one, often stays as it is.
+        """
+        if len(coarser) < 2 or not coarser[-2].spread:
+            return 0.0
+        before, last = coarser[-2].spread, coarser[-1].spread
+        return last * min(last / before, self.traits.refinement**-self.traits.slowest_decay)
 
     @cached_property
     def filled(self) -> np.ndarray:
@@ -283,13 +298,20 @@ class Weighted:
     @property
     def is_converging(self) -> bool:
         """Whether the last two corrections are smaller than the earlier ones, or lost in noise."""
-        for group in self._significant:
-            means, errors = np.abs(
-                [self._correction(group, k) for k in range(1, len(self.margins))]
-            ).T
+        for group, members in self._significant.items():
+            rows = range(int(self.floors[members & self.failed].min()) + 1, len(self.margins))
+            if len(rows) < shared.FLAT_LEVELS:
+                continue
+            means, errors = np.abs([self._relative_correction(group, row) for row in rows]).T
             if (means - 2 * errors)[-2:].min() > 0.7 * means[-4:-2].max():
                 return False
         return True
+
+    def _relative_correction(self, group: int, row: int) -> np.ndarray:
+        """As a share of the group's probability there, since that may itself still be growing."""
+        rows = slice(row - 1, row + 1) if self._needs_flips(group, row) else slice(-1, None)
+        sums = (self.weights * (self.filled[rows] < 0))[:, self._members[group]].sum(axis=1)
+        return np.array(self._correction(group, row)) * self.count / max(sums.max(), self._typical)
 
     def _correction(self, group: int, row: int) -> tuple[float, float]:
         """What a group's probability gains from the row before to this one, and its error."""
@@ -307,6 +329,7 @@ class Weighted:
         weights /= weights.sum()
         mean, count = float(np.sum(weights * moves)), 1 / float(np.sum(weights**2))
         variance = float(np.sum(weights * (moves - mean) ** 2)) * count / max(count - 1, 0.5)
+        variance = max(variance, (steepness * self._changes[group][row - 1].least) ** 2)
         return -chance * mean, chance * math.hypot(math.sqrt(variance / count), variance / 2)
 
     @cached_property
