@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from pyuq.studies.calibration.failures import Case, fitted, held_out
 
 SEEDS, RTOL = range(1, 6), 0.1
 FITTED = ["RP53", "RP22", "four branches", "RP8", "RP25", "RP107"]
+OTBENCHMARK = ("RP", "R-S", "axial")  # how the names of its other cases begin
 BLOCK = 20  # samples between OpenTURNS's checks of its error
 
 
@@ -53,12 +55,13 @@ class Peer:
 
     def form_then_sampling(self) -> float:
         """NaN if FORM finds no design point, or if the sampling does not end."""
-        solver = self.ot.AbdoRackwitz()
-        solver.setStartingPoint([0.0] * self.size)
-        self.solves, form = 0, self.ot.FORM(solver, self.event)
-        try:
-            form.run()
-        except (RuntimeError, TypeError):
+        for solver in (self.ot.AbdoRackwitz(), self.ot.Cobyla()):  # A failed try is not counted.
+            solver.setStartingPoint([0.0] * self.size)
+            self.solves, form = 0, self.ot.FORM(solver, self.event)
+            with suppress(RuntimeError, TypeError):
+                form.run()
+                break
+        else:
             return math.nan
         method = self.ot.PostAnalyticalImportanceSampling(form.getResult())
         method.setBlockSize(BLOCK)
@@ -87,7 +90,7 @@ def probability() -> Iterator[Row]:
     import openturns  # noqa: F401
 
     cases = {name: fitted()[name] for name in FITTED}
-    cases |= {name: one for name, one in held_out().items() if not one.levels}
+    cases |= {name: one for name, one in held_out().items() if name.startswith(OTBENCHMARK)}
     over_subset, over_form = [], []
     for name, case in cases.items():
         results = ours(case)

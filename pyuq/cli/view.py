@@ -77,7 +77,8 @@ def _show_store(file: Path, as_json: bool) -> None:
     for level, counts in solves.items():
         cells = (f"{counts.get(kind, 0):12,}" for kind in ("ok", "failed", "pending"))
         lines.append(f"  {level:5}{''.join(cells)}")
-    print(*lines, "", "`pyuq analyze` gives the statistics of these solves.", sep="\n")
+    hint = "`pyuq analyze` gives the statistics of these solves, unless `probability` chose them."
+    print(*lines, "", hint, sep="\n")
 
 
 def plot(

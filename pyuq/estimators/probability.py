@@ -46,9 +46,9 @@ def probability(
     Parameters
     ----------
     above, below
-        Give one: the threshold that the output is strictly above, or below, when the model fails.
-        For a model with several outputs, a dict such as `{"stress": 250}`. With several entries it
-        fails if any of them does, and a series or a field fails if it does at any point.
+        The threshold that the output is strictly above, or below, when the model fails.
+        For a model with several outputs, a dict such as `{"stress": 250}`. With several entries, or
+        with both arguments, it fails if any of them holds. A series or a field fails at any point.
     rtol, rmse
         The root-mean-square error to reach, bias included: as a share of the probability, such as
         0.1, or as a probability. With both, the looser holds.
@@ -96,6 +96,8 @@ def probability(
     rtol, rmse = (
         None if x is None else positive(k, x) for k, x in {"rtol": rtol, "rmse": rmse}.items()
     )
+    if rtol and rtol >= 1:
+        raise ValueError(f"rtol must be under 1, not {rtol:g}: an error of 10% is rtol=0.1")
     tolerance = tolerance_of("rmse", rmse, rtol)
     settings = {**options, "pilot": pilot, "min_level": first, "max_level": max_level}
     stop = Stop.of(model, tolerance, budget, settings)

@@ -84,7 +84,7 @@ def _history(axes: Axes, history: list[list[float]], value: float) -> None:
 def _levels(axes: Axes, table: Table, interval: tuple[float, float]) -> None:
     axes.axhspan(*interval, color=COLOURS[1], alpha=0.2, linewidth=0, label="95% interval")
     axes.plot(table["level"], table["fine_mean"], **look(0))
-    axes.set(ylabel="probability", ylim=(0, None))
+    axes.set(ylabel="probability", ylim=(0, 1.15 * np.nanmax([*table["fine_mean"], *interval])))
     axes.ticklabel_format(axis="y", scilimits=(-2, 3))
     level_axis(axes)
     axes.legend()

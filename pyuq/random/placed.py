@@ -11,6 +11,7 @@ from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -28,11 +29,63 @@ def rounded(values: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
+class Cells:
+    """The ranges of the scores over which each discrete input keeps one value."""
+
+    columns: np.ndarray  # of those inputs among the scores
+    edges: np.ndarray  # (columns, cells - 1), ascending, and filled up with infinity
+
+    @cached_property
+    def _ranks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of each cell's ends, and a sign. Above zero they count from the top, for precision."""
+        from scipy.special import ndtr
+
+        ends = np.pad(self.edges, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+        signs = np.where(ends[:, :-1] > 0, -1.0, 1.0)
+        return ndtr(signs * ends[:, :-1]), ndtr(signs * ends[:, 1:]), signs
+
+    @cached_property
+    def chances(self) -> np.ndarray:
+        return np.abs(self._ranks[1] - self._ranks[0])
+
+    def located(self, scores: np.ndarray) -> np.ndarray:
+        """The cell of each discrete input, shape (samples, columns)."""
+        own = zip(self.edges, scores[:, self.columns].T, strict=True)
+        return np.column_stack([np.searchsorted(edges, x) for edges, x in own])
+
+    def _shares(self, tilts: np.ndarray) -> np.ndarray:
+        shares = tilts * (self.chances > 0)
+        return shares / shares.sum(axis=1, keepdims=True)
+
+    def draw(self, tilts: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """Scores whose cells have the probabilities `tilts`, from a standard normal for each."""
+        from scipy.special import ndtr, ndtri
+
+        scores = np.empty(normals.shape)
+        for row, shares in enumerate(self._shares(tilts)):
+            ends, uniforms = np.cumsum(shares), ndtr(normals[:, row])
+            cell = np.minimum(np.searchsorted(ends, uniforms, "right"), np.flatnonzero(shares)[-1])
+            within = (1 - (ends[cell] - uniforms) / shares[cell]).clip(1e-9, 1 - 1e-9)
+            low, high, signs = (x[row, cell] for x in self._ranks)
+            scores[:, row] = signs * ndtri(low + within * (high - low))
+        return scores
+
+    def log_ratios(self, tilts: np.ndarray, located: np.ndarray) -> np.ndarray:
+        """log(the density of `draw` / the standard normal density), for each sample."""
+        with np.errstate(divide="ignore"):
+            ratios = np.log(self._shares(tilts) / np.where(self.chances > 0, self.chances, 1))
+        return ratios[np.arange(len(ratios)), located].sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
 class Mixture:
     """Normal laws with these `shares` and `centres`.
 
     Each has the standard deviation `scales` in every direction but its `axes`, along which it has
     `widths`. An axis of zeros is not used. No sum here is made by BLAS, whose bits may vary.
+
+    The first components may have `tilts`, which are probabilities for the `cells`. They draw the
+    discrete inputs by those, and their centres and axes are zero in those inputs.
     """
 
     shares: np.ndarray  # (components,)
@@ -40,6 +93,19 @@ class Mixture:
     scales: np.ndarray  # (components,)
     axes: np.ndarray  # (components, axes, inputs)
     widths: np.ndarray  # (components, axes)
+    cells: Cells | None = None
+    tilts: Any = ()  # (tilted components, discrete inputs, cells)
+
+    @property
+    def arrays(self) -> list[np.ndarray]:
+        extra = [self.cells.columns, self.cells.edges, self.tilts] if self.cells else []
+        return [self.shares, self.centres, self.scales, self.axes, self.widths, *extra]
+
+    @classmethod
+    def from_arrays(cls, arrays: list[np.ndarray]) -> "Mixture":
+        shares, centres, scales, axes, widths, *extra = arrays
+        cells, tilts = (Cells(extra[0].astype(int), extra[1]), extra[2]) if extra else (None, ())
+        return cls(shares, centres, scales, axes, widths, cells, tilts)
 
     @cached_property
     def _frames(self) -> np.ndarray:
@@ -61,6 +127,10 @@ class Mixture:
             axis = self._frames[k, index]
             extra = (self.widths[k, index] - self.scales[k]) * np.sum(axis * normals, axis=1)
             scores += extra[:, None] * axis
+        for index, tilts in enumerate(self.tilts):
+            assert self.cells
+            own = np.ix_(k == index, self.cells.columns)
+            scores[own] = self.cells.draw(tilts, normals[own])
         return scores
 
     def log_parts(self, scores: np.ndarray) -> np.ndarray:
@@ -74,6 +144,11 @@ class Mixture:
             squares += np.sum(along**2 * (widths**-2 - scale**-2), axis=1)
             volume = scores.shape[1] * math.log(scale) + np.log(widths / scale).sum()
             parts[:, k] = (plain - squares) / 2 - volume
+        if cells := self.cells:  # The tilts take the place of the scale in the discrete inputs.
+            located, squares = cells.located(scores), np.sum(scores[:, cells.columns] ** 2, axis=1)
+            for k, (tilts, scale) in enumerate(zip(self.tilts, self.scales, strict=False)):
+                scaled = squares * (1 - scale**-2) / 2 - len(cells.columns) * math.log(scale)
+                parts[:, k] += cells.log_ratios(tilts, located) - scaled
         with np.errstate(divide="ignore"):
             return parts + np.log(self.shares / self.shares.sum())
 
@@ -99,7 +174,7 @@ class Placement:
     def as_text(self, kind: str = "<f2") -> str:
         """`kind` is the type that its numbers are rounded to."""
         source = self.source
-        arrays = list(vars(source).values())[:5] if isinstance(source, Mixture) else [source]
+        arrays = source.arrays if isinstance(source, Mixture) else [source]
         head = [self.number, round(self.limit, 1), self.is_even, kind, [x.shape for x in arrays]]
         values = np.concatenate([x.ravel() for x in arrays]) + 0.0
         return f"{json.dumps(head)} {b64encode(values.astype(kind).tobytes()).decode()}"
@@ -112,7 +187,8 @@ class Placement:
         values = np.frombuffer(b64decode(body), kind).astype(float)
         ends = np.cumsum([math.prod(shape) for shape in shapes])[:-1]
         arrays = [x.reshape(shape) for x, shape in zip(np.split(values, ends), shapes, strict=True)]
-        return Placement(number, Mixture(*arrays) if len(arrays) > 1 else arrays[0], limit, is_even)
+        source = Mixture.from_arrays(arrays) if len(arrays) > 1 else arrays[0]
+        return Placement(number, source, limit, is_even)
 
     def scores(self, seed: int, indices: np.ndarray) -> np.ndarray:
         """Of the samples at these ascending `indices`, before they are cut back to `limit`."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from pyuq.random.placed import FARTHEST, Placement
-from pyuq.reliability import density, tuning
+from pyuq.reliability import density, discrete, surrogate, tuning
 from pyuq.reliability.course import KEPT, Survey
 from pyuq.reliability.density import Component
 from pyuq.reliability.descent import Anchor
@@ -16,17 +16,21 @@ _MOST_TRIED = 1024  # of a density's first samples
 
 def _adopt(survey: Survey, cores: list[Component], chance: float, trial: int) -> None:
     """With no cores, the density is the inputs' own."""
-    course, size = survey.course, survey.space.size
+    course, size, cells = survey.course, survey.space.size, survey.space.cells
     course.numbers += 1
     placement = Placement(course.numbers, density.centred(size))
     if cores and chance < tuning.COMMON:
         limit = min(density.limit_for(chance, size), FARTHEST)
-        placement = Placement(course.numbers, density.guarded(cores, chance), limit)
+        fit = None
+        if cells and course.densities and len((pool := survey.pool())[1]) >= tuning.FEWEST_FAILURES:
+            fit = discrete.fitted(cells, *pool)
+        trial = max(trial, discrete.first_samples(cells) if cells else 0)
+        placement = Placement(course.numbers, discrete.guarded(cells, cores, chance, fit), limit)
     course.densities.append(placement.as_text())
     total = sum(one.share for one in cores)
     course.cores = [
         [float(share / total), centre.tolist(), scale, [[x.tolist(), width] for x, width in axes]]
-        for share, centre, scale, axes in cores
+        for share, centre, scale, axes, _ in cores
     ]
     course.chance, course.trial, course.reviewed = chance, trial, 0
     course.built_on = list(course.anchors)
@@ -69,7 +73,8 @@ def build(survey: Survey) -> bool:
         _adopt(survey, [], chance, tuning.TRIAL)
     elif new and not course.reviewed and not course.approaches:
         chance = max(chance, float(np.exp(density.log_chances(anchors)).sum()))
-        _adopt(survey, density.at_anchors(anchors), chance, tuning.TRIAL)
+        cores = surrogate.improved(survey, density.at_anchors(anchors), chance)
+        _adopt(survey, cores, chance, tuning.TRIAL)
     elif new:
         added = float(np.exp(density.log_chances(new)).sum())
         cores = [one._replace(share=one.share * chance) for one in _cores(survey)]
@@ -127,6 +132,8 @@ def review(survey: Survey, samples: Weighted, needed: float) -> bool:
     # The fit has seen only the failures that were sampled, so the known regions keep a share.
     if anchors := survey.anchors:
         cores += [one._replace(share=0.04 * one.share) for one in density.at_anchors(anchors)]
+    if cells := survey.space.cells:
+        hoped = discrete.hoped(cells, cores, scores, log_weights)
     if is_cut_short or 1.2 * hoped < samples.relative_variance * (1 - samples.count / needed):
         _adopt(survey, cores, chance, _trial(survey))
         return True

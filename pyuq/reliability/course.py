@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import logsumexp, ndtr
 
 from pyuq.models.protocol import Model
-from pyuq.random.placed import Mixture, Placement
-from pyuq.reliability import density, tuning
+from pyuq.random.placed import Cells, Mixture, Placement
+from pyuq.reliability import density, discrete, tuning
 from pyuq.reliability.descent import Anchor
 from pyuq.reliability.event import Ledger
 from pyuq.reliability.weighted import Weighted
@@ -86,6 +86,10 @@ class Space:
         levels = range(self.first, min(self.first + 2, self.last) + 1)
         return min(max(self.model.input_count(k) or 0 for k in levels), tuning.PLACED_INPUTS)
 
+    @cached_property
+    def cells(self) -> Cells | None:
+        return discrete.cells_of(self.model, self.first, self.size)
+
     def columns(self, level: int) -> np.ndarray:
         used = np.concatenate([[], *self.model.input_columns(level).values()]).astype(int)
         return np.unique(used[used < self.size])
@@ -156,7 +160,7 @@ class Survey:
     def _placed(self, points: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each sample's weight, its nearest anchor, and the level on which it must be solved."""
         anchors, count = self.anchors, self.count(points)
-        mixture, key = _mixture(points), repr(self.course.anchors)
+        mixture, key = mixture_of(points), repr(self.course.anchors)
         if self._memory.get(points, [None])[0] != key:
             self._memory[points] = key, np.empty(0), np.empty(0, np.int16), np.empty(0, np.int8)
         parts = [self._memory[points][1:]]
@@ -225,10 +229,19 @@ class Survey:
         chosen = [np.flatnonzero(own < threshold) for own in margins]
         scores = np.vstack(list(map(self.scores, texts, chosen)))
         parts = [
-            math.log(len(own)) - _mixture(points).log_weights(scores)
+            math.log(len(own)) - mixture_of(points).log_weights(scores)
             for points, own in zip(texts, margins, strict=True)
         ]
         return scores, -logsumexp(parts, axis=0)
+
+    def searched(self) -> tuple[np.ndarray, np.ndarray]:
+        """The scores and the margins of the search's solves on the first level."""
+        scores, margins = [], []
+        for points, own in self.ledger.solved(self.space.first).items():
+            if points not in self.course.densities and len(rows := np.flatnonzero(~np.isnan(own))):
+                scores.append(Placement.from_text(points).solved_scores(self.seed, rows))
+                margins.append(own[rows])
+        return np.vstack(scores), np.concatenate(margins)
 
     def chance(self) -> float:
         """The best guess at the probability, or 0 while there is none."""
@@ -289,7 +302,7 @@ class Survey:
         return samples.bias(further, hopeful) + sum(gains)
 
 
-def _mixture(points: str) -> Mixture:
+def mixture_of(points: str) -> Mixture:
     source = Placement.from_text(points).source
     assert isinstance(source, Mixture)
     return source

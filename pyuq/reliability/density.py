@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri
 
-from pyuq.random.placed import FARTHEST, Mixture
+from pyuq.random.placed import FARTHEST, Cells, Mixture
 from pyuq.reliability import tuning
 from pyuq.reliability.descent import Anchor, length, shrunk
 
 _AXES = 3  # of a component
 _MOST_FITTED = 1024  # failures
+HALVES = slice(0, None, 2), slice(1, None, 2)  # of the failures, for a cross-validation
 _LOW = 8  # Up to so many inputs, one sample says enough about where a region lies.
 
 
@@ -25,9 +26,11 @@ class Component(NamedTuple):
     centre: np.ndarray
     scale: float = 1.0
     axes: tuple[tuple[np.ndarray, float], ...] = ()  # each with its width
+    tilts: np.ndarray | None = None  # as in a `Mixture`
 
 
-def mixture(components: Sequence[Component]) -> Mixture:
+def mixture(components: Sequence[Component], cells: Cells | None = None) -> Mixture:
+    """Components that have tilts must come first."""
     count, size = len(components), len(components[0].centre)
     most = max(len(one.axes) for one in components)
     axes, widths = np.zeros((count, most, size)), np.ones((count, most))
@@ -35,7 +38,8 @@ def mixture(components: Sequence[Component]) -> Mixture:
         for index, (axis, width) in enumerate(one.axes):
             axes[k, index], widths[k, index] = axis, width
     shares, centres, scales = (np.array([one[k] for one in components], float) for k in range(3))
-    return Mixture(shares / shares.sum(), centres, scales, axes, widths)
+    tilts = np.array([one.tilts for one in components if one.tilts is not None])
+    return Mixture(shares / shares.sum(), centres, scales, axes, widths, cells, tilts)
 
 
 def centred(size: int, scale: float = 1.0) -> Mixture:
@@ -69,6 +73,11 @@ def at_anchors(anchors: Sequence[Anchor]) -> list[Component]:
 
 def guarded(cores: Sequence[Component], chance: float) -> Mixture:
     """The density for regions that are like these `cores`, and have this probability in all."""
+    return mixture(guards(cores, chance))
+
+
+def guards(cores: Sequence[Component], chance: float) -> list[Component]:
+    """Its components. The last two are the inputs' own law and a wide one."""
     size, total = len(cores[0].centre), sum(one.share for one in cores)
     cores = [one for one in cores if one.share > 1e-4 * total]
     # A small region gets more than its share, since that share is only a guess.
@@ -88,14 +97,14 @@ def guarded(cores: Sequence[Component], chance: float) -> Mixture:
         ]
     spread = max(distance_of(chance * tuning.SOUGHT_SHARE) / tuning.SWEEP_REACH, 1.5)
     origin = np.zeros(size)
-    return mixture([*parts, Component(plain, origin), Component(tuning.WIDE_SHARE, origin, spread)])
+    return [*parts, Component(plain, origin), Component(tuning.WIDE_SHARE, origin, spread)]
 
 
 def _effective(weights: np.ndarray) -> float:
     return float(weights.sum() ** 2 / np.sum(weights**2))
 
 
-def _tempered(log_weights: np.ndarray, least: float) -> np.ndarray:
+def tempered(log_weights: np.ndarray, least: float) -> np.ndarray:
     """The weights to the largest power, up to 1, that leaves so many effective samples."""
     for power in 0.8 ** np.arange(30):
         if _effective(weights := np.exp(power * (log_weights - log_weights.max()))) >= least:
@@ -103,7 +112,7 @@ def _tempered(log_weights: np.ndarray, least: float) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _refitted(core: Component, scores: np.ndarray, weights: np.ndarray) -> Component:
+def refitted(core: Component, scores: np.ndarray, weights: np.ndarray) -> Component:
     """Moves `core` to its weighted samples, as far as they stand out of their noise."""
     if (share := float(weights.sum())) < 1e-6:
         return core._replace(share=share)
@@ -160,7 +169,7 @@ def _iterated(
         parts = mixture(found).log_parts(scores)
         owned = weights[:, None] * np.exp(parts - logsumexp(parts, axis=1, keepdims=True))
         found = [
-            _refitted(one, scores, own) if moves else one._replace(share=own.sum() + one.share / 4)
+            refitted(one, scores, own) if moves else one._replace(share=own.sum() + one.share / 4)
             for one, own in zip(found, owned.T, strict=True)
         ]
         found = [one for one in found if one.share > 2e-3]
@@ -190,7 +199,7 @@ def fitted(
     """
     size, step = scores.shape[1], -(-len(scores) // _MOST_FITTED)
     scores, log_weights = scores[::step], log_weights[::step] + math.log(step)
-    weights = _tempered(log_weights, min(len(scores) / 3, 10 + size / 2))
+    weights = tempered(log_weights, min(len(scores) / 3, 10 + size / 2))
     chance = min(float(np.exp(logsumexp(log_weights))), 0.5)
     spread = math.sqrt(float(np.sum(weights * np.mean(scores**2, axis=1))))
     central, total = Component(0.2, np.zeros(size), spread), sum(one.share for one in cores)
@@ -204,10 +213,14 @@ def fitted(
 
     if len(scores) < 8:
         return fit(0, slice(None)), math.inf
-    halves, found = (slice(0, None, 2), slice(1, None, 2)), np.empty((2 + bool(given), len(scores)))
+    found = np.empty((2 + bool(given), len(scores)))
     for form, own in enumerate(found):
-        for one, other in (halves, halves[::-1]):
+        for one, other in (HALVES, HALVES[::-1]):
             own[other] = guarded(fit(form, one), chance).log_weights(scores[other])
     best = int(np.argmin(np.sum(weights * found, axis=1)))
-    second = logsumexp(log_weights + found[best]) - 2 * logsumexp(log_weights)
-    return fit(best, slice(None)), math.exp(min(second, 700)) - 1
+    return fit(best, slice(None)), relative_variance(log_weights, found[best])
+
+
+def relative_variance(log_weights: np.ndarray, others: np.ndarray) -> float:
+    """Of one sample of a new density, from failures' log(weights) and their `others` under it."""
+    return math.exp(min(logsumexp(log_weights + others) - 2 * logsumexp(log_weights), 700)) - 1

@@ -113,7 +113,7 @@ def _crossing(radii: np.ndarray, margins: np.ndarray, last: int) -> tuple[float,
         )
     if is_straight:
         return low + (high - low) * safe / (safe - failed), True
-    return (low + high) / 2, is_narrow
+    return high, is_narrow  # At a jump, only this end is known to fail.
 
 
 @dataclass

@@ -20,41 +20,58 @@ from pyuq.sampling.tally import Accumulators, Tracked
 _VIEW = "margins"
 
 
+def _thresholds(model: Model, side: str, given: Any) -> dict[str, float]:
+    """By the outputs' names, in the model's order."""
+    names = list(model.layout(0).outputs)
+    if not isinstance(given, Mapping):
+        if len(names) > 1:
+            raise ValueError(
+                f"this model has the outputs {', '.join(names)}, so say which one fails: "
+                f"{side}={{{names[0]!r}: {given!r}}}, or --{side} {names[0]}={given}"
+            )
+        given = {names[0]: given}
+    if not given:
+        raise ValueError(f"{side} must give a threshold for at least one output")
+    for name, value in given.items():
+        if name not in names:
+            raise ValueError(f"{side} names {name!r}, which is no output; {suggest(name, names)}")
+        if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
+            raise ValueError(f"{side} must be a finite number, not {value!r}")
+    return {name: float(given[name]) for name in names if name in given}
+
+
 @dataclass(frozen=True)
 class Event:
-    """Any of these outputs lies strictly on this `side` of its threshold, at any of its points."""
+    """Any of these outputs lies strictly beyond its threshold, at any of its points."""
 
-    side: str  # "above" or "below"
-    thresholds: Mapping[str, float]
+    above: Mapping[str, float]
+    below: Mapping[str, float]
 
     @classmethod
     def checked(cls, model: Model, above: Any, below: Any) -> "Event":
-        if (above is None) == (below is None):
+        if above is None is below:
             raise ValueError("give either above or below: the threshold at which the model fails")
-        side, given = ("above", above) if below is None else ("below", below)
-        names = list(model.layout(0).outputs)
-        if not isinstance(given, Mapping):
-            if len(names) > 1:
+        sides = {"above": above, "below": below}
+        event = cls(*({} if x is None else _thresholds(model, k, x) for k, x in sides.items()))
+        for name, high in event.above.items():
+            if (low := event.below.get(name, -math.inf)) >= high:
                 raise ValueError(
-                    f"this model has the outputs {', '.join(names)}, so say which one fails: "
-                    f"{side}={{{names[0]!r}: {given!r}}}, or --{side} {names[0]}={given}"
+                    f"above={high:g} and below={low:g} leave no safe range, since the model fails "
+                    "if either holds. For failure between two values, make the output the distance "
+                    "from their middle"
                 )
-            given = {names[0]: given}
-        if not given:
-            raise ValueError(f"{side} must give a threshold for at least one output")
-        for name, value in given.items():
-            if name not in names:
-                raise ValueError(
-                    f"{side} names {name!r}, which is no output; {suggest(name, names)}"
-                )
-            if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
-                raise ValueError(f"{side} must be a finite number, not {value!r}")
-        return cls(side, {name: float(given[name]) for name in names if name in given})
+        return event
+
+    @property
+    def limits(self) -> list[tuple[str, str, float]]:
+        """Each output's name, ">" or "<", and its threshold."""
+        sides = {">": self.above, "<": self.below}
+        return [(name, sign, x) for sign, own in sides.items() for name, x in own.items()]
 
     def in_words(self, model: Model) -> str:
         """Such as "stress > 250 MPa anywhere"."""
-        parts, sign = [], ">" if self.side == "above" else "<"
-        for name, threshold in self.thresholds.items():
+        parts = []
+        for name, sign, threshold in self.limits:
             layout = model.layout(0).outputs[name]
             name = model.parameters().get("output", "output") if name == "value" else name
             words = [name, sign, f"{threshold:.12g}", layout.unit, "anywhere" * bool(layout.shape)]
@@ -78,14 +95,14 @@ class _Margins(Wrapper):
         self._model, self._event = model, event
 
     def layout(self, level: int) -> Layout:
-        return Layout.vector(list(self._event.thresholds))
+        above, below = self._event.above, self._event.below
+        return Layout.vector([*above, *(f"{name} (below)" if above else name for name in below)])
 
     def select(self, level: int, outputs: np.ndarray) -> np.ndarray:
-        layout, sign = self._model.layout(level), 1 if self._event.side == "above" else -1
-        margins = [
-            (sign * (threshold - layout.part(name, outputs))).reshape(len(outputs), -1).min(axis=1)
-            for name, threshold in self._event.thresholds.items()
-        ]
+        layout, margins = self._model.layout(level), []
+        for name, sign, threshold in self._event.limits:
+            gaps = (threshold - layout.part(name, outputs)).reshape(len(outputs), -1)
+            margins.append((gaps if sign == ">" else -gaps).min(axis=1))
         return np.column_stack(margins)
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
@@ -118,6 +135,14 @@ class Ledger:
             least, kept = (values / self.scales).min(axis=1), indices < count
             margins[indices[kept]] = np.where(np.isnan(least), -np.inf, least)[kept]
         return margins
+
+    def solved(self, level: int) -> dict[str, np.ndarray]:
+        """Each placement's margins on this level, in an order that no restart changes."""
+        return {
+            points: self.margins(points, level, max(x.max(initial=0) for x, _ in own) + 1)
+            for (points, k), own in sorted(self._found.items(), key=lambda pair: pair[0])
+            if k == level
+        }
 
     def finest(self, points: str) -> int:
         return max((level for own, level in self._found if own == points), default=0)

@@ -12,7 +12,7 @@ from pyuq.random.chosen import Chosen
 from pyuq.random.draws import Draws
 from pyuq.random.placed import FARTHEST, Placement, ranks
 from pyuq.reliability import density, tuning
-from pyuq.reliability.course import KEPT, Survey, regions_of
+from pyuq.reliability.course import KEPT, Survey, mixture_of, regions_of
 from pyuq.reliability.descent import length, shrunk
 from pyuq.reliability.event import Event
 from pyuq.reliability.weighted import Weighted
@@ -38,17 +38,17 @@ def probability_of(
             **record, **numbers, warnings=(), details=details, _facts=facts, _table=table
         )
 
-    samples = survey.weighted(points)
+    samples, mixture = survey.weighted(points), mixture_of(points)
     top = space.first + int(samples.depths.max())
     error, bias = samples.standard_error(), survey.bias(samples)
     if space.model.finest_level == space.first == 0:
         bias = 0.0
     if not samples.value:
         # An event that n samples missed has a probability under 3 × (the largest weight) / n.
-        mixture: Any = Placement.from_text(points).source
         share = 1.0 if len(mixture.shares) == 1 else mixture.shares[-2] / mixture.shares.sum()
         error, bias = UNSEEN / samples.count / share, 0.0
     details |= {"samples": samples.count, "failures": int(samples.failed.sum())}
+    details |= {"design_points": len(course.anchors), "plain": len(mixture.shares) == 1}
     if counts_crashes:
         crashed = float(samples.terms[np.isinf(samples.filled[-1])].sum())
         details["crash_share"] = crashed / (float(samples.terms.sum()) or 1.0)
@@ -62,7 +62,7 @@ def probability_of(
         value=min(samples.value, 1.0),
         standard_error=error,
         bias=bias,
-        warnings=(*_doubts(survey, samples, error), *space.model.caveats(top)),
+        warnings=(*_doubts(survey, samples, error, bias), *space.model.caveats(top)),
         details=details,
         _facts=facts,
         _table=_table(survey, samples),
@@ -96,17 +96,32 @@ def _sweeps(survey: Survey) -> list[list[int]]:
     return [list(pair) for pair in sorted(counts.items())]
 
 
-def _doubts(survey: Survey, samples: Weighted, error: float) -> Iterator[str]:
+def _doubts(survey: Survey, samples: Weighted, error: float, bias: float) -> Iterator[str]:
     course, space = survey.course, survey.space
+    count = space.model.input_count(course.top) or 0
+    if has_unplaced := count > space.size == tuning.PLACED_INPUTS:
+        yield (
+            f"only the first {space.size:,} of {count:,} random inputs were searched, so a failure "
+            "that the others cause by themselves may be missing"
+        )
     if not samples.value:
         bound = f"the probability is known only to be under {min(error * 3 / UNSEEN, 1):.2g}"
-        yield f"{bound}, at 95% confidence" + (
-            ". The search met failures, but no sample of the estimate did"
-            if survey.ledger.has_failure()
-            else ". No solve failed, even far into the inputs' tails, so it may be much smaller"
-            * (course.is_exhausted and not course.gaps)
+        yield (
+            f"{bound}, at 95% confidence"
+            + (
+                ". The search met failures, but no sample of the estimate did"
+                if survey.ledger.has_failure()
+                else ". No solve failed, even far into the inputs' tails, so it may be much smaller"
+                * (course.is_exhausted and not (course.gaps or has_unplaced))
+            )
+            + ". For a tighter bound, give rmse or budget"
         )
         return
+    if bias > samples.value / 2:
+        yield (
+            "the grid's error is comparable to the probability, which may be wrong by a larger "
+            "factor than its interval says: it needs finer levels"
+        )
     if samples.effective_samples < tuning.TRUSTED_SAMPLES / 4 and samples.value < 0.5:
         yield "a few samples carry most of the weight, so the stated error may be too small"
     if course.lost > samples.value / 10:
@@ -121,11 +136,6 @@ def _doubts(survey: Survey, samples: Weighted, error: float) -> Iterator[str]:
         )
     if len(course.anchors) >= tuning.MOST_ANCHORS:
         yield f"the search stopped at {tuning.MOST_ANCHORS} design points, and there may be more"
-    if (count := space.model.input_count(course.top) or 0) > space.size == tuning.PLACED_INPUTS:
-        yield (
-            f"only the first {space.size:,} of {count:,} random inputs were searched, so a failure "
-            "that the others cause by themselves may be missing"
-        )
     if density.distance_of(samples.value) > FARTHEST - 0.9:
         yield (
             "the probability is so small that the inputs' ranks lose their precision, since those "
@@ -158,7 +168,11 @@ def _where(survey: Survey, points: str, samples: Weighted, top: int) -> dict[str
             continue
         point = scores[own[np.argmin(radii[own])]] * (survey.safe_level <= top)
         if anchors:
-            point = anchors[head].point if anchors[head].distance < length(point) + 0.05 else point
+            is_better = anchors[head].distance < length(point) + 0.05
+            if cells := survey.space.cells:  # On the very edge, a discrete input may fall short.
+                values = cells.located(anchors[head].point[None])
+                is_better &= bool((cells.located(scores) == values).all(axis=1).any())
+            point = anchors[head].point if is_better else point
             squares += shares[head] * np.square(anchors[head].direction)
             explained += ndtr(-anchors[head].distance)
         found.append((float(shares[head]), point))
@@ -175,10 +189,11 @@ def _where(survey: Survey, points: str, samples: Weighted, top: int) -> dict[str
     }
 
     names, values = _named(survey, top, np.array([point for _, point in found]))
-    regions = [
-        {"share": share, "distance": length(point), "point": row}
-        for (share, point), row in zip(found, values.tolist(), strict=True)
-    ]
+    merged: dict[tuple[float, ...], dict[str, Any]] = {}  # Discrete inputs may give a point twice.
+    for (share, point), row in zip(found, values.tolist(), strict=True):
+        region = {"share": 0.0, "distance": length(point), "point": row}
+        merged.setdefault(tuple(row), region)["share"] += share
+    regions = sorted(merged.values(), key=lambda region: -region["share"])
     facts = {"regions": regions, "names": names, "importance": drives}
     return facts | _shown(survey, points, samples, top, drives, values[0])
 

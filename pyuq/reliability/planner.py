@@ -66,11 +66,9 @@ class ProbabilityPlanner(Planner):
 
     @property
     def settings(self) -> dict[str, Any]:
-        event = {self.event.side: dict(self.event.thresholds)}
+        event = {side: dict(own) or None for side, own in vars(self.event).items()}
         own = {"min_level": self.space.first, "pilot": self.base}
-        return (
-            {"above": None, "below": None} | event | own | {"crash_is_failure": self.counts_crashes}
-        )
+        return event | own | {"crash_is_failure": self.counts_crashes}
 
     def _first_course(self, work: Callable[[int], float]) -> Course:
         """A limit may allow fewer points and levels than a run would like. `work` is a solve's."""
@@ -208,8 +206,9 @@ class _Position(Position):
                 return order
         limit, estimating = self._stop.limit, set(course.densities)
         tallies = survey.sampler.tallies
+        works = {level: survey.work(level) for level in {stream.level for stream in tallies}}
         spent = sum(
-            x.count * survey.work(s.level) for s, x in tallies.items() if s.points not in estimating
+            x.count * works[s.level] for s, x in tallies.items() if s.points not in estimating
         )
         allowed = self._allowed = min(tuning.SEARCH_SHARE * limit - spent, room / 1.5)
         search = Search(survey, planner.memory, planner.base, allowed, planner.is_offline)
@@ -342,7 +341,10 @@ class _Position(Position):
         """The levels that may be added. None may once the bias has plainly stopped falling."""
         samples, left = self.samples, self._space.last - self._course.top
         if not samples.is_converging:
-            self._obstacle = "the differences between levels are not falling near the threshold"
+            self._obstacle = (
+                "the differences between levels are not falling near the threshold. If only the "
+                "coarse levels are to blame, raise min_level"
+            )
             return 0
         is_known = samples.value > 0 and not math.isnan(samples.bias())
         return min(left, shared.LEVELS_AT_ONCE) * is_known

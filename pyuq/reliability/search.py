@@ -227,6 +227,9 @@ class Search:
         for points, level, indices, slack in self._sources():
             if not len(indices) or course.fruitless.get(str(level), 0) >= self._patience(level):
                 continue
+            corners = sum(one.is_rough and one.born == level for one in survey.anchors)
+            if self.space.cells and corners >= tuning.MOST_CORNERS:
+                continue
             placement = Placement.from_text(points)
             scores = placement.solved_scores(survey.seed, indices)
             known = survey.anchors + [one for one in planes if one.level == level]

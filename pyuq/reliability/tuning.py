@@ -62,6 +62,26 @@ GOOD_VARIANCE = 4
 # The run gives up if that is above this after so many samples.
 HOPELESS_VARIANCE, HOPELESS_SAMPLES = 1000, 2**15
 
+# The surrogate
+
+# A polynomial fits if 90% of its errors on unseen solves are under this share of a typical margin.
+SURROGATE_ERROR = 0.02
+# The share that the design points' own components keep beside those fitted to it
+KEPT_CORES = 0.25
+# Its samples for each fit of a density
+SURROGATE_SAMPLES = 2048
+
+# Discrete inputs
+
+# An input with no more values than this is drawn by its values.
+MOST_VALUES = 64
+# Shares of the components that try every value, and of the one that is fitted to the failures
+VALUES_SHARE, FITTED_VALUES_SHARE = 0.2, 0.5
+# If a value's scores span less than this, a density has so many first samples for each value.
+SLIVER, SAMPLES_PER_VALUE = 0.15, 40
+# With discrete inputs a level may have countless corners, so its descents end after so many.
+MOST_CORNERS = 8
+
 # The error
 
 # A run aims at this share of its tolerance, since it tends to stop when its estimate is too high.
@@ -79,8 +99,10 @@ TRUSTED_PAIRS = 16
 # A region with less than this share of the probability has too few samples to show its own bias.
 # Its design point is followed to every level for as long as its probability could still double.
 MINOR_SHARE = 0.25
-# A difference between levels is a jump if it is so many times the median one.
+# A difference between levels is a jump if it is so many times their upper quartile.
 JUMP = 12
+# If this share of a region's failures are crashes, all its samples go to every level.
+CRASH_SHARE = 0.02
 # A sample with this share of a typical failure's weight cannot matter.
 NEGLIGIBLE_WEIGHT = 1e-3
 # The most samples of one density, since each one's margins are kept

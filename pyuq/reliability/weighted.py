@@ -123,9 +123,8 @@ class Weighted:
                 least = self._predicted_spread(own) * (len(changes) < tuning.TRUSTED_PAIRS)
                 spread = max(float(changes.std(ddof=1)), least)
                 reach = max(factor * changes.std(ddof=1), 1.25 * sizes.max(), 4 * least)
-                jumps = (
-                    sizes.max() > tuning.JUMP * np.median(sizes) and sizes.max() * steepness > 0.5
-                )
+                jumps = sizes.max() > tuning.JUMP * np.quantile(sizes, 0.75, method="lower")
+                jumps &= sizes.max() * steepness > 0.5
                 # Jumps become rarer on finer levels, and not smaller.
                 reach = max(reach, own[-1].reach) if own and own[-1].has_jumps else reach
                 own.append(Change(centre, float(reach), bool(jumps), spread, least))
@@ -157,18 +156,29 @@ class Weighted:
         is_shared = self._shared[self.depths, np.arange(self.count)]
         return is_shared | np.isinf(self._own) | (self.depths < self.floors)
 
+    def _is_cliff(self, members: np.ndarray, margins: np.ndarray) -> bool:
+        """Whether a group fails by a crash or a jump, of which safe samples give no sign."""
+        failed = members & (margins < 0) & self._matters
+        crashed = self.weights[failed & np.isinf(margins)].sum()
+        if crashed > tuning.CRASH_SHARE * self.weights[members & (self._own < 0)].sum():
+            return True
+        # Without a jump, about one failure in six is under a quarter as deep as the median.
+        depths = -margins[failed & np.isfinite(margins)]
+        return len(depths) >= 16 and bool(np.mean(depths < np.median(depths) / 4) < 0.02)
+
     @cached_property
     def _shared(self) -> np.ndarray:
         """Whether each margin lies on a plateau, or in a region whose edge is a jump."""
         shared = np.zeros(self.margins.shape, bool)
+        for members in self._members:
+            # A coarser level may have too few of the region's failures to show the jump.
+            rows = [k for k, x in enumerate(self.margins) if self._is_cliff(members, x)]
+            shared[: max(rows, default=-1) + 1] |= members
+        shared &= ~np.isnan(self.margins)
+        shared[-1] = False
         for row, margins in enumerate(self.margins[:-1]):
             values, counts = np.unique(margins[np.isfinite(margins)], return_counts=True)
-            shared[row] = np.isin(margins, values[counts > max(2, counts.sum() / 25)])
-            for members in self._members:
-                # Without a jump, about one failure in six is under a quarter as deep as the median.
-                depths = -margins[members & (margins < 0) & np.isfinite(margins) & self._matters]
-                if len(depths) >= 16 and np.mean(depths < np.median(depths) / 4) < 0.02:
-                    shared[row] |= members & ~np.isnan(margins)
+            shared[row] |= np.isin(margins, values[counts > max(2, counts.sum() / 25)])
             if row and shared[row - 1].any():  # A few samples on a finer level cannot show either.
                 shared[row] |= shared[row - 1] & (np.sum(~np.isnan(margins)) < 64)
         return shared
@@ -315,15 +325,29 @@ class Weighted:
 
     def _correction(self, group: int, row: int) -> tuple[float, float]:
         """What a group's probability gains from the row before to this one, and its error."""
+        if not self._needs_flips(group, row):
+            return self._by_moves(group, row)
+        members, before, after = self._members[group], self.filled[row - 1], self.filled[row]
+        flips = (self.weights * ((after < 0).astype(float) - (before < 0)))[members]
+        # One more might have crossed, and those at the edge are the heaviest failures.
+        own = self.terms[members]
+        error = math.sqrt(np.sum(flips**2) + (np.sum(own**2) / own.sum()) ** 2)
+        found = float(flips.sum()) / self.count, error / self.count
+        telling = self._pairs(row) & members & self.failed & ~self._shared[row - 1]
+        if telling.sum() < tuning.TRUSTED_PAIRS:
+            return found
+        # So few may cross, by chance, that the margins' moves show more than they do.
+        mean, error = self._by_moves(group, row)
+        if not abs(found[0]) < abs(mean) < abs(found[0]) + 3 * found[1]:
+            return found
+        return mean, error if abs(mean) > found[1] else found[1]
+
+    def _by_moves(self, group: int, row: int) -> tuple[float, float]:
+        """The same from how far the failures' margins move, which all of them show."""
         members, before, after = self._members[group], self.filled[row - 1], self.filled[row]
         telling = self._pairs(row) & members & self.failed
-        flips = (self.weights * ((after < 0).astype(float) - (before < 0)))[members]
         steepness = self._steepness(members, self.filled[-1])
         chance = self.terms[members].sum() / self.count
-        if self._needs_flips(group, row):
-            error = math.sqrt(np.sum(flips**2) + self._typical**2 / 2)
-            return float(flips.sum()) / self.count, error / self.count
-        # Few samples cross the threshold, but all show how far the margins move.
         moves = steepness * (after[telling] - before[telling])
         weights = np.minimum(self.weights[telling], 3 * self._typical)
         weights /= weights.sum()

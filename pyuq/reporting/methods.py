@@ -136,15 +136,19 @@ def _probability(run: Run) -> Iterator[str]:
     details, (row,) = run.details, run.rows
     sweeps = listed(f"{count:,} on level {level}" for level, count in details["sweeps"])
     yield (
-        f"It estimated the probability that {run.chance.event} by importance sampling. Failure "
-        f"regions were sought at widely spread points, {sweeps}, and each was followed to its most "
-        f"likely point ({_cited('Hasofer and Lind')})."
+        f"It estimated the probability that {run.chance.event}. Failure regions were sought at "
+        f"widely spread points, {sweeps}."
     )
-    yield (
-        f"The estimate is the weighted mean of {details['samples']:,} fresh, independent samples, "
-        f"of which {details['failures']:,} failed. Their density, in the inputs' normal scores, "
-        "was fixed before they were drawn."
-    )
+    if details.get("design_points"):
+        yield f"Each was followed to its most likely point ({_cited('Hasofer and Lind')})."
+    samples = f"{details['samples']:,} fresh, independent samples"
+    if details.get("plain"):
+        yield f"Of {samples} from the inputs' own laws, {details['failures']:,} failed."
+    else:
+        yield (
+            f"The estimate is the weighted mean of {samples}, of which {details['failures']:,} "
+            "failed. Their density was fixed before they were drawn (importance sampling)."
+        )
     if len(run.solves) > 1:
         yield (
             "A sample was solved on a finer level only while the measured differences between "

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from statistics import NormalDist
 from typing import Any
 
 from pyuq.reporting.blocks import Picture, as_amount, as_count, as_number, as_share, judgement
@@ -29,7 +30,11 @@ def main_table(run: Run) -> Grid:
     shown = to_error(value, row.total_error) if value else "none seen"
     errors = (row.standard_error, row.bias, rmse)
     cells = [chance.event, Number(value, shown), *(as_number(x, 3) for x in chance.interval)]
-    cells += [as_number(chance.reliability_index, 3), *map(as_number, errors), *judgement(row)]
+    index = as_number(chance.reliability_index, 3)
+    if value == 0:
+        index = Number(math.inf, f"above {-NormalDist().inv_cdf(min(chance.interval[1], 0.5)):.2f}")
+    asked = row._replace(tolerance=row.tolerance or math.nan)  # A share of 0 says nothing.
+    cells += [index, *map(as_number, errors), *judgement(asked)]
     columns = ["Event", "Probability", "95% low", "95% high", "Reliability index"]
     columns += ["Sampling error", "Bias", "RMSE", "Tolerance", "Converged"]
     names = ["event", "probability", "low", "high", "reliability_index", "standard_error", "bias"]

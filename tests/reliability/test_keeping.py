@@ -72,6 +72,15 @@ def test_a_store_makes_no_solve_twice(plain, tmp_path, monkeypatch):
         pyuq.analyze(store)
 
 
+def test_analyze_leaves_out_the_placed_samples_of_a_shared_store(tmp_path):
+    ask = {"rmse": 0.1, "seed": 1, "threads": 1, "store": tmp_path / "solves.db"}
+    pyuq.estimate(MODEL, **ask)
+    before = pyuq.analyze(ask["store"], target="mean")
+    pyuq.probability(MODEL, **ASK, store=ask["store"])
+    after = pyuq.analyze(ask["store"], target="mean")
+    assert (after.value, after.standard_error) == (before.value, before.standard_error)
+
+
 @pytest.mark.parametrize("calls", [9, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 30))])
 def test_an_interrupted_run_goes_on_to_the_same_bits(plain, tmp_path, monkeypatch, calls):
     left, path = iter(range(calls)), tmp_path / "run.nc"

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +10,9 @@ from scipy import stats
 from scipy.special import ndtr
 
 import pyuq
-from pyuq.inputs import BrownianPath, Constant, Data, GaussianCopula
-from pyuq.random.placed import Mixture, Placement
+from pyuq.inputs import BrownianPath, Constant, Data, GaussianCopula, GaussianField
+from pyuq.random.placed import Cells, Mixture, Placement
+from pyuq.reliability import surrogate
 from pyuq.studies.calibration.failures import fitted, with_levels
 
 NORMAL = stats.norm()
@@ -47,6 +49,20 @@ def test_a_mixtures_weights_undo_its_draws():
     assert np.array_equal(placement.scores(1, picks), scores[picks])
 
 
+def test_a_tilted_component_draws_each_value_as_often_as_it_says():
+    cells, tilts = Cells(np.array([1]), np.array([[0.25, 0.28125, 6]])), [[[0.1, 0.5, 0.2, 0.2]]]
+    centres, none = np.array([[1.0, 0], [0, 0]]), np.empty((2, 0))
+    given = Mixture(np.ones(2) / 2, centres, np.array([1.5, 1]), np.empty((2, 0, 2)), none)
+    given = replace(given, cells=cells, tilts=np.array(tilts))
+    placement = Placement.from_text(Placement(3, given).as_text())
+    scores = placement.scores(1, np.arange(100_000))
+    weights, located = np.exp(placement.source.log_weights(scores)), cells.located(scores)[:, 0]
+    chances = -np.diff(NORMAL.sf([-np.inf, 0.25, 0.28125, 6, np.inf]))
+    assert np.bincount(located) / 1e5 == pytest.approx((chances + tilts[0][0]) / 2, abs=0.006)
+    assert np.bincount(located, weights) / 1e5 == pytest.approx(chances, rel=0.04)
+    assert weights @ scores**2 / 1e5 == pytest.approx([1, 1], abs=0.03)
+
+
 @pytest.mark.parametrize(
     "name",
     [
@@ -57,6 +73,7 @@ def test_a_mixtures_weights_undo_its_draws():
         "50 inputs, steep second region",
         "yes or no",
         "discrete",
+        "weak batch",
         "common",
         "levels, 1e-6",
         "absent on level 0",
@@ -102,6 +119,57 @@ def test_a_plane_that_is_fitted_across_a_kink_hides_no_region():
     assert is_near(run(case.model(), seed=1800), case.probability)
 
 
+def test_every_design_point_of_a_system_of_parts_fails():
+    case = CASES["two of six"]
+    result = run(case.model(), seed=5)
+    assert is_near(result, case.probability)
+    assert (result.design_points.sum(axis=1) >= 2).all()
+    assert not result.design_points.duplicated().any()
+
+
+@pytest.mark.long
+def test_a_region_that_coarse_grids_underestimate_is_followed_to_its_limit():
+    result = run(CASES["notch"].model())
+    assert is_near(result, CASES["notch"].probability)
+    with pytest.warns(pyuq.StatisticsWarning) as doubts:
+        assert not run(CASES["notch"].model(), max_level=2).converged
+    assert "wrong by a larger factor" in str(doubts[-1].message)
+
+
+def test_a_polynomial_saves_solves_where_it_fits_and_is_left_out_at_a_kink(monkeypatch):
+    kept, improved = [], surrogate.improved
+
+    def watched(survey, cores, chance):
+        kept.append((found := improved(survey, cores, chance)) is cores)
+        return found
+
+    monkeypatch.setattr(surrogate, "improved", watched)
+    run(CASES["RP25"].model())
+    results = [run(CASES["bounded"].model(), seed=seed) for seed in range(3)]
+    assert kept == [True, False, False, False]
+    assert all(is_near(one, CASES["bounded"].probability) for one in results)
+    monkeypatch.setattr(surrogate, "improved", lambda survey, cores, chance: cores)
+    without = [run(CASES["bounded"].model(), seed=seed) for seed in range(3)]
+    assert sum(one.work for one in results) < sum(one.work for one in without)
+
+
+def test_design_points_are_found_although_the_median_fails_on_level_0():
+    def solve(level, x):
+        return np.minimum(3.8 - x[:, 0], 50 * (3.7 + x[:, 1])) - 5 * (level == 0) - 0.1 / 4**level
+
+    result = run(pyuq.FunctionModel(solve, inputs=[NORMAL] * 2, work=lambda k: 4**k))
+    assert is_near(result, ndtr([-3.8, -3.7]).sum())
+    assert result.regions["distance"].tolist() == pytest.approx([3.7, 3.8], abs=0.1)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [14, 20])
+def test_a_level_on_which_no_sample_crosses_does_not_hide_a_slow_bias(seed):
+    inputs = {"w": BrownianPath(8)}
+    model = pyuq.FunctionModel(lambda _, x: x["w"].max(axis=1), inputs=inputs, work=lambda k: 2**k)
+    assert is_near(run(model, above=3.5, seed=seed), 2 * ndtr(-3.5))
+
+
 def test_few_samples_go_to_the_fine_levels():
     levels = run(CASES["levels, 1e-4"].model()).levels
     assert levels["solves"].iloc[-1] < levels["solves"][0] / 10
@@ -110,9 +178,10 @@ def test_few_samples_go_to_the_fine_levels():
 
 def test_a_bias_that_the_finest_level_leaves_is_stated_and_warned_of():
     case = with_levels(3.719)
-    with pytest.warns(pyuq.StatisticsWarning, match="bias on level 1"):
+    with pytest.warns(pyuq.StatisticsWarning, match="bias on level 1|larger factor"):
         result = run(case.model(), max_level=1)
     assert not result.converged
+    assert "bias on level 1" in result.warnings[0]
     assert result.bias > result.value - case.probability > 0
     with pytest.warns(pyuq.StatisticsWarning, match="bias is unknown"):
         assert math.isnan(run(case.model(), max_level=0).bias)
@@ -122,8 +191,10 @@ def test_levels_that_do_not_converge_end_the_run():
     model = pyuq.FunctionModel(
         lambda level, x: 3.5 + 0.2 * (-1) ** level - x[:, 0], inputs=[NORMAL], work=lambda k: 2**k
     )
-    with pytest.warns(pyuq.StatisticsWarning, match="not falling"):
-        assert len(run(model).levels) < 9
+    with pytest.warns(pyuq.StatisticsWarning, match="not falling|larger factor"):
+        result = run(model)
+    assert len(result.levels) < 9
+    assert "not falling" in result.warnings[0]
 
 
 def test_dependent_inputs_data_and_paths():
@@ -139,6 +210,19 @@ def test_dependent_inputs_data_and_paths():
 
     model = pyuq.FunctionModel(area, inputs={"w": BrownianPath(2)}, work=lambda k: 2**k)
     assert is_near(run(model, above=2.2), ndtr(-2.2 * math.sqrt(3)))
+
+
+def test_a_field():
+    inputs = {"k": GaussianField(lambda k: (np.arange(4 * 2**k) + 0.5) / (4 * 2**k), length=0.5)}
+    model = pyuq.FunctionModel(lambda _, x: x["k"].mean(axis=1), inputs=inputs, work=lambda k: 2**k)
+    deviation = math.sqrt((1 + math.exp(-2)) / 2)  # of the mean over twice the correlation length
+    assert is_near(run(model, above=4 * deviation), ndtr(-4))
+
+
+def test_above_and_below_together():
+    result = run(exact(lambda x: x[:, 0]), above=4, below=-3.8)
+    assert is_near(result, ndtr([-4, -3.8]).sum())
+    assert "P(output > 4 or output < -3.8)" in str(result)
 
 
 def test_named_outputs_and_series():
@@ -173,7 +257,10 @@ def test_with_no_failure_it_gives_an_upper_bound(f, tmp_path):
     assert (result.value, result.converged, result.regions.empty) == (0, False, True)
     assert result.interval() == (0, pytest.approx(-math.log(0.05) / result.details["samples"]))
     assert "since no sample failed" in str(result)
-    result.report(tmp_path / "none.csv")
+    result.report(tmp_path / "none.html")
+    page = (tmp_path / "none.html").read_text()
+    assert "above 2.76" in page
+    assert "importance sampling" not in page
     with pytest.warns(pyuq.StatisticsWarning, match="under 0.0002"):
         assert run(exact(f), rmse=1e-4).converged
 
@@ -231,6 +318,14 @@ def test_a_crash_on_a_coarse_level_alone_is_no_failure():
     assert is_near(run(model, crash_is_failure=True), ndtr(-3.5))
 
 
+def test_crashes_that_finer_levels_bring_nearer_are_counted():
+    def solve(level, x):
+        return np.where(x[:, 1] > 4 + 1 / 4**level, np.nan, 4.5 - x[:, 0] - 0.1 / 4**level)
+
+    model = pyuq.FunctionModel(solve, inputs=[NORMAL] * 2, work=lambda k: 4**k, weak_order=2)
+    assert is_near(run(model, crash_is_failure=True), ndtr([-4, -4.5]).sum())
+
+
 def test_no_input_goes_further_into_its_tail_than_matters():
     model = exact(lambda x: 3 - x[:, 0] + 0 * np.sqrt(x[:, 1]), [NORMAL, stats.norm(1, 0.16)])
     assert is_near(run(model), ndtr(-3))
@@ -240,7 +335,8 @@ def test_no_input_goes_further_into_its_tail_than_matters():
     ("given", "message"),
     [
         ({"rtol": 0.1}, "either above or below"),
-        ({"above": 1, "below": 0, "rtol": 0.1}, "either above or below"),
+        ({"above": 1, "below": 2, "rtol": 0.1}, "no safe range"),
+        ({"above": 1, "rtol": 10}, "10% is rtol=0.1"),
         ({"above": math.nan, "rtol": 0.1}, "above must be a finite number"),
         ({"above": {"b": 1}, "rtol": 0.1}, "no output"),
         ({"above": 1}, "either rtol"),

@@ -87,6 +87,11 @@ def _shock(level: int, x: np.ndarray) -> np.ndarray:
     return 2 + 0.3 * x[:, 1] - 20 * (x[:, 0] > 3.5 - 0.3 * 2.0**-level)
 
 
+def _notch(level: int, x: np.ndarray) -> np.ndarray:
+    """Coarse grids see little of the second mode, as with the stress at a notch."""
+    return 4.5 - np.maximum(x[:, 0] + 0.02 / 4**level, (x[:, 1] + 0.5) * (1 - 0.9 / 2**level))
+
+
 def fitted() -> dict[str, Case]:
     """The cases that the rules of `probability` were developed on."""
     rp8 = [lognormal(120, 12)] * 4 + [lognormal(50, 10), lognormal(40, 8)]
@@ -167,6 +172,17 @@ def fitted() -> dict[str, Case]:
             3,
             ndtr(-3) * (ndtr(1.1) - ndtr(0.9)),
         ),
+        "two of six": _exact(
+            lambda x: 1.5 - x.sum(axis=0), [stats.bernoulli(1e-3)] * 6, stats.binom(6, 1e-3).sf(1)
+        ),
+        "weak batch": _exact(
+            lambda x: 5 - x[0] - 2 * (x[1] == 1),
+            [_NORMAL, stats.rv_discrete(values=([0, 1, 2], [0.6, 0.01, 0.39]))],
+            0.99 * ndtr(-5) + 0.01 * ndtr(-3),
+        ),
+        "20 exponential inputs": _exact(
+            lambda x: stats.gamma.isf(1e-7, 20) - x.sum(axis=0), [stats.expon()] * 20, 1e-7
+        ),
         "1e-11": _exact(lambda x: 6.7 - _mean(x), 3, ndtr(-6.7)),
         "common": _exact(lambda x: 0.5 - _mean(x), 5, ndtr(-0.5)),
         "levels, 1e-4": with_levels(3.719),
@@ -174,6 +190,7 @@ def fitted() -> dict[str, Case]:
         "levels, order not declared": with_levels(3.719, 1.5, None),
         "absent on level 0": _absent(1, 3),
         "absent on levels 0 and 1": _absent(2, 10),
+        "notch": Case(_notch, [_NORMAL] * 2, _either(4.5, 4), 12, 1),
         "moving jump": Case(_shock, [_NORMAL] * 2, float(ndtr(-3.5)), 8, 1),
     }
 
@@ -218,6 +235,53 @@ def _rp57(x: np.ndarray) -> np.ndarray:
     return np.minimum(both, (x[0] + 3) ** 2 + (x[1] + 3) ** 2 - 4)
 
 
+def _rp60(x: np.ndarray) -> np.ndarray:
+    halves = x[1:4].min(axis=0) - x[4] / 2
+    wholes = np.maximum(x[3], np.minimum(x[1], x[2])) - x[4]
+    return np.minimum(x[0] - x[4], np.maximum(halves, wholes))
+
+
+def _rp91(x: np.ndarray) -> np.ndarray:
+    a, b, c, d, e = x
+    first = 0.847 + 0.96 * b + 0.986 * c - 0.216 * d + 0.077 * b**2 + 0.11 * c**2 + d**2 / 54
+    first -= b * c + 0.106 * b * d + 0.11 * c * d
+    stress = np.maximum(np.sqrt(c**2 + d**2 - c * d + 3 * e**2), abs(d))
+    return np.minimum(first, 84_000 * a / stress - 1)
+
+
+def _rp77() -> Case:
+    def chance(t: float) -> float:
+        return float(ndtr((t - 10) / math.sqrt(1.25) if t <= 5 else -t))
+
+    pieces = ((-4, 5), (5, 12))
+    exact = sum(
+        integrate.quad(lambda t: _NORMAL.pdf(t - 4) * chance(t), *x, epsabs=0)[0] for x in pieces
+    )
+    laws = [stats.norm(10, 0.5), _NORMAL, stats.norm(4, 1)]
+    return _exact(lambda x: np.where(x[2] <= 5, x[0] - x[1] - x[2], x[2] - x[1]), laws, exact)
+
+
+def _weld(level: int, x: np.ndarray) -> np.ndarray:
+    """The second mode's stress converges from below, and is 15% of its limit on level 0."""
+    z = x.T
+    peak = (6 + _mean(z[2:])) * (1 - 0.85 / 3**level)
+    return np.minimum(4 - _mean(z[:2]) - 0.1 / 4**level, 9.9 - peak)
+
+
+def _grades() -> Case:
+    """The third of five grades is weak, and so is a part that lacks either of two bolts."""
+    shares, losses = [0.3, 0.3, 0.004, 0.2, 0.196], np.array([0, 0.2, 1.8, 0.1, 0])
+    laws = [_NORMAL, stats.rv_discrete(values=(range(5), shares)), *[stats.bernoulli(2e-3)] * 2]
+    exact = sum(
+        share * stats.binom(2, 2e-3).pmf(k) * ndtr(loss + 1.5 * k - 4.6)
+        for share, loss in zip(shares, losses, strict=True)
+        for k in range(3)
+    )
+    return _exact(
+        lambda x: 4.6 - x[0] - losses[x[1].astype(int)] - 1.5 * (x[2] + x[3]), laws, exact
+    )
+
+
 def _rp110(x: np.ndarray) -> np.ndarray:
     first = np.where(x[0] <= 3.5, 0.85 - 0.1 * x[0], 4 - x[0])
     return np.minimum(first, np.where(x[1] <= 2, 2.3 - x[1], 0.5 - 0.1 * x[1]))
@@ -231,7 +295,7 @@ def _late_mode(level: int, x: np.ndarray) -> np.ndarray:
 
 
 def held_out() -> dict[str, Case]:
-    """These were first run after the rules had been fixed.
+    """No rule was chosen for these.
 
     Whoever changes a rule because of one of them must move it to `fitted`.
     """
@@ -244,6 +308,8 @@ def held_out() -> dict[str, Case]:
     rp14 += [norm(400, 0.1), norm(250_000, 35_000)]
     rp28 = [norm(78064, 11710), norm(0.0104, 0.00156)]
     rp38 = [norm(mean, mean / 10) for mean in (350, 50.8, 3.81, 173, 9.38, 33.1, 0.036)]
+    rp60 = [*(lognormal(x, x / 10) for x in (2200, 2100, 2300, 2000)), lognormal(1200, 480)]
+    rp91 = [norm(0.07433, 0.005), norm(0.1, 0.01), norm(13, 60), norm(4751, 48), norm(-684, 11)]
     return {
         "RP14": _exact(
             lambda x: x[0] - 32 / (np.pi * x[1] ** 3) * np.hypot(x[2] * x[3] / 4, x[4]),
@@ -273,19 +339,30 @@ def held_out() -> dict[str, Case]:
         ),
         "RP55": _exact(_rp55, [stats.uniform(-1, 2)] * 2, 0.56001),
         "RP57": _exact(_rp57, 2, 2.84e-2),
+        "RP60": _exact(_rp60, rp60, 4.56e-2),
         "RP63": _exact(
             lambda x: 0.1 * np.sum(x[1:] ** 2, axis=0) - 4.5 - x[0],
             100,
             _over(stats.chi2(99), lambda t: ndtr(4.5 - 0.1 * t)),
         ),
         "RP75": _exact(lambda x: 3 - x[0] * x[1], 2, 9.8193e-3),
+        "RP77": _rp77(),
         "RP89": _exact(lambda x: np.minimum(8 - x[0] ** 2 - x[1], 6 - x[0] / 5 - x[1]), 2, 5.43e-3),
+        "RP91": _exact(_rp91, rp91, 6.97e-4),
         "RP110": _exact(_rp110, 2, _either(4, 5)),
         "RP111": _exact(
             lambda x: 12.5 - abs(x[0] * x[1]),
             2,
             _over(_NORMAL, lambda t: 2 * ndtr(-12.5 / (abs(t) + 1e-9))),
         ),
+        "axial stressed beam": _exact(
+            lambda x: x[0] - x[1] / (100 * np.pi),
+            [lognormal(300, 30), norm(75_000, 5000)],
+            _over(norm(75_000, 5000), lambda t: lognormal(300, 30).cdf(t / (100 * np.pi))),
+        ),
+        "R-S": _exact(lambda x: x[0] - x[1], [norm(4), norm(2)], ndtr(-_ROOT2)),
+        "grades and bolts": _grades(),
+        "weld": Case(_weld, [_NORMAL] * 6, _either(4, 3.9), 9),
         "beam, 1e-4": beam(2.458),
         "beam, 1e-6": beam(2.755),
         "50 inputs, steep and absent on level 0": Case(
