@@ -27,7 +27,7 @@ def by_column(model: Model, level: int, scores: np.ndarray) -> dict[int, np.ndar
     """The inputs' values, shape (samples, values), for each column that has its own."""
     given = ranks(scores, model.input_count(level) or 0)
     names, values = model.named_inputs(level, Chosen.of(Draws(0, (), 0, 0), given))
-    columns, found = model.input_columns(level), {}
+    columns, found = model.input_columns(level), dict[int, np.ndarray]()
     inputs = np.array([name if name in columns else name.rpartition("[")[0] for name in names])
     for name, own in columns.items():
         part = values[:, inputs == name]
