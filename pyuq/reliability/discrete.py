@@ -11,29 +11,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyuq.models.protocol import Model
-from pyuq.random.chosen import Chosen
-from pyuq.random.draws import Draws
-from pyuq.random.placed import Cells, Mixture, ranks, rounded
+from pyuq.random.placed import Cells, Mixture, rounded
 from pyuq.reliability import density, tuning
 from pyuq.reliability.density import Component
 from pyuq.reliability.descent import length
+from pyuq.reliability.values import by_column
 
 _REACH = 6.5  # the largest score at which a change of value is sought
 _GRID, _CUTS, _REFINEMENTS = 129, 8, 4  # They place a change to within 3e-5.
 _CORES = 3  # that the values are tried with
-
-
-def by_column(model: Model, level: int, scores: np.ndarray) -> dict[int, np.ndarray]:
-    """The inputs' values, shape (samples, values), for each column that has its own."""
-    given = ranks(scores, model.input_count(level) or 0)
-    names, values = model.named_inputs(level, Chosen.of(Draws(0, (), 0, 0), given))
-    columns, found = model.input_columns(level), dict[int, np.ndarray]()
-    inputs = np.array([name if name in columns else name.rpartition("[")[0] for name in names])
-    for name, own in columns.items():
-        part = values[:, inputs == name]
-        if part.size and len(own) in (1, part.shape[1]):
-            found |= dict(zip(own.tolist(), np.split(part, len(own), axis=1), strict=True))
-    return found
 
 
 def cells_of(model: Model, level: int, size: int) -> Cells | None:
@@ -55,6 +41,16 @@ def cells_of(model: Model, level: int, size: int) -> Cells | None:
     for row, (low, _) in zip(edges, steps.values(), strict=True):
         row[: len(low)] = low
     return Cells(np.array(list(steps)), rounded(edges))
+
+
+def nearest_alike(cells: Cells, point: np.ndarray) -> np.ndarray:
+    """The point nearest to the origin whose discrete inputs have the same values as here."""
+    ends = np.pad(cells.edges, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+    rows, (own,), found = np.arange(len(ends)), cells.located(point[None]), point.copy()
+    edge = np.clip(0, ends[rows, own], ends[rows, own + 1])
+    # The edges have been rounded, so the point stays a little way inside.
+    found[cells.columns] = edge + np.clip(point[cells.columns] - edge, -0.005, 0.005)
+    return found
 
 
 def first_samples(cells: Cells) -> int:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from pyuq.random.chosen import Chosen
-from pyuq.random.draws import Draws
-from pyuq.random.placed import FARTHEST, Placement, ranks
+from pyuq.random.placed import FARTHEST, Placement
 from pyuq.reliability import density, tuning
 from pyuq.reliability.course import KEPT, Survey, mixture_of, regions_of
 from pyuq.reliability.descent import length, shrunk
+from pyuq.reliability.discrete import nearest_alike
 from pyuq.reliability.event import Event
+from pyuq.reliability.values import named, owners
 from pyuq.reliability.weighted import Weighted
 from pyuq.results.probability import Probability
 from pyuq.stats.rates import UNSEEN
@@ -144,38 +144,39 @@ def _doubts(survey: Survey, samples: Weighted, error: float, bias: float) -> Ite
 
 
 def _named(survey: Survey, level: int, scores: np.ndarray) -> tuple[list[str], np.ndarray]:
-    """The inputs in their own units."""
-    model = survey.space.model
-    uniforms = ranks(scores, model.input_count(level) or 0)
-    names, values = model.named_inputs(level, Chosen.of(Draws(survey.seed, (), 0, 0), uniforms))
-    own = model.input_columns(level)
-    kept = [k for k, name in enumerate(names) if name in own or name.rpartition("[")[0] in own]
-    return [names[k] for k in kept[:_MOST_NAMES]], values[:, kept[:_MOST_NAMES]]
+    names, values = named(survey.space.model, level, scores)
+    return names[:_MOST_NAMES], values[:, :_MOST_NAMES]
 
 
 def _where(survey: Survey, points: str, samples: Weighted, top: int) -> dict[str, Any]:
-    anchors, size = survey.anchors, survey.space.size
+    anchors, size, cells = survey.anchors, survey.space.size, survey.space.cells
     heads = np.array(regions_of(anchors) or [0])[survey.nearest(points)]
     shares = np.bincount(heads, samples.terms) / samples.terms.sum()
     failed = np.flatnonzero(samples.failed)[:KEPT]
-    scores, weights = survey.scores(points, failed), samples.weights[failed]
+    scores, weights, heads = survey.scores(points, failed), samples.weights[failed], heads[failed]
+    if cells and len(cells.columns) == size:  # Each combination of values is then a region.
+        anchors, heads = (
+            [],
+            np.unique(cells.located(scores), axis=0, return_inverse=True)[1].ravel(),
+        )
+        shares = np.bincount(heads, weights) / weights.sum()
     radii = np.sqrt(np.sum(scores**2, axis=1))
 
     found, squares, explained = [], np.zeros(size), 0.0
-    for head in np.argsort(-shares, kind="stable").tolist():
-        own = np.flatnonzero(heads[failed] == head)
-        if shares[head] < 1e-3 or not len(own):
+    for head in np.argsort(-shares, kind="stable")[: tuning.MOST_ANCHORS].tolist():
+        own = np.flatnonzero(heads == head)
+        if (found and shares[head] < 1e-3) or not len(own):
             continue
         point = scores[own[np.argmin(radii[own])]] * (survey.safe_level <= top)
         if anchors:
             is_better = anchors[head].distance < length(point) + 0.05
-            if cells := survey.space.cells:  # On the very edge, a discrete input may fall short.
+            if cells:  # On the very edge, a discrete input may fall short of its value.
                 values = cells.located(anchors[head].point[None])
                 is_better &= bool((cells.located(scores) == values).all(axis=1).any())
             point = anchors[head].point if is_better else point
             squares += shares[head] * np.square(anchors[head].direction)
             explained += ndtr(-anchors[head].distance)
-        found.append((float(shares[head]), point))
+        found.append((float(shares[head]), nearest_alike(cells, point) if cells else point))
     if explained < samples.value / 10:  # No design point is typical of the failures.
         weights = weights / weights.sum()
         mean, noise = np.einsum("n,nd->d", weights, scores), length(weights)
@@ -189,11 +190,10 @@ def _where(survey: Survey, points: str, samples: Weighted, top: int) -> dict[str
     }
 
     names, values = _named(survey, top, np.array([point for _, point in found]))
-    merged: dict[tuple[float, ...], dict[str, Any]] = {}  # Discrete inputs may give a point twice.
-    for (share, point), row in zip(found, values.tolist(), strict=True):
-        region = {"share": 0.0, "distance": length(point), "point": row}
-        merged.setdefault(tuple(row), region)["share"] += share
-    regions = sorted(merged.values(), key=lambda region: -region["share"])
+    regions = [
+        {"share": share, "distance": length(point), "point": row}
+        for (share, point), row in zip(found, values.tolist(), strict=True)
+    ]
     facts = {"regions": regions, "names": names, "importance": drives}
     return facts | _shown(survey, points, samples, top, drives, values[0])
 
@@ -215,7 +215,7 @@ def _shown(
         return {}
     spreads = np.abs(values - np.median(values, axis=0)).mean(axis=0)
     moves = np.abs(point - values[0]) / np.where(spreads > 0, spreads, np.inf)
-    inputs = [name if name in drives else name.rpartition("[")[0] for name in names]
+    inputs = owners(names, drives)
     order = sorted(range(len(names)), key=lambda k: (-drives[inputs[k]], -moves[k]))
     others = [k for k in order if inputs[k] != inputs[order[0]] and drives[inputs[k]] > 0.01]
     chosen = sorted([order[0], *(others or order[1:])[:1]])

@@ -13,9 +13,10 @@ from scipy.special import ndtr
 
 from pyuq.random import cells
 from pyuq.random.placed import Placement
-from pyuq.reliability import density, discrete, tuning
+from pyuq.reliability import density, tuning
 from pyuq.reliability.course import Space, Survey
 from pyuq.reliability.density import Component
+from pyuq.reliability.values import by_column
 from pyuq.surrogates.basis import Basis
 from pyuq.surrogates.fitting import fit
 
@@ -27,7 +28,7 @@ _FOLDS, _FEWEST = 4, 64  # One solve in so many checks the fit, which needs so m
 def _bases(space: Space) -> Sequence[Basis]:
     """Polynomials in the inputs' values and in their scores, for inputs that are spread widely."""
     tables = np.tile(_SPREAD * cells.normal_scores(), (space.size, 1))
-    for column, values in discrete.by_column(space.model, space.first, tables.T).items():
+    for column, values in by_column(space.model, space.first, tables.T).items():
         if column < space.size:
             tables[column] = values[:, 0]
     in_scores = np.tile(cells.normal_scores(), (space.size, 1))

@@ -194,6 +194,7 @@ class Probability(Result):
         if len(names) <= most:
             return list(range(len(names)))
         shown = self._facts.get("shown", {}).get("columns", [])
+        drives = {member: x for name, x in drives.items() for member in name.split(" & ")}
         single = sorted(
             (k for k, x in enumerate(names) if x in drives), key=lambda k: -drives[names[k]]
         )

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 import pyuq
 from pyuq.inputs import BrownianPath, Constant, Data, GaussianCopula, GaussianField
+from pyuq.inputs.stated import Correlated
 from pyuq.random.placed import Cells, Mixture, Placement
 from pyuq.reliability import surrogate
 from pyuq.studies.calibration.failures import fitted, with_levels
@@ -125,6 +126,8 @@ def test_every_design_point_of_a_system_of_parts_fails():
     assert is_near(result, case.probability)
     assert (result.design_points.sum(axis=1) >= 2).all()
     assert not result.design_points.duplicated().any()
+    assert result.regions["share"][:15].tolist() == pytest.approx([1 / 15] * 15, abs=0.06)
+    assert result.regions["distance"][0] == pytest.approx(math.sqrt(2) * 3.09, abs=0.02)
 
 
 @pytest.mark.long
@@ -210,6 +213,13 @@ def test_dependent_inputs_data_and_paths():
 
     model = pyuq.FunctionModel(area, inputs={"w": BrownianPath(2)}, work=lambda k: 2**k)
     assert is_near(run(model, above=2.2), ndtr(-2.2 * math.sqrt(3)))
+
+
+def test_correlated_inputs_of_a_case_file_keep_their_names():
+    pair = Correlated({"a": NORMAL, "b": NORMAL}, *[np.array([[1, 0.5], [0.5, 1]])] * 2)
+    model = exact(lambda x: x["a & b"].sum(axis=1), {"a & b": pair, "c": NORMAL})
+    point = run(model, above=7).design_points.loc[0].to_dict()
+    assert point == pytest.approx({"a": 3.5, "b": 3.5, "c": 0}, abs=0.1)
 
 
 def test_a_field():

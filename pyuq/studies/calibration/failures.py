@@ -339,7 +339,7 @@ def held_out() -> dict[str, Case]:
         ),
         "RP55": _exact(_rp55, [stats.uniform(-1, 2)] * 2, 0.56001),
         "RP57": _exact(_rp57, 2, 2.84e-2),
-        "RP60": _exact(_rp60, rp60, 4.56e-2),
+        "RP60": _exact(_rp60, rp60, 4.49e-2),  # from 3e6 samples; otbenchmark lists 4.56e-2
         "RP63": _exact(
             lambda x: 0.1 * np.sum(x[1:] ** 2, axis=0) - 4.5 - x[0],
             100,
