@@ -3,7 +3,7 @@ site_description: Statistics of PDEs and SDEs with random inputs, to a stated ac
 use_directory_urls: false  # so that the pages open from a folder
 hooks: [scripts/site_hooks.py, scripts/old_links.py]
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
-not_in_nav: "/source/\n/dear-solvers.md"
+not_in_nav: /source/
 
 theme:
   name: material

@@ -104,5 +104,7 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
 
 def on_page_content(content: str, **_: Any) -> str:
     """Browsers typeset MathML themselves, so formulas need no script and no network."""
+    # GitHub needs a bar to be escaped in a table's code, and Python-Markdown keeps the backslash.
+    content = re.sub("<td>.*?</td>", lambda cell: cell[0].replace("\\|", "|"), content)
     displays = {"span": "inline", "div": "block"}
     return FORMULA.sub(lambda m: convert(html.unescape(m[2]), display=displays[m[1]]), content)

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from checkout import ROOT
-from dear import INPUTS, WORK, decay
+from expensive import INPUTS, WORK, decay
 from launching import wait_for
 from toys import Breaking, Function, Gaussian, same_bits
 

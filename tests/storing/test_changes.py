@@ -110,9 +110,9 @@ def test_the_digest_sees_inside_a_value(make):
 
 
 def imports_late(level, x):
-    import dear
+    import expensive
 
-    return dear.decay(level, x)
+    return expensive.decay(level, x)
 
 
 UNSEEN = {

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from checkout import ROOT
-from dear import INPUTS, WORK, decay, logged, solves
+from expensive import INPUTS, WORK, decay, logged, solves
 
 import pyuq
 from pyuq.storing.export import csv_lines
@@ -144,7 +144,7 @@ void *mmap(void *, size_t, int, int, int, off_t) __attribute__((alias("mmap64"))
 WATCHED_RUN = """
 import os, signal, subprocess, sys
 import pyuq
-from dear import INPUTS, decay
+from expensive import INPUTS, decay
 
 def solve(level, x):
     global count

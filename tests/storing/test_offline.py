@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 from checkout import ROOT
-from dear import INPUTS, WORK, answers, decay
+from expensive import INPUTS, WORK, answers, decay
 from scipy import stats
 
 import pyuq

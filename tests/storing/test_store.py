@@ -10,11 +10,11 @@ import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing
 
-import dear
+import expensive
 import numpy as np
 import pytest
 from checkout import ROOT
-from dear import INPUTS, WORK, checked, decay, logged, solves
+from expensive import INPUTS, WORK, checked, decay, logged, solves
 from launching import finish
 from scipy import stats
 
@@ -68,7 +68,7 @@ def test_only_checked_samples_are_solved_twice_and_the_budget_counts_every_solve
 
 def test_a_run_killed_at_twenty_moments_loses_only_the_solves_in_flight():
     moments = np.sort(np.random.default_rng(1).choice(np.arange(1, 150), 20, replace=False))
-    subprocess.run([sys.executable, dear.__file__, *map(str, moments)], check=True)
+    subprocess.run([sys.executable, expensive.__file__, *map(str, moments)], check=True)
     assert len(pyuq.samples("run.db")) == moments[-1] - 1
     repeats = len(solves("log")) - len(set(solves("log")))
     with pytest.warns(RuntimeWarning, match="checked by solving") as caught:
@@ -89,7 +89,7 @@ def test_on_an_executor(kind):
 
 
 def test_on_mpi_ranks(launch):
-    status, output = finish(launch(2, dear.__file__, "mpi"))
+    status, output = finish(launch(2, expensive.__file__, "mpi"))
     assert status == 0, output
     count = len(solves("log"))
     result = pyuq.mlmc(logged("log"), budget=320, store="run.db", checkpoint="run.nc")
