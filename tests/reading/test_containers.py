@@ -52,7 +52,7 @@ def test_each_kind_is_known_by_its_bytes_and_its_damage_is_named(tmp_path, kind)
     table = read_table(path := path.rename("unnamed"))
     assert (table.names, table.values.tolist()) == (NAMES, VALUES.tolist())
     path.write_bytes(path.read_bytes()[:-150])
-    with pytest.raises(ValueError, match=r"^unnamed: .*(damaged|can be read|read all data|EOF)"):
+    with pytest.raises(ValueError, match=r"^unnamed: .*(damaged|cannot be read|read all data|EOF)"):
         read_table(path)
 
 
