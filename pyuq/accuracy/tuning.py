@@ -187,9 +187,6 @@ FEWEST_CONTROLLED, FEWEST_IN_TAIL = 16, 3
 UNSEEN_JUMP, UNSEEN_BETWEEN_LEVELS = 2.5, 1
 # The measured error of residuals with the effective sample size k is multiplied by 1 + this / k.
 RESIDUAL_DOUBT = 6
-# The first level starts with so many samples where a surrogate may serve. If none does, it goes on
-# to PILOT. If one does, the rest of PILOT is taken as far as this share of the run's work pays.
-SURROGATE_PILOT, FRESH_SHARE = 64, 1 / 8
 
 # Sobol' indices from surrogates
 

@@ -28,7 +28,7 @@ from pyuq.analysis.weights import (
     input_named,
     stored_law,
 )
-from pyuq.inputs.laws import description
+from pyuq.inputs.laws import description, is_discrete, rarest
 from pyuq.interface.arguments import positive
 from pyuq.interface.errors import StatisticsWarning
 from pyuq.interface.options import DEFAULTS, Options, checked_options
@@ -251,6 +251,8 @@ def _anew(kept: Kept, asked: _Asked, is_one: bool) -> Any:
         )
         if surrogate and not kept.drawn and not (doubt := doubt_of_draws(kept, largest, old)):
             kept.drawn = Drawn.from_laws(old)
+            chances = [kept.traits.rarest, *map(rarest, filter(is_discrete, old.values()))]
+            kept.known_traits = replace(kept.traits, rarest=min(chances))
     counts = {stream: len(rows) for stream, rows in kept.rows.items()}
     if _wants_indices(target):
         _check_for_indices(kept, asked._replace(new=new), doubt)
@@ -280,6 +282,8 @@ def _check_for_indices(kept: Kept, asked: _Asked, doubt: str | None) -> None:
         cause = (
             f"give drawn_from, with the distribution of each input ({cells.MOST_INPUTS} at most)"
         )
+    elif len(kept.drawn.columns) == 1:
+        cause = "they compare two inputs or more, so give drawn_from for each input"
     elif rows[min(rows)] < tuning.FEWEST_CONTROLLED:
         cause = (
             f"they take {tuning.FEWEST_CONTROLLED} samples or more, and there are {rows[min(rows)]}"

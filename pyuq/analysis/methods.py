@@ -88,7 +88,7 @@ def _points(streams: Mapping[Stream, Any], settings: Mapping[str, Any]) -> Point
 def for_new_questions(kept: Kept, options: Options, is_table: bool) -> Method:
     points, top = _points(kept.rows, {}), max(stream.level for stream in kept.rows)
     setup = Setup(kept, points, Stop(None), "free", top, False, False, False)
-    setup = replace(setup.with_surrogates(options), short_pilot=None)
+    setup = setup.with_surrogates(options)
     return method_for(kept, None, options, lambda *_: (WholeSum if is_table else BestSum)(setup))
 
 

@@ -11,6 +11,7 @@ from pyuq.analysis.randomness import unlike
 from pyuq.analysis.reweighting import Reweighted
 from pyuq.analysis.stores import Stored
 from pyuq.analysis.tables import Tabulated
+from pyuq.inputs.laws import description
 from pyuq.interface.target import CVaR, Quantile
 from pyuq.results.estimate import Estimate
 from pyuq.results.estimates import Estimates, named_warnings
@@ -94,9 +95,10 @@ def added(result: Any, kept: Kept, sampler: Sampler, weighted: Reweighted | None
     answers = result._answers.values() if isinstance(result, Estimates) else [result]
     is_fitted = isinstance(result, Sensitivity) or any("surrogate" in x.details for x in answers)
     if is_fitted and kept.drawn and kept.drawn.laws:
+        laws = "; ".join(f"{name} ~ {description(law)}" for name, law in kept.drawn.laws.items())
         assumptions.append(
             "a polynomial surrogate was used, on the assumption that the inputs were drawn "
-            "independently, and from exactly the distributions in drawn_from"
+            f"independently, and from exactly the distributions in drawn_from: {laws}"
         )
     details["assumptions"], stated = assumptions, list(map(Assumption, assumptions))
     if isinstance(result, Sensitivity):

@@ -109,12 +109,30 @@ def check_drawn(kept: Kept, block: Block, laws: Mapping[str, Any], changed: Sequ
                 )
 
 
+def _chance_of_uniforms(ranks: Array) -> float:
+    """The p-value of several tests together. The last three see what a small shift, a wrong spread
+    or a forgotten bound does far sooner than the first."""
+    from scipy.stats import chi2, kstest, norm
+
+    count = len(ranks)
+    # Rounding may put a value on the edge of its range.
+    scores = norm.ppf(ranks.clip(0.25 / count, 1 - 0.25 / count))
+    squares = np.sum(scores**2)
+    chances = (
+        kstest(ranks, "uniform").pvalue,
+        2 * norm.sf(abs(scores.sum()) / count**0.5),
+        2 * min(chi2.sf(squares, count), chi2.cdf(squares, count)),
+        2 * min(ranks.max(), 1 - ranks.min()) ** count,
+    )
+    return len(chances) * min(chances)
+
+
 def doubt_of_draws(kept: Kept, block: Block, laws: Mapping[str, Any]) -> str | None:
     """A sign that these inputs were not drawn independently from `laws`.
 
     A surrogate would then pull the answer towards those laws, so this is stricter than a refusal.
     """
-    from scipy.stats import kstest, norm
+    from scipy.stats import norm
 
     level = block.stream.level
     names, inputs = kept.inputs_at(level, kept.rows_of(block, level)[:_POINTS])
@@ -122,7 +140,7 @@ def doubt_of_draws(kept: Kept, block: Block, laws: Mapping[str, Any]) -> str | N
     pairs = zip(laws.items(), spreads, strict=True)
     ranks = np.array([ranks_of(law, inputs[:, names.index(k)], x) for (k, law), x in pairs])
     for name, own in zip(laws, ranks, strict=True):
-        if kstest(own, "uniform").pvalue * len(laws) < _UNLIKELY:
+        if _chance_of_uniforms(own) * len(laws) < _UNLIKELY:
             return f"the values of {name} are unlikely under {description(laws[name])}"
     # Two inputs may be dependent through their values, or through their distances from the middle.
     for kind, values in ("values", ranks), ("spreads", np.abs(ranks - 0.5)):

@@ -35,7 +35,7 @@ class Automatic(OnLevels):
         if not (in_checkpoint or (in_store and self.stop.budget and not saved)):
             return self
         points = RandomPoints(DEFAULTS | {"pilot": self.points.base})
-        return Automatic(replace(self.setup, points=points, surrogates=False, short_pilot=None))
+        return Automatic(replace(self.setup, points=points, surrogates=False))
 
     @property
     def settings(self) -> dict[str, Any]:

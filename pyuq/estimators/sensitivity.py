@@ -49,7 +49,8 @@ def sensitivity(
         Inputs to treat as one, by group name, as in `{"material": ["E", "nu"]}`. An input from
         `pyuq.inputs` is always treated as one.
     pilot
-        The number of samples that the first level starts with, 64 by default.
+        The number of samples that the first level starts with. By default that is 256 for a
+        surrogate, and 64 for pick-freeze sets.
     max_failures
         The fraction of a level's solves that may fail. By default none may. A sample is a set of
         solves, and the indices then use only the samples in which every solve succeeded.
@@ -70,12 +71,17 @@ def sensitivity(
 
     def setup_of(is_fitted: bool) -> Setup:
         sets = (OfflinePickFreeze if is_offline else PickFreeze)(model, groups, is_fitted)
-        pilot = tuning.SETS_PILOT if tolerance or is_fitted else None
+        pilot = tuning.SETS_PILOT if tolerance and not is_fitted else None
         points = SobolPoints({**options, "pilot": options["pilot"] or pilot})
         setup = Setup.checked(sets, points, "plain", tolerance, budget, options)
         return replace(setup, surrogates=options["surrogate"] and takes_surrogates(model))
 
     of_sets, after, started = setup_of(False), None, time.monotonic()
+    if not options["surrogate"] and _has_checkpoint_of(PlainSamples, options):
+        raise ValueError(
+            "the checkpoint is from a run with a surrogate: leave out surrogate=False, or name "
+            "another file"
+        )
     if of_sets.surrogates and _has_all_inputs(model) and not _has_begun_sets(options):
         of_fits = setup_of(True)
         kind = OfflinePlainSamples if is_offline else PlainSamples
@@ -101,8 +107,12 @@ def _has_begun_sets(options: Options) -> bool:
 
     if options["store"] is not None and holds_sets(options["store"]):
         return True
+    return _has_checkpoint_of(PickFreeze, options)
+
+
+def _has_checkpoint_of(kind: type[Model], options: Options) -> bool:
     if options["checkpoint"] is None:
         return False
     with locked(options["checkpoint"]) as checkpoint:
         saved = checkpoint.read()
-    return bool(saved and saved.model.endswith(model_name(PickFreeze)))
+    return bool(saved and saved.model.endswith(model_name(kind)))

@@ -126,9 +126,9 @@ class Adaptation(Limited, total=False):
     pilot: Annotated[
         int | None,
         Option(
-            "The number of samples that the first level starts with: 256 by default, or 64 if "
-            "a surrogate fits. Finer levels get fewer. Increase it to catch a rare event, "
-            "and decrease it for an expensive solver.",
+            "The number of samples that the first level starts with: 256 by default. Finer "
+            "levels get fewer. Increase it to catch a rare event, and decrease it for an expensive "
+            "solver.",
             _whole(4, 2**32),
         ),
     ]

@@ -22,6 +22,7 @@ from pyuq.sampling.notes import Notes, Step
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators, Tracked
+from pyuq.stats.levels import Level
 from pyuq.surrogates.levels import Surrogates
 from pyuq.targets.fitted_indices import FittedSets
 from pyuq.targets.view import View
@@ -49,7 +50,7 @@ class _Trial(OfIndices):
         most = tuning.TRIAL_SHARE * expected_solves(setup, self.model.work(first))
         count = min(setup.points.base, max(most, 2 * tuning.FEWEST_CONTROLLED))
         if self.stop.budget:
-            count = min(count, self.stop.limit / self.model.work(first) / 2)
+            count = min(count, tuning.SETS_PILOT, self.stop.limit / self.model.work(first) / 2)
         return self.points.corrections(
             [1 << int(max(count, tuning.FEWEST_SAMPLES)).bit_length() - 1]
         )
@@ -63,6 +64,11 @@ def expected_solves(setup: Setup, work: float) -> float:
     return sets.solves * max(
         tuning.SETS_BY_TOLERANCE / tolerance.absolutes([])[0], tuning.SETS_PILOT
     )
+
+
+def _term(level: Level) -> Term:
+    stream = Stream(level.level, level.coarse is not None)
+    return Term(stream, level.samples, level.replicates, math.nan, level.work)
 
 
 class FromFits(EachOutput):
@@ -126,6 +132,9 @@ class FromFits(EachOutput):
         shares, is_main = fitted.remainders(len(fitted.fitted))
         shares = shares[:, is_main].max(axis=1)
         if shares[-1] < min(tuning.REMAINDER_SHARE * tolerance, 1):
+            if setup.stop.tolerance:
+                reason = "the surrogate is checked on new samples"
+                yield Order("rare events", reason, [(_term(first), float(setup.points.base))])
             return
         added = np.diff(shares, prepend=0)
         term = fitted.fitted[int(added.argmax())].samples.term
@@ -133,9 +142,8 @@ class FromFits(EachOutput):
             solves = max(solves * first.work / term.work, size * added.max() / tolerance**2)
         most = min(tuning.TRIAL_SHARE * solves, tuning.FITTED_FOR_INDICES)
         if term.samples < tuning.FEWEST_CONTROLLED or 2 * term.samples <= most:
-            stream = Stream(term.level, term.coarse is not None)
-            own = Term(stream, term.samples, term.replicates, math.nan, term.work)
-            yield Order("pilot", "the surrogate needs more samples", [(own, 2.0 * term.samples)])
+            wanted = [(_term(term), 2.0 * term.samples)]
+            yield Order("pilot", "the surrogate needs more samples", wanted)
         # With only a few sets, the bounds from any fit are the better answer.
         elif room >= tuning.FEWEST_CONTROLLED * size * max(first.work, term.work):
             raise NoFit(sampler, f"a surrogate leaves {shares[-1]:.2g} of the variance")

@@ -132,11 +132,6 @@ class Hierarchy(Position):
         both = scaled.max(axis=0) if self._apart else np.hypot.reduce(scaled, axis=0)
         return Biases(both[0].tolist(), both[1].tolist(), pairs[scaled[:, 0, -1].argmax()][0].rate)
 
-    @property
-    def is_controlled(self) -> bool:
-        """Whether a surrogate serves the first level."""
-        return bool(self.evidence.seen.levels[0].correction.before)
-
     def start(self, level: int) -> tuple[Term, float]:
         """A new level's correction, and the work of its fine solve alone."""
         stream, levels = Stream(level, True), self.levels
@@ -144,7 +139,7 @@ class Hierarchy(Position):
         if not self.model.traits.declares_work and len(levels) > 1:
             growth = max(levels[-1].work / levels[-2].work, 1)
             work = max(work, levels[-1].work * growth ** (level - levels[-1].level))
-        term = Term(stream, self.setup.pilot_size(level, work, self.is_controlled), 0, 0.0, work)
+        term = Term(stream, self.setup.pilot_size(level, work), 0, 0.0, work)
         return term, work * (Stream(level).work(self.model) / stream.work(self.model))
 
     def _single(self, level: int) -> Term:
@@ -312,10 +307,6 @@ class Hierarchy(Position):
             share = 2 if self.model.traits.declares_work else 6
             yield Order("pilot", reason, [(finer[0], finer[0].samples)], room / share)
         rare.advise_if_too_rare(setup, self.sampler, self.evidence, self.tolerance)
-        if setup.short_pilot and not self.is_controlled:
-            first = terms[: tuning.PILOT_LEVELS]
-            wanted = [(x, float(setup.pilot_size(x.stream.level, x.work))) for x in first]
-            yield Order("pilot", "no surrogate fits, so the pilot continues", wanted, room / 4)
         yield from rare.declared_values(setup, terms, room)
         yield from rare.in_the_tail(setup, terms, self.evidence.seen.tail, room)
         is_relative = self._given and self._given.relative  # A bound on zero cannot meet that.
@@ -377,11 +368,6 @@ class Hierarchy(Position):
         if any(count > planned.get(term.stream, 0) for term, count in wanted):
             yield Order("bias test", "the corrections are too noisy to show the bias", wanted)
         total = self.sampler.work() + plan.work
-        if self.setup.short_pilot and self.is_controlled:
-            term = designs.correction(self.levels[0].level)
-            count = min(tuning.PILOT, term.samples + tuning.FRESH_SHARE * total / term.work)
-            wanted = [(term, float(1 << int(count).bit_length() - 1))]
-            yield Order("rare events", "more samples to check the surrogate are cheap", wanted)
         yield from rare.jumps(self.setup, self.levels, designs, plan.error, total)
         # A slow error may lie hidden under a faster one. A cheap level can bring it out.
         bias = min(one.cautious[-1] for one in designs.biases.values())

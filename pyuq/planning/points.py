@@ -48,12 +48,11 @@ class Points(ABC):
         self.check(model, last)
         return [self.total(count, f"samples[{level}]") for level, count in enumerate(samples)]
 
-    def pilot(self, model: Model, level: int, base: int | None = None) -> int:
+    def pilot(self, model: Model, level: int) -> int:
         """The samples to start a level with: a power of two with about the first level's work."""
-        base = base or self.base
-        fitting = base * model.work(self.first) / model.work(level)
-        if fitting >= base:
-            return base
+        fitting = self.base * model.work(self.first) / model.work(level)
+        if fitting >= self.base:
+            return self.base
         return 1 << int(max(fitting, tuning.FEWEST_SAMPLES)).bit_length() - 1
 
     @abstractmethod

@@ -36,7 +36,8 @@ def declared_values(setup: Setup, terms: Sequence[Term], room: float) -> Iterato
     """
     model, chance = setup.model, setup.model.traits.rarest
     count = math.ceil(tuning.SIGHTINGS / chance)
-    if setup.points.base != tuning.PILOT or count <= tuning.PILOT:
+    usual = tuning.SETS_PILOT if model.hints(0).solves > 1 else tuning.PILOT
+    if setup.points.base not in (usual, tuning.PILOT) or count <= setup.points.base:
         return
     if setup.stop.is_limited or count <= most_searched(model, terms[0].stream.level):
         wanted = [(term, count) for term in terms[:2]]

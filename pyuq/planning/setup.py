@@ -36,7 +36,6 @@ class Setup:
     allocate: Callable[[Sequence[Term], float], list[float]] = for_variance
     question: str = ""  # its name, where a run has several
     surrogates: bool = False  # whether they may serve as control variates
-    short_pilot: int | None = None  # the first level's, for as long as a surrogate may serve
 
     @classmethod
     def checked(
@@ -73,10 +72,8 @@ class Setup:
 
     def with_surrogates(self, options: Options) -> "Setup":
         """A distribution comes from the samples themselves, so it cannot do with fewer."""
-        if not (options["surrogate"] and takes_surrogates(self.model)) or self.keeps_laws:
-            return self
-        short_pilot = None if options["pilot"] else tuning.SURROGATE_PILOT
-        return replace(self, surrogates=True, short_pilot=short_pilot)
+        is_wanted = options["surrogate"] and not self.keeps_laws
+        return replace(self, surrogates=is_wanted and takes_surrogates(self.model))
 
     def asking(self, model: Model, question: Question) -> "Setup":
         """The same choices for one question. `model` has only that question's output."""
@@ -109,9 +106,9 @@ class Setup:
             return finest
         return min(finest, self.points.first + tuning.PILOT_LEVELS - 1) * (self.form == "plain")
 
-    def pilot_size(self, level: int, work: float, is_short: bool = False) -> int:
+    def pilot_size(self, level: int, work: float) -> int:
         """For a level whose samples take `work` each."""
-        count = self.points.pilot(self.model, level, self.short_pilot if is_short else None)
+        count = self.points.pilot(self.model, level)
         if self.keeps_laws:
             count = max(count, min(tuning.FEWEST_FOR_LAWS, self.points.base))
         if self.stop.budget and self.points.base == tuning.PILOT:
@@ -129,7 +126,7 @@ class Setup:
         for level in range(points.first, self.max_level + 1)[: tuning.PILOT_LEVELS]:
             stream = Stream.correction(level, points.first)
             work = stream.work(model)
-            count = sum(points.request(stream, self.pilot_size(level, work, True)).values())
+            count = sum(points.request(stream, self.pilot_size(level, work)).values())
             count = model.hints(level).round_up(count) if stop.budget else count
             spent += count * work
             if stop.budget and counts and spent > stop.limit / 2:

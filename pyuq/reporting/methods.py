@@ -297,7 +297,9 @@ def _adjustments(run: Run, every: Sequence[Estimator]) -> Iterator[str]:
         yield (
             f"{subject(count)} made with sparse polynomials as control variates "
             f"({_cited('El Amri, Mycek, Ricci and De Lozzo')}). Each sample was predicted by a fit "
-            "to other samples, so the surrogate adds no bias."
+            "to other samples, so the surrogate adds no bias. The sampling error includes an "
+            "allowance for regions that no sample has reached, so it can be much larger than the "
+            "levels' own standard errors."
         )
     if orders := [one.details["extrapolated"] for one in every if "extrapolated" in one.details]:
         yield (

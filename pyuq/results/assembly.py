@@ -138,13 +138,26 @@ def _bias_shape(levels: Sequence[Level], corrections: Sequence[Level]) -> ArrayL
 def _cell_shares(seen: Linearised) -> np.ndarray:
     """How a field's cells share what the samples may have missed: as they share the variance.
 
-    An event may have been missed in any cell.
+    An event may have been missed in any cell. A cell that a surrogate fits exactly gets the share
+    that it would have without one.
     """
     parts = [one.correction.pointwise_variance / one.samples for one in seen.levels]
     shares = np.abs(running_sums(seen.levels, parts)[-1])
     if seen.is_probability or not shares.any():
         shares = np.ones(len(shares))
-    return shares / seen.levels[-1].fine.integral(shares)
+    integral = seen.levels[-1].fine.integral
+    if seen.controlled:
+        plain = np.abs(running_sums(seen.levels, list(map(_unseen_by_a_fit, seen.levels)))[-1])
+        shares = np.maximum(shares / integral(shares), plain / (integral(plain) or 1))
+    return shares / integral(shares)
+
+
+def _unseen_by_a_fit(level: Level) -> np.ndarray:
+    """At each point, up to a factor."""
+    if not (before := level.correction.before):
+        return np.zeros(level.correction.mean.shape)
+    jumps = np.maximum(tuning.UNSEEN_JUMP**2 * before.summary.pointwise_variance, before.jumps)
+    return jumps / level.samples**2 + before.bounds
 
 
 def _missed_at_points(levels: Sequence[Level]) -> np.ndarray:

@@ -187,7 +187,9 @@ def _missed_by_the_laws(estimate: Estimate, chance: float) -> list[str]:
 
 
 def _may_miss(samples: int, chance: float) -> bool:
-    return samples * chance < tuning.SIGHTINGS / 2 and chance < 1 / 100
+    """A value that the usual pilot would meet is in doubt only if it is quite likely unseen."""
+    expected = tuning.SIGHTINGS / 2 if chance < 1 / 100 else 2 if chance < 1 / 5 else 0
+    return samples * chance < expected
 
 
 def _too_many_failures(sampler: Sampler) -> str | None:

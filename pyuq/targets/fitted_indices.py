@@ -32,6 +32,7 @@ from pyuq.targets.indices import ROUNDING
 from pyuq.targets.influence import Linearisation, Linearised, running_sums, total
 
 Array = np.ndarray
+_POOR = 0.5  # the share of the variance that a fit may leave without a warning
 _MAIN = 0.1  # of a field's largest variance, from which a point must get an index
 
 
@@ -129,7 +130,12 @@ class FittedSets:
                 added, before = (reach**2 * (bound**2 - before**2)).ravel(), bound
                 jump = tuning.UNSEEN_IN_INDICES[index] if index < 2 else 0.0
                 levels.append(_widened(seen.levels[index], added, jump * is_index.ravel()))
-            return replace(seen, levels=levels)
+            left = float(np.max(before * is_index.any(axis=0)))
+            poor = (
+                f"a polynomial leaves {min(left, 1):.0%} of the variance, so these indices say "
+                "little. Pick-freeze sampling by sensitivity needs no fit, but more solves"
+            )
+            return replace(seen, levels=levels, doubts=(*seen.doubts, *[poor] * (left > _POOR)))
 
         return linearised
 

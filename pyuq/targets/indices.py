@@ -12,7 +12,7 @@ from pyuq.models.pick_freeze import PickFreeze, products
 from pyuq.models.protocol import Model
 from pyuq.sampling.sets import in_singles
 from pyuq.sampling.streams import Block, Stream, cut
-from pyuq.stats.levels import Level
+from pyuq.stats.levels import Level, Uncontrolled
 from pyuq.surrogates.basis import Basis
 from pyuq.surrogates.expansion import Expansion
 from pyuq.surrogates.fitting import FOLDS, cross_fit
@@ -50,11 +50,10 @@ class Indices:
 
     def __call__(self, model: Model, levels: Sequence[Level]) -> Linearised:
         parts = [[self._products(level, side) for side in sides(level)] for level in levels]
-        if controlled := self._controlled(levels[0], *parts[0][0]):
-            parts[0] = [controlled]
+        controlled = self._controlled(levels[0], *parts[0][0])
         whole: Any = sum(
             sign * means.mean(axis=0)
-            for one in parts
+            for one in [[controlled] if controlled else parts[0], *parts[1:]]
             for sign, (_, means) in zip((1, -1), one, strict=False)
         )
         # A variance that is lost in the corrections' noise would make every ratio huge.
@@ -79,15 +78,17 @@ class Indices:
             found[:, 0] = is_exact * TRACE * values[:, 0] / variance
             return found
 
-        found = [
-            transformed(
-                model, level, [(influence(first), influence(means)) for first, means in one]
-            )
-            for level, one in zip(levels, parts, strict=True)
-        ]
-        if is_exact and not controlled:
+        def term(level: Level, own: Sequence[tuple[Array, Array]]) -> Level:
+            return transformed(model, level, [(influence(x), influence(y)) for x, y in own])
+
+        found = list(map(term, levels, parts))
+        if is_exact:
             entries = np.arange(model.layout(0).size)
             found[0] = with_unseen(found[0], (entries > 0) & (entries < self._width))
+        elif controlled:
+            plain, own, zeros = found[0], term(levels[0], [controlled]), 0 * found[0].fine.mean
+            before = Uncontrolled(plain.correction, plain.kurtosis, zeros, zeros)
+            found[0] = replace(plain, correction=replace(own.correction, before=before))
         return Linearised(levels, found)
 
     def _products(self, level: Level, side: str) -> tuple[Array, Array]:

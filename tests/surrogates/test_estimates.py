@@ -193,7 +193,7 @@ def test_the_same_bits_on_any_workers_and_after_restarts(target, tmp_path):
 
     def values(**options):
         found = pyuq.estimate(
-            on_levels(solve),
+            on_levels(solve, thread_safe=True),
             target=target,
             rmse=7e-4 if target == "mean" else 3e-3,
             seed=3,
@@ -209,7 +209,7 @@ def test_the_same_bits_on_any_workers_and_after_restarts(target, tmp_path):
     again = pyuq.analyze(tmp_path / "run.db")
     assert (again if target == "mean" else again["value", "std"]).value == expected[0][0]
 
-    for stop in 250, 400:  # solves
+    for stop in 350, 500:  # solves
         patience[:], checkpoint = [stop], tmp_path / f"{stop}.nc"
         with pytest.raises(KeyboardInterrupt):
             values(threads=1, checkpoint=checkpoint)

@@ -87,6 +87,7 @@ def test_where_nothing_fits_sets_take_over_for_little_more_work(tmp_path):
 
 @pytest.mark.parametrize(("f", "inputs"), [(smooth, LAWS), (rough, [UNIFORM] * 2)])
 @pytest.mark.parametrize("budget", [40, 300, 3000])
+@pytest.mark.filterwarnings("ignore:a polynomial leaves")
 def test_a_budget_is_kept_through_a_change_of_method(f, inputs, budget):
     solves = []
     model = exact_model(lambda level, x: solves.append(len(x)) or f(level, x), inputs)
