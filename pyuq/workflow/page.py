@@ -12,12 +12,14 @@ from pathlib import Path
 from pyuq.reading.yaml_files import read_yaml
 from pyuq.system.files import write_whole
 from pyuq.workflow import paths
-from pyuq.workflow.plan import Plan
+from pyuq.workflow.plan import SHIPPED, Plan
 from pyuq.workflow.reading import at_preset
 from pyuq.workflow.records import Record
+from pyuq.workflow.stored import stored_claim
 
 PAGE = Path("results", "index.html")
-_VERDICTS = {"reproduced": "yes", "not resolved at this preset": "open", "differs": "no"}
+_UNRESOLVED = "not resolved at this preset"
+_VERDICTS = {"reproduced": "yes", _UNRESOLVED: "open", "differs": "no"}
 _MOST_ROWS = 60  # of a table that is shown in the page
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#222;max-width:92em;margin:auto;padding:1em 2em}
@@ -27,6 +29,7 @@ figure{flex:3 1 38em;margin:0;min-width:0}figcaption{max-width:55em}
 ul{flex:2 1 22em;list-style:none;margin:0;padding:0}small{display:block;color:#555}
 li{border-left:5px solid;padding:.15em .7em;margin-bottom:.6em}li span{color:#222}
 .yes{color:#007a59}.no{color:#b84a00}.open{color:#666}
+.stored{margin-top:.3em;padding:.2em .5em;border:1px dashed #999}
 table{border-collapse:collapse}
 td,th{padding:.25em .8em;text-align:left;border-bottom:1px solid #ddd}
 details{margin:.6em 0;overflow-x:auto}details table{font-size:13px}
@@ -71,7 +74,19 @@ def _value(row: Record) -> str:
     return f"{value:.10g} ({low:.10g} to {high:.10g})".replace("inf", "∞")
 
 
-def _claim(row: Record) -> str:
+def _stored(row: Record) -> str:
+    """A box with the stored verdict, for a claim that this run has not resolved."""
+    if row["verdict"] != _UNRESOLVED or not (old := stored_claim(row)):
+        return ""
+    verdict = "not resolved either" if old["verdict"] == _UNRESOLVED else old["verdict"]
+    value = "" if math.isnan(old["ours"]) else f" It measured {_value(old)}."
+    return (
+        '<small class="stored">Not from this run. Stored verdict at the workstation preset, '
+        f"with pyuq {old['version']}: <i>{verdict}</i>.{value}</small>"
+    )
+
+
+def _claim(row: Record, built_in: bool) -> str:
     whose = "Our own expectation" if row["own"] else "Published"
     relation = "" if row["relation"] == "about" else row["relation"] + " "
     timed = " It depends on the machine's load." * row["timed"]
@@ -81,12 +96,13 @@ def _claim(row: Record) -> str:
     )
     return (
         f'<li class="{_VERDICTS[row["verdict"]]}"><span>{escape(row["claim"])}</span> '
-        f"<b>{row['verdict']}</b><small>{escape(detail)}</small></li>"
+        f"<b>{row['verdict']}</b><small>{escape(detail)}</small>"
+        f"{_stored(row) if built_in else ''}</li>"
     )
 
 
-def _listed(rows: Sequence[Record]) -> str:
-    return f"<ul>{''.join(map(_claim, rows))}</ul>"
+def _listed(rows: Sequence[Record], built_in: bool) -> str:
+    return f"<ul>{''.join(_claim(row, built_in) for row in rows)}</ul>"
 
 
 def _caption(name: str, text: str) -> str:
@@ -106,6 +122,8 @@ def _table(file: Path) -> str:
 
 def _study(plan: Plan, name: str, rows: Sequence[Record]) -> Iterator[str]:
     study = plan.studies[name]
+    # A user's study of the same name may make the same claims about another model.
+    built_in = plan.files[name].is_relative_to(SHIPPED)
     drawn = [
         key for key in study.figures if Path("results", name, "figures", f"{key}.png").exists()
     ]
@@ -119,10 +137,10 @@ def _study(plan: Plan, name: str, rows: Sequence[Record]) -> Iterator[str]:
             f'<section id="{name}-{key}"><figure><a href="{file}.png">'
             f'<img src="{file}.png" srcset="{file}.png 1.6x" alt="{escape(caption)}"></a>'
             f'<figcaption>{_caption(key, caption)} <a href="{file}.pdf">PDF</a></figcaption>'
-            f"</figure>{_listed(beside[key])}</section>"
+            f"</figure>{_listed(beside[key], built_in)}</section>"
         )
     if beside[None]:
-        yield f"<h3>Other claims</h3><section>{_listed(beside[None])}</section>"
+        yield f"<h3>Other claims</h3><section>{_listed(beside[None], built_in)}</section>"
     for key, table in study.tables.items():
         if (path := Path("results", name, "tables", f"{key}.csv")).exists():
             link = f'<a href="{name}/tables/{key}.csv">CSV</a>'
