@@ -162,7 +162,7 @@ def _where(survey: Survey, points: str, samples: Weighted, top: int) -> dict[str
         shares = np.bincount(heads, weights) / weights.sum()
     radii = np.sqrt(np.sum(scores**2, axis=1))
 
-    found, squares, explained = [], np.zeros(size), 0.0
+    found, squares, explained = list[tuple[float, np.ndarray]](), np.zeros(size), 0.0
     for head in np.argsort(-shares, kind="stable")[: tuning.MOST_ANCHORS].tolist():
         own = np.flatnonzero(heads == head)
         if (found and shares[head] < 1e-3) or not len(own):
