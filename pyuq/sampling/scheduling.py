@@ -186,8 +186,8 @@ class Scheduler(Generic[T]):
             window = max(workers.count, min(workers.window(feed.depth), fitting))
             if self.spares and not (ahead or feed.is_done):
                 self._start_spares(self.spares, setting, window, urgent=True)
-            # MPI ranks and dask's workers have queues, where a block could be stuck behind a spare.
-            spare = self._busy_with_spares
+            # Each MPI rank and dask worker has a queue, where a block could wait behind a spare.
+            spare = 0 if workers.share_a_queue else self._busy_with_spares
             most = max(workers.side_by_side, spare + 1) if spare else window
             while len(self._flights) < most and (ahead := ahead or feed.next(window)):
                 if not self._has_cores_for(ahead):

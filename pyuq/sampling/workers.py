@@ -4,13 +4,14 @@ import math
 import time
 import warnings
 from bisect import bisect_right, insort
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from pyuq.sampling.dask_executor import DaskExecutor
-from pyuq.sampling.pools import ManagedExecutor
+from pyuq.sampling.pools import ManagedExecutor, ThreadPool
 from pyuq.system.machine import usable_cores
 
+_POOLS = ThreadPool, ThreadPoolExecutor, ProcessPoolExecutor
 _ASK_SECONDS = 2.0  # between two questions to dask, whose workers come and go
 _MOST_WAITING = 2**14  # blocks that are offered to workers that have not been seen yet
 _DASK_WAITING = 256  # blocks that may wait in dask's queue, which makes an adaptive cluster grow
@@ -80,6 +81,11 @@ class Workers:
         if isinstance(self._executor, ThreadPoolExecutor) and not self._thread_safe:
             return True
         return self.stated == 1 and not self._is_dask
+
+    @property
+    def share_a_queue(self) -> bool:
+        """Whether a waiting block goes to whichever worker is free first."""
+        return self._thread_safe and isinstance(self._executor, _POOLS)
 
     @property
     def side_by_side(self) -> int:
