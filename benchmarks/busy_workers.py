@@ -84,7 +84,7 @@ def busy_share(method: Callable, name: str, workers: int, seconds: float, seed: 
 
 @benchmark
 def busy_workers() -> Iterator[Row]:
-    """It takes about 45 minutes, and its thousands of threads need an idle machine."""
+    """It takes about an hour. Its 1,024 threads need an idle machine with more than two cores."""
     for workers, seconds in (128, 0.55), (1024, 2.0):
         for method, name in product((pyuq.mlmc, pyuq.estimate), PROBLEMS):
             yield busy_share(method, name, workers, seconds, seed=1)

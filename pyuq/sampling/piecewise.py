@@ -101,6 +101,9 @@ class PiecewiseSampler(Sampler):
             self.spares.begin(tick)
         super().extend(request, tick)
 
+    def _longest_task(self, run: Block, size: int) -> float:
+        return super()._longest_task(run, 1 if self.can_share(run.stream) else size)
+
     def _run(
         self, queue: Iterator[Block], blocks: int, memory: float, tick: Callable[[], None]
     ) -> None:

@@ -125,13 +125,15 @@ class Sampler:
         runs = bundle(self.seed, {s: (self.count(s), n) for s, n in missing.items()}, size)
         blocks = sum(math.ceil(run.count / size(run.stream.level)) for run in runs)
         # Expensive blocks go first, so that cheap ones fill the gaps at the end.
-        runs.sort(
-            key=lambda run: -min(size(run.stream.level), run.samples) * run.stream.work(model)
-        )
+        runs.sort(key=lambda run: -self._longest_task(run, size(run.stream.level)))
         queue = (block for run in runs for block in cut(run, size(run.stream.level), growing=True))
 
         memory = block_memory(model, max(stream.level for stream in missing), self.accumulators)
         self._run(queue, blocks, memory, tick)
+
+    def _longest_task(self, run: Block, size: int) -> float:
+        """The most work of `run` that one worker gets at once, in blocks of `size` samples."""
+        return min(size, run.samples) * run.stream.work(self.model)
 
     def _run(
         self, queue: Iterator[Block], blocks: int, memory: float, tick: Callable[[], None]

@@ -23,6 +23,7 @@ from pyuq.system.machine import usable_memory
 
 _EXPENSIVE = 2e-3  # seconds for one solve. Waiting for quicker ones costs less than a forecast.
 _OVERDUE, _GRACE = 4.0, 1.0  # A spare is halted after 4 times its expected time, plus a second.
+_STRAY_SHARE = 0.01  # of a stream's solves may be halted or fail, before its spares stop
 _FORECAST_SHARE = 0.15  # of the time, at most, goes into forecasts
 _NEWS = 1.2  # the growth of a stream's finished samples that is worth a new forecast
 _HELD_SHARE = 1 / 16  # of the memory, at most, holds spare solves
@@ -71,7 +72,7 @@ class Spares:
         self._lost = Counter[int]()  # solves on each level that were halted, or that failed
         self._work = self._bytes = 0.0  # of the solves that the request does not have
         self._next: dict[Stream, int] = {}  # where the search for the next spare starts
-        # Each stream's first spare that failed or hung. Spares stop there, until the run passes it.
+        # Where spares have failed or hung. A stream's spares stop there, until the run asks for it.
         self._ceilings: dict[Stream, int] = {}
         self._wishes, self._allowed = deque[_Wish](), 0.0
         self._ready: deque[Running] = deque()
@@ -86,7 +87,7 @@ class Spares:
         for stream in self._made:
             used = self._used(stream, {})
             self._made[stream] = [x for x in self._made[stream] if x.start + x.count > used]
-            if self._ceilings.get(stream, used) < used:
+            if self._ceilings.get(stream, math.inf) < self._asked(stream):
                 del self._ceilings[stream]
         self._work = self._bytes = 0.0
         for level, count in self._beyond(self._sampler.request).items():
@@ -173,8 +174,9 @@ class Spares:
             self._made[piece.stream].append(piece)
         else:
             self._lost.update(dict.fromkeys(piece.levels, piece.count))
-            ceiling = self._ceilings.get(piece.stream, piece.start)
-            self._ceilings[piece.stream] = min(ceiling, piece.start)
+            if max(self._lost[level] for level in piece.levels) > _STRAY_SHARE * piece.start:
+                ceiling = self._ceilings.get(piece.stream, piece.start)
+                self._ceilings[piece.stream] = min(ceiling, piece.start)
         for call in running.waiting:
             call()
 

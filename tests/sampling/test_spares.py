@@ -146,6 +146,11 @@ def test_solving_ahead_shortens_a_run(monkeypatch, tmp_path):
     assert on_cluster(24, **RUN)[2].now > 1.2 * ahead.now
 
 
+def test_long_solves_start_before_many_short_ones():
+    _, solver, _ = on_cluster(4, samples=[200, 4, 4, 4], seed=1)
+    assert max(level for level, *_ in solver.log[:8]) == 3
+
+
 def fail(level, x):
     raise ArithmeticError("diverged")
 
@@ -221,6 +226,19 @@ def test_spare_solves_go_on_after_one_that_failed_by_chance():
     later = takewhile(unlucky.__ne__, reversed(solver.log))
     coupled = {solve[1:] for solve in solver.log if solve[0]}
     assert any(solve[1:] not in coupled for solve in {*later} - {*needed.log})
+
+
+def test_one_slow_spare_solve_among_many_does_not_stop_the_others(monkeypatch):
+    ahead = spares.Wishes({}, [{pyuq.sampling.streams.Stream(0): 1500}], math.inf)
+    monkeypatch.setattr(outlook.Outlook, "wishes", lambda self: ahead)
+
+    def delay(level, x):  # The pilot takes long, and one spare solve hangs meanwhile.
+        workers.sleep(math.inf if len(solver.log) == 400 else 30 * (level == 2))
+
+    with cluster(50) as workers:
+        solver = Solver(workers.sleep, delay)
+        result = pyuq.mlmc(solver.model(), executor=workers, **RUN | {"rmse": 0.2})
+    assert result.spare_solves > 1000
 
 
 def test_sensitivity_reports_the_spare_solves_from_before_it_gave_up_its_surrogate():
