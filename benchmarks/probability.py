@@ -1,6 +1,7 @@
 """Small probabilities to 10%: our solves against OpenTURNS's, and our work against an oracle's."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -15,11 +16,15 @@ from pyuq.studies.calibration.failures import Case, fitted, held_out
 SEEDS, RTOL = range(1, 6), 0.1
 FITTED = ["RP53", "RP22", "four branches", "RP8", "RP25", "RP107"]
 OTBENCHMARK = ("RP", "R-S", "axial")  # how the names of its other cases begin
+TRIAL = 2000  # samples in each step of a trial of subset simulation
 BLOCK = 20  # samples between OpenTURNS's checks of its error
 
 
 def ours(case: Case) -> list[pyuq.Probability]:
-    return [pyuq.probability(case.model(), below=0, rtol=RTOL, seed=k, threads=1) for k in SEEDS]
+    ask: dict[str, Any] = {"below": 0, "rtol": RTOL, "threads": 1}
+    with warnings.catch_warnings():  # The real error is measured here.
+        warnings.simplefilter("ignore", pyuq.StatisticsWarning)
+        return [pyuq.probability(case.model(), seed=k, **ask) for k in SEEDS]
 
 
 class Peer:
@@ -43,15 +48,21 @@ class Peer:
 
     def subset_simulation(self) -> float:
         """A trial run finds the samples per step that give the error, and is not counted."""
-        samples = 2000
-        for _ in range(2):
-            self.solves, method = 0, self.ot.SubsetSampling(self.event)
-            method.setBlockSize(samples)
-            method.setMaximumOuterSampling(1)
+        error = self._subsets(TRIAL).getCoefficientOfVariation()
+        samples = 10 * math.ceil(TRIAL * (error / RTOL) ** 2 / 10)
+        return self._subsets(samples).getProbabilityEstimate()
+
+    def _subsets(self, samples: int, tries: int = 5) -> Any:
+        self.solves, method = 0, self.ot.SubsetSampling(self.event)
+        method.setBlockSize(samples)
+        method.setMaximumOuterSampling(1)
+        try:
             method.run()
-            error = method.getResult().getCoefficientOfVariation()
-            samples = 10 * math.ceil(samples * (error / RTOL) ** 2 / 10)
-        return method.getResult().getProbabilityEstimate()
+        except TypeError:  # With few samples its estimate of the variance can be negative.
+            if tries == 1:
+                raise
+            return self._subsets(samples, tries - 1)
+        return method.getResult()
 
     def form_then_sampling(self) -> float:
         """NaN if FORM finds no design point, or if the sampling does not end."""
