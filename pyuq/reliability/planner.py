@@ -267,6 +267,9 @@ class _Position(Position):
         samples, course, stop = self.samples, self._course, self._stop
         count, term = samples.count, self._term()
         if samples.failed.sum() >= tuning.FEWEST_FAILURES:
+            wanted = min(2 * count, tuning.RARE_MOVE_SAMPLES)
+            if count < wanted and samples.has_rare_moves and room > 2 * term.cost(wanted):
+                return Order("bias test", "few samples move far between levels", [(term, wanted)])
             is_poor = samples.relative_variance > tuning.GOOD_VARIANCE and count < 4 * KEPT
             if not (
                 is_poor
@@ -287,8 +290,8 @@ class _Position(Position):
             )
         growth = 8 if course.is_exhausted and not samples.failed.any() else 2
         if count < most and room >= term.work:
-            wanted = [(term, min(growth * count, most))]
-            return Order("rare events", "too few samples have failed", wanted)
+            wanted = min(growth * count, most)
+            return Order("rare events", "too few samples have failed", [(term, wanted)])
         if stop.tolerance and not absolute:
             raise Unreachable(
                 f"only {samples.failed.sum()} of {count:,} samples failed"

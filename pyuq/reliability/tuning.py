@@ -101,6 +101,8 @@ TRUSTED_PAIRS = 16
 MINOR_SHARE = 0.25
 # A difference between levels is a jump if it is so many times their upper quartile.
 JUMP = 12
+# Where there are such jumps, the bias is judged from no fewer samples than this.
+RARE_MOVE_SAMPLES = 1024
 # If this share of a region's failures are crashes, all its samples go to every level.
 CRASH_SHARE = 0.02
 # A sample with this share of a typical failure's weight cannot matter.

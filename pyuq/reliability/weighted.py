@@ -20,6 +20,7 @@ from pyuq.models.traits import Traits
 from pyuq.reliability import tuning
 from pyuq.stats.rates import UNSEEN
 
+_POOLED = 3  # corrections
 Picks = dict[int, np.ndarray]  # the samples to solve, for each row of the margins
 
 
@@ -36,6 +37,18 @@ class Change(NamedTuple):
 def _carrying(weights: np.ndarray) -> float:
     """The median of the weights that are not negligible, or 0 if there are none."""
     return float(np.median(weights[weights >= weights.mean() / 10])) if weights.any() else 0.0
+
+
+def _at_least_pooled(biases: Biases, means: np.ndarray, rate: float) -> Biases:
+    """The last bias is at least what the sum of these corrections gives, if they fall at `rate`.
+
+    Rare, large moves make each correction noisy, and a run would stop at the first that is small.
+    """
+    ratio = 2.0**-rate
+    last = abs(means.sum()) / np.sum(ratio ** -np.arange(len(means)))
+    if (least := float(last * ratio / (1 - ratio))) <= biases.cautious[-1]:
+        return biases
+    return Biases([*biases.cautious[:-1], least], [*biases.hopeful[:-1], least], biases.rate)
 
 
 @dataclass
@@ -356,6 +369,15 @@ class Weighted:
         variance = max(variance, (steepness * self._changes[group][row - 1].least) ** 2)
         return -chance * mean, chance * math.hypot(math.sqrt(variance / count), variance / 2)
 
+    def _moves_rarely(self, group: int) -> bool:
+        """Whether a few large moves of the margins make up the last corrections."""
+        has_jumps = any(one.has_jumps for one in self._changes[group][-_POOLED:])
+        return has_jumps and not self._shared[-2, self._members[group]].any()
+
+    @property
+    def has_rare_moves(self) -> bool:
+        return any(map(self._moves_rarely, self._significant))
+
     @cached_property
     def _biases(self) -> list[tuple[Biases, int] | None]:
         """For each group that matters, with the index of the last row. None if it is unknown."""
@@ -369,7 +391,10 @@ class Weighted:
                 continue
             means, errors = np.array([self._correction(group, row) for row in rows]).T
             slowest = slowest_seen(means, errors, self.traits.slowest_decay * step)
-            found.append((remaining(means, errors, slowest, step), len(rows)))
+            biases = remaining(means, errors, slowest, step)
+            if self._moves_rarely(group):
+                biases = _at_least_pooled(biases, means[-_POOLED:], slowest)
+            found.append((biases, len(rows)))
         return found
 
     def bias(self, further: int = 0, hopeful: bool = False) -> float:

@@ -166,11 +166,15 @@ def test_design_points_are_found_although_the_median_fails_on_level_0():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", [14, 20])
+@pytest.mark.parametrize("seed", [502, 507])
 def test_a_level_on_which_no_sample_crosses_does_not_hide_a_slow_bias(seed):
+    """With these seeds, the first few samples' peaks hardly move from level 1 to level 2."""
     inputs = {"w": BrownianPath(8)}
-    model = pyuq.FunctionModel(lambda _, x: x["w"].max(axis=1), inputs=inputs, work=lambda k: 2**k)
-    assert is_near(run(model, above=3.5, seed=seed), 2 * ndtr(-3.5))
+    model = pyuq.FunctionModel(
+        lambda _, x: x["w"].max(axis=1), inputs=inputs, work=lambda k: 2**k, weak_order=0.5
+    )
+    result = run(model, above=4, rtol=0.2, seed=seed)
+    assert abs(result.value - 2 * ndtr(-4)) < result.total_error(0.999)
 
 
 def test_few_samples_go_to_the_fine_levels():
