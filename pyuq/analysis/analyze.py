@@ -16,19 +16,20 @@ from pyuq.analysis import remarks
 from pyuq.analysis.derived import Derived
 from pyuq.analysis.drawn import Drawn
 from pyuq.analysis.kept import Kept, Reader
-from pyuq.analysis.methods import REPEATED, as_last_run, for_indices, for_new_questions
-from pyuq.analysis.reweighting import Reweighted
-from pyuq.analysis.stores import Stored, read_store, usable
-from pyuq.analysis.tables import Tabulated, from_frame, read_solves
-from pyuq.analysis.weights import (
-    Weights,
+from pyuq.analysis.laws import (
+    are_same,
     check_drawn,
     checked_laws,
     doubt_of_draws,
     input_named,
-    stored_law,
+    with_stored_laws,
 )
-from pyuq.inputs.laws import description, is_discrete, rarest
+from pyuq.analysis.methods import REPEATED, as_last_run, for_indices, for_new_questions
+from pyuq.analysis.reweighting import Reweighted
+from pyuq.analysis.stores import Stored, read_store, usable
+from pyuq.analysis.tables import Tabulated, from_frame, read_solves
+from pyuq.analysis.weights import Weights
+from pyuq.inputs.laws import is_discrete, rarest
 from pyuq.interface.arguments import positive
 from pyuq.interface.errors import StatisticsWarning
 from pyuq.interface.options import DEFAULTS, Options, checked_options
@@ -227,11 +228,9 @@ def _of_store(kept: Stored, asked: _Asked, outputs: Any) -> Any:
     remarks.of_unused(kept, "are in no whole set of samples, or in another sum over levels")
     names = kept.input_names[min(stream.level for stream in kept.rows)]
     new, old = ({input_named(k, names): law for k, law in x.items() if law} for x in (new, old))
-    old |= {name: stored_law(name, kept.laws()) for name in new if name not in old}
-    if any(stream.coupled for stream in kept.rows) and (target or "mean", outputs) != (
-        "mean",
-        None,
-    ):
+    old = with_stored_laws(old, new, kept.laws())
+    is_plain_mean = target in (None, "mean") and outputs is None
+    if any(stream.coupled for stream in kept.rows) and not is_plain_mean:
         kept.traits.require(Feature.LAWS, "leave out outputs, and any target")
     model = kept if outputs is None else Derived.of(kept, outputs)
     is_one = outputs is not None and len(model.layout(0).parts) == 1
@@ -243,7 +242,7 @@ def _anew(kept: Kept, asked: _Asked, is_one: bool) -> Any:
     target, new, old, traits, surrogate = asked._replace(target=asked.target or "mean")
     if traits and not any(stream.coupled for stream in kept.rows):
         raise ValueError("weak_order and refinement describe several levels, and there is one")
-    new = {k: law for k, law in new.items() if not _are_same(law, old[k])}
+    new = {k: law for k, law in new.items() if not are_same(law, old[k])}
     doubt, surrogate = None, surrogate and not new
     if old:
         check_drawn(
@@ -292,10 +291,6 @@ def _check_for_indices(kept: Kept, asked: _Asked, doubt: str | None) -> None:
         cause = "some solves have failed, and a surrogate needs them all"
     if cause:
         raise ValueError(f"these solves give no indices: {cause}")
-
-
-def _are_same(one: Any, other: Any) -> bool:
-    return one is other or ("(" in description(one) and description(one) == description(other))
 
 
 def _lightened(accumulators: Accumulators, outputs: int) -> Accumulators:

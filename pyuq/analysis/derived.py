@@ -14,8 +14,6 @@ from pyuq.interface.arguments import suggest
 from pyuq.models.layout import Layout
 from pyuq.reading.header import folded, name_and_unit
 
-_CHECKED = 4  # solves, on which a call for all of them is compared with a call for each
-
 
 class Wanted(NamedTuple):
     """An output. `function` takes the values that are named in `sources`, by its own names."""
@@ -44,23 +42,17 @@ class Wanted(NamedTuple):
 
 
 def _for_each(name: str, function: Callable, named: Mapping[str, Any], count: int) -> np.ndarray:
-    """The function is for one solve. It is given whole columns if that gives the same values."""
+    """The function is for one solve, so only a formula that acts entry by entry gets whole columns.
 
-    def each(stop: int) -> np.ndarray:
-        found = [function(**{k: x[row] for k, x in named.items()}) for row in range(stop)]
-        if (values := np.array(found)).dtype.kind not in "biuf":
-            raise ValueError(f"the output {name!r} must be real numbers, not {found[0]!r}")
-        return values.astype(float)
-
-    if count > _CHECKED and all(x.ndim == 1 for x in named.values()):
-        # One that mixes the rows, such as x / x.max(), gives other values for some rows alone.
-        with suppress(ValueError, TypeError):
-            values = np.asarray(function(**{k: x.copy() for k, x in named.items()}), float)
-            if values.shape == (count,) and np.allclose(
-                values[:_CHECKED], each(_CHECKED), 1e-12, 0
-            ):
-                return values
-    return each(count)
+    A user's function such as np.max([a, b]) would mix the rows, and no test of a few rows shows it.
+    """
+    are_numbers = all(x.ndim == 1 for x in named.values())
+    if isinstance(function, Formula) and function.is_elementwise and are_numbers:
+        return np.asarray(function(**named), float)
+    found = [function(**{k: x[row] for k, x in named.items()}) for row in range(count)]
+    if (values := np.array(found)).dtype.kind not in "biuf":
+        raise ValueError(f"the output {name!r} must be real numbers, not {found[0]!r}")
+    return values.astype(float)
 
 
 def wanted_outputs(given: Any, find: Callable[[str], str], every: Sequence[str]) -> list[Wanted]:

@@ -48,6 +48,7 @@ class Formula:
 
     def __init__(self, text: str) -> None:
         self.text, self.names = text, list[str]()
+        self.is_elementwise = True  # False if a max or min runs over a series or a field
         self._quoted = re.findall("`([^`]*)`", text)
         plain = re.sub("`([^`]*)`", lambda x: f" _quoted{self._quoted.index(x[1])} ", text)
         try:
@@ -81,6 +82,8 @@ class Formula:
                 function, parts = _OPERATORS.get(type(unary)), [operand]
             case ast.Call(ast.Name(id=name), [_, *_] as parts, []) if name in _FUNCTIONS:
                 function, count = _FUNCTIONS[name]
+                if name in ("max", "min") and len(parts) == 1:
+                    self.is_elementwise = False
                 if count not in (None, len(parts)):
                     raise self._refusal(f"must give {name} {count} argument{'s' * (count != 1)}")
             case _:

@@ -83,6 +83,11 @@ def test_derived_outputs_use_inputs_scalars_and_series(store):
         ({"inputs": {"strength": "uniform(29, 10)"}}, "probability of 0.1 where"),
         ({"inputs": {"lode": "norm(10, 1)"}}, "did you mean 'load'"),
         ({"inputs": ["load"]}, "a store knows its inputs"),
+        ({"drawn_from": {"load": "norm(10.02, 1)"}}, r"were drawn from norm\(10.0, 1.0\)"),
+        (
+            {"drawn_from": {"load": "norm(10.02, 1)"}, "inputs": {"load": "norm(10.1, 1)"}},
+            r"were drawn from norm\(10.0, 1.0\)",
+        ),
         ({"outputs": {"two": lambda path: path[:2]}}, r"has shape \(2,\)"),
         ({"outputs": ["peek"]}, "did you mean 'peak'"),
     ],
@@ -90,6 +95,12 @@ def test_derived_outputs_use_inputs_scalars_and_series(store):
 def test_bad_arguments_are_refused(store, settings, reason):
     with pytest.raises(ValueError, match=reason):
         pyuq.analyze(store, **settings)
+
+
+def test_drawn_from_may_repeat_the_stores_distribution_in_other_words(store):
+    asked = {"target": {"peak": "mean"}, "inputs": {"load": "norm(10.1, 1)"}}
+    repeated = pyuq.analyze(store, drawn_from={"load": stats.norm(loc=10.0)}, **asked)
+    assert repeated["peak"].value == pyuq.analyze(store, **asked)["peak"].value
 
 
 def test_solves_after_a_gap_are_left_out(store, tmp_path):

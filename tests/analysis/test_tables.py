@@ -350,3 +350,13 @@ def test_rounded_copies_and_grids_under_another_name_are_noticed():
     assert "rounded copies" not in doubts(one, inputs=INPUTS)
     assert "several rows" in doubts(solves([400, 50]).rename(columns={"level": "mesh"}))
     assert "several rows" not in doubts(one.round(2))
+
+
+def test_a_function_that_would_mix_whole_columns_is_given_one_solve_at_a_time():
+    """Given whole columns, it says False for every row, which is right for the first few."""
+    columns = np.random.default_rng(1).normal([10, 13, 12], 1, (2000, 3))
+    table = pd.DataFrame(columns, columns=["load", "bolt", "weld"])
+    outputs = {"fails": lambda load, bolt, weld: load > np.max([bolt, weld])}
+    exact = np.mean(columns[:, 0] > columns[:, 1:].max(axis=1))
+    assert exact > 0
+    assert analyzed(table, inputs=["load"], outputs=outputs).value == pytest.approx(exact)
