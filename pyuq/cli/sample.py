@@ -246,9 +246,9 @@ def _sample(
     taken = inspect.signature(function).parameters
     for option in sorted(options.keys() - taken.keys()):
         others = [m for m in METHODS if option in inspect.signature(estimator(m)).parameters]
+        flag = "--" + "no-" * (options[option] is False) + option.replace("_", "-")
         raise ValueError(
-            f"{function.__name__} takes no --{option.replace('_', '-')}: name a --method that "
-            f"does ({', '.join(others)})"
+            f"{function.__name__} takes no {flag}: name a --method that does ({', '.join(others)})"
         )
     for option, parameter in list(taken.items())[1:]:
         if parameter.default is parameter.empty and option not in options:

@@ -127,6 +127,8 @@ class Result(ShownAsTables, ABC):
         """Of the printed result."""
         own = dict(self.parameters)
         model = own.pop("model") if self.method == "sensitivity" else self.model
+        if model == "case":  # A case file's name is not recorded, so its programs stand for it.
+            model = model_title(model, own)
         settings = f", with {text}" if (text := in_words(own)) else ""
         title = f"{self.method} of {model}{self._seed}{settings}"
         return textwrap.fill(title, 100, subsequent_indent="    ", break_on_hyphens=False)

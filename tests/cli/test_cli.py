@@ -91,6 +91,7 @@ def test_a_missed_tolerance_exits_3_and_is_saved(cli, tmp_path):
         ([*RUN, "--rmse", 1, "--set", "qoi"], "NAME=VALUE"),
         ([*RUN, "--rmse", 1, "--method", "mlcm"], "did you mean 'mlmc'"),
         ([*RUN, "--level", 1, "--samples", 10], "estimate takes no --level: name a --method"),
+        ([*RUN, "--rmse", 1, "--method", "mlmc", "--no-surrogate"], "mlmc takes no --no-surrogate"),
         ([*RUN, "--samples", "10,000"], "write 10000"),
         ([*RUN, "--rmse", 1e-6, "--out", "nowhere/h.nc"], "folder does not exist"),
         ([*RUN, "--rmse", 1e-6, "--out", "h.png"], "name it h.nc"),

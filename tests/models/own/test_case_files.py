@@ -82,6 +82,7 @@ def test_a_run_has_the_exact_mean_and_a_store_notices_changes(case):
             return pyuq.mlmc(case(*changes), samples=[24, 3], seed=1, store="a.db")
 
     first = run()["logged", "mean"]
+    assert str(first).startswith("mlmc of cp + ")
     assert abs(first.value - 28000 * 17 / 16) < 4 * first.standard_error
     assert run("  - {cells: 8, work: 64}\n", "")["logged", "mean"].value == first.value
     for change, cause in [
