@@ -30,7 +30,7 @@ from pyuq.analysis.stores import Stored, read_store, usable
 from pyuq.analysis.tables import Tabulated, from_frame, read_solves
 from pyuq.analysis.weights import Weights
 from pyuq.inputs.laws import is_discrete, rarest
-from pyuq.interface.arguments import positive
+from pyuq.interface.arguments import checked_refinement, positive
 from pyuq.interface.errors import StatisticsWarning
 from pyuq.interface.options import DEFAULTS, Options, checked_options
 from pyuq.interface.questions import are_several, checked_targets
@@ -50,7 +50,7 @@ from pyuq.sampling.sampler import Request
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators
 from pyuq.storing.access import reading
-from pyuq.storing.opening import OFFLINE_STORE
+from pyuq.storing.opening import store_file
 from pyuq.storing.watching import is_store
 from pyuq.system.files import PathLike
 
@@ -144,7 +144,7 @@ def analyzed(
             f"{type(solves).__name__}. To keep a run's solves, give it store='solves.db'"
         )
     path = Path(solves).expanduser()
-    if path.is_dir() and not (path / OFFLINE_STORE).exists():
+    if path.is_dir() and not store_file(path).exists():
         raise ValueError(f"{str(path)!r} is a folder, but not that of an OfflineModel")
     if not (path.is_dir() or is_store(path)):
         return _of_table(read_table(path, form), asked, outputs)
@@ -153,7 +153,7 @@ def analyzed(
             "a store knows its inputs and its format. Leave those arguments out, or give inputs "
             "new distributions by name"
         )
-    with reading(path / OFFLINE_STORE if path.is_dir() else path) as database:
+    with reading(store_file(path)) as database:
         return _of_store(read_store(database), asked, outputs)
 
 
@@ -178,12 +178,7 @@ def _traits(weak_order: float | None, refinement: float | None) -> dict[str, Any
     if weak_order is not None:
         traits["weak_order"] = traits["slowest_decay"] = positive("weak_order", weak_order)
     if refinement is not None:
-        traits["refinement"] = positive("refinement", refinement)
-        if refinement <= 1:
-            raise ValueError(
-                "refinement is a level's mesh size over that of the next finer one, so it must be "
-                f"above 1, not {refinement!r}"
-            )
+        traits["refinement"] = checked_refinement(refinement)
     return traits
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyuq.inputs.laws import check_law
-from pyuq.interface.arguments import suggest
+from pyuq.interface.arguments import did_you_mean
 
 Term = Callable[[Mapping[str, Any]], Any]
 _LONGEST = 1000  # characters
@@ -104,8 +104,8 @@ def law_from_text(name: str, text: str) -> Any:
     match _parsed(text):
         case ast.Call(ast.Name(id=family), given, named):
             if family not in families:
-                hint = suggest(family, families) if len(family) > 3 else ""
-                hint = hint if hint.startswith("did") else "see scipy.stats for the names"
+                close = did_you_mean(family, families) if len(family) > 3 else ""
+                hint = close or "see scipy.stats for the names"
                 raise ValueError(f"{name}: SciPy has no distribution {family!r}; {hint}")
             try:
                 numbers = [float(ast.literal_eval(one)) for one in given]

@@ -9,15 +9,13 @@ import numpy as np
 
 from pyuq.analysis.drawn import Drawn
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import GUESSED_GROWTH, Model
 from pyuq.models.traits import Hints, Traits
 from pyuq.random.draws import Draws
 from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.solving import Solved
 from pyuq.sampling.streams import Block, Stream
-
-_GUESSED_GROWTH = 4.0  # of the work, on levels that have no solves
 
 
 @dataclass(eq=False, kw_only=True)
@@ -95,7 +93,7 @@ class Kept(Model):
 
     def work(self, level: int) -> float:
         known = self._nearest(level)
-        return self.facts.get(known, {}).get("work", 1.0) * _GUESSED_GROWTH ** (level - known)
+        return self.facts.get(known, {}).get("work", 1.0) * GUESSED_GROWTH ** (level - known)
 
     def joint_work(self, levels: Sequence[int]) -> float:
         pair = len(levels) == 2 and self.facts.get(levels[-1], {}).get("pair_work")

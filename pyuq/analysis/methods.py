@@ -87,7 +87,7 @@ def _points(streams: Mapping[Stream, Any], settings: Mapping[str, Any]) -> Point
 
 def for_new_questions(kept: Kept, options: Options, is_table: bool) -> Method:
     points, top = _points(kept.rows, {}), max(stream.level for stream in kept.rows)
-    setup = Setup(kept, points, Stop(None), "free", top, False, False, False)
+    setup = Setup(kept, points, Stop(None), "free", top)
     setup = setup.with_surrogates(options)
     return method_for(kept, None, options, lambda *_: (WholeSum if is_table else BestSum)(setup))
 
@@ -95,7 +95,7 @@ def for_new_questions(kept: Kept, options: Options, is_table: bool) -> Method:
 def for_indices(kept: Kept) -> Method:
     points, top = _points(kept.rows, {}), max(stream.level for stream in kept.rows)
     sets = PickFreeze(kept, None, is_fitted=True)
-    return FromFits(Setup(sets, points, Stop(None), "plain", top, False, False, False), {})
+    return FromFits(Setup(sets, points, Stop(None), "plain", top), {})
 
 
 def _tolerance(saved: Mapping[str, Any] | None) -> Tolerance | None:

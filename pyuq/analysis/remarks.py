@@ -15,13 +15,13 @@ from pyuq.inputs.laws import description
 from pyuq.interface.target import CVaR, Quantile
 from pyuq.results.estimate import Estimate
 from pyuq.results.estimates import Estimates, named_warnings
+from pyuq.results.failures import CLUSTERED, MOST_INPUTS, clusters_in_words
 from pyuq.results.sensitivity import Sensitivity
 from pyuq.sampling.sampler import Sampler
-from pyuq.stats.rates import FEWEST_BEYOND
+from pyuq.stats.rates import few_beyond
 from pyuq.targets.influence import effective_count
 
-_CLUSTERED = 0.01  # the chance that failures which no input causes are said to cluster
-_EXAMINED, _MOST_INPUTS = 2**14, 100  # samples and inputs, in which failures are located
+_EXAMINED = 2**14  # samples, at most, that failures are located in
 
 
 class Assumption(str):
@@ -49,8 +49,8 @@ def _failures(kept: Kept) -> tuple[dict[int, list[int]], dict[str, list[float]]]
         # Every n-th row, since a table may be sorted.
         few = [x[:: len(x) // _EXAMINED + 1] for x in (rows[failed], rows[~failed])]
         (names, lost), (_, sound) = (kept.inputs_at(level, x) for x in few)
-        names = names[:_MOST_INPUTS]
-        for name in unlike(names, lost[:, : len(names)], sound[:, : len(names)], _CLUSTERED):
+        names = names[:MOST_INPUTS]
+        for name in unlike(names, lost[:, : len(names)], sound[:, : len(names)], CLUSTERED):
             values = [*lost[:, names.index(name)].tolist(), *clusters.get(name, [])]
             clusters[name] = [min(values), max(values)]
     return counts, clusters
@@ -79,7 +79,7 @@ def added(result: Any, kept: Kept, sampler: Sampler, weighted: Reweighted | None
             "the solves that succeeded"
         )
         if clusters:
-            places = " and ".join(f"{x} is {a:.4g} to {b:.4g}" for x, (a, b) in clusters.items())
+            places = clusters_in_words(clusters)
             doubts[-1] += (
                 f". Failures cluster where {places}, so it may be far from the statistic of all "
                 "samples"
@@ -118,11 +118,8 @@ def added(result: Any, kept: Kept, sampler: Sampler, weighted: Reweighted | None
             own["failures"] = report | {"clusters": clusters}
         if weighted and isinstance(target, Quantile | CVaR):
             tail = min(target.probability, 1 - target.probability)
-            if (beyond := tail * max(size for _, size, _ in sizes)) < FEWEST_BEYOND:
-                extra.append(
-                    f"only about {beyond:.2g} effective samples lie beyond the quantile, so its "
-                    "error bar is unreliable"
-                )
+            if doubt := few_beyond(tail * max(size for _, size, _ in sizes), "effective samples"):
+                extra.append(doubt)
         return replace(one, details=own, warnings=(*doubts, *extra, *one.warnings, *stated))
 
     if not isinstance(result, Estimates):

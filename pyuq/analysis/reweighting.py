@@ -13,7 +13,7 @@ import numpy as np
 from pyuq.analysis.kept import Kept
 from pyuq.analysis.weights import Weights
 from pyuq.models.protocol import Model
-from pyuq.results.solves import Solves
+from pyuq.results.solves import ENOUGH_SOLVES, MOST_INPUTS, MOST_SOLVES, MOST_VALUES, Solves
 from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.solving import Solved
 from pyuq.sampling.streams import Block, Stream
@@ -24,7 +24,6 @@ from pyuq.targets.influence import effective_count, influences
 
 Array = np.ndarray
 _FEWEST_FIRST, _FEWEST_ABOVE = 30, 3  # effective samples on the first level, and on any other
-_SHOWN, _ENOUGH_TO_SHOW, _SHOWN_VALUES = 512, 128, 2**16  # solves and values, for a report
 _COPIES = 8  # of a term's outputs that are in memory at once
 
 
@@ -97,7 +96,7 @@ class Reweighted:
     def tallies(self, accumulators: Accumulators) -> dict[Stream, Tally]:
         kept, found = self.kept, {}
         counts = {stream: effective_count(weights) for stream, weights in self.weights.items()}
-        shown = max(counts, key=lambda one: (min(counts[one], _ENOUGH_TO_SHOW), one.level))
+        shown = max(counts, key=lambda one: (min(counts[one], ENOUGH_SOLVES), one.level))
         for stream, block in kept.terms().items():
             needed = 8.0 * _COPIES * block.samples * kept.layout(stream.level).size
             with within_memory(f"reweighting level {stream.level}", "fewer outputs", needed):
@@ -127,14 +126,14 @@ class Reweighted:
 
     def _resampled(self, block: Block, outputs: Array, weights: Array) -> Solves:
         """Solves that come as often as their weights say, so that a report shows the new law."""
-        level, count = block.stream.level, min(max(int(effective_count(weights)), 2), _SHOWN)
+        level, count = block.stream.level, min(max(int(effective_count(weights)), 2), MOST_SOLVES)
         ranks = (np.arange(count) + 0.5) / count
         chosen = np.searchsorted(np.cumsum(weights) / weights.sum(), ranks)
         names, inputs = self.kept.inputs_at(level, self.kept.rows_of(block, level)[chosen])
         parts = self.kept.layout(level).split(outputs[chosen])
-        parts = {name: x[: _SHOWN_VALUES // x[0].size] for name, x in parts.items()}
+        parts = {name: x[: MOST_VALUES // x[0].size] for name, x in parts.items()}
         shown = {name: values for name, values in parts.items() if len(values)}
-        return Solves(level, dict(zip(names[:200], inputs.T, strict=False)), shown)
+        return Solves(level, dict(zip(names[:MOST_INPUTS], inputs.T, strict=False)), shown)
 
     def failed_terms(self, levels: list[int]) -> list[list[float]]:
         """For each term on these levels: its effective samples, and the failures that it adds to

@@ -1,12 +1,13 @@
 """`pyuq analyze`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Option
 
-from pyuq.cli.output import NOT_CONVERGED, Json, check_result_path, print_result
+from pyuq.cli.output import Json, check_result_path, finish, print_result
 from pyuq.cli.sample import Out
 from pyuq.cli.tables import Decimal, Delimiter, Encoding, reported
 
@@ -98,10 +99,4 @@ def analyze(
             weak_order=weak_order,
             refinement=refinement,
         )
-    try:
-        if out is not None:
-            result.save(out)
-    finally:
-        print_result(result, as_json)
-    if not result.converged:
-        raise typer.Exit(NOT_CONVERGED)
+    finish(result, out, partial(print_result, as_json=as_json))

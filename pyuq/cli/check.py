@@ -1,14 +1,12 @@
 """`pyuq check`."""
 
-import sys
 import warnings
-from contextlib import redirect_stdout
 from typing import Annotated
 
 from typer import Option
 
 import pyuq
-from pyuq.cli.output import Json, print_json, reserve_stdout
+from pyuq.cli.output import Json, reporter
 from pyuq.cli.sample import ModelName, Settings, parameters_of
 from pyuq.interface.errors import StatisticsWarning
 
@@ -28,16 +26,9 @@ def check(
     from pyuq.models.own.decks import UnusedWarning
     from pyuq.models.registry import build_model
 
-    stdout = reserve_stdout() if as_json else sys.stdout
+    report = reporter(as_json)
     with warnings.catch_warnings():
         for category in (StatisticsWarning, UnusedWarning):  # The result lists them.
             warnings.simplefilter("ignore", category)
         result = pyuq.check(build_model(model, parameters_of(settings or [])), max_level=max_level)
-    with redirect_stdout(stdout):
-        if as_json:
-            print_json(result._as_data())
-        else:
-            print(result._summary())
-    stdout.flush()
-    for warning in result.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    report(result)

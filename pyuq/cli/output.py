@@ -4,7 +4,8 @@ import json
 import math
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
@@ -79,5 +80,31 @@ def print_result(result: "Result", as_json: bool, rmse: float | None = None, **m
     else:
         print(result._summary(), *([advice] if advice else []), sep="\n\n")
     sys.stdout.flush()
-    for warning in result.warnings:
+    print_warnings(result.warnings)
+
+
+def print_warnings(warnings: Sequence[str]) -> None:
+    for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
+
+
+def reporter(as_json: bool, advice: float | None = None) -> Callable[[Any], None]:
+    """What prints the result. Every rank makes one, since a launcher joins their output."""
+    stdout = reserve_stdout() if as_json else sys.stdout
+
+    def report(result: Any) -> None:
+        with redirect_stdout(stdout):
+            print_result(result, as_json, advice)
+
+    return report
+
+
+def finish(result: "Result", out: Path | None, report: Callable[[Any], None]) -> None:
+    """Save the result, report it even if saving fails, and exit with a status if it fell short."""
+    try:
+        if out is not None:
+            result.save(out)
+    finally:
+        report(result)
+    if not getattr(result, "converged", True):
+        raise typer.Exit(NOT_CONVERGED)

@@ -3,11 +3,10 @@
 import ast
 import inspect
 import json
-import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,7 +16,7 @@ from typer import Option
 
 import pyuq
 from pyuq.cli.flags import with_flags
-from pyuq.cli.output import NOT_CONVERGED, Json, check_result_path, print_result, reserve_stdout
+from pyuq.cli.output import Json, check_result_path, finish, reporter
 from pyuq.cli.ranks import on_first_rank
 from pyuq.estimators import estimator
 from pyuq.interface.arguments import positive, suggest
@@ -74,7 +73,7 @@ def screen(
 ) -> None:
     """Measure how fast a model's levels converge."""
     flags |= {"samples": _counts(flags["samples"]), "output": output}
-    report = _reporter(as_json, None if rmse is None else positive("--rmse", rmse))
+    report = reporter(as_json, None if rmse is None else positive("--rmse", rmse))
     command = partial(_sample, pyuq.screen, model, settings, flags, out, progress, report)
     on_first_rank(command, mpi, flags["threads"])
 
@@ -100,7 +99,7 @@ def run(
     flags["output"] = output
     flags["levels"] = _counts(flags["levels"], listed=True, option="--levels")
     flags["samples"] = _counts(flags["samples"], listed=method in MULTILEVEL_METHODS)
-    report = _reporter(as_json)
+    report = reporter(as_json)
     command = partial(_sample, estimator(method), model, settings, flags, out, progress, report)
     on_first_rank(command, mpi, flags["threads"])
 
@@ -136,7 +135,7 @@ def sensitivity(
     """Find which inputs matter most, by Sobol' indices."""
     groups = {name: text.split(",") for name, text in _pairs("--group", group or []).items()}
     flags |= {"rmse": tolerances("--rmse", rmse), "groups": groups or None}
-    report = _reporter(as_json)
+    report = reporter(as_json)
     command = partial(_sample, pyuq.sensitivity, model, settings, flags, out, progress, report)
     on_first_rank(command, mpi, flags["threads"])
 
@@ -185,7 +184,7 @@ def probability(
     """
     flags |= {"above": _thresholds("--above", above, output), "rtol": rtol, "rmse": rmse}
     flags |= {"below": _thresholds("--below", below, output), "crash_is_failure": crash_is_failure}
-    report = _reporter(as_json)
+    report = reporter(as_json)
     command = partial(_sample, pyuq.probability, model, settings, flags, out, progress, report)
     on_first_rank(command, mpi, flags["threads"])
 
@@ -205,17 +204,6 @@ def _thresholds(flag: str, texts: list[str] | None, output: str | None) -> Any:
             f"{flag} takes one number, or one for each output as in stress=250,drift=0.1, not "
             f"{text!r}"
         ) from None
-
-
-def _reporter(as_json: bool, advice: float | None = None) -> Callable[[Any], None]:
-    """What prints the result. Every rank makes one, since a launcher joins their output."""
-    stdout = reserve_stdout() if as_json else sys.stdout
-
-    def report(result: Any) -> None:
-        with redirect_stdout(stdout):
-            print_result(result, as_json, advice)
-
-    return report
 
 
 def _sample(
@@ -259,13 +247,7 @@ def _sample(
         warnings.simplefilter("ignore", StatisticsWarning)  # The result lists them.
         warnings.simplefilter("always", EarlyWarning)
         result = function(model, progress=progress is not False, executor=executor, **options)
-    try:
-        if out is not None:
-            result.save(out)
-    finally:
-        report(result)
-    if not getattr(result, "converged", True):
-        raise typer.Exit(NOT_CONVERGED)
+    finish(result, out, report)
 
 
 def _pairs(flag: str, settings: list[str]) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """What the commands that work on a user's own tables share."""
 
-import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
+from pyuq.cli.output import print_warnings
 from pyuq.interface.errors import StatisticsWarning
 
 Columns = Annotated[
@@ -37,12 +37,11 @@ def reported() -> Iterator[list[str]]:
             yield notes
     finally:
         notes[:0] = [str(warning.message) for warning in caught]
-        for note in notes:
-            print(f"warning: {note}", file=sys.stderr)
+        print_warnings(notes)
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *cells in rows:
-        rest = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
-        print("  ".join(["", name.ljust(widths[0]), *rest]).rstrip())
+    from pyuq.stats.table import aligned
+
+    for line in aligned(rows, left=1):
+        print(f"  {line}")

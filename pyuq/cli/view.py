@@ -25,10 +25,10 @@ def show(
     as_json: Json = False,
 ) -> None:
     """Print a saved result, or the progress of a run."""
-    from pyuq.storing.opening import OFFLINE_STORE
+    from pyuq.storing.opening import store_file
     from pyuq.storing.watching import is_store
 
-    file = file / OFFLINE_STORE if (file / OFFLINE_STORE).is_file() else file
+    file = store_file(file) if store_file(file).is_file() else file
     if not (file.exists() and file.stat().st_size) and is_in_use(file):
         progress, text = _progress(file, None)
         print_json({"progress": progress}) if as_json else print(text)

@@ -202,9 +202,7 @@ class Equation(Model):
         return np.hstack(columns).reshape(samples, *layout.shape)
 
     def _failure(self, level: int, values: Values, row: int, cause: str) -> kernels.KernelFailure:
-        inputs = values.subset(np.array([row])).shown(0)
-        where = f"on level {level}, with {inputs}," if inputs else f"on level {level}"
-        return kernels.KernelFailure(f"{where} {cause}", int(row))
+        return kernels.failure_with_inputs(level, values.shown(row), cause, int(row))
 
     def _check_finite(
         self, level: int, values: Values, rows: np.ndarray, what: str, remedy: str

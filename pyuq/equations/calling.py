@@ -64,9 +64,4 @@ def run(code: ctypes.CDLL, samples: int, batch: int, space: int, *arguments: Any
             list(waiting)
     else:
         solve(own)
-    stop_if_halted()
-
-
-def stop_if_halted() -> None:
-    if kernels.halted():
-        raise kernels.KernelFailure("it was interrupted", 0)
+    kernels.stop_if_halted()

@@ -20,6 +20,7 @@ from pyuq.kernels.building import library
 from pyuq.models.layout import Layout
 from pyuq.models.traits import Hints
 from pyuq.random.draws import Draws
+from pyuq.stats.doubling import power_of_two_below
 
 _CELLS_PER_STEP = 4  # A law that starts at rest still takes a step for every so many cells.
 _CAUTION = 2.0  # steps on level 0 in the source's shortest time scale
@@ -282,11 +283,11 @@ class ConservationLaw(IntervalEquation):
     def hints(self, level: int) -> Hints:
         scheme, cells = self._scheme, self._cells << level
         arrays = 8 * len(scheme.states) + 4 * (len(scheme.on_faces) + len(scheme.in_cells))
-        size = max(min(2**24 // int(self.work(level)), 2**17 // cells), 1)
+        size = min(2**24 // int(self.work(level)), 2**17 // cells)
         return Hints(
             memory=self._inputs.random.memory(level),
             memory_per_sample=8.0 * arrays * cells,
-            block_size=1 << size.bit_length() - 1,
+            block_size=power_of_two_below(size),
         )
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyuq.equations.calling import stop_if_halted
 from pyuq.equations.diffusion_scheme import SAFE, Scheme
 from pyuq.equations.noise import Generators, Noise
 from pyuq.equations.programs import Program
+from pyuq.kernels import stop_if_halted
 from pyuq.random.steering import Directions
 
 TOO_MANY_STEPS, UNSTABLE = 3, 7  # as in the kernel

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyuq.equations.calling import stop_if_halted
 from pyuq.equations.law_scheme import STRIPS, Scheme
 from pyuq.equations.programs import Program
+from pyuq.kernels import stop_if_halted
 
 COURANT = 0.45
 TOO_MANY_STEPS, DIVERGED = 3, 6  # as in fkernels/common/runtime.f90

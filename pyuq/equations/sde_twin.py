@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyuq.equations.calling import stop_if_halted
 from pyuq.equations.noise import Generators
 from pyuq.equations.programs import Program
 from pyuq.equations.sde_scheme import WATCHED, Scheme
+from pyuq.kernels import stop_if_halted
 
 _ROOT_HALF = math.sqrt(0.5)
 

@@ -61,10 +61,10 @@ class Values(NamedTuple):
         fields = {name: one.at(x, rows) for name, one in self.fields.items() if name in names}
         return (self.numbers if rows is None else self.of_rows(rows)) | fields | {"x": x}
 
-    def shown(self, row: int) -> str:
-        own = {name: x for name, x in self.numbers.items() if name != TIME_OFFSET and len(x) > row}
-        random = [f"{name}={x[row, 0]:.6g}" for name, x in own.items()]
-        return ", ".join(random if len(random) <= 12 else [*random[:10], "..."])
+    def shown(self, row: int) -> list[str]:
+        """One sample's numbers, for a message."""
+        numbers = self.of_rows(np.array([row])).items()
+        return [f"{name}={x[0, 0]:.6g}" for name, x in numbers if name != TIME_OFFSET]
 
 
 def by_name(subject: str, given: Any, taken: Mapping[str, str]) -> dict[str, Any]:

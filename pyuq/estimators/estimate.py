@@ -10,7 +10,7 @@ from pyuq.fidelities.mlblue import BestLinear
 from pyuq.interface.options import DEFAULTS, OfAutomatic, Options
 from pyuq.interface.target import tolerance_of
 from pyuq.models.given import check_model
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, input_level
 from pyuq.planning import reasons
 from pyuq.planning.on_levels import OnLevels
 from pyuq.planning.points import RandomPoints
@@ -131,7 +131,7 @@ def automatic(model: Model, budget: Any, rmse: Any, options: Options) -> Automat
         raise ValueError(
             "give either rmse or rtol, the error to reach, or budget, the work to spend"
         )
-    inputs = check_model(model).sobol_count(min(2, model.finest_level))
+    inputs = check_model(model).sobol_count(input_level(model))
     sobol = inputs is not None and inputs <= DIMENSION_LIMIT
     points = SobolPoints if sobol and not (options["bins"] or options["moments"]) else RandomPoints
     setup = Setup.checked(model, points(options), "free", tolerance, budget, options)

@@ -10,7 +10,7 @@ from pyuq.interface.options import OfSensitivity, Options
 from pyuq.interface.target import Tolerance
 from pyuq.models.given import check_model
 from pyuq.models.pick_freeze import OfflinePickFreeze, OfflinePlainSamples, PickFreeze, PlainSamples
-from pyuq.models.protocol import DeferredModel, Model, model_name
+from pyuq.models.protocol import DeferredModel, Model, input_level, model_name
 from pyuq.planning.fitted_indices import FromFits, NoFit
 from pyuq.planning.indices import indices_method, tolerances_by_output
 from pyuq.planning.setup import Setup
@@ -97,7 +97,7 @@ def sensitivity(
 
 def _has_all_inputs(model: Model) -> bool:
     """Whether a surrogate can have some of each input's uniforms."""
-    columns = model.input_columns(min(2, model.finest_level)).values()
+    columns = model.input_columns(input_level(model)).values()
     return all(own[0] < cells.MOST_INPUTS for own in columns if len(own))
 
 

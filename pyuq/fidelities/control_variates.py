@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyuq.fidelities.nested import Problem
-from pyuq.models.protocol import carry
+from pyuq.models.protocol import carry_flat
 from pyuq.results.diagnostics import level_warnings
 from pyuq.results.estimate import Estimate
 from pyuq.sampling.members import member
@@ -45,11 +45,8 @@ def products(sampler: Sampler, stream: Stream, levels: Sequence[int], grid: int)
         fine = tally.series["fine"]
         found = Products(np.array(fine.count), fine.sums[None, 0], fine.sums[None, None, 1])
 
-    def carried(values: np.ndarray) -> np.ndarray:
-        shaped = values.reshape(-1, *model.layout(stream.level).shape)
-        return carry(model, shaped, stream.level, grid).reshape(*values.shape[:-1], -1)
-
-    return Products(found.count, carried(found.means), carried(found.sums))
+    means, sums = (carry_flat(model, x, stream.level, grid) for x in (found.means, found.sums))
+    return Products(found.count, means, sums)
 
 
 def covariance(sampler: Sampler, found: Products, grid: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from pyuq.accuracy.measured import Measured
 from pyuq.accuracy.variance import Errors
 from pyuq.fidelities.blue import Groups, covariances
 from pyuq.fidelities.control_variates import products
-from pyuq.models.protocol import carry
+from pyuq.models.protocol import carry_flat
 from pyuq.sampling.members import ByMember, member
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.tally import Tally
@@ -74,8 +74,7 @@ class Sampled:
         """Rows of a model's values, on the finest model's grid."""
         if (level := self.levels[model]) == self.grid or not len(values):
             return values.reshape(-1, self.layout.size)
-        shaped = values.reshape(-1, *self.sampler.model.layout(level).shape)
-        return carry(self.sampler.model, shaped, level, self.grid).reshape(-1, self.layout.size)
+        return carry_flat(self.sampler.model, np.atleast_2d(values), level, self.grid)
 
     def by_output(self, values: Array) -> Array:
         """Along the last axis. A field counts as one output, so its cells are integrated."""

@@ -29,7 +29,6 @@ from pyuq.sampling.members import ByMember
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators
-from pyuq.stats.levels import RESOLVED
 from pyuq.stats.rates import FEWEST_BEYOND
 from pyuq.targets.influence import Linearised
 
@@ -162,7 +161,7 @@ class InGroups(Position):
         if not is_piloted(sampler, method.levels):
             yield Order("pilot", "too few solves have succeeded", [(pilot, 2 * pilot.samples)])
             raise Unreachable("too few solves of the pilot have succeeded")
-        setup = Setup(method.model, method.points, method.stop, "free", 0, False, False, False)
+        setup = Setup(method.model, method.points, method.stop, "free", 0)
         yield from rare.declared_values(setup, [pilot], room)
         if self._lacking:
             wanted = [(pilot, pilot.samples + self._lacking)]
@@ -188,12 +187,10 @@ class InGroups(Position):
             return None
         names, errors = self._sampled.layout.names, self._totals(self._statistic.fit.likely) ** 0.5
         for index, absolute in enumerate(self._given.absolutes(names)):
-            if not absolute and (size := self._sizes[index]) < RESOLVED * errors[index]:
-                return (
-                    f"{names[index] if names else 'the value'} is within "
-                    f"{size + RESOLVED * errors[index]:.2g} of zero, so a relative tolerance may "
-                    "never be met. Give an absolute one too, or a larger max_work or max_seconds"
-                )
+            if absolute:
+                continue
+            if doubt := giving_up.near_zero(names, index, self._sizes[index], errors[index]):
+                return doubt
         return self._statistic.obstacle
 
     @property

@@ -11,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pyuq.fidelities.groups import OUTPUT, Fit, Function, Sampled
+from pyuq.fidelities.measure import Measure, excess_over, smooth_step
 from pyuq.interface.target import CVaR, Exceedance, Quantile, Target
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.summaries import summarise
 from pyuq.sampling.tally import Tally
 from pyuq.stats.levels import Level
-from pyuq.targets.measure import BLIND, GAP, NARROWINGS, Measure, excess_over, smooth_step
+from pyuq.targets.quantiles import BLIND, GAP
 from pyuq.targets.spread import root_slope
 
 Array = np.ndarray
+_NARROWINGS = 8  # the most times that the smoothed step is made four times narrower
 _PASSES = 2  # in the search for a quantile: the second is centred on the first one's answer
 
 
@@ -152,7 +154,7 @@ class _Quantiles:
         rough = self.rough()
         fractions = self._fraction(np.sqrt(rough.fit.likely))
         found = self._solved(rough.shares, fractions)
-        for _ in range(NARROWINGS):
+        for _ in range(_NARROWINGS):
             other = self._solved(found.shares, fractions / 4)
             allowed = 3 * self.slopes(found)[0] * np.sqrt(other.fit.measured)
             if not (differs := np.abs(other.values - found.values)[-1] > allowed).any():

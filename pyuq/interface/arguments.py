@@ -37,6 +37,15 @@ def probability(name: str, value: Any) -> float:
     return float(value)
 
 
+def checked_refinement(value: Any) -> float:
+    if (ratio := positive("refinement", value)) <= 1:
+        raise ValueError(
+            "refinement is a level's mesh size over that of the next finer one, so it must be "
+            f"above 1, not {value!r}"
+        )
+    return ratio
+
+
 def seconds_from(variable: str, default: float) -> float:
     """The value of an environment variable."""
     text = os.environ.get(variable) or default
@@ -61,11 +70,16 @@ def distinct(taken: Iterable[str], **groups: Iterable[str]) -> list[str]:
     return list(names)
 
 
+def did_you_mean(word: object, choices: Iterable[str]) -> str:
+    """A question that names the closest of `choices`. It is empty if none is close."""
+    close = get_close_matches(str(word), list(choices), n=1)
+    return f"did you mean {close[0]!r}?" if close else ""
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """What to tell someone who wrote `word` where one of `choices` belongs."""
     choices = list(choices)
-    close = get_close_matches(str(word), choices, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
+    return did_you_mean(word, choices) or f"choose from {', '.join(choices)}"
 
 
 def is_case_file(name: str) -> bool:

@@ -102,7 +102,7 @@ class Tolerance:
             raise ValueError("the model has no named outputs, so give its tolerance as one number")
         for name in given.keys() - set(names):
             raise ValueError(
-                f"the tolerance names {name!r}, which is not an output; {suggest(name, names)}"
+                f"{self.name} names {name!r}, which is not an output; {suggest(name, names)}"
             )
         return [given.get(name, 0.0 if self.relative else math.inf) for name in names]
 

@@ -9,7 +9,14 @@ from pyuq.kernels.control import (
     interruptibly,
     running_on,
 )
-from pyuq.kernels.status import KernelFailure, allowing_failures, check, failures_allowed
+from pyuq.kernels.status import (
+    KernelFailure,
+    allowing_failures,
+    check,
+    failure_with_inputs,
+    failures_allowed,
+    stop_if_halted,
+)
 from pyuq.kernels.variants import VARIANT, compiled, supported_variants
 
 LANES = 16  # samples that a kernel steps together, as in fkernels/random/streams.f90
@@ -24,10 +31,12 @@ __all__ = [
     "check",
     "compiled",
     "control",
+    "failure_with_inputs",
     "failures_allowed",
     "halt",
     "halted",
     "interruptibly",
     "running_on",
+    "stop_if_halted",
     "supported_variants",
 ]

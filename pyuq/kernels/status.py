@@ -6,6 +6,8 @@ from contextvars import ContextVar
 
 import numpy as np
 
+from pyuq.kernels.control import halted
+
 _CAUSES = {
     1: "it was interrupted",
     2: "its work space could not be allocated",
@@ -45,3 +47,16 @@ def check(status: np.ndarray) -> None:
     if status.any():
         offset = int(np.flatnonzero(status)[0])
         raise KernelFailure(_CAUSES[int(status[offset])], offset)
+
+
+def stop_if_halted(offset: int = 0) -> None:
+    """For a loop in Python, which must check for itself whether its job has been halted."""
+    if halted():
+        raise KernelFailure(_CAUSES[1], offset)
+
+
+def failure_with_inputs(level: int, inputs: list[str], cause: str, offset: int) -> KernelFailure:
+    """`inputs` are texts such as "load=1.5". Of many, only the first are shown."""
+    shown = ", ".join(inputs if len(inputs) <= 12 else [*inputs[:10], "..."])
+    where = f"on level {level}, with {shown}," if shown else f"on level {level}"
+    return KernelFailure(f"{where} {cause}", offset)

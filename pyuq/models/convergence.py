@@ -18,7 +18,6 @@ _SETTLED = 0.5  # the most that two successive orders may differ by
 
 
 class Convergence(NamedTuple):
-    changes: list[float]  # from each level to the next
     order: float = math.nan
     extrapolated: np.ndarray | None = None
     gci: float = math.nan  # as a share of the finest value
@@ -45,30 +44,26 @@ def convergence(
     changes, scale = list(map(size, layouts[1:], steps)), abs(size(layout, finest))
     sizes = [abs(x) if abs(x) > _ROUNDING * scale else 0.0 for x in changes]
     if not sizes:
-        return Convergence(changes)
+        return Convergence()
     if not sizes[-1]:
         doubt = (
             "is the same on the last two levels. If the mesh should matter, check that the levels "
             "reach the solver, and that it prints enough digits"
         )
-        return Convergence(changes, doubt=doubt, is_constant=True)
+        return Convergence(doubt=doubt, is_constant=True)
 
     def extrapolated(order: float, safety: float, observed: float, doubt: str = "") -> Convergence:
         factor = 1 / (refinement**order - 1)
         gci = safety * factor * sizes[-1] / scale if scale else math.nan
-        return Convergence(changes, observed, finest + factor * steps[-1], gci, doubt)
+        return Convergence(observed, finest + factor * steps[-1], gci, doubt)
 
     if len(sizes) == 1:
-        return (
-            extrapolated(declared, _SAFETY_FOR_TWO, math.nan) if declared else Convergence(changes)
-        )
+        return extrapolated(declared, _SAFETY_FOR_TWO, math.nan) if declared else Convergence()
     remedy = "so it has no order yet. Add a finer level, or check the solver's tolerances"
     if sizes[-1] >= sizes[-2]:
-        return Convergence(
-            changes, doubt=f"changes no less on the last level than before, {remedy}"
-        )
+        return Convergence(doubt=f"changes no less on the last level than before, {remedy}")
     if not layout.is_field and changes[-1] * changes[-2] < 0:
-        return Convergence(changes, doubt=f"goes up and down from level to level, {remedy}")
+        return Convergence(doubt=f"goes up and down from level to level, {remedy}")
     order, doubt = math.log(sizes[-2] / sizes[-1], refinement), ""
     if len(sizes) > 2 and sizes[-3]:
         earlier = math.log(sizes[-3] / sizes[-2], refinement)

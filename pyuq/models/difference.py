@@ -11,8 +11,8 @@ from pyuq.interface.arguments import suggest
 from pyuq.kernels import KernelFailure
 from pyuq.models.given import check_model
 from pyuq.models.layout import Layout
-from pyuq.models.pairing import Matched, check_noise, matched, settings, steer_alike
-from pyuq.models.protocol import DeferredModel, Model, block_size
+from pyuq.models.pairing import Matched, check_noise, matched, steer_alike
+from pyuq.models.protocol import DeferredModel, Model, block_size, named_parameters
 from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.models.wrapper import Wrapper
 from pyuq.random.draws import Draws
@@ -205,7 +205,7 @@ class Difference(Wrapper):
         }
 
     def parameters(self) -> dict[str, Any]:
-        return {side: settings(model) for side, model in self._both.items()}
+        return {side: named_parameters(model) for side, model in self._both.items()}
 
     def solvers(self) -> list[Any]:
         return [part for side, model in self._both.items() for part in (side, *model.solvers())]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pyuq.models.given import check_model
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model, as_json, block_size, model_name, recorded
+from pyuq.models.protocol import Model, as_json, block_size, named_parameters
 from pyuq.models.traits import Feature, Hints
 from pyuq.models.wrapper import Wrapper
 from pyuq.random.draws import Draws
@@ -92,8 +92,7 @@ class Functional(Wrapper):
         return Layout.scalar()
 
     def parameters(self) -> dict[str, Any]:
-        inner = {"model": model_name(type(self._model)), **recorded(self._model)}
-        return inner | as_json({"g": self._g, "psi": self._psi})
+        return named_parameters(self._model) | as_json({"g": self._g, "psi": self._psi})
 
     def solvers(self) -> list[Any]:
         return [*self._model.solvers(), self._functions, self._psi]

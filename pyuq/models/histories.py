@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from pyuq.stats.arrays import is_list
+
 # A solver's first or last time may miss the end node by rounding, as in single precision. The limit
 # is the smaller of these shares: of the nodes' extent, and of the gap to the next node.
 _OF_EXTENT, _OF_GAP = 1e-6, 1e-3
 Pair = tuple[Any, Any]  # times and values
-
-
-def _is_array(value: Any) -> bool:
-    return isinstance(value, list | tuple) or np.ndim(value) > 0
 
 
 def _labelled(value: Any, nodes: np.ndarray, axes: int, source: str) -> Pair | None:
@@ -34,7 +32,7 @@ def _labelled(value: Any, nodes: np.ndarray, axes: int, source: str) -> Pair | N
 
 def _pair(value: Any, nodes: np.ndarray, source: str) -> Pair | None:
     """One sample's times and values, if it has times."""
-    if not (isinstance(value, tuple | list) and len(value) == 2 and all(map(_is_array, value))):
+    if not (isinstance(value, tuple | list) and len(value) == 2 and all(map(is_list, value))):
         return _labelled(value, nodes, 1, source)
     if isinstance(value, list) and len(value[0]) == 2 == len(value[1]):
         raise ValueError(
@@ -60,12 +58,12 @@ def at_nodes(value: Any, nodes: np.ndarray, samples: int | None, source: str) ->
     if not (pair := value if is_pair else _labelled(value, nodes, 2, source)):
         return value
     times, rows = pair
-    if not (all(map(_is_array, pair)) and len(times) and all(map(_is_array, rows := list(rows)))):
+    if not (all(map(is_list, pair)) and len(times) and all(map(is_list, rows := list(rows)))):
         raise ValueError(
             f"{source} is a tuple, so it must be (times, values) with a row of values for each "
             "sample. Give a list or an array of rows if they are already at the nodes"
         )
-    each = list(times) if _is_array(next(iter(times))) else [times] * samples
+    each = list(times) if is_list(next(iter(times))) else [times] * samples
     if not len(each) == len(rows) == samples:
         raise ValueError(
             f"{source} must have a row of values for each of {samples} samples, and one row of "

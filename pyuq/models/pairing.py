@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model, block_size, model_name, recorded
+from pyuq.models.protocol import Model, block_size, named_parameters
 from pyuq.random.chosen import Chosen
 from pyuq.random.draws import Draws
 
@@ -18,12 +18,8 @@ _STEERING = ("qoi", "mode", "burn_in")
 _COMPARED_POINTS, _COMPARED_VALUES = 1024, 2**18
 
 
-def settings(model: Model) -> dict[str, Any]:
-    return {"model": model_name(type(model)), **recorded(model)}
-
-
 def _unequal(a: Model, b: Model, names: Collection[str]) -> list[str]:
-    both = [settings(a), settings(b)]
+    both = [named_parameters(a), named_parameters(b)]
     while all(one["model"] == "difference" for one in both):
         both = [one["a"] for one in both]
     return [name for name in names if both[0].get(name) != both[1].get(name)]
@@ -37,7 +33,7 @@ def check_noise(a: Model, b: Model) -> None:
     if not all(draws):
         raise ValueError("one model draws its own noise and the other takes a list of inputs")
     unequal = _unequal(a, b, _NOISE)
-    if not unequal and "final_time" in settings(a) and a.work(0) != b.work(0):
+    if not unequal and "final_time" in named_parameters(a) and a.work(0) != b.work(0):
         unequal = ["the number of steps"]
     if unequal:
         raise ValueError(
@@ -77,7 +73,7 @@ def _probes(columns: int) -> Draws:
 def matched(models: tuple[Model, Model], levels: list[int], different: Collection[str]) -> Matched:
     """`models` are the lead and the other, each on its own level."""
     (lead, other), (level, own_level) = models, levels
-    if settings(lead)["model"] == "pair-model" and (
+    if named_parameters(lead)["model"] == "pair-model" and (
         block_size(lead, level) != block_size(other, own_level)
     ):
         raise ValueError(

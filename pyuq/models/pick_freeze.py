@@ -13,8 +13,8 @@ from pyuq.models.protocol import (
     DeferredModel,
     Model,
     block_size,
-    model_name,
-    recorded,
+    input_level,
+    named_parameters,
     typical_inputs,
 )
 from pyuq.models.selected import Selected, selected
@@ -23,6 +23,7 @@ from pyuq.models.wrapper import Wrapper
 from pyuq.random import mixed
 from pyuq.random.chosen import Chosen
 from pyuq.random.draws import Draws
+from pyuq.stats.doubling import power_of_two_below
 
 _MOST_GROUPS = 200
 # The most terms times points on a level, for a field that is not an `Output`. Such a field's run
@@ -88,7 +89,7 @@ class PickFreeze(Model):
     """
 
     def __init__(self, model: Model, groups: Any, is_fitted: bool = False) -> None:
-        level = min(2, model.finest_level)
+        level = input_level(model)
         if model.input_count(level) is None:
             raise ValueError(
                 f"the model {type(model).__name__} draws its own noise, so it has no inputs to rank"
@@ -135,8 +136,7 @@ class PickFreeze(Model):
         a, b = self.points(levels[-1], draws)
         solved = []
         for mask in self.masks(levels[-1]):
-            if kernels.halted():
-                raise kernels.KernelFailure("it was interrupted", 0)
+            kernels.stop_if_halted()
             solved.append(self.model.solve(levels, Chosen.of(draws, np.where(mask, b, a))))
         pairs = zip(levels, zip(*solved, strict=True), strict=True)
         return [self.combined(level, np.stack(outputs, axis=1)) for level, outputs in pairs]
@@ -185,8 +185,7 @@ class PickFreeze(Model):
         inner, values = self.model.hints(level), self.model.layout(level).size
         each = inner.memory_per_sample + 8.0 * 8 * self.solves * values
         size = block_size(self.model, level)
-        size = max(min(size, 2**22 // (self.solves * values)), 1)
-        size = 1 << size.bit_length() - 1
+        size = power_of_two_below(min(size, 2**22 // (self.solves * values)))
         memory = inner.memory + self.pointwise_memory(level)
         return replace(
             inner, block_size=size, memory=memory, memory_per_sample=each, solves=self._cost
@@ -212,11 +211,7 @@ class PickFreeze(Model):
 
     def parameters(self) -> dict[str, Any]:
         groups = {name: members for name, members in self.groups.items() if members != [name]}
-        return {
-            "model": model_name(type(self.model)),
-            **recorded(self.model),
-            "groups": groups or None,
-        }
+        return named_parameters(self.model) | {"groups": groups or None}
 
     def level_settings(self, level: int) -> dict[str, Any]:
         return self.model.level_settings(level)

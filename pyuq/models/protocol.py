@@ -18,9 +18,11 @@ from pyuq.models.traits import Hints, Traits
 from pyuq.random import cells
 from pyuq.random.chosen import Chosen
 from pyuq.random.draws import Draws
+from pyuq.stats.doubling import power_of_two_below
 from pyuq.stats.moments import Moments
 
 WHITE_NOISE = "white noise"  # The input that makes an equation's noise. No user's has this name.
+GUESSED_GROWTH = 4.0  # of the work from level to level, where it is not known
 _BLOCK_WORK = 2**24  # cell updates: some tens of milliseconds
 _BLOCK_VALUES = 2**18  # outputs of a block: 2 MB a level
 _TYPICAL_POINTS = 1024  # so that a change of 1/1024 in a probability shows
@@ -122,7 +124,7 @@ class Model(ABC):
 
     def marginals(self) -> np.ndarray:
         """The input that each leading uniform makes, as in `random/cells.py`. Surrogates use it."""
-        count = min(self.sobol_count(min(2, self.finest_level)) or 0, cells.MOST_INPUTS)
+        count = min(self.sobol_count(input_level(self)) or 0, cells.MOST_INPUTS)
         tables = np.tile(cells.normal_scores(), (count, 1))
         own = {k: x[0] for k, x in self.input_columns(0).items() if len(x) == 1 and x[0] < count}
         width = self.input_count(0) or 0
@@ -178,7 +180,7 @@ def block_size(model: Model, level: int, hints: Hints | None = None) -> int:
         return hints.block_size
     values = max(model.layout(level).size, (model.input_count(level) or 0) / 4)
     fitting = min(_BLOCK_WORK / model.work(level), _BLOCK_VALUES / values)
-    return max(hints.batch, 1 << max(int(fitting).bit_length() - 1, 0))
+    return max(hints.batch, power_of_two_below(fitting))
 
 
 def carry(model: Model, values: np.ndarray, level: int, finer: int) -> np.ndarray:
@@ -186,6 +188,20 @@ def carry(model: Model, values: np.ndarray, level: int, finer: int) -> np.ndarra
     for step in range(level, finer):
         values = model.refine(values, step)
     return values
+
+
+def carry_flat(model: Model, values: np.ndarray, level: int, finer: int) -> np.ndarray:
+    """`carry`, for an array whose last axis holds a flattened output. Other axes stay."""
+    carried = carry(model, values.reshape(-1, *model.layout(level).shape), level, finer)
+    return carried.reshape(*values.shape[:-1], model.layout(finer).size)
+
+
+def input_level(model: Model) -> int:
+    """The level whose inputs stand for the model's, since a finer level may have more of them.
+
+    It is the last level of a pilot.
+    """
+    return min(2, model.finest_level)
 
 
 def model_name(cls: type[Model]) -> str:
@@ -197,6 +213,11 @@ def recorded(model: Model) -> dict[str, Any]:
     """Its `parameters`, and those that a user's function made it from."""
     origin = getattr(model, "_origin", None)
     return without_passwords(model.parameters() | (as_json(origin[1][1]) if origin else {}))
+
+
+def named_parameters(model: Model) -> dict[str, Any]:
+    """Its name and what is `recorded`, as the record of a model that is made from it has them."""
+    return {"model": model_name(type(model)), **recorded(model)}
 
 
 def kernels_of(model: Model) -> str:

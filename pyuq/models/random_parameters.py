@@ -13,11 +13,12 @@ from pyuq.inputs.laws import inverse
 from pyuq.inputs.stated import stated_law
 from pyuq.models.layout import Layout
 from pyuq.models.own.inputs import Inputs
-from pyuq.models.protocol import Model, model_name
+from pyuq.models.protocol import Model, input_level, model_name
 from pyuq.models.traits import Hints, Traits
 from pyuq.models.wrapper import Wrapper
 from pyuq.random import cells
 from pyuq.random.draws import Draws
+from pyuq.stats.doubling import power_of_two_below
 
 _BLOCK_WORK, _LARGEST_BLOCK = 2**22, 256
 
@@ -102,7 +103,7 @@ class RandomParameters(Wrapper):
 
     def marginals(self) -> np.ndarray:
         """Normal scores, for the parameters and for the inner model's inputs alike."""
-        count = min(self.sobol_count(min(2, self.finest_level)) or 0, cells.MOST_INPUTS)
+        count = min(self.sobol_count(input_level(self)) or 0, cells.MOST_INPUTS)
         return cells.standardised(np.tile(cells.normal_scores(), (count, 1)))
 
     def marginal_uniforms(self, draws: Draws, count: int) -> np.ndarray:
@@ -119,8 +120,8 @@ class RandomParameters(Wrapper):
         return replace(self._model.traits, rarest=self._laws.rarest)
 
     def hints(self, level: int) -> Hints:
-        size = min(max(int(_BLOCK_WORK / self.work(level)), 1), _LARGEST_BLOCK)
-        return replace(self._model.hints(level), batch=1, block_size=1 << size.bit_length() - 1)
+        size = power_of_two_below(min(_BLOCK_WORK / self.work(level), _LARGEST_BLOCK))
+        return replace(self._model.hints(level), batch=1, block_size=size)
 
     def level_settings(self, level: int) -> dict[str, Any]:
         return {"inputs": self._laws.described()}

@@ -10,7 +10,7 @@ import numpy as np
 from pyuq.interface.arguments import suggest
 from pyuq.models.given import check_model
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import DeferredModel, Model, block_size, model_name, recorded
+from pyuq.models.protocol import DeferredModel, Model, block_size, named_parameters
 from pyuq.models.traits import Hints, Traits
 from pyuq.models.wrapper import Wrapper
 from pyuq.random.draws import Draws
@@ -74,8 +74,7 @@ class Selected(Wrapper):
         return replace(self._model.hints(level), block_size=block_size(self._model, level))
 
     def parameters(self) -> dict[str, Any]:
-        inner = {"model": model_name(type(self._model)), **recorded(self._model)}
-        return inner | {"output": self._name}
+        return named_parameters(self._model) | {"output": self._name}
 
     def solvers(self) -> list[Any]:
         return self._model.solvers()

@@ -46,7 +46,7 @@ class Continuation(OnLevels):
                     "estimate", f"the tolerance is now {steps[-1]['tolerance']:.2g}", wanted
                 )
                 if any(term.cost(count) for term, count in wanted):
-                    raise Unreachable(f"max_work={self.stop.limit:.3g} allows no further step")
+                    raise Unreachable(self.stop.out_of_work)
             last = steps[-1]["tolerance"] if steps and is_comparable else None
             if not (step := self._next_step(position, last)):
                 return

@@ -22,6 +22,7 @@ from pyuq.sampling.notes import Notes, Step
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Accumulators, Tracked
+from pyuq.stats.doubling import power_of_two_below
 from pyuq.stats.levels import Level
 from pyuq.surrogates.levels import Surrogates
 from pyuq.targets.fitted_indices import FittedSets
@@ -51,9 +52,7 @@ class _Trial(OfIndices):
         count = min(setup.points.base, max(most, 2 * tuning.FEWEST_CONTROLLED))
         if self.stop.budget:
             count = min(count, tuning.SETS_PILOT, self.stop.limit / self.model.work(first) / 2)
-        return self.points.corrections(
-            [1 << int(max(count, tuning.FEWEST_SAMPLES)).bit_length() - 1]
-        )
+        return self.points.corrections([power_of_two_below(max(count, tuning.FEWEST_SAMPLES))])
 
 
 def expected_solves(setup: Setup, work: float) -> float:

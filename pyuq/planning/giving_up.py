@@ -13,6 +13,7 @@ from pyuq.planning.rare import most_searched
 from pyuq.planning.setup import Setup
 from pyuq.running.method import Unreachable
 from pyuq.sampling.sampler import Sampler
+from pyuq.stats.levels import RESOLVED
 from pyuq.stats.rates import HEAVY_TAILS
 
 
@@ -107,4 +108,15 @@ def too_biased(setup: Setup, bias: float, tolerance: float) -> str:
     return (
         f"the bias is {size} at max_level={setup.max_level}. Allow a finer level{hint} or loosen "
         "the tolerance"
+    )
+
+
+def near_zero(names: Sequence[str], index: int, size: float, error: float) -> str | None:
+    """The doubt about a relative tolerance, if the value of output `index` is lost in its error."""
+    if not size < RESOLVED * error:
+        return None
+    return (
+        f"{names[index] if names else 'the value'} is within {size + RESOLVED * error:.2g} of "
+        "zero, so a relative tolerance may never be met. Give an absolute one too, or a larger "
+        "max_work or max_seconds"
     )

@@ -26,7 +26,6 @@ from pyuq.running.method import Unreachable
 from pyuq.sampling.notes import Purpose
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.streams import Stream
-from pyuq.stats.levels import RESOLVED
 from pyuq.targets.influence import Linearised
 from pyuq.targets.view import View
 
@@ -290,12 +289,8 @@ class Hierarchy(Position):
         for index, absolute in enumerate(given.absolutes(names)):
             error = math.hypot(math.sqrt(sum(found.errors[index].likely)), biases[index])
             size = self.allowed[index] / given.relative
-            if not absolute and size < RESOLVED * error:
-                return (
-                    f"{names[index] if names else 'the value'} is within "
-                    f"{size + RESOLVED * error:.2g} of zero, so a relative tolerance may never "
-                    "be met. Give an absolute one too, or a larger max_work or max_seconds"
-                )
+            if not absolute and (doubt := giving_up.near_zero(names, index, size, error)):
+                return doubt
         return self.evidence.seen.obstacle
 
     def searches(self, room: float) -> Iterator[Order]:

@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from pyuq.accuracy import tuning
-from pyuq.interface.arguments import positive, suggest
 from pyuq.interface.options import Options
 from pyuq.interface.questions import Question
-from pyuq.interface.target import Tolerance
+from pyuq.interface.target import Tolerance, tolerance_of
 from pyuq.models.pick_freeze import AtPoints, PickFreeze
 from pyuq.models.protocol import Model
 from pyuq.planning.loop import Order
@@ -34,14 +33,13 @@ KEPT = Accumulators(first=2**13)
 
 def tolerances_by_output(model: Model, rmse: Any) -> dict[str | None, float]:
     """The key None stands for every output. With a budget there are none."""
-    if not isinstance(rmse, Mapping):
-        return {} if rmse is None else {None: positive("rmse", rmse)}
-    if not rmse:
-        raise ValueError("rmse must give at least one output a tolerance")
-    names = model.layout(0).outputs
-    for name in rmse.keys() - names.keys():
-        raise ValueError(f"rmse names {name!r}, which is not an output; {suggest(name, names)}")
-    return {name: positive(f"rmse[{name!r}]", one) for name, one in rmse.items()}
+    if not (tolerance := tolerance_of("rmse", rmse, None)):
+        return {}
+    given = tolerance.absolute
+    values = tolerance.absolutes(names := list(model.layout(0).outputs))
+    if not isinstance(given, Mapping):
+        return {None: values[0]}
+    return {name: value for name, value in zip(names, values, strict=True) if name in given}
 
 
 def indices_method(setup: Setup, asked: Mapping[str | None, float]) -> Method:

@@ -236,8 +236,7 @@ class Planner(Method[Estimate]):
         if stop.budget:  # Whole samples of its terms may not fit into a part of the budget.
             yield Order("estimate", "the budget has work left", best.on_sampled_levels)
         elif not best.reaches or best.work:
-            limited = f"max_work={stop.limit:.3g} allows no further step"
-            raise Unreachable(position.obstacle() or limited)
+            raise Unreachable(position.obstacle() or stop.out_of_work)
 
     def _stage(self, spent: float, room: float) -> float:
         """The most work for one step, so that the end of a limit is planned from many samples."""

@@ -16,6 +16,7 @@ from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import SAMPLE_LIMIT, Stream
 from pyuq.stats.arrays import is_list
+from pyuq.stats.doubling import power_of_two_below
 from pyuq.stats.levels import Level
 
 Wanted = Sequence[tuple[Term, float]]  # terms, each with the samples that it should have
@@ -53,7 +54,7 @@ class Points(ABC):
         fitting = self.base * model.work(self.first) / model.work(level)
         if fitting >= self.base:
             return self.base
-        return 1 << int(max(fitting, tuning.FEWEST_SAMPLES)).bit_length() - 1
+        return power_of_two_below(max(fitting, tuning.FEWEST_SAMPLES))
 
     @abstractmethod
     def request(self, stream: Stream, samples: int) -> Request:

@@ -121,4 +121,4 @@ def any_variation(
     ]
     yield Order("rare events", "no sample has differed from the others", wanted)
     if setup.stop.tolerance:
-        raise Unreachable(f"max_work={setup.stop.limit:.3g} allows no further step")
+        raise Unreachable(setup.stop.out_of_work)

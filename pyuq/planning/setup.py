@@ -18,6 +18,7 @@ from pyuq.planning.stopping import Stop
 from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request
 from pyuq.sampling.streams import Stream
+from pyuq.stats.doubling import power_of_two_below
 from pyuq.surrogates.levels import takes_surrogates
 
 _FEWEST_ON_A_BUDGET = 3  # samples of a term. With two, Student's interval is 13 errors wide.
@@ -30,9 +31,9 @@ class Setup:
     stop: Stop
     form: Form
     max_level: int
-    is_capped: bool  # whether max_level is the user's, and not the model's own
-    fits_weights: bool
-    keeps_laws: bool  # whether it has bins or moments
+    is_capped: bool = False  # whether max_level is the user's, and not the model's own
+    fits_weights: bool = False
+    keeps_laws: bool = False  # whether it has bins or moments
     allocate: Callable[[Sequence[Term], float], list[float]] = for_variance
     question: str = ""  # its name, where a run has several
     surrogates: bool = False  # whether they may serve as control variates
@@ -113,7 +114,7 @@ class Setup:
             count = max(count, min(tuning.FEWEST_FOR_LAWS, self.points.base))
         if self.stop.budget and self.points.base == tuning.PILOT:
             fitting = int(max(tuning.PILOT_SHARE * self.stop.budget / work, _FEWEST_ON_A_BUDGET))
-            whole_sets = 1 << fitting.bit_length() - 1
+            whole_sets = power_of_two_below(fitting)
             count = min(count, whole_sets if fitting > self.points.replicates > 1 else fitting)
         return count
 

@@ -15,6 +15,7 @@ from pyuq.random.sobol import POINT_LIMIT
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Tally
+from pyuq.stats.doubling import power_of_two_above
 from pyuq.stats.levels import Level
 
 
@@ -50,7 +51,7 @@ class SobolPoints(Points):
         """The count for a user's `samples` in each replicate."""
         samples = whole(name, samples, 1, POINT_LIMIT)
         if samples & (samples - 1):
-            above = 1 << samples.bit_length()
+            above = power_of_two_above(samples)
             raise ValueError(
                 f"{name} must be a power of two, since only then are Sobol points evenly spread: "
                 f"use {above // 2} or {above}, not {samples}"
@@ -66,7 +67,7 @@ class SobolPoints(Points):
             )
 
     def request(self, stream: Stream, samples: int) -> Request:
-        each = 1 << (-(-samples // self.replicates) - 1).bit_length()
+        each = power_of_two_above(samples / self.replicates)
         return dict.fromkeys(stream.replicated(min(samples, self.replicates)), each)
 
     def towards(self, model: Model, wanted: Wanted, room: float) -> Request:
@@ -112,9 +113,7 @@ class SobolPoints(Points):
                 else (0, 0)
             )
         least = -(-term.samples // replicates) << (term.replicates >= replicates)
-        each = max(
-            1 << max(round(math.log2(samples / replicates)), 0), 1 << (least - 1).bit_length()
-        )
+        each = max(1 << max(round(math.log2(samples / replicates)), 0), power_of_two_above(least))
         while each >= least and term.cost(replicates * each) > room:
             each //= 2
         return (replicates, each) if each >= least else (0, 0)
@@ -122,7 +121,7 @@ class SobolPoints(Points):
     def _with_more_replicates(self, term: Term, samples: float, room: float) -> tuple[int, int]:
         if term.borrowed or not term.replicates:
             return 0, 0
-        each = 1 << (-(-term.samples // term.replicates) - 1).bit_length()
+        each = power_of_two_above(term.samples / term.replicates)
         wanted = math.ceil(term.replicates * min(_replicates_needed(term, samples), 2))
         return int(min(wanted, (term.samples + room / term.work) / each)), each
 

@@ -45,6 +45,11 @@ class Stop:
         return self.is_timed or self.limit < math.inf
 
     @property
+    def out_of_work(self) -> str:
+        """Why a run ends that has reached `max_work`."""
+        return f"max_work={self.limit:.3g} allows no further step"
+
+    @property
     def aim(self) -> dict[str, Any]:
         """As a checkpoint records it. A question that others' samples must do for has none."""
         if not (tolerance := self.tolerance):

@@ -43,6 +43,9 @@ _SOURCES = {
     "mfmc": "Ayoul-Guilmard et al.",
     "mlblue": "Schaden and Ullmann",
 }
+_NO_BIAS = "The discretisation error (bias) was not estimated, so it is not in any error stated."
+_EXACT = "No discretisation error (bias) is stated: the model's level 0 was taken to be exact."
+_NOT_COVERED = "No error covers a mistake in the model or in the inputs' distributions."
 
 
 def _cited(authors: str) -> str:
@@ -161,16 +164,16 @@ def _probability(run: Run) -> Iterator[str]:
     if not details["failures"]:
         yield "Since none failed, the result is an upper bound, at 95% confidence."
     elif math.isnan(row.bias):
-        yield "The discretisation error (bias) was not estimated, so it is not in any error stated."
+        yield _NO_BIAS
     elif len(run.solves) == 1:
-        yield "No discretisation error (bias) is stated: the model's level 0 was taken to be exact."
+        yield _EXACT
     else:
         yield (
             "The 95% interval includes the bias, which was estimated from how the differences "
             "between levels fall near the threshold, and holds if they go on falling."
         )
     yield run.chance.caveat
-    yield "No error covers a mistake in the model or in the inputs' distributions."
+    yield _NOT_COVERED
 
 
 def _screening(run: Run) -> Iterator[str]:
@@ -343,9 +346,9 @@ def _errors(run: Run, every: Sequence[Estimator]) -> Iterator[str]:
     if "weight" in every[0].levels:
         yield f"The trusted {run.level_word}'s own discretisation error was not estimated."
     elif len(unknown) == len(every):
-        yield "The discretisation error (bias) was not estimated, so it is not in any error stated."
+        yield _NO_BIAS
     elif all(one.bias == 0 and one.levels["level"].tolist() == [0] for one in every):
-        yield "No discretisation error (bias) is stated: the model's level 0 was taken to be exact."
+        yield _EXACT
     else:
         yield (
             "The bias is the size of the discretisation error that is left. It was estimated from "
@@ -360,4 +363,4 @@ def _errors(run: Run, every: Sequence[Estimator]) -> Iterator[str]:
     )
     if any(one.layout.is_field for one in every):
         yield "In a figure it holds at each point by itself, and not at all points at once."
-    yield "No error covers a mistake in the model or in the inputs' distributions."
+    yield _NOT_COVERED

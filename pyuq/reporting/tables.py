@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from pyuq.stats.rounding import UNKNOWN
-from pyuq.system.files import inert
+from pyuq.system.files import csv_cell
 
 _ROWS_ON_A_PAGE = 40
 _IN_LATEX = {sign: "\\" + sign for sign in "#$%&_{}"} | {
@@ -68,7 +68,7 @@ class Grid:
         writer = csv.writer(text := io.StringIO())
         for row in (self.columns, *self.rows):
             cells = (x.value if isinstance(x, Number) else "" if x == UNKNOWN else x for x in row)
-            writer.writerow(inert(x) if isinstance(x, str) else x if x == x else "" for x in cells)
+            writer.writerow(map(csv_cell, cells))
         return text.getvalue()
 
     def as_latex(self) -> str:

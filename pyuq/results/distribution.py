@@ -16,7 +16,7 @@ from pyuq.results.netcdf import Contents, Variable
 from pyuq.results.result import Result
 from pyuq.stats.arrays import finite_array
 from pyuq.stats.histogram import wasserstein
-from pyuq.stats.rates import FEWEST_BEYOND, UNSEEN, Z95
+from pyuq.stats.rates import UNSEEN, Z95, few_beyond
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -243,11 +243,7 @@ class Distribution:
 
     def _check_tail(self, share: float) -> None:
         beyond = min(share, 1 - share) * self._shifts[0, 1] if len(self._shifts) else math.inf
-        if beyond < FEWEST_BEYOND:
-            message = (
-                f"only about {beyond:.2g} samples lie beyond the quantile, so its error bar is "
-                "unreliable"
-            )
+        if message := few_beyond(beyond):
             warnings.warn(message, StatisticsWarning, stacklevel=5)
 
     def _linear(self, heights: np.ndarray) -> Found:

@@ -11,13 +11,14 @@ import numpy as np
 from pyuq.interface.questions import Key, described, matching, unit_of
 from pyuq.interface.target import checked_target
 from pyuq.results.estimate import Estimate
-from pyuq.results.headline import spending
+from pyuq.results.headline import known_error, spending
 from pyuq.results.netcdf import Contents, packed, unpacked
 from pyuq.results.result import Result
-from pyuq.results.vtu import write_vtu
+from pyuq.results.vtu import shared_mesh, write_vtu
 from pyuq.sampling.failures import solves_by_level
 from pyuq.sampling.sampler import Sampler
 from pyuq.stats.rounding import UNKNOWN, to_digits, to_error
+from pyuq.stats.table import aligned
 from pyuq.system.files import PathLike
 
 if TYPE_CHECKING:
@@ -143,17 +144,13 @@ class Estimates(Result):
         meshes = [one._layout.mesh for one in found.values() if one._layout.mesh]
         if not meshes:
             return super()._write_vtu(path)
-        if len({(mesh.on, mesh._digest()) for mesh in meshes}) > 1:
-            raise ValueError(
-                "these fields are on different meshes, so each needs a file of its own: call "
-                "result[output].save(path), or result[output, target].save(path)"
-            )
         fields = {}
         for (output, target), one in found.items():
             fields[f"{output} {target}"] = one._known_value
             fields[f"{output} {target} error"] = one._arrays[2]
             fields[f"{output} {target} bias"] = one._known_biases
-        return write_vtu(path, meshes[0], fields)
+        calls = "result[output].save(path), or result[output, target].save(path)"
+        return write_vtu(path, shared_mesh(meshes, calls), fields)
 
     def _panels(self) -> list[Any]:
         from pyuq.plots.statistics import MOST_OUTPUTS
@@ -178,8 +175,8 @@ class Estimates(Result):
             return "-" if math.isnan(error) else f"{error:.2g}"
 
         lines = [["output", "statistic", "value ± rmse", "unit", "sampling", "bias", "asked for"]]
-        for row in self._rows():
-            error = row["standard_error"] if math.isnan(row["rmse"]) else row["rmse"]
+        for row, answer in zip(self._rows(), self._answers.values(), strict=True):
+            error = known_error(answer)
             ends = dict.fromkeys(to_error(row[end], error) for end in ("minimum", "maximum"))
             value = f"{' to '.join(ends)} ± {to_digits(error)}".replace(UNKNOWN, "nan")
             asked = size(row["tolerance"]) + ", NOT converged" * (not row["converged"])
@@ -187,8 +184,7 @@ class Estimates(Result):
             lines.append(
                 [row["output"], row["statistic"], value, row["unit"] or "-", *errors, asked]
             )
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return ["  ".join(["", *map(str.ljust, line, widths)]).rstrip() for line in lines]
+        return [f"  {line}" for line in aligned(lines, left=len(lines[0]))]
 
     def _as_data(self) -> dict[str, Any]:
         rows = self._rows()

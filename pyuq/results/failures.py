@@ -16,8 +16,8 @@ from pyuq.sampling.streams import Block
 
 R = TypeVar("R", bound=Result)
 _LISTED = 1000  # failed solves
-_MOST_INPUTS = 100
-_CLUSTERED = 0.01  # the chance that failures which no input causes are said to cluster
+MOST_INPUTS = 100  # that failures are located in
+CLUSTERED = 0.01  # the chance that failures which no input causes are said to cluster
 
 
 def with_failures(result: R, sampler: Sampler) -> R:
@@ -38,10 +38,14 @@ def with_failures(result: R, sampler: Sampler) -> R:
     }
     warnings = list(result.warnings)
     if clusters:
-        places = " and ".join(f"{name} is {a:.4g} to {b:.4g}" for name, (a, b) in clusters.items())
+        places = clusters_in_words(clusters)
         warnings.append(f"failures cluster where {places}, so {_consequence(result, sampler)}")
     details = {**result.details, "failures": report}
     return replace(result, details=details, warnings=tuple(warnings))
+
+
+def clusters_in_words(clusters: dict[str, list[float]]) -> str:
+    return " and ".join(f"{name} is {a:.4g} to {b:.4g}" for name, (a, b) in clusters.items())
 
 
 def _consequence(result: Estimate, sampler: Sampler) -> str:
@@ -95,12 +99,12 @@ def _located(sampler: Sampler) -> tuple[list[dict[str, Any]], dict[str, list[flo
         stream = in_singles(sampler.model, Block(sampler.seed, stream, 0, 1)).stream
         block = Block(sampler.seed, stream, failure.sample, 1)
         names, values = model.named_inputs(failure.level, block.draws())
-        inputs = dict(zip(names[:_MOST_INPUTS], values[0].tolist(), strict=False))
+        inputs = dict(zip(names[:MOST_INPUTS], values[0].tolist(), strict=False))
         replay = block.failure("", 0).sample
         listed.append(
             {"level": failure.level, "cause": failure.cause, "inputs": inputs, "sample": replay}
         )
-        if count := min(model.input_count(failure.level) or 0, _MOST_INPUTS):
+        if count := min(model.input_count(failure.level) or 0, MOST_INPUTS):
             uniforms, columns = block.draws().uniforms(count)[0], own_columns(failure.level)
             ranks[block] = {x: uniforms[columns[x][0]] for x in inputs if len(columns.get(x, ()))}
     names = list(dict.fromkeys(name for row in ranks.values() for name in row))
@@ -109,7 +113,7 @@ def _located(sampler: Sampler) -> tuple[list[dict[str, Any]], dict[str, list[flo
         from scipy.stats import kstest
 
         own = [row[name] for row in ranks.values() if name in row]
-        if kstest(own, "uniform").pvalue * len(names) < _CLUSTERED:
+        if kstest(own, "uniform").pvalue * len(names) < CLUSTERED:
             seen = [one["inputs"].get(name, math.nan) for one in listed]
             clusters[name] = [float(np.nanmin(seen)), float(np.nanmax(seen))]
     return listed, clusters

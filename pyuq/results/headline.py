@@ -14,6 +14,11 @@ def _size(bias: float) -> str:
     return "not estimated" if math.isnan(bias) else f"{bias:.2g}"
 
 
+def known_error(result: Any) -> float:
+    """The `rmse`, or the standard error alone if the bias was not estimated."""
+    return result.standard_error if math.isnan(result.rmse) else result.rmse
+
+
 def rounded(value: float, error: float) -> str:
     """`value` ± `error`, to the second digit of the error."""
     if not (0 < error < math.inf and 0 < abs(value) < math.inf):
@@ -26,9 +31,8 @@ def _values(result: Any) -> dict[str, str]:
     (mean, variance, error), value = result._arrays, result._known_value
     layout, target = result._layout, result._target.replace(":", " ")
     if not mean.shape:
-        shown = result.standard_error if math.isnan(result.rmse) else result.rmse
         unit = unit_of(result._statistic, layout.unit)
-        rows = {target: f"{rounded(float(value), shown)} {unit}".rstrip()}
+        rows = {target: f"{rounded(float(value), known_error(result))} {unit}".rstrip()}
         rows.setdefault("mean", f"{mean:.6g}")
         if math.isnan(variance):
             rows.setdefault("variance", "not known from these samples")

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model, carry
+from pyuq.models.protocol import Model, carry_flat
 from pyuq.results.distribution import Distribution
 from pyuq.sampling.blocks import on_one_grid
+from pyuq.stats.doubling import power_of_two_below
 from pyuq.stats.histogram import Histogram, Lattice, common_lattice
 from pyuq.stats.levels import Level
 from pyuq.stats.powers import ORDERS, Powers, shifted
@@ -91,7 +92,7 @@ class Laws:
         most = max(max(_MOST_CARRIED // size, _ENOUGH) // level.replicates, 1)
         counts = [min(len(first.values), most) for first in firsts]
         if level.replicates > 1:  # Sobol points are even only in powers of two.
-            counts = [1 << count.bit_length() - 1 for count in counts]
+            counts = list(map(power_of_two_below, counts))
         if (count := sum(counts)) < min(level.samples / 2, _ENOUGH):
             self.doubts.append(
                 f"the distribution and the moments rest on only {count:,} of the "
@@ -125,9 +126,7 @@ class Laws:
 
     def _carried(self, values: Any, grid: int) -> np.ndarray:
         """`values`, whose last axis is the components on `grid`, on the finest grid."""
-        shaped = np.reshape(values, (-1, *self._model.layout(grid).shape))
-        carried = carry(self._model, shaped, grid, self._levels[-1].level)
-        return carried.reshape(*np.shape(values)[:-1], -1)
+        return carry_flat(self._model, np.asarray(values), grid, self._levels[-1].level)
 
     def _total(self, terms: Sequence[Any]) -> np.ndarray:
         """The sum on the finest grid of `terms`, which have one entry for each part."""

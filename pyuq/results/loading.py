@@ -10,8 +10,12 @@ from pyuq.results.screening import Screening
 from pyuq.results.sensitivity import Sensitivity
 from pyuq.system.files import PathLike
 
-_KINDS: dict[str, Any] = {"screen": Screening, "sensitivity": Sensitivity, "estimates": Estimates}
-_KINDS["probability"] = Probability
+_KINDS: dict[str, Any] = {
+    "screen": Screening,
+    "sensitivity": Sensitivity,
+    "estimates": Estimates,
+    "probability": Probability,
+}
 
 
 def load(path: PathLike) -> Any:

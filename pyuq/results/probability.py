@@ -13,6 +13,7 @@ from pyuq.interface.arguments import probability
 from pyuq.results.netcdf import Contents
 from pyuq.results.result import Result
 from pyuq.stats.rates import UNSEEN, critical_value
+from pyuq.stats.table import aligned
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -209,14 +210,14 @@ class Probability(Result):
                 point = (f"{one['point'][k]:.4g}" for k in columns)
                 rows.append([str(number), f"{one['share']:.1%}", f"{one['distance']:.2f}", *point])
             more = len(regions) - _PRINTED_REGIONS
-            parts += ["", *_aligned(rows), *[f"and {more} more regions"] * (more > 0)]
+            parts += ["", *aligned(rows), *[f"and {more} more regions"] * (more > 0)]
         if len(self._table["level"]) > 1:
             rows = [["level", "solves", "probability", "work"]]
             for level, solves, chance, work in zip(*self._table.values(), strict=True):
                 rows.append(
                     [str(level), f"{solves:,}", f"{chance:.3e}".replace("nan", "-"), f"{work:.3g}"]
                 )
-            parts += ["", *_aligned(rows)]
+            parts += ["", *aligned(rows)]
         return "\n".join([*parts, "", UNREACHED])
 
     def _as_data(self) -> dict[str, Any]:
@@ -267,8 +268,3 @@ def _index(chance: float) -> float:
     if not 0 < chance < 1:
         return math.nan if math.isnan(chance) else math.copysign(math.inf, 0.5 - chance)
     return -NormalDist().inv_cdf(chance)
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.rjust, row, widths)) for row in rows]

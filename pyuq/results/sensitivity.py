@@ -18,7 +18,7 @@ from pyuq.results.estimates import named_warnings
 from pyuq.results.headline import spare_solves
 from pyuq.results.netcdf import Contents, Variable, packed, unpacked
 from pyuq.results.result import Result
-from pyuq.results.vtu import write_vtu
+from pyuq.results.vtu import shared_mesh, write_vtu
 from pyuq.system.files import PathLike
 from pyuq.targets.indices import ROUNDING
 
@@ -211,11 +211,6 @@ class Sensitivity(Result):
         meshes = [one.layout.mesh for one in found.values() if one.layout.mesh]
         if not meshes:
             raise ValueError("a .vtu file is for pointwise indices on a Mesh: name this one .nc")
-        if len({(mesh.on, mesh._digest()) for mesh in meshes}) > 1:
-            raise ValueError(
-                "these fields are on different meshes, so each needs a file of its own: call "
-                "result[output].save(path)"
-            )
         arrays = {}
         for output, one in found.items():
             prefix = f"{output} " * bool(self._outputs)
@@ -223,7 +218,7 @@ class Sensitivity(Result):
             for column, rows in zip(_COLUMNS, one.columns, strict=True):
                 names = (f"{prefix}{column} {name}" for name in self._names)
                 arrays |= dict(zip(names, rows, strict=True))
-        write_vtu(path, meshes[0], arrays)
+        write_vtu(path, shared_mesh(meshes, "result[output].save(path)"), arrays)
 
     def _rows(self) -> list[str]:
         """One output's table, with the range of a field's total indices."""

@@ -11,8 +11,9 @@ from pyuq.results.netcdf import Contents, Variable
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.streams import Block, Stream
 
-_ENOUGH, _MOST = 128, 512  # solves: the finest level with enough of them is shown
-_MOST_INPUTS, _MOST_NAMES, _MOST_VALUES = 200, 2**12, 2**16
+ENOUGH_SOLVES, MOST_SOLVES = 128, 512  # The finest level that has enough solves is shown.
+MOST_INPUTS, MOST_VALUES = 200, 2**16  # that are kept
+_MOST_NAMES = 2**12  # With more input values than this, as from a field, none is kept.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,11 @@ class Solves:
             return None
 
         def merit(streams: list[Stream]) -> tuple:
-            return min(sum(map(sampler.count, streams)), _ENOUGH), streams[0].levels[::-1]
+            return min(sum(map(sampler.count, streams)), ENOUGH_SOLVES), streams[0].levels[::-1]
 
         streams = max(groups.values(), key=merit)[:16]
         level, each = streams[0].level, min(map(sampler.count, streams))
-        each = min(each, _MOST // len(streams))
+        each = min(each, MOST_SOLVES // len(streams))
         outputs, grids = dict[str, np.ndarray](), dict[str, np.ndarray]()
         tallies = [sampler.tallies[stream] for stream in streams]
         views = {k: one.model for k, one in sampler.accumulators.views.items()}
@@ -56,7 +57,7 @@ class Solves:
             layout, rows = own.layout(level), min(each, *(len(one.values) for one in firsts))
             # The replicates take turns, so that any first rows are the same solves in every array.
             values = np.stack([one.values[:rows] for one in firsts], 1).reshape(-1, layout.size)
-            found = layout.split(values[: _MOST_VALUES // layout.size])
+            found = layout.split(values[: MOST_VALUES // layout.size])
             outputs |= {name: found["value"]} if view else found
             if layout.is_field and len(layout.shape) == 1 and not layout.mesh:
                 (grids[name or "value"],) = layout.coordinates.values()
@@ -98,7 +99,7 @@ class Solves:
 def _inputs(sampler: Sampler, streams: list[Stream], each: int) -> dict[str, np.ndarray]:
     """Of `each` sample of every stream, with the streams taking turns."""
     level = streams[0].level
-    if (sampler.model.input_count(level) or 0) > _MOST_INPUTS:
+    if (sampler.model.input_count(level) or 0) > MOST_INPUTS:
         return {}
     # A few random numbers can make a field with a million values, so one sample is tried first.
     names, _ = sampler.named_inputs(level, Block(sampler.seed, streams[0], 0, 1))
@@ -106,5 +107,5 @@ def _inputs(sampler: Sampler, streams: list[Stream], each: int) -> dict[str, np.
         return {}
     block = Block(sampler.seed, streams[0], 0, each, len(streams))
     names, rows = sampler.named_inputs(level, block)
-    columns = rows[:, :_MOST_INPUTS].T.reshape(-1, len(streams), each)
+    columns = rows[:, :MOST_INPUTS].T.reshape(-1, len(streams), each)
     return {name: column.T.ravel() for name, column in zip(names, columns, strict=False)}

@@ -1,7 +1,7 @@
 """Writes fields on a mesh as a VTU file, for ParaView."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,15 @@ def _for_vtk(block: Block) -> list[tuple[str, Any]]:
     if block.kind == "polygon":
         return [("polygon", np.array([row[row != GAP] for row in run])) for _, run in runs]
     return [(f"polyhedron{count}", list(map(faces_of, run))) for count, run in runs]
+
+
+def shared_mesh(meshes: Sequence[Mesh], calls: str) -> Mesh:
+    """The one mesh of several outputs, since a file holds only one. `calls` save them apart."""
+    if len({(mesh.on, mesh._digest()) for mesh in meshes}) > 1:
+        raise ValueError(
+            f"these fields are on different meshes, so each needs a file of its own: call {calls}"
+        )
+    return meshes[0]
 
 
 def write_vtu(path: PathLike, mesh: Mesh, fields: Mapping[str, np.ndarray]) -> None:

@@ -34,12 +34,8 @@ from pyuq.storing.sampler import StoringSampler
 _PROBE_SHARE, _PROBE_SOLVES, _PROBE_SECONDS = 0.02, 4096, 5.0
 _SAME, _SAME_ACROSS_KERNELS = 1e-12, 1e-6  # the relative difference between two fingerprints
 _MARKED_ENTRIES = 32  # the most entries of one input, such as a field, whose draws are summarised
-_OF_TARGET = (
-    "first",
-    "sketch",
-    "threshold",
-    "views",
-)  # the accumulators that follow from the target
+# The accumulators that follow from the target
+_OF_TARGET = ("first", "sketch", "threshold", "views")
 
 
 def _levels(tallies: Mapping[Stream, Tally]) -> list[int]:

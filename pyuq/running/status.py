@@ -8,7 +8,7 @@ import numpy as np
 
 from pyuq.results.estimate import Estimate
 from pyuq.results.estimates import Estimates
-from pyuq.results.headline import rounded
+from pyuq.results.headline import known_error, rounded
 from pyuq.results.probability import Probability
 from pyuq.results.sensitivity import Sensitivity
 
@@ -81,8 +81,7 @@ def estimates_of(result: Any, output: str = "") -> list[dict[str, Any]]:
         name = f"total index of {result._names[largest]}"
         return row(name, totals[largest], errors[largest], result.requested_rmse)
     if isinstance(result, Probability):
-        error = result.standard_error if math.isnan(result.rmse) else result.rmse
-        return row("probability", result.value, error, result.requested_rmse)
+        return row("probability", result.value, known_error(result), result.requested_rmse)
     if not isinstance(result, Estimate):
         return []
     target, values = result._target.replace(":", " "), result._known_value
@@ -94,6 +93,5 @@ def estimates_of(result: Any, output: str = "") -> list[dict[str, Any]]:
             for name, value, error in zip(names, values, errors, strict=True)
             for x in row(f"{name} {target}", value, error, asked.get(name, math.nan))
         ]
-    error = result.standard_error if math.isnan(result.rmse) else result.rmse
     name = f"largest {target}" if values.shape else target
-    return row(name, values.max(), error, result.requested_rmse)
+    return row(name, values.max(), known_error(result), result.requested_rmse)

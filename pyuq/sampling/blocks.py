@@ -9,10 +9,10 @@ import numpy as np
 
 from pyuq.interface.errors import SampleError
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model, SummingModel, block_size, carry
+from pyuq.models.protocol import Model, SummingModel, block_size, carry, carry_flat
 from pyuq.sampling.members import ByMember, with_members
 from pyuq.sampling.sets import attempt_samples, in_singles
-from pyuq.sampling.solving import Solved, solve_block, turn
+from pyuq.sampling.solving import Solved, solve_block, solve_timed, turn
 from pyuq.sampling.streams import Block, Stream, cut
 from pyuq.sampling.tally import (
     FAILURES_KEPT,
@@ -65,13 +65,7 @@ def _timed(model: Model, accumulators: Accumulators, block: Block) -> dict[Strea
 def _by_member(
     model: Model, accumulators: ByMember, source: Source | None, block: Block
 ) -> dict[Stream, Tally]:
-    if source:
-        solved = source(block)
-    else:
-        with turn(model, block, block.stream.level) as cores:
-            started = time.perf_counter()
-            outputs = solve_block(model, block)
-            solved = Solved(outputs, {}, (time.perf_counter() - started) * cores)
+    solved = source(block) if source else solve_timed(model, block)
     started = time.perf_counter()
     (plain,) = _tallied(model, Accumulators(), block, solved).values()
     tally = with_members(plain, block, solved.outputs, accumulators)
@@ -253,11 +247,8 @@ def on_one_grid(
     model: Model, outputs: Sequence[np.ndarray], levels: Sequence[int], finest: int
 ) -> np.ndarray:
     """Flat outputs of `levels` on the grid of `finest`, shape (levels, samples, components)."""
-    carried = [
-        carry(model, values.reshape(-1, *model.layout(level).shape), level, finest)
-        for values, level in zip(outputs, levels, strict=True)
-    ]
-    return np.reshape(carried, (len(levels), len(outputs[0]), -1))
+    pairs = zip(outputs, levels, strict=True)
+    return np.array([carry_flat(model, values, level, finest) for values, level in pairs])
 
 
 def _extras(

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyuq.interface.errors import SampleError
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, carry_flat
 from pyuq.sampling.solving import are_too_many, too_many
 from pyuq.sampling.streams import Block, Stream
 from pyuq.sampling.tally import Tally
@@ -98,8 +98,8 @@ def completed(model: Model, stream: Stream, replicates: Sequence[Tally]) -> list
 
     def refined(moments: Moments) -> Moments:
         """Exact where cells are copied. Where nodes are interpolated, the spread is a bound."""
-        sums = moments.sums.reshape(4, *model.layout(stream.level - 1).shape)
-        return Moments(moments.count, model.refine(sums, stream.level - 1).reshape(4, -1))
+        sums = carry_flat(model, moments.sums, stream.level - 1, stream.level)
+        return Moments(moments.count, sums)
 
     a, fine_mean = total / pooled["fine"].count, pooled["fine"].mean
     b, coarse_mean = 0.0, 0 * fine_mean

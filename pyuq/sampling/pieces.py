@@ -1,8 +1,7 @@
 """Pieces of blocks, which let many workers share one, and the memory that holds their solves."""
 
-import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from pyuq.models.protocol import Model, block_size
 from pyuq.random.draws import Draws
-from pyuq.sampling.solving import Solved, attempt, solve_block, turn
+from pyuq.sampling.solving import Solved, attempt, joined, solve_timed
 from pyuq.sampling.streams import Block, Stream, cut
 
 _SECONDS_PER_WORKER = 1e-3  # A piece takes so long for each worker, so that one thread feeds all,
@@ -66,21 +65,16 @@ def solve_piece(model: Model, share: float | None, piece: Piece) -> Solved:
     A spare piece always goes on, since the run may need only some of its samples.
     """
     share, size = 1.0 if piece.is_spare else share, block_size(model, piece.stream.level)
-    parts = []
-    for run in cut(piece, size) if piece.count > size else [piece]:
-        if share is not None:
-            parts.append(attempt(model, share, run, piece.levels))
-            continue
-        with turn(model, run, piece.levels[-1]) as cores:
-            started = time.perf_counter()
-            outputs = solve_block(model, run, piece.levels)
-            parts.append(Solved(outputs, {}, (time.perf_counter() - started) * cores))
-    causes, done = dict[tuple[int, int], str](), 0
-    for part in parts:
-        causes |= {(done + offset, level): text for (offset, level), text in part.causes.items()}
-        done += len(part.outputs[0])
-    outputs = list(map(np.concatenate, zip(*(part.outputs for part in parts), strict=True)))
-    return Solved(outputs, causes, sum(part.seconds for part in parts))
+    runs = cut(piece, size) if piece.count > size else [piece]
+    if share is None:
+        return joined([solve_timed(model, run, piece.levels) for run in runs])
+    return joined([attempt(model, share, run, piece.levels) for run in runs])
+
+
+def seconds_by_level(model: Model, levels: Sequence[int], seconds: float) -> list[float]:
+    """Solves that were made together share their time by their work."""
+    works = [model.work(level) for level in levels]
+    return [seconds * work / sum(works) for work in works]
 
 
 def separable_levels(model: Model, stream: Stream) -> list[tuple[int, ...]]:
@@ -105,11 +99,9 @@ class Pace:
         self._measured: dict[int, tuple[float, int]] = {}  # seconds, and solves
 
     def note(self, levels: tuple[int, ...], samples: int, seconds: float) -> None:
-        """Solves that were made together share their time by their work."""
-        works = [self._model.work(level) for level in levels]
-        for level, work in zip(levels, works, strict=True):
+        for level, own in zip(levels, seconds_by_level(self._model, levels, seconds), strict=True):
             before, solves = self._measured.get(level, (0.0, 0))
-            self._measured[level] = before + seconds * work / sum(works), solves + samples
+            self._measured[level] = before + own, solves + samples
 
     def of(self, *levels: int) -> float:
         """A level with no solve yet is scaled from the nearest that has one. With none it is 0."""
@@ -139,9 +131,9 @@ class Shelf:
         self._solves = defaultdict(dict)
 
     def keep(self, piece: Piece, solved: Solved) -> None:
-        works = [self._model.work(level) for level in piece.levels]
-        for level, work, outputs in zip(piece.levels, works, solved.outputs, strict=True):
-            own, seconds = self._solves[piece.stream, level], solved.seconds * work / sum(works)
+        times = seconds_by_level(self._model, piece.levels, solved.seconds)
+        for level, seconds, outputs in zip(piece.levels, times, solved.outputs, strict=True):
+            own = self._solves[piece.stream, level]
             for offset, output in enumerate(outputs):
                 cause = solved.causes.get((offset, level))
                 own[piece.start + offset] = output, seconds / piece.count, cause

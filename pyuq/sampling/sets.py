@@ -3,11 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from pyuq.models.pick_freeze import PickFreeze, PlainSamples
 from pyuq.models.protocol import Model, block_size
-from pyuq.sampling.solving import Solved, attempt
+from pyuq.sampling.solving import Solved, attempt, joined
 from pyuq.sampling.streams import Block, bundle, cut
 
 
@@ -45,13 +43,7 @@ def _in_parts(model: Model, share: float, block: Block) -> Solved:
     """A block of sets has more solves than the model takes in one call."""
     size, counts = block_size(model, block.stream.level), (block.start, block.count)
     runs = bundle(block.seed, dict.fromkeys(block.streams, counts), lambda _: size)
-    parts, causes, done = [], dict[tuple[int, int], str](), 0
-    for part in (part for run in runs for part in cut(run, size)):
-        parts.append(attempt(model, share, part))
-        causes |= {(done + offset, k): cause for (offset, k), cause in parts[-1].causes.items()}
-        done += part.samples
-    outputs = map(np.concatenate, zip(*(one.outputs for one in parts), strict=True))
-    return Solved(list(outputs), causes, sum(one.seconds for one in parts))
+    return joined([attempt(model, share, part) for run in runs for part in cut(run, size)])
 
 
 def attempt_samples(model: Model, share: float, block: Block) -> Solved:

@@ -30,6 +30,16 @@ class Solved(NamedTuple):
     singles: list[np.ndarray] | None = None  # where a sample is a set of solves, their outputs
 
 
+def joined(parts: Sequence[Solved]) -> Solved:
+    """The solves of a block, from those of its consecutive parts."""
+    causes, done = dict[tuple[int, int], str](), 0
+    for part in parts:
+        causes |= {(done + offset, level): text for (offset, level), text in part.causes.items()}
+        done += len(part.outputs[0])
+    outputs = list(map(np.concatenate, zip(*(part.outputs for part in parts), strict=True)))
+    return Solved(outputs, causes, sum(part.seconds for part in parts))
+
+
 def solve_block(model: Model, block: Block, levels: Sequence[int] = ()) -> list[np.ndarray]:
     """The block's outputs on each of its levels, or on `levels`, coarsest first."""
     levels = tuple(levels or block.stream.levels)
@@ -55,6 +65,14 @@ def turn(model: Model, block: Block, level: int) -> Iterator[int]:
         if kernels.halted():  # A model in plain Python does not look.
             raise block.failure("it was interrupted", 0)
         yield threads * hints.processes
+
+
+def solve_timed(model: Model, block: Block, levels: Sequence[int] = ()) -> Solved:
+    """`solve_block` in the model's `turn`, with the time that it took."""
+    with turn(model, block, (levels or block.stream.levels)[-1]) as cores:
+        started = time.perf_counter()
+        outputs = solve_block(model, block, levels)
+        return Solved(outputs, {}, (time.perf_counter() - started) * cores)
 
 
 def are_too_many(failed: int, solves: int, share: float, chance: float) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, carry_flat
 from pyuq.sampling.failures import completed
 from pyuq.sampling.streams import Stream
 from pyuq.sampling.tally import Tally
@@ -22,8 +22,7 @@ def summarise(model: Model, stream: Stream, tallies: Sequence[Tally]) -> Level:
         return Summary.of(parts, layout.weights.ravel(), layout.everywhere)
 
     def refine(values: np.ndarray) -> np.ndarray:
-        below = stream.level - 1
-        return model.refine(values.reshape(1, *model.layout(below).shape), below).ravel()
+        return carry_flat(model, values.ravel(), stream.level - 1, stream.level)
 
     fine, series = summary("fine", stream.level), replicates[0].series
     squares = [tally.series["square"] for tally in replicates if "square" in tally.series]

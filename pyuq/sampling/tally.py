@@ -39,8 +39,10 @@ EXTRAS: dict[str, type] = {
     "powers": Powers,
     "products": Products,
     "spread": Spread,
+    "first": First,
+    "sketch": Sketch,
+    "failed": FailedInSets,
 }
-EXTRAS |= {"first": First, "sketch": Sketch, "failed": FailedInSets}
 _FIRST, _FIRST_VALUES, _NODAL_VALUES = 2**15, 2**20, 2**22
 _SHOWN, _SHOWN_VALUES = 512, 2**14  # that every stream keeps, for a report
 _FITTED_VALUES, _FEWEST_FITTED = 2**18, 512  # that it keeps for a surrogate

@@ -35,6 +35,13 @@ def critical_value(confidence: float, replicates: float = 1, skewness: float = 0
     return plain + max(abs(skewness) - _SYMMETRIC, 0) * (2 * normal**2 + 1) / 6
 
 
+def few_beyond(count: float, what: str = "samples") -> str | None:
+    """The warning for a quantile that has only `count` samples beyond it, if those are too few."""
+    if not count < FEWEST_BEYOND:
+        return None
+    return f"only about {count:.2g} {what} lie beyond the quantile, so its error bar is unreliable"
+
+
 class Slope(NamedTuple):
     value: float
     error: float

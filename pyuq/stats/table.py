@@ -72,9 +72,15 @@ def format_table(table: Table) -> str:
     printed = _PRINTED_JOINT if "weight" in table else _PRINTED
     for name in (*printed, *(_FAILED_FORMAT.keys() & table.keys())):
         cells = ["-" if math.isnan(x) else format(x, formats[name]) for x in table[name].tolist()]
-        width = max(map(len, [name, *cells]))
-        columns.append([cell.rjust(width) for cell in [name, *cells]])
-    return "\n".join("  ".join(row) for row in zip(*columns, strict=True))
+        columns.append([name, *cells])
+    return "\n".join(aligned(list(zip(*columns, strict=True))))
+
+
+def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> list[str]:
+    """A line for each row. The first `left` columns are aligned left, and the others right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    formats = [f"{'<' if index < left else '>'}{width}" for index, width in enumerate(widths)]
+    return ["  ".join(map(format, row, formats)).rstrip() for row in rows]
 
 
 def column_order(name: str) -> int:

@@ -7,12 +7,12 @@ from typing import Any
 
 from pyuq.interface.options import DEFAULTS, Options
 from pyuq.interface.target import Tolerance
-from pyuq.models.protocol import Model, block_size
+from pyuq.models.protocol import Model, block_size, input_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.storing.database import Database
 from pyuq.surrogates.levels import takes_surrogates
 
-_OPTIONS: tuple[str, ...] = (
+_OPTIONS = (
     "bins",
     "moments",
     "max_failures",
@@ -20,8 +20,9 @@ _OPTIONS: tuple[str, ...] = (
     "max_work",
     "max_seconds",
     "weights",
+    "pilot",
+    "surrogate",
 )
-_OPTIONS += ("pilot", "surrogate")
 
 
 def note_model(database: Database, model: Model) -> None:
@@ -38,7 +39,7 @@ def note_marginals(database: Database, model: Model) -> None:
         laws = [
             tables.setdefault(x.astype("<f4").tobytes(), len(tables)) for x in model.marginals()
         ]
-        own = model.input_columns(min(2, model.finest_level))
+        own = model.input_columns(input_level(model))
         columns = {name: [k for k in x.tolist() if k < len(laws)] for name, x in own.items()}
         known = {name: x for name, x in columns.items() if x}
         is_whole = len(known) == sum(len(x) > 0 for x in own.values())

@@ -17,8 +17,8 @@ from pyuq.random.placed import Placement
 from pyuq.sampling.streams import Stream
 from pyuq.storing.access import READ_ATTEMPTS, StoreChanged, reading
 from pyuq.storing.database import Database, unpacked
-from pyuq.storing.opening import OFFLINE_STORE
-from pyuq.system.files import PathLike, inert
+from pyuq.storing.opening import store_file
+from pyuq.system.files import PathLike, csv_cell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,8 +71,7 @@ class _Selection:
 
 @contextmanager
 def _selected(path: PathLike, level: int | None) -> Iterator[_Selection]:
-    file = Path(path).expanduser()
-    with reading(file / OFFLINE_STORE if file.is_dir() else file) as database:
+    with reading(store_file(Path(path).expanduser())) as database:
         yield _Selection(database, level)
 
 
@@ -159,7 +158,7 @@ def csv_lines(path: PathLike, level: int | None) -> Iterator[str]:
 
     def written(cells: list[Any]) -> str:
         line.seek(line.truncate(0))
-        writer.writerow(inert(x) if isinstance(x, str) else x if x == x else "" for x in cells)
+        writer.writerow(map(csv_cell, cells))
         return line.getvalue()
 
     with _selected(path, level) as found:

@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
-from itertools import count, groupby
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +16,13 @@ from pyuq.sampling.tally import Tally
 from pyuq.storing.database import Database, unpacked
 from pyuq.storing.sampler import StoringSampler, solve_of
 from pyuq.system.files import inert, write_whole
+from pyuq.system.machine import spans
 
 PENDING, RESULTS = "pending.csv", "results"
 
 
-def _spans(ids: Sequence[int]) -> str:
-    runs = [
-        [n for _, n in run] for _, run in groupby(enumerate(ids), lambda pair: pair[1] - pair[0])
-    ]
-    texts = [f"{run[0]}" if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
+def _listed(ids: Sequence[int]) -> str:
+    texts = spans(ids, " to ")
     return ", ".join(texts if len(texts) <= 20 else [*texts[:20], "..."])
 
 
@@ -84,6 +82,6 @@ class OfflineSampler(StoringSampler):
         message = f"{path} lists the solves that are needed: {counts}."
         if late := [number for number, _, _ in rows if number <= newest]:
             message += (
-                f" There is still no result for the id{'s' * (len(late) > 1)} {_spans(late)}."
+                f" There is still no result for the id{'s' * (len(late) > 1)} {_listed(late)}."
             )
         return Pending(f"{message} Put results in {path.with_name(RESULTS)}, and run again", path)

@@ -28,6 +28,11 @@ OFFLINE_STORE = "samples.db"
 Opened = tuple[Callable[..., Sampler], int, bool]
 
 
+def store_file(path: Path) -> Path:
+    """The path itself, or the store in it if it is an `OfflineModel`'s folder."""
+    return path / OFFLINE_STORE if path.is_dir() else path
+
+
 def _holds_sets(database: Database) -> bool:
     return database.has_solves and database.about("run")["model"] == model_name(PickFreeze)
 

@@ -16,7 +16,7 @@ import numpy as np
 from pyuq.interface.errors import SampleError
 from pyuq.interface.options import Options
 from pyuq.models.protocol import Model
-from pyuq.sampling.pieces import Part, Piece, solve_piece
+from pyuq.sampling.pieces import Part, Piece, seconds_by_level, solve_piece
 from pyuq.sampling.piecewise import Awaited, Filling, PiecewiseSampler, Place
 from pyuq.sampling.sampler import Request
 from pyuq.sampling.scheduling import Scheduler
@@ -120,11 +120,10 @@ class StoringSampler(PiecewiseSampler):
         self.database.save(solves)
 
     def _hold(self, part: Part, piece: Piece, solved: Solved) -> None:
-        """Solves that were made together share their time by their work."""
-        works = [self.stored.work(level) for level in piece.levels]
+        times = seconds_by_level(self.stored, piece.levels, solved.seconds)
         solves = []
-        for level, work, outputs in zip(piece.levels, works, solved.outputs, strict=True):
-            seconds = solved.seconds * work / sum(works) / piece.samples
+        for level, time, outputs in zip(piece.levels, times, solved.outputs, strict=True):
+            seconds = time / piece.samples
             for offset, output in enumerate(outputs.reshape(piece.samples, -1)):
                 cause = solved.causes.get((offset, level))
                 outcome = ("failed", seconds, None, cause) if cause else ("ok", seconds, output)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyuq.accuracy import tuning
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, input_level
 from pyuq.models.traits import Feature
 from pyuq.stats.levels import Level
 from pyuq.surrogates.basis import Basis
@@ -27,7 +27,7 @@ Array = np.ndarray
 
 
 def takes_surrogates(model: Model) -> bool:
-    return bool(model.sobol_count(min(2, model.finest_level))) and model.traits.has(Feature.SAMPLES)
+    return bool(model.sobol_count(input_level(model))) and model.traits.has(Feature.SAMPLES)
 
 
 def scales_of(model: Model, level: int, values: Array) -> Array | float:

@@ -8,8 +8,9 @@ from itertools import groupby
 
 import numpy as np
 
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, carry_flat
 from pyuq.sampling.streams import Block, Stream
+from pyuq.stats.doubling import power_of_two_below
 from pyuq.stats.levels import Level
 from pyuq.surrogates.fitting import FOLDS
 
@@ -18,8 +19,7 @@ Array = np.ndarray
 
 def refined(model: Model, level: int, coarse: Array) -> Array:
     """Flat rows on the grid below `level`, carried to its own."""
-    shape = model.layout(level - 1).shape
-    return model.refine(coarse.reshape(-1, *shape), level - 1).reshape(len(coarse), -1)
+    return carry_flat(model, coarse, level - 1, level)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Samples:
         """A prefix of at most so many. It changes seldom, since it ignores added replicates."""
         counts = self.counts
         if len(counts) > 4 * FOLDS:
-            counts = counts[: 1 << len(counts).bit_length() - 1]
+            counts = counts[: power_of_two_below(len(counts))]
         each = max(most // len(counts), 1)
         return Samples(self.model, self.seed, self.term, tuple(int(min(x, each)) for x in counts))
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from pyuq.random.draws import Draws
+from pyuq.stats.doubling import power_of_two_below
 from pyuq.surrogates.expansion import Expansion
 from pyuq.surrogates.fitting import FOLDS
 
@@ -22,7 +23,7 @@ def virtual_count(samples: int, left: float) -> int:
     Their squared error falls no faster than 1 / samples², and for a quantile as √left / samples.
     """
     wanted = samples * min(samples / 8, 4 / math.sqrt(max(left, 1e-12)))
-    return 1 << int(min(max(wanted, _FEWEST), _MOST)).bit_length() - 1
+    return power_of_two_below(min(max(wanted, _FEWEST), _MOST))
 
 
 @lru_cache(maxsize=1)
@@ -36,7 +37,7 @@ def virtual_values(fit: Expansion, seed: int, count: int) -> Array:
     A large field gets fewer.
     """
     fitting = max(_MOST_VALUES // fit.means.shape[1], _FEWEST_OF_A_FIELD)
-    count = min(count, 1 << fitting.bit_length() - 1)
+    count = min(count, power_of_two_below(fitting))
     folds, inputs = np.arange(count, dtype=np.int32) // (count // FOLDS), len(fit.basis.laws)
     if count * inputs <= _AT_ONCE:
         return fit(_points(seed, count, inputs), folds)

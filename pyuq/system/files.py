@@ -81,6 +81,13 @@ def inert(text: str) -> str:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def csv_cell(value: object) -> object:
+    """Text is made `inert`, and NaN is left empty."""
+    if isinstance(value, str):
+        return inert(value)
+    return value if value == value else ""
+
+
 def try_lock(file: IO[bytes]) -> bool:
     """Take a POSIX lock, or return False if the file system has none.
 

@@ -56,11 +56,16 @@ def usable_cores() -> int:
     return math.ceil(min(len(allowed_cores()), cpu_quota()))
 
 
+def spans(numbers: Iterable[int], between: str) -> list[str]:
+    """Each run of consecutive numbers as text, with `between` between its first and its last."""
+    groups = groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
+    runs = ([number for _, number in group] for _, group in groups)
+    return [f"{run[0]}{between}{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+
+
 def ranges(cores: Iterable[int]) -> str:
     """As taskset writes them: 0-3,8."""
-    groups = groupby(enumerate(sorted(cores)), lambda pair: pair[1] - pair[0])
-    runs = ([core for _, core in group] for _, group in groups)
-    return ",".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+    return ",".join(spans(cores, "-"))
 
 
 def count_from(variable: str) -> int | None:

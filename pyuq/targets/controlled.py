@@ -62,9 +62,8 @@ class _Rows(NamedTuple):
     summary: Summary
     square: Moments | None  # as in a `Level`
     jump: Array | float = 0.0  # as in `Known`
-    bound: Array | float = (
-        0.0  # the squared error of the surrogate's own statistic, and of the rule
-    )
+    # The squared error of the surrogate's own statistic, and of the rule
+    bound: Array | float = 0.0
 
 
 def _summary(samples: Samples, rows: Array) -> Summary:

@@ -18,7 +18,7 @@ import numpy as np
 
 from pyuq.accuracy import tuning
 from pyuq.models.pick_freeze import AtPoints, PickFreeze
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, input_level
 from pyuq.sampling.blocks import tally_block
 from pyuq.sampling.sampler import Sampler
 from pyuq.sampling.solving import Solved
@@ -76,7 +76,7 @@ class FittedSets:
         sets = self._sets
         if isinstance(sets, AtPoints) and not sets.keeps(level):
             return np.zeros((len(side.real), *sets.layout(level).shape))
-        terms = _terms(side, uniforms, sets.masks(min(2, sets.finest_level))[2:])
+        terms = _terms(side, uniforms, sets.masks(input_level(sets))[2:])
         if isinstance(sets, AtPoints):
             return np.concatenate([terms, side.real[:, None]], axis=1)
         return np.einsum("stc,c->st", terms, sets.model.layout(level).weights.ravel())

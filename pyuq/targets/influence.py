@@ -19,9 +19,8 @@ class Linearised:
     """The terms of a sum, as the question that a run answers sees them."""
 
     raw: Sequence[Level]  # the output's own
-    levels: Sequence[
-        Level
-    ]  # of the statistic's influence function, which for the mean is the output
+    # Of the statistic's influence function, which for the mean is the output
+    levels: Sequence[Level]
     doubts: tuple[str, ...] = ()
     scarcity: str | None = None  # a doubt that the first term has samples enough for its error
     obstacle: str | None = None  # why more samples may never meet a tolerance

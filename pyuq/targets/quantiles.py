@@ -18,7 +18,7 @@ import numpy as np
 from pyuq.accuracy import tuning
 from pyuq.models.protocol import Model
 from pyuq.stats.levels import RESOLVED, Level, Summary
-from pyuq.stats.rates import FEWEST_BEYOND
+from pyuq.stats.rates import FEWEST_BEYOND, few_beyond
 from pyuq.stats.sketch import CENTROIDS, FIELD_CENTROIDS, Sketch
 from pyuq.surrogates.expansion import Expansion
 from pyuq.surrogates.levels import Side
@@ -26,10 +26,11 @@ from pyuq.surrogates.virtual import repeated_means, virtual_values
 from pyuq.targets import ranks
 from pyuq.targets.controlled import Control, Known
 from pyuq.targets.influence import Linearised, Successes, sides, transformed
-from pyuq.targets.measure import BLIND, GAP
-from pyuq.targets.ranks import Resolution, influences
+from pyuq.targets.ranks import Resolution, rank_influences
 
 Array = np.ndarray
+BLIND = 3  # samples beyond a quantile, without which its error cannot be measured at all
+GAP = "the output has a gap in its values at the quantile, which may be either side of it"
 _AT_ONCE = 2**19  # values that are sorted together
 
 
@@ -74,7 +75,7 @@ def _side(level: Level, side: str, weighting: Callable, is_narrow: bool) -> _Sid
     means, step = np.empty((2, len(starts), len(values))), max(_AT_ONCE // values.shape[1], 1)
     for rows in (slice(start, start + step) for start in range(0, len(values), step)):
         mass = masses[rows] if len(masses) > 1 else masses
-        both, inside[:, rows] = influences(values[rows], mass, weightings)
+        both, inside[:, rows] = rank_influences(values[rows], mass, weightings)
         for index, found in enumerate(both):
             firsts[index, :, rows][sound] = found[:, shown].T
             sums = np.add.reduceat(found * mass, starts, 1) / np.add.reduceat(mass, starts, 1)
@@ -105,12 +106,7 @@ class Quantiles:
         terms = [self._unless_blind(first.level, levels[0]), *(one.level for one in rest)]
         is_sure = (self._tail * level.samples >= tuning.GAP_SAMPLES for level in levels)
         in_gap = any(one.is_moved for one in compress(found, is_sure))
-        count, scarcity = self._tail * levels[0].samples, None
-        if count < FEWEST_BEYOND:
-            scarcity = (
-                f"only about {count:.2g} samples lie beyond the quantile, so its error bar is "
-                "unreliable"
-            )
+        scarcity = few_beyond(self._tail * levels[0].samples)
         doubts, obstacle = self._doubts(levels, first.tail), GAP if in_gap else None
         return Linearised(levels, terms, doubts, scarcity, obstacle, tail=first.tail)
 
@@ -195,5 +191,5 @@ class OfQuantiles(Control):
         count, rule = len(side.real), ranks.cvar if self._is_cvar else ranks.quantile
         weightings = [partial(rule, self._share, Resolution(count), stretch) for stretch in (1, 2)]
         masses = np.full((1, count), 1 / count)
-        real, predicted = (influences(x.T, masses, weightings)[0] for x in side[:2])
+        real, predicted = (rank_influences(x.T, masses, weightings)[0] for x in side[:2])
         return [(one - other).T for one, other in zip(real, predicted, strict=True)]

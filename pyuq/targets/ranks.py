@@ -86,7 +86,7 @@ def nearest_gap(share: float, values: Array) -> float:
     return max(float(distances.min(initial=1)), 2 * math.sqrt(share * (1 - share) / count))
 
 
-def influences(
+def rank_influences(
     values: Array, masses: Array, weightings: Sequence[Weighting]
 ) -> tuple[list[Array], Array]:
     """Each weighted sum plus each sample's influence on it. Rows are points, and columns samples.

@@ -22,6 +22,7 @@ from pyuq.models.protocol import Model, block_size
 from pyuq.models.traits import Hints
 from pyuq.random.draws import Draws
 from pyuq.random.normals import to_normals
+from pyuq.stats.doubling import power_of_two_below
 from pyuq.system.machine import usable_memory
 
 if TYPE_CHECKING:
@@ -229,7 +230,7 @@ class RectangleFlow(Model):
         """Each sample's fields and series are held until its block ends, whatever the output."""
         cells = math.prod(grid_shape(self.aspect, level))
         fitting = _BLOCK_CELLS // max(cells, len(self._schedule.edges))
-        size = min(block_size(self, level, Hints()), 1 << max(fitting.bit_length() - 1, 0))
+        size = min(block_size(self, level, Hints()), power_of_two_below(fitting))
         return Hints(memory=8.0 * 24 * max(cells, _BLOCK_CELLS), block_size=size)
 
     def caveats(self, level: int) -> list[str]:

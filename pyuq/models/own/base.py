@@ -10,20 +10,20 @@ import numpy as np
 
 from pyuq import kernels
 from pyuq.inputs.base import shown
-from pyuq.interface.arguments import positive, whole
+from pyuq.interface.arguments import checked_refinement, positive, whole
 from pyuq.models.layout import Layout
 from pyuq.models.own.inputs import Inputs
 from pyuq.models.own.outputs import Outputs
-from pyuq.models.protocol import Model, recorded
+from pyuq.models.protocol import GUESSED_GROWTH, Model, recorded
 from pyuq.models.traits import Hints, Traits
 from pyuq.random.draws import Draws
+from pyuq.stats.doubling import power_of_two_below
 from pyuq.system.machine import TooLarge, usable_memory
 
 Work = Callable[[int], float] | Sequence[float] | float | None
 
 _DEFAULT_FINEST = 20
 _MOST_LEVELS = 60
-_GUESSED_GROWTH = 4.0  # of undeclared work, from level to level
 _BLOCK = 2**14  # samples in a vectorised call on level 0
 _BLOCK_VALUES = 2**20
 
@@ -65,12 +65,7 @@ class OwnModel(Model):
         self._costs: dict[int, float] = {}
         self._hints: dict[int, Hints] = {}
         self._weak_order = None if weak_order is None else positive("weak_order", weak_order)
-        self._refinement = positive("refinement", refinement)
-        if self._refinement <= 1:
-            raise ValueError(
-                "refinement is a level's mesh size over that of the next finer one, so it must be "
-                f"above 1, not {refinement!r}"
-            )
+        self._refinement = checked_refinement(refinement)
         self._max_batch = None if max_batch is None else whole("max_batch", max_batch, 1)
         self._outputs = outputs
         self.work(0)
@@ -81,7 +76,7 @@ class OwnModel(Model):
 
     def work(self, level: int) -> float:
         if self._work is None:
-            return _GUESSED_GROWTH**level
+            return GUESSED_GROWTH**level
         if callable(self._work):
             if level not in self._costs:
                 cost: Any = self._work(level)
@@ -149,7 +144,7 @@ class OwnModel(Model):
         values = max(self.layout(level).size, self.input_count(level) or 1)
         fitting = max(_BLOCK * math.sqrt(self.work(0) / self.work(level)), 16)
         fitting = min(self._max_batch or fitting, max(_BLOCK_VALUES / values, 1))
-        return 1 << int(fitting).bit_length() - 1
+        return power_of_two_below(fitting)
 
 
 class InputModel(OwnModel):
@@ -180,9 +175,7 @@ class InputModel(OwnModel):
     def _failure(self, level: int, x: np.ndarray, offset: int, cause: str) -> kernels.KernelFailure:
         named = self._inputs.named(level, x).items()
         shown = [f"{name}={reprlib.repr(value)}" for name, value in named]
-        inputs = ", ".join(shown if len(shown) <= 12 else [*shown[:10], "..."])
-        where = f"on level {level}, with {inputs}," if inputs else f"on level {level}"
-        return kernels.KernelFailure(f"{where} {cause}", offset)
+        return kernels.failure_with_inputs(level, shown, cause, offset)
 
     def _one_by_one(
         self, levels: Sequence[int], draws: Draws, solve: Callable[[int, np.ndarray, int], Any]
@@ -196,7 +189,6 @@ class InputModel(OwnModel):
     ) -> np.ndarray:
         values = []
         for offset, x in enumerate(rows):
-            if kernels.halted():
-                raise kernels.KernelFailure("it was interrupted", offset)
+            kernels.stop_if_halted(offset)
             values.append(solve(level, x, offset))
         return np.array(values)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pyuq.inputs.stated import stated_law, with_correlations
-from pyuq.interface.arguments import positive, suggest
+from pyuq.interface.arguments import checked_refinement, positive, suggest
 from pyuq.interface.places import Place, at, check_keys, place_of
 from pyuq.models.own import decks
 from pyuq.models.own.levels import checked_value, level_values
@@ -18,7 +18,7 @@ from pyuq.models.own.reference import module_of, source_file
 from pyuq.reading.yaml_files import located_yaml, yaml_text
 from pyuq.system.files import PathLike
 
-_KEYS: tuple[str, ...] = (
+_KEYS = (
     "inputs",
     "correlations",
     "levels",
@@ -27,8 +27,11 @@ _KEYS: tuple[str, ...] = (
     "files",
     "run",
     "outputs",
+    "timeout",
+    "retries",
+    "ranks",
+    "folder",
 )
-_KEYS += ("timeout", "retries", "ranks", "folder")
 _SYNONYMS = dict.fromkeys(("command", "commands", "steps", "solver", "program"), "run")
 _SYNONYMS |= dict.fromkeys(("variables", "parameters"), "inputs")
 _SYNONYMS |= {"responses": "outputs", "templates": "files", "order": "weak_order", "work": "levels"}
@@ -138,10 +141,12 @@ def _built(data: Any, path: Path, changed: Mapping[str, Any], start: Path) -> Ca
         for name in constants.keys() & level_values(levels)[0][0].keys():
             with at(0, name):
                 raise ValueError(f"{name} is both an input and a value of the levels")
-    for key in filter(data.__contains__, ("weak_order", "refinement")):
-        with at(key):
-            if positive(key, data[key]) <= 1 and key == "refinement":
-                raise ValueError("refinement must be above 1: it is a mesh size over the next one")
+    if "weak_order" in data:
+        with at("weak_order"):
+            positive("weak_order", data["weak_order"])
+    if "refinement" in data:
+        with at("refinement"):
+            checked_refinement(data["refinement"])
     with at("files"):
         files = _files(data.get("files", []), path.parent)
     with at("run"):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pyuq.interface.arguments import suggest
+from pyuq.interface.arguments import did_you_mean
 from pyuq.interface.places import at
 from pyuq.models.own import templates
 
@@ -43,9 +43,8 @@ class Copies:
         named = base / Path(given).expanduser()
         path = named.resolve()
         if not path.exists():
-            beside = [one.name for one in path.parent.glob("*")] or [""]
-            hint = suggest(path.name, beside)
-            hint = f"; {hint}" * hint.startswith("did")
+            close = did_you_mean(path.name, (one.name for one in path.parent.glob("*")))
+            hint = f"; {close}" if close else ""
             raise ValueError(f"files lists {str(path)!r}, which does not exist{hint}")
         if folder.is_relative_to(path):
             raise ValueError(f"folder lies in {str(path)!r}, which would be copied into itself")

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pyuq.interface.arguments import suggest, whole
+from pyuq.interface.arguments import did_you_mean, suggest, whole
 from pyuq.interface.places import at, check_keys
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.own import templates
@@ -136,8 +136,8 @@ class Reader:
             name = templates.filled(self.file or "", values, "file")
             others = [str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()]
             moved = [other for other in others if Path(other).name == Path(name).name]
-            hint = suggest(moved[0] if moved else name, others)
-            raise ValueError(f"it wrote no {name}" + f"; {hint}" * hint.startswith("did"))
+            close = did_you_mean(moved[0] if moved else name, others)
+            raise ValueError(f"it wrote no {name}" + (f"; {close}" if close else ""))
         return found[0]
 
     def read(self, solve: Solve, mesh: Mesh | None) -> Any:

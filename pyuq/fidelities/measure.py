@@ -3,9 +3,6 @@
 import numpy as np
 
 Array = np.ndarray
-BLIND = 3  # samples beyond a quantile, without which its error cannot be measured at all
-NARROWINGS = 8  # the most times that the smoothed step is made four times narrower
-GAP = "the output has a gap in its values at the quantile, which may be either side of it"
 
 
 class Measure:
