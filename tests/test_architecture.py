@@ -11,7 +11,6 @@ LAYERS = [
     {"kernels", "reading"},
     {"random"},
     {"stats", "meshes"},
-    {"accuracy"},
     {"inputs", "accuracy"},
     {"models"},
     {"equations", "sampling", "plots"},
