@@ -152,9 +152,8 @@ class BiasTest:
         changes = (1 + factor) * means[1:] - factor * means[:-1]
         noise = np.sqrt((1 + factor) ** 2 * errors[1:] + factor**2 * errors[:-1])
         slowest = self._step * min(self._slowest + 0.5 * (self._slowest >= order), 1)
-        if (
-            self.slowest_rate < self._slowest * self._step
-        ):  # The corrections belie the declared order.
+        # The corrections may fall more slowly than the declared order says.
+        if self.slowest_rate < self._slowest * self._step:
             slowest = min(slowest, self.slowest_rate)
         slowest = slowest_seen(changes, noise, slowest)
         cautious, hopeful, rate = remaining(changes, noise, slowest, self._step)

@@ -172,7 +172,7 @@ class SDE(Equation):
             self.traits.require(Feature.ANY_LEVELS, "solve two of those")
         found = []
         for level, solved in zip(levels, self._solve(levels, values, steered, pulled), strict=True):
-            outputs = self._mended(level, values, steered, solved)
+            outputs = self._with_retries(level, values, steered, solved)
             self._check_finite(level, values, outputs, "an output", _CHECK_OUTPUT)
             if pulled:
                 # A weight has mean 1, so any constant may be left out of the weighting. The mean
@@ -182,7 +182,9 @@ class SDE(Equation):
             found.append(outputs)
         return found
 
-    def _mended(self, level: int, values: Values, steered: bool, solved: _Solved) -> np.ndarray:
+    def _with_retries(
+        self, level: int, values: Values, steered: bool, solved: _Solved
+    ) -> np.ndarray:
         """The outputs, with those of unstable paths taken from shorter steps."""
         outputs, rows = solved.outputs, np.arange(values.samples)
         for finer in () if self._spring else _RETRIES:

@@ -16,7 +16,7 @@ from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request, Sampler
 from pyuq.sampling.streams import SAMPLE_LIMIT, Stream
 from pyuq.stats.arrays import is_list
-from pyuq.stats.doubling import power_of_two_below
+from pyuq.stats.doubling import power_of_four_below, power_of_two_below
 from pyuq.stats.levels import Level
 
 Wanted = Sequence[tuple[Term, float]]  # terms, each with the samples that it should have
@@ -98,7 +98,7 @@ class Points(ABC):
 
 def _in_few_sizes(have: int, count: int) -> int:
     """Up to an eighth more, so that what is added is a multiple of a large power of four."""
-    unit = max(1 << ((count >> 3 or 1).bit_length() - 1 & ~1), 4 if count - have <= 60 else 16)
+    unit = max(power_of_four_below(count // 8), 4 if count - have <= 60 else 16)
     return have + -(-(count - have) // unit) * unit
 
 

@@ -1,4 +1,4 @@
-"""Finds what parts a table's cells, and splits lines by it."""
+"""Finds what separates a table's cells, and splits lines by it."""
 
 import csv
 import re
@@ -63,5 +63,5 @@ def find_delimiter(lines: Sequence[str]) -> str:
         return ";"
     possible = [delimiter for delimiter in ("\t", "|", ",", SPACES) if parts(delimiter)]
     best = max(possible, key=share, default=SPACES)
-    # Spaces part the words of a title too, so one column is preferred where it fits no worse.
+    # Spaces also separate the words of a title, so one column is preferred if it fits as well.
     return best if best == "," or share(best) >= share(";") else ";"

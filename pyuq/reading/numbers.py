@@ -40,7 +40,7 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """The mark that most of the telling cells have. None if every comma may part thousands."""
+    """The mark in most of the unambiguous cells. None if every comma may separate thousands."""
     votes, commas, points = {".": 0, ",": 0}, False, False
     for cell in cells:
         fitting = [mark for mark in votes if parse_number(cell, mark) is not None]

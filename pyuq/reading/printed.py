@@ -35,7 +35,7 @@ def read_numbers(path: Path, count: int, *, last_line: bool) -> list[float]:
     if len(numbers) < len(parts):
         raise ValueError(f"gave {text[:60]!r} in {source}, where only numbers belong")
     if len(numbers) != count:
-        hint = " (a comma parts numbers, so write decimal points)" * (len(words) == count)
+        hint = " (a comma separates numbers, so write decimal points)" * (len(words) == count)
         raise ValueError(f"gave {len(numbers)} numbers in {source}, not {count}{hint}")
     if not all(map(math.isfinite, numbers)):
         raise ValueError(f"gave a value that is not finite in {source}")

@@ -46,13 +46,15 @@ def tally_block(
         elif source:
             found = _tallied(model, accumulators, part, source(part))
         else:
-            found = _timed(model, accumulators, part)
+            found = _solved_and_tallied(model, accumulators, part)
         for stream, tally in found.items():
             tallies[stream] = tallies[stream] + tally if stream in tallies else tally
     return tallies
 
 
-def _timed(model: Model, accumulators: Accumulators, block: Block) -> dict[Stream, Tally]:
+def _solved_and_tallied(
+    model: Model, accumulators: Accumulators, block: Block
+) -> dict[Stream, Tally]:
     with turn(model, block, block.stream.level) as cores:
         started = time.perf_counter()
         if isinstance(model, SummingModel):

@@ -62,7 +62,7 @@ def turn(model: Model, block: Block, level: int) -> Iterator[int]:
         nullcontext() if model.traits.thread_safe else _one_at_a_time,
         kernels.at_most(hints.useful_threads(block.samples)) as threads,
     ):
-        if kernels.halted():  # A model in plain Python does not look.
+        if kernels.halted():  # A model in plain Python does not check this itself.
             raise block.failure("it was interrupted", 0)
         yield threads * hints.processes
 

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from unittest.mock import patch
 
 from pyuq.running import driver, progress
-from pyuq.sampling import blocks, calls, pieces, scheduling, solving, spares, workers
+from pyuq.sampling import blocks, calls, scheduling, solving, spares, workers
 
 
 class Cluster:
@@ -95,7 +95,6 @@ def cluster(size, *, stated=True):
             blocks,
             calls,
             driver,
-            pieces,
             progress,
             scheduling,
             solving,

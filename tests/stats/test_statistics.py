@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pyuq.accuracy.decay import remaining, slowest_seen
+from pyuq.stats.doubling import power_of_four_below, power_of_two_above, power_of_two_below
 from pyuq.stats.moments import Moments
 from pyuq.stats.rates import fit_slope
 
@@ -73,3 +74,11 @@ def test_orthogonal_corrections_add_in_squares():
     sizes = 2.0 ** (-np.arange(200) / 2)
     exact = np.sqrt(np.sum(sizes[5:] ** 2))
     assert exact <= remaining(sizes[:5], np.zeros(5), 0.5, cosine=0).cautious[-1] < 1.1 * exact
+
+
+@pytest.mark.parametrize("count", [0.5, 1, 2, 3, 4, 4.5, 15, 16, 17, 2**40 - 1])
+def test_counts_are_rounded_to_the_nearest_power(count):
+    twos, fours = [2**k for k in range(41)], [4**k for k in range(21)]
+    assert power_of_two_below(count) == max(x for x in twos if x <= max(count, 1))
+    assert power_of_two_above(count) == min(x for x in twos if x >= count)
+    assert power_of_four_below(int(count)) == max(x for x in fours if x <= max(count, 1))

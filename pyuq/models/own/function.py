@@ -15,6 +15,7 @@ from pyuq.models.own.outputs import Grid, Meshes, Named, outputs_of
 from pyuq.models.protocol import as_json
 from pyuq.models.traits import Feature, Traits
 from pyuq.random.draws import Draws
+from pyuq.stats.doubling import power_of_four_below
 
 _SINGLE_BLOCK = 256  # calls on level 0 between merges, when each solves one sample
 # How far its neighbours may move a sample, as they do through an iteration that ends for all.
@@ -32,7 +33,7 @@ def _parts(count: int) -> list[slice]:
     """Powers of four, if a few make up `count`. JAX and its like compile anew for each size."""
     ends, splits = [0], count % 4 == 0
     while left := count - ends[-1]:
-        ends.append(ends[-1] + (1 << ((left.bit_length() - 1) & ~1) if splits else left))
+        ends.append(ends[-1] + (power_of_four_below(left) if splits else left))
     return list(starmap(slice, pairwise(ends)))
 
 
