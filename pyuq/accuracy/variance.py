@@ -107,9 +107,11 @@ def _likely(level: Measured, below: Sequence[Scatter], jump: float, of_outputs: 
 
 
 def _in_turn(levels: Sequence[Measured], jump: float, of_outputs: bool = False) -> list[Scatter]:
+    """Grids that are too coarse to show any variation set no trend for the finer ones."""
+    first = next((k for k, one in enumerate(levels) if one.fine_variance or one.variance), 0)
     scatters: list[Scatter] = []
     for level in levels:
-        scatters.append(_likely(level, scatters, jump, of_outputs))
+        scatters.append(_likely(level, scatters[first:], jump, of_outputs))
     return scatters
 
 

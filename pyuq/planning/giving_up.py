@@ -94,7 +94,8 @@ def check_levels(designs: Designs, tolerance: float) -> None:
 
 def last_check(levels: Sequence[Measured], designs: Designs) -> Order:
     """The samples that a run takes before it gives up on its bias."""
-    unsure = [x for x in levels[1:] if x.mean**2 < tuning.PLAIN_CORRECTION**2 * x.error]
+    plain = (one.uncontrolled for one in levels[1:])
+    unsure = [x for x in plain if x.mean**2 < tuning.PLAIN_CORRECTION**2 * x.error]
     wanted = [(designs.correction(one.level), float(tuning.FEWEST_TO_GIVE_UP)) for one in unsure]
     return Order("bias test", "a correction needs more samples before the run gives up", wanted)
 

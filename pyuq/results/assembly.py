@@ -141,19 +141,18 @@ def _cell_shares(seen: Linearised) -> np.ndarray:
     An event may have been missed in any cell. A cell that a surrogate fits exactly gets the share
     that it would have without one.
     """
-    parts = [one.correction.pointwise_variance / one.samples for one in seen.levels]
-    shares = np.abs(running_sums(seen.levels, parts)[-1])
+    levels, integral = seen.levels, seen.levels[-1].fine.integral
+    parts = [one.correction.pointwise_variance / one.samples for one in levels]
+    unseen = np.abs(running_sums(levels, list(map(_unseen_by_a_fit, levels)))[-1])
+    shares = np.abs(running_sums(levels, parts)[-1]) + unseen
     if seen.is_probability or not shares.any():
-        shares = np.ones(len(shares))
-    integral = seen.levels[-1].fine.integral
-    if seen.controlled:
-        plain = np.abs(running_sums(seen.levels, list(map(_unseen_by_a_fit, seen.levels)))[-1])
-        shares = np.maximum(shares / integral(shares), plain / (integral(plain) or 1))
+        flat = np.ones(len(shares))
+        shares = np.maximum(flat / integral(flat), unseen / (integral(unseen) or 1))
     return shares / integral(shares)
 
 
 def _unseen_by_a_fit(level: Level) -> np.ndarray:
-    """At each point, up to a factor."""
+    """About the squared error that is allowed for it, at each point."""
     if not (before := level.correction.before):
         return np.zeros(level.correction.mean.shape)
     jumps = np.maximum(tuning.UNSEEN_JUMP**2 * before.summary.pointwise_variance, before.jumps)

@@ -20,10 +20,7 @@ RATES = {
     "gamma": "growth of work",
 }
 _REGIMES = {
-    "I": (
-        "I: the corrections' variance falls faster than the output's, so multilevel sampling "
-        "saves work"
-    ),
+    "I": "I: the corrections' variance falls faster than the output's, so levels save work",
     "II": "II: the output's variance falls as fast as the corrections', so levels gain nothing",
     "III": "III: no variance falls, so levels gain nothing",
     None: "not settled by these samples: take more of them, or more levels",

@@ -229,10 +229,11 @@ def test_a_time_limit_ends_a_kernel_in_mid_solve():
         def solve(self, levels, draws):
             return super().solve([12 + level for level in levels] if draws.start else levels, draws)
 
+    earlier = set(threading.enumerate())
     with pytest.warns(StatisticsWarning, match="max_seconds"):
         pyuq.mlmc(Slow(), rmse=1e-3, max_seconds=0.2, seed=1)
     deadline = time.monotonic() + 60  # The solves would take hours.
-    while any(re.match(r"pyuq(?!-factors)", thread.name) for thread in threading.enumerate()):
+    while any(re.match(r"pyuq(?!-factors)", x.name) for x in {*threading.enumerate()} - earlier):
         assert time.monotonic() < deadline
         time.sleep(0.01)
 

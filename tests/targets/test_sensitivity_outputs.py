@@ -97,12 +97,12 @@ def test_it_prints_saves_and_goes_to_vtu(mixed, tmp_path, cli):
     ]
 
 
-def test_a_tolerance_by_output_spares_the_others(mixed):
+def test_a_tolerance_by_output_exempts_the_others():
     model = pyuq.FunctionModel(solve, outputs=OUTPUTS, **LEVELS)
-    result = pyuq.sensitivity(model, rmse={"peak": 0.04}, **ONCE)
+    result = pyuq.sensitivity(model, rmse={"peak": 0.005}, **ONCE)
     assert result.converged
-    assert result.work < mixed.work
-    assert (result["peak"].requested_rmse, np.isnan(result["u"].requested_rmse)) == (0.04, True)
+    assert result.work < pyuq.sensitivity(model, rmse=0.005, **ONCE).work
+    assert (result["peak"].requested_rmse, np.isnan(result["u"].requested_rmse)) == (0.005, True)
 
 
 def test_named_outputs_have_their_own_indices_beside_the_pooled_ones():

@@ -214,12 +214,14 @@ def test_a_threshold_that_is_never_reached_ends_at_a_bound_within_the_tolerance(
 
 
 @pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
-def test_a_threshold_that_only_finer_levels_reach_is_found():
+@pytest.mark.parametrize("surrogate", [True, False])
+def test_a_threshold_that_only_finer_levels_reach_is_found(surrogate):
     model = pyuq.FunctionModel(
         lambda level, x: x[:, 0] - 8 / 2**level, inputs=[stats.uniform()], work=lambda k: 2**k
     )
-    result = pyuq.estimate(model, target=Exceedance(0.5), rmse=0.03, seed=1, threads=1)
-    assert is_right(result, 0.5, times=3)
+    ask = {"target": Exceedance(0.5), "rmse": 0.03, "threads": 1, "surrogate": surrogate}
+    for seed in range(8):
+        assert is_right(pyuq.estimate(model, seed=seed, **ask), 0.5, times=3)
 
 
 def test_given_counts_that_may_miss_the_grids_error_in_the_tail_say_so():

@@ -94,6 +94,7 @@ def test_a_deck_is_refused_before_any_solve(text, law, cause):
         model(f"echo {text}\n", {"k": law})
 
 
+@pytest.mark.filterwarnings("ignore:an input has a value of probability")
 @pytest.mark.parametrize(
     ("form", "law"),
     [
