@@ -130,6 +130,13 @@ SIGHTINGS = 10
 JUMP_SAMPLES, SURE_JUMP_SAMPLES, JUMP_SHARE = 16, 1024, 1 / 8
 # A threshold needs no search if it is so many times the output's bias from every sample.
 CLEARANCE = 2
+# The highest ratio of one correction to the last, where samples are extrapolated to a threshold
+SLOWEST_APPROACH = 0.7
+# While the first level has few samples beyond a threshold, the first correction gets this many
+# over the tolerance, up to the number that a level keeps.
+SAMPLES_BY_TOLERANCE, MOST_NEAR_THRESHOLD = 8, 2**15
+# That is left out if every sample stays so many standard deviations from the threshold.
+FAR_THRESHOLD = 6
 # With no limit from the user, a search ends after so many calls of the solver or so many solves,
 # whichever is more.
 SEARCH_CALLS, SEARCH_SOLVES = 256, 4096

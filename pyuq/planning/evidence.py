@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from pyuq.accuracy import tuning
-from pyuq.accuracy.bias import BiasTest, at_each_point
+from pyuq.accuracy.bias import BiasTest, at_each_point, extrapolation_factor
 from pyuq.accuracy.decay import Biases
 from pyuq.accuracy.measured import Measured, by_output, is_constant, latest_cosine
 from pyuq.accuracy.variance import Errors, Factors
 from pyuq.models.protocol import Model
+from pyuq.planning import crossing
 from pyuq.stats.levels import RESOLVED
 from pyuq.targets.influence import Linearised
 
@@ -61,6 +62,7 @@ class Evidence:
             found = [test.extrapolated(order) if order else test.plain for test in self.tests]
             if found and not order and self.seen.is_probability:
                 found = [self._while_moving(index, one) for index, one in enumerate(found)]
+            found = [self._while_crossing(index, one, order) for index, one in enumerate(found)]
             last = self.seen.levels[-1]
             if found and len(zeros) > 2 and last.is_field and last.fine.everywhere:
                 found = [self._with_signs(found[0])]
@@ -80,11 +82,44 @@ class Evidence:
         They will not if a probability's threshold is further from every sample than the output's
         own bias reaches.
         """
-        if not (self.is_constant and self.seen.clearance) or self._own.is_constant:
+        threshold, raw = self.seen.threshold, self.seen.raw
+        if not self.is_constant or threshold is None or self._own.is_constant:
             return self.is_constant
-        biases = self._own.stated_biases(self.seen.levels[-1].level)
-        is_clear = tuning.CLEARANCE * biases.max() < self.seen.clearance
+        reach = tuning.CLEARANCE * self._own.stated_biases(raw[-1].level).max()
+        is_clear = reach < crossing.clearance(threshold, raw)
+        is_clear &= not any(one.is_near for one in self.approaches if one)
         return not (is_clear and self.seen.levels[0].has_pointwise_norm)
+
+    @cached_property
+    def approaches(self) -> list[crossing.Approach | None]:
+        """Of each scalar output to a probability's threshold."""
+        seen = self.seen
+        if seen.threshold is None:
+            return [None] * len(self.outputs)
+        return [
+            crossing.approach(seen.threshold, seen.raw, index) if own[0].is_scalar else None
+            for index, own in enumerate(self.outputs)
+        ]
+
+    def _while_crossing(self, index: int, biases: Biases, order: float | None) -> Biases:
+        """A probability's bias is at least the share of the samples that are still to cross.
+
+        That prediction is scaled down if plainly fewer samples have crossed than it says so far.
+        """
+        if not (found := self.approaches[index]):
+            return biases
+        means = np.array([one.mean for one in self.outputs[index][1:]])
+        predicted, noise = found.crossed[1:], np.array(self.errors[index].likely[1:])
+        weights = np.divide(predicted, noise, np.zeros(len(noise)), where=noise > 0)
+        share = 1.0
+        if information := float(np.sum(weights * predicted)):
+            fitted = float(np.sum(weights * means)) / information
+            share = min(max(fitted + 2 / math.sqrt(information), 0), 1)
+        step = math.log2(self.model.traits.refinement)
+        added = extrapolation_factor(order * step) * np.abs(found.crossed) if order else 0
+        least = share * (found.to_cross - added)
+        both = np.maximum(biases.cautious, least), np.maximum(biases.hopeful, least / 2)
+        return Biases(both[0].tolist(), both[1].tolist(), biases.rate)
 
     def _while_moving(self, index: int, biases: Biases) -> Biases:
         """A probability can stay level while its output still moves, if the law has gaps.

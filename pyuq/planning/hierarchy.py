@@ -304,6 +304,7 @@ class Hierarchy(Position):
         rare.advise_if_too_rare(setup, self.sampler, self.evidence, self.tolerance)
         yield from rare.declared_values(setup, terms, room)
         yield from rare.in_the_tail(setup, terms, self.evidence.seen.tail, room)
+        yield from rare.near_the_threshold(self.evidence, terms, finer, self.tolerance, room)
         is_relative = self._given and self._given.relative  # A bound on zero cannot meet that.
         if self.evidence.needs_search or (self.evidence.is_constant and is_relative):
             yield from rare.any_variation(setup, self.evidence, terms, finer)

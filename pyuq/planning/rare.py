@@ -79,6 +79,29 @@ def in_the_tail(setup: Setup, terms: Sequence[Term], tail: float, room: float) -
             yield Order("rare events", "the grid's error may differ in the tail", wanted)
 
 
+def near_the_threshold(
+    evidence: Evidence, terms: Sequence[Term], finer: Sequence[Term], error: float, room: float
+) -> Iterator[Order]:
+    """The samples that show an event which finer grids make more likely than the first one does.
+
+    `error` is the tolerance, or 0.
+    """
+    pairs = zip(evidence.approaches, evidence.outputs, strict=True)
+    for found, first in ((found, own[0].uncontrolled) for found, own in pairs if found):
+        if error and not found.is_far and first.variance * first.samples < tuning.SIGHTINGS:
+            count = min(tuning.SAMPLES_BY_TOLERANCE / error, tuning.MOST_NEAR_THRESHOLD)
+            reason = "finer grids may take the output across the threshold"
+            yield Order("rare events", reason, [(terms[1], count)], room / 4)
+        crossed = abs(float(found.crossed.sum()))
+        if evidence.needs_search and finer and found.is_near and found.to_cross[-1] >= crossed:
+            reason = "the output is still moving towards the threshold"
+            yield Order("rare events", reason, [(finer[0], finer[0].samples)], room / 4)
+        if evidence.needs_search and (last := abs(found.crossed[-1])):
+            count = min(4 * terms[-1].samples, tuning.SIGHTINGS / last)
+            reason = "some samples should cross the threshold on the finest level"
+            yield Order("rare events", reason, [(terms[-1], count)], room / 4)
+
+
 def jumps(
     setup: Setup, levels: Sequence[Measured], designs: Designs, error: float, work: float
 ) -> Iterator[Order]:

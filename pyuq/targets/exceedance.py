@@ -31,16 +31,7 @@ def exceedance(threshold: float, model: Model, levels: Sequence[Level]) -> Linea
         return _with_missed(term) if term.is_field and stream.coupled else term
 
     terms = list(map(over, levels))
-    clearance = 0.0 if any(one.fine.variance for one in terms) else _clearance(threshold, levels)
-    changes = list(map(_change, terms))
-    return Linearised(levels, terms, is_probability=True, changes=changes, clearance=clearance)
-
-
-def _clearance(threshold: float, levels: Sequence[Level]) -> float:
-    """From the threshold to the nearest of the samples that were kept, or 0 if none were."""
-    kept = [tally.extras.get("first fine") for level in levels for tally in level.tallies]
-    distances = np.concatenate([[], *(np.abs(x.values - threshold).ravel() for x in kept if x)])
-    return float(np.nanmin(distances)) if np.isfinite(distances).any() else 0.0
+    return Linearised(levels, terms, threshold=threshold, changes=list(map(_change, terms)))
 
 
 def _with_missed(term: Level) -> Level:

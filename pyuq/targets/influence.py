@@ -24,15 +24,18 @@ class Linearised:
     doubts: tuple[str, ...] = ()
     scarcity: str | None = None  # a doubt that the first term has samples enough for its error
     obstacle: str | None = None  # why more samples may never meet a tolerance
-    is_probability: bool = False
+    threshold: float | None = None  # if the statistic is the probability of passing one
     changes: Sequence[Level] = ()  # that the bias test reads in the place of `levels`
-    clearance: float = 0.0  # of a threshold that no sample has crossed, from the nearest one
     tail: float = 1.0  # the share of the samples that decide the statistic
     is_mean: bool = False
 
     @classmethod
     def of_mean(cls, levels: Sequence[Level]) -> "Linearised":
         return cls(levels, levels, is_mean=True)
+
+    @property
+    def is_probability(self) -> bool:
+        return self.threshold is not None
 
     @property
     def controlled(self) -> list[Level]:

@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import pyuq
 
@@ -221,7 +221,6 @@ def test_sobol_points_do_not_take_the_middle_of_a_gap_for_a_quantile_near_it(sha
     assert abs(result.value - (5 + share)) < 1.5 * result.standard_error < 4
 
 
-@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
 def test_a_quantile_that_is_across_a_gap_on_the_coarsest_level_alone_is_right():
     """The upper mode has 11% of the samples on level 0, and under 10% on the others."""
 
@@ -232,3 +231,29 @@ def test_a_quantile_that_is_across_a_gap_on_the_coarsest_level_alone_is_right():
     for seed in range(4):
         run = pyuq.mlmc(model, target="quantile:0.9", rmse=0.2, max_work=3e6, seed=seed, threads=1)
         assert abs(run.value - 0.9) < 3 * run.rmse
+
+
+def euler_growth(level, x):
+    """u' = k u up to t = 1. Its largest value is 3.9, 4.4 and 4.6 on levels 0 to 2, and 4.9."""
+    return x[:, 0] * (1 + x[:, 1] / (4 * 2**level)) ** (4 * 2**level)
+
+
+@pytest.mark.parametrize(("threshold", "rmse"), [(4.5, 2e-3), (4.7, 1e-3), (5.2, 2e-3)])
+def test_an_event_that_the_coarse_grids_cannot_reach(threshold, rmse):
+    start = stats.uniform(0.9, 0.2)
+    model = pyuq.FunctionModel(
+        euler_growth, inputs=[start, stats.uniform(0.5, 1)], work=lambda k: 2**k, weak_order=1
+    )
+    exact = integrate.quad(lambda k: start.sf(threshold * np.exp(-k)), 1.3, 1.5)[0]
+    ask = {"target": pyuq.Exceedance(threshold), "rmse": rmse, "threads": 1}
+    results = [pyuq.mlmc(model, seed=seed, **ask) for seed in range(6)]
+    assert all(one.converged for one in results)
+    assert np.sqrt(np.mean([(one.value - exact) ** 2 for one in results])) < 1.7 * rmse
+
+
+def test_a_tail_that_widens_while_the_mean_stays():
+    model = pyuq.FunctionModel(
+        lambda level, x: x[:, 0] * (1 - 0.5 / 2**level), inputs=[stats.norm()], work=lambda k: 2**k
+    )
+    result = pyuq.estimate(model, target=pyuq.Exceedance(2.5), rmse=1.5e-3, seed=1, threads=1)
+    assert abs(result.value - stats.norm.sf(2.5)) < 2 * 1.5e-3
