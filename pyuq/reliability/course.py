@@ -90,6 +90,10 @@ class Space:
     def cells(self) -> Cells | None:
         return discrete.cells_of(self.model, self.first, self.size)
 
+    @cached_property
+    def unordered(self) -> list[str]:
+        return discrete.unordered(self.model, self.first, self.size, self.cells)
+
     def columns(self, level: int) -> np.ndarray:
         used = np.concatenate([[], *self.model.input_columns(level).values()]).astype(int)
         return np.unique(used[used < self.size])

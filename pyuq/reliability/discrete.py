@@ -19,6 +19,7 @@ from pyuq.reliability.values import by_column
 
 _REACH = 6.5  # the largest score at which a change of value is sought
 _GRID, _CUTS, _REFINEMENTS = 129, 8, 4  # They place a change to within 3e-5.
+_TURNS = 8  # changes of direction over that grid, above which values have no order
 _CORES = 3  # that the values are tried with
 
 
@@ -41,6 +42,18 @@ def cells_of(model: Model, level: int, size: int) -> Cells | None:
     for row, (low, _) in zip(edges, steps.values(), strict=True):
         row[: len(low)] = low
     return Cells(np.array(list(steps)), rounded(edges))
+
+
+def unordered(model: Model, level: int, size: int, cells: Cells | None) -> list[str]:
+    """The inputs whose values go up and down with their score, as the rows of a long table do."""
+    values = by_column(model, level, np.outer(np.linspace(-3, 3, _GRID), np.ones(size)))
+    erratic = {
+        column
+        for column, own in values.items()
+        if np.sum(np.diff(own, axis=0)[1:] * np.diff(own, axis=0)[:-1] < 0, axis=0).max() > _TURNS
+    }
+    erratic -= set(cells.columns.tolist() if cells else ())
+    return [name for name, own in model.input_columns(level).items() if erratic & set(own.tolist())]
 
 
 def nearest_alike(cells: Cells, point: np.ndarray) -> np.ndarray:

@@ -46,7 +46,7 @@ def probability_of(
     if not samples.value:
         # An event that n samples missed has a probability under 3 × (the largest weight) / n.
         share = 1.0 if len(mixture.shares) == 1 else mixture.shares[-2] / mixture.shares.sum()
-        error, bias = UNSEEN / samples.count / share, 0.0
+        error, bias = UNSEEN / samples.count / share, samples.approaching
     details |= {"samples": samples.count, "failures": int(samples.failed.sum())}
     details |= {"design_points": len(course.anchors), "plain": len(mixture.shares) == 1}
     if counts_crashes:
@@ -104,6 +104,12 @@ def _doubts(survey: Survey, samples: Weighted, error: float, bias: float) -> Ite
             f"only the first {space.size:,} of {count:,} random inputs were searched, so a failure "
             "that the others cause by themselves may be missing"
         )
+    if not samples.value and bias:
+        yield (
+            f"no sample failed up to level {course.top}, but the output is still moving towards the "
+            "threshold, so finer levels may fail"
+        )
+        return
     if not samples.value:
         bound = f"the probability is known only to be under {min(error * 3 / UNSEEN, 1):.2g}"
         yield (
@@ -117,6 +123,18 @@ def _doubts(survey: Survey, samples: Weighted, error: float, bias: float) -> Ite
             + ". For a tighter bound, give rmse or budget"
         )
         return
+    if (tables := space.unordered) and samples.value < tuning.COMMON:
+        yield (
+            f"the values of {', '.join(tables)} have no order that the search can follow, so failures "
+            "that need a rare row may be missing, and the probability may be far too small. Give "
+            "the columns as a GaussianCopula of Data, or use estimate with an Exceedance"
+        )
+    crashes = sum(x.failed for s, x in survey.sampler.tallies.items() if s.level == course.top)
+    if crashes and not samples.terms[np.isinf(samples.filled[-1])].any():
+        yield (
+            f"{crashes:,} of the search's solves crashed, but no sample of the estimate did. If "
+            "crashes are scattered over the inputs, their probability is missing from the result"
+        )
     if bias > samples.value / 2:
         yield (
             "the grid's error is comparable to the probability, which may be wrong by a larger "

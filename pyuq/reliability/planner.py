@@ -32,6 +32,8 @@ from pyuq.stats.rates import UNSEEN
 _FEWEST = 32  # samples of a density that are worth drawing
 _PICKS = 4096  # in one stream
 _UNSEEN_SAMPLES = 8  # plain samples for each point of a sweep, to bound an event that was not seen
+_AUDIT = "the grid's error near the threshold must be measured"
+_UNDECIDED = "some samples could still cross the threshold"
 
 
 class PlacedPoints(RandomPoints):
@@ -221,24 +223,20 @@ class _Position(Position):
     def _refinement(self, room: float) -> Order | None:
         """With too little work left, the coarser solves and the nearest samples go first."""
         samples, works = self.samples, self._works
-        reason, picks = (
-            "the grid's error near the threshold must be measured",
-            samples.audits(works),
-        )
+        reason, picks = _AUDIT, samples.audits(works)
         if not picks or self._survey.cost(self._request(picks)) > room:
-            reason = "some samples could still cross the threshold"
-            picks = samples.undecided(self._planner.is_offline) or picks
+            reason, picks = _UNDECIDED, samples.undecided(self._planner.is_offline) or picks
         for row in sorted(picks):
             merit = (samples.weights * samples.closeness)[picks[row]]
             count = int(min(len(merit), room / works[row]))
             picks[row] = np.sort(picks[row][np.argsort(-merit, kind="stable")[:count]])
             room = (room - count * works[row]) * (count == len(merit))
         request = self._request({row: own for row, own in picks.items() if len(own)})
-        return (
-            self._order("bias test" if "grid" in reason else "estimate", reason, request)
-            if request
-            else None
-        )
+        # The bias test's work is limited, and includes the finer solves of the samples that it adds.
+        steps = reversed(self._survey.sampler.notes.log)
+        cause = next((x.purpose for x in steps if x.reason not in (_AUDIT, _UNDECIDED)), None)
+        purpose: Purpose = "bias test" if reason == _AUDIT or cause == "bias test" else "estimate"
+        return self._order(purpose, reason, request) if request else None
 
     def _sample_work(self, samples: Weighted | None) -> float:
         """Of one more sample, with the finer solves that it is likely to need."""
@@ -278,6 +276,10 @@ class _Position(Position):
             ):
                 return None
             return Order("estimate", "more failures may show a better density", [(term, 2 * count)])
+        if not samples.failed.any() and samples.approaching and course.top < self._space.last:
+            request = self._request({len(samples.margins): np.sort(samples.nearest())})
+            if self._level_work(1) <= room:
+                return self._order("bias test", "finer levels may reach the threshold", request)
         absolute = stop.tolerance.allowed([], [0.0])[0] if stop.tolerance else 0.0
         most = _UNSEEN_SAMPLES * self._planner.base
         if stop.budget or samples.failed.any() or not course.is_exhausted:
@@ -320,7 +322,7 @@ class _Position(Position):
         return max(high * 1.02, samples.count * 1.05)
 
     def _bias(self, further: int, hopeful: bool) -> float:
-        if self._space.model.finest_level == self._space.first or not self.samples.value:
+        if self._space.model.finest_level == self._space.first:
             return 0.0
         bias = self._survey.bias(self.samples, further, hopeful)
         return 0.0 if math.isnan(bias) else bias  # The verdict then says that it is unknown.

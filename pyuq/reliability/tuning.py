@@ -99,6 +99,10 @@ TRUSTED_PAIRS = 16
 # A region with less than this share of the probability has too few samples to show its own bias.
 # Its design point is followed to every level for as long as its probability could still double.
 MINOR_SHARE = 0.25
+# The margins' moves are checked against the samples that cross, between two levels whose
+# probabilities differ by less than this factor. They may disagree by this share, and by so many
+# standard errors.
+COMPARED_RATIO, MOVES_SLACK, MOVES_NOISE = 4, 0.4, 2.5
 # A difference between levels is a jump if it is so many times their upper quartile.
 JUMP = 12
 # Where there are such jumps, the bias is judged from no fewer samples than this.

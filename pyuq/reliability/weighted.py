@@ -218,6 +218,13 @@ class Weighted:
         order = np.argsort(-np.minimum(self.depths[failed], row), kind="stable")
         return failed[order[:count]]
 
+    def nearest(self, members: np.ndarray | bool = True) -> np.ndarray:
+        """A few of the members that are nearest to failing, on the level where their region appears."""
+        rows = np.minimum(self.floors, len(self.margins) - 1)
+        margins = self.margins[rows, np.arange(self.count)]
+        chosen = np.flatnonzero(members & self._matters & np.isfinite(margins))
+        return chosen[np.lexsort((margins[chosen], -rows[chosen]))[: tuning.REGION_AUDITS]]
+
     def audits(self, works: list[float]) -> Picks:
         """The solves that measure how the margins change. `works` are those of one on each row."""
         picks: Picks = {}
@@ -227,6 +234,10 @@ class Weighted:
             self._up_to(np.flatnonzero(self._matters)[:count], row, picks)
             for members in self._significant.values():
                 self._up_to(self.telling(members, row, tuning.REGION_AUDITS), row, picks)
+        # A region with no share yet may be moving in, unlike the others.
+        for group, members in enumerate(self._members):
+            if group not in self._significant:
+                self._up_to(self.nearest(members), len(self.margins) - 1, picks)
         return picks
 
     def more_audits(self) -> Picks:
@@ -311,7 +322,34 @@ class Weighted:
         if self.terms[members & is_blind].sum() > 0.05 * self.terms[members].sum():
             return True
         has_jumps = any(one.has_jumps for one in self._changes[group][:row][-2:])
-        return has_jumps or np.sum(self._pairs(row) & members & self.failed) < 2
+        is_scarce = np.sum(self._pairs(row) & members & self.failed) < 2
+        return has_jumps or is_scarce or group in self._misleading
+
+    @cached_property
+    def _misleading(self) -> set[int]:
+        """The groups whose margins' moves disagree with the samples that cross the threshold.
+
+        The output at a front, for one, becomes steeper on each level. Failures then move away from
+        the threshold while the region's edge moves the other way.
+        """
+        return {group for group in self._significant if self._moves_mislead(group)}
+
+    def _moves_mislead(self, group: int) -> bool:
+        members, crossed, moved, variance = self._members[group], 0.0, 0.0, 0.0
+        chances = (self.weights * (self.filled < 0))[:, members].sum(axis=1) / self.count
+        for row in range(len(self.margins) - 1, 0, -1):  # The sums grow from the finest level down.
+            low, high = sorted(chances[row - 1 : row + 1])
+            pairs = np.sum(self._pairs(row) & members & self.failed)
+            if pairs < 2 or not 0 < high < tuning.COMPARED_RATIO * low:
+                continue
+            # Moves are linear in the logarithm of the probability.
+            crossed += chances[-1] * math.log(chances[row] / chances[row - 1])
+            variance += (self._by_flips(group, row)[1] * chances[-1] / high) ** 2
+            moved += self._by_moves(group, row)[0]
+            slack = tuning.MOVES_SLACK * max(abs(crossed), abs(moved))
+            if abs(crossed - moved) > slack + tuning.MOVES_NOISE * math.sqrt(variance):
+                return True
+        return False
 
     @property
     def counts_flips(self) -> bool:
@@ -340,20 +378,24 @@ class Weighted:
         """What a group's probability gains from the row before to this one, and its error."""
         if not self._needs_flips(group, row):
             return self._by_moves(group, row)
-        members, before, after = self._members[group], self.filled[row - 1], self.filled[row]
-        flips = (self.weights * ((after < 0).astype(float) - (before < 0)))[members]
-        # One more might have crossed, and those at the edge are the heaviest failures.
-        own = self.terms[members]
-        error = math.sqrt(np.sum(flips**2) + (np.sum(own**2) / own.sum()) ** 2)
-        found = float(flips.sum()) / self.count, error / self.count
-        telling = self._pairs(row) & members & self.failed & ~self._shared[row - 1]
-        if telling.sum() < tuning.TRUSTED_PAIRS:
+        found = self._by_flips(group, row)
+        telling = self._pairs(row) & self._members[group] & self.failed & ~self._shared[row - 1]
+        if telling.sum() < tuning.TRUSTED_PAIRS or group in self._misleading:
             return found
         # So few may cross, by chance, that the margins' moves show more than they do.
         mean, error = self._by_moves(group, row)
         if not abs(found[0]) < abs(mean) < abs(found[0]) + 3 * found[1]:
             return found
         return mean, error if abs(mean) > found[1] else found[1]
+
+    def _by_flips(self, group: int, row: int) -> tuple[float, float]:
+        """The same from the samples that cross the threshold."""
+        members, before, after = self._members[group], self.filled[row - 1], self.filled[row]
+        flips = (self.weights * ((after < 0).astype(float) - (before < 0)))[members]
+        # One more might have crossed, and those at the edge are the heaviest failures.
+        own = self.terms[members]
+        error = math.sqrt(np.sum(flips**2) + (np.sum(own**2) / own.sum()) ** 2)
+        return float(flips.sum()) / self.count, error / self.count
 
     def _by_moves(self, group: int, row: int) -> tuple[float, float]:
         """The same from how far the failures' margins move, which all of them show."""
@@ -397,11 +439,31 @@ class Weighted:
             found.append((biases, len(rows)))
         return found
 
+    @cached_property
+    def approaching(self) -> float:
+        """The probability of the samples that may fail on finer levels, as a generous guess.
+
+        They are taken to move as the nearest ones do, and then further than those are expected to.
+        """
+        paths = self.margins[:, self.nearest()]
+        if len(paths) < 2 or not (is_solved := np.isfinite(paths).all(axis=0)).any():
+            return 0.0
+        changes = np.median(np.diff(paths[:, is_solved], axis=0), axis=1)
+        ratio = self.traits.refinement**-self.traits.slowest_decay
+        left = shared.CLEARANCE * min(changes[-1], 0) * ratio / (1 - ratio)
+        return float(np.mean(self.weights * (self.margins[0] + changes.sum() + left < 0)))
+
     def bias(self, further: int = 0, hopeful: bool = False) -> float:
         """Of the last level, or of one so many `further`. NaN if no two levels were compared."""
         if len(self.margins) < 2 or None in self._biases:
             return math.nan
+        if not self.value:
+            return self.approaching
         known = filter(None, self._biases)
         bias = sum(one.on(last + further, hopeful) for one, last in known)
+        # The corrections of a probability that has just doubled say little about the next ones.
+        if self.value > 2 * np.mean(self.weights * (self.filled[-2] < 0)):
+            fall = self.traits.refinement ** -(further * self.traits.slowest_decay)
+            bias = max(bias, fall * (self.approaching - self.value))
         # Samples that a limit has kept from their finer levels
         return bias + float(np.sum(self.weights * self.closeness**3)) / (2 * self.count)

@@ -92,6 +92,29 @@ def _notch(level: int, x: np.ndarray) -> np.ndarray:
     return 4.5 - np.maximum(x[:, 0] + 0.02 / 4**level, (x[:, 1] + 0.5) * (1 - 0.9 / 2**level))
 
 
+def _weld(level: int, x: np.ndarray) -> np.ndarray:
+    """The second mode's stress converges from below, and is 15% of its limit on level 0."""
+    z = x.T
+    peak = (6 + _mean(z[2:])) * (1 - 0.85 / 3**level)
+    return np.minimum(4 - _mean(z[:2]) - 0.1 / 4**level, 9.9 - peak)
+
+
+def _front(level: int, x: np.ndarray) -> np.ndarray:
+    """A front of width h, which is half of h ahead of its place."""
+    return -0.6 - np.tanh((x[:, 0] - 3.6) * 2**level)
+
+
+def _growth(limit: float) -> Case:
+    """Euler's method for u' = k u, with bounded inputs. Levels 0 to 2 never reach the limit."""
+    start, rate = stats.uniform(0.9, 0.2), stats.uniform(0.5, 1)
+
+    def g(level: int, x: np.ndarray) -> np.ndarray:
+        return limit - x[:, 0] * (1 + x[:, 1] / (4 * 2**level)) ** (4 * 2**level)
+
+    chance = integrate.quad(lambda k: start.sf(limit * np.exp(-k)), 1.3, 1.5)[0]
+    return Case(g, [start, rate], chance, 10, 1)
+
+
 def fitted() -> dict[str, Case]:
     """The cases that the rules of `probability` were developed on."""
     rp8 = [lognormal(120, 12)] * 4 + [lognormal(50, 10), lognormal(40, 8)]
@@ -191,6 +214,9 @@ def fitted() -> dict[str, Case]:
         "absent on level 0": _absent(1, 3),
         "absent on levels 0 and 1": _absent(2, 10),
         "notch": Case(_notch, [_NORMAL] * 2, _either(4.5, 4), 12, 1),
+        "weld": Case(_weld, [_NORMAL] * 6, _either(4, 3.9), 9),
+        "sharpening front": Case(_front, [_NORMAL], float(ndtr(-3.6)), 9, 1),
+        "safe on coarse grids": _growth(4.7),
         "moving jump": Case(_shock, [_NORMAL] * 2, float(ndtr(-3.5)), 8, 1),
     }
 
@@ -261,11 +287,21 @@ def _rp77() -> Case:
     return _exact(lambda x: np.where(x[2] <= 5, x[0] - x[1] - x[2], x[2] - x[1]), laws, exact)
 
 
-def _weld(level: int, x: np.ndarray) -> np.ndarray:
-    """The second mode's stress converges from below, and is 15% of its limit on level 0."""
+def _hot_spot(level: int, x: np.ndarray) -> np.ndarray:
+    """Coarse grids spread a hot spot out. Its temperature is 40% of its limit on level 0."""
     z = x.T
-    peak = (6 + _mean(z[2:])) * (1 - 0.85 / 3**level)
-    return np.minimum(4 - _mean(z[:2]) - 0.1 / 4**level, 9.9 - peak)
+    hot = (8 + _mean(z[3:])) * (1 - 0.6 / 2.5**level)
+    return np.minimum(2 * (4.1 - _mean(z[:3])) + 0.2 / 4**level, 11.95 - hot)
+
+
+def _flood_wave(level: int, x: np.ndarray) -> np.ndarray:
+    """The depth at a gauge, behind a bore that is smeared over a few cells."""
+    return 0.3 - ndtr((_mean(x.T) - 3.8) * 1.5 * 2**level) * (1 + 0.05 * np.tanh(x[:, 0]))
+
+
+def _fatigue(level: int, x: np.ndarray) -> np.ndarray:
+    """Damage that coarse grids underestimate, so that levels 0 and 1 never fail."""
+    return 2.88 - x.sum(axis=1) * (1 - 0.2 / 4**level)
 
 
 def _grades() -> Case:
@@ -362,7 +398,9 @@ def held_out() -> dict[str, Case]:
         ),
         "R-S": _exact(lambda x: x[0] - x[1], [norm(4), norm(2)], ndtr(-_ROOT2)),
         "grades and bolts": _grades(),
-        "weld": Case(_weld, [_NORMAL] * 6, _either(4, 3.9), 9),
+        "hot spot": Case(_hot_spot, [_NORMAL] * 5, _either(4.1, 3.95), 9),
+        "flood wave": Case(_flood_wave, [_NORMAL] * 3, float(ndtr(-3.8)), 9, 1),
+        "bounded fatigue": Case(_fatigue, [stats.uniform()] * 3, 0.12**3 / 6, 9, 2),
         "beam, 1e-4": beam(2.458),
         "beam, 1e-6": beam(2.755),
         "50 inputs, steep and absent on level 0": Case(
