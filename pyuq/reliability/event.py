@@ -50,7 +50,7 @@ class Event:
     @classmethod
     def checked(cls, model: Model, above: Any, below: Any) -> "Event":
         if above is None is below:
-            raise ValueError("give either above or below: the threshold at which the model fails")
+            raise ValueError("give above or below: the threshold at which the model fails")
         sides = {"above": above, "below": below}
         event = cls(*({} if x is None else _thresholds(model, k, x) for k, x in sides.items()))
         for name, high in event.above.items():

@@ -106,8 +106,8 @@ def _doubts(survey: Survey, samples: Weighted, error: float, bias: float) -> Ite
         )
     if not samples.value and bias:
         yield (
-            f"no sample failed up to level {course.top}, but the output is still moving towards the "
-            "threshold, so finer levels may fail"
+            f"no sample failed up to level {course.top}, but the output is still moving towards "
+            "the threshold, so finer levels may fail"
         )
         return
     if not samples.value:
@@ -125,9 +125,9 @@ def _doubts(survey: Survey, samples: Weighted, error: float, bias: float) -> Ite
         return
     if (tables := space.unordered) and samples.value < tuning.COMMON:
         yield (
-            f"the values of {', '.join(tables)} have no order that the search can follow, so failures "
-            "that need a rare row may be missing, and the probability may be far too small. Give "
-            "the columns as a GaussianCopula of Data, or use estimate with an Exceedance"
+            f"the rows of {', '.join(tables)} have no order that the search can follow, so the "
+            "failures that need a rare row may be missing, and the probability may be far too "
+            "small. Fit a GaussianCopula to the table, or use estimate with an Exceedance"
         )
     crashes = sum(x.failed for s, x in survey.sampler.tallies.items() if s.level == course.top)
     if crashes and not samples.terms[np.isinf(samples.filled[-1])].any():

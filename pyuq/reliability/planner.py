@@ -232,7 +232,7 @@ class _Position(Position):
             picks[row] = np.sort(picks[row][np.argsort(-merit, kind="stable")[:count]])
             room = (room - count * works[row]) * (count == len(merit))
         request = self._request({row: own for row, own in picks.items() if len(own)})
-        # The bias test's work is limited, and includes the finer solves of the samples that it adds.
+        # The limit on the bias test's work includes the finer solves of the samples that it adds.
         steps = reversed(self._survey.sampler.notes.log)
         cause = next((x.purpose for x in steps if x.reason not in (_AUDIT, _UNDECIDED)), None)
         purpose: Purpose = "bias test" if reason == _AUDIT or cause == "bias test" else "estimate"

@@ -219,7 +219,7 @@ class Weighted:
         return failed[order[:count]]
 
     def nearest(self, members: np.ndarray | bool = True) -> np.ndarray:
-        """A few of the members that are nearest to failing, on the level where their region appears."""
+        """A few members that are nearest to failing, on the level where their region appears."""
         rows = np.minimum(self.floors, len(self.margins) - 1)
         margins = self.margins[rows, np.arange(self.count)]
         chosen = np.flatnonzero(members & self._matters & np.isfinite(margins))

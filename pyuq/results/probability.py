@@ -69,10 +69,11 @@ class Probability(Result):
         If no sample failed, it is the upper bound on the probability.
         """
         confidence = probability("confidence", confidence)
+        bias = 0.0 if math.isnan(self.bias) else self.bias
         if self.value == 0:
-            return min(-math.log1p(-confidence) * self.standard_error / UNSEEN, 1.0)
+            return min(bias - math.log1p(-confidence) * self.standard_error / UNSEEN, 1.0)
         reach = critical_value(confidence, skewness=self._facts.get("skewness", 0.0))
-        return (0.0 if math.isnan(self.bias) else self.bias) + reach * self.standard_error
+        return bias + reach * self.standard_error
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """`value` ± `total_error(confidence)`, within [0, 1]."""

@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -58,10 +59,13 @@ class Result(ShownAsTables, ABC):
 
         A name that ends in .vtu gets the fields on a `Mesh` instead, for ParaView.
         """
-        if Path(path).suffix.lower() == ".vtu":
+        if (suffix := Path(path).suffix.lower()) == ".vtu":
             self._write_vtu(path)
-        else:
-            netcdf.write(path, self._contents())
+            return
+        netcdf.write(path, self._contents())
+        if suffix in (".csv", ".tex", ".html"):
+            advice = f"For a {suffix} file, call report in place of save"
+            warnings.warn(f"{path} is a NetCDF file, despite its name. {advice}", stacklevel=2)
 
     def _write_vtu(self, path: PathLike) -> None:
         raise ValueError("a .vtu file is for an estimate on a Mesh: name this one .nc")

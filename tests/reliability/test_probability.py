@@ -177,6 +177,43 @@ def test_a_level_on_which_no_sample_crosses_does_not_hide_a_slow_bias(seed):
     assert abs(result.value - 2 * ndtr(-4)) < result.total_error(0.999)
 
 
+def test_a_front_that_sharpens_does_not_hide_the_bias():
+    """Its failures move away from the threshold on each level, while the region shrinks."""
+    case = CASES["sharpening front"]
+    values = [run(case.model(), seed=seed).value for seed in range(4)]
+    assert np.mean(values) == pytest.approx(case.probability, rel=0.2)
+
+
+@pytest.mark.parametrize("rmse", [3e-4, 2e-3])
+def test_an_event_that_the_first_three_levels_never_reach(rmse):
+    case = CASES["safe on coarse grids"]
+    result = run(case.model(), rmse=rmse)
+    assert result.converged
+    assert abs(result.value - case.probability) < 2.5 * rmse
+
+
+def test_no_failure_on_the_levels_allowed_is_no_bound_while_the_output_still_moves():
+    case = CASES["safe on coarse grids"]
+    with pytest.warns(pyuq.StatisticsWarning) as caught:
+        result = run(case.model(), rmse=1e-3, max_level=2)
+    assert any("still moving" in str(one.message) for one in caught)
+    assert not result.converged
+    assert result.value == 0 < case.probability < result.interval()[1]
+
+
+def test_a_region_with_a_small_share_has_its_own_changes_measured():
+    """With this seed, the second region used to be given the first one's changes."""
+    case = CASES["weld"]
+    assert is_near(run(case.model(), seed=2959095139659678326), case.probability)
+
+
+def test_a_long_table_warns_that_its_rows_have_no_order():
+    table = np.random.default_rng(0).normal(size=(500, 2))
+    model = exact(lambda x: x["z"] + x["d"][:, 1] / 9, {"d": Data(table), "z": NORMAL})
+    with pytest.warns(pyuq.StatisticsWarning, match="the rows of d have no order"):
+        run(model, above=4)
+
+
 def test_few_samples_go_to_the_fine_levels():
     levels = run(CASES["levels, 1e-4"].model()).levels
     assert levels["solves"].iloc[-1] < levels["solves"][0] / 10
@@ -348,7 +385,7 @@ def test_no_input_goes_further_into_its_tail_than_matters():
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"rtol": 0.1}, "either above or below"),
+        ({"rtol": 0.1}, "give above or below"),
         ({"above": 1, "below": 2, "rtol": 0.1}, "no safe range"),
         ({"above": 1, "rtol": 10}, "10% is rtol=0.1"),
         ({"above": math.nan, "rtol": 0.1}, "above must be a finite number"),

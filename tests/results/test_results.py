@@ -90,3 +90,10 @@ def test_a_full_disk_leaves_the_old_file(saved, monkeypatch):
         MAKERS["mc"]().save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_saving_under_the_name_of_a_table_says_that_it_is_not_one(tmp_path):
+    result = MAKERS["mlmc"]()
+    with pytest.warns(UserWarning, match="call report"):
+        result.save(tmp_path / "r.csv")
+    assert same_bits(pyuq.load(tmp_path / "r.csv"), result)

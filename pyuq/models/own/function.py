@@ -195,6 +195,8 @@ class FunctionModel(InputModel):
         count = min(count, self._max_batch or count) if self._vectorized else 1
         (x,) = self._inputs.sample([level], Draws(0, (), 0, count))
 
+        hint = ". If f takes one sample, say vectorized=False" * self._vectorized
+
         def call(rows: np.ndarray) -> np.ndarray:
             argument = rows.copy() if self._vectorized else rows[0].copy()
             try:
@@ -204,12 +206,16 @@ class FunctionModel(InputModel):
                 if self._inputs.by_name:
                     named = self._inputs.argument(level, argument).items()
                     form = f"a dict x with the shapes { {name: v.shape for name, v in named} }"
-                raise ValueError(
-                    f"f({level}, x) raised {explained(error)}, for {form}"
-                    + (". If f takes one sample, say vectorized=False" if self._vectorized else "")
-                ) from error
+                else:
+                    form = f"an array {form}, with the inputs in order along its last axis"
+                message = f"f({level}, x) raised {explained(error)}, for {form}"
+                raise ValueError(message + hint) from error
             samples = len(rows) if self._vectorized else None
-            values = self._outputs.checked(values, level, samples, "f's result")
+            try:
+                values = self._outputs.checked(values, level, samples, "f's result")
+            except ValueError as error:
+                is_one_sample = isinstance(values, np.ndarray) and values.shape[:1] != (samples,)
+                raise ValueError(f"{error}{hint * is_one_sample}") from None
             return values.reshape(len(rows), -1)
 
         is_same = partial(agree, self.layout(level), call(x))
