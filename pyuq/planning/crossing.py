@@ -11,16 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pyuq.accuracy import tuning
+from pyuq.accuracy.measured import Measured
+from pyuq.models.protocol import Model
 from pyuq.stats.levels import Level
+from pyuq.surrogates.samples import refined
 
 Array = np.ndarray
-
-
-def _kept(level: Level, side: str) -> Array | None:
-    parts = [tally.extras.get(f"first {side}") for tally in level.tallies]
-    if not all(parts) or "first weights" in level.tallies[0].extras:
-        return None
-    return np.concatenate([part.values.reshape(len(part.values), -1) for part in parts])
+Pair = tuple[Array, Array]  # a correction's fine values, and their changes from the level below
 
 
 def clearance(threshold: float, levels: Sequence[Level]) -> float:
@@ -36,24 +33,20 @@ class Approach(NamedTuple):
     crossed: Array  # since the level below, with a sign
     to_cross: Array  # on all the finer levels, as far as the samples can tell
     is_near: bool  # whether any sample would cross, even by moving further than predicted
-    is_far: bool  # whether more samples are unlikely to come any nearer
+    needs_samples: bool  # whether the first level has few events, and more samples may show some
 
 
-def approach(threshold: float, levels: Sequence[Level], column: int) -> Approach | None:
-    """Extrapolate each sample of the corrections of a scalar output to the other levels.
+def approach(
+    model: Model, threshold: float, levels: Sequence[Level], own: Sequence[Measured], column: int
+) -> Approach | None:
+    """Extrapolate each sample of the corrections of one output to the other levels.
 
     A sample's corrections are taken to keep their sign, and to fall as the root mean square of all
-    the samples' does. None if the samples were not kept, or if the output does not move.
+    the samples' does. `own` are the output's figures. A field is judged at the point where most
+    samples cross. The result is None if the samples were not kept, or if the output does not move.
     """
-    pairs = []
-    for level in levels[1:]:
-        fine, coarse = _kept(level, "fine"), _kept(level, "coarse")
-        if fine is None or coarse is None:
-            return None
-        is_solved = np.isfinite(changes := fine[:, column] - coarse[:, column])
-        pairs.append((fine[is_solved, column], changes[is_solved]))
-    sizes = np.array([math.sqrt(np.sum(x * x) / max(len(x), 1)) for _, x in pairs])
-    if len(sizes) < 2 or not sizes[0]:
+    sizes = np.array([math.hypot(one.mean, math.sqrt(one.variance)) for one in own[1:]])
+    if len(sizes) < 2 or not sizes[0] or not np.isfinite(sizes).all():
         return None
     span = min(len(sizes) - 1, 3)
     ratio = (sizes[-1] / sizes[-1 - span]) ** (1 / span) if sizes[-1 - span] else 0.0
@@ -61,20 +54,71 @@ def approach(threshold: float, levels: Sequence[Level], column: int) -> Approach
     # How far the output has moved on each level, in the limit, and some way beyond that
     left = sizes[-1] * ratio / (1 - ratio)
     places = np.cumsum([0, *sizes, left, (tuning.CLEARANCE - 1) * left])
-    gaps = np.hstack(
-        [
-            values + (places[:, None] - place) / size * changes - threshold
-            for (values, changes), place, size in zip(pairs, places[1:], sizes, strict=False)
-            if size
-        ]
-    )
-    is_above = gaps > 0
+
+    width = levels[1].fine.mean.size
+    found = {k: _pair(model, x) for k, x in enumerate(levels) if k and x.fine.mean.size == width}
+    if not (first := found[1]):
+        return None
+    if not own[0].is_scalar:
+        column = _worst_point(first[0] - threshold, first[1], (places[-2] - sizes[0]) / sizes[0])
+    pairs, parts = dict[int, Pair](), []
+    for row, pair in found.items():
+        if pair and sizes[row - 1]:
+            is_solved = np.isfinite(pair[1][:, column])
+            gaps, changes = pair[0][is_solved, column] - threshold, pair[1][is_solved, column]
+            pairs[row] = gaps, changes
+            parts.append(gaps + (places[:, None] - places[row]) / sizes[row - 1] * changes)
+    if not (predicted := np.hstack(parts)).size:
+        return None
+
+    is_above = predicted > 0
     sampled, limit, beyond = is_above[:-2], is_above[-2], is_above[-1]
     up, down = np.sum(limit > sampled, axis=1), np.sum(limit < sampled, axis=1)
     # One sample may cross by chance, and samples that cross both ways add noise.
     sure = np.abs(up - down) - 1 - 2 * np.sqrt(np.minimum(up, down))
-    shares = sampled.mean(axis=1)
-    crossed = np.diff(shares, prepend=shares[0])
-    is_far = np.abs(gaps).min() > tuning.FAR_THRESHOLD * gaps[-2].std()
-    is_near = np.any(beyond != sampled[0])
-    return Approach(crossed, sure.clip(0) / len(limit), bool(is_near), bool(is_far))
+    crossed = np.diff(sampled.mean(axis=1), prepend=sampled[0].mean())
+    is_far = np.abs(predicted).min() > tuning.FAR_THRESHOLD * predicted[-2].std()
+    return Approach(
+        crossed,
+        _confirmed(crossed, pairs) * sure.clip(0) / len(limit),
+        bool(np.any(beyond != sampled[0])),
+        bool(_is_rare(sampled[0]) and not is_far),
+    )
+
+
+def _pair(model: Model, level: Level) -> Pair | None:
+    """Of the samples that were kept, with shape (samples, components). None if any is weighted."""
+    sides = []
+    for side in ("fine", "coarse"):
+        parts = [tally.extras.get(f"first {side}") for tally in level.tallies]
+        if not all(parts) or "first weights" in level.tallies[0].extras:
+            return None
+        sides.append(np.concatenate([one.values.reshape(len(one.values), -1) for one in parts]))
+    return sides[0], sides[0] - refined(model, level.level, sides[1])
+
+
+def _is_rare(is_above: Array) -> Array:
+    """Whether few of the samples, along the first axis, lie on one side of the threshold."""
+    count = is_above.sum(axis=0)
+    return np.asarray(np.minimum(count, len(is_above) - count) < tuning.SIGHTINGS)
+
+
+def _worst_point(gaps: Array, changes: Array, factor: float) -> int:
+    """Where the most samples cross, of the points with few events. Else where one comes nearest."""
+    start, end = gaps - changes, gaps + factor * changes
+    counts = np.abs(np.sum(end > 0, axis=0) - np.sum(start > 0, axis=0)) * _is_rare(start > 0)
+    nearness = np.nan_to_num(np.abs(end), nan=np.inf).min(axis=0)
+    return int(np.lexsort((nearness, -counts))[0])
+
+
+def _confirmed(crossed: Array, pairs: dict[int, Pair]) -> float:
+    """The share of the predicted crossings that the sampled levels allow, up to 1."""
+    information = product = 0.0
+    for row, (gaps, changes) in pairs.items():
+        flips = (gaps > 0).astype(int) - (gaps > changes)
+        weight = crossed[row] * len(flips) / (np.count_nonzero(flips) + 1)
+        information += weight * crossed[row] * len(flips)
+        product += weight * flips.sum()
+    if not information:
+        return 1.0
+    return min(max(product / information + 2 / math.sqrt(information), 0.0), 1.0)

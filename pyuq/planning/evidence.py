@@ -92,32 +92,22 @@ class Evidence:
 
     @cached_property
     def approaches(self) -> list[crossing.Approach | None]:
-        """Of each scalar output to a probability's threshold."""
-        seen = self.seen
-        if seen.threshold is None:
+        """Of each output to a probability's threshold, unless its error is a field's norm."""
+        seen, threshold = self.seen, self.seen.threshold
+        if threshold is None or not seen.levels[0].has_pointwise_norm:
             return [None] * len(self.outputs)
         return [
-            crossing.approach(seen.threshold, seen.raw, index) if own[0].is_scalar else None
-            for index, own in enumerate(self.outputs)
+            crossing.approach(self.model, threshold, seen.raw, own, index)
+            for index, own in enumerate(self._own.outputs)
         ]
 
     def _while_crossing(self, index: int, biases: Biases, order: float | None) -> Biases:
-        """A probability's bias is at least the share of the samples that are still to cross.
-
-        That prediction is scaled down if plainly fewer samples have crossed than it says so far.
-        """
+        """A probability's bias is at least the share of the samples that are still to cross."""
         if not (found := self.approaches[index]):
             return biases
-        means = np.array([one.mean for one in self.outputs[index][1:]])
-        predicted, noise = found.crossed[1:], np.array(self.errors[index].likely[1:])
-        weights = np.divide(predicted, noise, np.zeros(len(noise)), where=noise > 0)
-        share = 1.0
-        if information := float(np.sum(weights * predicted)):
-            fitted = float(np.sum(weights * means)) / information
-            share = min(max(fitted + 2 / math.sqrt(information), 0), 1)
         step = math.log2(self.model.traits.refinement)
         added = extrapolation_factor(order * step) * np.abs(found.crossed) if order else 0
-        least = share * (found.to_cross - added)
+        least = found.to_cross - added
         both = np.maximum(biases.cautious, least), np.maximum(biases.hopeful, least / 2)
         return Biases(both[0].tolist(), both[1].tolist(), biases.rate)
 

@@ -86,9 +86,8 @@ def near_the_threshold(
 
     `error` is the tolerance, or 0.
     """
-    pairs = zip(evidence.approaches, evidence.outputs, strict=True)
-    for found, first in ((found, own[0].uncontrolled) for found, own in pairs if found):
-        if error and not found.is_far and first.variance * first.samples < tuning.SIGHTINGS:
+    for found in filter(None, evidence.approaches):
+        if error and found.needs_samples:
             count = min(tuning.SAMPLES_BY_TOLERANCE / error, tuning.MOST_NEAR_THRESHOLD)
             reason = "finer grids may take the output across the threshold"
             yield Order("rare events", reason, [(terms[1], count)], room / 4)

@@ -257,3 +257,17 @@ def test_a_tail_that_widens_while_the_mean_stays():
     )
     result = pyuq.estimate(model, target=pyuq.Exceedance(2.5), rmse=1.5e-3, seed=1, threads=1)
     assert abs(result.value - stats.norm.sf(2.5)) < 2 * 1.5e-3
+
+
+def test_the_end_of_a_series_that_the_coarse_grids_underestimate():
+    times, start = np.array([0.5, 0.8, 1]), stats.uniform(0.9, 0.2)
+    model = pyuq.FunctionModel(
+        lambda level, x: {"u": np.column_stack([euler_growth(level, x * [1, t]) for t in times])},
+        inputs=[start, stats.uniform(0.5, 1)],
+        outputs={"u": pyuq.Output(nodes={"t": times})},
+        work=lambda k: 2**k,
+        weak_order=1,
+    )
+    result = pyuq.mlmc(model, target={"u": pyuq.Exceedance(4.7)}, rmse=1e-3, seed=1, threads=1)
+    exact = integrate.quad(lambda k: start.sf(4.7 * np.exp(-k)), 1.3, 1.5)[0]
+    assert result["u"].value[-1] == pytest.approx(exact, abs=2.5e-3)
