@@ -78,23 +78,29 @@ def approach(
     sure = np.abs(up - down) - 1 - 2 * np.sqrt(np.minimum(up, down))
     crossed = np.diff(sampled.mean(axis=1), prepend=sampled[0].mean())
     is_far = np.abs(predicted).min() > tuning.FAR_THRESHOLD * predicted[-2].std()
+    start = _kept(levels[0], "fine") if levels[0].fine.mean.size == width else None
+    is_rare = _is_rare(sampled[0] if start is None else start[:, column] > threshold)
     return Approach(
         crossed,
         _confirmed(crossed, pairs) * sure.clip(0) / len(limit),
         bool(np.any(beyond != sampled[0])),
-        bool(_is_rare(sampled[0]) and not is_far),
+        bool(is_rare and not is_far),
     )
 
 
+def _kept(level: Level, side: str) -> Array | None:
+    """With shape (samples, components). None if they were not kept, or have weights."""
+    parts = [tally.extras.get(f"first {side}") for tally in level.tallies]
+    if not all(parts) or "first weights" in level.tallies[0].extras:
+        return None
+    return np.concatenate([part.values.reshape(len(part.values), -1) for part in parts])
+
+
 def _pair(model: Model, level: Level) -> Pair | None:
-    """Of the samples that were kept, with shape (samples, components). None if any is weighted."""
-    sides = []
-    for side in ("fine", "coarse"):
-        parts = [tally.extras.get(f"first {side}") for tally in level.tallies]
-        if not all(parts) or "first weights" in level.tallies[0].extras:
-            return None
-        sides.append(np.concatenate([one.values.reshape(len(one.values), -1) for one in parts]))
-    return sides[0], sides[0] - refined(model, level.level, sides[1])
+    fine, coarse = _kept(level, "fine"), _kept(level, "coarse")
+    if fine is None or coarse is None:
+        return None
+    return fine, fine - refined(model, level.level, coarse)
 
 
 def _is_rare(is_above: Array) -> Array:
