@@ -7,6 +7,7 @@ import shlex
 import shutil
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,8 @@ from toys import same_bits
 
 import pyuq
 from pyuq.models.registry import build_model
+from pyuq.workflow.plan import Plan
+from pyuq.workflow.records import read_record
 
 CLUSTER = Path(os.environ["PYUQ_TEST_CLUSTER"])
 CORES = os.cpu_count()
@@ -134,6 +137,63 @@ def test_grouped_jobs_and_mpi_jobs_give_the_bits_of_a_local_run(tmp_path):
     assert set(states()[before:]) == {"COMPLETED"}
     assert any("2 MPI ranks" in log for log in logs)
     assert len(states()) - before < len(logs), "no jobs were grouped"
+
+
+# One sample of the largest 2-D jobs takes too long, so `measures` and `flow` have jobs that save
+# each level as they finish it.
+PAPER_JOBS = [
+    "results/spde/screenings/mode-nearest.nc",
+    "results/sobol/screenings/shock-location.nc",
+    "results/regimes/screenings/euler-1.nc",
+    "results/measures/experiments/burgers.json",
+    "results/averages/screenings/van-der-pol.nc",
+    "results/flow/experiments/re-130000.json",
+]
+
+
+def test_a_paper_job_of_each_study_reaches_its_first_checkpoint(tmp_path):
+    saved = {}  # what each job's folder of checkpoints held, when it first held any finished work
+
+    def count_saved():
+        time.sleep(0.1)
+        for file in tmp_path.glob("results/checkpoints/*/[!.]*"):
+            if file.parent in saved:
+                continue
+            if file.suffix == ".json":
+                saved[file.parent] = read_record(file)
+            elif file.suffix == ".nc" and (result := pyuq.load(file)).work > 0:
+                saved[file.parent] = result
+        return len(saved)
+
+    def running():
+        command = ["squeue", "--noheader", "--states=RUNNING", "--format=%i"]
+        return subprocess.check_output(command, text=True).split()
+
+    (tmp_path / "site.yaml").write_text("preset: paper\ncluster: {threads: 1, tasks: 1}")
+    # The jobs share a name, so Slurm runs one at a time, and a new checkpoint is that job's.
+    options = ["--show-log", "--retries", 0]
+    options += ["--default-resources", "slurm_extra=\"'--dependency=singleton'\""]
+    before = len(states())
+    process = start(tmp_path, *PAPER_JOBS, *ON_SLURM, *options, PYUQ_CHECKPOINT_SECONDS="0.2")
+    try:
+        for count in range(len(PAPER_JOBS)):
+            wait_for(lambda count=count: count_saved() > count, process)
+            (job,) = running()
+            subprocess.run(["scancel", job], check=True)
+        wait_for(lambda: len(states()) == before + len(PAPER_JOBS), process)
+    finally:
+        process.send_signal(signal.SIGINT)
+        process.wait(timeout=60)
+
+    assert set(states()[before:]) == {"CANCELLED"}
+    assert not any((tmp_path / output).exists() for output in PAPER_JOBS)
+    steps = Plan({"preset": "paper"}).steps
+    screenings = {steps[name].job.seed: steps[name] for name in PAPER_JOBS if name.endswith(".nc")}
+    results = {one.seed: one for one in saved.values() if isinstance(one, pyuq.Screening)}
+    assert results.keys() == screenings.keys()
+    assert all(results[seed].work < step.workload().work for seed, step in screenings.items())
+    records = [one for one in saved.values() if isinstance(one, dict)]
+    assert [record.get("level", record)["work"] > 0 for record in records] == [True, True]
 
 
 SOLVER = """
