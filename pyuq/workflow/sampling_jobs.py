@@ -19,12 +19,11 @@ from pyuq.stats.rates import FIT_LEVELS
 from pyuq.system.machine import default_threads
 from pyuq.workflow.answers import answer_records
 from pyuq.workflow.declarations import NO_REACH, Problem
-from pyuq.workflow.findings import trend
+from pyuq.workflow.findings import TIMING_NOISE, trend
 from pyuq.workflow.jobs import Job, Subclass
 from pyuq.workflow.products import Evidence, Experiment
 from pyuq.workflow.runner import Runner
 
-_TIMING_NOISE = 0.1  # relative, at the least, on a machine that runs other jobs too
 _WARNINGS_SHOWN = 20
 _CHECKPOINTS = Path("results", "checkpoints")
 
@@ -91,7 +90,7 @@ class RatesJob(Job):
         record = pyuq.load(self.screening)._as_data()
         rows = record["levels"][1:][-FIT_LEVELS - 1 :]  # One more, since timings are noisy.
         levels, seconds = ([row[name] for row in rows] for name in ("level", "seconds"))
-        value, *interval = trend(levels, seconds, _TIMING_NOISE)
+        value, *interval = trend(levels, seconds, TIMING_NOISE)
         record["rates"]["gamma_seconds"] = value
         record["rates"]["intervals"]["gamma_seconds"] = interval
         self.write(record)

@@ -5,6 +5,7 @@ import pytest
 
 from pyuq.studies.averages.rare_paths import trimmed_variances
 from pyuq.studies.averages.short_windows import ShortWindows, decay_lost
+from pyuq.studies.averages.spring import beta_of_finest
 from pyuq.studies.averages.sweep import savings
 from pyuq.workflow.plan import SHIPPED
 from pyuq.workflow.runner import Runner
@@ -24,6 +25,24 @@ def test_savings_are_those_of_the_best_coarsest_level():
             for first in range(finest + 1)
         ]
         assert saving == pytest.approx((costs[-1] / min(costs)) ** 2)
+
+
+def test_the_springs_beta_covers_the_truth_and_ignores_the_tails_of_coarse_levels():
+    from scipy import stats
+
+    level, samples, rng = np.arange(6), 2000, np.random.default_rng(1)
+    findings = []
+    for _ in range(400):
+        # A product of two normal numbers has a kurtosis of 9.
+        corrections = rng.normal(size=(2, samples, 6)).prod(axis=0) * 2.0**-level
+        corrections[0, 1] = 1e3  # one huge weight on a coarse level
+        table = {"level": level, "samples": np.full(6, samples)}
+        table |= {"variance": corrections.var(axis=0)}
+        table |= {"kurtosis": stats.kurtosis(corrections, fisher=False)}
+        findings.append(beta_of_finest(table))
+    values, lows, highs = np.transpose(findings)
+    assert np.mean((lows < 2) & (highs > 2)) > 0.95 - 3 * 0.011
+    assert np.median(highs - lows) < 1.5 * 2 * 1.96 * values.std()
 
 
 def test_the_window_that_loses_the_decay_is_interpolated_and_never_extrapolated():

@@ -1,3 +1,4 @@
+import time
 from itertools import product
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from toys import Gaussian
 
 import pyuq
+from pyuq import kernels
 from pyuq.models import Burgers, StochasticHeat
 from pyuq.sampling.streams import Block, Stream
 from pyuq.studies.sobol.convergence import _at_plain_points
@@ -12,6 +14,7 @@ from pyuq.studies.sobol.discrepancy import star_discrepancy
 from pyuq.studies.sobol.gaussian_variances import variance_errors
 from pyuq.studies.spde.exact_levels import level_mean
 from pyuq.studies.spde.finest_level import algorithm_1
+from pyuq.studies.spde.level_times import LevelTimes
 from pyuq.workflow.runner import Runner
 
 
@@ -51,3 +54,17 @@ def test_a_gaussian_fields_variance_error_is_that_of_its_realisations():
     fields, exact = normals[:, :3] @ modes, np.sum(modes**2, axis=0)
     direct = [np.abs(fields[:count].var(axis=0) - exact).mean() for count in (10, 50)]
     assert variance_errors(modes, normals, [10, 50]) == pytest.approx(direct)
+
+
+def test_level_times_count_the_processors_time_and_not_a_wait(monkeypatch):
+    def solve(self, levels, draws):
+        """A sample takes four times as long on each level, and a block waits equally on all."""
+        end = time.thread_time() + 1e-4 * 4 ** levels[-1] * draws.count / kernels.LANES
+        while time.thread_time() < end:
+            pass
+        time.sleep(0.01)
+
+    monkeypatch.setattr(StochasticHeat, "solve", solve)
+    settings = {"problems": {"heat": {"model": "stochastic-heat"}}, "levels": [2, 3, 4], "work": 1}
+    record = LevelTimes(kind="level-times", **settings).compute(1, Runner(), None)
+    assert record["findings"]["heat"].value == pytest.approx(2, abs=0.1)

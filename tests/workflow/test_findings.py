@@ -60,6 +60,23 @@ def test_a_run_that_missed_its_tolerance_is_no_evidence(tmp_path):
     assert CostClaim(kind="cost-exponent", **claim).measure(evidence).value == pytest.approx(2)
 
 
+def test_a_cost_exponent_is_fitted_to_as_many_of_the_tightest_runs_as_the_claim_asks_for(tmp_path):
+    tolerances = 2.0 ** -np.arange(6)
+    work = 100 + tolerances**-3  # The pilot hides the exponent at loose tolerances.
+    files = [paths.run("it", "mlmc", float(rmse)) for rmse in tolerances]
+    (tmp_path / files[0]).parent.mkdir(parents=True)
+    for file, rmse, cost in zip(files, tolerances, work, strict=True):
+        run = {"method": "mlmc", "requested_rmse": rmse, "predicted": False, "converged": True}
+        (tmp_path / file).write_text(json.dumps(run | {"work": cost}))
+    evidence = Evidence(folder=str(tmp_path), files=files, labels={}, problems={})
+    claim = {"kind": "cost-exponent", "case": "it", "claim": "", "source": "", "published": 3}
+    for keys, count in (({}, 4), ({"runs": 3}, 3), ({"runs": 9}, 6)):
+        line = stats.linregress(-np.log(tolerances[-count:]), np.log(work[-count:]))
+        assert CostClaim(**claim, **keys).measure(evidence).value == pytest.approx(line.slope)
+    with pytest.raises(ValueError, match="runs"):
+        CostClaim(**claim, runs=2)
+
+
 def test_cases_are_drawn_against_an_exact_mean_only_if_they_share_it():
     mode, energy = StochasticHeat(qoi="mode"), StochasticHeat(qoi="energy")
     assert _common_mean([mode, StochasticHeat(coupling="nearest")]) == pytest.approx(0.0502962)

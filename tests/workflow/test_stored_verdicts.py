@@ -80,8 +80,11 @@ def items(plan, tmp_path, monkeypatch):
 
 def test_an_unresolved_claim_keeps_its_own_verdict_and_shows_the_stored_one(items):
     found = items()
-    label = "Not from this run. Stored verdict at the workstation preset, with pyuq 0.2.0: "
-    assert all(f"<b>{UNRESOLVED}</b>" in item and label in item for item in found.values())
+    label = "Not from this run. Stored verdict at the workstation preset, with pyuq {}: "
+    versions = {row["claim"]: row["version"] for row in stored_claims() if row["study"] == "spde"}
+    assert found.keys() == versions.keys()
+    for claim, item in found.items():
+        assert f"<b>{UNRESOLVED}</b>" in item and label.format(versions[claim]) in item
     assert "Measured: 1.5 (0 to 9)" in found[ALPHA]
     assert "<i>differs</i>. It measured 0.845 (0.809 to 0.88)." in found[ALPHA]
     assert "<i>reproduced</i>.</small>" in found["Heat mode, nearest: α"]

@@ -5,12 +5,30 @@ from typing import Literal
 import numpy as np
 
 from pyuq.models.oscillators.base import Oscillator
+from pyuq.stats.levels import relative_variance_error
+from pyuq.stats.rates import FIT_LEVELS, fit_slope
+from pyuq.stats.table import Table
 from pyuq.studies.averages.sweep import Sweep, savings
 from pyuq.workflow.declarations import Positive
-from pyuq.workflow.findings import Finding
+from pyuq.workflow.findings import Finding, rate_in
 from pyuq.workflow.products import Evidence, Figure, FigureKind, OfExperiment
 from pyuq.workflow.records import Record
 from pyuq.workflow.runner import Runner
+
+
+def beta_of_finest(table: Table) -> Finding:
+    """β of the three finest levels, with errors from the largest kurtosis among those three.
+
+    A screening takes the largest kurtosis of all levels, in case a level has missed its rare
+    samples. With a spring that is the kurtosis of Girsanov's weights on the coarsest levels, which
+    grows with the number of samples. It says nothing of the finest levels, because the variance of
+    the weights' logarithm falls fourfold on each level.
+    """
+    level, samples, variance, kurtosis = (
+        table[name][1:][-FIT_LEVELS:] for name in ("level", "samples", "variance", "kurtosis")
+    )
+    errors = np.array([relative_variance_error(count, kurtosis.max()) for count in samples])
+    return Finding.around(*fit_slope(-level, variance, errors * (1 + errors)))
 
 
 class Spring(Sweep):
@@ -27,6 +45,8 @@ class Spring(Sweep):
         rows, findings = [], {}
         for window, plain, pulled in zip(self.windows, sweeps[::2], sweeps[1::2], strict=True):
             alone, weighted = plain["table"], pulled["table"]
+            pulled["beta"] = beta_of_finest(weighted)
+            pulled["limit"] = rate_in(weighted, "beta", pulled["beta"])
             for name, sweep in (("plain", plain), ("spring", pulled)):
                 table = sweep["table"]
                 sweep["savings"] = savings(

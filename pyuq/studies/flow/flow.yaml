@@ -12,7 +12,7 @@ cases:
       burn_in: {smoke: 3, laptop: 80, paper: 140}
     screen:
       smoke: {max_level: 2, samples: 4}
-      laptop: {samples: [32, 16, 8]}
+      laptop: {samples: [16, 8, 4]}
       workstation: {samples: [64, 48, 24, 8]}
       paper: {max_level: 4, samples: 50}
     methods: {smoke: [], laptop: [], workstation: [cmlmc], paper: [mc, cmlmc]}
@@ -54,7 +54,7 @@ experiments:
     kind: flow-fidelities
     max_level: {smoke: 1, laptop: 1, paper: 3}
     # The report plans for 50, and makes no run.
-    samples: {smoke: 8, laptop: 50, paper: 500}
+    samples: {smoke: 8, laptop: 16, workstation: 50, paper: 500}
     parameters: *turbulent
   burn-in:
     kind: flow-burn-in
@@ -64,12 +64,14 @@ experiments:
     parameters:
       reynolds: 1.3e5
       randomness: initial
-      final_time: {smoke: 100, laptop: 160, workstation: 900, paper: 900}
+      final_time: {smoke: 100, laptop: 300, workstation: 900, paper: 900}
       burn_in: {smoke: 60, laptop: 80, workstation: 140, paper: 140}
   signals:
     kind: flow-signals
     level: {smoke: 1, laptop: 1, workstation: 2, paper: 4}
     samples: {smoke: 5, laptop: 12, workstation: 40, paper: 100}
+    # The correlation under gusts is near the value that is claimed, so it needs more samples.
+    gust_samples: {smoke: 5, laptop: 96, workstation: 400, paper: 400}
     windows: {smoke: [1, 2], laptop: &windows [1, 2, 4, 8, 16, 32], paper: *windows}
     parameters: {reynolds: 1.3e5, burn_in: {smoke: 2, laptop: 80, paper: 140}}
 

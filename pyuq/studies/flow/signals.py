@@ -81,11 +81,13 @@ class FlowSignals(Measuring, FlowProblem):
     """The drag on `level` and the one below, averaged over each of `windows` after burn-in.
 
     The levels share a steady wind, or gusts, or a steady wind and their state as the window starts.
+    Gusts take `gust_samples`, and the other two take `samples`.
     """
 
     kind: Literal["flow-signals"]
     level: Whole = Field(ge=1)
     samples: Samples = Field(ge=5)
+    gust_samples: Samples = Field(ge=5)
     windows: list[Positive] = Field(min_length=1)
 
     @model_validator(mode="after")
@@ -103,15 +105,20 @@ class FlowSignals(Measuring, FlowProblem):
             "one start": Restarted(settled, self.level - 1, longest),
         }
 
+    def _count(self, name: str) -> int:
+        return self.gust_samples if name == "gusts" else self.samples
+
     def workload(self) -> Workload:
-        each = sum(one.joint_work([self.level - 1, self.level]) for one in self._models().values())
-        return self.load_of(self.samples * each, self.level, self.samples)
+        levels, models = [self.level - 1, self.level], self._models()
+        work = sum(self._count(name) * models[name].joint_work(levels) for name in models)
+        return self.load_of(work, self.level, max(map(self._count, models)))
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
-        levels, draws = [self.level - 1, self.level], Draws(seed, (), 0, self.samples)
+        levels = [self.level - 1, self.level]
         edges = Schedule(max(self.windows), 0).edges
         shown, findings = {}, {}
         for name, model in self._models().items():
+            draws = Draws(seed, (), 0, self._count(name))
             series = runner.solve(model, levels, draws)[..., 1 - len(edges) :]
             shown[name] = series[0]
             for window in self.windows:

@@ -4,15 +4,18 @@ import math
 from dataclasses import replace
 from typing import Literal
 
+from pydantic import Field
+
 from pyuq.planning.catalogue import MethodName
 from pyuq.stats.table import table_of
 from pyuq.workflow.answers import TargetName, Wanted, answer_in
-from pyuq.workflow.declarations import Positive
+from pyuq.workflow.declarations import Positive, Whole
 from pyuq.workflow.findings import UNKNOWN, Finding, rate_in, trend
 from pyuq.workflow.products import ClaimKind, Evidence, Needs
 
 RateName = Literal["alpha", "beta", "beta0", "gamma", "gamma_seconds"]
 _WORK_SCATTER = 0.25  # Levels are whole, so a run's work strays from the trend by this at least.
+_FEWEST_RUNS = 3  # A line through two points has no scatter to give an interval.
 
 
 class RateClaim(ClaimKind):
@@ -78,13 +81,14 @@ class StatisticClaim(ValueClaim):
 
 
 class CostClaim(RunClaim):
-    """The p of work ∝ ε^-p, over the four tightest runs. Predicted costs are no evidence."""
+    """The p of work ∝ ε^-p, over the `runs` tightest runs. Predicted costs are no evidence."""
 
     kind: Literal["cost-exponent"]
+    runs: Whole = Field(4, ge=_FEWEST_RUNS)
 
     def measure(self, evidence: Evidence) -> Finding:
-        runs = evidence.converged(self.case, self.method)[-4:]
-        if len(runs) < 3:
+        runs = evidence.converged(self.case, self.method)[-self.runs :]
+        if len(runs) < _FEWEST_RUNS:
             return UNKNOWN
         digits = [-math.log2(run["requested_rmse"]) for run in runs]
         return trend(digits, [run["work"] for run in runs], _WORK_SCATTER)

@@ -65,7 +65,7 @@ experiments:
     reference: kelvin-helmholtz-reference
     level: {smoke: 1, laptop: 2, workstation: 3, paper: 6}
     samples: {smoke: [2, 4, 8], laptop: [2, 4, 16, 32], paper: [2, 4, 8, 16, 32, 64, 128]}
-    repeats: {smoke: 2, laptop: 4, workstation: 6, paper: 8}
+    repeats: {smoke: 2, laptop: 8, workstation: 6, paper: 8}
   kelvin-helmholtz-mlmc: &multilevel
     <<: *errors
     variances: kelvin-helmholtz-variances
@@ -82,7 +82,7 @@ experiments:
   kelvin-helmholtz-early: &early
     <<: *snapshots
     times: [0.001, 0.01, 0.05]
-    max_level: {smoke: 3, laptop: 4, workstation: 6, paper: 7}
+    max_level: {smoke: 3, laptop: 5, workstation: 6, paper: 7}
     samples: {smoke: 4, laptop: 8, paper: 200}
   contacts-early: {<<: *early, shear: false, only: *full}
 
@@ -94,7 +94,11 @@ experiments:
       laptop: [256, 192, 96, 32]
       workstation: [200, 200, 200, 100, 48]
       paper: [1000, 1000, 1000, 1000, 1000, 500, 200]
-  relaxed-mlmc: {<<: *multilevel, parameters: *relaxed, variances: relaxed-variances}
+  relaxed-mlmc:
+    <<: *multilevel
+    parameters: *relaxed
+    variances: relaxed-variances
+    repeats: {smoke: 2, laptop: 4, workstation: 6, paper: 8}
 
 figures:
   figure-1:

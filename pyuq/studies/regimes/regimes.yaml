@@ -17,24 +17,25 @@ cases:
     methods: {smoke: [], laptop: &both [mc, mlmc], paper: *both}
     tolerances:
       smoke: [1e-2]
-      laptop: [2e-2, 1e-2, 5e-3, 3e-3]
-      workstation: &octaves [1.6e-2, 8e-3, 4e-3, 2e-3]
+      laptop: [1e-2, 3e-3]
+      # Half octaves give a cost exponent more points. `reach` skips the runs that cost too much.
+      workstation: &half-octaves
+        [1.6e-2, 1.1e-2, 8e-3, 5.6e-3, 4e-3, 2.8e-3, 2e-3, 1.4e-3, 1e-3, 7e-4, 5e-4, 3.5e-4]
       # The paper stops at 1e-3, where the pilots of a cheap case still hide its exponent.
       paper: &tight [2e-2, 1e-2, 5e-3, 2e-3, 1e-3, 5e-4, 2e-4, 1e-4]
   advection-32:
     <<: *advection
     label: Advection, K = 32
     parameters: {pieces: 32}
-    tolerances:
-      smoke: [1e-2]
-      laptop: [2e-2, 1e-2, 5e-3, 3e-3]
-      workstation: &finer [8e-3, 4e-3, 2e-3, 1e-3]
-      paper: *tight
   advection-white:
     <<: *advection
     label: Advection, white noise
     parameters: {pieces: white}
-    tolerances: {smoke: [1e-2], laptop: *finer, paper: *tight}
+    tolerances:
+      smoke: [1e-2]
+      laptop: [8e-3, 2e-3]
+      workstation: *half-octaves
+      paper: *tight
     methods: *both
   advection-sum:
     label: Advection, white noise, sum coupling
@@ -57,8 +58,8 @@ cases:
       paper: {max_level: 7, samples: 1e4}
     tolerances:
       smoke: [1e-2]
-      laptop: [2e-2, 1e-2, 5e-3]
-      workstation: *octaves
+      laptop: [1e-2, 5e-3]
+      workstation: &octaves [1.6e-2, 8e-3, 4e-3, 2e-3]
       paper: &published [2e-2, 1e-2, 5e-3, 2e-3, 1e-3]
   euler-8:
     <<: *euler
@@ -69,12 +70,16 @@ cases:
       laptop: {samples: [2000, 2000, 2000, 2000, 1000, 640]}
       workstation: {samples: [4000, 4000, 4000, 4000, 2000, 1000, 640, 480, 320]}
       paper: {max_level: 9, samples: 1e4}
-    tolerances: {smoke: [1e-2], laptop: [2e-2, 1e-2, 5e-3], workstation: *finer, paper: *published}
+    tolerances:
+      smoke: [1e-2]
+      laptop: [1e-2, 5e-3]
+      workstation: &finer [8e-3, 4e-3, 2e-3, 1e-3]
+      paper: *published
   euler-white:
     <<: *euler
     label: Euler, white noise
     parameters: {pieces: white}
-    tolerances: {smoke: [1e-2], laptop: [1e-2, 5e-3, 2e-3], workstation: *finer, paper: *tight}
+    tolerances: {smoke: [1e-2], laptop: [5e-3, 2e-3], workstation: *finer, paper: *tight}
 
   water-1: &water
     <<: *advection
@@ -87,8 +92,7 @@ cases:
       laptop: {samples: [1000, 500, 500, 300, 120]}
       workstation: {samples: [2000, 2000, 2000, 1000, 600, 400]}
       paper: {max_level: 6, samples: 1e4}
-    tolerances:
-      {smoke: [5e-2], laptop: [2e-2, 1e-2, 5e-3], workstation: *octaves, paper: *tight}
+    tolerances: {smoke: [5e-2], laptop: [1e-2, 5e-3], workstation: *octaves, paper: *tight}
   water-8:
     <<: *water
     label: Shallow water, K = 8
@@ -105,7 +109,7 @@ cases:
     tolerances:
       smoke: [5e-2]
       laptop: [0.1, 5e-2]
-      workstation: &coarsest [0.1, 5e-2, 3e-2, 2e-2]
+      workstation: [4e-2, 2.8e-2, 2e-2, 1.4e-2, 1e-2]
       paper: *published
 
   jin-xin-semi: &jin-xin
@@ -141,7 +145,7 @@ cases:
     <<: *stable
     label: Jin–Xin, fully random, b = 0.5
     parameters: {scheme: full, b: 0.5}
-    tolerances: {laptop: *coarsest, paper: *published}
+    tolerances: {laptop: [0.1, 5e-2, 3e-2, 2e-2], paper: *published}
 
 # The paper compares the costs at 1e-3. With K = 8, MLMC pays only below the tolerances that laptop
 # can repeat, and white Euler's runs there end with their pilots.
@@ -196,7 +200,7 @@ experiments:
     <<: *water-pairs
     parameters: {pieces: white}
     tolerance: {laptop: 5e-2, workstation: 3e-2, paper: 5e-3}
-    repeats: {laptop: 4, workstation: 16, paper: 16}
+    repeats: {laptop: 12, workstation: 16, paper: 16}
   jin-xin-semi: &jin-xin-pairs
     <<: *pairs
     model: jin-xin
@@ -392,21 +396,23 @@ claims:
      source: Section 5.3, claim: "Jin–Xin, fully random: MLMC is no cheaper"}
 
   # At loose tolerances, pilots hide these exponents. The paper's "orders of magnitude" are the
-  # differences between them.
-  - &cost {kind: cost-exponent, margin: 0.3, only: [paper],
+  # differences between them. The workstation preset has the cheapest cases of each regime.
+  - &advection-cost {kind: cost-exponent, margin: 0.3, only: *large,
+     runs: {workstation: 8, paper: 4},
      case: advection-1, method: mc, published: 4,
      source: Section 3.2, claim: "Advection, K = 1: MC costs ε^-4"}
-  - {<<: *cost, case: advection-1, method: mlmc, published: 2,
+  - {<<: *advection-cost, case: advection-1, method: mlmc, published: 2,
      source: Section 3.2, claim: "Advection, K = 1: MLMC costs ε^-2"}
-  - {<<: *cost, case: advection-32, method: mc, published: 4,
+  - {<<: *advection-cost, case: advection-32, method: mc, published: 4,
      source: Section 3.2, claim: "Advection, K = 32: MC costs ε^-4"}
-  - {<<: *cost, case: advection-32, method: mlmc, published: 2,
+  - {<<: *advection-cost, case: advection-32, method: mlmc, published: 2,
      source: Section 3.2, claim: "Advection, K = 32: MLMC costs ε^-2"}
-  - {<<: *cost, case: advection-white, method: mc, published: 3,
+  - {<<: *advection-cost, case: advection-white, method: mc, published: 3,
      source: Section 3.3, claim: "Advection, white: MC costs ε^-3"}
-  - {<<: *cost, case: advection-white, method: mlmc, published: 3,
+  - {<<: *advection-cost, case: advection-white, method: mlmc, published: 3,
      source: Section 3.3, claim: "Advection, white: MLMC costs ε^-3"}
-  - {<<: *cost, case: euler-1, method: mc, published: 4,
+  - &cost {kind: cost-exponent, margin: 0.3, only: [paper],
+     case: euler-1, method: mc, published: 4,
      source: Section 4.1.1, claim: "Euler, K = 1: MC costs ε^-4"}
   - {<<: *cost, case: euler-1, method: mlmc, published: 2.5,
      source: Section 4.1.1, claim: "Euler, K = 1: MLMC costs ε^-2.5"}
@@ -426,9 +432,10 @@ claims:
      source: Section 4.2.1, claim: "Shallow water, K = 8: MC costs ε^-4"}
   - {<<: *cost, case: water-8, method: mlmc, published: 3,
      source: Section 4.2.1, claim: "Shallow water, K = 8: MLMC costs ε^-3"}
-  - {<<: *cost, case: water-white, method: mc, published: 4,
+  - &water-cost {<<: *advection-cost, runs: {workstation: 5, paper: 4},
+     case: water-white, method: mc, published: 4,
      source: Section 4.2.2, claim: "Shallow water, white: MC costs ε^-4"}
-  - {<<: *cost, case: water-white, method: mlmc, published: 4,
+  - {<<: *water-cost, case: water-white, method: mlmc, published: 4,
      source: Section 4.2.2, claim: "Shallow water, white: MLMC costs ε^-4"}
   - {<<: *cost, case: jin-xin-semi, method: mc, published: 3.5,
      source: Section 5.3, claim: "Jin–Xin, semi-random: MC costs ε^-3.5"}

@@ -18,7 +18,7 @@ cases:
     methods: [mc, qmc, mlmc, mlqmc]
     tolerances:
       smoke: [1e-2]
-      laptop: [2e-2, 1e-2, 6e-3, 3e-3]
+      laptop: [2e-2, 6e-3, 3e-3]
       workstation: [1.6e-2, 8e-3, 4e-3, 2e-3, 1.4e-3]
       paper: [1e-2, 3e-3, 1e-3, 3e-4, 1e-4]
   five-shocks:
@@ -30,7 +30,7 @@ cases:
     only: *full
     parameters: {initial: sine}
     tolerances:
-      laptop: [4e-2, 2e-2, 1e-2, 5e-3]
+      laptop: [4e-2, 1e-2, 5e-3]
       workstation: [4e-2, 2e-2, 1.4e-2, 1e-2, 7e-3]
       paper: [2e-2, 1e-2, 5e-3, 2e-3]
   karhunen-loeve:
@@ -39,7 +39,7 @@ cases:
     parameters: {initial: karhunen_loeve}
     tolerances:
       smoke: [5e-2]
-      laptop: [4e-2, 2e-2, 6e-3, 2e-3]
+      laptop: [2e-2, 6e-3, 2e-3]
       workstation: [3.2e-2, 1.6e-2, 8e-3, 4e-3, 2e-3]
       paper: [3e-2, 1e-2, 3e-3, 1e-3]
 
@@ -70,14 +70,18 @@ experiments:
     <<: *convergence
     parameters: {initial: five_shocks}
     level: {laptop: 4, workstation: 6, paper: 11}
-    samples: {laptop: 256, workstation: 4096, paper: 4096}
+    samples: {laptop: 2048, workstation: 4096, paper: 4096}
     repeats: 8
   sine:
     {<<: *convergence, parameters: {initial: sine}, only: *full,
      level: {laptop: 2, workstation: 4, paper: 4}, repeats: {laptop: 24, workstation: 96, paper: 96}}
   karhunen-loeve:
-    {<<: *normal, parameters: {initial: karhunen_loeve, normals: box_muller},
-     only: [smoke, laptop, paper]}
+    <<: *normal
+    parameters: {initial: karhunen_loeve, normals: box_muller}
+    # The slope in the mean is near the edge of its margin. Only more samples narrow its interval.
+    samples: {smoke: 256, laptop: 2048, workstation: 524288, paper: 16384}
+    repeats: {smoke: 8, laptop: 24, workstation: 8, paper: 32}
+    only: [smoke, laptop, paper]
   gaussian-variances:
     kind: gaussian-variances
     samples: {laptop: 2048, workstation: 65536, paper: 16384}

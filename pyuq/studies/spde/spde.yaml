@@ -20,21 +20,37 @@ cases:
     tolerances:
       smoke: [1e-2, 1e-3]
       laptop: [1e-2, 3e-3, 1e-3, 3e-4]
+      # The work jumps with each new level. Two tolerances for each level average that out.
+      workstation: [4e-3, 2e-3, 1e-3, 5e-4, 2.5e-4, 1.25e-4, 6.25e-5]
+      paper: &published [0.1, 0.05, 0.02, 0.01, 5e-3, 1e-3, 3e-4, 1e-4, 3e-5]
+  mode-central: &central
+    <<: *mode
+    label: central
+    parameters: {qoi: mode, coupling: central}
+    methods: [mlmc]
+    tolerances:
+      smoke: [1e-2, 1e-3]
+      laptop: [1e-2, 1e-3, 3e-4]
       # The bias falls fourfold on each level, so each of these takes one level more.
-      workstation: [1.6e-2, 4e-3, 1e-3, 2.5e-4, 6.25e-5]
-      paper: [0.1, 0.05, 0.02, 0.01, 5e-3, 1e-3, 3e-4, 1e-4, 3e-5]
-  mode-central:
-    {<<: *mode, label: central, parameters: {qoi: mode, coupling: central}, methods: [mlmc]}
-  mode-element: {<<: *mode, label: element, parameters: {qoi: mode, coupling: element}}
-  mode-fourier:
-    {<<: *mode, label: fourier, parameters: {qoi: mode, coupling: fourier}, methods: [mlmc]}
+      workstation: &by-level [1.6e-2, 4e-3, 1e-3, 2.5e-4, 6.25e-5]
+      paper: *published
+  mode-element:
+    <<: *mode
+    label: element
+    parameters: {qoi: mode, coupling: element}
+    tolerances:
+      smoke: [1e-2, 1e-3]
+      laptop: [4e-3, 1e-3, 2.5e-4, 6.25e-5]
+      workstation: *by-level
+      paper: *published
+  mode-fourier: {<<: *central, label: fourier, parameters: {qoi: mode, coupling: fourier}}
 
   energy-nearest: &energy
     <<: *mode
     parameters: {qoi: energy, coupling: nearest}
     tolerances:
       smoke: [1e-2, 5e-3]
-      laptop: [1e-2, 5e-3, 2e-3, 1e-3]
+      laptop: [1e-2, 2e-3, 1e-3]
       workstation: [1.6e-2, 8e-3, 4e-3, 2e-3, 1e-3]
       paper: [0.1, 0.05, 0.02, 0.01, 5e-3, 1e-3, 5e-4, 2e-4]
   energy-central:
@@ -48,12 +64,14 @@ cases:
     model: dean-kawasaki
     speed: 5e8
     parameters: {coupling: nearest}
-    screen: *screen
+    screen:
+      <<: *screen
+      laptop: {samples: [2e5, 2e5, 2e5, 1.5e5, 4e4, 2e3]}  # α needs the mean of level 4.
     methods: [mc, mlmc]
     tolerances:
       smoke: [1e-2, 2e-3]
       laptop: [1e-2, 5e-3, 1e-3, 5e-4]
-      workstation: [1.6e-2, 4e-3, 1e-3, 2.5e-4, 6.25e-5]
+      workstation: *by-level
       paper: [0.05, 0.01, 5e-3, 1e-3, 3e-4, 1e-4, 3e-5]
   density-central:
     {<<: *density, label: central, parameters: {coupling: central}, methods: [mlmc]}
@@ -67,6 +85,19 @@ experiments:
     speed: 5e8
     parameters: {qoi: mode, coupling: nearest}
     tolerance: {smoke: 1e-3, laptop: 3e-4, workstation: 1e-4, paper: 5e-5}
+  times:
+    kind: level-times
+    problems:
+      mode-nearest: {model: stochastic-heat, parameters: {qoi: mode, coupling: nearest}}
+      mode-central: {model: stochastic-heat, parameters: {qoi: mode, coupling: central}}
+      mode-element: {model: stochastic-heat, parameters: {qoi: mode, coupling: element}}
+      energy-nearest: {model: stochastic-heat, parameters: {qoi: energy, coupling: nearest}}
+      energy-central: {model: stochastic-heat, parameters: {qoi: energy, coupling: central}}
+      energy-element: {model: stochastic-heat, parameters: {qoi: energy, coupling: element}}
+      density-nearest: {model: dean-kawasaki, parameters: {coupling: nearest}}
+      density-central: {model: dean-kawasaki, parameters: {coupling: central}}
+    levels: {smoke: [2, 3, 4], laptop: [2, 3, 4, 5], workstation: &fine [3, 4, 5, 6], paper: *fine}
+    work: {smoke: 1e6, laptop: 1e7, workstation: 5e7, paper: 1e9}
   exact: {kind: exact-levels}
   stop-mode-element: &stop
     kind: finest-level
@@ -74,10 +105,14 @@ experiments:
     speed: 5e8
     parameters: {qoi: mode, coupling: element}
     tolerance: 1e-3
-    repeats: {smoke: 6, laptop: 15, workstation: 41, paper: 201}
+    repeats: {smoke: 6, laptop: 41, paper: 201}
   stop-mode-nearest:
-    {<<: *stop, parameters: {qoi: mode, coupling: nearest}, only: &full [laptop, paper]}
-  stop-energy-element: {<<: *stop, parameters: {qoi: energy, coupling: element}, only: *full}
+    <<: *stop
+    parameters: {qoi: mode, coupling: nearest}
+    repeats: &fewer {laptop: 15, workstation: 41, paper: 201}
+    only: &full [laptop, paper]
+  stop-energy-element:
+    {<<: *stop, parameters: {qoi: energy, coupling: element}, repeats: *fewer, only: *full}
   stop-energy-nearest:
     <<: *stop
     parameters: {qoi: energy, coupling: nearest}
@@ -123,9 +158,14 @@ tables:
     cases: *modes
     caption: >-
       Rates for the heat equation's first mode, with 95% intervals. gamma counts cell updates, and
-      gamma_seconds measured time.
+      gamma_seconds elapsed time.
   table-3.2: {kind: rates, cases: *energies, caption: Rates for the heat equation's energy.}
   table-3.3: {kind: rates, cases: *densities, caption: Rates for the Dean–Kawasaki equation.}
+  level-times:
+    kind: measured
+    experiment: times
+    shows: times
+    caption: The processor time of one sample of each level's correction, and its rate of growth γ.
   exact-levels:
     kind: measured
     experiment: exact
@@ -140,53 +180,53 @@ claims:
      source: Table 3.1, claim: "Heat mode, nearest: α"}
   - {kind: rate, case: mode-nearest, rate: beta, published: 2.07,
      source: Table 3.1, claim: "Heat mode, nearest: β"}
-  - {kind: rate, case: mode-nearest, rate: gamma_seconds, published: 3.02,
-     source: Table 3.1, claim: "Heat mode, nearest: γ"}
+  - {kind: level-times, experiment: times, quantity: mode-nearest, published: 3.02,
+     figure: figure-3.1, source: Table 3.1, claim: "Heat mode, nearest: γ"}
   - {kind: rate, case: mode-central, rate: alpha, published: 1.86,
      source: Table 3.1, claim: "Heat mode, central: α"}
   - {kind: rate, case: mode-central, rate: beta, published: 2.08,
      source: Table 3.1, claim: "Heat mode, central: β"}
-  - {kind: rate, case: mode-central, rate: gamma_seconds, published: 3.02,
-     source: Table 3.1, claim: "Heat mode, central: γ"}
+  - {kind: level-times, experiment: times, quantity: mode-central, published: 3.02,
+     figure: figure-3.1, source: Table 3.1, claim: "Heat mode, central: γ"}
   - {kind: rate, case: mode-element, rate: alpha, published: 1.96,
      source: Table 3.1, claim: "Heat mode, element: α"}
   - {kind: rate, case: mode-element, rate: beta, published: 4.0,
      source: Table 3.1, claim: "Heat mode, element: β"}
-  - {kind: rate, case: mode-element, rate: gamma_seconds, published: 3.0,
-     source: Table 3.1, claim: "Heat mode, element: γ"}
+  - {kind: level-times, experiment: times, quantity: mode-element, published: 3.0,
+     figure: figure-3.1, source: Table 3.1, claim: "Heat mode, element: γ"}
   - {kind: rate, case: energy-nearest, rate: alpha, published: 2.0,
      source: Table 3.2, claim: "Heat energy, nearest: α",
      note: &copied Table 3.2 repeats Table 3.1 digit for digit. The table exact-levels shows that the
        energy's α tends to 1.}
   - {kind: rate, case: energy-nearest, rate: beta, published: 2.07,
      source: Table 3.2, claim: "Heat energy, nearest: β"}
-  - {kind: rate, case: energy-nearest, rate: gamma_seconds, published: 3.02,
-     source: Table 3.2, claim: "Heat energy, nearest: γ"}
+  - {kind: level-times, experiment: times, quantity: energy-nearest, published: 3.02,
+     figure: figure-3.2, source: Table 3.2, claim: "Heat energy, nearest: γ"}
   - {kind: rate, case: energy-central, rate: alpha, published: 1.86,
      source: Table 3.2, claim: "Heat energy, central: α", note: *copied}
   - {kind: rate, case: energy-central, rate: beta, published: 2.08,
      source: Table 3.2, claim: "Heat energy, central: β"}
-  - {kind: rate, case: energy-central, rate: gamma_seconds, published: 3.02,
-     source: Table 3.2, claim: "Heat energy, central: γ"}
+  - {kind: level-times, experiment: times, quantity: energy-central, published: 3.02,
+     figure: figure-3.2, source: Table 3.2, claim: "Heat energy, central: γ"}
   - {kind: rate, case: energy-element, rate: alpha, published: 1.96,
      source: Table 3.2, claim: "Heat energy, element: α", note: *copied}
   - {kind: rate, case: energy-element, rate: beta, published: 4.0,
      source: Table 3.2, claim: "Heat energy, element: β",
      note: Table 3.2 repeats Table 3.1. The same samples give β = 4 for the first mode alone.}
-  - {kind: rate, case: energy-element, rate: gamma_seconds, published: 3.0,
-     source: Table 3.2, claim: "Heat energy, element: γ"}
+  - {kind: level-times, experiment: times, quantity: energy-element, published: 3.0,
+     figure: figure-3.2, source: Table 3.2, claim: "Heat energy, element: γ"}
   - {kind: rate, case: density-nearest, rate: alpha, published: 2.11,
      source: Table 3.3, claim: "Dean–Kawasaki, nearest: α"}
   - {kind: rate, case: density-nearest, rate: beta, published: 1.95,
      source: Table 3.3, claim: "Dean–Kawasaki, nearest: β"}
-  - {kind: rate, case: density-nearest, rate: gamma_seconds, published: 3.0,
-     source: Table 3.3, claim: "Dean–Kawasaki, nearest: γ"}
+  - {kind: level-times, experiment: times, quantity: density-nearest, published: 3.0,
+     figure: figure-3.3, source: Table 3.3, claim: "Dean–Kawasaki, nearest: γ"}
   - {kind: rate, case: density-central, rate: alpha, published: 1.95,
      source: Table 3.3, claim: "Dean–Kawasaki, central: α"}
   - {kind: rate, case: density-central, rate: beta, published: 1.95,
      source: Table 3.3, claim: "Dean–Kawasaki, central: β"}
-  - {kind: rate, case: density-central, rate: gamma_seconds, published: 2.98,
-     source: Table 3.3, claim: "Dean–Kawasaki, central: γ"}
+  - {kind: level-times, experiment: times, quantity: density-central, published: 2.98,
+     figure: figure-3.3, source: Table 3.3, claim: "Dean–Kawasaki, central: γ"}
   - {kind: mean, case: mode-element, published: 0.10, margin: 0.005,
      source: Section 3.2.4, claim: "Heat mode: the mean",
      note: The published value has 2 in place of √2 in the mode. The table exact-levels has 0.0502962.}
@@ -211,8 +251,9 @@ claims:
   - {kind: cost-exponent, case: mode-element, method: mlmc, published: 2, margin: 0.3,
      figure: figure-4.1, source: Section 2.1, claim: "Heat mode, element: MLMC costs ε^-2"}
   - {kind: cost-exponent, case: mode-nearest, method: mlmc, published: 2.5, margin: 0.3,
+     runs: &runs {smoke: 4, laptop: 4, workstation: 7, paper: 4},
      figure: figure-4.1, source: Section 2.1, claim: "Heat mode, nearest: MLMC costs ε^-2.5"}
-  - {kind: cost-exponent, case: mode-nearest, method: mc, published: 3.5, margin: 0.3,
+  - {kind: cost-exponent, case: mode-nearest, method: mc, published: 3.5, margin: 0.3, runs: *runs,
      figure: figure-4.1, source: Section 2.1, claim: "Heat mode: MC costs ε^-3.5"}
   - {kind: cost-exponent, case: density-nearest, method: mlmc, published: 2.5, margin: 0.3,
      figure: figure-4.1, source: Section 2.1, claim: "Dean–Kawasaki, nearest: MLMC costs ε^-2.5"}
