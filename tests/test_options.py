@@ -33,6 +33,7 @@ def test_an_option_of_another_method_is_refused():
         pyuq.qmc(pyuq.models.Burgers(), rmse=1, min_level=1)
 
 
+@pytest.mark.long
 def test_mypy_knows_each_estimators_options(tmp_path):
     code = "import pyuq\nm = pyuq.models.Burgers()\n"
     code += "pyuq.mlmc(m, rmse=1, seed=1, min_level=1)\npyuq.mlmc(m, seed='1')\npyuq.mc(m, bin=8)"

@@ -18,7 +18,7 @@ def polynomial(work=(1, 4, 16), **options):
 
 
 @pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
-@pytest.mark.parametrize("solves", [20, 50, 200])
+@pytest.mark.parametrize("solves", [20, 50, pytest.param(200, marks=pytest.mark.long)])
 def test_coverage_and_error_against_the_best_allocation(solves):
     ratios, covered = [], []
     for draw in range(60):

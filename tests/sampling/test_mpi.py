@@ -72,7 +72,9 @@ def test_an_error_on_one_rank_ends_the_job(launch, fault, message):
     assert message in output
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    "number", [pytest.param(signal.SIGINT, marks=pytest.mark.long), signal.SIGTERM]
+)
 def test_a_signalled_job_goes_on_with_other_ranks(launch, tmp_path, number):
     reference, path = f"{ROOT}/tests/helpers/paused_heat.py:model", tmp_path / "run.nc"
     arguments = ["-m", "pyuq", "run", reference, "--seed=1", "--method=mlmc", "--rmse=2e-4"]

@@ -130,8 +130,10 @@ def test_it_prints_plots_saves_and_goes_on_from_a_checkpoint(tmp_path):
     assert (tmp_path / "indices.png").stat().st_size
 
 
-def test_threads_keep_the_bits():
-    one, two = (pyuq.sensitivity(ISHIGAMI, rmse=1e-6, seed=1, threads=n) for n in (1, 2))
+@pytest.mark.parametrize("surrogate", [True, False])
+def test_threads_keep_the_bits(surrogate):
+    ask = {"rmse": 0.005, "seed": 1, "surrogate": surrogate}
+    one, two = (pyuq.sensitivity(ISHIGAMI, threads=n, **ask) for n in (1, 2))
     assert one.indices.equals(two.indices)
 
 
