@@ -180,7 +180,18 @@ class Mesh:
         return values[..., self._kept] if has_all and not self._kept.all() else values
 
     def _digest(self) -> str:
-        """To about seven digits of its extent, since a mesh generator may round otherwise."""
+        """Text that is equal for equal meshes."""
+        return f"{self._shape_digest()} {self._scale()}"
+
+    def _scale(self) -> str:
+        """Its largest coordinate, to six digits."""
+        return f"{np.abs(self.points).max():.6g}"
+
+    def _shape_digest(self) -> str:
+        """Of all but its scale. Checkpoints hold this digest, so its formula must not change.
+
+        It keeps about seven digits of the points, since a mesh generator may round the rest.
+        """
         grid = np.rint(2**24 * self.points / np.abs(self.points).max()).astype("<i8")
         types = str(self._types or "").encode()
         return sha256(grid.tobytes() + self.cells.astype("<i8").tobytes() + types).hexdigest()

@@ -30,7 +30,7 @@ _BLOCK_VALUES = 2**20
 
 def _grid(layout: Layout) -> Any:
     if layout.mesh:
-        return [layout.mesh._digest(), layout.mesh.on]
+        return [layout.mesh._shape_digest(), layout.mesh.on]
     return layout.names or [[name, shown(axis)] for name, axis in layout.coordinates.items()]
 
 
@@ -110,10 +110,15 @@ class OwnModel(Model):
 
     def level_settings(self, level: int) -> dict[str, Any]:
         layout = self.layout(level)
-        found: dict[str, Any] = {"mesh": layout.mesh._digest()} if layout.mesh else {}
+        found: dict[str, Any] = {}
+        if layout.mesh:
+            found["mesh"] = layout.mesh._shape_digest()
+            found["mesh scale"] = layout.mesh._scale()
         for name, part in layout.parts.items():
             found[f"mesh or grid of {name}"] = _grid(part)
             found[f"the unit of {name}, or its kind of grid,"] = [part.unit, bool(part.edges)]
+            if part.mesh:
+                found[f"mesh scale of {name}"] = part.mesh._scale()
         # A store compares grids and names by itself, and skips the keys that start with "mesh".
         if layout.shape and not layout.mesh:
             found["mesh, grid or list of outputs"] = list(layout.parts) or _grid(layout)

@@ -109,6 +109,42 @@ def test_a_changed_mesh_is_refused_by_a_store_and_a_checkpoint(tmp_path):
     )
 
 
+def square_of_side(side):
+    return pyuq.Mesh(side * np.array(SQUARE), [[0, 1, 2], [0, 2, 3]])
+
+
+@pytest.mark.parametrize("option", ["store", "checkpoint"])
+@pytest.mark.parametrize("is_named", [False, True])
+def test_a_mesh_in_another_unit_is_refused(option, is_named, tmp_path):
+    def solve(level, x):
+        return {"u": x * np.ones(4)} if is_named else x * np.ones(4)
+
+    def run(side, samples):
+        mesh = square_of_side(side)
+        grid = {"outputs": {"u": pyuq.Output(mesh=mesh)}} if is_named else {"mesh": mesh}
+        model = pyuq.FunctionModel(solve, inputs=[stats.norm()], work=1, **grid)
+        return pyuq.mc(model, level=0, samples=samples, seed=1, **{option: tmp_path / option})
+
+    run(1, 4)
+    run(1 + 1e-12, 6)
+    with pytest.raises(ValueError, match=r"mesh .*on level 0 has changed"):
+        run(1000, 8)
+
+
+def test_meshes_of_different_sizes_do_not_share_a_paraview_file(tmp_path):
+    model = pyuq.FunctionModel(
+        lambda level, x: dict.fromkeys("uv", x * np.ones(4)),
+        inputs=[stats.norm()],
+        outputs={
+            "u": pyuq.Output(mesh=square_of_side(1)),
+            "v": pyuq.Output(mesh=square_of_side(2)),
+        },
+        work=1,
+    )
+    with pytest.raises(ValueError, match="different meshes"):
+        pyuq.mc(model, level=0, samples=4, seed=1).save(tmp_path / "result.vtu")
+
+
 @pytest.mark.parametrize(
     ("points", "cells", "cause"),
     [
