@@ -27,6 +27,8 @@ _SECOND_PART = re.compile(r",[-+]?\.?\d|[ \t]*[-+][ \t]*[\d.]+([eE][-+]?\d+)?[ij
 _UNIT = re.compile(r"([ \t]*)([^\W\d_][\w/^]*)")
 _SCALES = re.compile(r"[afpnuµμmkgt]", re.IGNORECASE)  # as in SPICE's 4.7k
 _LINE_END = re.compile(r"[ \t,;\]}]*$", re.MULTILINE)
+# Digits, the start of an exponent, or a minus sign or a point that follows a separator
+_START_OF_NUMBER = re.compile(r"""(\d\.?|[\d.][eEdD][-+]?|(^|[\s=:(,;|\[{"'])([-−]|[-+−]?\.))$""")
 _NEAR = 60  # characters about a label that are searched
 
 
@@ -154,6 +156,14 @@ def compiled(pattern: str) -> re.Pattern[str]:
     return found
 
 
+def _starts_inside_a_number(text: str, start: int) -> bool:
+    """Whether the number at `start` is only the end of a longer one."""
+    before = text[max(start - 3, 0) : start]
+    if not _START_OF_NUMBER.search(before):
+        return False
+    return text[start] not in "+-" or before[-1] in "eEdD"  # In 1.5-2.5, a new number starts.
+
+
 def matched_values(text: str, pattern: re.Pattern[str], unit: str = "") -> list[float]:
     """The number in the group of each match, or with no group the one that follows the match."""
     values, lead, end = [], "", 0
@@ -172,9 +182,7 @@ def matched_values(text: str, pattern: re.Pattern[str], unit: str = "") -> list[
             )
             raise _fault(text, start, f"fits the pattern, but {what}")
         # The whole number is read, even if the pattern leaves out its exponent.
-        if re.search(
-            r"(\d\.?|[\d.][eEdD][-+]?|(^|[\s=:(,])-)$", text[max(start - 3, 0) : start]
-        ) and (value[0][0] not in "+-" or text[start - 1] in "eEdD"):
+        if _starts_inside_a_number(text, start):
             raise _fault(text, start, "has a number whose start the pattern leaves out: use (\\S+)")
         values.append(_number(text, value, unit))
     if not values:
