@@ -13,6 +13,11 @@ def inverse(law: Any) -> Any:
     return getattr(law, "ppf", None) or getattr(law, "icdf", None)
 
 
+def shape_names(family: Any) -> list[str]:
+    """The parameters that one of SciPy's families takes before loc and scale."""
+    return (family.shapes or "").replace(",", " ").split()
+
+
 def description(law: Any) -> str:
     """Frozen distributions print their address, which would not last from run to run."""
     if hasattr(law, "dist") and hasattr(law, "kwds"):
@@ -61,7 +66,7 @@ def quantiles(law: Any, uniforms: np.ndarray) -> np.ndarray:
     known = name in ("norm", "uniform") or name in tables.FAMILIES
     if not known or type(law.dist) is not type(family := getattr(stats, str(name))):
         return inverse(law)(uniforms)
-    shapes = (family.shapes or "").replace(",", " ").split()
+    shapes = shape_names(family)
     given = dict(zip((*shapes, "loc", "scale"), law.args, strict=False))
     settings = {"loc": 0, "scale": 1} | given | law.kwds
     if name in tables.FAMILIES:

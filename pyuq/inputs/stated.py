@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
-from pyuq.inputs.laws import check_law, description, is_discrete, quantiles
+from pyuq.inputs.laws import check_law, description, is_discrete, quantiles, shape_names
 from pyuq.inputs.vectors import GaussianCopula
 from pyuq.interface.arguments import positive, suggest
 from pyuq.interface.places import at, check_keys
@@ -184,7 +184,19 @@ def _is_scipy_only(family: Any) -> bool:
 
 def _parameters(family: Any) -> list[str]:
     scale = ["scale"] if isinstance(family, stats.rv_continuous) else []
-    return [*(family.shapes or "").replace(",", " ").split(), "loc", *scale]
+    return [*shape_names(family), "loc", *scale]
+
+
+def _refuse_bounds_as_range(law: Any, given: Mapping[str, float]) -> None:
+    """A bound beyond a law such as beta(a, b) was meant to stretch it, but can only truncate it."""
+    start, end = law.support()
+    if given.keys() & {"loc", "scale"} or not math.isfinite(end - start):
+        return
+    if -math.inf < given.get("min", start) < start or end < given.get("max", end) < math.inf:
+        raise ValueError(
+            f"{description(law)} lies from {start:g} to {end:g}, and with SciPy's parameters min "
+            "and max only truncate it. To move or stretch it, give loc and scale"
+        )
 
 
 def _from_scipy(family: Any, given: dict[str, float], text: str) -> Any:
@@ -194,13 +206,14 @@ def _from_scipy(family: Any, given: dict[str, float], text: str) -> Any:
             f"{mixed[0]} does not go with SciPy's own parameters, {', '.join(_parameters(family))}"
             ". State the law in one way"
         )
-    for shape in (key for key in (family.shapes or "").replace(",", " ").split() if key not in own):
+    for shape in (key for key in shape_names(family) if key not in own):
         raise ValueError(f"{family.name} lacks its parameter {shape}")
     law = check_law("this law", family(**own))
     if own == given:
         return law
     if is_discrete(law):
         raise ValueError("min and max are only for continuous laws")
+    _refuse_bounds_as_range(law, given)
     bounded = Truncated(law, given.get("min", -math.inf), given.get("max", math.inf), text)
     if not bounded.mass > 0:
         raise ValueError(f"{description(law)} has no values within min and max")

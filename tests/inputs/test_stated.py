@@ -33,6 +33,9 @@ def test_other_ways_to_state_a_law():
     assert stated_law({"law": "triangular", "min": 1, "mode": 2, "max": 6}).mean() == 3
     assert stated_law({"law": "exponential", "mean": 3}).std() == 3
     assert stated_law({"law": "lognorm", "s": 0.5, "scale": 7}).median() == pytest.approx(7)
+    assert stated_law({"law": "beta", "a": 2, "b": 3, "scale": 10}).mean() == pytest.approx(4)
+    ramp = stated_law({"law": "beta", "a": 2, "b": 1, "min": 0, "max": 0.6})  # density 2x
+    assert ramp.mean() == pytest.approx(0.4)
     tail = stated_law({"law": "norm", "loc": 0, "scale": 1, "min": 10})
     assert tail.mean() == pytest.approx(quad(lambda x: x * tail.pdf(x), 10, 14)[0])
     assert tail.mean() == pytest.approx(10.098093)
@@ -49,6 +52,8 @@ def test_other_ways_to_state_a_law():
         ({"law": "beta", "mean": 0.5, "std": 0.6, "min": 0, "max": 1}, "below 0.5"),
         ({"law": "t", "mean": 0, "std": 1}, "own parameters: df"),
         ({"law": "weibull_min", "scale": 1}, "lacks"),
+        ({"law": "beta", "a": 2, "b": 3, "min": 0, "max": 10}, "give loc and scale"),
+        ({"law": "triang", "c": 0.5, "min": -1, "max": 1}, "give loc and scale"),
     ],
 )
 def test_a_law_that_cannot_be_is_refused(given, cause):
