@@ -87,6 +87,9 @@ def _latex(cell: Any) -> str:
         return "".join(map(_letter, cell))
     text = re.sub(r"e(-?\d+)", r"\\times10^{\1}", cell.text.replace(",", "{,}"))
     text = text.replace(" to ", "$ to $").replace("%", r"\%")
+    if words := re.match(r"[a-z]+ [a-z ]*", text):  # as in "above 4.2", or "none seen"
+        number = text[words.end() :]
+        return f"{words[0]}${number}$" if number else text
     return "--" if cell.text == UNKNOWN else f"${text}$"
 
 
