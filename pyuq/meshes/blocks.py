@@ -147,6 +147,13 @@ def blocks_of(points: np.ndarray, cells: Any) -> list[Block]:
     return blocks
 
 
+def of_highest_dimension(blocks: list[Block]) -> tuple[list[Block], np.ndarray]:
+    """Those blocks, and for each of all the cells whether it is in one of them."""
+    highest = max(block.dimension for block in blocks)
+    kept = [np.full(len(block.nodes), block.dimension == highest) for block in blocks]
+    return [block for block in blocks if block.dimension == highest], np.concatenate(kept)
+
+
 def in_standard_order(points: np.ndarray, block: Block) -> Block:
     """With the nodes of high-order cells in the order of the element's.
 

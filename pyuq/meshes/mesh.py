@@ -12,7 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.meshes import transfer
-from pyuq.meshes.blocks import GAP, TRANSPOSE, Block, blocks_of, in_standard_order, is_named, padded
+from pyuq.meshes.blocks import (
+    GAP,
+    TRANSPOSE,
+    Block,
+    blocks_of,
+    in_standard_order,
+    is_named,
+    of_highest_dimension,
+    padded,
+)
 from pyuq.meshes.measures import Refused, measured
 from pyuq.meshes.validity import check_simplices, overlap
 from pyuq.reading.meshes import read_mesh
@@ -66,12 +75,9 @@ class Mesh:
 
     def __init__(self, points: ArrayLike, cells: Any, *, on: On = "nodes") -> None:
         points = _points(points)
-        given = blocks_of(points, cells)
-        dimension = max(block.dimension for block in given)
-        convex = self._fill(points, [x for x in given if x.dimension == dimension], on)
-        self._kept = np.concatenate(
-            [np.full(len(x.nodes), x.dimension == dimension) for x in given]
-        )
+        blocks, kept = of_highest_dimension(blocks_of(points, cells))
+        convex = self._fill(points, blocks, on)
+        self._kept = kept
         if pair := overlap(points, self._blocks, convex):
             raise ValueError(
                 f"cells {pair[0]} and {pair[1]}, with the nodes {self._nodes_of(pair[0])} and "

@@ -33,10 +33,18 @@ def read_npy(path: Path, file: Any) -> Table:
     return _table(path, [("", values) for _, values in _columns("", array)])
 
 
+def is_npz(archive: ZipFile) -> bool:
+    return all(name.endswith(".npy") for name in archive.namelist())
+
+
+def npz_arrays(archive: ZipFile) -> dict[str, np.ndarray]:
+    return {name.removesuffix(".npy"): _array(archive.open(name)) for name in archive.namelist()}
+
+
 def read_npz(path: Path, archive: ZipFile) -> Table:
     """The arrays of the greatest length."""
     try:
-        arrays = {name[:-4]: _array(archive.open(name)) for name in archive.namelist()}
+        arrays = npz_arrays(archive)
     except BadZipFile as error:
         raise ValueError(f"it is damaged ({error})") from None
     rows = max(len(array) if array.ndim else 0 for array in arrays.values())

@@ -7,7 +7,7 @@ from typing import Any
 from zipfile import BadZipFile, ZipFile
 from zlib import error as ZlibError
 
-from pyuq.reading.arrays import _array
+from pyuq.reading.arrays import is_npz, npz_arrays
 from pyuq.reading.limits import MOST_BYTES
 from pyuq.reading.text import check_size, evident_encoding
 
@@ -33,9 +33,9 @@ def _arrays(path: Path) -> dict[str, Any] | None:
     """An array of two rows is given as a pair, which is how `np.savez` saves (times, values)."""
     try:
         with ZipFile(path) as archive:
-            if not all(name.endswith(".npy") for name in archive.namelist()):
+            if not is_npz(archive):
                 return None
-            arrays = {name[:-4]: _array(archive.open(name)) for name in archive.namelist()}
+            arrays = npz_arrays(archive)
     except (BadZipFile, ZlibError, EOFError) as error:
         raise ValueError(f"it is damaged or cut short ({error})") from None
     return {name: list(x) if x.ndim == 2 == len(x) else x for name, x in arrays.items()}

@@ -90,7 +90,7 @@ def _binary(path: Path, given: Format, file: Any, start: bytes) -> Source | Tabl
     except zipfile.BadZipFile:
         raise ValueError("it is a workbook or a zip archive, and is damaged or cut short") from None
     check_size(sum(member.file_size for member in members), MOST_BYTES)
-    if members and all(member.filename.endswith(".npy") for member in members):
+    if members and arrays.is_npz(archive):
         return arrays.read_npz(path, archive)
     text = workbook.read_sheet(path, file)
     # Text that was pasted into one column still has its own delimiter.

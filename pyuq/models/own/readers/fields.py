@@ -7,7 +7,7 @@ import numpy as np
 
 from pyuq.interface.arguments import suggest, whole
 from pyuq.interface.places import at
-from pyuq.meshes.blocks import GAP, blocks_of, padded
+from pyuq.meshes.blocks import GAP, blocks_of, of_highest_dimension, padded
 from pyuq.meshes.mesh import Mesh
 from pyuq.models.own.readers.base import TAKES, Reader, Solve
 from pyuq.reading.meshes import MeshFile
@@ -86,7 +86,8 @@ class Field(Reader):
         field = self._scalar(
             (found.on_nodes if on == "nodes" else found.on_cells)[self.given["field"]]
         )
-        cells, kept = _of_highest_dimension(found)
+        blocks, kept = of_highest_dimension(blocks_of(found.points, found.cells))
+        cells = padded([block.nodes for block in blocks])
         counted = field[kept if on == "cells" else np.unique(cells[cells != GAP])]
         if lacking := np.count_nonzero(~np.isfinite(counted)):
             raise ValueError(
@@ -113,14 +114,6 @@ class Field(Reader):
             used = mesh._weights > 0
             return np.average(field[used], weights=mesh._integral_weights[used])
         return np.where((mesh._weights > 0) | np.isfinite(field), field, 0)
-
-
-def _of_highest_dimension(found: MeshFile) -> tuple[np.ndarray, np.ndarray]:
-    """Those cells, and whether each of the file's is among them."""
-    blocks = blocks_of(found.points, found.cells)
-    highest = max(block.dimension for block in blocks)
-    kept = [np.full(len(block.nodes), block.dimension == highest) for block in blocks]
-    return padded([x.nodes for x in blocks if x.dimension == highest]), np.concatenate(kept)
 
 
 def _has_places_of(one: Mesh, other: Mesh) -> bool:
