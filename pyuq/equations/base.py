@@ -227,7 +227,7 @@ class Equation(Model):
         return self._inputs.random.names(level), self._inputs.random.sample([level], draws)[0]
 
     def input_columns(self, level: int) -> dict[str, np.ndarray]:
-        return {name: one.columns for name, one in self._inputs.random.places(level).items()}
+        return self._inputs.random.columns(level)
 
     def level_settings(self, level: int) -> dict[str, Any]:
         return {"inputs": self._inputs.random.described(level)}

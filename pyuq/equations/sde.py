@@ -19,6 +19,7 @@ from pyuq.equations.values import Values
 from pyuq.interface.arguments import positive, whole
 from pyuq.kernels.building import library
 from pyuq.models.layout import Layout
+from pyuq.models.springs import spring_caveats
 from pyuq.models.traits import Feature, Hints
 from pyuq.random import steering
 from pyuq.random.draws import Draws
@@ -32,7 +33,6 @@ _LONGEST_PATH = 2**20  # steps that are kept
 _RETRIES = (2, 4)
 _SINGULAR_SHARE = 1 / 16  # of the tests that may fail in the last retry, if a rate can be infinite
 _CHECK_OUTPUT = "Check its formula, and that its times are between 0 and final_time"
-_WIDEST_WEIGHTS = 2.0  # the variance of a log-weight at which its kurtosis is in the thousands
 
 
 class _Solved(NamedTuple):
@@ -281,15 +281,9 @@ class SDE(Equation):
         return {"steps": self._steps << level}
 
     def caveats(self, level: int) -> list[str]:
-        if not self._spring or level == 0 or (spread := self._pilot[1]) < _WIDEST_WEIGHTS:
+        if not self._spring or level == 0:
             return super().caveats(level)
-        return [
-            *super().caveats(level),
-            f"the spring's log-weights have variance {spread:.2g} on level 1, so rare samples "
-            "carry the mean, and a run that misses them is wrong with a small error bar: take "
-            f"steps={self._steps << math.ceil(math.log(spread / _WIDEST_WEIGHTS, 4))} or more, "
-            "or a shorter time",
-        ]
+        return super().caveats(level) + spring_caveats(self._pilot[1], self._steps, "time")
 
     def _grid(self, level: int) -> Layout:
         return Layout.nodes(t=np.linspace(0, self._time, self._steps + 1))

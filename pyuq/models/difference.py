@@ -10,11 +10,10 @@ import numpy as np
 from pyuq.interface.arguments import suggest
 from pyuq.kernels import KernelFailure
 from pyuq.models.given import check_model
-from pyuq.models.layout import Layout
 from pyuq.models.pairing import Matched, check_noise, matched, steer_alike
 from pyuq.models.protocol import DeferredModel, Model, block_size, named_parameters
 from pyuq.models.traits import Feature, Hints, Traits
-from pyuq.models.wrapper import Wrapper
+from pyuq.models.wrapper import SameLayout
 from pyuq.random.draws import Draws
 
 
@@ -27,7 +26,7 @@ def _levels(model: Model, levels: Sequence[int]) -> Sequence[int]:
     return levels if model.finest_level else [0]
 
 
-class Difference(Wrapper):
+class Difference(SameLayout):
     """The outputs of `a` minus those of `b`, solved with the same inputs and the same noise.
 
     The variation that the two designs share cancels in each sample, so the error is much smaller
@@ -127,12 +126,6 @@ class Difference(Wrapper):
         own_names, own = self._other.named_inputs(_level(self._other, level), match.draws(draws))
         added = [f"{own_names[column]} in {self._sides[1]}" for column in match.own]
         return [*names, *added], np.hstack([values, own[:, match.own]])
-
-    def layout(self, level: int) -> Layout:
-        return self._model.layout(level)
-
-    def refine(self, values: np.ndarray, level: int) -> np.ndarray:
-        return self._model.refine(values, level)
 
     def work(self, level: int) -> float:
         return sum(model.work(own) for _, model, own in self._each(level))

@@ -19,7 +19,7 @@ from pyuq.models.protocol import (
 )
 from pyuq.models.selected import Selected, selected
 from pyuq.models.traits import Feature, Hints, Traits
-from pyuq.models.wrapper import Wrapper
+from pyuq.models.wrapper import SameLayout
 from pyuq.random import mixed
 from pyuq.random.chosen import Chosen
 from pyuq.random.draws import Draws
@@ -284,7 +284,7 @@ class _OfflineAtPoints(OfflinePickFreeze, AtPoints): ...
 _OFFLINE = _OfflineOfOutput, _OfflineAtPoints
 
 
-class PlainSamples(Wrapper):
+class PlainSamples(SameLayout):
     """The ordinary samples that `sensitivity` fits surrogates to. It records the groups too."""
 
     def __init__(self, sets: PickFreeze) -> None:
@@ -293,12 +293,6 @@ class PlainSamples(Wrapper):
 
     def solve(self, levels: Sequence[int], draws: Draws) -> list[np.ndarray]:
         return self._model.solve(levels, draws)
-
-    def layout(self, level: int) -> Layout:
-        return self._model.layout(level)
-
-    def refine(self, values: np.ndarray, level: int) -> np.ndarray:
-        return self._model.refine(values, level)
 
     def hints(self, level: int) -> Hints:
         return self._model.hints(level)

@@ -11,11 +11,10 @@ from pyuq import kernels
 from pyuq.inputs.base import Input
 from pyuq.inputs.laws import inverse
 from pyuq.inputs.stated import stated_law
-from pyuq.models.layout import Layout
 from pyuq.models.own.inputs import Inputs
 from pyuq.models.protocol import Model, input_level, model_name
 from pyuq.models.traits import Hints, Traits
-from pyuq.models.wrapper import Wrapper
+from pyuq.models.wrapper import SameLayout
 from pyuq.random import cells
 from pyuq.random.draws import Draws
 from pyuq.stats.doubling import power_of_two_below
@@ -44,7 +43,7 @@ class _Single(Draws):
         return self.rest(columns)[self.row : self.row + 1].copy()
 
 
-class RandomParameters(Wrapper):
+class RandomParameters(SameLayout):
     """Each sample is solved by a model of its own. Work and grids are those at the medians."""
 
     def __init__(self, cls: type[Model], given: Mapping[str, Any]) -> None:
@@ -108,12 +107,6 @@ class RandomParameters(Wrapper):
 
     def marginal_uniforms(self, draws: Draws, count: int) -> np.ndarray:
         return draws.uniforms(count)
-
-    def layout(self, level: int) -> Layout:
-        return self._model.layout(level)
-
-    def refine(self, values: np.ndarray, level: int) -> np.ndarray:
-        return self._model.refine(values, level)
 
     @property
     def traits(self) -> Traits:

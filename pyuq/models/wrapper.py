@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pyuq.models.layout import Layout
 from pyuq.models.protocol import Model
 from pyuq.models.traits import Traits
 from pyuq.random.draws import Draws
@@ -55,3 +56,13 @@ class Wrapper(Model):
     @property
     def traits(self) -> Traits:
         return self._model.traits
+
+
+class SameLayout(Wrapper):
+    """Its outputs also have the names and the grids of the inner model's."""
+
+    def layout(self, level: int) -> Layout:
+        return self._model.layout(level)
+
+    def refine(self, values: np.ndarray, level: int) -> np.ndarray:
+        return self._model.refine(values, level)

@@ -11,11 +11,11 @@ import numpy as np
 from pyuq import kernels
 from pyuq.models.declaration import Positive, declare
 from pyuq.models.oscillators.base import NonNegative, Oscillator, Real, Steps
+from pyuq.models.springs import spring_caveats
 from pyuq.models.traits import Feature, Traits
 from pyuq.random.draws import Draws
 
 _PULLED_STEP = 1.5  # plain steps, in time
-_WIDEST_WEIGHTS = 2.0  # the variance of a log-weight at which its kurtosis is in the thousands
 
 
 @declare
@@ -95,15 +95,9 @@ class Lorenz(Oscillator):
         return replace(super().traits, lacks={Feature.LAWS: reason} if self.spring else {})
 
     def caveats(self, level: int) -> list[str]:
-        if not self.spring or level == 0 or (spread := _pilot(self)[1]) < _WIDEST_WEIGHTS:
+        if not self.spring or level == 0:
             return []
-        # The variance falls as the square of the step.
-        doublings = math.ceil(math.log(spread / _WIDEST_WEIGHTS, 4))
-        return [
-            f"the spring's log-weights have variance {spread:.2g} on level 1, so rare samples "
-            "carry the mean, and a run that misses them is wrong with a small error bar: take "
-            f"steps={self.steps << doublings} or more, or a shorter window"
-        ]
+        return spring_caveats(_pilot(self)[1], self.steps, "window")
 
 
 @lru_cache(maxsize=64)

@@ -168,7 +168,7 @@ class InputModel(OwnModel):
         return self._inputs.memory(level)
 
     def input_columns(self, level: int) -> dict[str, np.ndarray]:
-        return {name: one.columns for name, one in self._inputs.places(level).items()}
+        return self._inputs.columns(level)
 
     @property
     def traits(self) -> Traits:

@@ -81,6 +81,10 @@ class Inputs:
                 self._placed[level] = {} if self._none else _places(self.laws(level), level)
         return self._placed[level]
 
+    def columns(self, level: int) -> dict[str, np.ndarray]:
+        """The uniforms that each input is made from."""
+        return {name: one.columns for name, one in self.places(level).items()}
+
     def memory(self, level: int) -> float:
         """About the bytes that drawing one sample takes."""
         laws = self.laws(level).values()
