@@ -50,6 +50,11 @@ HOPED_ORDER = 0.5
 JUMPS_TO_SEE = 32
 # The prior odds that the means follow rare one-sided jumps, where the corrections show such jumps
 ODDS_OF_JUMPS = 100
+# Corrections are still growing if their root mean square has risen by more than this factor, and is
+# above this share of the output's standard deviation.
+LEAST_GROWTH, GROWING_SHARE = 1.02, 0.05
+# The standard errors of that rise from which a run adds a level, and from which it warns
+GROWTH_TO_REFINE, GROWTH_TO_WARN = 2, 3
 # The corrections over which a probability's change is compared with its output's own
 FOLLOWED_CORRECTIONS = 2
 # How far the measured order may lie from a declared one, and from one that nothing declares, for

@@ -9,6 +9,7 @@ import numpy as np
 from pyuq.accuracy import tuning
 from pyuq.accuracy.bias import BiasTest, at_each_point, extrapolation_factor
 from pyuq.accuracy.decay import Biases
+from pyuq.accuracy.growth import Size, growth
 from pyuq.accuracy.measured import Measured, by_output, is_constant, latest_cosine
 from pyuq.accuracy.variance import Errors, Factors
 from pyuq.models.protocol import Model
@@ -74,6 +75,17 @@ class Evidence:
         """About the mean of the output itself, whatever the target."""
         raw = self.seen.raw
         return self if self.seen.is_mean else Evidence(self.model, Linearised.of_mean(raw))
+
+    @cached_property
+    def growth(self) -> float:
+        """Of the outputs' own corrections on the finest level, whatever the target."""
+        if len(self.seen.raw) < 3:
+            return 0.0
+        found = []
+        for pair in by_output(self.seen.raw[-2:]):
+            before, last = (Size(x.samples, x.mean, x.variance, x.kurtosis) for x in pair)
+            found.append(growth(before, last, pair[-1].fine_variance))
+        return max(found)
 
     @cached_property
     def needs_search(self) -> bool:

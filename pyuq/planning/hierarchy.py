@@ -301,6 +301,10 @@ class Hierarchy(Position):
             reason = f"the bias test needs level {finest + 1}"
             share = 2 if self.model.traits.declares_work else 6
             yield Order("pilot", reason, [(finer[0], finer[0].samples)], room / share)
+        if finer and self.evidence.growth > tuning.GROWTH_TO_REFINE:
+            wanted = [(finer[0], finer[0].samples)]
+            order = self._adding("bias test", "the corrections are still growing", wanted)
+            yield order._replace(room=room / 2)
         rare.advise_if_too_rare(setup, self.sampler, self.evidence, self.tolerance)
         yield from rare.declared_values(setup, terms, room)
         yield from rare.in_the_tail(setup, terms, self.evidence.seen.tail, room)

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pyuq.accuracy import tuning
+from pyuq.accuracy.growth import still_growing
 from pyuq.interface.options import Options
 from pyuq.interface.questions import Question
 from pyuq.models.protocol import Model
@@ -90,6 +92,8 @@ class OnLevels(Planner):
             reason += reasons.of_surrogates(details)
             details |= {"budget": self.stop.budget, "reason": reason} if self.stop.budget else {}
             doubts = [doubt, seen.obstacle]
+        if evidence.growth > tuning.GROWTH_TO_WARN:
+            doubts.append(still_growing(evidence.seen.levels[-1].level))
         warnings = (*filter(None, doubts), *estimate.warnings)
         return replace(estimate, details={**estimate.details, **details}, warnings=warnings)
 

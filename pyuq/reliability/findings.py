@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from pyuq.accuracy import tuning as shared
+from pyuq.accuracy.growth import still_growing
 from pyuq.random.placed import FARTHEST, Placement
 from pyuq.reliability import density, tuning
 from pyuq.reliability.course import KEPT, Survey, mixture_of, regions_of
@@ -104,6 +106,8 @@ def _doubts(survey: Survey, samples: Weighted, error: float, bias: float) -> Ite
             f"only the first {space.size:,} of {count:,} random inputs were searched, so a failure "
             "that the others cause by themselves may be missing"
         )
+    if samples.growth > shared.GROWTH_TO_WARN:
+        yield still_growing(course.top)
     if not samples.value and bias:
         yield (
             f"no sample failed up to level {course.top}, but the output is still moving towards "

@@ -19,8 +19,9 @@ from pyuq.reliability import adapting, density, tuning
 from pyuq.reliability.course import KEPT, Course, Space, Survey
 from pyuq.reliability.event import Event
 from pyuq.reliability.findings import probability_of
+from pyuq.reliability.refined import Picks
 from pyuq.reliability.search import Search
-from pyuq.reliability.weighted import Picks, Weighted
+from pyuq.reliability.weighted import Weighted
 from pyuq.results.verdict import judged_probability
 from pyuq.running.method import Unreachable
 from pyuq.sampling.notes import Purpose
@@ -260,10 +261,26 @@ class _Position(Position):
         needed = min(self._count_for(self.tolerance), most) if self.tolerance else most
         return adapting.review(survey, samples, max(needed, 1.0))
 
+    def _finer_level(self, room: float) -> Order | None:
+        """For where the levels so far cannot show the bias."""
+        samples = self.samples
+        if samples.growth > shared.GROWTH_TO_REFINE:
+            reason = "the corrections are still growing"
+        elif not samples.failed.any() and samples.approaching:
+            reason = "finer levels may reach the threshold"
+        else:
+            return None
+        if self._course.top == self._space.last or 2 * self._level_work(1) > room:
+            return None
+        request = self._request({len(samples.margins): np.sort(samples.nearest())})
+        return self._order("bias test", reason, request) if request else None
+
     def _more_evidence(self, room: float) -> Order | None:
         """A plan needs a variance, so the samples double while that is unknown or large."""
         samples, course, stop = self.samples, self._course, self._stop
         count, term = samples.count, self._term()
+        if order := self._finer_level(room):
+            return order
         if samples.failed.sum() >= tuning.FEWEST_FAILURES:
             wanted = min(2 * count, tuning.RARE_MOVE_SAMPLES)
             if count < wanted and samples.has_rare_moves and room > 2 * term.cost(wanted):
@@ -276,10 +293,6 @@ class _Position(Position):
             ):
                 return None
             return Order("estimate", "more failures may show a better density", [(term, 2 * count)])
-        if not samples.failed.any() and samples.approaching and course.top < self._space.last:
-            request = self._request({len(samples.margins): np.sort(samples.nearest())})
-            if self._level_work(1) <= room:
-                return self._order("bias test", "finer levels may reach the threshold", request)
         absolute = stop.tolerance.allowed([], [0.0])[0] if stop.tolerance else 0.0
         most = _UNSEEN_SAMPLES * self._planner.base
         if stop.budget or samples.failed.any() or not course.is_exhausted:

@@ -103,6 +103,8 @@ MINOR_SHARE = 0.25
 # probabilities differ by less than this factor. They may disagree by this share, and by so many
 # standard errors.
 COMPARED_RATIO, MOVES_SLACK, MOVES_NOISE = 4, 0.4, 2.5
+# The highest ratio of one move to the last, where samples are extrapolated to the threshold
+SLOWEST_APPROACH = 0.85
 # A difference between levels is a jump if it is so many times their upper quartile.
 JUMP = 12
 # Where there are such jumps, the bias is judged from no fewer samples than this.

@@ -201,6 +201,19 @@ def test_no_failure_on_the_levels_allowed_is_no_bound_while_the_output_still_mov
     assert result.value == 0 < case.probability < result.interval()[1]
 
 
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+@pytest.mark.parametrize("event", [{"below": 0.85}, {"above": 1.05}], ids=str)
+def test_a_peak_that_coarse_grids_smear_is_not_taken_for_converged(event):
+    """On levels 0 to 2 the peak is under 0.85 for all inputs. In the limit it is 1 ± 0.05."""
+
+    def peak(level, x):
+        return x[:, 0] * x[:, 1] / np.sqrt(x[:, 1] ** 2 + 1 / (32 * 2**level))
+
+    inputs = [stats.norm(1, 0.05), stats.uniform(0.04, 0.04)]
+    model = pyuq.FunctionModel(peak, inputs=inputs, work=lambda k: 2**k, weak_order=1)
+    assert not run(model, rmse=0.02, max_level=4, **event).converged
+
+
 def test_a_region_with_a_small_share_has_its_own_changes_measured():
     """With this seed, the second region used to be given the first one's changes."""
     case = CASES["weld"]

@@ -271,3 +271,27 @@ def test_the_end_of_a_series_that_the_coarse_grids_underestimate():
     result = pyuq.mlmc(model, target={"u": pyuq.Exceedance(4.7)}, rmse=1e-3, seed=1, threads=1)
     exact = integrate.quad(lambda k: start.sf(4.7 * np.exp(-k)), 1.3, 1.5)[0]
     assert result["u"].value[-1] == pytest.approx(exact, abs=2.5e-3)
+
+
+def damped_away(level, x):
+    """An oscillator at t = 2, by implicit Euler steps. Level 2 keeps a fiftieth of its swing."""
+    rates, steps = x[:, 0] * (1j - 0.03), 4 * 2**level
+    return ((1 - 2 * rates / steps) ** -steps).real
+
+
+OSCILLATOR = {"inputs": [stats.uniform(5.5, 1.5)], "work": lambda k: 2**k}
+
+
+@pytest.mark.parametrize("target", ["std", pyuq.Quantile(0.9), pyuq.Exceedance(0.5)], ids=str)
+def test_a_run_goes_on_while_its_corrections_grow(target):
+    model = pyuq.FunctionModel(damped_away, weak_order=1, **OSCILLATOR)
+    values = np.exp(2 * np.linspace(5.5, 7, 10**5) * (1j - 0.03)).real
+    exact = {"std": values.std(), pyuq.Quantile(0.9): np.quantile(values, 0.9)}
+    result = pyuq.mlmc(model, target=target, rmse=0.04, seed=1, threads=1)
+    assert result.value == pytest.approx(exact.get(target, np.mean(values > 0.5)), abs=0.1)
+
+
+def test_corrections_that_grow_up_to_the_last_level_warn():
+    model = pyuq.FunctionModel(damped_away, max_level=2, **OSCILLATOR)
+    result = pyuq.estimate(model, target="std", rmse=0.04, seed=1, threads=1)
+    assert any("still growing on level 2" in one for one in result.warnings)
