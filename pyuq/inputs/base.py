@@ -35,6 +35,10 @@ class Input(ABC):
         """About the bytes that drawing one sample takes. Finding that out must take few."""
         return BYTES_PER_VALUE * math.prod(self._shape(level))
 
+    def _rarest(self) -> float:
+        """The chance that a sample has a rare discrete value which a run must not miss."""
+        return 1.0
+
     def _placed(self, points: Callable[[int], np.ndarray]) -> "Input":
         """A field that has no points of its own is put on these, which are an equation's."""
         return self

@@ -42,11 +42,13 @@ def is_discrete(law: Any) -> bool:
 
 
 def rarest(law: Any) -> float:
-    """The chance of a discrete law's rare values.
+    """The chance of a discrete law's rare values, or 1 for any other law.
 
     Any of a few values, or of those that were listed, may matter by itself. In a long series such
     as Poisson's, it is those that carry its own variance.
     """
+    if not (is_discrete(law) and hasattr(law, "support")):
+        return 1.0
     chances = getattr(getattr(law, "dist", law), "pk", None)
     low, high = law.support()
     if chances is None and high - low < _FEW_VALUES:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyuq.inputs.base import Input
-from pyuq.inputs.laws import check_law, quantiles
+from pyuq.inputs.laws import check_law, quantiles, rarest
 from pyuq.interface.arguments import whole
 from pyuq.stats.arrays import finite_array
 
@@ -99,6 +99,9 @@ class Independent(Input):
     def _values(self, level: int, uniforms: np.ndarray) -> np.ndarray:
         return quantiles(self._law, uniforms)
 
+    def _rarest(self) -> float:
+        return 1 - (1 - rarest(self._law)) ** self._shape(0)[0]
+
 
 class MultivariateNormal(Input):
     """A normally distributed vector. Its `covariance` may be singular."""
@@ -134,6 +137,9 @@ class GaussianCopula(Input):
 
     def _shape(self, level: int) -> tuple[int, ...]:
         return (len(self._laws),)
+
+    def _rarest(self) -> float:
+        return min(map(rarest, self._laws))
 
     def _values(self, level: int, uniforms: np.ndarray) -> np.ndarray:
         from scipy.special import ndtr

@@ -234,3 +234,21 @@ def test_transformed_distributions_give_the_values_of_their_classic_twins(law, c
         return np.column_stack(list(seen(inputs, samples=16).values()))
 
     assert values(law) == pytest.approx(values(classic), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        Independent(stats.bernoulli(5e-4), 2),
+        GaussianCopula([stats.bernoulli(1e-3), stats.bernoulli(0.0)], np.eye(2)),
+    ],
+    ids=["independent", "copula"],
+)
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+def test_a_rare_value_in_a_block_is_not_missed(block):
+    inputs = {"z": stats.norm(), "flaws": block}
+    model = pyuq.FunctionModel(
+        lambda _, x: x["z"] + 1000 * x["flaws"].sum(axis=1), inputs=inputs, work=[1]
+    )
+    means = [pyuq.estimate(model, rmse=0.2, seed=seed, threads=1).mean for seed in range(3)]
+    assert means == pytest.approx([1] * 3, abs=0.6)

@@ -160,8 +160,7 @@ class Inputs:
     def rarest(self) -> float:
         """The least chance of a value that a run must not miss."""
         laws = {id(law): law for law in self.laws(0).values()}.values()
-        known = (law for law in laws if is_discrete(law) and hasattr(law, "support"))
-        return min(map(rarest, known), default=1.0)
+        return min((x._rarest() if isinstance(x, Input) else rarest(x) for x in laws), default=1.0)
 
     def named(self, level: int, x: np.ndarray) -> dict[str, Any]:
         """In JSON's types. A discrete distribution's whole numbers are ints, to print as such."""
