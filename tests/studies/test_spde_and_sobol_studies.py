@@ -9,6 +9,7 @@ import pyuq
 from pyuq import kernels
 from pyuq.models import Burgers, StochasticHeat
 from pyuq.sampling.streams import Block, Stream
+from pyuq.studies.generic.draw_rates import spaced_ticks
 from pyuq.studies.sobol.convergence import _at_plain_points
 from pyuq.studies.sobol.discrepancy import star_discrepancy
 from pyuq.studies.sobol.gaussian_variances import variance_errors
@@ -54,6 +55,11 @@ def test_a_gaussian_fields_variance_error_is_that_of_its_realisations():
     fields, exact = normals[:, :3] @ modes, np.sum(modes**2, axis=0)
     direct = [np.abs(fields[:count].var(axis=0) - exact).mean() for count in (10, 50)]
     assert variance_errors(modes, normals, [10, 50]) == pytest.approx(direct)
+
+
+def test_tolerances_that_nearly_coincide_get_one_label():
+    assert spaced_ticks([2.5e-4, 3e-4, 1e-3, 3e-3, 4e-3, 1e-2]) == [1e-2, 4e-3, 1e-3, 3e-4]
+    assert spaced_ticks([0.1]) == [0.1]
 
 
 def test_level_times_count_the_processors_time_and_not_a_wait(monkeypatch):

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from pyuq.planning.catalogue import MethodName
 from pyuq.plots.style import literal, look_of, panels, tolerance_axis
-from pyuq.studies.generic.draw_rates import Run, of_runs
+from pyuq.studies.generic.draw_rates import Run, of_runs, spaced_ticks
 
 _LINES: list[Any] = ["-", "--", "-.", ":", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1))]
 _MISSED: dict[str, Any] = {"marker": "x", "color": "black", "linestyle": "", "markersize": 9}
@@ -40,7 +40,8 @@ def cost_figure(groups: Mapping[str, Sequence[tuple[str, Sequence[Run]]]]) -> Fi
                     chosen = [run for run in runs if run["method"] == method]
                     _cost_line(panel, chosen, measure, look_of(method) | styles.get(label, {}))
                 panel.set(yscale="log", ylabel=name)
-                tolerance_axis(panel, sorted({r["requested_rmse"] for _, rs in cases for r in rs}))
+                tolerances = {run["requested_rmse"] for _, runs in cases for run in runs}
+                tolerance_axis(panel, spaced_ticks(tolerances))
             column[0].set_title(literal(title))
         plain: dict[str, Any] = {"marker": ""} if styles else {}
         keys = [Line2D([], [], label=_name(one), **look_of(one) | plain) for one in methods]

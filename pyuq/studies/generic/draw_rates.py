@@ -1,6 +1,6 @@
 """Several cases' rates and estimates side by side. A run is its result in plain Python types."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from pyuq.plots.style import (
 from pyuq.stats.rates import Z95
 from pyuq.stats.table import Table
 
+_LEAST_TICK_GAP = 1 / 6  # as a part of the axis
 Run = Mapping[str, Any]
 Styles = Sequence[dict[str, Any]]
 Screened = tuple[str, Table, Mapping[str, float]]  # a label, a level table and its rates
@@ -90,7 +91,7 @@ def _convergence_panels(
         for run in runs:
             if shared and run["requested_rmse"] == shared[0]:
                 levels.running_estimate(right, run["table"], 0.06 * shift, **styles[index])
-    tolerance_axis(left, tolerances)
+    tolerance_axis(left, spaced_ticks(tolerances))
     left.set(title="(c) Estimates, with 95% sampling intervals", ylabel="estimate")
     right.set_title("(d) Running sum" + (rf" at $\varepsilon$ = {shared[0]:g}" if shared else ""))
     if exact is not None and tolerances:
@@ -113,10 +114,20 @@ def _distance_panels(
         if runs:
             levels.sample_counts(right, runs[-1]["table"], **styles[index])
     left.plot(tolerances, tolerances, label=r"$\varepsilon$", **GUIDE)
-    tolerance_axis(left, tolerances)
+    tolerance_axis(left, spaced_ticks(tolerances))
     left.set(title="(c) Error of the mean", ylabel="distance, in the output's norm", yscale="log")
     left.legend()
     right.set_title("(d) The tightest run")
+
+
+def spaced_ticks(tolerances: Iterable[float]) -> list[float]:
+    """The tolerances to label on a logarithmic axis, far enough apart that no labels overlap."""
+    ordered = sorted(tolerances, reverse=True)
+    ticks = ordered[:1]
+    for tolerance in ordered[1:]:
+        if ticks[-1] / tolerance >= (ordered[0] / ordered[-1]) ** _LEAST_TICK_GAP:
+            ticks.append(tolerance)
+    return ticks
 
 
 def of_runs(runs: Sequence[Run], name: str) -> np.ndarray:

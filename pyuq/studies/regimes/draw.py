@@ -23,6 +23,7 @@ from pyuq.plots.style import (
     two_decades,
 )
 from pyuq.stats.table import Table
+from pyuq.studies.generic.draw_rates import spaced_ticks
 
 Costs = Mapping[float, float]  # by tolerance, in solves on level 0
 _METHODS = {
@@ -74,8 +75,8 @@ def _costs(axes: Axes, row: Row) -> None:
             last = tolerances[-3:]
             height = np.exp(np.mean(np.log(costs[-3:] * last**power))) / 5
             guide(axes, last, height * last**-power, rf"$\varepsilon^{{-{power:g}}}$")
-    tolerance_axis(axes, tolerances.tolist())
-    axes.tick_params("x", labelsize="medium" if len(tolerances) < 8 else "small")
+    tolerance_axis(axes, spaced_ticks(tolerances.tolist()))
+    axes.tick_params("x", labelsize="medium")
     axes.set(yscale="log", ylabel="cost, in solves on level 0", title=literal(row.label))
     axes.set_xlim(tolerances[0] * 1.25, tolerances[-1] / 1.6)
     axes.legend(handles=keys, loc="upper left")
