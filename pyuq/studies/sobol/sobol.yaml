@@ -70,7 +70,7 @@ experiments:
     <<: *convergence
     parameters: {initial: five_shocks}
     level: {laptop: 4, workstation: 6, paper: 11}
-    samples: {laptop: 2048, workstation: 4096, paper: 4096}
+    samples: {laptop: 2048, workstation: 16384, paper: 4096}
     repeats: 8
   sine:
     {<<: *convergence, parameters: {initial: sine}, only: *full,
