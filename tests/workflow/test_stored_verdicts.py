@@ -84,7 +84,8 @@ def test_an_unresolved_claim_keeps_its_own_verdict_and_shows_the_stored_one(item
     versions = {row["claim"]: row["version"] for row in stored_claims() if row["study"] == "spde"}
     assert found.keys() == versions.keys()
     for claim, item in found.items():
-        assert f"<b>{UNRESOLVED}</b>" in item and label.format(versions[claim]) in item
+        assert f"<b>{UNRESOLVED}</b>" in item
+        assert label.format(versions[claim]) in item
     assert "Measured: 1.5 (0 to 9)" in found[ALPHA]
     assert "<i>differs</i>. It measured 0.845 (0.809 to 0.88)." in found[ALPHA]
     assert "<i>reproduced</i>.</small>" in found["Heat mode, nearest: α"]
