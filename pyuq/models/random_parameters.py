@@ -10,7 +10,6 @@ import numpy as np
 from pyuq import kernels
 from pyuq.inputs.base import Input
 from pyuq.inputs.laws import inverse
-from pyuq.inputs.stated import stated_law
 from pyuq.models.own.inputs import Inputs
 from pyuq.models.protocol import Model, input_level, model_name
 from pyuq.models.traits import Hints, Traits
@@ -48,6 +47,8 @@ class RandomParameters(SameLayout):
 
     def __init__(self, cls: type[Model], given: Mapping[str, Any]) -> None:
         laws = {name: given[name] for name in sorted(given) if is_law(given[name])}
+        from pyuq.inputs.stated import stated_law  # It loads SciPy's distributions, which is slow.
+
         stated = {name: stated_law(x) for name, x in laws.items() if isinstance(x, Mapping)}
         self._cls, self._laws = cls, Inputs(laws | stated)
         self._fixed = {name: value for name, value in given.items() if name not in laws}

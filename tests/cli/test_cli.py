@@ -130,6 +130,11 @@ def test_a_terminal_gets_a_progress_bar():
     os.close(follower)
 
 
+def test_a_built_in_model_does_not_load_scipys_distributions():
+    code = "import pyuq, sys; pyuq.models.Burgers(); sys.exit('scipy.stats' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 def test_importing_the_package_loads_nothing_heavy():
     code = "import pyuq, sys; sys.exit(len({'numpy', 'pandas', 'pydantic'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
