@@ -87,6 +87,7 @@ def assert_reported(name, output, exact):
     assert "Provenance" in Path(f"{name}.html").read_text()
 
 
+@pytest.mark.long
 def test_from_a_program_to_a_report(follow):
     first_section = (ROOT / "docs" / "case-files.md").read_text().split("\n## ")[1]
     follow(first_section.replace("pyuq run ", "pyuq run --seed 1 "))

@@ -83,6 +83,7 @@ pyuq.mc(model, level=0, samples=100, seed=1, store="run.db", checkpoint="run.nc"
 """
 
 
+@pytest.mark.long
 def test_show_reads_a_live_store_and_checkpoint_and_changes_neither(tmp_path, capsys, monkeypatch):
     def shown(name, **options):
         show(tmp_path / name, **options)

@@ -18,10 +18,10 @@ import pyuq
 SCRIPT = ROOT / "tests" / "helpers" / "executor_script.py"
 
 
-SLOW_TO_START = [pytest.param(kind, marks=pytest.mark.long) for kind in ("loky", "dask")]
+SLOW_TO_START = [pytest.param(kind, marks=pytest.mark.long) for kind in ("spawn", "loky", "dask")]
 
 
-@pytest.mark.parametrize("kind", ["threads", "fork", "spawn", "mpi4py", *SLOW_TO_START])
+@pytest.mark.parametrize("kind", ["threads", "fork", "mpi4py", *SLOW_TO_START])
 def test_the_contract(launch, tmp_path, kind):
     """Every kind of own model gives the serial bits, passes on an error, and stops on Ctrl-C."""
     if kind == "mpi4py":

@@ -46,6 +46,7 @@ def test_a_users_file_runs_on_several_ranks_and_threads(launch, tmp_path):
     assert same_bits(pyuq.load(tmp_path / "o.nc"), alone)
 
 
+@pytest.mark.long
 def test_each_kind_of_own_model_goes_on_from_a_checkpoint_on_several_ranks(launch, tmp_path):
     script = ROOT / "tests" / "helpers" / "mpi_own_models.py"
     status, output = finish(launch(2, script))
@@ -143,6 +144,7 @@ def test_a_sample_may_be_an_mpi_job_whose_ranks_count_against_the_threads(launch
     assert max(busy) <= 4
 
 
+@pytest.mark.long
 def test_an_mpi_sample_past_its_timeout_leaves_no_rank_behind(launch, tmp_path):
     (tmp_path / "hang").touch()
     status, output = finish(launch(None, ROOT / "tests/helpers/mpi_samples.py", "run", MPIEXEC))

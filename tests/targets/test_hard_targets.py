@@ -159,6 +159,7 @@ def test_cmlmc_ends_soon_when_its_corrections_do_not_vary(target):
     assert result.levels["samples"].iloc[0] < 200_000
 
 
+@pytest.mark.long
 def test_a_probability_that_stays_level_while_the_output_still_moves_is_not_converged():
     """A discrete input makes the probability a staircase in the level, with flat steps."""
 

@@ -64,6 +64,7 @@ def test_the_bias_of_the_levels_is_included():
     assert len(result.levels) > 4
 
 
+@pytest.mark.long
 def test_a_converged_run_states_no_error_above_its_tolerance():
     def decay(level, x):
         return x[:, 0] * (1 - x[:, 1] / 2**level) ** 2**level

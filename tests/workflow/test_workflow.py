@@ -74,6 +74,7 @@ def test_a_failed_job_shows_its_own_log(cli, tmp_path):
     assert "results/logs/snakemake.log" in error
 
 
+@pytest.mark.long
 def test_a_study_runs_and_a_changed_tolerance_reruns_only_what_needs_it(cli, tmp_path):
     (tmp_path / "tiny.yaml").write_text(STUDY)
     command = ["reproduce", "tiny", "--cores", 2, "--config", "studies=tiny.yaml"]
@@ -217,6 +218,7 @@ def test_resources_follow_the_predicted_work():
     assert large.minutes(2) == 2 * large.minutes(1)
 
 
+@pytest.mark.long
 def test_long_chains_and_wide_jobs_start_first():
     plan = Plan({})
     order = sorted(plan.default_targets(), key=plan.priority, reverse=True)
