@@ -127,7 +127,8 @@ def test_a_plain_field_has_pointwise_indices_and_a_tolerance_for_them_if_it_is_n
 @pytest.mark.long
 @pytest.mark.parametrize("refined", [False, True])
 @pytest.mark.parametrize("aim", [{"rmse": 0.06}, {"budget": 1e4}], ids=str)
-def test_the_errors_at_each_point_hold_over_seeds_and_levels(refined, aim):
+@pytest.mark.parametrize("surrogate", [False, True])
+def test_the_errors_at_each_point_hold_over_seeds_and_levels(refined, aim, surrogate):
     def grid(level):
         return np.linspace(0, 1, 4 * 2 ** (level * refined) + 1)
 
@@ -136,11 +137,14 @@ def test_the_errors_at_each_point_hold_over_seeds_and_levels(refined, aim):
 
     model, found = pyuq.FunctionModel(f, outputs={"u": Output(nodes=grid)}, **LEVELS), []
     for seed in range(12):
-        result = pyuq.sensitivity(model, seed=seed, threads=1, **aim)
+        result = pyuq.sensitivity(model, seed=seed, threads=1, surrogate=surrogate, **aim)
         times = result.pointwise["x"].to_numpy()
         assert np.isfinite(result.pointwise["total"][:, times >= 0.5]).all()
         found.append(scores(result, of_series(times)).ravel())
-    assert 0.3 < np.sqrt(np.nanmean(np.concatenate(found) ** 2)) < 1.1
+    ratio = np.sqrt(np.nanmean(np.concatenate(found) ** 2))
+    assert ratio < 1.1
+    # A polynomial fits this output exactly, so its errors are only the allowances for missed jumps.
+    assert surrogate or ratio > 0.3
 
 
 def test_points_that_vary_only_by_rounding_or_rarely_have_no_index():
