@@ -14,6 +14,7 @@ from pyuq.stats.table import Table
 Statistic = Callable[[np.ndarray], float]  # of independent rows
 MOST_DIGITS = 12
 TIMING_NOISE = 0.1  # relative, at the least, on a machine that runs other jobs too
+WORK_SCATTER = 0.25  # Levels are whole, so a run's work strays from the trend by this at least.
 _SETTLING = 0.15  # a change in a rate from level to level, up to which it is near its limit
 
 

@@ -10,11 +10,10 @@ from pyuq.planning.catalogue import MethodName
 from pyuq.stats.table import table_of
 from pyuq.workflow.answers import TargetName, Wanted, answer_in
 from pyuq.workflow.declarations import Positive, Whole
-from pyuq.workflow.findings import UNKNOWN, Finding, rate_in, trend
+from pyuq.workflow.findings import UNKNOWN, WORK_SCATTER, Finding, rate_in, trend
 from pyuq.workflow.products import ClaimKind, Evidence, Needs
 
 RateName = Literal["alpha", "beta", "beta0", "gamma", "gamma_seconds"]
-_WORK_SCATTER = 0.25  # Levels are whole, so a run's work strays from the trend by this at least.
 _FEWEST_RUNS = 3  # A line through two points has no scatter to give an interval.
 
 
@@ -91,4 +90,4 @@ class CostClaim(RunClaim):
         if len(runs) < _FEWEST_RUNS:
             return UNKNOWN
         digits = [-math.log2(run["requested_rmse"]) for run in runs]
-        return trend(digits, [run["work"] for run in runs], _WORK_SCATTER)
+        return trend(digits, [run["work"] for run in runs], WORK_SCATTER)

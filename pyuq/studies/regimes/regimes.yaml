@@ -212,6 +212,41 @@ experiments:
     parameters: {scheme: full}
     tolerance: {laptop: 0.1, workstation: 7e-2, paper: 1e-2}
     repeats: {laptop: 8, workstation: 32, paper: 16}
+  # The cheapest cases of each regime. Below `loosest`, the pilots are a small part of a run.
+  advection-1-mc: &growth
+    kind: cost-growth
+    model: random-advection
+    speed: 5e9
+    parameters: {pieces: 1}
+    method: mc
+    loosest: 1.6e-2
+    tightest: {workstation: 1.4e-3, paper: 5e-4}
+    runs: 33
+    only: *large
+  advection-1-mlmc: &multilevel-growth
+    {<<: *growth, method: mlmc, loosest: 4e-3, tightest: {workstation: 3.5e-4, paper: 1e-4}}
+  advection-32-mc:
+    <<: *growth
+    parameters: {pieces: 32}
+    loosest: 8e-3
+    tightest: {workstation: 7e-4, paper: 2e-4}
+  advection-32-mlmc: {<<: *multilevel-growth, parameters: {pieces: 32}}
+  advection-white-mc: {<<: *multilevel-growth, parameters: {pieces: white}, method: mc}
+  advection-white-mlmc:
+    <<: *growth
+    parameters: {pieces: white}
+    method: mlmc
+    loosest: 5.6e-3
+    tightest: {workstation: 5e-4, paper: 1e-4}
+  water-white-mc: &water-growth
+    <<: *growth
+    model: shallow-water
+    speed: 1.4e8
+    parameters: {pieces: white}
+    loosest: 4e-2
+    tightest: {workstation: 1e-2, paper: 4e-3}
+    runs: 129  # The corrections' means are mostly noise, so the work varies greatly between runs.
+  water-white-mlmc: {<<: *water-growth, method: mlmc}
   water-1-parts:
     kind: split-variances
     model: shallow-water
@@ -397,19 +432,18 @@ claims:
 
   # At loose tolerances, pilots hide these exponents. The paper's "orders of magnitude" are the
   # differences between them. The workstation preset has the cheapest cases of each regime.
-  - &advection-cost {kind: cost-exponent, margin: 0.3, only: *large,
-     runs: {workstation: 8, paper: 4},
-     case: advection-1, method: mc, published: 4,
+  - &growth-claim {kind: measured, quantity: exponent, margin: 0.3, only: *large,
+     experiment: advection-1-mc, published: 4, figure: figures-1-3,
      source: Section 3.2, claim: "Advection, K = 1: MC costs ε^-4"}
-  - {<<: *advection-cost, case: advection-1, method: mlmc, published: 2,
+  - {<<: *growth-claim, experiment: advection-1-mlmc, published: 2, figure: figures-1-3,
      source: Section 3.2, claim: "Advection, K = 1: MLMC costs ε^-2"}
-  - {<<: *advection-cost, case: advection-32, method: mc, published: 4,
+  - {<<: *growth-claim, experiment: advection-32-mc, published: 4, figure: figures-1-3,
      source: Section 3.2, claim: "Advection, K = 32: MC costs ε^-4"}
-  - {<<: *advection-cost, case: advection-32, method: mlmc, published: 2,
+  - {<<: *growth-claim, experiment: advection-32-mlmc, published: 2, figure: figures-1-3,
      source: Section 3.2, claim: "Advection, K = 32: MLMC costs ε^-2"}
-  - {<<: *advection-cost, case: advection-white, method: mc, published: 3,
+  - {<<: *growth-claim, experiment: advection-white-mc, published: 3, figure: figures-1-3,
      source: Section 3.3, claim: "Advection, white: MC costs ε^-3"}
-  - {<<: *advection-cost, case: advection-white, method: mlmc, published: 3,
+  - {<<: *growth-claim, experiment: advection-white-mlmc, published: 3, figure: figures-1-3,
      source: Section 3.3, claim: "Advection, white: MLMC costs ε^-3"}
   - &cost {kind: cost-exponent, margin: 0.3, only: [paper],
      case: euler-1, method: mc, published: 4,
@@ -432,10 +466,9 @@ claims:
      source: Section 4.2.1, claim: "Shallow water, K = 8: MC costs ε^-4"}
   - {<<: *cost, case: water-8, method: mlmc, published: 3,
      source: Section 4.2.1, claim: "Shallow water, K = 8: MLMC costs ε^-3"}
-  - &water-cost {<<: *advection-cost, runs: {workstation: 5, paper: 4},
-     case: water-white, method: mc, published: 4,
+  - {<<: *growth-claim, experiment: water-white-mc, published: 4, figure: figures-7-9,
      source: Section 4.2.2, claim: "Shallow water, white: MC costs ε^-4"}
-  - {<<: *water-cost, case: water-white, method: mlmc, published: 4,
+  - {<<: *growth-claim, experiment: water-white-mlmc, published: 4, figure: figures-7-9,
      source: Section 4.2.2, claim: "Shallow water, white: MLMC costs ε^-4"}
   - {<<: *cost, case: jin-xin-semi, method: mc, published: 3.5,
      source: Section 5.3, claim: "Jin–Xin, semi-random: MC costs ε^-3.5"}

@@ -98,6 +98,16 @@ experiments:
       density-central: {model: dean-kawasaki, parameters: {coupling: central}}
     levels: {smoke: [2, 3, 4], laptop: [2, 3, 4, 5], workstation: &fine [3, 4, 5, 6], paper: *fine}
     work: {smoke: 1e6, laptop: 1e7, workstation: 5e7, paper: 1e9}
+  mode-nearest-mc:
+    kind: cost-growth
+    model: stochastic-heat
+    speed: 5e8
+    parameters: {qoi: mode, coupling: nearest}
+    method: mc
+    loosest: 4e-3
+    tightest: {workstation: 1.25e-4, paper: 3e-5}
+    runs: 41
+    only: [workstation, paper]
   exact: {kind: exact-levels}
   stop-mode-element: &stop
     kind: finest-level
@@ -251,9 +261,13 @@ claims:
   - {kind: cost-exponent, case: mode-element, method: mlmc, published: 2, margin: 0.3,
      figure: figure-4.1, source: Section 2.1, claim: "Heat mode, element: MLMC costs ε^-2"}
   - {kind: cost-exponent, case: mode-nearest, method: mlmc, published: 2.5, margin: 0.3,
-     runs: &runs {smoke: 4, laptop: 4, workstation: 7, paper: 4},
+     runs: {smoke: 4, laptop: 4, workstation: 7, paper: 4},
      figure: figure-4.1, source: Section 2.1, claim: "Heat mode, nearest: MLMC costs ε^-2.5"}
-  - {kind: cost-exponent, case: mode-nearest, method: mc, published: 3.5, margin: 0.3, runs: *runs,
+  - {kind: cost-exponent, case: mode-nearest, method: mc, published: 3.5, margin: 0.3,
+     only: [smoke, laptop],
+     figure: figure-4.1, source: Section 2.1, claim: "Heat mode: MC costs ε^-3.5"}
+  - {kind: measured, experiment: mode-nearest-mc, quantity: exponent, published: 3.5, margin: 0.3,
+     only: *large,
      figure: figure-4.1, source: Section 2.1, claim: "Heat mode: MC costs ε^-3.5"}
   - {kind: cost-exponent, case: density-nearest, method: mlmc, published: 2.5, margin: 0.3,
      figure: figure-4.1, source: Section 2.1, claim: "Dean–Kawasaki, nearest: MLMC costs ε^-2.5"}
