@@ -7,7 +7,7 @@ Each is imported on first use, so that `import pyuq` is quick.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pyuq.system.lazy import homes
+from pyuq.system.lazy import lazy_names
 
 if TYPE_CHECKING:
     from pyuq import equations as equations
@@ -65,8 +65,7 @@ if TYPE_CHECKING:
     from pyuq.stats.rates import Rates as Rates
     from pyuq.storing.export import samples as samples
 
-_HOMES = homes(__file__)
-__all__ = list(_HOMES)
+__all__, _load = lazy_names(__name__, __file__)
 
 
 def __getattr__(name: str) -> Any:
@@ -74,9 +73,7 @@ def __getattr__(name: str) -> Any:
         return import_module(f"pyuq.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("pyuq")
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name]), name)
-    raise AttributeError(f"module 'pyuq' has no attribute {name!r}")
+    return _load(name)
 
 
 def __dir__() -> list[str]:

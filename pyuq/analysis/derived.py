@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyuq.analysis.formulas import Formula
 from pyuq.analysis.kept import Kept
 from pyuq.interface.arguments import suggest
 from pyuq.models.layout import Layout
@@ -47,8 +46,8 @@ def _for_each(name: str, function: Callable, named: Mapping[str, Any], count: in
     A user's function such as np.max([a, b]) would mix the rows, and no test of a few rows shows it.
     """
     are_numbers = all(x.ndim == 1 for x in named.values())
-    if isinstance(function, Formula) and function.is_elementwise and are_numbers:
-        return np.asarray(function(**named), float)
+    if getattr(function, "is_elementwise", False) and are_numbers:
+        return np.broadcast_to(function(**named), count)
     found = [function(**{k: x[row] for k, x in named.items()}) for row in range(count)]
     if (values := np.array(found)).dtype.kind not in "biuf":
         raise ValueError(f"the output {name!r} must be real numbers, not {found[0]!r}")
@@ -89,8 +88,14 @@ def _wanted(label: str, source: Any, find: Callable[[str], str], every: Sequence
         with suppress(ValueError):
             own = find(source)
             return Wanted(name, unit or name_and_unit(own)[1], {"": own})
-        formula = Formula(source)
-        return Wanted(name, unit, {one: find(one) for one in formula.names}, formula)
+        from pyuq.analysis.formulas import Formula  # It loads SymPy, which is slow.
+
+        # `pi` is π unless something has exactly that name.
+        has_pi = "pi" in (name_and_unit(own)[0] for own in every)
+        formula = Formula(
+            f"the output {name!r}", source, lambda x: find(x) if x != "pi" or has_pi else None
+        )
+        return Wanted(name, unit, formula.sources, formula)
     if not callable(source):
         raise ValueError(
             f"outputs[{label!r}] must be a name, a formula or a function, not {source!r}. A unit "

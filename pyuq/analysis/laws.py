@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pyuq.analysis.drawn import ranks_of
-from pyuq.analysis.formulas import law_from_text
 from pyuq.analysis.kept import Kept
+from pyuq.analysis.law_text import law_from_text
 from pyuq.analysis.randomness import SURE, rank_correlation
 from pyuq.inputs.laws import check_law, description, inverse, is_discrete, quantiles
 from pyuq.interface.arguments import suggest

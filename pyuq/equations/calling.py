@@ -1,7 +1,6 @@
 """Calls a kernel that was compiled at run time, on the threads that the caller has been given."""
 
 import ctypes
-import math
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
@@ -11,8 +10,7 @@ import numpy as np
 from pyuq import kernels
 from pyuq.equations.noise import routines
 from pyuq.kernels.building import fortran_source
-
-_LINE = 8  # doubles in a cache line
+from pyuq.kernels.memory import aligned_zeros
 
 
 def joined(formulas: str, solver: str) -> str:
@@ -26,14 +24,6 @@ def padded(values: np.ndarray) -> np.ndarray:
     if spare := -values.shape[-1] % kernels.LANES:
         values = np.concatenate([values, np.repeat(values[..., -1:], spare, -1)], -1)
     return np.ascontiguousarray(values)
-
-
-def aligned(*shape: int) -> np.ndarray:
-    """Zeros that start on a cache line."""
-    size = math.prod(shape)
-    space = np.zeros(size + _LINE)
-    start = -(space.ctypes.data // 8) % _LINE
-    return space[start : start + size].reshape(shape)
 
 
 def _by_address(value: Any) -> Any:
@@ -52,7 +42,7 @@ def run(code: ctypes.CDLL, samples: int, batch: int, space: int, *arguments: Any
     control, batches = kernels.control(), samples // batch
 
     def solve(ends: tuple[int, int]) -> None:
-        given = control, routines(), *ends, aligned(space), samples, *arguments
+        given = control, routines(), *ends, aligned_zeros(space), samples, *arguments
         code.solve(*map(_by_address, given))
 
     threads = min(int(control[0]), batches)

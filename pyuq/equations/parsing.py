@@ -19,12 +19,11 @@ from pyuq.interface.arguments import suggest
 NAME = re.compile(r"(?!(?:and|or|not)\b)[^\W\d]\w*")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{NAME.pattern})|and|or|not|\*\*|//|[<>=!]=|\S"
+    rf"|(?P<name>{NAME.pattern}|`[^`]+`)|and|or|not|\*\*|//|[<>=!]=|\S"
 )
 _LONGEST, _DEEPEST = 20_000, 40
 _SHOWN = 60  # characters on each side of a mistake
 _HINTS = {
-    "^": "write ** for a power",
     "=": "write == to compare",
     "if": "write where(condition, a, b)",
     "−": "write a minus sign as -",
@@ -71,6 +70,7 @@ _FUNCTIONS = {
     "atan2": Function(partial(call, "atan2"), 2, 2),
     "pow": Function(power, 2, 2),
     "mod": Function(_modulo, 2, 2),
+    "hypot": Function(lambda a, b: call("sqrt", a**2 + b**2), 2, 2),
     "ceil": Function(lambda x: -call("floor", -x)),
     "log10": Function(lambda x: call("log", x) / number(math.log(10))),
     "heaviside": Function(lambda x: (1 + call("sign", x)) / 2),
@@ -105,7 +105,7 @@ class _Mistake(ValueError):
 
 
 class _Parser:
-    """By recursive descent, with Python's precedence, except that & and | are `and` and `or`."""
+    """By recursive descent, as in Python, except that ^ is **, & is `and`, and | is `or`."""
 
     def __init__(self, subject: str, text: str, scope: Scope) -> None:
         self.subject, self.text, self.scope = subject, text, scope
@@ -205,7 +205,7 @@ class _Parser:
         else:
             value = self.atom()
             with self.blaming(self.at):
-                if self.take("**"):
+                if self.take("**", "^"):
                     value = power(value, self.factor())
                     number(float(value.as_coeff_Mul()[0]))
         self.depth -= 1
@@ -224,7 +224,7 @@ class _Parser:
         with self.blaming(at):
             if group == "number":
                 return number(float(word))
-            return self.called(word) if self.take("(") else self.named(word)
+            return self.called(word) if self.take("(") else self.named(word.strip("`"))
 
     def called(self, word: str) -> Expr:
         known = {**_FUNCTIONS, **self.scope.functions}
@@ -309,6 +309,14 @@ def _written(subject: str, expr: Expr) -> str:
     if name == "Heaviside":
         return f"where({given[0]} == 0, {given[1]}, {given[0]} > 0)"
     return f"(not {given[0]})" if name == "Not" else f"{name}({', '.join(given)})"
+
+
+def names_in(text: str) -> list[str]:
+    """The names that a formula uses as values, each once."""
+    tokens = list(_TOKEN.finditer(text))
+    following = [token[0] for token in tokens[1:]] + [""]
+    names = (x[0] for x, y in zip(tokens, following, strict=False) if x["name"] and y != "(")
+    return list(dict.fromkeys(name.strip("`") for name in names))
 
 
 def parse(subject: str, formula: Any, scope: Scope) -> Expr:

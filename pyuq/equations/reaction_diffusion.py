@@ -23,6 +23,7 @@ from pyuq.equations.symbolic import Expr, derivative, fastest_rate, has_jumps, i
 from pyuq.equations.values import Values
 from pyuq.interface.arguments import whole
 from pyuq.kernels.building import library
+from pyuq.kernels.memory import aligned_zeros
 from pyuq.models.layout import Layout
 from pyuq.models.traits import Feature, Hints
 from pyuq.random import steering
@@ -345,7 +346,7 @@ def _in_lanes(code: Any, scheme: diffusion_scheme.Scheme, problem: Problem) -> N
 
     def packed(name: str, starts: np.ndarray) -> np.ndarray:
         kinds = len(getattr(solved[0], name))
-        found = calling.aligned(samples // lanes, starts[-1], kinds, lanes)
+        found = aligned_zeros(samples // lanes, starts[-1], kinds, lanes)
         for g, grid in solved.items():
             groups = getattr(grid, name).reshape(
                 kinds, starts[g + 1] - starts[g], *found.shape[::3]

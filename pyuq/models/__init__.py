@@ -1,9 +1,8 @@
 """The built-in models: frozen, validated, picklable dataclasses. Each is imported on first use."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from pyuq.system.lazy import homes
+from pyuq.system.lazy import lazy_names
 
 if TYPE_CHECKING:
     from pyuq.models.euler2d.euler_2d import Euler2D as Euler2D
@@ -18,14 +17,7 @@ if TYPE_CHECKING:
     from pyuq.models.parabolic.dean_kawasaki import DeanKawasaki as DeanKawasaki
     from pyuq.models.parabolic.stochastic_heat import StochasticHeat as StochasticHeat
 
-_HOMES = homes(__file__)
-__all__ = sorted(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+__all__, __getattr__ = lazy_names(__name__, __file__)
 
 
 def __dir__() -> list[str]:

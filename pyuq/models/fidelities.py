@@ -11,6 +11,11 @@ from pyuq.models.traits import Feature, Hints, Traits
 from pyuq.random.draws import Draws
 
 
+def _names(model: Model, level: int) -> dict[str, list[str]]:
+    inputs = [name for name, columns in model.input_columns(level).items() if len(columns)]
+    return {"inputs": inputs, "outputs": list(model.layout(level).outputs)}
+
+
 class Fidelities(Model):
     """Level i is `models[i]` on its level `levels[i]`. Fields go to the last one's grid."""
 
@@ -98,8 +103,18 @@ class Fidelities(Model):
             model.dry_run(own)
 
     def caveats(self, level: int) -> list[str]:
+        """A model with the wrong order is still a valid control variate, but a poor one."""
         model, own = self.members[-1]
-        return model.caveats(own)
+        found, trusted = list(model.caveats(own)), _names(model, own)
+        for index, member in enumerate(self.members[:-1]):
+            for kind, names in _names(*member).items():
+                pairs = zip(names, trusted[kind], strict=False)
+                if any(name != other and name in trusted[kind] for name, other in pairs):
+                    found.append(
+                        f"model {index} lists its {kind} in another order than the last model. "
+                        "They are paired by position, so list them in the same order to save work"
+                    )
+        return found
 
     def parameters(self) -> dict[str, Any]:
         return {

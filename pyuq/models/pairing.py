@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyuq.models.layout import Layout
-from pyuq.models.protocol import Model, block_size, named_parameters
+from pyuq.models.protocol import Model, block_size, named_parameters, owners
 from pyuq.random.chosen import Chosen
 from pyuq.random.draws import Draws
 
@@ -88,8 +88,8 @@ def matched(models: tuple[Model, Model], levels: list[int], different: Collectio
     names, values = lead.named_inputs(level, draws)
     own_names, own_values = other.named_inputs(own_level, found.draws(draws))
     shown, own = dict(zip(names, values.T, strict=True)), []
-    for index, (name, x) in enumerate(zip(own_names, own_values.T, strict=True)):
-        whole = name if name in columns else name.partition("[")[0]
+    wholes = owners(own_names, columns)
+    for index, (name, whole, x) in enumerate(zip(own_names, wholes, own_values.T, strict=True)):
         is_random, y = len(columns.get(whole, ())) > 0, shown.get(name, np.nan)
         if whole in different or not (is_random or np.all(x == y)):
             own.append(index)

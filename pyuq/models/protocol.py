@@ -4,7 +4,7 @@ import dataclasses
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, SupportsIndex
@@ -171,6 +171,15 @@ class DeferredModel(Model):
             f"an {type(self).__name__} has no solver here: give it to an estimator by itself, and "
             "read its samples with pyuq.samples"
         )
+
+
+def owners(names: Iterable[str], inputs: Iterable[str]) -> list[str]:
+    """The input that each value belongs to, or "" for one such as a constant or a seed.
+
+    A block's values are called "k[0]" and so on, and correlated inputs form a block "a & b".
+    """
+    known = {member: name for name in inputs for member in (*name.split(" & "), name)}
+    return [known.get(name) or known.get(name.rpartition("[")[0], "") for name in names]
 
 
 def block_size(model: Model, level: int, hints: Hints | None = None) -> int:

@@ -123,7 +123,7 @@ class Survey:
     """A `Course` with the solves that exist. `memory` saves work from one step to the next."""
 
     def __init__(self, sampler: Sampler, space: Space, course: Course, memory: dict) -> None:
-        self.sampler, self.space, self.course, self._memory = sampler, space, course, memory
+        self.sampler, self.space, self.course, self.memory = sampler, space, course, memory
         self.ledger, self.seed = Ledger(sampler), sampler.seed
         self.ledger.scales = np.array(course.scales or 1.0)
         self._weighted: dict[str, Weighted] = {}
@@ -165,9 +165,9 @@ class Survey:
         """Each sample's weight, its nearest anchor, and the level on which it must be solved."""
         anchors, count = self.anchors, self.count(points)
         mixture, key = mixture_of(points), repr(self.course.anchors)
-        if self._memory.get(points, [None])[0] != key:
-            self._memory[points] = key, np.empty(0), np.empty(0, np.int16), np.empty(0, np.int8)
-        parts = [self._memory[points][1:]]
+        if self.memory.get(points, [None])[0] != key:
+            self.memory[points] = key, np.empty(0), np.empty(0, np.int16), np.empty(0, np.int8)
+        parts = [self.memory[points][1:]]
         step = _CHUNK_VALUES // max(self.space.size, len(mixture.shares))
         for start in range(len(parts[0][0]), count, step):
             scores = self.scores(points, np.arange(start, min(start + step, count)))
@@ -179,7 +179,7 @@ class Survey:
                 floors = (born * (beyond > -1)).max(axis=1)
             parts.append((np.exp(mixture.log_weights(scores)), nearest, floors))
         weights, nearest, floors = map(np.concatenate, zip(*parts, strict=True))
-        self._memory[points] = key, weights, nearest, floors
+        self.memory[points] = key, weights, nearest, floors
         return weights, nearest, floors
 
     def nearest(self, points: str) -> np.ndarray:

@@ -47,11 +47,8 @@ def cells_of(model: Model, level: int, size: int) -> Cells | None:
 def unordered(model: Model, level: int, size: int, cells: Cells | None) -> list[str]:
     """The inputs whose values go up and down with their score, as the rows of a long table do."""
     values = by_column(model, level, np.outer(np.linspace(-3, 3, _GRID), np.ones(size)))
-    erratic = {
-        column
-        for column, own in values.items()
-        if np.sum(np.diff(own, axis=0)[1:] * np.diff(own, axis=0)[:-1] < 0, axis=0).max() > _TURNS
-    }
+    steps = {column: np.diff(own, axis=0) for column, own in values.items()}
+    erratic = {k for k, x in steps.items() if np.sum(x[1:] * x[:-1] < 0, axis=0).max() > _TURNS}
     erratic -= set(cells.columns.tolist() if cells else ())
     return [name for name, own in model.input_columns(level).items() if erratic & set(own.tolist())]
 

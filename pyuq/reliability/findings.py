@@ -10,13 +10,14 @@ from scipy.special import ndtr
 
 from pyuq.accuracy import tuning as shared
 from pyuq.accuracy.growth import still_growing
+from pyuq.models.protocol import owners
 from pyuq.random.placed import FARTHEST, Placement
 from pyuq.reliability import density, tuning
 from pyuq.reliability.course import KEPT, Survey, mixture_of, regions_of
 from pyuq.reliability.descent import length, shrunk
 from pyuq.reliability.discrete import nearest_alike
 from pyuq.reliability.event import Event
-from pyuq.reliability.values import named, owners
+from pyuq.reliability.values import named
 from pyuq.reliability.weighted import Weighted
 from pyuq.results.probability import Probability
 from pyuq.stats.rates import UNSEEN

@@ -115,3 +115,4 @@ CRASH_SHARE = 0.02
 NEGLIGIBLE_WEIGHT = 1e-3
 # The most samples of one density, since each one's margins are kept
 MOST_SAMPLES = 2**22
+FEWEST_DRAWN = 32  # samples of a density that are worth drawing

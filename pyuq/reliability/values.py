@@ -1,22 +1,11 @@
 """The inputs in their own units, at given scores."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from pyuq.models.protocol import Model
+from pyuq.models.protocol import Model, owners
 from pyuq.random.chosen import Chosen
 from pyuq.random.draws import Draws
 from pyuq.random.placed import ranks
-
-
-def owners(names: Iterable[str], inputs: Iterable[str]) -> list[str]:
-    """The input that each value belongs to, or "" for one such as a constant or a seed.
-
-    A block's values are called "k[0]" and so on, and correlated inputs form a block "a & b".
-    """
-    known = {member: name for name in inputs for member in (*name.split(" & "), name)}
-    return [known.get(name) or known.get(name.rpartition("[")[0], "") for name in names]
 
 
 def named(model: Model, level: int, scores: np.ndarray) -> tuple[list[str], np.ndarray]:

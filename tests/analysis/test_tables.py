@@ -201,9 +201,9 @@ def test_sorted_rows_and_a_lone_finest_row_are_reported():
         ({"inputs": None}, "list those columns in inputs"),
         ({"inputs": ["a", "bb"]}, "no column 'bb'"),
         ({"inputs": {"a": stats.norm(), "b": None}}, "give drawn_from"),
-        ({"outputs": {"z": "y +"}}, "cannot be read"),
-        ({"outputs": {"z": "__import__('os').getcwd()"}}, "cannot have"),
-        ({"outputs": {"z": "y.real"}}, "cannot have 'y.real'"),
+        ({"outputs": {"z": "y +"}}, "the output 'z', at column 4: the formula ends"),
+        ({"outputs": {"z": "__import__('os').getcwd()"}}, "no column 'os'"),
+        ({"outputs": {"z": "y.real"}}, "no column 'real'"),
         ({"outputs": {"z": "log(a)"}}, "not finite for a solve that succeeded with a=-"),
         ({"outputs": {"z": lambda c: c}}, "no column 'c'"),
         ({"outputs": {"z": pyuq.Output()}}, "must be a name, a formula or a function"),
@@ -228,6 +228,16 @@ def test_derived_outputs_are_formulas_or_functions_of_one_solve():
     expected = [np.maximum(y, 1) * -(a**2) / (2 + (a > 0)), y * a, np.maximum(y, a)]
     assert result.table["value"].tolist() == pytest.approx([one.mean() for one in expected])
     assert result.table["unit"].tolist() == ["kN", "", ""]
+
+
+def test_pi_in_a_formula_is_a_column_of_that_name_if_there_is_one():
+    table = solves([200])
+    outputs = {"z": "pi * hypot(a, y)"}
+    lengths = np.hypot(table["a"], table["y"])
+    assert analyzed(table, outputs=outputs).mean == pytest.approx(np.pi * lengths.mean())
+    assert analyzed(table.assign(pi=table["y"] ** 2), outputs=outputs).mean == pytest.approx(
+        np.mean(table["y"] ** 2 * lengths)
+    )
 
 
 def reweighted(table, law, **settings):

@@ -39,7 +39,7 @@ def test_derivatives_match_differences(name):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("x^2", r"column 2.*write \*\*"),
+        ("x = 2", "column 3.*write =="),
         ("2 x", r"column 3.*write \*"),
         ("x + gama", "column 5.*did you mean 'gamma'"),
         ("(x + 1", "column 7.*closing bracket"),

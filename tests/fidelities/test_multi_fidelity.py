@@ -214,3 +214,17 @@ def test_levels_that_are_solved_in_between_count_against_the_budget():
     model = pyuq.models.StochasticHeat()
     assert model.joint_work([1, 4]) > 1.1 * (model.work(1) + model.work(4))
     assert 0.98 * 3e7 < pyuq.mfmc(model, levels=[1, 4], budget=3e7, seed=1).work <= 3e7
+
+
+@pytest.mark.parametrize("method", [pyuq.mfmc, pyuq.mlblue])
+@pytest.mark.parametrize("kind", ["inputs", "outputs"])
+def test_a_model_that_lists_its_names_in_another_order_is_reported(method, kind):
+    def model(work, inputs="ab", outputs="uv"):
+        laws = {name: stats.norm() for name in inputs}
+        return pyuq.FunctionModel(
+            lambda _, x: x + x**2 / work, inputs=laws, outputs=list(outputs), work=[work]
+        )
+
+    cheap = model(1, **{kind: "ba" if kind == "inputs" else "vu"})
+    with pytest.warns(pyuq.StatisticsWarning, match=f"model 0 lists its {kind} in another order"):
+        method([cheap, model(20)], budget=1e4, seed=1)

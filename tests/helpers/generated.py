@@ -382,6 +382,7 @@ OPTIONS = {
     "max_failures": Option(0.05, lambda rng, problem: 0.1),
     "store": Option(0.06, lambda rng, problem: "solves.db"),
     "checkpoint": Option(0.06, lambda rng, problem: "run.nc"),
+    "surrogate": Option(0.3, lambda rng, problem: False, ("estimate",)),
 }
 
 

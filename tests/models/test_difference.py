@@ -10,6 +10,7 @@ from scipy import stats
 import pyuq
 from pyuq import Difference, Output
 from pyuq.inputs import BrownianPath, Constant
+from pyuq.inputs.stated import Correlated
 from pyuq.models import DeanKawasaki, StochasticHeat, VanDerPol
 
 LOAD, SPAN, TIMES = stats.norm(10, 2), stats.uniform(1, 1), np.linspace(0, 1, 5)
@@ -93,6 +94,17 @@ def test_a_law_may_differ_only_if_it_is_named():
         Difference(a, b)
     result = pyuq.estimate(Difference(a, b, different=["load"]), target="std", rmse=0.01, **ONCE)
     check(result, 1)
+
+
+def test_correlated_inputs_may_differ_only_if_they_are_named():
+    def model(load):
+        pair = Correlated({"load": load, "span": SPAN}, *[np.array([[1, 0.5], [0.5, 1]])] * 2)
+        return exact(lambda x: x["load & span"][:, 0], {"load & span": pair})
+
+    a, b = model(LOAD), model(stats.norm(9, 1))
+    with pytest.raises(ValueError, match=r"different=\['load & span'\]"):
+        Difference(a, b)
+    check(pyuq.estimate(Difference(a, b, different=["load & span"]), rmse=0.01, **ONCE), 1)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

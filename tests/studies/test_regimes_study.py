@@ -90,6 +90,11 @@ def test_the_claims_and_the_table_give_the_same_published_rates():
             assert claim.published == getattr(table[claim.case], claim.rate)
         elif claim.kind == "cost-exponent":
             assert claim.published == getattr(table[claim.case].exponents, claim.method)
+        elif claim.kind == "measured" and claim.quantity == "exponent":
+            case, method = claim.experiment.rsplit("-", 1)
+            runs = study.experiments[claim.experiment]
+            assert (runs.method, runs.problem()) == (method, study.cases[case].problem())
+            assert claim.published == getattr(table[case].exponents, method)
     assert table.keys() == study.cases.keys()
 
 

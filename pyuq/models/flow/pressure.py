@@ -26,6 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyuq.kernels.memory import aligned_copy
 from pyuq.models.flow.grid import Grid
 
 LANES = 8  # as in strip_solver.f90
@@ -114,16 +115,7 @@ def factorise(grid: Grid) -> Factors:
             )
         )
     arrays = [transforms, edges, pivots.reshape(ny, -1), *zip(*halves, strict=True)]
-    return Factors(np.array(ends, np.int32), *(aligned(np.array(array)) for array in arrays))
-
-
-def aligned(array: np.ndarray) -> np.ndarray:
-    """A copy that starts on a cache line."""
-    room = np.empty(array.size + LANES)
-    start = -room.ctypes.data % 64 // 8
-    copy = room[start : start + array.size].reshape(array.shape)
-    copy[...] = array
-    return copy
+    return Factors(np.array(ends, np.int32), *(aligned_copy(np.array(array)) for array in arrays))
 
 
 def _modes(widths: np.ndarray, conductances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pyuq import kernels
+from pyuq.kernels.memory import aligned_copy
 from pyuq.models.flow.grid import Grid
-from pyuq.models.flow.pressure import LANES, aligned, factorise
+from pyuq.models.flow.pressure import LANES, factorise
 
 
 class State(NamedTuple):
@@ -33,7 +34,7 @@ class Solver:
         self._factors = factorise(grid)
         x, self._y = grid.metrics()
         stride = LANES * math.ceil((grid.shape[0] + 4) / LANES)  # with two ghosts at each end
-        self._x = aligned(np.pad(x[:, 1:], ((0, 0), (0, stride + 1 - x.shape[1]))))
+        self._x = aligned_copy(np.pad(x[:, 1:], ((0, 0), (0, stride + 1 - x.shape[1]))))
 
     def advance(
         self,
