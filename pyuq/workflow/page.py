@@ -75,10 +75,10 @@ def _value(row: Record) -> str:
 
 
 def _stored(row: Record) -> str:
-    """A box with the stored verdict, for a claim that this run has not resolved."""
-    if row["verdict"] != _UNRESOLVED or not (old := stored_claim(row)):
+    """A box with the stored verdict, if this run has not resolved the claim or has another one."""
+    if not (old := stored_claim(row)) or _UNRESOLVED != row["verdict"] == old["verdict"]:
         return ""
-    verdict = "not resolved either" if old["verdict"] == _UNRESOLVED else old["verdict"]
+    verdict = "not resolved either" if old["verdict"] == row["verdict"] else old["verdict"]
     value = "" if math.isnan(old["ours"]) else f" It measured {_value(old)}."
     return (
         '<small class="stored">Not from this run. Stored verdict at the workstation preset, '

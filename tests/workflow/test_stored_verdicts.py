@@ -89,14 +89,20 @@ def test_an_unresolved_claim_keeps_its_own_verdict_and_shows_the_stored_one(item
     assert "Measured: 1.5 (0 to 9)" in found[ALPHA]
     assert "<i>differs</i>. It measured 0.845 (0.809 to 0.88)." in found[ALPHA]
     assert "<i>reproduced</i>.</small>" in found["Heat mode, nearest: α"]
-    assert "<i>not resolved either</i>" in found["Heat mode: MC costs ε^-3.5"]
+    assert "<i>reproduced</i>" in found["Heat mode: MC costs ε^-3.5"]
+
+
+def test_a_claim_with_another_verdict_shows_the_stored_one_too(items):
+    found = items(verdict="reproduced")
+    assert "<i>differs</i>" in found[ALPHA]
+    assert "Stored" not in found["Heat mode, nearest: α"]
 
 
 @pytest.mark.parametrize(
     "change",
     [{"verdict": "differs"}, {"published": 2.01}, {"margin": 0.21}, {"relation": "at most"}],
 )
-def test_a_resolved_or_changed_claim_shows_no_stored_verdict(items, change):
+def test_an_agreeing_or_changed_claim_shows_no_stored_verdict(items, change):
     assert "Stored" not in items(**change)[ALPHA]
 
 

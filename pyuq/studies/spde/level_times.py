@@ -1,7 +1,8 @@
 """How the time of one sample grows with the level, which is the γ that the dissertation reports.
 
 A screening's `gamma_seconds` uses elapsed time, so any other job on the machine disturbs it. This
-uses the processor time of one thread, and the median of several turns.
+uses the processor time of one thread. A job that shares the core or its caches can still add to
+that, but never take from it, so the shortest of several turns counts.
 """
 
 import math
@@ -31,7 +32,7 @@ class LevelTimes(Measuring):
     problems: dict[str, Problem] = Field(min_length=1)
     levels: list[Whole] = Field(min_length=3)
     work: Positive
-    turns: Samples = 5
+    turns: Samples = 7
 
     def _count(self, model: Model, level: int) -> int:
         """A multiple of the samples that a kernel solves at once, so that none of it is idle."""
@@ -56,14 +57,13 @@ class LevelTimes(Measuring):
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
         findings, rows = {}, []
-        for name, problem in self.problems.items():
-            model = problem.build()
-            # The levels take turns, so that a drift in the machine's speed hits them alike.
-            timings = [
-                [self._seconds(model, level, seed) for level in self.levels]
-                for _ in range(self.turns)
-            ]
-            seconds = np.median(timings, axis=0)
+        models = [problem.build() for problem in self.problems.values()]
+        # Each turn times everything once, so that a slow spell spoils only one turn of each.
+        timings = [
+            [[self._seconds(model, level, seed) for level in self.levels] for model in models]
+            for _ in range(self.turns)
+        ]
+        for name, seconds in zip(self.problems, np.min(timings, axis=0), strict=True):
             findings[name] = trend(self.levels, seconds, TIMING_NOISE)
             rows.append(
                 {"problem": name, **findings[name].cells("gamma", 2)}
