@@ -7,10 +7,10 @@ from itertools import pairwise, starmap
 import numpy as np
 
 from pyuq.accuracy import tuning
-from pyuq.accuracy.decay import Biases, Suggestion, remaining, slowest_seen
+from pyuq.accuracy.decay import Biases, Suggestion, remaining, slowest_seen, until_falling
 from pyuq.accuracy.measured import Measured, is_constant
 from pyuq.accuracy.variance import Errors, power_laws
-from pyuq.stats.levels import Level
+from pyuq.stats.levels import RESOLVED, Level
 from pyuq.stats.rates import HEAVY_TAILS
 
 # The prior on jumps. An order of 1/2 is approached from below.
@@ -60,22 +60,43 @@ class BiasTest:
         self._corrections, self._scatters = levels[1:], errors.plain_scatters[1:]
         self._slowest, self._step = slowest, math.log2(refinement)
         self._means = np.array([one.mean for one in self._corrections])
-        self._errors = np.array(errors.likely[1:])
-        if self._scatters[0].kurtosis > HEAVY_TAILS / 2:
-            seen = sum(one.effective_samples for one in self._scatters)
-            self._errors *= max(tuning.JUMPS_TO_SEE / seen, 1) ** 2
+        measured = np.array(errors.likely[1:])
         # Grids that are too coarse to show the output say nothing about the later corrections.
         blind = next((k for k, one in enumerate(levels) if one.fine_variance), 0) - 1
         if blind > 0 and not self._means[:blind].any():
-            self._errors[:blind] = self._means[blind] ** 2 + self._errors[blind]
+            measured[:blind] = self._means[blind] ** 2 + measured[blind]
+        widening = 1.0
+        if self._scatters[0].kurtosis > HEAVY_TAILS / 2:
+            seen = sum(one.effective_samples for one in self._scatters)
+            widening = max(tuning.JUMPS_TO_SEE / seen, 1) ** 2
+        self._measured, self._errors = measured, widening * measured
         # A declared order above 1/2 says that no jumps fall more slowly.
         self._jumps = self._one_sided_jumps() if levels[0].is_scalar and slowest <= 0.5 else []
-        noise = np.sqrt(self._errors) * (not is_constant(levels))
-        self.slowest_rate = slowest_seen(self._means, noise, slowest * self._step)
+        self._cosine, self._is_noisy = cosine, not is_constant(levels)
+        self.plain, self.slowest_rate = self._fitted(self._errors)
+        # Wider errors allow for jumps that were missed. They must not hide those that were seen.
+        if widening > 1 and np.any(self._means**2 > RESOLVED**2 * measured):
+            narrow, rate = self._fitted(measured)
+            self.plain, self.slowest_rate = (
+                self.plain.at_least(narrow),
+                min(self.slowest_rate, rate),
+            )
+
+    def _fitted(self, errors: np.ndarray) -> tuple[Biases, float]:
+        """With the slowest rate that was tried. `errors` are the variances of the means."""
+        noise = np.sqrt(errors) * self._is_noisy
+        slowest = slowest_seen(self._means, noise, self._slowest * self._step)
         # A solver of the second order may have a small error of the first, as from its boundaries.
-        lower = max(math.ceil(slowest) - 1, 0.5) * self._step
-        priors = self._jumps, lower if lower < self.slowest_rate else None
-        self.plain = remaining(self._means, noise, self.slowest_rate, self._step, cosine, *priors)
+        lower = max(math.ceil(self._slowest) - 1, 0.5) * self._step
+        priors = self._jumps, lower if lower < slowest else None
+        return remaining(self._means, noise, slowest, self._step, self._cosine, *priors), slowest
+
+    def until_falling(self, biases: Biases) -> Biases:
+        """For a statistic whose corrections may peak later than the output's own."""
+        if not self._corrections[0].is_scalar:
+            return biases
+        least = until_falling(self._means, np.sqrt(self._measured), self._slowest * self._step)
+        return biases._replace(cautious=list(map(max, biases.cautious, least)))
 
     def _one_sided_jumps(self) -> list[Suggestion]:
         """If one sample in κ jumps to one side, the jumps have the mean √(V/κ) and the skewness √κ.

@@ -37,6 +37,11 @@ class Biases(NamedTuple):
         beyond = max(index - len(known) + 1, 0)
         return known[index - beyond] * 2.0 ** (-self.rate * beyond)
 
+    def at_least(self, other: "Biases") -> "Biases":
+        """The larger of the two on each level, and the rate of the larger one on the last."""
+        cautious, hopeful = np.maximum(self[:2], other[:2]).tolist()
+        return Biases(cautious, hopeful, max(self, other, key=lambda one: one.cautious[-1]).rate)
+
 
 def _sum_factor(rate: ArrayLike, cosine: float) -> np.ndarray:
     """The size of the sum of all later terms over this one's, if any two meet at `cosine`."""
@@ -86,6 +91,21 @@ def _accumulated(last: float, sizes: Sequence[float], cosine: float) -> list[flo
     for size in reversed(sizes):
         biases.append(math.sqrt(biases[-1] ** 2 + size**2 + 2 * cosine * biases[-1] * size))
     return biases[::-1]
+
+
+def until_falling(means: np.ndarray, errors: np.ndarray, rate: float) -> list[float]:
+    """The least bias on each level, if the corrections have risen and not been seen to fall since.
+
+    A law of decay then says nothing about the later ones, so each counts as large as its own
+    samples allow. Those beyond the last fall at `rate`.
+    """
+    sizes, noise = np.abs(means), tuning.RISE_NOISE * errors
+    peak, upper = int(np.argmax(sizes - noise)), sizes + noise
+    has_risen = peak and sizes[peak] > max(noise[peak], upper[:peak].min())
+    if not has_risen or np.any(upper[peak + 1 :] < sizes[peak]):
+        return [0.0] * (len(means) + 1)
+    last = math.hypot(means[-1], tuning.BIAS_MARGIN * errors[-1]) * float(_sum_factor(rate, 1))
+    return _accumulated(last, np.hypot(means, errors).tolist(), 1)
 
 
 def remaining(

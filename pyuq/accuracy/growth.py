@@ -5,9 +5,12 @@ output has yet to move. An oscillation that coarse time steps damp away is the u
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pyuq.accuracy import tuning
+from pyuq.accuracy.measured import by_output
+from pyuq.stats.levels import Level
 
 
 class Size(NamedTuple):
@@ -42,9 +45,23 @@ def growth(before: Size, last: Size, variance: float) -> float:
     return math.log(last.square / before.square) / math.sqrt(before.doubt + last.doubt + 1e-12)
 
 
+def last_growth(terms: Sequence[Level], is_for_mean: bool) -> float:
+    """The largest `growth` of any output over the last two of a sum's terms.
+
+    Any statistic but the mean depends on the output's spread too. The corrections' variance can
+    still be growing while their mean, which hides that, has begun to fall.
+    """
+    found = [0.0]
+    for pair in by_output(terms[-2:]) if len(terms) > 2 else ():
+        for share in (1,) if is_for_mean else (1, 0):
+            before, last = (Size(x.samples, share * x.mean, x.variance, x.kurtosis) for x in pair)
+            found.append(growth(before, last, pair[-1].fine_variance))
+    return max(found)
+
+
 def still_growing(level: int) -> str:
     """The warning."""
     return (
-        f"the corrections are still growing on level {level}, the finest one sampled, so the grids "
-        "may be too coarse to show the bias, and the real error may be far larger than stated"
+        f"the corrections are still growing on level {level}, so the grids may be too coarse to "
+        "show the bias, and the real error may be far larger than stated"
     )

@@ -55,6 +55,8 @@ ODDS_OF_JUMPS = 100
 LEAST_GROWTH, GROWING_SHARE = 1.02, 0.05
 # The standard errors of that rise from which a run adds a level, and from which it warns
 GROWTH_TO_REFINE, GROWTH_TO_WARN = 2, 3
+# The standard errors by which a statistic's correction must stand out to count as a rise or a fall
+RISE_NOISE = 2
 # The corrections over which a probability's change is compared with its output's own
 FOLLOWED_CORRECTIONS = 2
 # How far the measured order may lie from a declared one, and from one that nothing declares, for

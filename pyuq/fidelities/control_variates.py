@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyuq.accuracy import tuning
 from pyuq.fidelities.nested import Problem
 from pyuq.models.protocol import carry_flat
 from pyuq.results.diagnostics import level_warnings
@@ -90,6 +91,12 @@ class Combination:
                 self.mean += own.count * np.einsum("i,ic->c", factors, own.means - shared.means)
                 pooled = (own + shared).covariance
                 error += own.count * np.einsum("i,ijc,j->c", factors, pooled, factors)
+        if fitted:  # A cheap model may be far off on a few inputs that no shared sample has met.
+            # Levels with a declared order converge, so only the two coarsest can differ so.
+            converges = sampler.model.traits.slowest_decay > 0.5 and trusted == grid
+            shared_samples = counts[np.argsort(used)[:2]].min() if converges else n
+            jump = tuning.MISSED_JUMPS * tuning.MODEL_JUMP**2 * joint.covariance[-1, -1]
+            error += jump / shared_samples**2
         self.pointwise_error_variance = np.maximum(error, 0)
         weights = sampler.model.layout(grid).weights.ravel()
         self.error_variance = float(np.sum(weights * self.pointwise_error_variance))

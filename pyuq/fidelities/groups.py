@@ -31,6 +31,7 @@ class Function(NamedTuple):
 
     values: Callable[[Array], Array]  # for rows of outputs
     mean: Callable[[Tally], Array]  # over all the solves of a tally
+    jump: float = tuning.MODEL_JUMP  # that may have been missed, in the function's deviations
 
 
 OUTPUT = Function(np.asarray, lambda tally: tally.series["fine"].mean)
@@ -168,7 +169,7 @@ class Fit:
         variances = sampled.by_output(np.einsum("giic->ic", self._sums)).T / (
             (sampled.counts - 1) @ sampled.members
         )
-        jumps = tuning.MISSED_JUMPS * tuning.MODEL_JUMP**2 * variances
+        jumps = tuning.MISSED_JUMPS * self._functions[-1].jump ** 2 * variances
         if traits.slowest_decay > 0.5 and sampled.levels[-1] == sampled.grid:
             jumps[:, np.argsort(sampled.levels)[2:]] = 0
         for group, has in enumerate(sampled.members if sampled.sampler.max_failures else ()):

@@ -4,6 +4,7 @@ Each model's output is linearised at that model's own statistic. A cheap model's
 control variate, so a poor one costs work but adds no bias.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -70,7 +71,10 @@ def _square(centre: Array) -> Function:
         moments = tally.series["fine"]
         return moments.central(2) + (moments.mean - centre) ** 2
 
-    return Function(lambda x: (x - centre) ** 2, mean)
+    # A jump of J deviations changes the square of a standard normal z by J² + 2 J z, and the
+    # square has the variance 2.
+    jump = math.sqrt((OUTPUT.jump**4 + 4 * OUTPUT.jump**2) / 2)
+    return Function(lambda x: (x - centre) ** 2, mean, jump)
 
 
 def _sketched(each: Sequence[Callable[[Array], Array]]) -> Function:

@@ -27,6 +27,14 @@ def clearance(threshold: float, levels: Sequence[Level]) -> float:
     return float(np.nanmin(distances)) if np.isfinite(distances).any() else 0.0
 
 
+class Outlook(NamedTuple):
+    """Shares of one correction's samples that are on the rarer side of the threshold."""
+
+    now: float = 0.0
+    at_most: float = 0.0  # if each went on moving further than predicted
+    is_steady: bool = False  # whether the correction moves most samples the same way
+
+
 class Approach(NamedTuple):
     """Predicted shares of the samples. The arrays have an entry for each level."""
 
@@ -34,6 +42,7 @@ class Approach(NamedTuple):
     to_cross: Array  # on all the finer levels, as far as the samples can tell
     is_near: bool  # whether any sample would cross, even by moving further than predicted
     needs_samples: bool  # whether the first level has few events, and more samples may show some
+    outlooks: dict[int, Outlook]  # by the row of each correction
 
 
 def approach(
@@ -80,11 +89,20 @@ def approach(
     is_far = np.abs(predicted).min() > tuning.FAR_THRESHOLD * predicted[-2].std()
     start = _kept(levels[0], "fine") if levels[0].fine.mean.size == width else None
     is_rare = _is_rare(sampled[0] if start is None else start[:, column] > threshold)
+    outlooks, side = {}, 1 if sampled[0].mean() < 0.5 else -1
+    for row, (gaps, changes) in ((k, pair) for k, pair in pairs.items() if len(pair[0])):
+        factor = (places[-2] - places[row]) / sizes[row - 1]
+        if row > 1 and sizes[row - 2]:  # The few samples of finer levels may be too hopeful.
+            local = min(sizes[row - 1] / sizes[row - 2], tuning.SLOWEST_APPROACH)
+            factor = max(factor, local / (1 - local))
+        now, at_most = (side * (gaps + x * changes) > 0 for x in (0, tuning.CLEARANCE * factor))
+        outlooks[row] = Outlook(now.mean(), at_most.mean(), abs(changes.mean()) > changes.std())
     return Approach(
         crossed,
         _confirmed(crossed, pairs) * sure.clip(0) / len(limit),
         bool(np.any(beyond != sampled[0])),
         bool(is_rare and not is_far),
+        outlooks,
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from pyuq.accuracy import tuning
 from pyuq.accuracy.bias import BiasTest, at_each_point, extrapolation_factor
 from pyuq.accuracy.decay import Biases
-from pyuq.accuracy.growth import Size, growth
+from pyuq.accuracy.growth import last_growth
 from pyuq.accuracy.measured import Measured, by_output, is_constant, latest_cosine
 from pyuq.accuracy.variance import Errors, Factors
 from pyuq.models.protocol import Model
@@ -61,6 +61,8 @@ class Evidence:
         if order not in self._biases:
             zeros = [0.0] * len(self.seen.levels)
             found = [test.extrapolated(order) if order else test.plain for test in self.tests]
+            if not self.seen.is_mean:
+                found = [x.until_falling(one) for x, one in zip(self.tests, found, strict=True)]
             if found and not order and self.seen.is_probability:
                 found = [self._while_moving(index, one) for index, one in enumerate(found)]
             found = [self._while_crossing(index, one, order) for index, one in enumerate(found)]
@@ -79,13 +81,7 @@ class Evidence:
     @cached_property
     def growth(self) -> float:
         """Of the outputs' own corrections on the finest level, whatever the target."""
-        if len(self.seen.raw) < 3:
-            return 0.0
-        found = []
-        for pair in by_output(self.seen.raw[-2:]):
-            before, last = (Size(x.samples, x.mean, x.variance, x.kurtosis) for x in pair)
-            found.append(growth(before, last, pair[-1].fine_variance))
-        return max(found)
+        return last_growth(self.seen.solved or self.seen.raw, self.seen.is_mean)
 
     @cached_property
     def needs_search(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyuq.accuracy import tuning
-from pyuq.accuracy.growth import still_growing
+from pyuq.accuracy.growth import last_growth, still_growing
 from pyuq.interface.options import Options
 from pyuq.interface.questions import Question
 from pyuq.models.protocol import Model
@@ -94,6 +94,9 @@ class OnLevels(Planner):
             doubts = [doubt, seen.obstacle]
         if evidence.growth > tuning.GROWTH_TO_WARN:
             doubts.append(still_growing(evidence.seen.levels[-1].level))
+        # Indices leave out the levels where a fit is poor, and those cannot confirm a small bias.
+        elif last_growth(seen.solved, False) > tuning.GROWTH_TO_WARN:
+            doubts.append(still_growing(design.last))
         warnings = (*filter(None, doubts), *estimate.warnings)
         return replace(estimate, details={**estimate.details, **details}, warnings=warnings)
 

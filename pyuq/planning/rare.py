@@ -9,6 +9,7 @@ from pyuq.accuracy.measured import Measured
 from pyuq.interface.errors import EarlyWarning
 from pyuq.models.protocol import Model, block_size
 from pyuq.planning.allocation import Term
+from pyuq.planning.crossing import Approach, Outlook
 from pyuq.planning.designs import Designs
 from pyuq.planning.evidence import Evidence
 from pyuq.planning.loop import Order
@@ -88,9 +89,7 @@ def near_the_threshold(
     """
     for found in filter(None, evidence.approaches):
         if error and found.needs_samples:
-            count = min(tuning.SAMPLES_BY_TOLERANCE / error, tuning.MOST_NEAR_THRESHOLD)
-            reason = "finer grids may take the output across the threshold"
-            yield Order("rare events", reason, [(terms[1], count)], room / 4)
+            yield from _up_to_the_event(found, terms, finer, error, room / 4)
         crossed = abs(float(found.crossed.sum()))
         if evidence.needs_search and finer and found.is_near and found.to_cross[-1] >= crossed:
             reason = "the output is still moving towards the threshold"
@@ -99,6 +98,25 @@ def near_the_threshold(
             count = min(4 * terms[-1].samples, tuning.SIGHTINGS / last)
             reason = "some samples should cross the threshold on the finest level"
             yield Order("rare events", reason, [(terms[-1], count)], room / 4)
+
+
+def _up_to_the_event(
+    found: Approach, terms: Sequence[Term], finer: Sequence[Term], error: float, room: float
+) -> Iterator[Order]:
+    """Sample each level in turn, until one shows most of the event, or that it cannot matter.
+
+    The tail may move much further than the rest, so a coarse level cannot rule the event out.
+    Corrections that are only noise may never shrink, so for those it is enough to see the event.
+    """
+    count = min(tuning.SAMPLES_BY_TOLERANCE / error, tuning.MOST_NEAR_THRESHOLD)
+    reason, is_steady = "finer grids may take the output across the threshold", False
+    for row, term in list(enumerate(terms))[1:]:
+        yield Order("rare events", reason, [(term, count)], room)
+        now, at_most, is_steady = found.outlooks.get(row, Outlook())
+        if at_most <= 2 * now + error or (now and not is_steady):
+            return
+    if finer and is_steady:
+        yield Order("rare events", reason, [(finer[0], finer[0].samples)], room)
 
 
 def jumps(

@@ -33,7 +33,7 @@ def _values(result: Any) -> dict[str, str]:
     if not mean.shape:
         unit = unit_of(result._statistic, layout.unit)
         rows = {target: f"{rounded(float(value), known_error(result))} {unit}".rstrip()}
-        rows.setdefault("mean", f"{mean:.6g}")
+        rows.setdefault("mean", f"{mean:.6g}, with no error estimate")
         if math.isnan(variance):
             rows.setdefault("variance", "not known from these samples")
         sign = ", an unbiased figure from too few samples to show its sign" * bool(variance < 0)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, ParamSpec, TypeVar, get_args
 
+from pyuq.interface.arguments import suggest
 from pyuq.interface.options import DECLARED, DEFAULTS, checked_options, declared_in
 from pyuq.models.given import model_or_case
 
@@ -28,7 +29,10 @@ def with_options(function: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(function)
     def estimator(*args: Any, **given: Any) -> R:
         for name in given.keys() - group.keys() - {one.name for one in named}:
-            raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
+            hint = suggest(name, [*(one.name for one in named[1:]), *group])
+            raise TypeError(
+                f"{function.__name__}() got an unexpected keyword argument {name!r}; {hint}"
+            )
         shared = checked_options({name: given[name] for name in group if name in given})
         args = (*map(model_or_case, args[:1]), *args[1:])
         given |= {"model": model_or_case(given["model"])} if "model" in given else {}

@@ -121,21 +121,24 @@ class FittedSets:
         """`of_sets` is that for real sets. This adds what ordinary samples cannot show."""
 
         def linearised(model: Model, raw: Sequence[Level]) -> Linearised:
-            seen, before, levels = of_sets(model, raw), np.zeros(1), []
+            seen, before, levels, changes = of_sets(model, raw), np.zeros(1), [], []
             values = total(seen.levels)[0].reshape(model.layout(raw[-1].level).shape[0], -1)
             is_index = np.zeros(values.shape, bool)
             is_index[1 : 1 + 2 * len(self._sets.groups)] = values[1:].any(axis=0)
             reach = np.maximum(values, 1 - values).clip(0, 1) * is_index
             for index, bound in enumerate(self.remainders(len(raw))[0]):
                 added, before = (reach**2 * (bound**2 - before**2)).ravel(), bound
-                jump = tuning.UNSEEN_IN_INDICES[index] if index < 2 else 0.0
-                levels.append(_widened(seen.levels[index], added, jump * is_index.ravel()))
+                jumps = (tuning.UNSEEN_IN_INDICES[index] if index < 2 else 0.0) * is_index.ravel()
+                levels.append(_widened(seen.levels[index], added, jumps))
+                changes.append(_widened(seen.changes[index], added, jumps))
             left = float(np.max(before * is_index.any(axis=0)))
             poor = (
                 f"a polynomial leaves {min(left, 1):.0%} of the variance, so these indices say "
                 "little. Pick-freeze sampling by sensitivity needs no fit, but more solves"
             )
-            return replace(seen, levels=levels, doubts=(*seen.doubts, *[poor] * (left > _POOR)))
+            doubts = (*seen.doubts, *[poor] * (left > _POOR))
+            solved = [one.samples.term for one in self.fitted[: len(raw)]]
+            return replace(seen, levels=levels, changes=changes, doubts=doubts, solved=solved)
 
         return linearised
 

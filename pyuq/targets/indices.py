@@ -30,6 +30,7 @@ RESOLVED_VARIANCE = 0.25  # the relative standard error under which a variance c
 # An output that depends on one input alone has the same indices in every sample. The variance's own
 # influence, times this, then shows the planner that the output is not constant.
 TRACE = 1e-10
+_LEAST_SHARE = 0.1  # of the variance. A level with less says little about the indices.
 _UNSEEN_TERM = 3  # the size, in variances, of a rare sample's term that a run may have missed
 
 
@@ -38,6 +39,22 @@ def with_unseen(first: Level, where: Array) -> Level:
     error = first.fine.pointwise_error_variance + where * (_UNSEEN_TERM / first.samples) ** 2
     own = replace(first.fine, pointwise_error_variance=error)
     return replace(first, fine=own, correction=own)
+
+
+def index_changes(terms: Sequence[Level], shares: Array) -> list[Level]:
+    """The terms, with the means by which the indices themselves change from level to level.
+
+    The terms are linearised about the finest level. Where a coarser level has only a share of that
+    level's variance, they understate its error by that share. `shares` has a row for each term.
+    """
+    shares = np.maximum(shares, _LEAST_SHARE)
+    sums = np.cumsum([one.correction.mean for one in terms], axis=0)
+    steps = np.diff((sums - sums[-1]) / shares, axis=0)
+    return [terms[0]] + [
+        replace(term, correction=own.affine(1 / share, step - own.mean / share))
+        for term, share, step in zip(terms[1:], shares[1:], steps, strict=True)
+        for own in [term.correction]
+    ]
 
 
 class Indices:
@@ -89,7 +106,11 @@ class Indices:
             plain, own, zeros = found[0], term(levels[0], [controlled]), 0 * found[0].fine.mean
             before = Uncontrolled(plain.correction, plain.kurtosis, zeros, zeros)
             found[0] = replace(plain, correction=replace(own.correction, before=before))
-        return Linearised(levels, found)
+        steps = [one[0][1][:, 0].mean() - one[1][1][:, 0].mean() for one in parts[1:]]
+        later = np.cumsum([0, *steps[::-1]])[::-1]
+        return Linearised(
+            levels, found, changes=index_changes(found, 1 - later[:, None] / variance)
+        )
 
     def _products(self, level: Level, side: str) -> tuple[Array, Array]:
         own = Successes(level, side)

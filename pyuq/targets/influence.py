@@ -28,6 +28,7 @@ class Linearised:
     changes: Sequence[Level] = ()  # that the bias test reads in the place of `levels`
     tail: float = 1.0  # the share of the samples that decide the statistic
     is_mean: bool = False
+    solved: Sequence[Level] = ()  # the output's own terms, if `raw` were computed from them
 
     @classmethod
     def of_mean(cls, levels: Sequence[Level]) -> "Linearised":

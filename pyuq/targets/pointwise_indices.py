@@ -9,7 +9,7 @@ import numpy as np
 from pyuq.models.pick_freeze import AtPoints
 from pyuq.models.protocol import Model, carry
 from pyuq.stats.levels import Level, Summary
-from pyuq.targets.indices import RESOLVED_VARIANCE, ROUNDING, TRACE, with_unseen
+from pyuq.targets.indices import RESOLVED_VARIANCE, ROUNDING, TRACE, index_changes, with_unseen
 from pyuq.targets.influence import Linearised, Successes, running_sums, sides, summary, total
 
 Array = np.ndarray
@@ -75,4 +75,11 @@ def pointwise_indices(model: Model, raw: Sequence[Level]) -> Linearised:
     first, *corrections = map(linearised, raw)
     indices = np.zeros(means.shape, bool)
     indices[1:-1] = stated & (not cast(AtPoints, model).is_fitted)  # A fit has its own allowance.
-    return Linearised(raw, [with_unseen(first, indices.ravel()), *corrections])
+    terms = [with_unseen(first, indices.ravel()), *corrections]
+    sums = running_sums(raw, [one.correction.mean for one in raw])
+    carried = [
+        carry(model, x.reshape(1, *model.layout(one.level).shape), one.level, finest)[0, 0].ravel()
+        for x, one in zip(sums, raw, strict=True)
+    ]
+    shares = np.where(stated, np.divide(carried, variance), 1)
+    return Linearised(raw, terms, changes=index_changes(terms, np.tile(shares, len(means))))

@@ -228,3 +228,18 @@ def test_a_model_that_lists_its_names_in_another_order_is_reported(method, kind)
     cheap = model(1, **{kind: "ba" if kind == "inputs" else "vu"})
     with pytest.warns(pyuq.StatisticsWarning, match=f"model 0 lists its {kind} in another order"):
         method([cheap, model(20)], budget=1e4, seed=1)
+
+
+def test_the_error_bar_allows_for_a_regime_that_the_cheap_model_lacks():
+    """The trusted model is steeper beyond 1.5, which few of its samples reach."""
+
+    def model(steepness, work):
+        return pyuq.FunctionModel(
+            lambda _, x: x[:, 0] + steepness * np.maximum(x[:, 0] - 1.5, 0),
+            inputs=[stats.norm()],
+            work=[work],
+        )
+
+    exact = stats.norm.pdf(1.5) - 1.5 * stats.norm.sf(1.5)
+    runs = [pyuq.mfmc([model(0, 1), model(1, 100)], budget=2e4, seed=seed) for seed in range(100)]
+    assert sum(abs(one.mean - exact) > one.total_error() for one in runs) <= 10

@@ -208,6 +208,8 @@ class FunctionModel(InputModel):
                     form = f"a dict x with the shapes { {name: v.shape for name, v in named} }"
                 else:
                     form = f"an array {form}, with the inputs in order along its last axis"
+                    if isinstance(error, IndexError):
+                        form += ". It is a dict only if one of the inputs is from pyuq.inputs"
                 message = f"f({level}, x) raised {explained(error)}, for {form}"
                 raise ValueError(message + hint) from error
             samples = len(rows) if self._vectorized else None
