@@ -104,9 +104,9 @@ experiments:
     speed: 5e8
     parameters: {qoi: mode, coupling: nearest}
     method: mc
-    loosest: 4e-3
-    tightest: {workstation: 1.25e-4, paper: 3e-5}
-    runs: 41
+    loosest: 1e-3  # Above this, the pilots are a large part of a run.
+    tightest: {workstation: 9e-5, paper: 3e-5}
+    runs: 33
     only: [workstation, paper]
   exact: {kind: exact-levels}
   stop-mode-element: &stop
