@@ -72,7 +72,7 @@ def items(plan, tmp_path, monkeypatch):
         rows = [claim.model_dump() | common | changes for claim in plan.studies["spde"].claims]
         (tmp_path / "results" / "spde").mkdir(parents=True)
         (tmp_path / "results" / "spde" / "claims.json").write_text(json.dumps({"claims": rows}))
-        assert " 0 reproduced" in write_page(plan)[0]
+        assert (" 0 reproduced" in write_page(plan)[0]) == (changes.get("verdict") != "reproduced")
         return dict(re.findall(r"<li .*?<span>(.*?)</span>(.*?)</li>", PAGE.read_text()))
 
     return read
