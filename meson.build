@@ -1,6 +1,6 @@
 project(
   'pyuq', 'c', 'fortran',
-  version: '0.2.0',
+  version: '0.3.0',
   meson_version: '>=1.3',
   default_options: ['buildtype=release'],
 )
@@ -23,11 +23,13 @@ py = import('python').find_installation(pure: false)
 
 subdir('fkernels')
 
+# Meson excludes a folder by its whole path, so each package's bytecode cache must be listed.
+list_caches = 'import glob; print(*glob.glob("**/__pycache__", root_dir="pyuq", recursive=True))'
 install_subdir(
   'pyuq',
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
-  exclude_directories: ['__pycache__'],
+  exclude_directories: run_command(py, '-c', list_caches, check: true).stdout().split(),
 )
 
 # The wheel carries the workflow, for `pyuq reproduce`.
