@@ -172,7 +172,7 @@ class Derived(Kept):
             ):
                 raise ValueError(
                     f"the output {one.name!r} joins outputs on different grids, point by point. "
-                    "Reduce one of them to a number first, for example with max"
+                    "Reduce one of them to a number first, for example with maximum(...)"
                 )
             layouts[one.name] = replace(fitting[0], unit=one.unit)
         return Layout.mixed(layouts)

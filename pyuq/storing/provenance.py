@@ -63,8 +63,8 @@ class Provenance:
         if self.has_changed:
             self.warning = (
                 f"the solver's code has changed since {holder} was made, or a value or package "
-                f"that it uses has. {found}. If the change can affect any of the others, this "
-                "result is wrong: start again with a new file"
+                f"that it uses has, which may be pyuq itself. {found}. If the change can affect "
+                "any of the others, this result is wrong: start again with a new file"
             )
             return
         reason = f"it depends on {self.digest.unseen}"

@@ -63,7 +63,7 @@ def test_new_targets_and_new_inputs_have_their_exact_values(store, load):
 def test_derived_outputs_use_inputs_scalars_and_series(store):
     outputs = {
         "usage": lambda peak, strength: peak / strength,
-        "top [MPa]": "max(path)",
+        "top [MPa]": "maximum(path)",
         "scaled": "path / strength",
         "chosen": "peak",
     }
