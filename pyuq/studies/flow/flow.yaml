@@ -48,7 +48,7 @@ experiments:
   winds:
     kind: flow-ensemble
     max_level: {smoke: 2, laptop: 2, workstation: 3, paper: 4}
-    samples: {smoke: 4, laptop: 12, workstation: 72, paper: 72}
+    samples: {smoke: 4, laptop: 12, workstation: 50, paper: 50}
     parameters: *turbulent
   fidelities:
     kind: flow-fidelities
