@@ -104,10 +104,9 @@ experiments:
     speed: 5e8
     parameters: {qoi: mode, coupling: nearest}
     method: mc
-    loosest: 1e-3  # Above this, the pilots are a large part of a run.
-    tightest: {workstation: 9e-5, paper: 3e-5}
-    runs: 33
-    only: [workstation, paper]
+    loosest: {smoke: 4e-3, laptop: 1e-3, paper: 1e-3}  # Above 1e-3, much of a run is its pilots.
+    tightest: {smoke: 2e-3, laptop: 5e-4, workstation: 9e-5, paper: 3e-5}
+    runs: {smoke: 3, laptop: 5, workstation: 33, paper: 33}
   exact: {kind: exact-levels}
   stop-mode-element: &stop
     kind: finest-level
@@ -263,11 +262,7 @@ claims:
   - {kind: cost-exponent, case: mode-nearest, method: mlmc, published: 2.5, margin: 0.3,
      runs: {smoke: 4, laptop: 4, workstation: 7, paper: 4},
      figure: figure-4.1, source: Section 2.1, claim: "Heat mode, nearest: MLMC costs ε^-2.5"}
-  - {kind: cost-exponent, case: mode-nearest, method: mc, published: 3.5, margin: 0.3,
-     only: [smoke, laptop],
-     figure: figure-4.1, source: Section 2.1, claim: "Heat mode: MC costs ε^-3.5"}
   - {kind: measured, experiment: mode-nearest-mc, quantity: exponent, published: 3.5, margin: 0.3,
-     only: *large,
      figure: figure-4.1, source: Section 2.1, claim: "Heat mode: MC costs ε^-3.5"}
   - {kind: cost-exponent, case: density-nearest, method: mlmc, published: 2.5, margin: 0.3,
      figure: figure-4.1, source: Section 2.1, claim: "Dean–Kawasaki, nearest: MLMC costs ε^-2.5"}
