@@ -196,6 +196,8 @@ SURROGATE_HARM = 3
 FALL_MARGIN, REGULAR_KURTOSIS = 2, 12
 # The fewest samples of a first term that gets one, and the fewest of those beyond a quantile
 FEWEST_CONTROLLED, FEWEST_IN_TAIL = 16, 3
+# The share of a budget that a new level may take to have a sample in each fold
+FOLDS_SHARE = 1 / 3
 # How far a surrogate may be out where no sample has been, in standard deviations of its term. On
 # the first correction, so many of the output's own are added.
 UNSEEN_JUMP, UNSEEN_BETWEEN_LEVELS = 2.5, 1

@@ -19,6 +19,7 @@ from pyuq.sampling.limits import check_level
 from pyuq.sampling.sampler import Request
 from pyuq.sampling.streams import Stream
 from pyuq.stats.doubling import power_of_two_below
+from pyuq.surrogates.fitting import FOLDS
 from pyuq.surrogates.levels import takes_surrogates
 
 _FEWEST_ON_A_BUDGET = 3  # samples of a term. With two, Student's interval is 13 errors wide.
@@ -114,6 +115,8 @@ class Setup:
             count = max(count, min(tuning.FEWEST_FOR_LAWS, self.points.base))
         if self.stop.budget and self.points.base == tuning.PILOT:
             fitting = int(max(tuning.PILOT_SHARE * self.stop.budget / work, _FEWEST_ON_A_BUDGET))
+            if self.surrogates and FOLDS * work <= tuning.FOLDS_SHARE * self.stop.budget:
+                fitting = max(fitting, FOLDS)  # With fewer, the term gets no control variate.
             whole_sets = power_of_two_below(fitting)
             count = min(count, whole_sets if fitting > self.points.replicates > 1 else fitting)
         return count

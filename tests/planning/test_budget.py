@@ -122,3 +122,14 @@ def test_it_goes_on_from_a_checkpoint_with_a_larger_budget(tmp_path):
 def test_refusals(options, cause):
     with pytest.raises(ValueError, match=cause):
         pyuq.estimate(polynomial(), **options)
+
+
+@pytest.mark.filterwarnings("ignore::pyuq.StatisticsWarning")
+def test_a_new_level_gets_a_sample_in_each_fold_if_the_budget_allows():
+    """With three samples, level 2 could have no surrogate, which fits this output exactly."""
+    model = pyuq.FunctionModel(
+        lambda level, x: x[:, 0] * (1 + 4.0**-level), inputs=[stats.norm(1, 1)], work=[1, 8, 512]
+    )
+    result = pyuq.estimate(model, budget=6500, seed=1)
+    assert result.levels.loc[2, "samples"] >= 4
+    assert result.details["log"][0]["work"] >= 4 * 520
