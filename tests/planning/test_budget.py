@@ -131,5 +131,4 @@ def test_a_new_level_gets_a_sample_in_each_fold_if_the_budget_allows():
         lambda level, x: x[:, 0] * (1 + 4.0**-level), inputs=[stats.norm(1, 1)], work=[1, 8, 512]
     )
     result = pyuq.estimate(model, budget=6500, seed=1)
-    assert result.levels.loc[2, "samples"] >= 4
-    assert result.details["log"][0]["work"] >= 4 * 520
+    assert result.details["log"][0]["work"] == 256 * 1 + 32 * 9 + 4 * 520
