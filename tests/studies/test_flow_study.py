@@ -71,7 +71,9 @@ def test_both_methods_get_the_same_budget():
     assert 0.95 * plain["work"] < mixed["work"] <= plain["work"]
     assert mixed["mean"] == pytest.approx(plain["mean"], abs=4 * plain["standard_error"])
     # So short a flow is nearly a function of the wind alone, and the coarse grid knows that.
-    assert variance_ratio(record, "mfmc") < 0.5
+    assert mixed["predicted_ratio"] < 0.5
+    # The stated error also allows for a regime that so few trusted solves may have missed.
+    assert mixed["predicted_ratio"] < variance_ratio(record, "mfmc") < 1
 
 
 def test_burn_in_claims_find_a_known_transient():

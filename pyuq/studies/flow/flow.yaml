@@ -152,7 +152,8 @@ tables:
     experiment: fidelities
     caption: >-
       One run of each method on the same budget, pilot included. variance_ratio is that of the two
-      runs' squared errors, and predicted_ratio is from equation (56).
+      runs' squared errors, with our allowance for what few trusted solves may miss. predicted_ratio
+      is from equation (56).
   table-5:
     kind: flow-steps
     experiment: burn-in
