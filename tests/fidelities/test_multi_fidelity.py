@@ -162,7 +162,9 @@ def test_the_real_variance_is_that_of_the_formula():
     low, high = stats.chi2.interval(0.999, runs, scale=1 / runs)
     real = np.mean([(result.mean - 3) ** 2 for result in results])
     assert low < real / np.mean(predicted) < high
-    assert low < real / np.mean([result.standard_error**2 for result in results]) < high
+    # The stated error also allows for one missed residual of two deviations, and a deviation is 2.
+    shown = [x.standard_error**2 - (2 * 2 / x.levels.samples.iloc[-1]) ** 2 for x in results]
+    assert low < real / np.mean(shown) < high
     assert real < 4 / 400 / 3
 
 
