@@ -77,10 +77,8 @@ class BiasTest:
         # Wider errors allow for jumps that were missed. They must not hide those that were seen.
         if widening > 1 and np.any(self._means**2 > RESOLVED**2 * measured):
             narrow, rate = self._fitted(measured)
-            self.plain, self.slowest_rate = (
-                self.plain.at_least(narrow),
-                min(self.slowest_rate, rate),
-            )
+            self.plain = self.plain.at_least(narrow)
+            self.slowest_rate = min(self.slowest_rate, rate)
 
     def _fitted(self, errors: np.ndarray) -> tuple[Biases, float]:
         """With the slowest rate that was tried. `errors` are the variances of the means."""

@@ -116,8 +116,7 @@ class Evidence:
         step = math.log2(self.model.traits.refinement)
         added = extrapolation_factor(order * step) * np.abs(found.crossed) if order else 0
         least = found.to_cross - added
-        both = np.maximum(biases.cautious, least), np.maximum(biases.hopeful, least / 2)
-        return Biases(both[0].tolist(), both[1].tolist(), biases.rate)
+        return biases.at_least(Biases(least.tolist(), (least / 2).tolist(), biases.rate))
 
     def _while_moving(self, index: int, biases: Biases) -> Biases:
         """A probability can stay level while its output still moves, if the law has gaps.

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 import pyuq
+from pyuq.estimators import estimator
 from pyuq.studies.measured import Measuring
 from pyuq.workflow.declarations import Positive, Problem, Whole
 from pyuq.workflow.findings import UNKNOWN, WORK_SCATTER, trend
@@ -43,10 +44,10 @@ class CostGrowth(Measuring, Problem):
         return Workload(work, loads[-1].memory, distributed=True, speed=self.speed)
 
     def compute(self, seed: int, runner: Runner, evidence: Evidence) -> Record:
-        model, estimator = self.build(), getattr(pyuq, self.method)
+        model, method = self.build(), estimator(self.method)
         tolerances = np.geomspace(self.loosest, self.tightest, self.runs).tolist()
         runs = [
-            runner.run(estimator, model, _outcome, rmse=tolerance, seed=seed + index)
+            runner.run(method, model, _outcome, rmse=tolerance, seed=seed + index)
             for index, tolerance in enumerate(tolerances)
         ]
         exponent = trend(-np.log2(tolerances), [run["work"] for run in runs], WORK_SCATTER)

@@ -76,9 +76,12 @@ def _value(row: Record) -> str:
 
 def _stored(row: Record) -> str:
     """A box with the stored verdict, if this run has not resolved the claim or has another one."""
-    if not (old := stored_claim(row)) or _UNRESOLVED != row["verdict"] == old["verdict"]:
+    if not (old := stored_claim(row)):
         return ""
-    verdict = "not resolved either" if old["verdict"] == row["verdict"] else old["verdict"]
+    agrees = old["verdict"] == row["verdict"]
+    if agrees and row["verdict"] != _UNRESOLVED:
+        return ""
+    verdict = "not resolved either" if agrees else old["verdict"]
     value = "" if math.isnan(old["ours"]) else f" It measured {_value(old)}."
     return (
         '<small class="stored">Not from this run. Stored verdict at the workstation preset, '
